@@ -1,0 +1,66 @@
+version: "2"
+
+run:
+  allow-parallel-runners: true
+  build-tags: [system, soak]
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - exhaustive
+    - gocognit
+    - gocritic
+    - misspell
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usestdlibvars
+  settings:
+    exhaustive:
+      default-signifies-exhaustive: true
+    gocognit:
+      min-complexity: 30
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # The import rules of docs/architecture.md.
+    depguard:
+      rules:
+        monp:
+          files: ["**/monp/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, mcpttd/monp]
+        callctl:
+          files: ["**/callctl/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd, mcpttd/monp]
+        media:
+          files: ["**/media/**", "!$test"]
+          deny:
+            - pkg: mcpttd/callctl
+            - pkg: mcpttd/hal
+            - pkg: mcpttd/internal
+        hal:
+          files: ["**/hal/**", "!$test"]
+          deny:
+            - pkg: mcpttd/monp
+            - pkg: mcpttd/callctl
+            - pkg: mcpttd/media
+            - pkg: mcpttd/internal
+  exclusions:
+    presets: [std-error-handling]
+
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [mcpttd]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
