@@ -1,0 +1,70 @@
+package api
+
+import (
+	"time"
+
+	"mcpttd/monp"
+)
+
+// Kind says what an event is about.
+type Kind string
+
+// The kinds of event, each with the fields it sets. A call's events set Group,
+// or Peer if the call is private.
+const (
+	EventLink           Kind = "link"            // Link; Reason when down
+	EventWarning        Kind = "warning"         // Text
+	EventWarningCleared Kind = "warning-cleared" // Text
+	EventReloaded       Kind = "reloaded"
+	EventSelected       Kind = "selected" // Group
+
+	EventCallState    Kind = "call-state"    // State
+	EventCallIncoming Kind = "call-incoming" // User, CallID, CallType: it waits for this user
+	EventCallRinging  Kind = "call-ringing"  // it rings at the peer
+	EventCallStarted  Kind = "call-started"  // User (the originator), CallID, CallType
+	EventCallAccepted Kind = "call-accepted" // User confirmed a group call
+	EventCallMerged   Kind = "call-merged"   // User, CallID, CallType of the call that won
+	EventCallType     Kind = "call-type"     // CallType, User who changed it, Reason
+	EventCallEnded    Kind = "call-ended"    // Reason
+	EventCallRefused  Kind = "call-refused"  // Reason: this radio turned a request away
+
+	EventFloorGranted Kind = "floor-granted" // the go-ahead
+	EventFloorDenied  Kind = "floor-denied"  // Reason
+	EventFloorQueued  Kind = "floor-queued"  // Position
+	EventFloorOffered Kind = "floor-offered" // a queued user's turn: press to talk
+	EventFloorWarning Kind = "floor-warning" // talk time is nearly up
+	EventFloorEnded   Kind = "floor-ended"   // Reason: this user's turn is over
+	EventFloorTaken   Kind = "floor-taken"   // User, if known
+	EventFloorIdle    Kind = "floor-idle"
+	EventBurst        Kind = "burst" // User, Reception: a talker has been played
+
+	EventAlert             Kind = "alert"              // Group, User, Location
+	EventAlertAcknowledged Kind = "alert-acknowledged" // Group, User who answered
+	EventAlertEnded        Kind = "alert-ended"        // Group, User, Reason
+
+	EventText          Kind = "text"           // Group or Peer, User, Text, TextID, Location
+	EventTextDelivered Kind = "text-delivered" // User, TextID
+	EventTextRead      Kind = "text-read"      // User, TextID
+)
+
+// Reason is a short lower-case word for a cause, such as busy or pre-empted.
+type Reason string
+
+// Event is something that the user or a program may want to know.
+type Event struct {
+	Time      time.Time    `json:"time"`
+	Kind      Kind         `json:"event"`
+	Group     monp.GroupID `json:"group,omitempty"`
+	Peer      monp.UserID  `json:"peer,omitempty"`
+	User      monp.UserID  `json:"user,omitempty"`
+	Link      LinkState    `json:"link,omitempty"`
+	State     CallState    `json:"state,omitempty"`
+	CallID    *monp.CallID `json:"call_id,omitempty"`
+	CallType  CallType     `json:"call_type,omitempty"`
+	Reason    Reason       `json:"reason,omitempty"`
+	Position  int          `json:"queue_position,omitempty"`
+	Text      string       `json:"text,omitempty"`
+	TextID    string       `json:"text_id,omitempty"`
+	Location  *Position    `json:"position,omitempty"`
+	Reception *Reception   `json:"reception,omitempty"`
+}
