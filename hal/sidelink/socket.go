@@ -1,0 +1,203 @@
+package sidelink
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	hopLimit = 255 // TS 24.379 10.2.1.1.1
+	// maxUnprivilegedPriority is the highest SO_PRIORITY open to any process.
+	maxUnprivilegedPriority = 6
+)
+
+// buffers are held only while a datagram is handled, so that the hundreds of
+// idle sockets of a radio with many groups cost no buffer each.
+var buffers = sync.Pool{New: func() any { return new([MaxDatagram]byte) }}
+
+// A socket is bound to one interface, and to either a group or one of the
+// radio's addresses.
+type socket struct {
+	conn    net.PacketConn
+	raw     syscall.RawConn
+	bound   netip.AddrPort
+	own     netip.Addr  // the radio's address when the socket was opened
+	member  *membership // nil unless bound to a group
+	reading bool        // guarded by Link.mu
+
+	// The arguments of the send in progress live here, and transmit is bound
+	// once, so that sending allocates nothing.
+	sending  sync.Mutex
+	transmit func(fd uintptr)
+	payload  []byte
+	to       sockaddr
+	class    Class
+	applied  Class
+	result   error
+}
+
+func openSocket(device *net.Interface, bound netip.AddrPort) (*socket, error) {
+	conn, err := newConn(bound.Addr(), func(fd int) error { return bind(fd, device, bound) })
+	if err != nil {
+		return nil, err
+	}
+	raw, err := conn.(syscall.Conn).SyscallConn()
+	if err == nil && !bound.Addr().IsMulticast() {
+		err = prepareToSend(conn, device, bound.Addr())
+	}
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	s := &socket{conn: conn, raw: raw, bound: bound}
+	s.transmit = s.transmitOn
+	return s, nil
+}
+
+// newConn makes a UDP socket by hand, because package net binds to the
+// wildcard address when asked for a group.
+func newConn(like netip.Addr, prepare func(fd int) error) (net.PacketConn, error) {
+	family := unix.AF_INET6
+	if like.Is4() {
+		family = unix.AF_INET
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	file := os.NewFile(uintptr(fd), "udp")
+	defer file.Close()
+	if err := prepare(fd); err != nil {
+		return nil, err
+	}
+	return net.FilePacketConn(file)
+}
+
+func bind(fd int, device *net.Interface, bound netip.AddrPort) error {
+	// Other radios and media players on this host use the same port numbers.
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
+		return err
+	}
+	switch err := unix.BindToDevice(fd, device.Name); {
+	case errors.Is(err, unix.EPERM):
+		return fmt.Errorf("%w; before Linux 5.7, keeping to one interface needs CAP_NET_RAW", err)
+	case err != nil:
+		return err
+	}
+	var address unix.Sockaddr
+	if a, port := bound.Addr(), int(bound.Port()); a.Is4() {
+		address = &unix.SockaddrInet4{Addr: a.As4(), Port: port}
+	} else {
+		address = &unix.SockaddrInet6{Addr: a.As16(), Port: port}
+	}
+	err := unix.Bind(fd, address)
+	if errors.Is(err, unix.EADDRINUSE) {
+		return fmt.Errorf("%w; stop the program that holds the port (`ss -ulpn` names it)", err)
+	}
+	return err
+}
+
+// prepareToSend leaves multicast loopback on, for other listeners on this host.
+func prepareToSend(conn net.PacketConn, device *net.Interface, own netip.Addr) error {
+	if own.Is4() {
+		c := ipv4.NewPacketConn(conn)
+		return errors.Join(c.SetMulticastInterface(device), c.SetMulticastTTL(hopLimit), c.SetTTL(hopLimit))
+	}
+	c := ipv6.NewPacketConn(conn)
+	return errors.Join(c.SetMulticastInterface(device), c.SetMulticastHopLimit(hopLimit), c.SetHopLimit(hopLimit))
+}
+
+func (s *socket) Close() error { return s.conn.Close() }
+
+func (s *socket) send(b []byte, to netip.AddrPort, class Class) error {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	s.payload, s.class = b, class
+	s.to.set(to)
+	err := s.raw.Control(s.transmit)
+	s.payload = nil
+	if err != nil {
+		return ErrDown // The socket was closed a moment ago.
+	}
+	return s.result
+}
+
+func (s *socket) transmitOn(fd uintptr) {
+	if s.class != s.applied {
+		if s.result = setClass(int(fd), s.bound.Addr(), s.class); s.result != nil {
+			return
+		}
+		s.applied = s.class
+	}
+	s.result = sendTo(fd, s.payload, &s.to)
+}
+
+func setClass(fd int, own netip.Addr, class Class) error {
+	level, option := unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	if own.Is4() {
+		level, option = unix.IPPROTO_IP, unix.IP_TOS
+	}
+	if err := unix.SetsockoptInt(fd, level, option, int(class.DSCP<<2)); err != nil {
+		return err
+	}
+	// This comes second because IP_TOS sets the priority as well.
+	err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, int(class.Priority))
+	if errors.Is(err, unix.EPERM) {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, maxUnprivilegedPriority)
+	}
+	return err
+}
+
+// read delivers datagrams until the socket is closed. Callbacks run outside
+// raw.Read, which Close waits for.
+func (s *socket) read(current *atomic.Pointer[routes]) {
+	var (
+		buffer *[MaxDatagram]byte
+		from   sockaddr
+		size   int
+		err    error
+	)
+	receive := func(fd uintptr) bool {
+		buffer = buffers.Get().(*[MaxDatagram]byte)
+		if size, err = receiveFrom(fd, buffer[:], &from); err != nil {
+			buffers.Put(buffer)
+		}
+		return !errors.Is(err, unix.EAGAIN)
+	}
+	for s.raw.Read(receive) == nil {
+		if err != nil {
+			continue // Reading an error clears it.
+		}
+		s.deliver(current.Load(), Datagram{
+			Data:     buffer[:min(size, MaxDatagram)],
+			From:     from.get(),
+			Oversize: size > MaxDatagram,
+		})
+		buffers.Put(buffer)
+		buffer = nil
+	}
+}
+
+func (s *socket) deliver(r *routes, d Datagram) {
+	// Another program on this host may send from the same address, but not
+	// from one of the radio's ports.
+	if d.From.Addr() == s.own && (d.From.Port() == s.bound.Port() || r.sockets[d.From] != nil) {
+		return
+	}
+	if s.member != nil {
+		s.member.noteTraffic()
+	}
+	for _, p := range r.receivers[s.bound] {
+		p.deliver(d)
+	}
+}
