@@ -39,6 +39,8 @@ type Config struct {
 	Outputs     []Output    `toml:"output"`
 	Timers      Timers      `toml:"timers"`
 	Counters    Counters    `toml:"counters"`
+
+	source source
 }
 
 // User is who this radio speaks for.

@@ -1,0 +1,143 @@
+package config
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"mcpttd/internal/printable"
+)
+
+// maxFileSize is many times what 32 commented groups take.
+const maxFileSize = 1 << 20
+
+// source is where a Config came from.
+type source struct {
+	file  string
+	dir   string         // where relative paths start
+	lines map[string]int // of the keys and tables that the file gives, by node.path
+}
+
+// Load reads and checks a file. It touches no device and no other file. If the
+// file could be read, the error is a [Mistakes].
+func Load(path string) (*Config, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+	return Parse(path, data)
+}
+
+// Parse is [Load] for a file that is already in memory. Mistakes are reported
+// under name, and relative paths start at its folder.
+func Parse(name string, data []byte) (*Config, error) {
+	text, err := decodeText(data)
+	if err != nil {
+		return nil, Mistakes{{File: name, Problem: err.Error()}}
+	}
+	dir := filepath.Dir(name)
+	if abs, err := filepath.Abs(dir); err == nil {
+		dir = abs
+	}
+	c := &Config{source: source{file: name, dir: dir, lines: map[string]int{}}}
+	c.root().setDefaults()
+
+	r := reader{config: c}
+	r.read(text)
+	r.requireKeys()
+	c.derive()
+	for _, m := range c.crossCheck() {
+		if !r.explains(m) {
+			r.mistakes = append(r.mistakes, m)
+		}
+	}
+	if err := r.mistakes.Err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Set gives a dotted key a value written without quotes, such as
+// "timers.floor.t203" and "4s". A key of a list, such as "group.queueing", is
+// set in every entry. Set checks the value alone: rules between keys are not
+// applied again, nor are defaults that follow from other keys.
+func (c *Config) Set(key, value string) error {
+	nodes := []node{c.root()}
+	for name := range strings.SplitSeq(key, ".") {
+		var next []node
+		for _, n := range nodes {
+			child, err := n.child(name)
+			switch {
+			case err != nil:
+				return fmt.Errorf("%s: %w", printable.Line(key), err)
+			case child.isList():
+				next = append(next, child.entries()...)
+			default:
+				next = append(next, child)
+			}
+		}
+		nodes = next
+	}
+	if len(nodes) == 0 {
+		return fmt.Errorf("%s: the configuration has no such entry", printable.Line(key))
+	}
+	for _, n := range nodes {
+		values := []string{value}
+		if n.value.Kind() == reflect.Slice {
+			values = strings.Split(value, ",")
+		}
+		if err := c.assign(n, values...); err != nil {
+			return fmt.Errorf("%s: %w", printable.Line(key), err)
+		}
+	}
+	return nil
+}
+
+// derive fills in the defaults that follow from other keys.
+func (c *Config) derive() {
+	if c.Security.Private == "" {
+		c.Security.Private = PolicyOff
+		if c.Security.Identity != "" {
+			c.Security.Private = PolicyPreferred
+		}
+	}
+	if c.Recorder.Dir == "" {
+		c.Recorder.Dir = filepath.Join(c.Storage.Dir, "recordings")
+	}
+
+	short := func(g Group) string {
+		if g.Name != "" {
+			return g.Name
+		}
+		return UserPart(string(g.ID))
+	}
+	uses := map[string]int{}
+	for _, g := range c.Groups {
+		uses[strings.ToLower(short(g))]++
+	}
+	for i, g := range c.Groups {
+		if g.Name == "" && uses[strings.ToLower(short(g))] > 1 {
+			c.Groups[i].Name = string(g.ID)
+		} else {
+			c.Groups[i].Name = short(g)
+		}
+	}
+}
+
+// UserPart returns "crew" for "sip:crew@example.org", and the whole of an ID
+// that has no such part.
+func UserPart(id string) string {
+	_, rest, _ := strings.Cut(id, ":")
+	if user, _, ok := strings.Cut(rest, "@"); ok && user != "" {
+		return user
+	}
+	return id
+}

@@ -1,0 +1,241 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+)
+
+// maxEntries bounds every list, and with it the work of checking them.
+const maxEntries = 1000
+
+// reader fills a Config from TOML. It takes one expression at a time from the
+// library's parser, since its decoder stops at the first mistake and tells no
+// key's line.
+type reader struct {
+	config   *Config
+	mistakes Mistakes
+	// flawed holds the paths whose value is unknown through a mistake, so
+	// that nothing more is said about them.
+	flawed []string
+
+	line  int
+	table *node // nil below a header that made no sense
+}
+
+func (r *reader) read(text string) {
+	root := r.config.root()
+	r.table, r.line = &root, 1
+	var p unstable.Parser
+	for rest := []byte(text); len(rest) > 0 && len(r.mistakes) <= maxMistakes; {
+		text = text[len(text)-len(rest):]
+		line, _, _ := strings.Cut(text, "\n")
+		length := len(line)
+		if strings.TrimSpace(line) != "" {
+			p.Reset(rest)
+			if p.NextExpression() && p.Error() == nil {
+				e := p.Expression()
+				if e.Kind == unstable.KeyValue {
+					end := int(e.Raw.Offset + e.Raw.Length)
+					tail, _, _ := strings.Cut(text[end:], "\n")
+					length = end + len(tail)
+				}
+				r.expression(e)
+			} else {
+				r.badSyntax(strings.TrimSpace(line), p.Error())
+			}
+		}
+		r.line += 1 + strings.Count(text[:length], "\n")
+		rest = rest[min(length+1, len(rest)):]
+	}
+}
+
+func (r *reader) report(key string, err error) {
+	r.mistakes = append(r.mistakes, Mistake{File: r.config.source.file, Line: r.line, Key: key, Problem: err.Error()})
+}
+
+// reject reports a mistake in the value of n.
+func (r *reader) reject(n node, err error) {
+	r.report(n.key, err)
+	r.flawed = append(r.flawed, n.path)
+}
+
+// explains reports whether m only follows from a mistake that is already listed.
+func (r *reader) explains(m Mistake) bool {
+	return len(r.mistakes) > maxMistakes || slices.ContainsFunc(r.flawed, func(path string) bool {
+		return m.path == path || strings.HasPrefix(m.path, path+".")
+	})
+}
+
+func (r *reader) badSyntax(line string, cause error) {
+	name, value, isSetting := strings.Cut(line, "=")
+	value = strings.TrimSpace(value)
+	remedy := "write key = value"
+	switch {
+	case strings.ContainsAny(line, "“”„‘’"):
+		remedy = `use straight quotes (")`
+	case strings.HasPrefix(line, "["):
+		remedy = "write a header such as [link] or [[group]] on a line of its own"
+	case strings.HasPrefix(line, ";") || strings.HasPrefix(line, "//"):
+		remedy = "start a comment with #"
+	case isSetting && strings.Contains(value, `\`):
+		remedy = `write / in paths, or \\ for a backslash`
+	case isSetting && strings.HasPrefix(value, "["):
+		remedy = `write a list as ["a", "b"]`
+	case isSetting:
+		remedy = `write one value: a plain number, true, false, or text between double quotes`
+	}
+	err := fmt.Errorf("not valid TOML (%w); %s", cause, remedy)
+
+	if header, ok := strings.CutPrefix(line, "["); ok {
+		r.table = nil
+		if n, unknown := r.config.root().child(strings.Trim(header, "[] ")); unknown == nil {
+			r.flawed = append(r.flawed, n.path)
+		}
+	} else if r.table != nil {
+		name = name[:strings.IndexAny(name+" ", " :")]
+		if n, unknown := r.table.child(name); unknown == nil {
+			r.reject(n, err)
+			return
+		}
+	}
+	r.report("", err)
+}
+
+func (r *reader) expression(e *unstable.Node) {
+	if e.Kind == unstable.KeyValue {
+		if r.table != nil {
+			r.keyValue(*r.table, e)
+		}
+		return
+	}
+	r.table = nil
+	n, ok := r.descend(r.config.root(), e)
+	switch {
+	case !ok:
+		return
+	case !n.isTable() && !n.isList():
+		r.reject(n, errors.New("this is a setting, not a table; write it as key = value"))
+		return
+	case n.isList() != (e.Kind == unstable.ArrayTable):
+		r.report(n.key, fmt.Errorf("wrong brackets; write %s", n.header()))
+	}
+	if n, ok = r.open(n); ok {
+		r.table = &n
+	}
+}
+
+// open starts a table, or a new entry of a list.
+func (r *reader) open(n node) (node, bool) {
+	if n.isList() {
+		if n.value.Len() == maxEntries {
+			r.report(n.key, fmt.Errorf("there are more than %d; remove some", maxEntries))
+			return n, false
+		}
+		n = n.grow()
+	}
+	if r.config.source.lines[n.path] == 0 {
+		r.config.source.lines[n.path] = r.line
+	}
+	return n, true
+}
+
+// descend follows the dotted key of e from a table.
+func (r *reader) descend(n node, e *unstable.Node) (node, bool) {
+	for key := e.Key(); key.Next(); {
+		if n.isList() {
+			r.reject(n, fmt.Errorf("write %s, with its keys on the lines below", n.header()))
+			return n, false
+		}
+		name := string(key.Node().Data)
+		child, err := n.child(name)
+		if err != nil {
+			r.report(dotted(n.key, name), err)
+			if unknown, ok := errors.AsType[*unknownKey](err); ok && unknown.meant != "" {
+				r.flawed = append(r.flawed, unknown.meant)
+			}
+			return n, false
+		}
+		n = child
+		if !n.isList() && slices.Contains(n.names()[1:], name) {
+			n.key = strings.TrimSuffix(n.key, n.names()[0]) + name // as the user spelt it
+		}
+	}
+	return n, true
+}
+
+func (r *reader) keyValue(table node, e *unstable.Node) {
+	n, ok := r.descend(table, e)
+	if !ok {
+		return
+	}
+	switch value := e.Value(); {
+	case n.isTable() && value.Kind == unstable.InlineTable:
+		r.inlineTable(n, value)
+	case n.isList() && value.Kind == unstable.Array:
+		for entry := value.Children(); entry.Next(); {
+			r.inlineTable(n, entry.Node())
+		}
+	default:
+		r.setting(n, value)
+	}
+}
+
+func (r *reader) inlineTable(n node, value *unstable.Node) {
+	if value.Kind != unstable.InlineTable {
+		r.reject(n, fmt.Errorf("write %s, with its keys on the lines below", n.header()))
+	} else if table, ok := r.open(n); ok {
+		for e := value.Children(); e.Next(); {
+			r.keyValue(table, e.Node())
+		}
+	}
+}
+
+func (r *reader) setting(n node, value *unstable.Node) {
+	if first := r.config.source.lines[n.path]; first != 0 && !n.isTable() {
+		if names := n.names(); len(names) > 1 {
+			r.report(n.key, fmt.Errorf("already set on line %d (%s are one setting); keep one", first, strings.Join(names, " and ")))
+		} else {
+			r.report(n.key, fmt.Errorf("already set on line %d; keep one", first))
+		}
+		return
+	}
+	r.config.source.lines[n.path] = r.line
+
+	items := []*unstable.Node{value}
+	if value.Kind == unstable.Array && n.value.Kind() == reflect.Slice {
+		items = nil
+		for item := value.Children(); item.Next(); {
+			items = append(items, item.Node())
+		}
+	}
+	var texts []string
+	for _, item := range items {
+		if (item.Kind == unstable.Array || item.Kind == unstable.InlineTable) && !n.isTable() && !n.isList() {
+			r.reject(n, errors.New("takes a plain value; remove the brackets"))
+			return
+		}
+		texts = append(texts, string(item.Data))
+	}
+	if err := r.config.assign(n, texts...); err != nil {
+		r.reject(n, err)
+	}
+}
+
+func (r *reader) requireKeys() {
+	for table := range r.config.root().all() {
+		for _, n := range table.children() {
+			if n.tag.Get("required") == "" || !n.value.IsZero() {
+				continue
+			}
+			m := r.config.blame(n, fmt.Sprintf(`missing; add %s = "..." under %s`, n.names()[0], table.header()))
+			if !r.explains(m) {
+				r.mistakes, r.flawed = append(r.mistakes, m), append(r.flawed, n.path)
+			}
+		}
+	}
+}
