@@ -39,7 +39,7 @@ const (
 // Input is a button, a switch position or a carrier-detect line.
 type Input struct {
 	Driver Driver `toml:"driver" required:"true" oneof:"gpio evdev cm108"`
-	// Device is a GPIO chip's label, an input device's name or path, or a hidraw path.
+	// Device is a GPIO chip's label, an input device's name or path, or a CM108's "usb:PORT" or path.
 	Device    string        `toml:"device"`
 	Line      string        `toml:"line"` // a GPIO line's name or offset
 	Key       string        `toml:"key"`  // an evdev key or a CM108 button
@@ -61,6 +61,7 @@ type Selector struct {
 	Lines     []string `toml:"lines"` // the two GPIO lines, A then B
 	Bias      Bias     `toml:"bias" default:"as-is" oneof:"as-is pull-up pull-down disabled"`
 	ActiveLow bool     `toml:"active_low"`
+	HalfStep  bool     `toml:"half_step"` // it clicks twice in each cycle of its lines
 }
 
 // Signal is what an output shows.
@@ -79,7 +80,7 @@ const (
 // Output is an LED or the keying line of an attached radio.
 type Output struct {
 	Driver Driver `toml:"driver" required:"true" oneof:"gpio led cm108"`
-	// Device is a GPIO chip's label, a kernel LED's name, or a hidraw path.
+	// Device is a GPIO chip's label, a kernel LED's name, or a CM108's "usb:PORT" or path.
 	Device    string `toml:"device"`
 	Line      string `toml:"line"` // a GPIO line's name or offset, or a CM108 GPIO number
 	ActiveLow bool   `toml:"active_low"`

@@ -1,0 +1,120 @@
+package panel
+
+import (
+	"slices"
+	"time"
+
+	"mcpttd/hal/input"
+	"mcpttd/internal/config"
+)
+
+// maxSteps bounds the commands that one report from a wheel can cause.
+const maxSteps = 32
+
+// A control is the state of an input or selector.
+type control struct {
+	controlEntry
+	present, faulty bool
+	active          bool
+	cutOff          bool        // it does not hold the key until it is pressed anew
+	holding         *time.Timer // runs during a long press
+}
+
+// CutOff lifts the key, for when the talk limit or a refusal has ended the turn.
+// A toggle is reset, and a ptt input that is down is ignored until it is released,
+// so that a stuck one does not block the others. The carrier is left alone.
+func (p *Panel) CutOff() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.latched = nil
+	for i := range p.controls {
+		p.controls[i].cutOff = true
+	}
+	p.combine()
+}
+
+func (p *Panel) handle(e input.Event) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	c := &p.controls[e.Control]
+	if e.Kind == input.Turned {
+		p.step(e.Steps)
+		return
+	}
+	c.present, c.active, c.cutOff, c.holding = e.Kind != input.Lost, e.Active, false, nil
+	switch {
+	case !c.present && p.latched == c:
+		p.latched = nil // Nobody could lift the key again.
+	case c.active && e.Kind == input.Changed:
+		p.press(c)
+	case c.active && c.command.Action == config.ActionSelectGroup:
+		// A switch's position counts when it is found. A button found down has not
+		// been pressed: it may be stuck, or wired the wrong way up.
+		p.events.add(c.command)
+	}
+	p.combine()
+	if c.faulty || !c.present {
+		c.faulty = !c.present
+		p.fault(c.name, e.Err)
+	}
+}
+
+func (p *Panel) press(c *control) {
+	switch c.command.Action {
+	case config.ActionPTT, config.ActionCarrier: // These are levels.
+	case config.ActionPTTToggle:
+		if p.latched == nil {
+			p.latched = c
+		} else {
+			p.latched = nil
+		}
+	case config.ActionEmergency:
+		p.awaitLongPress(c)
+	default:
+		p.events.add(c.command)
+	}
+}
+
+func (p *Panel) awaitLongPress(c *control) {
+	if c.hold == 0 {
+		p.events.add(c.command)
+		return
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(c.hold, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if c.holding == timer {
+			p.events.add(c.command)
+		}
+	})
+	c.holding = timer
+}
+
+func (p *Panel) step(steps int) {
+	action := config.ActionNextGroup
+	if steps < 0 {
+		action, steps = config.ActionPreviousGroup, -steps
+	}
+	for range min(steps, maxSteps) {
+		p.events.add(Command{Action: action})
+	}
+}
+
+// combine notifies the key and the carrier if they have changed.
+func (p *Panel) combine() {
+	key := Key{Down: p.latched != nil || slices.ContainsFunc(p.controls, func(c control) bool {
+		return c.command.Action == config.ActionPTT && c.active && !c.cutOff
+	})}
+	carrier := Carrier{Present: slices.ContainsFunc(p.controls, func(c control) bool {
+		return c.command.Action == config.ActionCarrier && c.active
+	})}
+	if key != p.key {
+		p.key = key
+		p.events.add(key)
+	}
+	if carrier != p.carrier {
+		p.carrier = carrier
+		p.events.add(carrier)
+	}
+}

@@ -1,0 +1,48 @@
+package panel
+
+import "mcpttd/internal/config"
+
+// An Event is a [Key], [Carrier], [Command] or [Fault].
+type Event interface {
+	// supersedes reports whether the event makes an earlier one out of date.
+	supersedes(earlier Event) bool
+}
+
+// Key is the PTT key, combined from all ptt and ptt-toggle inputs. It starts up.
+type Key struct{ Down bool }
+
+// Carrier says whether any carrier input is active. It starts absent.
+type Carrier struct{ Present bool }
+
+// A Command is any action but ptt, ptt-toggle and carrier.
+type Command struct {
+	Action config.Action
+	// Group is for select-group and Contact for call, both as configured.
+	Group, Contact string
+}
+
+// A Fault says that an entry has stopped working or works again.
+type Fault struct {
+	// Source names the entry, such as "input 1 (ptt)".
+	Source string
+	// Problem is printable and ends with the remedy. It replaces the source's
+	// earlier problem, and is empty once the fault has cleared.
+	Problem string
+}
+
+func (Key) supersedes(earlier Event) bool {
+	_, same := earlier.(Key)
+	return same
+}
+
+func (Carrier) supersedes(earlier Event) bool {
+	_, same := earlier.(Carrier)
+	return same
+}
+
+func (c Command) supersedes(earlier Event) bool { return earlier == c }
+
+func (f Fault) supersedes(earlier Event) bool {
+	other, same := earlier.(Fault)
+	return same && other.Source == f.Source
+}
