@@ -16,6 +16,14 @@ const (
 	FrameTime    = 20 * time.Millisecond
 )
 
+const sampleTime = time.Second / SampleRate
+
+// Samples returns how many whole samples last d.
+func Samples(d time.Duration) int { return int(d / sampleTime) }
+
+// Duration returns how long the samples last.
+func Duration(samples int64) time.Duration { return time.Duration(samples) * sampleTime }
+
 // Codec names a voice codec, as the configuration spells it.
 type Codec string
 

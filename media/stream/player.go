@@ -1,0 +1,281 @@
+package stream
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"mcpttd/media"
+	"mcpttd/media/codec"
+	"mcpttd/media/tempo"
+)
+
+const (
+	// burstGap parts the positions of two bursts, which leaves room before the
+	// first packet to arrive for those that it overtook.
+	burstGap = media.SampleRate
+	// giveUpTime is how long a stream may be silent without End, beyond the
+	// link's jitter. Opus sends a packet every 400 ms of a pause.
+	giveUpTime = 500 * time.Millisecond
+	// tolerance is how far the delay may fall short before speech is stretched.
+	tolerance = margin / 2
+	// slew is how far each due time may move. It trims what is less than a frame.
+	slew = 250 * time.Microsecond
+	// hasteDivisor sets the speed of catching up: each frame of speech makes up
+	// this fraction of the excess delay.
+	hasteDivisor = 48
+)
+
+// player turns frames, as they arrive, into an even flow of samples. It steers
+// the delay towards what the link needs.
+type player struct {
+	decoder  codec.Decoder
+	link     link
+	queue    queue
+	ledger   ledger
+	scaler   tempo.Scaler
+	extender tempo.Extender
+	pace     pace
+
+	playing, ended bool
+	inPause        bool          // the last frame announced one
+	lastLength     int           // and had so many samples
+	next           int64         // position of the next sample to decode
+	end            int64         // position after the latest frame received
+	lastArrival    time.Duration // of a frame
+	decoded        []int16       // not yet played
+	scratch        [media.FrameSamples]int16
+
+	played, concealed uint64
+	bridging          uint64 // frames made up, which count if the speech resumes
+	depth             time.Duration
+}
+
+// begin starts a talk burst, and returns the position for its first packet.
+func (p *player) begin() int64 {
+	p.link.newBurst()
+	p.ended, p.bridging = false, 0
+	position := max(p.next, p.end)
+	if _, busy := p.nextDue(); !busy {
+		p.discard()
+		position += burstGap
+	}
+	return position
+}
+
+// add takes a packet's frames, and reports whether any came in time.
+func (p *player) add(frames []codec.Frame, position int64, marker bool, now time.Duration) (inTime bool) {
+	// The wait for a packet to fill is not the link's doing, so all its new
+	// frames count as having the transit of the oldest.
+	transit := time.Duration(math.MinInt64)
+	for _, frame := range frames {
+		f := heldFrame{Frame: frame, position: position + int64(frame.Offset), afterPause: marker && frame.Offset == 0}
+		if f.Backup && (marker || p.link.fresh == 0) {
+			continue // of a frame from before the burst
+		}
+		if p.ledger.enter(&f) {
+			transit = max(transit, now-media.Duration(neededAt(&f)))
+			p.link.observe(transit)
+		}
+		if f.position >= p.next {
+			p.queue.insert(f)
+			p.end, p.lastArrival, inTime = max(p.end, f.end()), now, true
+		}
+	}
+	limit := int64(media.Samples(p.link.most + maxBacklog))
+	for f := p.queue.first(); f != nil && (p.end-f.position > limit || len(p.queue.frames) > maxHeldFrames); f = p.queue.first() {
+		p.next = max(p.next, f.end())
+		p.queue.dropFirst()
+	}
+	return inTime
+}
+
+// neededAt returns the earliest position at which a pull may reach into f.
+func neededAt(f *heldFrame) int64 {
+	if odd := f.Samples % media.FrameSamples; odd != 0 {
+		return f.position - int64(media.FrameSamples-odd)
+	}
+	return f.position
+}
+
+func (p *player) nextDue() (time.Duration, bool) {
+	f := p.queue.first()
+	switch {
+	case p.playing:
+		return p.pace.due, f != nil || len(p.decoded) > 0 || !p.ended
+	case f != nil:
+		return media.Duration(f.position) + p.link.target, true
+	}
+	return 0, false
+}
+
+func (p *player) pull(frame []int16, now time.Duration) bool {
+	if !p.ready(now) {
+		clear(frame)
+		return false
+	}
+	p.pace.follow(now)
+	p.depth = max(0, p.excess()+p.link.spread())
+	p.fill()
+	p.steer()
+
+	n := copy(frame, p.decoded)
+	clear(frame[n:])
+	p.decoded = slices.Delete(p.decoded, 0, n)
+	p.scaler.Played(frame)
+	p.played++
+	p.pace.due += media.FrameTime
+	if excess := p.excess(); excess < media.FrameTime && !p.extender.Extending() {
+		p.pace.due -= max(-slew, min(slew, excess))
+	}
+	return true
+}
+
+// ready starts and stops the playing, and reports whether there is a frame to give.
+func (p *player) ready(now time.Duration) bool {
+	due, busy := p.nextDue()
+	switch {
+	case !p.playing && busy && now >= due:
+		p.playing, p.next, p.pace = true, p.queue.first().position, pace{due: now}
+	case p.playing && p.queue.first() == nil && len(p.decoded) == 0:
+		if p.ended || now-p.lastArrival > p.link.spread()+giveUpTime {
+			p.discard()
+		}
+	}
+	return p.playing
+}
+
+func (p *player) discard() {
+	for p.queue.first() != nil {
+		p.queue.dropFirst()
+	}
+	p.next, p.decoded = max(p.next, p.end), p.decoded[:0]
+	p.playing, p.inPause, p.bridging, p.extender = false, false, 0, tempo.Extender{}
+}
+
+// excess is how much later than the link requires the next frame will be needed.
+func (p *player) excess() time.Duration {
+	needed := p.pace.due + time.Duration(len(p.decoded)/media.FrameSamples)*media.FrameTime
+	return needed - media.Duration(p.next) - p.link.target
+}
+
+// fill decodes or makes up samples until there is a frame of them.
+func (p *player) fill() {
+	for len(p.decoded) < media.FrameSamples {
+		switch f := p.queue.first(); {
+		case p.decodeNext():
+		case f == nil && p.ended:
+			return
+		case f == nil:
+			p.await()
+		default:
+			p.bridge(f)
+		}
+	}
+}
+
+// decodeNext decodes the next frame, and reports false if it is not there.
+func (p *player) decodeNext() bool {
+	for f := p.queue.first(); f != nil && f.position <= p.next; f = p.queue.first() {
+		pcm := p.grow(f.Samples)
+		// Frames overlap only if their sender's timestamps are off.
+		if f.end() <= p.next || p.decoder.Decode(pcm, f.Frame) != nil {
+			p.decoded = p.decoded[:len(p.decoded)-len(pcm)]
+			p.queue.dropFirst()
+			continue
+		}
+		p.extender.Follow(pcm)
+		if !f.afterPause {
+			p.concealed += p.bridging
+		}
+		p.next, p.inPause, p.lastLength, p.bridging = f.end(), f.Pause, f.Samples, 0
+		p.queue.dropFirst()
+		return true
+	}
+	return false
+}
+
+// await covers for a frame that may yet come. Its place is kept, so the delay
+// grows, unless that has reached its bound.
+func (p *player) await() {
+	if p.inPause || p.excess()+p.link.spread()+media.FrameTime > p.link.most {
+		p.replace(media.FrameSamples)
+		return
+	}
+	p.extend(media.FrameSamples)
+}
+
+// bridge covers part of the gap before f.
+func (p *player) bridge(f *heldFrame) {
+	gap := int(min(f.position-p.next, media.FrameSamples))
+	covered := p.extender.Extending() || p.inPause || f.afterPause
+	switch excess := p.excess(); {
+	case covered && excess >= media.Duration(int64(gap))-tolerance:
+		// This part was covered while it was awaited, or need not be.
+		p.skip(gap)
+	case excess < -tolerance:
+		p.extend(media.FrameSamples)
+	default:
+		p.replace(gap)
+	}
+}
+
+// skip gives up n samples, and reports whether scratch holds a stand-in.
+func (p *player) skip(n int) bool {
+	p.next += int64(n)
+	return n == media.FrameSamples && p.decoder.Skip(p.scratch[:])
+}
+
+// replace gives up n samples and makes up as many.
+func (p *player) replace(n int) {
+	if !p.skip(n) || (p.extender.Extending() && !p.inPause) {
+		p.extend(n)
+		return
+	}
+	pcm := p.grow(n)
+	copy(pcm, p.scratch[:])
+	p.extender.Follow(pcm)
+	p.countMadeUp(n)
+}
+
+func (p *player) extend(n int) {
+	p.extender.Extend(p.grow(n))
+	p.countMadeUp(n)
+}
+
+func (p *player) countMadeUp(n int) {
+	if !p.inPause && n >= media.FrameSamples/2 {
+		p.bridging++
+	}
+}
+
+// grow returns n more samples at the end of decoded.
+func (p *player) grow(n int) []int16 {
+	held := len(p.decoded)
+	p.decoded = slices.Grow(p.decoded, n)[:held+n]
+	return p.decoded[held:]
+}
+
+// steer scales the speech that is about to be played. Frames are needed a whole
+// pull at a time, so only whole frames of delay are of use, and any odd samples
+// are shed in the next pause.
+func (p *player) steer() {
+	if len(p.decoded) < media.FrameSamples || p.extender.Extending() {
+		return
+	}
+	odd := len(p.decoded) % media.FrameSamples
+	switch excess := p.excess(); {
+	case excess < -tolerance && !p.ended:
+		p.decoded = p.scaler.Lengthen(p.decoded, media.FrameSamples-odd)
+	case excess >= media.FrameTime:
+		for len(p.decoded) < tempo.Lookahead {
+			if !p.decodeNext() {
+				break
+			}
+		}
+		haste := min(tempo.MaxHaste, media.Samples(excess)/hasteDivisor)
+		p.decoded = p.scaler.Shorten(p.decoded, min(media.FrameSamples, len(p.decoded)-media.FrameSamples), haste)
+	case odd > 0 && p.lastLength%media.FrameSamples == 0:
+		p.decoded = p.scaler.Shorten(p.decoded, odd, 0)
+	}
+}

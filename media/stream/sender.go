@@ -1,0 +1,132 @@
+// Package stream carries speech over RTP: a Sender makes packets, and a
+// Receiver for each talker turns them back into an even flow of frames.
+//
+// Time is passed in, as a duration on any one monotonic clock. No value here is
+// safe for concurrent use.
+package stream
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"mcpttd/media"
+	"mcpttd/media/codec"
+)
+
+const (
+	rtpVersion = 2
+	// packetRoom holds the header, the largest payload and an SRTP trailer.
+	packetRoom = 1280
+)
+
+// SenderConfig describes an outgoing stream.
+type SenderConfig struct {
+	Format  media.Format
+	Options codec.Options
+	SSRC    uint32
+	// Sequence and Timestamp number the first packet, and should be random.
+	Sequence  uint16
+	Timestamp uint32
+}
+
+// Sender turns frames of speech into RTP packets. SRTP derives its nonces from
+// the sequence number, so keep one Sender for as long as its SSRC is in use.
+type Sender struct {
+	encoder codec.Encoder
+	format  media.Format
+	header  rtp.Header // of the next packet
+	packet  [packetRoom]byte
+
+	talking   bool
+	timestamp uint32        // of the next frame
+	lastFrame time.Duration // when the one before it was given
+
+	packets, octets uint32
+}
+
+// NewSender returns a sender, which must be closed.
+func NewSender(c SenderConfig) (*Sender, error) {
+	s := &Sender{
+		header:    rtp.Header{Version: rtpVersion, SSRC: c.SSRC, SequenceNumber: c.Sequence},
+		timestamp: c.Timestamp,
+	}
+	if err := s.SetFormat(c.Format, c.Options); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// SetFormat changes the coding, as when calls merge, and keeps the numbering.
+// Frames of a part-filled packet are dropped. After an error nothing has changed.
+func (s *Sender) SetFormat(f media.Format, o codec.Options) error {
+	encoder, err := codec.NewEncoder(f, o)
+	if err != nil {
+		return err
+	}
+	if s.encoder != nil {
+		s.encoder.Close()
+	}
+	s.encoder, s.format, s.talking = encoder, f, false
+	s.header.PayloadType = f.PayloadType
+	return nil
+}
+
+// Send takes a frame of media.FrameSamples, and returns a packet if the frame
+// fills one, else nil. The packet is valid until the next Send or Flush.
+func (s *Sender) Send(frame []int16, now time.Duration) ([]byte, error) {
+	payload, err := s.encoder.Encode(frame)
+	if err != nil {
+		return nil, err
+	}
+	if !s.talking {
+		if s.packets > 0 {
+			// The clock ran on through the pause. Whole frames keep AMR-WB's grid.
+			s.timestamp += s.ticks(max(0, now-s.lastFrame-media.FrameTime).Round(media.FrameTime))
+		}
+		s.talking, s.header.Marker = true, true
+	}
+	s.timestamp += s.ticks(media.FrameTime)
+	s.lastFrame = now
+	return s.wrap(payload)
+}
+
+// Flush ends the talk burst, and returns its part-filled packet, if any.
+func (s *Sender) Flush() ([]byte, error) {
+	s.talking = false
+	payload, err := s.encoder.Flush()
+	if err != nil {
+		return nil, err
+	}
+	return s.wrap(payload)
+}
+
+// NextSequence returns the number that the next packet will have.
+func (s *Sender) NextSequence() uint16 { return s.header.SequenceNumber }
+
+// Close frees the encoder.
+func (s *Sender) Close() { s.encoder.Close() }
+
+func (s *Sender) wrap(p codec.Payload) ([]byte, error) {
+	if len(p.Data) == 0 {
+		return nil, nil
+	}
+	s.header.Timestamp = s.timestamp - uint32(p.Frames)*s.ticks(media.FrameTime)
+	n, err := s.header.MarshalTo(s.packet[:])
+	if err != nil {
+		return nil, fmt.Errorf("RTP header: %w", err)
+	}
+	s.header.SequenceNumber++
+	s.header.Marker = false
+	s.packets++
+	s.octets += uint32(len(p.Data))
+	return append(s.packet[:n], p.Data...), nil
+}
+
+func (s *Sender) ticks(d time.Duration) uint32 { return uint32(ticks(d, s.format.Codec)) }
+
+// ticks converts d to the codec's RTP clock, without overflow however long d is.
+func ticks(d time.Duration, c media.Codec) int64 {
+	return d.Microseconds() * int64(c.ClockRate()/1000) / 1000
+}
