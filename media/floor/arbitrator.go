@@ -1,0 +1,138 @@
+package floor
+
+import "slices"
+
+// This file holds the states in which this radio answers requests:
+// HasPermission and PendingGranted.
+
+func (p *Participant) permit() {
+	p.enter(HasPermission)
+	p.arbitrator, p.candidate, p.talker = sourceOf(p.cfg.SSRC), source{}, source{}
+	p.turn, p.nextChallenge = p.call, 0
+	p.others.forgetRivals()
+	p.stop(t203)
+	p.start(t206, p.cfg.T206)
+	if p.cfg.Remedies {
+		p.start(tReminder, firstReminder) // names the talker to those who missed it
+	}
+	p.notify(Notice{Kind: GoAhead})
+}
+
+func (p *Participant) receiveTalking(m Message) {
+	switch m.Type {
+	case Request:
+		p.answerRequest(m)
+	case Release: // 7.2.3.5.3
+		p.dequeue(m.User)
+	case PositionRequest: // 7.2.3.5.8
+		p.sendPosition(Entry{SSRC: m.Sender, User: m.User})
+	case Taken:
+		p.rivalHeard(m.SSRC)
+	case Granted, Deny, PositionInfo:
+		p.rivalAnswered(m)
+	}
+}
+
+func (p *Participant) answerRequest(m Message) {
+	theirs := p.entry(m)
+	switch rank := p.compare(m); {
+	case p.cfg.Mode == Broadcast:
+		p.deny(m, ReceiveOnly)
+	case p.isRival(m.Sender):
+		p.judgeRival(m, rank)
+	case rank > 0: // 7.2.3.5.7
+		p.notify(Notice{Kind: PreEmpted})
+		p.grantTo(theirs)
+	case p.cfg.QueueLimit == 0 || m.Indicator&Queueing == 0: // 7.2.3.5.4, as are the rest
+		p.deny(m, FloorBusy)
+	case p.enqueue(theirs):
+		p.sendPosition(theirs)
+	default:
+		p.deny(m, QueueFull)
+	}
+}
+
+// compare ranks a request against this user's turn: by the kind of call, then by priority.
+func (p *Participant) compare(request Message) int {
+	if d := request.Indicator.urgency() - p.turn.urgency(); d != 0 {
+		return d
+	}
+	return int(p.entry(request).Priority) - int(p.priority())
+}
+
+func (p *Participant) deny(request Message, cause Cause) {
+	m := p.message(Deny)
+	m.User, m.Cause = request.User, cause
+	p.send(m)
+}
+
+func (p *Participant) sendPosition(e Entry) {
+	m := p.message(PositionInfo)
+	m.Queued, m.Position = e, NotQueued
+	if i := indexOf(p.queue, e.User); i >= 0 {
+		m.Queued, m.Position = p.queue[i], uint8(i+1)
+	}
+	p.send(m)
+}
+
+// passOn gives the floor to the head of the queue, or frees it.
+func (p *Participant) passOn() {
+	if len(p.queue) > 0 {
+		p.grantTo(p.queue[0])
+		return
+	}
+	p.idle()
+	p.sendRelease()
+}
+
+func (p *Participant) granted(e Entry) Message {
+	m := p.message(Granted)
+	m.SSRC, m.User, m.Priority, m.Queue = e.SSRC, e.User, e.Priority, slices.Clone(p.queue)
+	return m
+}
+
+func (p *Participant) grantTo(e Entry) {
+	p.dequeue(e.User)
+	p.enter(PendingGranted)
+	p.grant = p.granted(e)
+	p.arbitrator, p.talker = sourceOf(e.SSRC), sourceOf(e.SSRC)
+	p.c205 = 1
+	p.send(p.grant)
+	p.start(t205, p.cfg.T205)
+}
+
+// grantUnanswered handles T205.
+func (p *Participant) grantUnanswered() {
+	switch {
+	case p.c205 < p.cfg.C205: // 7.2.3.7.3
+		p.c205++
+		p.send(p.grant)
+		p.repeat(t205, p.cfg.T205)
+	case len(p.queue) > 0: // 7.2.3.7.4
+		p.start(t233, p.cfg.T233)
+	default: // 7.2.3.7.5
+		p.idle()
+	}
+}
+
+func (p *Participant) receiveGranting(m Message) {
+	switch {
+	case m.Type == Release && m.User == p.grant.User && p.cfg.Remedies:
+		p.passOn() // further repeats would make everybody wait for a user who has gone
+	case m.Type == Release: // 7.2.3.7.9
+		p.dequeue(m.User)
+	case m.Type == Request && m.User != p.grant.User: // 7.2.3.7.10
+		p.deny(m, FloorBusy)
+	case m.Type == Taken && p.cfg.Remedies:
+		p.claimWhileGranting(m.SSRC)
+	}
+}
+
+// claimWhileGranting handles voice or Floor Taken (7.2.3.7.2). Once the
+// repeats are over, a third radio that talks ends the hand-over too.
+func (p *Participant) claimWhileGranting(ssrc uint32) {
+	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.running(t233) {
+		p.follow(ssrc)
+		p.listen()
+	}
+}
