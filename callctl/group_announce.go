@@ -1,0 +1,181 @@
+package callctl
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"mcpttd/monp"
+)
+
+// This file sends and receives GROUP CALL ANNOUNCEMENT, which keeps a call
+// alive, lets latecomers in and merges calls that meet.
+
+const (
+	minRefresh   = time.Second // whatever a peer asks for
+	reassertRest = time.Second
+	// How strongly T3 leans to the end of its range: see draw.
+	periodicSkew, replySkew = 10, 5
+)
+
+// draw returns a point in the range of T3, from 0 to 1. The standard draws it
+// evenly, so in a large group many timers expire before the first announcement
+// can reset them. With a density that grows exponentially, few are early
+// whatever the group's size.
+func (g *Group) draw(skew float64) float64 {
+	u := g.random.Float64()
+	if !g.cfg.Remedies {
+		return u
+	}
+	return math.Log1p(u*math.Expm1(skew)) / skew
+}
+
+func (g *Group) restartT3() {
+	refresh := float64(max(g.call.Refresh, minRefresh))
+	g.t3 = g.after(time.Duration(refresh * (1 + g.draw(periodicSkew)) * 2 / 3))
+	g.probed, g.hurried = false, false
+}
+
+// hurry cuts T3 to its value after a probe. It never puts an announcement off.
+func (g *Group) hurry() {
+	if !g.hurried {
+		g.hurried = true
+		g.t3 = min(g.t3, g.after(time.Duration(float64(g.cfg.ProbeReply)*g.draw(replySkew))))
+	}
+}
+
+// correct has the call announced soon, to a radio that is behind.
+func (g *Group) correct() {
+	if g.cfg.Remedies {
+		g.hurry()
+	}
+}
+
+func (g *Group) announce(confirm bool) {
+	m := g.call
+	m.Confirm, m.ProbeResponse = confirm, g.probed
+	g.send(m)
+	g.restartT3()
+}
+
+func (g *Group) repeatAnnouncement() {
+	if g.cfg.Remedies {
+		g.announcements = g.repeat(remedySends, remedyGap)
+	}
+}
+
+// Seek checks that this radio is in step with its group, when it has come into
+// range or has heard voice that belongs to no call it knows. It starts no call.
+func (g *Group) Seek(now Instant) []Effect {
+	g.begin(now)
+	switch {
+	case g.state == GroupIdle && g.cfg.Remedies:
+		g.sendProbe()
+	case g.state == GroupInCall:
+		g.correct()
+	}
+	return g.effects
+}
+
+// Reassert announces the call at once, when a second talker suggests that the
+// group has two calls. It acts once a second at most.
+func (g *Group) Reassert(now Instant) []Effect {
+	g.begin(now)
+	if g.state == GroupInCall && g.cfg.Remedies && timer(now.Mono) >= g.quietAnn {
+		g.quietAnn = g.after(reassertRest)
+		g.announce(false)
+		g.repeatAnnouncement()
+	}
+	return g.effects
+}
+
+func (g *Group) announced(m monp.Message) (handled bool) {
+	confirm, answersProbe := m.Confirm, m.ProbeResponse
+	m.Confirm, m.ProbeResponse = false, false
+	m = g.withoutPast(m)
+	switch g.state {
+	case GroupIdle:
+		g.invited(m, confirm)
+	case GroupProbing: // 10.2.2.4.3.2
+		g.call = m
+		g.join(false)
+		g.raiseTo(g.wanted)
+	case GroupInCall:
+		g.announcedInCall(m, answersProbe)
+	case GroupPending, GroupPendingConfirm:
+		// The standard has no rule, and would join a call that has moved on.
+		if g.cfg.Remedies && (sameCall(m, g.call) || wins(m, g.call)) {
+			g.call = m
+		}
+		return g.cfg.Remedies
+	case GroupIgnoring:
+		g.announcedWhileIgnoring(m, confirm)
+	case GroupAbandoned: // 10.2.2.4.5.7
+		g.enter(GroupIgnoring)
+		g.call, g.why, g.tz = m, Left, g.after(g.cfg.Tz)
+	}
+	return true
+}
+
+// invited handles a call that is new to the user (10.2.2.4.3.3).
+func (g *Group) invited(m monp.Message, confirm bool) {
+	g.call = m
+	if !g.cfg.Manual {
+		g.join(confirm)
+		return
+	}
+	g.enter(GroupPending)
+	if confirm {
+		g.state = GroupPendingConfirm
+	}
+	g.ty = g.after(g.cfg.Ty)
+	g.notify(Notice{Kind: Incoming, Call: g.current()})
+}
+
+func (g *Group) announcedInCall(m monp.Message, answersProbe bool) {
+	switch {
+	case !sameCall(m, g.call) && wins(m, g.call): // 10.2.2.4.6.1, 10.2.3.4.9
+		g.call = m
+		g.takePart(Merged)
+	case !sameCall(m, g.call):
+		g.correct()
+	case changeOf(m) != changeOf(g.call):
+		g.changeAnnounced(changeOf(m))
+	case !g.probed || answersProbe: // 10.2.2.4.4.2
+		g.restartT3()
+	}
+}
+
+// announcedWhileIgnoring handles S6 (10.2.2.4.5.2). The standard swallows
+// every announcement here for as long as any come.
+func (g *Group) announcedWhileIgnoring(m monp.Message, confirm bool) {
+	same := sameCall(m, g.call)
+	urgent := m.CallType.Outranks(g.call.CallType) ||
+		m.CallType == monp.EmergencyCall && (!same || m.ChangeTime > g.call.ChangeTime)
+	chosen := g.why == Left || g.why == Rejected
+	if g.cfg.Remedies && (urgent || !same && !chosen) {
+		g.invited(m, confirm)
+		return
+	}
+	// A lesser call must not hide an emergency that was left, or that would seem new again.
+	if same || !g.call.CallType.Outranks(m.CallType) {
+		g.call = m
+	}
+	if !g.cfg.Remedies || g.why != TimeLimit {
+		g.tz = g.after(g.cfg.Tz)
+	}
+}
+
+func sameCall(a, b monp.Message) bool {
+	return a.CallID == b.CallID && a.Originator == b.Originator && a.StartTime == b.StartTime
+}
+
+// wins says which of two calls survives a merge: the more urgent, then the
+// older. It compares only what was announced, so every radio agrees.
+func wins(a, b monp.Message) bool {
+	if a.CallType != b.CallType {
+		return a.CallType.Outranks(b.CallType)
+	}
+	return cmp.Or(cmp.Compare(a.StartTime, b.StartTime), cmp.Compare(a.CallID, b.CallID),
+		cmp.Compare(a.Originator, b.Originator)) < 0
+}
