@@ -52,7 +52,7 @@ func (c *Conditioner) Process(pcm []int16) (dBFS float64) {
 		if c.settings.Limiter {
 			c.limiter.process(work, microphoneCeiling)
 		}
-		quantize(frame, work)
+		quantizeAll(frame, work)
 	}
 	return dBFS
 }

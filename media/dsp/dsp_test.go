@@ -136,6 +136,20 @@ func TestLimiterLetsGo(t *testing.T) {
 	}
 }
 
+func TestNotchTakesOutOnePitchWhileEngaged(t *testing.T) {
+	for hertz, want := range map[float64]float64{300: 0, 1200: dsp.Silence + 20, 3000: 0} {
+		notch, pcm := dsp.NewNotch(1200), sine(hertz, -20, second)
+		notch.Process(pcm, true)
+		near(t, "the gain", dsp.Level(last(pcm, second/2))+20, want, 0.1)
+
+		pcm = sine(hertz, -20, 640)
+		notch.Process(pcm, false)
+		if !slices.Equal(last(pcm, 320), sine(hertz, -20, 320)) {
+			t.Errorf("%v Hz is still changed a frame after the notch let go", hertz)
+		}
+	}
+}
+
 func TestMixer(t *testing.T) {
 	var mixer dsp.Mixer
 	out := make([]int16, media.FrameSamples)

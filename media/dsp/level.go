@@ -1,7 +1,7 @@
 // Package dsp conditions and measures 16 kHz mono speech: a microphone's
-// high-pass filter, automatic gain and limiter, a mixer, a level meter and a
-// voice-operated switch. It reads no clock and does not allocate; time is the
-// count of samples that it is given.
+// high-pass filter, automatic gain and limiter, a notch, a mixer, a level meter
+// and a voice-operated switch. It reads no clock and does not allocate; time is
+// the count of samples that it is given.
 package dsp
 
 import (
@@ -40,13 +40,13 @@ func span(samples int) time.Duration {
 	return time.Duration(samples) * time.Second / media.SampleRate
 }
 
-// quantize rounds src into dst, and clips what does not fit.
-func quantize(dst []int16, src []float32) {
+// quantize rounds v, and clips what does not fit.
+func quantize(v float32) int16 {
+	return int16(min(max(math.RoundToEven(float64(v)), math.MinInt16), math.MaxInt16))
+}
+
+func quantizeAll(dst []int16, src []float32) {
 	for i, v := range src {
-		if v < 0 {
-			dst[i] = int16(max(v-0.5, math.MinInt16))
-		} else {
-			dst[i] = int16(min(v+0.5, math.MaxInt16))
-		}
+		dst[i] = quantize(v)
 	}
 }

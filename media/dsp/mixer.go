@@ -20,6 +20,6 @@ func (m *Mixer) Add(pcm []int16, gain float32) {
 // Take stores the sum, one frame, in pcm and begins the next.
 func (m *Mixer) Take(pcm []int16) {
 	m.limiter.process(m.sum[:], fullScale)
-	quantize(pcm, m.sum[:])
+	quantizeAll(pcm, m.sum[:])
 	clear(m.sum[:])
 }

@@ -1,0 +1,44 @@
+package dsp
+
+import (
+	"math"
+
+	"mcpttd/media"
+)
+
+// notchWidth is wide enough for the edges of a beep, and costs speech little.
+const notchWidth = 250 // Hz
+
+// Notch takes one pitch out of sound, for as long as it is engaged.
+type Notch struct {
+	// A band-pass filter finds the pitch, and its output is subtracted.
+	b0, a1, a2 float64
+	s1, s2     float64
+}
+
+// NewNotch returns a Notch for a pitch in hertz.
+func NewNotch(pitch float64) Notch {
+	k := math.Tan(math.Pi * notchWidth / media.SampleRate)
+	return Notch{
+		b0: k / (1 + k),
+		a1: -2 * math.Cos(2*math.Pi*pitch/media.SampleRate) / (1 + k),
+		a2: (1 - k) / (1 + k),
+	}
+}
+
+// Process filters pcm in place. Once disengaged, the filter dies away without
+// a click and then leaves sound untouched.
+func (n *Notch) Process(pcm []int16, engaged bool) {
+	if !engaged && math.Abs(n.s1)+math.Abs(n.s2) < 0.1 {
+		return
+	}
+	for i, v := range pcm {
+		var x float64
+		if engaged {
+			x = n.b0 * float64(v)
+		}
+		y := x + n.s1
+		n.s1, n.s2 = n.s2-n.a1*y, -x-n.a2*y
+		pcm[i] = quantize(float32(float64(v) - y))
+	}
+}
