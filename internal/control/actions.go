@@ -1,0 +1,79 @@
+package control
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"mcpttd/internal/api"
+)
+
+const maxPercent = 200
+
+// action is a POST route that becomes an api.Command.
+type action struct {
+	name               api.Action
+	required, optional string // the JSON names of its arguments
+}
+
+var actions = []action{
+	{name: api.PTTPress},
+	{name: api.PTTRelease},
+	{name: api.PTTWithdraw},
+	{name: api.PTTPosition},
+
+	{name: api.GroupCall, optional: "group"},
+	{name: api.GroupLeave, optional: "group"},
+	{name: api.GroupAccept, optional: "group"},
+	{name: api.GroupReject, optional: "group"},
+	{name: api.GroupSelect, optional: "group"},
+	{name: api.GroupNext},
+	{name: api.GroupPrevious},
+	{name: api.GroupEmergency, optional: "group"},
+	{name: api.GroupPeril, optional: "group"},
+	{name: api.GroupNormal, optional: "group"},
+	{name: api.GroupBroadcast, optional: "group"},
+	{name: api.GroupMute, optional: "group"},
+	{name: api.GroupUnmute, optional: "group"},
+	{name: api.GroupVolume, required: "percent", optional: "group"},
+
+	{name: api.PrivateCall, required: "user", optional: "manual emergency no_floor"},
+	{name: api.PrivateAccept, optional: "user"},
+	{name: api.PrivateReject, optional: "user"},
+	{name: api.PrivateHangUp, optional: "user"},
+	{name: api.PrivateEmergency, optional: "user"},
+	{name: api.PrivateNormal, optional: "user"},
+
+	{name: api.AlertRaise, optional: "group"},
+	{name: api.AlertCancel, optional: "group"},
+
+	{name: api.TextRead},
+	{name: api.Volume, required: "percent"},
+	{name: api.Replay, optional: "count"},
+	{name: api.KeysErase},
+}
+
+func (a action) arguments() []string { return strings.Fields(a.required + " " + a.optional) }
+
+// check refuses an argument that the action would ignore: a press that names
+// a group must not key up on another.
+func (a action) check(c api.Command) error {
+	given := map[string]bool{
+		"group": c.Group != "", "user": c.User != "", "manual": c.Manual, "emergency": c.Emergency,
+		"no_floor": c.NoFloor, "percent": c.Percent != nil, "count": c.Count != 0,
+	}
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if given[name] && !slices.Contains(a.arguments(), name) {
+			return api.Errorf(api.Invalid, "%s does not take %q", a.name, name)
+		}
+	}
+	switch {
+	case a.required != "" && !given[a.required]:
+		return api.Errorf(api.Invalid, "%s needs %q", a.name, a.required)
+	case c.Percent != nil && (*c.Percent < 0 || *c.Percent > maxPercent):
+		return api.Errorf(api.Invalid, "a volume is 0 to %d percent, not %d", maxPercent, *c.Percent)
+	case c.Count < 0:
+		return api.Errorf(api.Invalid, "a count is 1 or more, not %d", c.Count)
+	}
+	return nil
+}

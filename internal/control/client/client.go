@@ -1,0 +1,225 @@
+// Package client operates a radio through its control socket.
+package client
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"net/http"
+	"net/url"
+	"syscall"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/api"
+)
+
+const (
+	// DefaultSocket is where the daemon listens unless told otherwise.
+	DefaultSocket = "/run/mcpttd/control.sock"
+	// MaxSpeech is the longest speech that Say sends. It fits the server's limit on a body.
+	MaxSpeech = 4 * time.Minute
+
+	// patience outlasts the server's own, so that its refusal is the one reported.
+	patience = 15 * time.Second
+)
+
+// Client is a radio at the other end of a socket. A refusal is an [*api.Error].
+// It is safe for concurrent use, and keeps no connection between requests.
+type Client struct {
+	socket string
+	http   http.Client
+}
+
+var _ api.Radio = (*Client)(nil)
+
+// New returns a client for the socket. It does not connect yet.
+func New(socket string) *Client {
+	return &Client{socket: socket, http: http.Client{Transport: &http.Transport{
+		DisableKeepAlives:     true,
+		ExpectContinueTimeout: patience,
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "unix", socket)
+		},
+	}}}
+}
+
+// Status returns the radio's present state.
+func (c *Client) Status(ctx context.Context) (api.Status, error) {
+	return call[api.Status](ctx, c, http.MethodGet, "status", nil)
+}
+
+// Peers lists the users who have been heard.
+func (c *Client) Peers(ctx context.Context) ([]api.Peer, error) {
+	return call[[]api.Peer](ctx, c, http.MethodGet, "peers", nil)
+}
+
+// Texts lists the texts that the radio keeps.
+func (c *Client) Texts(ctx context.Context) ([]api.Text, error) {
+	return call[[]api.Text](ctx, c, http.MethodGet, "texts", nil)
+}
+
+// Do returns once the radio has taken or refused the command.
+func (c *Client) Do(ctx context.Context, command api.Command) error {
+	_, err := call[struct{}](ctx, c, http.MethodPost, string(command.Action), command)
+	return err
+}
+
+// SendText sends a text and returns it as the radio keeps it.
+func (c *Client) SendText(ctx context.Context, r api.TextRequest) (api.Text, error) {
+	return call[api.Text](ctx, c, http.MethodPost, "texts", r)
+}
+
+// Metrics returns the metrics in Prometheus's text format.
+func (c *Client) Metrics(ctx context.Context) ([]byte, error) {
+	return c.fetch(ctx, http.MethodGet, "metrics", nil)
+}
+
+// Say takes the floor, sends 16 kHz speech and releases, early if ctx ends.
+func (c *Client) Say(ctx context.Context, speech []int16) error {
+	length := time.Duration(len(speech)) * time.Second / audio.SampleRate
+	if length > MaxSpeech {
+		return api.Errorf(api.Invalid, "the speech lasts %v, and the limit is %v", length.Round(time.Second), MaxSpeech)
+	}
+	var wav bytes.Buffer
+	if err := audio.WriteWAV(&wav, speech); err != nil {
+		return err
+	}
+	// No time limit: the radio may wait in the floor queue.
+	body, err := c.open(ctx, http.MethodPost, "say", wav.Bytes())
+	if err != nil {
+		return err
+	}
+	return body.Close()
+}
+
+// Hold presses the key and returns. The key comes up when ctx ends or this process does.
+func (c *Client) Hold(ctx context.Context) error {
+	body, err := c.stream(ctx, http.MethodPost, "ptt/hold")
+	if err == nil {
+		context.AfterFunc(ctx, func() { body.Close() })
+	}
+	return err
+}
+
+// Events delivers every event from its return on. The channel is closed when
+// ctx ends, the radio stops, or the reader falls too far behind.
+func (c *Client) Events(ctx context.Context) (<-chan api.Event, error) {
+	body, err := c.stream(ctx, http.MethodGet, "events")
+	if err != nil {
+		return nil, err
+	}
+	events := make(chan api.Event)
+	go func() {
+		defer close(events)
+		defer body.Close()
+		for lines := json.NewDecoder(body); ; {
+			var event api.Event
+			if lines.Decode(&event) != nil {
+				return
+			}
+			select {
+			case events <- event:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return events, nil
+}
+
+func call[T any](ctx context.Context, c *Client, method, route string, arguments any) (result T, err error) {
+	var body []byte
+	if arguments != nil {
+		if body, err = json.Marshal(arguments); err != nil {
+			return result, err
+		}
+	}
+	if body, err = c.fetch(ctx, method, route, body); err != nil {
+		return result, err
+	}
+	if err := json.Unmarshal(body, &result); err != nil {
+		return result, fmt.Errorf("what answers at %s is not this version of mcpttd: %w", c.socket, err)
+	}
+	return result, nil
+}
+
+func (c *Client) fetch(ctx context.Context, method, route string, request []byte) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	body, err := c.open(ctx, method, route, request)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	reply, err := io.ReadAll(body)
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	return reply, nil
+}
+
+// stream opens a reply that must begin in good time, but need never end.
+func (c *Client) stream(ctx context.Context, method, route string) (io.ReadCloser, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer time.AfterFunc(patience, func() { cancel(context.DeadlineExceeded) }).Stop()
+	body, err := c.open(ctx, method, route, nil)
+	if err != nil {
+		cancel(err)
+	}
+	return body, err
+}
+
+func (c *Client) open(ctx context.Context, method, route string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://mcpttd/v1/"+route, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if len(body) > 16<<10 {
+		// Hear a refusal, rather than fail to write to a server that has stopped reading.
+		request.Header.Set("Expect", "100-continue")
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	var refusal api.Error
+	if json.NewDecoder(response.Body).Decode(&refusal) != nil || refusal.Message == "" {
+		return nil, fmt.Errorf("what answers at %s is not mcpttd: %s", c.socket, response.Status)
+	}
+	return nil, &refusal
+}
+
+// ErrNotRunning is found by [errors.Is] when no daemon listens on the socket.
+var ErrNotRunning = errors.New("mcpttd is not running")
+
+// explain adds the remedy to a failure to reach the radio.
+func (c *Client) explain(err error) error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	dial, _ := errors.AsType[*net.OpError](err)
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("%w at %s; start it (sudo systemctl start mcpttd), or name its socket with --socket", ErrNotRunning, c.socket)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w to open %s; use sudo, or join the socket's group and log in again", fs.ErrPermission, c.socket)
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("mcpttd at %s does not answer (%w); see its log (journalctl -u mcpttd)", c.socket, err)
+	case errors.Is(err, context.Canceled):
+		return err
+	case dial != nil && dial.Op == "dial":
+		return fmt.Errorf("cannot reach mcpttd: %w", err)
+	default:
+		return fmt.Errorf("lost the connection to mcpttd at %s: %w", c.socket, err)
+	}
+}

@@ -1,0 +1,73 @@
+package fakeradio
+
+import (
+	"net/netip"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/media"
+	"mcpttd/monp"
+)
+
+// The users and groups of the ready-made states.
+const (
+	Alice monp.UserID  = "sip:alice@example.org"
+	Bob   monp.UserID  = "sip:bob@example.org"
+	Cy    monp.UserID  = "sip:cy@example.org"
+	Crew  monp.GroupID = "sip:crew@example.org"
+	Medic monp.GroupID = "sip:medics@example.org"
+)
+
+// Attack is text that would clear, retitle and reorder a terminal, and break a line or a label.
+const Attack = "\x1b[2J\x1b]0;owned\a\u009b2J\u202e\"\\\n"
+
+// Busy is Alice's radio while Bob talks to the crew.
+func Busy() State {
+	heard := time.Now()
+	return State{
+		Status: api.Status{
+			User: Alice, Link: api.LinkUp, Version: "1.0.0", Dialect: monp.Published, Interface: "wlan0",
+			Warnings: []string{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
+			Groups: []api.GroupStatus{
+				{ID: Crew, Name: "crew", Selected: true, Volume: 100, Originator: Bob, Call: api.Call{
+					State: "S3", CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
+					Talker: Bob, Codec: media.AMRWB, Protected: true, Playing: true, Queue: []monp.UserID{Cy},
+				}},
+				{ID: Medic, Name: "medics", Volume: 80, Muted: true, Call: api.Call{State: "S1", Floor: api.StartStop}},
+			},
+			Audio: api.AudioStatus{Volume: 100, MicrophoneDB: -52, SpeakerDB: -18, DelayMS: 80},
+			Talkers: []api.TalkerStats{{User: Bob, Group: Crew, SSRC: 7, Reception: api.Reception{
+				Received: 196, Lost: 4, Played: 196, Concealed: 4, JitterMS: 3, BufferMS: 60,
+			}}},
+			Counters: api.Counters{Sent: 120, Received: 2400, Dropped: api.Drops{Malformed: 2}},
+		},
+		Peers: []api.Peer{
+			{User: Bob, Name: "bob", Address: netip.MustParseAddr("10.0.0.3"), Group: Crew, LastHeard: heard},
+			{User: Cy, Address: netip.MustParseAddr("10.0.0.4"), Group: Crew, LastHeard: heard.Add(-5 * time.Minute)},
+		},
+		Texts: []api.Text{
+			{ID: "a", Time: heard.Add(-time.Minute), From: Bob, Group: Crew, Text: "At the north gate", Protected: true},
+			{ID: "b", Time: heard, From: Alice, To: Bob, Text: "On my way", Outgoing: true, DeliveredTo: []monp.UserID{Bob}},
+		},
+	}
+}
+
+// Hostile is [Busy] with [Attack] wherever a peer or a device chooses the words.
+func Hostile() State {
+	const user = monp.UserID("sip:" + Attack + "@example.org")
+	s := Busy()
+	place := &api.Position{Latitude: 48.1, Longitude: 11.5}
+	s.Status.Warnings = []string{Attack}
+	s.Status.Groups[0].Talker, s.Status.Groups[0].Originator = user, user
+	s.Status.Groups[0].Queue = []monp.UserID{user}
+	s.Status.Private = []api.PrivateStatus{{Peer: user, Position: place, Call: api.Call{
+		State: "S4", CallType: api.EmergencyPrivate, Floor: api.HasNoPermission, Talker: user,
+	}}}
+	s.Status.Alerts = []api.Alert{{User: user, Group: Crew, Organization: Attack, Position: place, AcknowledgedBy: []monp.UserID{user}}}
+	s.Status.Talkers = []api.TalkerStats{{User: user, SSRC: 1}, {User: user, SSRC: 2}}
+	s.Status.Inputs = []api.InputLevel{{Name: Attack}}
+	s.Peers[1].User = user
+	s.Texts[0].From, s.Texts[0].Text = user, Attack
+	s.Texts[1].To, s.Texts[1].ReadBy = user, []monp.UserID{user}
+	return s
+}
