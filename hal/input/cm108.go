@@ -66,6 +66,8 @@ type cm108 struct {
 
 func (c *cm108) controls() []int { return slices.Sorted(maps.Keys(c.buttons)) }
 
+func (c *cm108) absent() error { return device.AbsentCM108(c.name) }
+
 func (c *cm108) open() (session, error) {
 	node, err := device.OpenCM108(c.name)
 	return cm108Session{node, c}, err

@@ -91,6 +91,8 @@ func (w Wheel) join(index int, all *sources) {
 
 func (e *evdev) controls() []int { return append(slices.Sorted(maps.Keys(e.keys)), e.wheels...) }
 
+func (e *evdev) absent() error { return device.Absent(fmt.Sprintf("input device %q", e.name)) }
+
 // open takes, of the nodes that share the name, the one with most of the
 // controls. A USB device often has a node for keys and another for media keys.
 func (e *evdev) open() (session, error) {
@@ -109,7 +111,7 @@ func (e *evdev) open() (session, error) {
 		}
 	}
 	if best == nil {
-		return nil, cmp.Or(failure, device.Absent(fmt.Sprintf("input device %q", e.name)))
+		return nil, cmp.Or(failure, e.absent())
 	}
 	if len(best.lacking) == len(e.controls()) {
 		best.Close() // The right node may be yet to come.

@@ -98,6 +98,8 @@ type gpio struct {
 
 func (g *gpio) controls() []int { return []int{g.control} }
 
+func (g *gpio) absent() error { return device.AbsentChip(g.wiring.Chip, g.lines) }
+
 func (g *gpio) open() (session, error) {
 	flags := uapi.LineFlagInput | uapi.LineFlagEdgeBoth | map[Bias]uapi.LineFlag{
 		PullUp: uapi.LineFlagBiasPullUp, PullDown: uapi.LineFlagBiasPullDown, NoBias: uapi.LineFlagBiasDisabled,

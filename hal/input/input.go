@@ -4,6 +4,7 @@ package input
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"time"
@@ -49,6 +50,8 @@ type Event struct {
 type source interface {
 	controls() []int
 	open() (session, error)
+	// absent is the one error for its absence, however that was noticed.
+	absent() error
 }
 
 // A session is a source while it is open.
@@ -124,6 +127,9 @@ func (w *Watcher) keep(ctx context.Context, s source) {
 		if err == nil {
 			err = w.attend(ctx, open)
 		}
+		if errors.Is(err, device.ErrAbsent) {
+			err = s.absent()
+		}
 		for _, control := range s.controls() {
 			w.board.lose(control, err)
 		}
@@ -144,7 +150,7 @@ func (w *Watcher) attend(ctx context.Context, s session) error {
 		if ctx.Err() != nil || s.Gone() {
 			s.Close()
 			<-ended
-			return device.Absent("the device")
+			return device.ErrAbsent
 		}
 		select {
 		case err := <-ended:

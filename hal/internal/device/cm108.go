@@ -64,11 +64,16 @@ func OpenCM108(name string) (Node, error) {
 	return Open(path, os.O_RDWR)
 }
 
-func chooseCM108(all []CM108, name string) (string, error) {
-	what, target := "the CM108", ""
-	if name != "" {
-		what += " at " + name
+// AbsentCM108 is the error for a CM108 that is not there.
+func AbsentCM108(name string) error {
+	if name == "" {
+		return Absent("the CM108")
 	}
+	return Absent("the CM108 at " + name)
+}
+
+func chooseCM108(all []CM108, name string) (string, error) {
+	var target string
 	if filepath.IsAbs(name) {
 		target, _ = filepath.EvalSymlinks(name) // A dangling link names nothing.
 	}
@@ -77,7 +82,7 @@ func chooseCM108(all []CM108, name string) (string, error) {
 	})
 	switch len(all) {
 	case 0:
-		return "", Absent(what)
+		return "", AbsentCM108(name)
 	case 1:
 		return all[0].Path, nil
 	}

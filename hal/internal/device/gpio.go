@@ -129,10 +129,16 @@ func locate(chips []Chip, name string, lines []string) (Chip, error) {
 		return Chip{}, fmt.Errorf("GPIO chip %q has no line %s; `mcpttctl doctor` lists its lines", name, wanted)
 	case unreadable != nil:
 		return Chip{}, unreadable
-	case name == "":
-		return Chip{}, Absent("a GPIO chip with line " + wanted)
 	}
-	return Chip{}, Absent(fmt.Sprintf("GPIO chip %q", name))
+	return Chip{}, AbsentChip(name, lines)
+}
+
+// AbsentChip is the error for a GPIO chip that is not there.
+func AbsentChip(name string, lines []string) error {
+	if name == "" {
+		return Absent("a GPIO chip with line " + strings.Join(lines, " and "))
+	}
+	return Absent(fmt.Sprintf("GPIO chip %q", name))
 }
 
 // Lines are GPIO lines that this process holds. Reading them yields edges.
