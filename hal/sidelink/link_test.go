@@ -200,3 +200,23 @@ func TestTapOnLoopbackSeesEachPacketOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestSnoopingSwitchThatForgetsLearnsTheGroupAgain(t *testing.T) {
+	t.Parallel()
+	b := newBench(t)
+	must(t, b.there.IP("link add switch type bridge mcast_snooping 1", "link set "+b.there.Interface+" master switch", "link set switch up"))
+	newMember(t, b, timing{retry: time.Hour, refresh: 100 * time.Millisecond})
+	for range 4 { // more often than a join alone is reported
+		must(t, b.there.IP("link set "+b.there.Interface+" nomaster", "link set "+b.there.Interface+" master switch"))
+		for start := time.Now(); ; time.Sleep(20 * time.Millisecond) {
+			table, err := b.there.Command("bridge", "mdb", "show").Output()
+			must(t, err)
+			if !slices.ContainsFunc(allGroups, func(g netip.AddrPort) bool { return !bytes.Contains(table, []byte(g.Addr().String())) }) {
+				break
+			}
+			if time.Since(start) > patience {
+				t.Fatalf("the switch knows only:\n%s", table)
+			}
+		}
+	}
+}

@@ -1,0 +1,102 @@
+// Command agent is the guest's first process. It starts the system, then runs
+// processes and makes devices for the test at the other end of a virtio port.
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"log"
+	"net/rpc"
+	"os"
+	"os/exec"
+	"sync"
+	"time"
+
+	"mcpttd/internal/rig/guest/internal/wire"
+)
+
+const startScript = `
+/bin/busybox mkdir -p /proc /sys /dev /run /tmp /sbin /usr/bin /usr/sbin /etc
+/bin/busybox --install -s
+mount -t proc proc /proc
+mount -t sysfs sysfs /sys
+mount -t devtmpfs devtmpfs /dev
+chmod 1777 /tmp
+printf 'root:x:0:0::/:/bin/sh\nnobody:x:65534:65534::/:/bin/sh\n' >/etc/passwd
+printf 'root:x:0:\naudio:x:29:\nnogroup:x:65534:\n' >/etc/group
+for module in /modules/*; do insmod $module; done
+ip link set lo up
+`
+
+func main() {
+	log.Fatal(serve())
+}
+
+func serve() error {
+	start := exec.Command("/bin/busybox", "sh", "-ec", startScript)
+	start.Stdin, start.Stdout, start.Stderr = os.Stdin, os.Stdout, os.Stderr
+	if err := errors.Join(os.Setenv("PATH", "/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin"), start.Run(), rpc.Register(new(Agent))); err != nil {
+		return err
+	}
+	for {
+		port, err := os.OpenFile("/dev/vport0p1", os.O_RDWR, 0)
+		if errors.Is(err, fs.ErrNotExist) {
+			time.Sleep(10 * time.Millisecond)
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		if _, err := port.Write([]byte{'\n'}); err != nil { // The test waits for this.
+			return err
+		}
+		rpc.ServeConn(port)
+		return errors.New("the test has gone")
+	}
+}
+
+// Agent has the calls that a test can make.
+type Agent struct {
+	mu     sync.Mutex
+	things []thing
+}
+
+// A thing is a process or a device.
+type thing struct {
+	input   *os.File
+	process *process
+	cm108   *cm108
+}
+
+func (a *Agent) add(t thing) wire.Handle {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.things = append(a.things, t)
+	return wire.Handle(len(a.things) - 1)
+}
+
+func (a *Agent) get(h wire.Handle) thing {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.things[h]
+}
+
+// Write feeds a process or a device.
+func (a *Agent) Write(in wire.Input, _ *wire.None) error {
+	_, err := a.get(in.To).input.Write(in.Bytes)
+	return err
+}
+
+// Close ends a process's input, or unplugs a device.
+func (a *Agent) Close(h wire.Handle, _ *wire.None) error { return a.get(h).input.Close() }
+
+// WriteFile makes a file.
+func (*Agent) WriteFile(f wire.File, _ *wire.None) error {
+	return os.WriteFile(f.Path, f.Content, 0o644)
+}
+
+// ReadFile returns a file's content.
+func (*Agent) ReadFile(path string, content *[]byte) (err error) {
+	*content, err = os.ReadFile(path)
+	return err
+}
