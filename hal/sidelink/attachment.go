@@ -23,10 +23,6 @@ func (a attachment) source(peer netip.Addr) netip.Addr {
 	return a.ipv6
 }
 
-func (a attachment) addresses() []netip.Addr {
-	return slices.DeleteFunc([]netip.Addr{a.ipv4, a.ipv6, a.linkLocal}, func(own netip.Addr) bool { return !own.IsValid() })
-}
-
 // choose picks the radio's addresses, keeping the previous ones unless better
 // have appeared.
 func choose(cfg Config, links []Interface, previous attachment) attachment {

@@ -12,7 +12,6 @@ import (
 	"io"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -63,7 +62,6 @@ type Link struct {
 	watcher *watcher
 	changed chan struct{} // the state may differ from the one last reported
 	done    chan struct{}
-	routes  atomic.Pointer[routes]
 
 	mu         sync.Mutex
 	closed     bool
@@ -174,6 +172,13 @@ func (l *Link) follow(removed func(index int) bool) {
 	}
 	l.attach(choose(l.cfg, links, l.attachment))
 	l.reconcile()
+}
+
+// sendsFrom reports whether the radio has a socket at an address and port.
+func (l *Link) sendsFrom(from netip.AddrPort) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.sockets[from] != nil
 }
 
 func (l *Link) report(changed func(State)) {

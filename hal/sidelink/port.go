@@ -41,6 +41,8 @@ type Port struct {
 	number  uint16
 	receive func(Datagram)
 
+	sender4, sender6 atomic.Pointer[socket] // nil without an address of that version
+
 	closed    atomic.Bool
 	receiving sync.Mutex
 }
@@ -98,8 +100,10 @@ func (p *Port) Send(b []byte, to netip.AddrPort, class Class) error {
 	if !address.IsValid() || address.IsUnspecified() {
 		return fmt.Errorf("sidelink: cannot send to %s", to)
 	}
-	routes := p.link.routes.Load()
-	s := routes.sockets[netip.AddrPortFrom(routes.source(address), p.number)]
+	s := p.sender6.Load()
+	if address.Is4() {
+		s = p.sender4.Load()
+	}
 	if s == nil {
 		return ErrDown
 	}

@@ -139,8 +139,10 @@ func TestPortThatCannotBeHadIsRefusedAndTheLinkStaysUp(t *testing.T) {
 			t.Errorf("join %s: %v, want %q", group, err, want)
 		}
 	}
-	if !r.State().Up || len(r.routes.Load().sockets) != 0 {
-		t.Errorf("left %+v with sockets %v", r.State(), r.routes.Load().sockets)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.state.Up || len(r.sockets)+len(r.members) != 0 {
+		t.Errorf("left %+v with sockets %v and memberships %v", r.state, r.sockets, r.members)
 	}
 }
 
@@ -166,7 +168,7 @@ func TestCloseDoesNotWaitForACallback(t *testing.T) {
 func TestHighPriorityDegradesWithoutPrivilege(t *testing.T) {
 	r := onLoopback(t, "127.0.0.2")
 	port := r.join(group4)
-	s := r.routes.Load().sockets[netip.MustParseAddrPort("127.0.0.2:8809")]
+	s := port.sender4.Load()
 	priority := make(chan int)
 	go func() {
 		runtime.LockOSThread() // The thread ends here, with its lost capabilities.
@@ -200,8 +202,15 @@ func relay(t testing.TB) func() {
 }
 
 func TestDatagramsAllocateNothing(t *testing.T) {
-	if allocations := testing.AllocsPerRun(200, relay(t)); allocations > 0 {
-		t.Errorf("%v allocations a datagram", allocations)
+	// Other tests' links are still being deleted, and following that allocates.
+	for carry, start := relay(t), time.Now(); ; {
+		allocations := testing.AllocsPerRun(200, carry)
+		if allocations == 0 {
+			return
+		}
+		if time.Since(start) > patience {
+			t.Fatalf("%v allocations a datagram", allocations)
+		}
 	}
 }
 
@@ -224,4 +233,27 @@ func TestThirtyTwoGroupsOfFourPorts(t *testing.T) {
 		ana.say(group.String(), group)
 		port.expect(group.String())
 	}
+}
+
+func TestThirtyTwoGroupsTakeLittleMemory(t *testing.T) {
+	r := onLoopback(t, "127.0.0.2")
+	r.watcher.close() // News of other tests' links would allocate too.
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for i := range 32 * 4 {
+		_, err := r.Join(netip.AddrPortFrom(netip.AddrFrom4([4]byte{239, 77, 1, byte(i / 4)}), uint16(5000+i)), nil)
+		must(t, err)
+	}
+	runtime.ReadMemStats(&after)
+	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 2<<20 {
+		t.Errorf("allocated %d bytes, garbage included", allocated)
+	}
+}
+
+func TestRadioDoesNotHearItsOtherPorts(t *testing.T) {
+	ana := onLoopback(t, "127.0.0.2")
+	group := ana.join(group4)
+	ana.listen(5004).say("own", group4)
+	onLoopback(t, "127.0.0.3").listen(5004).say("from ben", group4)
+	group.expect("from ben")
 }

@@ -5,20 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
+	"iter"
 	"net"
 	"net/netip"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
-
-// routes is an unchanging view of the link, so that datagrams go in and out
-// without taking its lock.
-type routes struct {
-	attachment
-	sockets   map[netip.AddrPort]*socket
-	receivers map[netip.AddrPort][]*Port
-}
 
 // The methods in this file are called with l.mu held.
 
@@ -35,25 +28,32 @@ func (l *Link) attach(next attachment) {
 	closeIf(l.claims, func(own netip.Addr) bool { return own != next.ipv4 && own != next.ipv6 })
 }
 
-// reconcile opens the sockets that the ports need and closes the rest.
+// reconcile opens the sockets that the ports need and closes the rest. It runs
+// for each port that is made, and makes no garbage of what stays as it was:
+// with many groups, that would be megabytes of resident memory.
 func (l *Link) reconcile() {
-	reason := l.attachment.reason
-	failure := l.claim()
-	sockets, groups := make(map[netip.AddrPort]bool), make(map[netip.Addr]bool)
+	for _, s := range l.sockets {
+		s.users = s.users[:0]
+	}
+	reason, failure := l.attachment.reason, l.claim()
 	if failure == nil && reason == "" {
 		for _, p := range l.ports {
 			failure = cmp.Or(failure, l.openPort(p))
-			for _, bound := range l.bindings(p) {
-				sockets[bound] = true
-			}
 			if p.group.IsValid() {
-				groups[p.group] = true
 				reason = cmp.Or(reason, l.attachment.cannotJoin(l.cfg, p.group))
+			}
+			for bound := range l.bindings(p) {
+				if s := l.sockets[bound]; s != nil {
+					s.users = append(s.users, p)
+				}
 			}
 		}
 	}
-	closeIf(l.sockets, func(bound netip.AddrPort) bool { return !sockets[bound] })
-	closeIf(l.members, func(group netip.Addr) bool { return !groups[group] })
+	closeIf(l.sockets, func(bound netip.AddrPort) bool { return len(l.sockets[bound].users) == 0 })
+	closeIf(l.members, func(group netip.Addr) bool {
+		return !slices.ContainsFunc(l.ports, func(p *Port) bool { return p.group == group })
+	})
+	l.route()
 
 	l.retry.Stop()
 	if failure != nil {
@@ -63,32 +63,51 @@ func (l *Link) reconcile() {
 	l.publish(reason)
 }
 
+// route connects ports and sockets, so that datagrams pass between them without
+// the link's lock.
+func (l *Link) route() {
+	for _, p := range l.ports {
+		p.sender4.Store(l.sockets[netip.AddrPortFrom(l.attachment.ipv4, p.number)])
+		p.sender6.Store(l.sockets[netip.AddrPortFrom(l.attachment.ipv6, p.number)])
+	}
+	for _, s := range l.sockets {
+		previous := s.ports.Load()
+		if previous == nil || !slices.Equal(*previous, s.users) {
+			s.ports.Store(new(slices.Clone(s.users)))
+		}
+		if previous == nil {
+			go s.read(l.sendsFrom)
+		}
+	}
+}
+
 // bindings lists the addresses of the sockets that a port needs. A group needs
 // two, because a socket bound to the group cannot send from the radio's address
 // and one bound to no address would receive other groups too.
-func (l *Link) bindings(p *Port) []netip.AddrPort {
-	addresses := l.attachment.addresses()
-	if p.group.IsValid() {
-		own := l.attachment.source(p.group)
-		if !own.IsValid() {
-			return nil
+func (l *Link) bindings(p *Port) iter.Seq[netip.AddrPort] {
+	return func(yield func(netip.AddrPort) bool) {
+		addresses := [...]netip.Addr{l.attachment.ipv4, l.attachment.ipv6, l.attachment.linkLocal}
+		if p.group.IsValid() {
+			own := l.attachment.source(p.group)
+			if !own.IsValid() {
+				return
+			}
+			addresses = [...]netip.Addr{own, p.group, {}}
 		}
-		addresses = []netip.Addr{own, p.group}
+		for _, a := range addresses {
+			if a.IsValid() && !yield(netip.AddrPortFrom(a, p.number)) {
+				return
+			}
+		}
 	}
-	bound := make([]netip.AddrPort, len(addresses))
-	for i, a := range addresses {
-		bound[i] = netip.AddrPortFrom(a, p.number)
-	}
-	return bound
 }
 
 func (l *Link) openPort(p *Port) error {
-	device := &net.Interface{Index: l.attachment.index, Name: l.cfg.Interface}
-	for _, bound := range l.bindings(p) {
+	for bound := range l.bindings(p) {
 		if l.sockets[bound] != nil {
 			continue
 		}
-		address := bound.Addr()
+		address, device := bound.Addr(), &net.Interface{Index: l.attachment.index, Name: l.cfg.Interface}
 		if address.IsMulticast() && l.members[address] == nil {
 			m, err := join(device, address)
 			if err != nil {
@@ -131,26 +150,6 @@ func (l *Link) claim() error {
 }
 
 func (l *Link) publish(reason string) {
-	r := &routes{
-		attachment: l.attachment,
-		sockets:    maps.Clone(l.sockets),
-		receivers:  make(map[netip.AddrPort][]*Port),
-	}
-	for _, p := range l.ports {
-		for _, bound := range l.bindings(p) {
-			if !p.group.IsValid() || bound.Addr() == p.group {
-				r.receivers[bound] = append(r.receivers[bound], p)
-			}
-		}
-	}
-	l.routes.Store(r)
-	for _, s := range l.sockets {
-		if !s.reading {
-			s.reading = true
-			go s.read(&l.routes)
-		}
-	}
-
 	l.state = State{Up: reason == "", IPv4: l.attachment.ipv4, IPv6: l.attachment.ipv6, Reason: reason}
 	select {
 	case l.changed <- struct{}{}:

@@ -21,19 +21,38 @@ const (
 	maxUnprivilegedPriority = 6
 )
 
-// buffers are held only while a datagram is handled, so that the hundreds of
-// idle sockets of a radio with many groups cost no buffer each.
-var buffers = sync.Pool{New: func() any { return new([MaxDatagram]byte) }}
+// spareBuffers are taken only while a datagram is handled, so that the hundreds
+// of idle sockets of a radio with many groups cost no buffer each. Unlike a
+// sync.Pool, it keeps them through a garbage collection.
+var spareBuffers = make(chan *[MaxDatagram]byte, 8)
+
+func takeBuffer() *[MaxDatagram]byte {
+	select {
+	case b := <-spareBuffers:
+		return b
+	default:
+		return new([MaxDatagram]byte)
+	}
+}
+
+func returnBuffer(b *[MaxDatagram]byte) {
+	select {
+	case spareBuffers <- b:
+	default:
+	}
+}
 
 // A socket is bound to one interface, and to either a group or one of the
 // radio's addresses.
 type socket struct {
-	conn    net.PacketConn
-	raw     syscall.RawConn
-	bound   netip.AddrPort
-	own     netip.Addr  // the radio's address when the socket was opened
-	member  *membership // nil unless bound to a group
-	reading bool        // guarded by Link.mu
+	conn   net.PacketConn
+	raw    syscall.RawConn
+	bound  netip.AddrPort
+	own    netip.Addr  // the radio's address when the socket was opened
+	member *membership // nil unless bound to a group
+
+	users []*Port                 // guarded by Link.mu
+	ports atomic.Pointer[[]*Port] // a copy of users, for the reader
 
 	// The arguments of the send in progress live here, and transmit is bound
 	// once, so that sending allocates nothing.
@@ -160,7 +179,7 @@ func setClass(fd int, own netip.Addr, class Class) error {
 
 // read delivers datagrams until the socket is closed. Callbacks run outside
 // raw.Read, which Close waits for.
-func (s *socket) read(current *atomic.Pointer[routes]) {
+func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 	var (
 		buffer *[MaxDatagram]byte
 		from   sockaddr
@@ -168,9 +187,10 @@ func (s *socket) read(current *atomic.Pointer[routes]) {
 		err    error
 	)
 	receive := func(fd uintptr) bool {
-		buffer = buffers.Get().(*[MaxDatagram]byte)
+		buffer = takeBuffer()
 		if size, err = receiveFrom(fd, buffer[:], &from); err != nil {
-			buffers.Put(buffer)
+			returnBuffer(buffer)
+			buffer = nil
 		}
 		return !errors.Is(err, unix.EAGAIN)
 	}
@@ -178,26 +198,29 @@ func (s *socket) read(current *atomic.Pointer[routes]) {
 		if err != nil {
 			continue // Reading an error clears it.
 		}
-		s.deliver(current.Load(), Datagram{
+		s.deliver(isOwn, Datagram{
 			Data:     buffer[:min(size, MaxDatagram)],
 			From:     from.get(),
 			Oversize: size > MaxDatagram,
 		})
-		buffers.Put(buffer)
+		returnBuffer(buffer)
 		buffer = nil
 	}
 }
 
-func (s *socket) deliver(r *routes, d Datagram) {
+func (s *socket) deliver(isOwn func(netip.AddrPort) bool, d Datagram) {
 	// Another program on this host may send from the same address, but not
 	// from one of the radio's ports.
-	if d.From.Addr() == s.own && (d.From.Port() == s.bound.Port() || r.sockets[d.From] != nil) {
+	if d.From.Addr() == s.own && (d.From.Port() == s.bound.Port() || isOwn(d.From)) {
 		return
 	}
 	if s.member != nil {
 		s.member.noteTraffic()
 	}
-	for _, p := range r.receivers[s.bound] {
-		p.deliver(d)
+	for _, p := range *s.ports.Load() {
+		// A group's port uses the radio's own address only to send.
+		if !p.group.IsValid() || p.group == s.bound.Addr() {
+			p.deliver(d)
+		}
 	}
 }
