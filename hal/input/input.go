@@ -143,8 +143,12 @@ func (w *Watcher) keep(ctx context.Context, s source) {
 
 // attend runs a session and returns why it ended.
 func (w *Watcher) attend(ctx context.Context, s session) error {
-	ended := make(chan error, 1)
-	go func() { ended <- s.run(w.board) }()
+	var err error
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		err = s.run(w.board)
+	}()
 	for {
 		changed := w.hotplug.Changed()
 		if ctx.Err() != nil || s.Gone() {
@@ -153,7 +157,7 @@ func (w *Watcher) attend(ctx context.Context, s session) error {
 			return device.ErrAbsent
 		}
 		select {
-		case err := <-ended:
+		case <-ended:
 			s.Close()
 			return err
 		case <-ctx.Done():

@@ -77,7 +77,7 @@ func (w *twin) push(control int) {
 func (w *twin) lift(control int) { w.report(input.Event{Control: control, Kind: input.Changed}) }
 func (w *twin) tap(control int)  { w.push(control); w.lift(control) }
 func (w *twin) unplug(control int) {
-	w.report(input.Event{Control: control, Kind: input.Lost, Err: errors.New("gone\n")})
+	w.report(input.Event{Control: control, Kind: input.Lost, Err: errors.New("gone\naway")})
 }
 
 func (w *twin) drain() (events []Event) {
@@ -126,7 +126,7 @@ func TestInputThatVanishesCountsAsReleased(t *testing.T) {
 			source := "input 1 (" + string(action) + ")"
 			w.push(0)
 			w.unplug(0)
-			w.expect(down, up, Fault{source, `gone\n`})
+			w.expect(down, up, Fault{source, `gone\naway`})
 			w.find(0, false)
 			w.push(0)
 			w.expect(Fault{Source: source}, down)
@@ -167,7 +167,7 @@ func TestEmergencyNeedsOneUnbrokenPress(t *testing.T) {
 		w.unplug(0)
 		time.Sleep(time.Minute)
 		w.find(0, false)
-		w.expect(Fault{"input 1 (emergency)", `gone\n`}, Fault{Source: "input 1 (emergency)"})
+		w.expect(Fault{"input 1 (emergency)", `gone\naway`}, Fault{Source: "input 1 (emergency)"})
 		w.push(0)
 		time.Sleep(2 * time.Second)
 		w.expect(emergency)

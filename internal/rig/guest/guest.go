@@ -8,8 +8,9 @@
 //
 // The host needs Debian 12's package sources, and qemu-system-arm, cpio and
 // kmod, or qemu-user for [Arch.Command]. The kernel and libraries are fetched
-// once, into mcpttd/guest in the user's cache directory. Every failure ends the
-// test, so call the rig from the test's goroutine.
+// once, into mcpttd/guest in the user's cache directory. That needs the network,
+// so keep guest tests out of packages that call netns.Main. Every failure ends
+// the test, so call the rig from the test's goroutine.
 package guest
 
 import (

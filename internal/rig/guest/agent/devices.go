@@ -130,7 +130,7 @@ func (a *Agent) SetButtons(in wire.Input, _ *wire.None) error {
 }
 
 // HighPins returns a bit for each GPIO pin that a CM108 drives high.
-func (a *Agent) HighPins(h wire.Handle, pins *uint8) error {
+func (a *Agent) HighPins(h wire.Handle, pins *uint8) error { //nolint:unparam // net/rpc needs the result.
 	*pins = uint8(a.get(h).cm108.high.Load())
 	return nil
 }

@@ -32,7 +32,7 @@ func (a *Agent) Start(script string, h *wire.Handle) error {
 }
 
 // Read waits for a process to write or to end.
-func (a *Agent) Read(h wire.Handle, out *wire.Output) error {
+func (a *Agent) Read(h wire.Handle, out *wire.Output) error { //nolint:unparam // net/rpc needs the result.
 	p, buffer := a.get(h).process, make([]byte, 32<<10)
 	if n, err := p.output.Read(buffer); err == nil {
 		out.Text = string(buffer[:n])
