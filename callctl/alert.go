@@ -58,6 +58,16 @@ func (a *Alerts) Acknowledged() []monp.UserID { return slices.Clone(a.acknowledg
 // Others returns the other users in emergency, in the order of their alerts.
 func (a *Alerts) Others() []Alert { return slices.Clone(a.others) }
 
+// Lists reports whether another user is known to be in emergency.
+func (a *Alerts) Lists(user monp.UserID) bool { return a.index(user) >= 0 }
+
+// Any reports whether anybody is in emergency, this user included.
+func (a *Alerts) Any() bool { return a.Raised() || len(a.others) > 0 }
+
+func (a *Alerts) index(user monp.UserID) int {
+	return slices.IndexFunc(a.others, func(o Alert) bool { return o.User == user })
+}
+
 // Raise sends this user's alert, now and until it is cancelled (12.2.3.1).
 func (a *Alerts) Raise(now Instant) []Effect {
 	a.begin(now)
@@ -88,7 +98,7 @@ func (a *Alerts) Cancel(now Instant) ([]Effect, error) {
 func (a *Alerts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	a.begin(now)
 	own := m.Originator == a.cfg.User
-	i := slices.IndexFunc(a.others, func(o Alert) bool { return o.User == m.Originator })
+	i := a.index(m.Originator)
 	switch {
 	case m.Type == monp.Alert && i >= 0: // 12.2.3.4
 		a.others[i] = a.alertIn(m)

@@ -155,6 +155,15 @@ func (g *Group) Leave(now Instant) ([]Effect, error) {
 	return g.effects, nil
 }
 
+// Fail leaves a call whose media cannot be opened. Another call is not ignored for it.
+func (g *Group) Fail(now Instant) []Effect {
+	g.begin(now)
+	if g.state == GroupInCall {
+		g.ignore(MediaFailure)
+	}
+	return g.effects
+}
+
 // Receive handles a message of this group, and reports whether the state had a rule for it.
 func (g *Group) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	g.begin(now)

@@ -161,7 +161,8 @@ func (g *Group) announcedWhileIgnoring(m monp.Message, confirm bool) {
 	if same || !g.call.CallType.Outranks(m.CallType) {
 		g.call = m
 	}
-	if !g.cfg.Remedies || g.why != TimeLimit {
+	// A radio that was put out of a call that goes on must get back in by itself.
+	if putOut := g.why == TimeLimit || g.why == MediaFailure; !putOut || !g.cfg.Remedies {
 		g.tz = g.after(g.cfg.Tz)
 	}
 }

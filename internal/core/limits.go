@@ -1,0 +1,51 @@
+package core
+
+import (
+	"errors"
+	"time"
+)
+
+// Reasons for dropping a datagram that is well formed.
+var (
+	ErrUnexpected = errors.New("no rule for it in the present state")
+	ErrOverload   = errors.New("a rate or a table is at its limit")
+	ErrImpostor   = errors.New("it names another user than its key's")
+)
+
+// What peers can make a radio keep. docs/limits.md lists these with the rest.
+const (
+	maxID       = 255  // octets of a user ID or an organization's name
+	maxLocation = 1024 // octets; a longer location is left out
+	maxPeers    = 256
+	maxPrivates = 8 // one call, and the machines of those just ended or refused
+)
+
+// What peers can make a radio do.
+var (
+	signalReplies = Rate{Every: 20 * time.Millisecond, Burst: 100}  // MONP messages sent in direct answer
+	floorReplies  = Rate{Every: 10 * time.Millisecond, Burst: 200}  // Floor Deny and Queue Position Info
+	newCalls      = Rate{Every: 100 * time.Millisecond, Burst: 20}  // in each group, and private ones
+	newAlerts     = Rate{Every: 100 * time.Millisecond, Burst: 100} // in each group
+	seeks         = Rate{Every: time.Second, Burst: 4}              // in each group
+)
+
+type limits struct{ signalReplies, floorReplies, privateCalls Bucket }
+
+// Rate allows Burst actions at once, and one more every so often.
+type Rate struct {
+	Every time.Duration
+	Burst int
+}
+
+// Bucket holds actions to a Rate, on a monotonic clock that is passed in. The zero Bucket is full.
+type Bucket struct{ fullAt time.Duration }
+
+// Take reports whether the rate allows another action, and counts it if so.
+func (b *Bucket) Take(now time.Duration, rate Rate) bool {
+	fullAt := max(b.fullAt, now) + rate.Every
+	if fullAt-now > rate.Every*time.Duration(rate.Burst) {
+		return false
+	}
+	b.fullAt = fullAt
+	return true
+}

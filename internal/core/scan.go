@@ -1,0 +1,88 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"mcpttd/callctl"
+	"mcpttd/monp"
+)
+
+// quietAfter is how long a talker may send nothing before a less urgent one is played instead.
+const quietAfter = 500 * time.Millisecond
+
+// urgency orders calls for the speaker.
+func urgency(t monp.CallType) int {
+	switch t {
+	case monp.EmergencyCall, monp.EmergencyPrivateCall:
+		return 3
+	case monp.PerilCall:
+		return 2
+	case monp.PrivateCall:
+		return 1
+	default:
+		return 0
+	}
+}
+
+func (c *channel) hasSource() bool { return c.talker.present || c.started && c.Duplex() }
+
+func (c *channel) scanPriority() int {
+	if c.group == nil {
+		return 1 << 8 // above every group's
+	}
+	return int(c.group.cfg.ScanPriority)
+}
+
+// wanted reports whether the user wants to hear a channel's talker. An emergency gets through a mute.
+func (r *Radio) wanted(c *channel) bool {
+	if c.group == nil || c.call.Type == monp.EmergencyCall {
+		return true
+	}
+	// A broadcast that the user has not taken still arrives on the group call's ports.
+	broadcast, state := c.group.broadcasts.Current()
+	declined := state == callctl.BroadcastPending || state == callctl.BroadcastIgnoring
+	return !r.muted(c.group) && !(declined && c.talker.user == broadcast.Originator)
+}
+
+// outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
+func (r *Radio) outranks(a, b *channel) bool {
+	speaking := func(c *channel) bool { return r.now.Mono-c.lastHeard < quietAfter }
+	if speaking(a) != speaking(b) {
+		return speaking(a)
+	}
+	return cmp.Or(cmp.Compare(urgency(a.call.Type), urgency(b.call.Type)),
+		cmp.Compare(a.scanPriority(), b.scanPriority()), cmp.Compare(b.since, a.since)) > 0
+}
+
+// scan decides what the speaker plays.
+func (r *Radio) scan() {
+	var best *channel
+	for c := range r.channels {
+		if c.hasSource() && r.wanted(c) && (best == nil || r.outranks(c, best)) {
+			best = c
+		}
+	}
+	sources := r.scratch[:0]
+	for c := range r.channels {
+		if !c.hasSource() {
+			continue
+		}
+		s := Source{Session: c.ID, SSRC: c.talker.ssrc, User: cmp.Or(c.Peer, c.talker.user), Gain: 100}
+		if c.group != nil {
+			s.Gain = r.groupVolume(c.group)
+		}
+		s.Silent = c != best && !(r.cfg.Audio.Mix && r.wanted(c))
+		sources = append(sources, s)
+	}
+	r.scratch = sources
+	if !slices.Equal(sources, r.hearing) {
+		r.hearing = slices.Clone(sources)
+		r.emit(Hear{r.hearing})
+	}
+}
+
+func (r *Radio) playing(c *channel) bool {
+	return slices.ContainsFunc(r.hearing, func(s Source) bool { return s.Session == c.ID && !s.Silent })
+}
