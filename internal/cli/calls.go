@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/internal/api"
+)
+
+// plain makes a command for an action without arguments.
+func plain(name string, action api.Action, short string) *cobra.Command {
+	return &cobra.Command{
+		Use: name, Short: short, Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return radio(cmd).Do(cmd.Context(), api.Command{Action: action})
+		},
+	}
+}
+
+// onGroup makes a command for an action on a group.
+func onGroup(name string, action api.Action, short string) *cobra.Command {
+	return &cobra.Command{
+		Use: name + " [GROUP]", Short: short, Args: takes(0, 1), ValidArgsFunction: argument(0, groupNames),
+		Long: short + ".\n\nGROUP is a name or an ID; the default is the selected group.",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 && args[0] == "" {
+				return errEmptyName
+			}
+			return radio(cmd).Do(cmd.Context(), api.Command{Action: action, Group: optional(args, 0)})
+		},
+	}
+}
+
+// errEmptyName keeps a script's unset variable from standing for the selected group.
+var errEmptyName = errors.New("the name is empty; give one, or leave it out for the selected group")
+
+func groupCommand() *cobra.Command {
+	return family("group", "Make, join and leave group calls",
+		onGroup("call", api.GroupCall, "Start or join a group's call"),
+		onGroup("leave", api.GroupLeave, "Leave a group's call"),
+		onGroup("accept", api.GroupAccept, "Accept a group call that waits"),
+		onGroup("reject", api.GroupReject, "Reject a group call that waits"),
+		onGroup("select", api.GroupSelect, "Choose the group that the key addresses"),
+		plain("next", api.GroupNext, "Select the next group"),
+		plain("previous", api.GroupPrevious, "Select the previous group"),
+		onGroup("emergency", api.GroupEmergency, "Start an emergency call, or make the running call one"),
+		onGroup("peril", api.GroupPeril, "Start an imminent peril call, or make the running call one"),
+		onGroup("normal", api.GroupNormal, "Start a basic call, or make the running call one"),
+		onGroup("broadcast", api.GroupBroadcast, "Start a broadcast, in which only you talk"),
+		onGroup("mute", api.GroupMute, "Silence a group"),
+		onGroup("unmute", api.GroupUnmute, "Hear a group again"),
+		&cobra.Command{
+			Use: "volume PERCENT [GROUP]", Short: "Set a group's volume, from 0 to 200",
+			Args: takes(1, 2), ValidArgsFunction: argument(1, groupNames),
+			RunE: func(cmd *cobra.Command, args []string) error {
+				percent, err := parsePercent(args[0])
+				if err != nil {
+					return err
+				}
+				return radio(cmd).Do(cmd.Context(), api.Command{Action: api.GroupVolume, Percent: &percent, Group: optional(args, 1)})
+			},
+		},
+	)
+}
+
+func privateCommand() *cobra.Command {
+	request := api.Command{Action: api.PrivateCall}
+	call := &cobra.Command{
+		Use: "call USER", Short: "Call one user",
+		Long: "Call one user. USER is a contact's name or an ID. The other radio answers by\n" +
+			"itself unless it is set to ring, or the call is made with --manual.",
+		Example: "  mcpttctl private call bob\n  mcpttctl private call sip:cy@example.org --manual --no-floor",
+		Args:    takes(1, 1), ValidArgsFunction: argument(0, userNames),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			request.User = args[0]
+			return radio(cmd).Do(cmd.Context(), request)
+		},
+	}
+	call.Flags().BoolVar(&request.Manual, "manual", false, "ring until the user accepts")
+	call.Flags().BoolVar(&request.Emergency, "emergency", false, "make it an emergency call")
+	call.Flags().BoolVar(&request.NoFloor, "no-floor", false, "talk both ways at once, without floor control")
+	return family("private", "Make and take calls with one user",
+		call,
+		plain("accept", api.PrivateAccept, "Answer the private call that rings"),
+		plain("reject", api.PrivateReject, "Turn away the private call that rings"),
+		plain("hangup", api.PrivateHangUp, "End or cancel the private call"),
+		plain("emergency", api.PrivateEmergency, "Make the private call an emergency"),
+		plain("normal", api.PrivateNormal, "End the private call's emergency"),
+	)
+}
+
+func alertCommand() *cobra.Command {
+	return family("alert", "Raise and cancel an emergency alert",
+		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
+		onGroup("cancel", api.AlertCancel, "Cancel your alert"),
+	)
+}
+
+func eraseKeys(cmd *cobra.Command) error {
+	err := radio(cmd).Do(cmd.Context(), api.Command{Action: api.KeysErase})
+	if err == nil {
+		fmt.Fprintln(cmd.OutOrStdout(), "erased the radio's keys")
+	}
+	return err
+}

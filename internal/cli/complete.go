@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/internal/api"
+)
+
+// completionWait keeps a radio that hangs from hanging the shell.
+const completionWait = 3 * time.Second
+
+// A nameSource asks the radio for names. Where that fails, there are none.
+type nameSource func(context.Context, api.Radio) []string
+
+func groupNames(ctx context.Context, radio api.Radio) (names []string) {
+	status, _ := radio.Status(ctx)
+	for _, g := range status.Groups {
+		names = append(names, g.Name)
+	}
+	return names
+}
+
+func userNames(ctx context.Context, radio api.Radio) (names []string) {
+	peers, _ := radio.Peers(ctx)
+	for _, p := range peers {
+		names = append(names, cmp.Or(p.Name, string(p.User)))
+	}
+	return names
+}
+
+func completion(source nameSource) cobra.CompletionFunc {
+	return func(cmd *cobra.Command, _ []string, typed string) (matches []string, _ cobra.ShellCompDirective) {
+		ctx, cancel := context.WithTimeout(cmd.Context(), completionWait)
+		defer cancel()
+		for _, name := range source(ctx, radio(cmd)) {
+			if strings.HasPrefix(name, typed) && !strings.ContainsFunc(name, specialInShell) {
+				matches = append(matches, name)
+			}
+		}
+		return matches, cobra.ShellCompDirectiveNoFileComp
+	}
+}
+
+// specialInShell guards against IDs from the air: completion scripts expand
+// the words that they are given.
+func specialInShell(r rune) bool {
+	return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(" @:.+_-", r)
+}
+
+// argument completes the argument at one position, and no other.
+func argument(position int, source nameSource) cobra.CompletionFunc {
+	return func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+		if len(args) != position {
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		return completion(source)(cmd, args, typed)
+	}
+}

@@ -1,0 +1,126 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/api"
+)
+
+func pttCommand() *cobra.Command {
+	return family("ptt", "Work the push-to-talk key",
+		plain("press", api.PTTPress, "Press the key; it stays down until ptt release"),
+		plain("release", api.PTTRelease, "Release the key"),
+		&cobra.Command{
+			Use: "hold", Short: "Keep the key down until this command ends",
+			Example: "  timeout 5 mcpttctl ptt hold",
+			Args:    takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions, RunE: hold,
+		},
+		plain("withdraw", api.PTTWithdraw, "Leave the floor queue"),
+		plain("position", api.PTTPosition, "Ask for your place in the floor queue; status and events show it"),
+	)
+}
+
+// untilInterrupted is for a command whose normal end is Ctrl-C.
+func untilInterrupted(cmd *cobra.Command) (context.Context, context.CancelFunc) {
+	return signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+}
+
+func hold(cmd *cobra.Command, _ []string) error {
+	ctx, stop := untilInterrupted(cmd)
+	defer stop()
+	events, err := radio(cmd).Events(ctx)
+	if err != nil {
+		return err
+	}
+	if err := radio(cmd).Hold(ctx); err != nil {
+		return err
+	}
+	return follow(ctx, events, describer(ctx, cmd))
+}
+
+func sayCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "say FILE.wav", Short: "Take the floor, play a WAV file and release",
+		Long: "Take the floor, play a WAV file and release. It returns when the file has been\n" +
+			"sent, and fails if the floor was refused. The file may have any rate, channel\n" +
+			"count and sample format, and last up to 4 minutes; - is standard input.",
+		Example: "  espeak-ng --stdout 'Radio check' | mcpttctl say -",
+		Args:    takes(1, 1),
+		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+			return []string{"wav", "WAV"}, cobra.ShellCompDirectiveFilterFileExt
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			in, name := cmd.InOrStdin(), "standard input"
+			if args[0] != "-" {
+				f, err := os.Open(args[0])
+				if err != nil {
+					return err
+				}
+				defer f.Close()
+				in, name = f, args[0]
+			}
+			speech, err := audio.ReadWAV(in)
+			if err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+			return radio(cmd).Say(cmd.Context(), speech)
+		},
+	}
+}
+
+// parsePercent refuses a sign, which would look like a step and not be one.
+func parsePercent(text string) (int, error) {
+	percent, err := strconv.ParseUint(strings.TrimSuffix(text, "%"), 10, 16)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a volume; give a percentage from 0 to 200", text)
+	}
+	return int(percent), nil
+}
+
+func volumeCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "volume [PERCENT]", Short: "Show the speaker's volume, or set it from 0 to 200",
+		Args: takes(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				status, err := radio(cmd).Status(cmd.Context())
+				if err == nil {
+					_, err = fmt.Fprintln(cmd.OutOrStdout(), status.Audio.Volume)
+				}
+				return err
+			}
+			percent, err := parsePercent(args[0])
+			if err != nil {
+				return err
+			}
+			return radio(cmd).Do(cmd.Context(), api.Command{Action: api.Volume, Percent: &percent})
+		},
+	}
+}
+
+func replayCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "replay [COUNT]", Short: "Play the last transmission again, or the last COUNT",
+		Args: takes(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			count := 1
+			if len(args) == 1 {
+				count, err = strconv.Atoi(args[0])
+			}
+			if err != nil || count < 1 {
+				return errors.New("COUNT is a number of transmissions, 1 or more")
+			}
+			return radio(cmd).Do(cmd.Context(), api.Command{Action: api.Replay, Count: count})
+		},
+	}
+}

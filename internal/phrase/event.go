@@ -1,0 +1,99 @@
+package phrase
+
+import (
+	"fmt"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/printable"
+	"mcpttd/media"
+)
+
+// Where names the group or the private call of an event, or returns "radio".
+func (n Names) Where(e api.Event) string {
+	switch {
+	case e.Group != "":
+		return n.Group(e.Group)
+	case e.Peer != "":
+		return "@" + n.User(e.Peer)
+	default:
+		return "radio"
+	}
+}
+
+// Event says what happened.
+func (n Names) Event(e api.Event) string {
+	text := n.happening(e) + At(e.Location)
+	if e.Reason != "" {
+		text += " (" + string(e.Reason) + ")"
+	}
+	return printable.Line(text)
+}
+
+var plainEvents = map[api.Kind]string{
+	api.EventReloaded:     "configuration reloaded",
+	api.EventSelected:     "selected",
+	api.EventCallRinging:  "ringing at the other end",
+	api.EventCallEnded:    "call ended",
+	api.EventCallRefused:  "turned a call away",
+	api.EventFloorGranted: "go ahead",
+	api.EventFloorDenied:  "floor denied",
+	api.EventFloorOffered: "your turn: press to talk",
+	api.EventFloorWarning: "talk time is nearly up",
+	api.EventFloorEnded:   "your turn is over",
+	api.EventFloorIdle:    "floor free",
+}
+
+func (n Names) happening(e api.Event) string {
+	user := n.User(e.User)
+	switch e.Kind {
+	case api.EventLink:
+		return "link " + string(e.Link)
+	case api.EventWarning:
+		return "warning: " + e.Text
+	case api.EventWarningCleared:
+		return "cleared: " + e.Text
+	case api.EventCallState:
+		return "state " + string(e.State)
+	case api.EventCallIncoming:
+		return fmt.Sprintf("%s call from %s waits for an answer", e.CallType, user)
+	case api.EventCallStarted:
+		return fmt.Sprintf("%s call started by %s", e.CallType, user)
+	case api.EventCallAccepted:
+		return user + " joined"
+	case api.EventCallMerged:
+		return fmt.Sprintf("merged into the %s call of %s", e.CallType, user)
+	case api.EventCallType:
+		if e.User == "" {
+			return fmt.Sprintf("the call is now %s", e.CallType)
+		}
+		return fmt.Sprintf("%s made the call %s", user, e.CallType)
+	case api.EventFloorQueued:
+		return n.Activity(api.Call{Floor: api.Queued, QueuePosition: e.Position})
+	case api.EventFloorTaken:
+		return user + " is talking"
+	case api.EventBurst:
+		if r := e.Reception; r != nil {
+			length := time.Duration(r.Played) * media.FrameTime
+			return fmt.Sprintf("heard %s for %.1f s, %s", user, length.Seconds(), Quality(*r))
+		}
+		return "heard " + user
+	case api.EventAlert:
+		return "EMERGENCY ALERT from " + user
+	case api.EventAlertAcknowledged:
+		return user + " acknowledged the alert"
+	case api.EventAlertEnded:
+		return "the alert of " + user + " ended"
+	case api.EventText:
+		return fmt.Sprintf("%s wrote “%s”", user, e.Text)
+	case api.EventTextDelivered:
+		return "text delivered to " + user
+	case api.EventTextRead:
+		return "text read by " + user
+	default:
+		if text, ok := plainEvents[e.Kind]; ok {
+			return text
+		}
+		return string(e.Kind)
+	}
+}
