@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"mcpttd/media/codec"
 )
 
 const (
@@ -191,6 +193,9 @@ func (k *checker) checkReference(field *string, table string, known []string) {
 }
 
 func (k *checker) checkAudio() {
+	if err := codec.CheckBitrate(k.Audio.Codec, k.Audio.Bitrate); err != nil {
+		k.fail(&k.Audio.Bitrate, "%v", err)
+	}
 	if a := &k.Audio; a.JitterMin > a.JitterMax {
 		k.fail(&a.JitterMin, "%v is more than audio.jitter_max (%v); lower the one or raise the other", a.JitterMin, a.JitterMax)
 	}

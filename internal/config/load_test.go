@@ -166,6 +166,7 @@ func TestLoad(t *testing.T) {
 	}
 	expect(t, "keys", c.Groups[0].Keys, filepath.Join(dir, "k"))
 	expect(t, "a later mistake", c.Mistake(&c.Groups[0].Keys, "mode %o", 0o644).Error(), "r.toml:8: group.keys: mode 644")
+	expect(t, "a mistake by name", c.MistakeIn("group", 0, "address", os.ErrInvalid).Error(), "r.toml:7: group.address: invalid argument")
 	expect(t, "a key that was left out", c.Mistake(&c.Groups[0].Mute, "no").Error(), "r.toml:5: group.mute: no")
 
 	for path, want := range map[string]string{"absent.toml": "no such file", ".": "is a directory", "/dev/zero": "larger than 1 MiB"} {

@@ -65,6 +65,12 @@ func (c *Config) Mistake(field any, format string, args ...any) Mistake {
 	return c.blame(c.find(field), fmt.Sprintf(format, args...))
 }
 
+// MistakeIn is [Config.Mistake] for a key that is known by name: one of the
+// entry at an index, from 0, of a list such as "input".
+func (c *Config) MistakeIn(list string, index int, key string, err error) Mistake {
+	return c.blame(node{key: dotted(list, key), path: fmt.Sprintf("%s.%d.%s", list, index, key)}, err.Error())
+}
+
 func (c *Config) blame(n node, problem string) Mistake {
 	m := Mistake{File: c.source.file, Key: n.key, Problem: problem, path: n.path}
 	for path := n.path; m.Line == 0 && path != ""; path = path[:max(0, strings.LastIndex(path, "."))] {
