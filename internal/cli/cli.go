@@ -45,6 +45,7 @@ func Command() *cobra.Command {
 		replayCommand(),
 	)
 	section(root, "Watch:",
+		consoleCommand(),
 		statusCommand(),
 		eventsCommand(),
 		peersCommand(),

@@ -1,0 +1,181 @@
+package console
+
+import (
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/x/ansi"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/printable"
+	"mcpttd/internal/rig/fakeradio"
+)
+
+func modelOf(t *testing.T, s state) (*model, *fakeradio.Radio) {
+	radio := fakeradio.New()
+	m := newModel(t.Context(), radio)
+	m.Update(snapshot{time.Now(), s.Status, s.Peers, s.Texts})
+	return m, radio
+}
+
+// typeKeys presses each key, and waits for what it sets off.
+func typeKeys(m *model, keys string) {
+	named := map[rune]rune{'⏎': tea.KeyEnter, '⇥': tea.KeyTab, '↑': tea.KeyUp, '↓': tea.KeyDown, '⌫': tea.KeyBackspace, '⎋': tea.KeyEscape}
+	for _, r := range keys {
+		key := tea.KeyPressMsg{Code: r, Text: string(r)}
+		if code, ok := named[r]; ok {
+			key = tea.KeyPressMsg{Code: code}
+		}
+		if _, cmd := m.Update(key); cmd != nil {
+			m.Update(cmd())
+		}
+	}
+}
+
+// crowded has more of everything than fits, with long and wide names.
+func crowded() state {
+	s := fakeradio.Hostile()
+	long := strings.Repeat("救助隊 ", 40)
+	s.Status.Groups[1].Name, s.Status.Groups[1].Ringing = long, true
+	s.Status.Groups = append(s.Status.Groups, slices.Repeat(s.Status.Groups[1:], 30)...)
+	s.Status.Alerts = slices.Repeat(s.Status.Alerts, 9)
+	s.Status.Warnings = append(s.Status.Warnings, long)
+	s.Status.Audio.SpeakerDB, s.Status.Audio.MicrophoneDB = 6, -200
+	s.Texts[1].Text = long
+	s.Peers, s.Texts = slices.Repeat(s.Peers, 40), slices.Repeat(s.Texts, 5)
+	return s
+}
+
+func TestEveryScreenFitsAndStaysText(t *testing.T) {
+	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "crowded": crowded()} {
+		for _, size := range []tea.WindowSizeMsg{{Width: 80, Height: 24}, {Width: 60, Height: 20}, {Width: 201, Height: 61}, {Width: 20, Height: 2}, {}} {
+			for _, keys := range []string{"", "?", "e", "p↓⇥", "t⇥⇥↑↑" + strings.Repeat("long ", 50)} {
+				m, _ := modelOf(t, s)
+				m.Update(size)
+				m.Update(api.Event{Kind: api.EventText, User: fakeradio.Attack, Text: fakeradio.Attack})
+				typeKeys(m, keys)
+				m.Update(refused{fmt.Errorf("%s", strings.Repeat(fakeradio.Attack, 9))})
+
+				lines := m.lines()
+				if len(lines) > max(1, size.Height) || size.Width >= minWidth && len(lines) != size.Height {
+					t.Errorf("%s, %v, %.5q: %d lines", name, size, keys, len(lines))
+				}
+				for _, line := range lines {
+					text := styles.ReplaceAllString(line, "")
+					if ansi.StringWidth(line) > max(1, size.Width) && size.Width > 0 || printable.Line(text) != text {
+						t.Errorf("%s, %v, %.5q: %q", name, size, keys, text)
+					}
+				}
+			}
+		}
+	}
+}
+
+var styles = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
+func TestAlertsHideNeitherCallsNorFaults(t *testing.T) {
+	m, _ := modelOf(t, crowded())
+	banners := ansi.Strip(strings.Join(m.banners(), "\n"))
+	for _, want := range []string{"ALERT", "+7 more", "RINGING", "WARNING"} {
+		if !strings.Contains(banners, want) {
+			t.Errorf("no %s in\n%s", want, banners)
+		}
+	}
+}
+
+func TestKeysActOnTheRightCall(t *testing.T) {
+	private := func(c api.Call) func(*api.Status) {
+		return func(s *api.Status) { s.Private = []api.PrivateStatus{{Peer: fakeradio.Bob, Call: c}} }
+	}
+	asIs, medics := func(*api.Status) {}, string(fakeradio.Medic)
+	for _, c := range []struct {
+		given func(*api.Status)
+		keys  string
+		want  api.Command
+	}{
+		{asIs, "92", api.Command{Action: api.GroupSelect, Group: medics}},
+		{asIs, "ah", api.Command{Action: api.GroupLeave}},
+		{asIs, "eec", api.Command{Action: api.GroupEmergency}},
+		{asIs, "e⎋c", api.Command{Action: api.GroupCall}},
+		{asIs, "m", api.Command{Action: api.GroupMute}},
+		{asIs, "-", api.Command{Action: api.Volume, Percent: new(90)}},
+		{asIs, "pdee⌫⌫an⇥⇥⇥⏎", api.Command{Action: api.PrivateCall, User: "dan", Emergency: true}},
+		{asIs, "pcy⏎", api.Command{Action: api.PrivateCall, User: string(fakeradio.Cy)}},
+		{private(api.Call{State: "S4"}), "ec", api.Command{Action: api.PrivateEmergency}},
+		{private(api.Call{State: "S2"}), "h", api.Command{Action: api.PrivateHangUp}},
+		{private(api.Call{State: "S1"}), "h", api.Command{Action: api.GroupLeave}},
+		{private(api.Call{State: "S5", Ringing: true}), "a", api.Command{Action: api.PrivateAccept}},
+		{private(api.Call{State: "S5", Ringing: true}), "ec", api.Command{Action: api.GroupEmergency}},
+		{func(s *api.Status) { s.Groups[1].Ringing = true }, "r", api.Command{Action: api.GroupReject, Group: medics}},
+		{func(s *api.Status) { s.Alerts = []api.Alert{{User: s.User, Group: fakeradio.Medic}} }, "ex", api.Command{Action: api.AlertCancel, Group: medics}},
+	} {
+		s := fakeradio.Busy()
+		c.given(&s.Status)
+		m, radio := modelOf(t, s)
+		typeKeys(m, c.keys)
+		if got := radio.State().Commands; !reflect.DeepEqual(got, []api.Command{c.want}) {
+			t.Errorf("%s: the radio was told %+v, want %+v", c.keys, got, c.want)
+		}
+	}
+}
+
+func TestARepeatingSpaceBarIsOnePress(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, radio := modelOf(t, fakeradio.Busy())
+		typeKeys(m, " ")
+		results := make(chan tea.Msg, 100)
+		wait := func(d time.Duration) {
+			time.Sleep(d)
+			for synctest.Wait(); len(results) > 0; synctest.Wait() {
+				m.Update(<-results)
+			}
+		}
+		wait(500 * time.Millisecond)
+		for range 60 {
+			_, cmd := m.Update(tea.KeyPressMsg{Code: tea.KeySpace, Text: " "})
+			go func() { results <- cmd() }()
+			if wait(33 * time.Millisecond); !keyed(radio.State()) || m.key.holds != 1 {
+				t.Fatal("the key came up while the bar was held")
+			}
+		}
+		if wait(repeatGap); !unkeyed(radio.State()) {
+			t.Error("the key stayed down after the bar was let go")
+		}
+	})
+}
+
+func TestAPressWaitsForTheChoiceOfGroup(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, radio := modelOf(t, fakeradio.Busy())
+		_, choose := m.Update(tea.KeyPressMsg{Code: tea.KeyDown})
+		_, press := m.Update(tea.KeyPressMsg{Code: tea.KeySpace})
+		go press()
+		if synctest.Wait(); keyed(radio.State()) {
+			t.Error("the radio was keyed on the old group")
+		}
+		choose()
+		if synctest.Wait(); !keyed(radio.State()) {
+			t.Error("the radio was not keyed")
+		}
+	})
+}
+
+func TestKeyComesUp(t *testing.T) {
+	for _, keys := range []string{" ⎋", " t", " p"} {
+		m, radio := modelOf(t, fakeradio.Busy())
+		typeKeys(m, keys)
+		radio.Await(t, "the key to come up after "+keys, unkeyed)
+	}
+	m, radio := modelOf(t, fakeradio.Busy())
+	radio.Change(func(s *state) { s.Refusal = api.Errorf(api.Unavailable, "the link is down") })
+	if typeKeys(m, " "); m.key.down() || m.notice != "the link is down" {
+		t.Errorf("after a refusal: down %v, notice %q", m.key.down(), m.notice)
+	}
+}
