@@ -1,6 +1,7 @@
 // Package codec turns 16 kHz mono speech into RTP payloads and back: AMR-WB
 // through the system's libraries, Opus and G.711 in pure Go. An Encoder or a
-// Decoder is for use by one goroutine, and allocates nothing per frame.
+// Decoder is for use by one goroutine. Only the Opus encoder with FEC allocates
+// for each frame, inside its library.
 package codec
 
 import (
@@ -33,7 +34,8 @@ var ErrPayload = errors.New("malformed voice payload")
 type Options struct {
 	// Bitrate is in bit/s. AMR-WB takes the nearest mode that the format allows.
 	Bitrate int
-	// FramesPerPacket is lowered to suit the format's MaxPacketTime.
+	// FramesPerPacket is lowered to suit the format's MaxPacketTime, and to 3
+	// for Opus with FEC.
 	FramesPerPacket int
 	// Redundancy is how many earlier packets each AMR-WB packet repeats. It is
 	// lowered to suit MaxPayload and the format's MaxRedundancy and MaxPacketTime.

@@ -14,6 +14,10 @@ const (
 	opusMinBitrate   = 6000
 	opusUsualBitrate = 20000
 	opusMaxBitrate   = 64000
+	// opusFECBitrate is the usual rate with FEC. Below it speech turns narrowband.
+	opusFECBitrate = 24000
+	// opusFECFrames limits a packet with FEC. The library garbles longer ones.
+	opusFECFrames = 3
 	// opusComplexity, of 10, spares a small board's processor.
 	opusComplexity = 5
 	// opusExpectedLoss, in percent, decides how much of the rate goes to FEC.
@@ -34,15 +38,16 @@ func newOpusEncoder(f media.Format, o Options) (Encoder, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opus: %w", err)
 	}
-	err = errors.Join(
+	if f.FEC {
+		o.Bitrate, o.FramesPerPacket = cmp.Or(o.Bitrate, opusFECBitrate), min(o.FramesPerPacket, opusFECFrames)
+		opus.SetFEC(true)
+		err = opus.SetPacketLoss(opusExpectedLoss)
+	}
+	err = errors.Join(err,
 		opus.SetBitrate(cmp.Or(o.Bitrate, opusUsualBitrate)),
 		opus.SetComplexity(opusComplexity),
 		opus.SetSignal(gopus.SignalVoice),
 	)
-	if f.FEC {
-		opus.SetFEC(true)
-		err = errors.Join(err, opus.SetPacketLoss(opusExpectedLoss))
-	}
 	if err != nil {
 		return nil, fmt.Errorf("opus: %w", err)
 	}

@@ -39,7 +39,7 @@ type player struct {
 
 	playing, ended bool
 	inPause        bool          // the last frame announced one
-	lastLength     int           // and had so many samples
+	ragged         bool          // packets do not hold whole frames
 	next           int64         // position of the next sample to decode
 	end            int64         // position after the latest frame received
 	lastArrival    time.Duration // of a frame
@@ -54,12 +54,12 @@ type player struct {
 // begin starts a talk burst, and returns the position for its first packet.
 func (p *player) begin() int64 {
 	p.link.newBurst()
-	p.ended, p.bridging = false, 0
 	position := max(p.next, p.end)
 	if _, busy := p.nextDue(); !busy {
 		p.discard()
 		position += burstGap
 	}
+	p.ended = false
 	return position
 }
 
@@ -68,16 +68,21 @@ func (p *player) add(frames []codec.Frame, position int64, marker bool, now time
 	// The wait for a packet to fill is not the link's doing, so all its new
 	// frames count as having the transit of the oldest.
 	transit := time.Duration(math.MinInt64)
+	p.ragged = length(frames)%media.FrameSamples != 0
+	var early time.Duration
+	if p.ragged {
+		early = media.FrameTime // a pull may end with the packet's first sample
+	}
 	for _, frame := range frames {
 		f := heldFrame{Frame: frame, position: position + int64(frame.Offset), afterPause: marker && frame.Offset == 0}
 		if f.Backup && (marker || p.link.fresh == 0) {
 			continue // of a frame from before the burst
 		}
 		if p.ledger.enter(&f) {
-			transit = max(transit, now-media.Duration(neededAt(&f)))
+			transit = max(transit, now+early-media.Duration(f.position))
 			p.link.observe(transit)
 		}
-		if f.position >= p.next {
+		if f.end() > p.next {
 			p.queue.insert(f)
 			p.end, p.lastArrival, inTime = max(p.end, f.end()), now, true
 		}
@@ -88,14 +93,6 @@ func (p *player) add(frames []codec.Frame, position int64, marker bool, now time
 		p.queue.dropFirst()
 	}
 	return inTime
-}
-
-// neededAt returns the earliest position at which a pull may reach into f.
-func neededAt(f *heldFrame) int64 {
-	if odd := f.Samples % media.FrameSamples; odd != 0 {
-		return f.position - int64(media.FrameSamples-odd)
-	}
-	return f.position
 }
 
 func (p *player) nextDue() (time.Duration, bool) {
@@ -137,8 +134,8 @@ func (p *player) ready(now time.Duration) bool {
 	switch {
 	case !p.playing && busy && now >= due:
 		p.playing, p.next, p.pace = true, p.queue.first().position, pace{due: now}
-	case p.playing && p.queue.first() == nil && len(p.decoded) == 0:
-		if p.ended || now-p.lastArrival > p.link.spread()+giveUpTime {
+	case p.playing && p.queue.first() == nil:
+		if !busy || now-p.lastArrival > p.link.spread()+giveUpTime {
 			p.discard()
 		}
 	}
@@ -188,7 +185,7 @@ func (p *player) decodeNext() bool {
 		if !f.afterPause {
 			p.concealed += p.bridging
 		}
-		p.next, p.inPause, p.lastLength, p.bridging = f.end(), f.Pause, f.Samples, 0
+		p.next, p.inPause, p.bridging = f.end(), f.Pause, 0
 		p.queue.dropFirst()
 		return true
 	}
@@ -275,7 +272,7 @@ func (p *player) steer() {
 		}
 		haste := min(tempo.MaxHaste, media.Samples(excess)/hasteDivisor)
 		p.decoded = p.scaler.Shorten(p.decoded, min(media.FrameSamples, len(p.decoded)-media.FrameSamples), haste)
-	case odd > 0 && p.lastLength%media.FrameSamples == 0:
+	case odd > 0 && !p.ragged:
 		p.decoded = p.scaler.Shorten(p.decoded, odd, 0)
 	}
 }

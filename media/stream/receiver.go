@@ -118,7 +118,7 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		return nil
 	}
 	trailing := r.player.ended && now-r.endedAt < r.player.link.spread()+stragglerTime
-	switch r.placement(h, order, trailing, now) {
+	switch r.placement(h, length(frames), order, trailing, now) {
 	case stray:
 		r.late++
 		return nil
@@ -166,7 +166,7 @@ const (
 	stray                     // it fits nowhere, unless the next one follows it
 )
 
-func (r *Receiver) placement(h *rtp.Header, order order, trailing bool, now time.Duration) placement {
+func (r *Receiver) placement(h *rtp.Header, samples int64, order order, trailing bool, now time.Duration) placement {
 	p := &r.player
 	position := r.position(h.Timestamp)
 	lateness := now - media.Duration(position) - p.link.floor
@@ -183,12 +183,20 @@ func (r *Receiver) placement(h *rtp.Header, order order, trailing bool, now time
 		return newBurst
 	case order == older:
 		return inBurst
-	case h.Marker && (p.ended || position < p.end), !busy && !trailing:
+	case !busy && !trailing, h.Marker && p.ended && position >= p.end:
 		return newBurst
+	case h.Marker && position+samples <= p.end:
+		return newBurst // its timestamps have gone back
 	case order == next && position > p.end && lateness < -smallJump:
 		return newBurst
 	}
 	return inBurst
+}
+
+// length is the samples from a packet's timestamp to its end.
+func length(frames []codec.Frame) int64 {
+	last := frames[len(frames)-1]
+	return int64(last.Offset + last.Samples)
 }
 
 func (r *Receiver) position(timestamp uint32) int64 {

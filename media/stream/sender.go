@@ -40,6 +40,7 @@ type Sender struct {
 	packet  [packetRoom]byte
 
 	talking   bool
+	frames    int64         // in this burst
 	timestamp uint32        // of the next frame
 	lastFrame time.Duration // when the one before it was given
 
@@ -85,10 +86,11 @@ func (s *Sender) Send(frame []int16, now time.Duration) ([]byte, error) {
 			// The clock ran on through the pause. Whole frames keep AMR-WB's grid.
 			s.timestamp += s.ticks(max(0, now-s.lastFrame-media.FrameTime).Round(media.FrameTime))
 		}
-		s.talking, s.header.Marker = true, true
+		s.talking, s.frames = true, 0
 	}
 	s.timestamp += s.ticks(media.FrameTime)
 	s.lastFrame = now
+	s.frames++
 	return s.wrap(payload)
 }
 
@@ -113,12 +115,13 @@ func (s *Sender) wrap(p codec.Payload) ([]byte, error) {
 		return nil, nil
 	}
 	s.header.Timestamp = s.timestamp - uint32(p.Frames)*s.ticks(media.FrameTime)
+	// Every packet that holds the burst's first frame is marked (RFC 4867 4.1).
+	s.header.Marker = int64(p.Frames) == s.frames
 	n, err := s.header.MarshalTo(s.packet[:])
 	if err != nil {
 		return nil, fmt.Errorf("RTP header: %w", err)
 	}
 	s.header.SequenceNumber++
-	s.header.Marker = false
 	s.packets++
 	s.octets += uint32(len(p.Data))
 	return append(s.packet[:n], p.Data...), nil

@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	minPeriod = media.SampleRate / 400
+	// A voice above 200 Hz matches itself at a multiple of its period.
+	minPeriod = media.SampleRate / 200
 	maxPeriod = media.SampleRate / 55
 	// overlap is the length of a cross-fade, 6 ms.
 	overlap = 96
