@@ -1,0 +1,97 @@
+package voice
+
+import (
+	"encoding/binary"
+	"iter"
+	"slices"
+	"time"
+)
+
+// page holds packets, each after its time of arrival and its length.
+type page []byte
+
+const (
+	pageSize   = 8 << 10
+	pageHeader = 8 + 2
+)
+
+func (p page) fits(packet []byte) bool { return len(p)+pageHeader+len(packet) <= pageSize }
+
+func (p page) add(arrived time.Duration, packet []byte) page {
+	p = binary.BigEndian.AppendUint64(p, uint64(arrived))
+	return append(binary.BigEndian.AppendUint16(p, uint16(len(packet))), packet...)
+}
+
+func (p page) first() (arrived time.Duration, packet []byte, rest page) {
+	end := pageHeader + int(binary.BigEndian.Uint16(p[8:]))
+	return time.Duration(binary.BigEndian.Uint64(p)), p[pageHeader:end], p[end:]
+}
+
+func (p page) all() iter.Seq2[time.Duration, []byte] {
+	return func(yield func(time.Duration, []byte) bool) {
+		for len(p) > 0 {
+			arrived, packet, rest := p.first()
+			if p = rest; !yield(arrived, packet) {
+				return
+			}
+		}
+	}
+}
+
+const (
+	// backlogTime is how late a talker may be named and still be heard from the
+	// start. A burst that has run for longer is joined where it has got to.
+	backlogTime = 400 * time.Millisecond
+	// maxWaiting is how many of a stream's unnamed talkers have a backlog.
+	maxWaiting = 4
+)
+
+// backlog keeps the start of each burst whose talker may not be heard, because
+// voice can overtake the floor message that allows it.
+type backlog struct {
+	waiting []*waiting // the latest heard last
+}
+
+type waiting struct {
+	ssrc          uint32
+	began, latest time.Duration
+	packets       page
+}
+
+func (b *backlog) add(ssrc uint32, packet []byte, now time.Duration) {
+	w := b.remove(ssrc)
+	// The marker bit is on the first packet of a talk spurt (RFC 3551 4.1).
+	fresh := w == nil || now-w.latest > backlogTime || now-w.began > backlogTime && packet[1]&0x80 != 0
+	switch {
+	case w != nil:
+	case len(b.waiting) == maxWaiting:
+		w = b.remove(b.waiting[0].ssrc)
+	default:
+		w = &waiting{}
+	}
+	if fresh {
+		*w = waiting{ssrc: ssrc, began: now, packets: w.packets[:0]}
+	}
+	if w.latest = now; now-w.began <= backlogTime && w.packets.fits(packet) {
+		w.packets = w.packets.add(now, packet)
+	}
+	b.waiting = append(b.waiting, w)
+}
+
+// take forgets a talker, and returns the packets that are still worth playing.
+func (b *backlog) take(ssrc uint32, now time.Duration) page {
+	if w := b.remove(ssrc); w != nil && now-w.began <= backlogTime {
+		return w.packets
+	}
+	return nil
+}
+
+func (b *backlog) remove(ssrc uint32) *waiting {
+	at := slices.IndexFunc(b.waiting, func(w *waiting) bool { return w.ssrc == ssrc })
+	if at < 0 {
+		return nil
+	}
+	w := b.waiting[at]
+	b.waiting = slices.Delete(b.waiting, at, at+1)
+	return w
+}

@@ -1,0 +1,167 @@
+package voice
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/media"
+)
+
+// A faulty device is tried again after firstRetry, then ever less often.
+const (
+	firstRetry = 100 * time.Millisecond
+	lastRetry  = 2 * time.Second
+)
+
+// opener opens devices. Tests have their own.
+type opener struct {
+	capture  func(audio.Spec) (audio.Capture, error)
+	playback func(audio.Spec) (audio.Playback, error)
+}
+
+// signal wakes one goroutine, and never waits for it.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
+
+// worker is the goroutine that serves a device, with that device's health.
+type worker struct {
+	device  Device
+	notices *notifier
+	wake    signal
+	faulty  atomic.Bool
+
+	// These belong to whoever configures the engine.
+	name string
+	stop context.CancelFunc
+	done chan struct{}
+
+	// These belong to the goroutine.
+	timer   *time.Timer
+	problem string
+	backoff time.Duration
+	retryAt time.Time
+	// misnamed keeps the fault of a name that means nothing, while none stands in.
+	misnamed bool
+}
+
+func newWorker(device Device, notices *notifier) *worker {
+	done := make(chan struct{})
+	close(done)
+	return &worker{device: device, notices: notices, wake: newSignal(), done: done, timer: newTimer()}
+}
+
+// serve has run serve the named device, unless it does already. It starts once
+// the device that it replaces is closed, since the two may be one card.
+func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
+	if w.stop != nil {
+		if name == w.name {
+			return
+		}
+		w.stop()
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	previous, done := w.done, make(chan struct{})
+	w.name, w.stop, w.done = name, stop, done
+	go func() {
+		defer close(done)
+		<-previous
+		w.backoff, w.retryAt, w.misnamed = 0, time.Time{}, false
+		spec, err := audio.ParseSpec(name)
+		if err != nil {
+			w.failed(err)
+			w.misnamed = true
+		}
+		run(ctx, spec)
+	}()
+}
+
+// sleep waits for a wake-up, or until a time if that is not zero.
+func (w *worker) sleep(ctx context.Context, until time.Time) {
+	setTimer(w.timer, until)
+	select {
+	case <-ctx.Done():
+	case <-w.wake:
+	case <-w.timer.C:
+	}
+}
+
+// failed raises a fault and sets the time of the next try.
+func (w *worker) failed(err error) {
+	w.backoff = min(max(2*w.backoff, firstRetry), lastRetry)
+	w.retryAt = time.Now().Add(w.backoff)
+	w.faulty.Store(true)
+	if problem := err.Error() + "; " + w.remedy(err); problem != w.problem {
+		w.problem = problem
+		w.notices.post(Notice{Kind: FaultRaised, Device: w.device, Problem: problem})
+	}
+}
+
+func (w *worker) remedy(err error) string {
+	setting := "audio." + string(w.device)
+	switch {
+	case errors.Is(err, audio.ErrBusy):
+		return "stop that program, or name another card in " + setting
+	case errors.Is(err, audio.ErrAbsent):
+		return "plug it in, or correct " + setting
+	default:
+		return "check the device and " + setting
+	}
+}
+
+// opened clears the fault of a file or a pipe. A card must move sound first,
+// since a broken one may well open.
+func (w *worker) opened(spec audio.Spec) {
+	if spec.Kind != audio.ALSA {
+		w.clearFault()
+	}
+}
+
+// worked records that the device has moved sound.
+func (w *worker) worked() {
+	w.backoff = 0
+	w.clearFault()
+}
+
+func (w *worker) clearFault() {
+	if !w.misnamed && w.faulty.Swap(false) {
+		w.problem = ""
+		w.notices.post(Notice{Kind: FaultCleared, Device: w.device})
+	}
+}
+
+// governor holds back a card that has no clock, such as ALSA's null device,
+// which would otherwise take all of a core. No real card runs 1% fast.
+type governor struct {
+	reached time.Time
+}
+
+const governorSlack = 500 * time.Millisecond
+
+func (g *governor) pace(samples int) {
+	now := time.Now()
+	g.reached = later(g.reached, now).Add(media.Duration(int64(samples)) * 99 / 100)
+	time.Sleep(g.reached.Sub(now) - governorSlack)
+}
+
+// isCard reports whether a device's name is that of a sound card.
+func isCard(name string) bool {
+	spec, err := audio.ParseSpec(name)
+	return err == nil && spec.Kind == audio.ALSA
+}
+
+// inUse names the device in an error from reading or writing it.
+func (w *worker) inUse(spec audio.Spec, err error) error {
+	return fmt.Errorf("%s %s: %w", w.device, spec, err)
+}

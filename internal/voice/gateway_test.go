@@ -1,0 +1,163 @@
+package voice
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/media"
+)
+
+func gateway(cfg Config) Config {
+	cfg.Keying, cfg.Gateway.VOX = true, true
+	return cfg
+}
+
+func TestTheRadioIsKeyedFirstAndNoSpeechIsDropped(t *testing.T) {
+	for _, cfg := range []Config{pipes(), cards()} {
+		for _, length := range []time.Duration{60 * ms, time.Second} {
+			for _, lead := range []time.Duration{0, 300 * ms} {
+				simulate(t, func(t *testing.T) {
+					cfg.Gateway.Lead = lead
+					r := newRadio(t, gateway(cfg)).join(crew)
+					r.listen(bob, hums(t, 1, 500, length))
+					first, played := r.span(500)
+					between(t, "lead", first.Sub(r.toldOnce(KeyedOn).at), lead, lead+20*ms)
+					equal(t, "speech", played, length)
+					between(t, "tail", r.toldOnce(KeyedOff).at.Sub(first.Add(played)), 195*ms, 220*ms)
+					between(t, "the delay reported", r.Stats().Audio.DelayMS, milliseconds(min(lead, length)), milliseconds(lead+45*ms))
+				})
+			}
+		}
+	}
+}
+
+func TestAReplyWithinTheTailNeedsNoNewLead(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, gateway(pipes())).join(crew)
+		r.Hear([]Source{bob})
+		r.deliver(crew, hums(t, 1, 500, time.Second))
+		r.Hear(nil)
+		wait(350 * ms)
+		replied := time.Now()
+		r.listen(sources(crew, 2)[0], hums(t, 2, 1000, time.Second))
+		first, _ := r.span(1000)
+		between(t, "its delay", first.Sub(replied), 0, 10*ms)
+		r.toldOnce(KeyedOn)
+		r.toldOnce(KeyedOff)
+	})
+}
+
+func TestKeyingIsCappedUntilTheSpeechStops(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		cfg := gateway(pipes())
+		cfg.Gateway.MaxKeyed = 2 * time.Second
+		r := newRadio(t, cfg).join(crew)
+		r.listen(bob, hums(t, 1, 500, 10*time.Second))
+		equal(t, "time keyed", r.toldOnce(KeyedOff).at.Sub(r.toldOnce(KeyedOn).at), 2*time.Second)
+		wait(rekeyAfter)
+		r.listen(sources(crew, 2)[0], hums(t, 2, 500, time.Second))
+		equal(t, "keyings", len(r.told(KeyedOn)), 2)
+	})
+}
+
+func TestTonesNeitherKeyTheRadioNorGoOutOverIt(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, gateway(pipes())).join(crew)
+		r.Ring(true)
+		r.Tone(Emergency)
+		wait(300 * ms)
+		equal(t, "keyings for a tone", len(r.told(KeyedOn)), 0)
+		time.AfterFunc(500*ms, func() { r.Tone(Text) })
+		time.AfterFunc(1300*ms, func() { r.Tone(GoAhead) }) // in the tail
+		r.listen(bob, hums(t, 1, 3000, time.Second))
+
+		on, off, rang := r.toldOnce(KeyedOn).at, r.toldOnce(KeyedOff).at, false
+		for _, f := range r.played.all() {
+			toned := slices.ContainsFunc(pitches[:], func(hertz float64) bool { return strength(f.value[:], hertz) > tonePeak/10 })
+			if toned && !f.at.Before(on) && f.at.Before(off) {
+				t.Errorf("a tone went out %v after keying", f.at.Sub(on))
+			}
+			rang = rang || toned && f.at.After(off)
+		}
+		equal(t, "ringing again afterwards", rang, true)
+	})
+}
+
+func TestTheRadioIsUnkeyedAtOnceWhenItCannotBeFed(t *testing.T) {
+	for name, end := range map[string]func(*radio){
+		"the card vanishes": func(r *radio) { r.fail(audio.ErrAbsent) },
+		"the output goes":   func(r *radio) { r.Reconfigure(cards()) },
+		"the engine closes": func(r *radio) { r.Close() },
+	} {
+		simulate(t, func(t *testing.T) {
+			r := newRadio(t, gateway(cards())).join(crew)
+			r.Hear([]Source{bob})
+			packets := hums(t, 1, 500, 2*time.Second)
+			r.deliver(crew, packets[:50])
+			ended := time.Now()
+			end(r)
+			for _, packet := range packets[50:] {
+				_, _ = r.Receive(crew, packet)
+				wait(20 * ms)
+			}
+			between(t, name, r.toldOnce(KeyedOff).at.Sub(ended), 0, 40*ms)
+			r.toldOnce(KeyedOn)
+		})
+	}
+}
+
+func TestVOXOpensForAVoiceAndSendsItsOnset(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		ana, ben := pair(t, gateway(pipes()), media.PCMU)
+		ana.say(sine(2000, 40*ms)) // a click
+		wait(time.Second)
+		began := time.Now()
+		ana.say(slices.Concat(sine(500, 80*ms), sine(1000, 920*ms)))
+		wait(100 * ms)
+		equal(t, "attack", ana.toldOnce(VoxOn).at.Sub(began), 60*ms)
+		ana.Press(nil)
+		wait(120 * ms)
+		must(t, ana.Transmit(crew))
+		wait(2 * time.Second)
+		equal(t, "hang", ana.toldOnce(VoxOff).at.Sub(began), 1700*ms)
+		between(t, "the onset, from before the press", ben.length(500), 60*ms, 100*ms)
+		equal(t, "the click", ben.length(2000), 0)
+	})
+}
+
+func TestTheSpeakerDoesNotTriggerVOX(t *testing.T) {
+	for _, keying := range []bool{false, true} {
+		simulate(t, func(t *testing.T) {
+			cfg := gateway(cards())
+			cfg.Keying = keying
+			r := newRadioOn(t, cfg, &hardware{coupled: true}).join(crew)
+			r.Tone(Emergency)
+			wait(2 * time.Second)
+			time.AfterFunc(500*ms, func() { between(t, "the echo", r.Stats().Audio.MicrophoneDB, -20, -19) })
+			r.listen(bob, hums(t, 1, 500, time.Second))
+			equal(t, "notices of VoxOn", len(r.told(VoxOn)), 0)
+			r.say(sine(500, 100*ms))
+			wait(100 * ms)
+			r.toldOnce(VoxOn)
+		})
+	}
+}
+
+func TestVOXClosesWhenItsMicrophoneStops(t *testing.T) {
+	for _, stop := range []func(*radio){
+		func(r *radio) { r.stall() },
+		func(r *radio) { r.fail(audio.ErrAbsent) },
+		func(r *radio) { r.Reconfigure(pipes()) },
+	} {
+		simulate(t, func(t *testing.T) {
+			r := newRadio(t, gateway(pipes()))
+			r.say(sine(500, time.Minute))
+			wait(time.Second)
+			stop(r)
+			wait(740 * ms)
+			r.toldOnce(VoxOff)
+		})
+	}
+}

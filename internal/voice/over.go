@@ -1,0 +1,119 @@
+package voice
+
+import (
+	"time"
+
+	"mcpttd/media"
+	"mcpttd/media/tempo"
+)
+
+const (
+	// floorWait is how long the speech of a short press waits for the floor.
+	floorWait = 2 * time.Second
+	// keepAlive is how often silence is sent while the microphone gives nothing,
+	// so that listeners do not take the floor to be free (T203 of TS 24.380).
+	keepAlive = time.Second
+	// While speech is being caught up, the microphone sets the pace if its frames
+	// are no more than so early or so late. The packets then keep their phase
+	// when the catching up ends, and listeners' buffers see no step.
+	earlyFrame = media.FrameTime / 2
+	lateFrame  = media.FrameTime * 3 / 4
+)
+
+// over is what is said in one press of the key.
+type over struct {
+	id       Over
+	recorder Recorder
+	kept     *tempo.Queue // nil for a clip
+	clip     []int16      // what is left of it
+	clipping bool         // ClipEnded is still to come
+	goAhead  bool         // the tone waits for the microphone
+
+	finishedAt time.Time // zero while the key is down
+	outlet     *outlet   // nil until the floor is held
+	due        time.Time // of the next frame
+	lastSent   time.Time
+	tap        tap
+	pcm        frame
+}
+
+func (o *over) finished() bool { return !o.finishedAt.IsZero() }
+
+// live reports whether the over takes the microphone.
+func (o *over) live() bool { return o.kept != nil && !o.finished() }
+
+func (o *over) backlog() time.Duration {
+	if o.kept == nil {
+		return 0
+	}
+	return o.kept.Backlog()
+}
+
+// drained reports whether a finished over has nothing more to wait for.
+func (o *over) drained(now time.Time) bool {
+	if o.outlet == nil {
+		return o.finished() && now.Sub(o.finishedAt) >= floorWait
+	}
+	return o.finished() && o.backlog() == 0
+}
+
+// begin starts the sending, no sooner than a given time.
+func (o *over) begin(now, notBefore time.Time) {
+	o.due, o.lastSent = later(now, notBefore), now
+	if o.live() {
+		o.due = later(now.Add(earlyFrame), notBefore) // whenever the next frame comes
+	}
+	o.outlet.reports.beginBurst(now)
+}
+
+// frameCame sends a frame on the microphone's clock, if one is due.
+func (o *over) frameCame(now time.Time) {
+	caughtUp := o.backlog() < 2*media.FrameTime
+	if (caughtUp || !now.Before(o.due.Add(-earlyFrame))) && o.kept.Read(o.pcm[:]) {
+		o.send(now)
+		o.due = now.Add(media.FrameTime)
+	}
+}
+
+// deadline is when the over must act unprompted, or zero.
+func (o *over) deadline() time.Time {
+	switch {
+	case o.outlet == nil && o.finished():
+		return o.finishedAt.Add(floorWait)
+	case o.outlet == nil:
+		return time.Time{}
+	case o.clipping, o.finished():
+		return o.due
+	case o.backlog() >= media.FrameTime:
+		return o.due.Add(lateFrame)
+	default:
+		return o.lastSent.Add(keepAlive)
+	}
+}
+
+// sendNext sends the frame whose deadline has come.
+func (o *over) sendNext(now time.Time) {
+	o.pcm = frame{}
+	switch {
+	case o.clipping:
+		o.clip = o.clip[copy(o.pcm[:], o.clip):]
+	case o.finished():
+		o.kept.Drain(o.pcm[:])
+	case o.kept == nil || !o.kept.Read(o.pcm[:]):
+		o.outlet.flush()
+		o.outlet.send(&o.pcm, now)
+		o.outlet.flush()
+		o.lastSent = now
+		return
+	}
+	o.send(now)
+	o.due = nextFrame(o.due, now)
+}
+
+func (o *over) send(now time.Time) {
+	label := o.outlet.Label
+	label.Sent = true
+	o.outlet.send(&o.pcm, now)
+	o.tap.write(o.recorder, label, &o.pcm)
+	o.lastSent = now
+}

@@ -1,0 +1,421 @@
+package voice
+
+import (
+	"io"
+	"io/fs"
+	"math"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/config"
+	"mcpttd/internal/likeness"
+	"mcpttd/media"
+	"mcpttd/media/dsp"
+	"mcpttd/media/stream"
+)
+
+const (
+	ms       = time.Millisecond
+	crew     = StreamID(1)
+	rescue   = StreamID(2)
+	ownSSRC  = 1000
+	wakeTime = 300 * ms // of a card that wakes slowly
+	// fade is how long concealment may hold a sound that stops without a release.
+	fade = 160 * ms
+)
+
+func pipes() Config {
+	return Config{
+		Audio: config.Audio{
+			Capture: "pipe:mic", Playback: "pipe:spk", Codec: media.AMRWB, Tones: true, Volume: 100, FramesPerPacket: 1,
+			HighPass: config.Auto, AGC: config.Auto, Limiter: config.Auto, KeepSpeech: time.Second, JitterMax: 500 * ms,
+		},
+		Gateway: config.Gateway{VOXThreshold: -35, VOXHang: 700 * ms, Lead: 200 * ms, Tail: 200 * ms, MaxKeyed: 3 * time.Minute},
+	}
+}
+
+func cards() Config {
+	cfg := pipes()
+	cfg.Audio.Capture, cfg.Audio.Playback = "alsa:Device", "alsa:Device"
+	return cfg
+}
+
+// simulate runs a test on a simulated clock.
+var simulate = synctest.Test
+
+// wait lets time pass, and the engines do all that is due by then.
+func wait(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+type stamped[T any] struct {
+	at    time.Time
+	value T
+}
+
+// log is a list that a test reads while an engine adds to it.
+type log[T any] struct {
+	mu      sync.Mutex
+	entries []stamped[T]
+}
+
+func (l *log[T]) add(value T) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.entries = append(l.entries, stamped[T]{time.Now(), value})
+}
+
+func (l *log[T]) all() []stamped[T] {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.entries)
+}
+
+func (l *log[T]) count() int { return len(l.all()) }
+
+// hardware is a radio's devices, in memory.
+type hardware struct {
+	mu        sync.Mutex
+	fault     error         // of every device
+	openTime  time.Duration // of every device
+	clockless bool          // cards do not wait
+	stalled   chan struct{} // while not nil, the microphone gives nothing
+	speech    []int16       // what the microphone hears next
+	file      []int16       // of a wav: capture
+	coupled   bool          // the microphone hears the speaker
+	air       []int16       // on its way from the one to the other
+	inUse     int           // devices open
+
+	opens  log[Device] // tries, too
+	played log[frame]
+}
+
+func (h *hardware) set(change func()) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	change()
+}
+
+func (h *hardware) say(pcm []int16) { h.set(func() { h.speech = pcm }) }
+func (h *hardware) fail(err error)  { h.set(func() { h.fault = err }) }
+func (h *hardware) stall()          { h.set(func() { h.stalled = make(chan struct{}) }) }
+func (h *hardware) resume()         { h.set(func() { close(h.stalled); h.stalled = nil }) }
+
+func (h *hardware) devicesOpen() (n int) {
+	h.set(func() { n = h.inUse })
+	return n
+}
+
+func (h *hardware) open(which Device, spec audio.Spec) (d *fakeDevice, err error) {
+	h.opens.add(which)
+	var delay time.Duration
+	h.set(func() { delay = h.openTime })
+	time.Sleep(delay)
+	h.set(func() {
+		if err = h.fault; err == nil {
+			h.inUse++
+		}
+	})
+	return &fakeDevice{hardware: h, card: spec.Kind == audio.ALSA, closed: make(chan struct{})}, err
+}
+
+func (h *hardware) opener() opener {
+	return opener{
+		capture: func(spec audio.Spec) (audio.Capture, error) {
+			d, err := h.open(Capture, spec)
+			if spec.Kind == audio.WAV {
+				return &fakeFile{fakeDevice: d}, err
+			}
+			return d, err
+		},
+		playback: func(spec audio.Spec) (audio.Playback, error) { return h.open(Playback, spec) },
+	}
+}
+
+type fakeDevice struct {
+	*hardware
+	card   bool
+	closed chan struct{}
+}
+
+func (d *fakeDevice) tick() {
+	var clockless bool
+	if d.set(func() { clockless = d.clockless }); !clockless {
+		time.Sleep(media.FrameTime)
+	}
+}
+
+func (d *fakeDevice) Read(pcm []int16) (n int, err error) {
+	var stalled chan struct{}
+	if d.set(func() { stalled = d.stalled }); stalled != nil {
+		select {
+		case <-stalled:
+		case <-d.closed:
+			return 0, fs.ErrClosed
+		}
+	}
+	d.tick()
+	d.set(func() {
+		clear(pcm)
+		d.speech = d.speech[copy(pcm, d.speech):]
+		heard := min(len(pcm), len(d.air))
+		for i, v := range d.air[:heard] {
+			pcm[i] += v
+		}
+		d.air, err = d.air[heard:], d.fault
+	})
+	return len(pcm), err
+}
+
+func (d *fakeDevice) Write(pcm []int16) (err error) {
+	d.set(func() {
+		if err = d.fault; d.coupled {
+			d.air = append(d.air, pcm...)
+		}
+	})
+	if err == nil {
+		d.played.add(frame(pcm))
+	}
+	if d.card {
+		d.tick()
+	}
+	return err
+}
+
+func (d *fakeDevice) Delay() time.Duration { return 0 }
+
+func (d *fakeDevice) Close() error {
+	close(d.closed)
+	d.set(func() { d.inUse-- })
+	return nil
+}
+
+type fakeFile struct {
+	*fakeDevice
+	next int
+}
+
+func (f *fakeFile) Rewind() { f.next = 0 }
+
+func (f *fakeFile) Read(pcm []int16) (n int, err error) {
+	f.set(func() { n = copy(pcm, f.file[f.next:]) })
+	if f.next += n; n == 0 {
+		return 0, io.EOF
+	}
+	return n, nil
+}
+
+// radio is an engine, with what it has sent and notified.
+type radio struct {
+	*Engine
+	*hardware
+	t       *testing.T
+	notices log[Notice]
+	rtp     log[[]byte]
+	rtcp    log[[]byte]
+}
+
+func newRadio(t *testing.T, cfg Config) *radio { return newRadioOn(t, cfg, &hardware{}) }
+
+func newRadioOn(t *testing.T, cfg Config, h *hardware) *radio {
+	r := &radio{hardware: h, t: t}
+	r.Engine = start(cfg, r.notices.add, h.opener())
+	t.Cleanup(r.Close)
+	wait(0)
+	return r
+}
+
+// stream describes a stream whose packets are logged, and given to listeners.
+func (r *radio) stream(id StreamID, codec media.Codec, ssrc uint32, listeners ...*radio) Stream {
+	return Stream{
+		Format: media.NewFormat(codec), SSRC: ssrc, CNAME: "radio",
+		SendRTP: func(packet []byte) {
+			r.rtp.add(slices.Clone(packet))
+			for _, l := range listeners {
+				l.receive(id, packet)
+			}
+		},
+		SendRTCP: func(packet []byte) { r.rtcp.add(slices.Clone(packet)) },
+	}
+}
+
+// join opens G.711 streams that lead nowhere.
+func (r *radio) join(ids ...StreamID) *radio {
+	for _, id := range ids {
+		must(r.t, r.Open(id, r.stream(id, media.PCMU, ownSSRC)))
+	}
+	return r
+}
+
+func (r *radio) receive(id StreamID, packet []byte) {
+	if _, err := r.Receive(id, packet); err != nil {
+		r.t.Error(err)
+	}
+}
+
+// pair returns a radio whose crew stream is heard by another.
+func pair(t *testing.T, cfg Config, codec media.Codec) (ana, ben *radio) {
+	ben, ana = newRadio(t, pipes()), newRadio(t, cfg) // the talker closes first
+	must(t, ana.Open(crew, ana.stream(crew, codec, 1, ben)))
+	must(t, ben.Open(crew, ben.stream(crew, codec, 2)))
+	ben.Hear(sources(crew, 1))
+	return ana, ben
+}
+
+func sources(id StreamID, ssrcs ...uint32) (list []Source) {
+	for _, ssrc := range ssrcs {
+		list = append(list, Source{Stream: id, SSRC: ssrc, Gain: 100})
+	}
+	return list
+}
+
+// told returns the notices of some kinds.
+func (r *radio) told(kinds ...NoticeKind) []stamped[Notice] {
+	return slices.DeleteFunc(r.notices.all(), func(n stamped[Notice]) bool { return !slices.Contains(kinds, n.value.Kind) })
+}
+
+// toldOnce returns the only notice of a kind.
+func (r *radio) toldOnce(kind NoticeKind) stamped[Notice] {
+	r.t.Helper()
+	notices := r.told(kind)
+	if len(notices) != 1 {
+		r.t.Fatalf("%d notices of %s, want 1", len(notices), kind)
+	}
+	return notices[0]
+}
+
+// heard is all that the speaker has played.
+func (h *hardware) heard() (pcm []int16) {
+	for _, f := range h.played.all() {
+		pcm = append(pcm, f.value[:]...)
+	}
+	return pcm
+}
+
+// span says when the speaker first played a pitch, and for how long in all.
+func (h *hardware) span(hertz float64) (first time.Time, length time.Duration) {
+	for _, f := range h.played.all() {
+		if strength(f.value[:], hertz) > hum/3 {
+			first, length = sooner(first, f.at), length+media.FrameTime
+		}
+	}
+	return first, length
+}
+
+func (h *hardware) length(hertz float64) time.Duration {
+	_, length := h.span(hertz)
+	return length
+}
+
+// hum is the peak of a sine that stands for speech.
+const hum = 5000
+
+func sine(hertz float64, d time.Duration) []int16 {
+	pcm := make([]int16, media.Samples(d))
+	for i := range pcm {
+		pcm[i] = int16(hum * math.Sin(2*math.Pi*hertz*float64(i)/media.SampleRate))
+	}
+	return pcm
+}
+
+// strength is the peak of a pitch in pcm.
+func strength(pcm []int16, hertz float64) float64 {
+	var re, im float64
+	for i, v := range pcm {
+		sin, cos := math.Sincos(2 * math.Pi * hertz * float64(i) / media.SampleRate)
+		re, im = re+float64(v)*cos, im+float64(v)*sin
+	}
+	return 2 * math.Hypot(re, im) / float64(len(pcm))
+}
+
+func loudest(pcm []int16) (dBFS float64) {
+	dBFS = dsp.Silence
+	for f := range slices.Chunk(pcm, media.FrameSamples) {
+		dBFS = max(dBFS, dsp.Level(f))
+	}
+	return dBFS
+}
+
+// peer is a distant talker, whose packets a test delivers as it pleases.
+type peer struct {
+	t      testing.TB
+	sender *stream.Sender
+	epoch  time.Time
+}
+
+func newPeer(t testing.TB, codec media.Codec, ssrc uint32) *peer {
+	// The numbers wrap within the first half second.
+	sender, err := stream.NewSender(stream.SenderConfig{
+		Format: media.NewFormat(codec), SSRC: ssrc, Sequence: math.MaxUint16 - 10, Timestamp: math.MaxUint32 - 2000,
+	})
+	must(t, err)
+	t.Cleanup(sender.Close)
+	return &peer{t, sender, time.Now()}
+}
+
+// burst codes a talk burst that begins now.
+func (p *peer) burst(pcm []int16) (packets [][]byte) {
+	now := time.Since(p.epoch)
+	for f := range slices.Chunk(pcm, media.FrameSamples) {
+		packet, err := p.sender.Send(f, now)
+		must(p.t, err)
+		packets, now = append(packets, slices.Clone(packet)), now+media.FrameTime
+	}
+	_, err := p.sender.Flush()
+	must(p.t, err)
+	return packets
+}
+
+// hums is a G.711 burst of one pitch, from a new talker.
+func hums(t *testing.T, ssrc uint32, hertz float64, d time.Duration) [][]byte {
+	return newPeer(t, media.PCMU, ssrc).burst(sine(hertz, d))
+}
+
+// deliver gives packets to the radio in real time, the first at once.
+func (r *radio) deliver(id StreamID, packets [][]byte) {
+	for i, packet := range packets {
+		if i > 0 {
+			time.Sleep(media.FrameTime)
+		}
+		r.receive(id, packet)
+	}
+}
+
+// listen plays a whole burst to the radio, and waits for it to end.
+func (r *radio) listen(source Source, packets [][]byte) {
+	r.Hear([]Source{source})
+	r.deliver(source.Stream, packets)
+	r.Hear(nil)
+	wait(time.Second)
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func equal[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func between[T time.Duration | float64 | int](t *testing.T, what string, got, least, most T) {
+	t.Helper()
+	if !(got >= least && got <= most) {
+		t.Errorf("%s: got %v, want %v to %v", what, got, least, most)
+	}
+}
+
+func alike(t *testing.T, what string, sent, received []int16) {
+	t.Helper()
+	between(t, "likeness of "+what, likeness.Score(sent, received), likeness.Threshold, 1.001)
+}

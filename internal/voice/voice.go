@@ -1,0 +1,249 @@
+// Package voice carries speech between the audio devices and a radio's calls.
+//
+//	microphone ─► transmitter: condition, keep, catch up, code ─► Stream.SendRTP
+//	Engine.Receive ─► listener: jitter buffers, mix, tones, keying ─► speaker
+//
+// It decides nothing about who may talk or be heard: its owner does, through an
+// [Engine]. The two directions have a lock each, never held across a device's
+// I/O. The transmitter may call the listener, and never the other way round.
+package voice
+
+import (
+	"errors"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/media"
+	"mcpttd/media/codec"
+	"mcpttd/media/stream"
+	"mcpttd/monp"
+)
+
+// Config is what an [Engine] needs of the radio's configuration.
+type Config struct {
+	Audio   config.Audio
+	Gateway config.Gateway
+	// Keying says that an output keys a radio on which the speaker's sound goes out.
+	Keying   bool
+	Recorder Recorder // or nil
+}
+
+// Recorder takes a copy of each burst that is played or sent. It is called from
+// the voice path, by several goroutines, so neither it nor a Burst may wait.
+type Recorder interface {
+	// Begin returns nil to pass over the burst.
+	Begin(Label) Burst
+}
+
+// Burst is a recording in progress. Write must not retain pcm.
+type Burst interface {
+	Write(pcm []int16)
+	End()
+}
+
+// Label says whose speech a burst is.
+type Label struct {
+	Talker  monp.UserID
+	Group   monp.GroupID // empty in a private call
+	Peer    monp.UserID  // the other user in a private call
+	Private bool
+	Sent    bool // by this radio
+}
+
+// StreamID is the owner's name for a call's voice.
+type StreamID uint32
+
+// Stream is the voice of one call.
+type Stream struct {
+	Format media.Format
+	SSRC   uint32 // this radio's
+	Duplex bool
+	CNAME  string
+	Label  Label // of this radio's own bursts, for the recorder
+	// SendRTP and SendRTCP are called with a lock held, SendRTCP by either of two
+	// goroutines. They must not wait, call the engine or retain the packet, but
+	// may protect it in place: it has secure.Overhead of spare capacity.
+	SendRTP, SendRTCP func(packet []byte)
+}
+
+// Source is a talker who may be heard.
+type Source struct {
+	Stream StreamID
+	SSRC   uint32 // on a Duplex stream, 0 is whoever sends
+	Gain   int    // percent
+	Label  Label
+	// Silent marks a talker who is muted or outranked, and so stops at once. One
+	// who is merely left out is taken to have finished, and is played to the end.
+	Silent bool
+}
+
+// Over numbers the presses of the key, from 1.
+type Over uint64
+
+// Stats is how the voice is doing.
+type Stats struct {
+	Audio   api.AudioStatus
+	Talkers []api.TalkerStats // those heard lately, the latest last; never nil
+}
+
+// Errors of an [Engine].
+var (
+	ErrNoStream    = errors.New("the call has no voice stream")
+	ErrOwn         = errors.New("the packet bears this radio's own SSRC")
+	ErrNotPressed  = errors.New("the key is not down")
+	ErrOtherStream = errors.New("this press is already being sent to another call")
+	ErrNoReplay    = errors.New("nothing has been received to replay")
+	ErrBusy        = errors.New("cannot replay while someone is talking")
+)
+
+// closeWait bounds how long Close waits for a device that has hung.
+const closeWait = time.Second
+
+// Engine owns the microphone and the speaker. Its methods never wait for a
+// device, and are safe for concurrent use, except that Reconfigure and Close
+// must not overlap.
+type Engine struct {
+	room        room
+	transmitter *transmitter
+	listener    *listener
+	microphone  microphone
+	speaker     speaker
+}
+
+// New starts an engine. The devices open in the background; one that cannot is
+// reported as a fault and tried again. Notices reach notify in order, on a
+// goroutine of their own, so it may wait and may call the engine.
+func New(cfg Config, notify func(Notice)) *Engine {
+	return start(cfg, notify, opener{audio.OpenCapture, audio.OpenPlayback})
+}
+
+func start(cfg Config, notify func(Notice), open opener) *Engine {
+	e, notices := &Engine{}, &notifier{notify: notify}
+	capture, playback := newWorker(Capture, notices), newWorker(Playback, notices)
+	e.room.wakers = [2]signal{capture.wake, playback.wake}
+	e.listener = newListener(&e.room, notices, playback.wake)
+	e.transmitter = newTransmitter(&e.room, notices, e.listener)
+	e.microphone = microphone{capture, open.capture, &e.room, e.transmitter}
+	e.speaker = speaker{playback, open.playback, &e.room, e.listener}
+	e.Reconfigure(cfg)
+	return e
+}
+
+// Reconfigure applies cfg, and reopens only a device whose name has changed.
+// The volume is reset only if audio.volume has changed.
+func (e *Engine) Reconfigure(cfg Config) {
+	e.listener.configure(cfg)
+	e.transmitter.configure(cfg)
+	e.room.setRestAfter(cfg.Audio.RestAfter)
+	e.room.use(time.Now())
+	e.microphone.serve(cfg.Audio.Capture, e.microphone.run)
+	e.speaker.serve(cfg.Audio.Playback, e.speaker.run)
+}
+
+// Close stops all sound and closes the devices. Notices that are waiting, a last
+// KeyedOff among them, are still delivered, perhaps after Close has returned.
+func (e *Engine) Close() {
+	e.microphone.stop()
+	e.speaker.stop()
+	e.transmitter.close()
+	e.listener.close()
+	timeout := time.After(closeWait)
+	for _, done := range []chan struct{}{e.microphone.done, e.speaker.done} {
+		select {
+		case <-done:
+		case <-timeout:
+			return
+		}
+	}
+}
+
+// Open starts a call's stream, or fails if this machine lacks its codec. Opening
+// an open stream changes it, as when calls merge, without ending an over.
+func (e *Engine) Open(id StreamID, s Stream) error {
+	if err := codec.Available(s.Format.Codec); err != nil {
+		return err
+	}
+	if err := e.transmitter.open(id, s); err != nil {
+		return err
+	}
+	e.listener.open(id, s)
+	return nil
+}
+
+// CloseStream ends a stream. What it has received still plays out, but its
+// callbacks are not called again.
+func (e *Engine) CloseStream(id StreamID) {
+	e.transmitter.closeStream(id)
+	e.listener.closeStream(id)
+}
+
+// Receive takes a clear RTP packet, which it does not retain, and returns the
+// sender's SSRC. Only a talker who is being heard has the payload checked.
+func (e *Engine) Receive(id StreamID, packet []byte) (ssrc uint32, err error) {
+	ssrc, payloadType, err := stream.Identify(packet)
+	if err != nil {
+		return 0, err
+	}
+	return ssrc, e.listener.receive(id, ssrc, payloadType, packet)
+}
+
+// ReceiveReport takes a clear RTCP report.
+func (e *Engine) ReceiveReport(id StreamID, packet []byte) error {
+	report, err := stream.ParseReport(packet)
+	if err != nil {
+		return err
+	}
+	return e.listener.receiveReport(id, report)
+}
+
+// Hear replaces the list of talkers who may be heard. Several are mixed. A burst
+// that began a moment before its talker is named is played from its start.
+func (e *Engine) Hear(sources []Source) { e.listener.hear(sources) }
+
+// Press begins an over: speech is kept from now until Transmit. A clip that is
+// not nil replaces the microphone, and must not be changed afterwards.
+//
+// An earlier over that is draining is sent to its end first. Any other is cut.
+func (e *Engine) Press(clip []int16) Over { return e.transmitter.press(clip) }
+
+// Transmit sends the latest over to a stream, and silences received speech
+// unless that stream is Duplex. With no over in hand it opens no microphone, but
+// returns ErrNotPressed and notifies Drained.
+func (e *Engine) Transmit(id StreamID) error { return e.transmitter.transmit(id) }
+
+// Finish stops taking the microphone, or the clip, and notifies Drained once the
+// kept speech has been sent, or has waited two seconds for Transmit.
+func (e *Engine) Finish() { e.transmitter.finish() }
+
+// Cut discards every over, and notifies Drained for those that were finished.
+// Nothing is sent after it returns.
+func (e *Engine) Cut() { e.transmitter.cut() }
+
+// MicrophoneUsable reports whether capture is free of faults. A card at rest is.
+func (e *Engine) MicrophoneUsable() bool { return !e.microphone.faulty.Load() }
+
+// Tone plays a tone. GoAhead waits until a waking sound card is really listening.
+func (e *Engine) Tone(t Tone) {
+	if t != GoAhead || !e.transmitter.deferGoAhead() {
+		e.listener.tone(t)
+	}
+}
+
+// Ring starts or stops the ringing of an incoming call.
+func (e *Engine) Ring(on bool) { e.listener.ring(on) }
+
+// SetVolume sets the speaker's volume, from 0 to 200 percent.
+func (e *Engine) SetVolume(percent int) { e.listener.setVolume(percent) }
+
+// Replay plays the last bursts received again, the oldest first, until someone
+// talks.
+func (e *Engine) Replay(count int) error { return e.listener.startReplay(count) }
+
+// Stats returns the present levels and delay, and how well talkers are received.
+func (e *Engine) Stats() Stats {
+	stats := e.listener.stats()
+	stats.Audio.MicrophoneDB = e.transmitter.level()
+	return stats
+}
