@@ -1,0 +1,255 @@
+package capture
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"mcpttd/media"
+	"mcpttd/media/floor"
+)
+
+const (
+	// burstGap of silence ends a burst. A talker who pauses still sends more often.
+	burstGap = time.Second
+	// releaseGap lets the last packets arrive after the Floor Release.
+	releaseGap = 100 * time.Millisecond
+	maxBursts  = 256 // under way at once
+
+	// maxStep is the largest advance of the sequence number that is loss and
+	// not a restart (RFC 3550 A.1). By shape alone, less is believed.
+	maxStep, maxFirstStep = 3000, 16
+	window                = 64 // packets in which duplicates are found
+
+	rtpHeader                   = 12
+	typePCMU, typePCMA, dynamic = 0, 8, 96
+)
+
+// burst is a burst under way.
+type burst struct {
+	Burst
+	first    Datagram // without a payload once the second has come
+	channel  Channel
+	call     *call
+	ssrc     uint32
+	sealed   bool
+	deadline time.Time
+	released bool
+
+	highest  uint16
+	expected int
+	seen     uint64 // bit n is packet highest-n
+}
+
+func (d *Decoder) decodeRTP(g Datagram, p port) {
+	var h rtp.Header
+	_, err := h.Unmarshal(g.Payload)
+	if err == nil && h.Version != rtpVersion {
+		err = errors.New("not RTP version 2")
+	}
+	known := p.call != nil
+	if err != nil && known {
+		d.damaged(d.newRecord(g, RTP, p.call), g, err)
+	}
+	if err != nil || !known && h.PayloadType != typePCMU && h.PayloadType != typePCMA && h.PayloadType < dynamic {
+		return
+	}
+
+	i := slices.IndexFunc(d.bursts, func(b *burst) bool {
+		return b.ssrc == h.SSRC && b.first.Src == g.Src && b.first.Dst == g.Dst
+	})
+	if i >= 0 && !d.bursts[i].continues(h) {
+		d.end(i, d.now)
+		i = -1
+	}
+	if i < 0 {
+		d.begin(g, h, p.call)
+		return
+	}
+	b := d.bursts[i]
+	if known {
+		b.call = p.call
+	}
+	if b.count(h.SequenceNumber) {
+		b.Last = g.Time
+		if !b.released {
+			b.deadline = d.now.Add(burstGap)
+		}
+		if b.Packets == 2 {
+			d.confirm(b, g)
+		}
+		d.voice(b, g)
+	}
+}
+
+func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
+	if len(d.bursts) == maxBursts { // mere candidates give way first
+		d.end(max(slices.IndexFunc(d.bursts, func(b *burst) bool { return b.Number == 0 }), 0), d.now)
+	}
+	g.Payload = bytes.Clone(g.Payload)
+	b := &burst{
+		Burst: Burst{Start: g.Time, Last: g.Time, PayloadType: h.PayloadType, Packets: 1},
+		first: g, channel: d.newRecord(g, RTP, c).Channel, call: c, ssrc: h.SSRC,
+		deadline: d.now.Add(burstGap), highest: h.SequenceNumber, expected: 1, seen: 1,
+	}
+	d.bursts = append(d.bursts, b)
+}
+
+// confirm shows a burst at its second packet. It takes two to tell RTP from
+// other traffic, and SRTP from RTP.
+func (d *Decoder) confirm(b *burst, second Datagram) {
+	b.sealed = isSRTP(b.first.Payload, second.Payload)
+	d.show(b, second.Time)
+}
+
+func (d *Decoder) show(b *burst, at time.Time) {
+	d.count++
+	b.Number = d.count
+	if _, ok := d.talkers.get(b.ssrc); !ok {
+		d.talkers.put(b.ssrc, "")
+	}
+	d.emitBurst(b, BurstStart, at)
+	d.voice(b, b.first)
+	b.first.Payload = nil
+}
+
+func (d *Decoder) voice(b *burst, g Datagram) {
+	if d.Voice != nil && g.Incomplete == nil {
+		d.Voice(b.Number, g)
+	}
+}
+
+// isSRTP looks for a trailer of key IDs that two packets share, after tags that
+// differ. SRTP has no flag.
+func isSRTP(a, b []byte) bool {
+	const rocSize = 4
+	if min(len(a), len(b)) < rtpHeader+tagSize+4 {
+		return false
+	}
+	shared := func(a, b []byte, mki func([]byte) []byte) bool {
+		x, y := mki(a), mki(b)
+		if x == nil || !bytes.Equal(x, y) {
+			return false
+		}
+		a, b = a[len(a)-len(x)-tagSize:], b[len(b)-len(y)-tagSize:]
+		equal := 0
+		for i := range tagSize {
+			if a[i] == b[i] {
+				equal++
+			}
+		}
+		return equal < tagSize/4
+	}
+	return shared(a[:len(a)-rocSize], b[:len(b)-rocSize], groupMKI) || shared(a, b, privateMKI)
+}
+
+func (b *burst) continues(h rtp.Header) bool {
+	step := int(int16(h.SequenceNumber - b.highest))
+	limit := maxStep
+	if b.Number == 0 && b.call == nil {
+		limit = maxFirstStep
+	}
+	return h.PayloadType == b.PayloadType && -window < step && step <= limit
+}
+
+// count reports whether the packet is new.
+func (b *burst) count(sequence uint16) bool {
+	switch step := int(int16(sequence - b.highest)); {
+	case step > 0:
+		b.highest, b.seen = sequence, b.seen<<step|1
+		b.expected += step
+	case b.seen&(1<<-step) != 0:
+		b.Duplicates++
+		return false
+	default:
+		b.seen |= 1 << -step
+		b.expected = max(b.expected, 1-step)
+		b.Reordered++
+	}
+	b.Packets++
+	b.Lost = b.expected - b.Packets
+	return true
+}
+
+// noteFloor ends a burst soon after its talker's release, and at once if the
+// talker asks again.
+func (d *Decoder) noteFloor(c Channel, m floor.Message) {
+	i := slices.IndexFunc(d.bursts, func(b *burst) bool { return b.ssrc == m.Sender && b.channel == c })
+	if i < 0 {
+		return
+	}
+	switch b := d.bursts[i]; {
+	case m.Type == floor.Release && !b.released:
+		b.released, b.deadline = true, d.now.Add(releaseGap)
+	case b.released && (m.Type == floor.Request || m.Type == floor.Taken):
+		d.end(i, d.now)
+	}
+}
+
+// Advance tells the time, which ends bursts that have gone silent. Only a live
+// source needs to call it.
+func (d *Decoder) Advance(now time.Time) {
+	if d.now.Sub(now) > partialLifetime*2 { // the clock was set back, or files were joined
+		d.Flush()
+	}
+	d.now = now
+	for {
+		next := -1
+		for i, b := range d.bursts {
+			if b.deadline.Before(now) && (next < 0 || b.deadline.Before(d.bursts[next].deadline)) {
+				next = i
+			}
+		}
+		if next < 0 {
+			return
+		}
+		d.end(next, d.bursts[next].deadline)
+	}
+}
+
+// Flush ends the bursts that are under way.
+func (d *Decoder) Flush() {
+	for len(d.bursts) > 0 {
+		d.end(0, d.now)
+	}
+}
+
+func (d *Decoder) end(i int, at time.Time) {
+	b := d.bursts[i]
+	d.bursts = slices.Delete(d.bursts, i, i+1)
+	if b.Number == 0 && b.call != nil { // a lone packet, on a port where only voice belongs
+		d.show(b, at)
+	}
+	if b.Number != 0 {
+		d.emitBurst(b, BurstEnd, at)
+	}
+}
+
+func (d *Decoder) emitBurst(b *burst, message string, at time.Time) {
+	r := d.newRecord(b.first, RTP, b.call)
+	r.Time, r.Message, r.Channel, r.SSRC, r.Burst = at, message, b.channel, new(b.ssrc), new(b.Burst)
+	r.Protected = b.sealed || b.call != nil && b.call.protected
+	if r.User, _ = d.talkers.get(b.ssrc); r.User == "" {
+		r.User, _ = d.users.get(r.Src.Addr())
+	}
+	if f, ok := b.format(); ok {
+		r.Burst.Format, r.Burst.Codec = &f, f.Codec
+	}
+	r.Burst.NoFloorControl = b.call != nil && !b.call.floor
+	d.emit(r)
+}
+
+func (b *burst) format() (media.Format, bool) {
+	formats := []media.Format{media.NewFormat(media.PCMU), media.NewFormat(media.PCMA)} // which need no SDP
+	if b.call != nil {
+		formats = slices.Concat(b.call.formats, formats)
+	}
+	i := slices.IndexFunc(formats, func(f media.Format) bool { return f.PayloadType == b.PayloadType })
+	if i < 0 {
+		return media.Format{}, false
+	}
+	return formats[i], true
+}
