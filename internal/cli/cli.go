@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/cli/capturecmd"
 	"mcpttd/internal/cli/keyscmd"
 	"mcpttd/internal/control/client"
 	"mcpttd/internal/printable"
@@ -53,6 +54,9 @@ func Command() *cobra.Command {
 	)
 	section(root, "Set up and examine:",
 		keyscmd.Command(eraseKeys),
+		capturecmd.Decode(),
+		capturecmd.Monitor(),
+		capturecmd.Report(),
 	)
 	return root
 }
