@@ -159,8 +159,10 @@ func (p *player) excess() time.Duration {
 // fill decodes or makes up samples until there is a frame of them.
 func (p *player) fill() {
 	for len(p.decoded) < media.FrameSamples {
+		if p.decodeNext() {
+			continue
+		}
 		switch f := p.queue.first(); {
-		case p.decodeNext():
 		case f == nil && p.ended:
 			return
 		case f == nil:
@@ -175,7 +177,7 @@ func (p *player) fill() {
 func (p *player) decodeNext() bool {
 	for f := p.queue.first(); f != nil && f.position <= p.next; f = p.queue.first() {
 		pcm := p.grow(f.Samples)
-		// Frames overlap only if their sender's timestamps are off.
+		// A frame that is covered by the one before, or will not decode, is dropped.
 		if f.end() <= p.next || p.decoder.Decode(pcm, f.Frame) != nil {
 			p.decoded = p.decoded[:len(p.decoded)-len(pcm)]
 			p.queue.dropFirst()
