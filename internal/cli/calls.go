@@ -47,7 +47,7 @@ func groupCommand() *cobra.Command {
 		plain("previous", api.GroupPrevious, "Select the previous group"),
 		onGroup("emergency", api.GroupEmergency, "Start an emergency call, or make the running call one"),
 		onGroup("peril", api.GroupPeril, "Start an imminent peril call, or make the running call one"),
-		onGroup("normal", api.GroupNormal, "Start a basic call, or make the running call one"),
+		onGroup("normal", api.GroupNormal, "Make the running call a basic one again"),
 		onGroup("broadcast", api.GroupBroadcast, "Start a broadcast, in which only you talk"),
 		onGroup("mute", api.GroupMute, "Silence a group"),
 		onGroup("unmute", api.GroupUnmute, "Hear a group again"),
@@ -69,8 +69,8 @@ func privateCommand() *cobra.Command {
 	request := api.Command{Action: api.PrivateCall}
 	call := &cobra.Command{
 		Use: "call USER", Short: "Call one user",
-		Long: "Call one user. USER is a contact's name or an ID. The other radio answers by\n" +
-			"itself unless it is set to ring, or the call is made with --manual.",
+		Long: "Call one user. USER is a contact's name, an ID, or the name in the ID of a peer.\n" +
+			"The other radio answers by itself unless it is set to ring, or --manual is given.",
 		Example: "  mcpttctl private call bob\n  mcpttctl private call sip:cy@example.org --manual --no-floor",
 		Args:    takes(1, 1), ValidArgsFunction: argument(0, userNames),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -92,9 +92,11 @@ func privateCommand() *cobra.Command {
 }
 
 func alertCommand() *cobra.Command {
+	cancel := onGroup("cancel", api.AlertCancel, "Cancel your alert")
+	cancel.Long = "Cancel your alert in GROUP, a name or an ID, or else in every group."
 	return family("alert", "Raise and cancel an emergency alert",
 		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
-		onGroup("cancel", api.AlertCancel, "Cancel your alert"),
+		cancel,
 	)
 }
 

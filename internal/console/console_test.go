@@ -114,7 +114,8 @@ func TestKeysActOnTheRightCall(t *testing.T) {
 		{private(api.Call{State: "S5", Ringing: true}), "a", api.Command{Action: api.PrivateAccept}},
 		{private(api.Call{State: "S5", Ringing: true}), "ec", api.Command{Action: api.GroupEmergency}},
 		{func(s *api.Status) { s.Groups[1].Ringing = true }, "r", api.Command{Action: api.GroupReject, Group: medics}},
-		{func(s *api.Status) { s.Alerts = []api.Alert{{User: s.User, Group: fakeradio.Medic}} }, "ex", api.Command{Action: api.AlertCancel, Group: medics}},
+		{func(s *api.Status) { s.Private = []api.PrivateStatus{{Duplex: true, Call: api.Call{State: "S4"}}} }, "ra", api.Command{Action: api.PrivateAccept}},
+		{asIs, "ex", api.Command{Action: api.AlertCancel}},
 	} {
 		s := fakeradio.Busy()
 		c.given(&s.Status)

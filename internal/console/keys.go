@@ -121,12 +121,7 @@ func (m *model) emergency(key string) tea.Cmd {
 	case "a", "A":
 		return m.do(api.Command{Action: api.AlertRaise})
 	case "x", "X":
-		cancel := api.Command{Action: api.AlertCancel}
-		// The alert may be in another group than the selected one.
-		if i := slices.IndexFunc(m.status.Alerts, func(a api.Alert) bool { return a.User == m.status.User }); i >= 0 {
-			cancel.Group = string(m.status.Alerts[i].Group)
-		}
-		return m.do(cancel)
+		return m.do(api.Command{Action: api.AlertCancel})
 	case "c", "C":
 		return m.onCall(api.PrivateEmergency, api.GroupEmergency)
 	case "i", "I":
@@ -154,6 +149,9 @@ func (m *model) answer(private, group api.Action) tea.Cmd {
 	}
 	if i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Ringing }); i >= 0 {
 		return m.do(api.Command{Action: group, Group: string(m.status.Groups[i].ID)})
+	}
+	if call, _ := m.privateCall(); call.Duplex && private == api.PrivateAccept {
+		return m.do(api.Command{Action: private}) // it was answered automatically, with the microphone shut
 	}
 	m.warn(errors.New("no call is ringing"))
 	return nil

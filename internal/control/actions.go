@@ -38,11 +38,11 @@ var actions = []action{
 	{name: api.GroupVolume, required: "percent", optional: "group"},
 
 	{name: api.PrivateCall, required: "user", optional: "manual emergency no_floor"},
-	{name: api.PrivateAccept, optional: "user"},
-	{name: api.PrivateReject, optional: "user"},
-	{name: api.PrivateHangUp, optional: "user"},
-	{name: api.PrivateEmergency, optional: "user"},
-	{name: api.PrivateNormal, optional: "user"},
+	{name: api.PrivateAccept},
+	{name: api.PrivateReject},
+	{name: api.PrivateHangUp},
+	{name: api.PrivateEmergency},
+	{name: api.PrivateNormal},
 
 	{name: api.AlertRaise, optional: "group"},
 	{name: api.AlertCancel, optional: "group"},

@@ -21,14 +21,18 @@ func (s *server) metrics(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	begin(w, http.StatusOK, "text/plain; version=0.0.4; charset=utf-8")
+	_, _ = exposeMetrics(status).WriteTo(w) // a client that has gone cannot be told
+	return nil
+}
+
+func exposeMetrics(status api.Status) *bytes.Buffer {
 	var page exposition
 	page.radio(status)
 	page.calls(status)
 	page.talkers(status.Talkers)
 	page.process()
-	begin(w, http.StatusOK, "text/plain; version=0.0.4; charset=utf-8")
-	_, _ = page.text.WriteTo(w) // a client that has gone cannot be told
-	return nil
+	return &page.text
 }
 
 // exposition writes Prometheus's text format. Its client library would add

@@ -50,7 +50,7 @@ var summaries = map[string]string{
 	"POST /v1/group/previous":    "Select the previous group",
 	"POST /v1/group/emergency":   "Start an emergency call, or make the running call one",
 	"POST /v1/group/peril":       "Start an imminent peril call, or make the running call one",
-	"POST /v1/group/normal":      "Start a basic call, or make the running call one",
+	"POST /v1/group/normal":      "Make the running call a basic one again",
 	"POST /v1/group/broadcast":   "Start a broadcast",
 	"POST /v1/group/mute":        "Silence a group",
 	"POST /v1/group/unmute":      "Hear a group again",
@@ -62,7 +62,7 @@ var summaries = map[string]string{
 	"POST /v1/private/emergency": "Make the private call an emergency",
 	"POST /v1/private/normal":    "End the private call's emergency",
 	"POST /v1/alert/raise":       "Raise an emergency alert",
-	"POST /v1/alert/cancel":      "Cancel this user's alert",
+	"POST /v1/alert/cancel":      "Cancel this user's alert in one group, or else in all",
 	"POST /v1/text/read":         "Mark the received texts as read",
 	"POST /v1/volume":            "Set the speaker's volume",
 	"POST /v1/replay":            "Play the last transmissions again",
@@ -260,5 +260,23 @@ func TestEveryActionHasARoute(t *testing.T) {
 	slices.Sort(routed)
 	if slices.Sort(declared); !slices.Equal(routed, declared) {
 		t.Errorf("routed   %v\ndeclared %v", routed, declared)
+	}
+}
+
+func TestManualNamesEveryRouteEventAndMetric(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/api.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	names := append(slices.Collect(maps.Keys(summaries)), readVocabulary(t).constants["Kind"]...)
+	for line := range strings.Lines(exposeMetrics(api.Status{}).String()) {
+		if family, ok := strings.CutPrefix(line, "# TYPE "); ok {
+			names = append(names, strings.Fields(family)[0])
+		}
+	}
+	for _, name := range names {
+		if !strings.Contains(string(manual), "`"+name+"`") {
+			t.Errorf("docs/api.md lacks %s", name)
+		}
 	}
 }

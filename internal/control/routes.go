@@ -20,6 +20,8 @@ import (
 //go:embed openapi.json
 var openAPI string
 
+const longWAVBytes = 256 << 10
+
 type server struct {
 	radio                api.Radio
 	streams, holds, says quota
@@ -206,11 +208,11 @@ func (s *server) say(w http.ResponseWriter, r *http.Request) error {
 	if !s.says.take() {
 		return api.Errorf(api.Conflict, "another file is being said")
 	}
-	defer func() {
-		s.says.release()
+	defer s.says.release()
+	if r.ContentLength < 0 || r.ContentLength > longWAVBytes {
 		// Left to the runtime, megabytes of speech would stay resident for minutes.
-		go debug.FreeOSMemory()
-	}()
+		defer func() { go debug.FreeOSMemory() }()
+	}
 	speech, err := audio.ReadWAV(body)
 	if err == nil {
 		// Only at the body's end does net/http start to watch for the client leaving.

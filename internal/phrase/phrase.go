@@ -52,6 +52,9 @@ func (n Names) User(id monp.UserID) string {
 		if string(id) != strings.Replace(self, ":"+config.UserPart(self)+"@", ":"+name+"@", 1) || n.isContact(name) {
 			name = string(id)
 		}
+		if name == string(id) && !strings.Contains(name, ":") && strings.Contains(self, ":") {
+			name = `"` + name + `"` // an ID that is no URI would look like a name
+		}
 	}
 	return printable.Line(name)
 }

@@ -1,0 +1,69 @@
+package config
+
+import (
+	"fmt"
+	"os"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// Without a range, a number would wrap round to fit its type.
+func TestEveryNumberHasARangeThatFits(t *testing.T) {
+	for n := range schema().all() {
+		if !n.value.CanInt() && !n.value.CanUint() && !n.value.CanFloat() {
+			continue
+		}
+		from, to, _ := strings.Cut(n.tag.Get("range"), "..")
+		if err := n.set(from); err != nil {
+			t.Errorf("%s: %v", n.key, err)
+		}
+		if err := n.set(to); err != nil || n.value.CanUint() && fmt.Sprint(n.value.Uint()) != to {
+			t.Errorf("%s: %s became %v: %v", n.key, to, n.value, err)
+		}
+	}
+}
+
+func TestManualMatchesSchema(t *testing.T) {
+	page, err := os.ReadFile("../../docs/configuration.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows, table := map[string]string{}, ""
+	for line := range strings.Lines(string(page)) {
+		if m := regexp.MustCompile("^#+ `\\[+([a-z.]+)").FindStringSubmatch(line); m != nil {
+			table = m[1]
+		} else if m := regexp.MustCompile("^\\| `(\\w+)`(.*\\|){4}").FindStringSubmatch(line); m != nil {
+			rows[table+"."+m[1]] = line
+		}
+	}
+	for n := range schema().all() {
+		if n.isTable() || n.isList() {
+			continue
+		}
+		want := "| `" + strings.Join(n.names(), "`, `") + "` | "
+		if value, ok := n.tag.Lookup("default"); ok {
+			want += "`" + value + "` | "
+		} else if n.tag.Get("required") != "" {
+			want += "required | "
+		} else if n.value.Kind() == reflect.Bool {
+			want += "`false` | "
+		}
+		values := strings.Replace(n.tag.Get("range"), "..", " to ", 1)
+		if choices := n.tag.Get("oneof"); choices != "" {
+			values = "`" + strings.ReplaceAll(choices, " ", "`, `") + "`"
+		}
+		if row := rows[n.key]; !strings.HasPrefix(row, want) || values != "" && !strings.Contains(row, "| "+values+" |") {
+			t.Errorf("%s needs a row with %s%s, and has %q", n.key, want, values, row)
+		}
+		delete(rows, n.key)
+	}
+	for key := range rows {
+		t.Errorf("the manual has %s, and the schema does not", key)
+	}
+
+	_, example, _ := strings.Cut(string(page), "```toml\n")
+	example, _, _ = strings.Cut(example, "```")
+	mustParse(t, example)
+}

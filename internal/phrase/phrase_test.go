@@ -1,0 +1,45 @@
+package phrase
+
+import (
+	"testing"
+
+	"mcpttd/internal/api"
+	"mcpttd/monp"
+)
+
+var names = NewNames(
+	api.Status{User: "sip:alice@example.org", Groups: []api.GroupStatus{{ID: "sip:g@example.org", Name: "crew"}}},
+	[]api.Peer{{User: "sip:robert@example.org", Name: "chief"}},
+)
+
+func TestNoStrangerGetsAColleaguesName(t *testing.T) {
+	for id, want := range map[monp.UserID]string{
+		"sip:robert@example.org": "chief",
+		"sip:cy@example.org":     "cy",
+		"sip:cy@example.com":     "sip:cy@example.com",
+		"sip:chief@example.org":  "sip:chief@example.org",
+		"chief":                  `"chief"`,
+		"sip:\n@example.org":     `\n`,
+		"":                       "someone",
+	} {
+		if got := names.User(id); got != want {
+			t.Errorf("%q is shown as %q, want %q", id, got, want)
+		}
+	}
+}
+
+func TestEvents(t *testing.T) {
+	const cy = "sip:cy@example.org"
+	for want, e := range map[string]api.Event{
+		"radio: link down (no-address)":                             {Kind: api.EventLink, Link: api.LinkDown, Reason: "no-address"},
+		"crew: you are number 2 in the queue":                       {Kind: api.EventFloorQueued, Group: "sip:g@example.org", Position: 2},
+		"@cy: cy made the call emergency-private":                   {Kind: api.EventCallType, Peer: cy, User: cy, CallType: api.EmergencyPrivate},
+		"radio: heard cy for 1.8 s, 10% lost, jitter 4 ms":          {Kind: api.EventBurst, User: cy, Reception: &api.Reception{Received: 92, Lost: 8, Late: 2, Played: 90, JitterMS: 4}},
+		"radio: EMERGENCY ALERT from cy at -1.50000, 36.80000 ±5 m": {Kind: api.EventAlert, User: cy, Location: &api.Position{Latitude: -1.5, Longitude: 36.8, Accuracy: new(5.0)}},
+		"radio: of-a-later-version":                                 {Kind: "of-a-later-version"},
+	} {
+		if got := names.Where(e) + ": " + names.Event(e); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
