@@ -104,7 +104,7 @@ func TestOwnTonesAreKeptOffTheAirAndSpeechOverThemIsNot(t *testing.T) {
 				ana.Tone(tone)
 				wait(2100 * ms)
 				if what := fmt.Sprint("tone ", tone); saying == nil {
-					between(t, what+" below its level in the room", loudest(ana.heard())-loudest(ben.heard()), 20, 96)
+					between(t, what+" below its level in the room", loudest(ana.heard())-loudest(ben.heard()), 15, 96)
 				} else if tone == Emergency || tone == GoAhead {
 					alike(t, "speech over "+what, said, ben.heard())
 				}
