@@ -75,12 +75,12 @@ type DSCP struct {
 
 // SocketPriority is the SO_PRIORITY of each call type's packets.
 type SocketPriority struct {
-	Basic            int `toml:"basic" default:"4" range:"0..263"`
-	Broadcast        int `toml:"broadcast" default:"4" range:"0..263"`
-	Private          int `toml:"private" default:"4" range:"0..263"`
-	ImminentPeril    int `toml:"imminent_peril" default:"5" range:"0..263"`
-	Emergency        int `toml:"emergency" default:"6" range:"0..263"`
-	EmergencyPrivate int `toml:"emergency_private" default:"6" range:"0..263"`
+	Basic            uint8 `toml:"basic" default:"4" range:"0..255"`
+	Broadcast        uint8 `toml:"broadcast" default:"4" range:"0..255"`
+	Private          uint8 `toml:"private" default:"4" range:"0..255"`
+	ImminentPeril    uint8 `toml:"imminent_peril" default:"5" range:"0..255"`
+	Emergency        uint8 `toml:"emergency" default:"6" range:"0..255"`
+	EmergencyPrivate uint8 `toml:"emergency_private" default:"6" range:"0..255"`
 }
 
 // Switch is a setting that can be left to the radio.

@@ -108,7 +108,7 @@ type (
 // Class is how urgently the network should treat a packet.
 type Class struct {
 	DSCP     uint8
-	Priority int
+	Priority uint8
 }
 
 // Ports are where a session's three kinds of packet go. Floor is zero without floor control.

@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -89,14 +90,16 @@ func (r *Radio) KeyMade(now Time, key KeyID, message []byte) {
 	r.applyPrivate(p, p.control.Offer(r.instant(), string(offer.Marshal()), true))
 }
 
-// KeyOpened answers OpenKey.
-func (r *Radio) KeyOpened(now Time, key KeyID, genuine bool) {
+// KeyOpened answers OpenKey. ErrOverload says that the message was not looked at.
+func (r *Radio) KeyOpened(now Time, key KeyID, err error) {
 	defer r.begin(now).settle()
 	switch p := r.withKey(key); {
 	case p == nil:
-	case genuine:
+	case err == nil:
 		p.protected = true
 		r.answer(p)
+	case errors.Is(err, ErrOverload): // a security failure would invite a call in the clear
+		r.refuse(p, monp.Busy)
 	default:
 		r.refuse(p, monp.SecurityFailure)
 	}

@@ -12,7 +12,8 @@ import (
 // This file holds what the user sets at the radio, which outlasts a restart
 // and overrides the configuration until that is edited.
 
-const maxVolume = 200 // percent
+// MaxVolume is the highest volume, in percent.
+const MaxVolume = 200
 
 func (r *Radio) save() { r.emit(SaveState{r.saved}) }
 
@@ -43,8 +44,8 @@ func (r *Radio) groupVolume(g *group) int {
 func (r *Radio) muted(g *group) bool { return overridden(r.saved.Groups[g.cfg.ID].Muted, g.cfg.Mute) }
 
 func checkVolume(percent *int) error {
-	if percent == nil || *percent < 0 || *percent > maxVolume {
-		return api.Errorf(api.Invalid, "give the volume in percent, from 0 to %d", maxVolume)
+	if percent == nil || *percent < 0 || *percent > MaxVolume {
+		return api.Errorf(api.Invalid, "give the volume in percent, from 0 to %d", MaxVolume)
 	}
 	return nil
 }

@@ -1,0 +1,71 @@
+// Package daemoncmd is the command line of mcpttd.
+package daemoncmd
+
+import (
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/internal/daemon"
+	"mcpttd/internal/printable"
+	"mcpttd/internal/version"
+)
+
+// DefaultConfig is where the packages put the configuration.
+const DefaultConfig = "/etc/mcpttd/mcpttd.toml"
+
+// Command returns the command tree.
+func Command() *cobra.Command {
+	var path string
+	root := &cobra.Command{
+		Use:   "mcpttd",
+		Short: "Run an off-network MCPTT radio",
+		Long: `mcpttd is a push-to-talk radio that needs no server. It finds other radios by
+multicast on one network interface, agrees with them who may talk, and carries
+voice between them. Operate it with buttons, or with mcpttctl.
+
+SIGTERM ends its calls and stops it. SIGHUP reloads the configuration, and
+keeps the old one if the new one has a mistake.`,
+		Version:       version.String(),
+		Args:          cobra.NoArgs,
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		RunE:          func(cmd *cobra.Command, _ []string) error { return run(cmd, path) },
+	}
+	root.PersistentFlags().StringVarP(&path, "config", "c", DefaultConfig, "the configuration `FILE`")
+	cobra.CheckErr(root.MarkPersistentFlagFilename("config", "toml"))
+	root.AddCommand(&cobra.Command{
+		Use:   "check",
+		Short: "Check the configuration and its key files, without touching devices or the network",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return check(cmd, path) },
+	}, &cobra.Command{
+		Use:   "idle",
+		Short: "Turn every LED and keying line off, as the service does after a crash",
+		Args:  cobra.NoArgs,
+		RunE:  func(*cobra.Command, []string) error { return daemon.Idle(path) },
+	})
+	return root
+}
+
+func run(cmd *cobra.Command, path string) error {
+	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, os.Interrupt)
+	defer stop()
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE) // a log that nobody reads must not end the radio
+	return daemon.Run(ctx, path, reload, cmd.ErrOrStderr())
+}
+
+func check(cmd *cobra.Command, path string) error {
+	cfg, err := daemon.Check(path)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintln(cmd.OutOrStdout(), printable.Line(fmt.Sprintf("%s is valid: %s on %s, groups: %d",
+		path, cfg.User.ID, cfg.Link.Interface, len(cfg.Groups))))
+	return err
+}

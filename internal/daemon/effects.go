@@ -1,0 +1,67 @@
+package daemon
+
+import (
+	"errors"
+	"slices"
+
+	"mcpttd/internal/core"
+)
+
+// flush carries out what the core has asked for.
+func (d *daemon) flush() {
+	for effects := d.core.Effects(); len(effects) > 0; effects = d.core.Effects() {
+		for _, e := range slices.Clone(effects) { // carrying one out may give the core an input
+			d.carryOut(e)
+		}
+	}
+	d.show(d.core.Indications())
+}
+
+func (d *daemon) carryOut(e core.Effect) {
+	switch e := e.(type) {
+	case core.SendSignal:
+		d.sendSignal(e)
+	case core.SendFloor:
+		d.sendFloor(e)
+	case core.OpenMedia:
+		d.openSession(e.Session)
+	case core.SetClass:
+		if s := d.sessions[e.Session]; s != nil {
+			s.setClass(e.Class)
+		}
+	case core.CloseMedia:
+		d.closeSession(e.Session)
+	case core.Hear:
+		d.hear(e.Sources)
+	case core.SetVolume:
+		d.voice.SetVolume(e.Percent)
+	case core.Capture:
+		d.capture(e.Clip)
+	case core.Transmit:
+		d.transmit(e.Session)
+	case core.Finish:
+		d.voice.Finish()
+	case core.Cut:
+		d.voice.Cut()
+	case core.TurnEnded:
+		d.turnEnded(e.Err)
+	case core.MakeKey:
+		d.makeKey(e)
+	case core.OpenKey:
+		d.openKey(e)
+	case core.DropKey:
+		d.dropKey(e.Key)
+	case core.Report:
+		d.report(e.Event)
+	case core.Warn:
+		var err error
+		if e.Text != "" {
+			err = errors.New(e.Text)
+		}
+		d.warnBriefly(source("call in "+e.Group), err)
+	case core.SaveState:
+		d.store.SaveState(e.State)
+	case core.SaveTexts:
+		d.store.SaveTexts(e.Texts)
+	}
+}

@@ -1,0 +1,159 @@
+package daemon
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"mcpttd/hal/sidelink"
+	"mcpttd/internal/core"
+	"mcpttd/monp"
+)
+
+type packetKind uint8
+
+const (
+	voicePacket packetKind = iota
+	reportPacket
+	floorPacket
+	packetKinds
+)
+
+func portsByKind(p core.Ports) [packetKinds]uint16 { return [...]uint16{p.Media, p.Report, p.Floor} }
+
+// What is kept of the packets that come before their call is known.
+const (
+	earlyPackets = 16
+	earlySize    = 512
+	earlyAge     = 300 * time.Millisecond
+)
+
+// endpoint is a port for one kind of media packet, and the session that has it now.
+type endpoint struct {
+	daemon  *daemon
+	kind    packetKind
+	address netip.AddrPort
+	group   monp.GroupID // if it stands between calls
+	port    *sidelink.Port
+
+	mu      sync.Mutex
+	session *session
+	scratch []byte
+	early   []earlyPacket // oldest first
+}
+
+type earlyPacket struct {
+	at   time.Time
+	from netip.Addr
+	data []byte
+}
+
+// arrival tells the loop of a voice packet: in a session, or else astray on a group's port.
+type arrival struct {
+	session core.SessionID
+	ssrc    uint32
+	stray   monp.GroupID
+}
+
+// openEndpoint joins a multicast address, or else listens on the radio's own.
+func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort, group monp.GroupID) (_ *endpoint, err error) {
+	e := &endpoint{daemon: d, kind: kind, address: address, group: group}
+	if address.Addr().IsMulticast() {
+		e.port, err = d.link.Join(address, e.receive)
+	} else {
+		e.port, err = d.link.Listen(address.Port(), e.receive)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+func (e *endpoint) receive(in sidelink.Datagram) {
+	d := e.daemon
+	d.counters.received.Add(1)
+	if in.Oversize {
+		d.counters.drop(errOversize)
+		return
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.session != nil {
+		d.counters.drop(e.deliver(in.From.Addr(), in.Data))
+		return
+	}
+	e.keep(in)
+	if e.kind != reportPacket && e.group != "" {
+		d.tellArrival(arrival{stray: e.group})
+	}
+}
+
+// keep holds on to a packet in case its call is about to be joined. It reuses the oldest one's memory.
+func (e *endpoint) keep(in sidelink.Datagram) {
+	e.daemon.counters.drop(core.ErrUnexpected)
+	if e.kind == reportPacket || len(in.Data) > earlySize {
+		return
+	}
+	var spare []byte
+	if len(e.early) == earlyPackets {
+		spare = e.early[0].data[:0]
+		e.early = append(e.early[:0], e.early[1:]...)
+	}
+	e.early = append(e.early, earlyPacket{time.Now(), in.From.Addr(), append(spare, in.Data...)})
+}
+
+// attach gives the endpoint to a session, or to none, along with what came just before.
+func (e *endpoint) attach(s *session) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.session = s
+	for _, p := range e.early {
+		if s != nil && time.Since(p.at) < earlyAge {
+			_ = e.deliver(p.from, p.data) // it has been counted as dropped already
+		}
+	}
+	e.early = nil
+}
+
+func (e *endpoint) deliver(from netip.Addr, packet []byte) error {
+	s, d := e.session, e.daemon
+	if !s.Address.IsMulticast() && from != s.Address && from != s.Signalling {
+		return core.ErrUnexpected
+	}
+	clear, author, err := s.unprotect(e.kind, e.scratch[:0], packet)
+	if err != nil {
+		return err
+	}
+	if s.protector != nil {
+		e.scratch = clear
+	}
+	switch e.kind {
+	case voicePacket:
+		return d.receiveVoice(s, clear)
+	case reportPacket:
+		return d.voice.ReceiveReport(s.stream(), clear)
+	default:
+		in := datagram{data: append([]byte(nil), clear...), from: from, session: s.ID}
+		if s.protector != nil {
+			in.author = new(author)
+		}
+		d.enqueue(d.floor, in)
+		return nil
+	}
+}
+
+// tellArrival never waits: the next packet brings the same news.
+func (d *daemon) tellArrival(a arrival) {
+	select {
+	case d.voices <- a:
+	default:
+	}
+}
+
+func (d *daemon) voiceArrived(a arrival) {
+	if a.stray != "" {
+		d.core.Stray(d.now(), a.stray)
+	} else {
+		d.core.ReceiveVoice(d.now(), a.session, a.ssrc)
+	}
+}

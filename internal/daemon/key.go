@@ -1,0 +1,99 @@
+package daemon
+
+import (
+	"slices"
+
+	"mcpttd/internal/core"
+	"mcpttd/internal/voice"
+)
+
+// presser is one of the things that can hold the PTT key down.
+type presser int
+
+const (
+	byCommand presser = iota
+	byButton
+	byCarrier
+	byVOX
+	firstClient // each client that holds the key or says a clip gets a number from here on
+)
+
+// key joins the pressers into the one key that the core knows. A presser that
+// is still down after its turn has ended blocks no other, but must come up
+// before it counts again.
+type key struct {
+	down    []presser
+	holding []presser // the present turn
+	clients presser
+	over    voice.Over
+	saying  *saying
+}
+
+// saying is a clip that stands in for the microphone.
+type saying struct {
+	by     presser
+	speech []int16
+	done   chan<- error
+}
+
+func (k *key) newClient() presser {
+	k.clients++
+	return firstClient + k.clients
+}
+
+func (d *daemon) press(by presser, clip bool) error {
+	if slices.Contains(d.key.down, by) {
+		return nil
+	}
+	if err := d.core.Press(d.now(), clip); err != nil {
+		return err
+	}
+	d.key.down, d.key.holding = append(d.key.down, by), append(d.key.holding, by)
+	return nil
+}
+
+func (d *daemon) release(by presser) {
+	same := func(p presser) bool { return p == by }
+	held := slices.Contains(d.key.holding, by)
+	d.key.down, d.key.holding = slices.DeleteFunc(d.key.down, same), slices.DeleteFunc(d.key.holding, same)
+	if held && len(d.key.holding) == 0 {
+		d.core.Release(d.now())
+	}
+}
+
+// setKey follows a presser that has nobody to tell of a refusal but the user, who hears a tone.
+func (d *daemon) setKey(by presser, down bool) {
+	if !down {
+		d.release(by)
+	} else if err := d.press(by, false); err != nil && by == byButton {
+		d.panel.CutOff()
+	}
+}
+
+func (d *daemon) capture(clip bool) {
+	var speech []int16
+	if clip && d.key.saying != nil {
+		speech = d.key.saying.speech
+	}
+	d.key.over = d.voice.Press(speech)
+}
+
+func (d *daemon) transmit(id core.SessionID) {
+	if s := d.sessions[id]; s != nil {
+		if err := d.voice.Transmit(s.stream()); err != nil {
+			d.log().Error("cannot transmit", "error", err)
+		}
+	}
+}
+
+func (d *daemon) turnEnded(err error) {
+	if err != nil && slices.Contains(d.key.holding, byButton) {
+		d.panel.CutOff()
+	}
+	d.key.holding = nil
+	if s := d.key.saying; s != nil {
+		d.key.saying = nil
+		d.release(s.by)
+		s.done <- err
+	}
+}

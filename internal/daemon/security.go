@@ -1,0 +1,179 @@
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/core"
+	"mcpttd/media/codec"
+	"mcpttd/media/keys"
+	"mcpttd/media/mikey"
+	"mcpttd/media/secure"
+	"mcpttd/monp"
+)
+
+const (
+	sourcePrivateKey source = "private key"
+	sourceErased     source = "erased"
+	// maxKeyJobs is how many requests may wait for the arithmetic. It runs one at a time.
+	maxKeyJobs = 2
+)
+
+// keyOpenings limits the work that forged requests can cause.
+var keyOpenings = core.Rate{Every: 500 * time.Millisecond, Burst: 5}
+
+type security struct {
+	keyrings map[monp.GroupID]*secure.Keyring
+	endpoint mikey.Endpoint // any goroutine
+	// private has an entry for each key that the core wants, nil until it is ready.
+	private  map[core.KeyID]*secure.Protector
+	openings core.Bucket
+	jobs     int
+	working  sync.Mutex // any goroutine
+}
+
+// loadKeys takes the settings' keys into use. A group's calls go on under its new keys.
+func (d *daemon) loadKeys(s *settings) (err error) {
+	keyrings := map[monp.GroupID]*secure.Keyring{}
+	for id, groupKeys := range s.groupKeys {
+		if keyrings[id] = d.security.keyrings[id]; keyrings[id] != nil {
+			err = keyrings[id].Replace(groupKeys)
+		} else {
+			keyrings[id], err = secure.NewKeyring(string(s.cfg.User.ID), groupKeys, time.Now)
+		}
+		if err != nil {
+			return fmt.Errorf("keys of group %s: %w", id, err)
+		}
+	}
+	if err := d.security.endpoint.SetIdentity(s.identity); err != nil {
+		return fmt.Errorf("security.identity: %w", err)
+	}
+	if d.security.private == nil {
+		d.security.private = map[core.KeyID]*secure.Protector{}
+	}
+	d.security.keyrings = keyrings
+	d.warn(sourceErased, nil)
+	return nil
+}
+
+func (d *daemon) coreSetup() core.Setup {
+	setup := core.Setup{Config: d.settings.cfg, CodecError: codec.Available, Keyrings: map[monp.GroupID]core.Keyring{}}
+	for id, keyring := range d.security.keyrings {
+		setup.Keyrings[id] = keyring
+	}
+	return setup
+}
+
+// protectorFor returns nil for a clear call.
+func (d *daemon) protectorFor(s core.Session) (*secure.Protector, error) {
+	if keyring := d.security.keyrings[s.Group]; keyring != nil {
+		return keyring.NewCall(), nil
+	}
+	if p := d.security.private[s.Key]; p != nil || s.Key == 0 {
+		return p, nil
+	}
+	return nil, errors.New("its key is gone")
+}
+
+// computeKey runs a private call's arithmetic away from the loop, and then calls done on it.
+func (d *daemon) computeKey(id core.KeyID, work func() (*secure.Protector, error), done func(error)) {
+	d.security.private[id] = nil
+	d.security.jobs++
+	go func() {
+		d.security.working.Lock()
+		protector, err := work()
+		d.security.working.Unlock()
+		d.post(func() {
+			d.security.jobs--
+			if _, wanted := d.security.private[id]; wanted {
+				d.security.private[id] = protector
+				done(err)
+			} else if protector != nil {
+				protector.Close()
+			}
+		})
+	}()
+}
+
+func (d *daemon) makeKey(e core.MakeKey) {
+	var message []byte
+	d.computeKey(e.Key, func() (*secure.Protector, error) {
+		key, made, err := d.security.endpoint.Offer(string(e.Callee), time.Now(), rand.Reader)
+		if err != nil {
+			return nil, err
+		}
+		message = made
+		return secure.NewCaller(key, string(e.Callee))
+	}, func(err error) {
+		if err != nil {
+			message = nil
+			d.warnBriefly(sourcePrivateKey, fmt.Errorf("cannot protect a private call: %w", err))
+		}
+		d.core.KeyMade(d.now(), e.Key, message)
+	})
+}
+
+func (d *daemon) openKey(e core.OpenKey) {
+	if d.security.jobs >= maxKeyJobs || !d.security.openings.Take(d.now().Mono, keyOpenings) {
+		d.counters.drop(core.ErrOverload)
+		d.core.KeyOpened(d.now(), e.Key, core.ErrOverload)
+		return
+	}
+	callee := string(d.settings.cfg.User.ID)
+	d.computeKey(e.Key, func() (*secure.Protector, error) {
+		key, err := d.security.endpoint.Accept(e.Message, string(e.Caller), callee, time.Now())
+		if err != nil {
+			return nil, err
+		}
+		return secure.NewCallee(key, string(e.Caller))
+	}, func(err error) {
+		if err != nil {
+			d.warnBriefly(sourcePrivateKey, fmt.Errorf("a private call from %s was refused for its key: %w", e.Caller, err))
+		}
+		d.core.KeyOpened(d.now(), e.Key, err)
+	})
+}
+
+func (d *daemon) dropKey(id core.KeyID) {
+	if p := d.security.private[id]; p != nil {
+		p.Close()
+	}
+	delete(d.security.private, id)
+}
+
+// eraseKeys wipes the keys in memory and then their files. Protected groups fall silent, not back to clear.
+func (d *daemon) eraseKeys(ctx context.Context) error {
+	var files []string
+	if err := d.call(ctx, func() error {
+		cfg := d.settings.cfg
+		for _, g := range cfg.Groups {
+			if g.Keys != "" {
+				d.security.keyrings[g.ID].Erase()
+				files = append(files, g.Keys)
+			}
+		}
+		if cfg.Security.Identity != "" {
+			files = append(files, cfg.Security.Identity)
+		}
+		if len(files) == 0 {
+			return api.Errorf(api.Conflict, "this radio has no keys")
+		}
+		if len(d.security.private) > 0 {
+			_ = d.core.Do(d.now(), api.Command{Action: api.PrivateHangUp}) // its key may belong to a call not yet taken
+		}
+		d.warn(sourceErased, errors.New("the keys have been erased: provide new key files and reload"))
+		return nil
+	}); err != nil {
+		return err
+	}
+	d.security.endpoint.Erase()
+	if err := keys.Erase(files...); err != nil {
+		return api.Errorf(api.Unavailable, "the keys in memory are erased, but not every file: %v", err)
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+package daemon
+
+import (
+	"fmt"
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/core"
+	"mcpttd/internal/recorder"
+	"mcpttd/internal/voice"
+)
+
+const sourceRecorder source = "recorder"
+
+func (d *daemon) voiceConfig() voice.Config {
+	cfg := d.settings.cfg
+	keying := slices.ContainsFunc(cfg.Outputs, func(o config.Output) bool { return o.Signal == config.SignalKeying })
+	c := voice.Config{Audio: cfg.Audio, Gateway: cfg.Gateway, Keying: keying}
+	if d.recorder != nil {
+		c.Recorder = tap{d.recorder}
+	}
+	return c
+}
+
+func (d *daemon) openRecorder() {
+	d.recorder = nil
+	d.warn(sourceRecorder, nil)
+	if cfg := d.settings.cfg.Recorder; cfg.Enabled {
+		d.recorder = recorder.Open(cfg.Dir, int64(cfg.MaxMiB)<<20, func(err error) { d.warnFrom(sourceRecorder, err) })
+	}
+}
+
+// tap lets the voice engine feed the recorder.
+type tap struct{ recorder *recorder.Recorder }
+
+func (t tap) Begin(l voice.Label) voice.Burst {
+	return t.recorder.Begin(recorder.Label{Talker: l.Talker, Group: l.Group, Peer: l.Peer})
+}
+
+func (d *daemon) hear(sources []core.Source) {
+	heard := make([]voice.Source, 0, len(sources))
+	for _, from := range sources {
+		if s := d.sessions[from.Session]; s != nil {
+			heard = append(heard, voice.Source{Stream: s.stream(), SSRC: from.SSRC, Gain: from.Gain,
+				Label: s.label(from.User), Silent: from.Silent})
+		}
+	}
+	d.voice.Hear(heard)
+}
+
+func (d *daemon) voiceNotice(n voice.Notice) {
+	switch n.Kind {
+	case voice.FaultRaised, voice.FaultCleared:
+		var err error
+		if n.Kind == voice.FaultRaised {
+			err = fmt.Errorf("audio.%s: %s", n.Device, n.Problem)
+		}
+		d.warn(source("audio "+n.Device), err)
+		if n.Device == voice.Capture {
+			d.core.SetMicrophone(d.now(), err == nil)
+		}
+	case voice.Drained:
+		if n.Over == d.key.over {
+			d.core.Drained(d.now())
+		}
+	case voice.ClipEnded:
+		if s := d.key.saying; s != nil && n.Over == d.key.over {
+			d.release(s.by)
+		}
+	case voice.BurstEnded:
+		d.report(api.Event{Time: d.now().Wall, Kind: api.EventBurst, Group: n.Label.Group, Peer: n.Label.Peer,
+			User: n.Label.Talker, Reception: &n.Reception})
+	case voice.VoxOn, voice.VoxOff:
+		d.setKey(byVOX, n.Kind == voice.VoxOn)
+	case voice.KeyedOn, voice.KeyedOff:
+		d.keyed = n.Kind == voice.KeyedOn
+		d.panel.Show(config.SignalKeying, d.keyed)
+	}
+}
+
+// toneFor returns the tone that tells a user with no screen of an event.
+func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
+	urgent := e.CallType == api.Emergency || e.CallType == api.EmergencyPrivate || e.CallType == api.ImminentPeril
+	switch e.Kind {
+	case api.EventFloorGranted, api.EventFloorOffered:
+		return voice.GoAhead, true
+	case api.EventFloorDenied:
+		return voice.Refused, true
+	case api.EventFloorQueued:
+		return voice.Queued, true
+	case api.EventFloorWarning:
+		return voice.TalkWarning, true
+	case api.EventFloorEnded:
+		return voice.PreEmpted, !core.Completed(e.Reason)
+	case api.EventAlert:
+		return voice.Emergency, true
+	case api.EventCallStarted, api.EventCallType, api.EventCallMerged, api.EventCallIncoming:
+		if !urgent && e.Kind == api.EventCallStarted && e.Peer != "" {
+			return voice.Text, true // the key now addresses one user
+		}
+		return voice.Emergency, urgent
+	case api.EventCallEnded:
+		return voice.Refused, e.Peer != "" // the key addresses the group again
+	case api.EventText:
+		return voice.Text, true
+	case api.EventSelected:
+		position := slices.IndexFunc(d.settings.cfg.Groups, func(g config.Group) bool { return g.ID == e.Group })
+		return voice.GroupTone(position + 1), true
+	default:
+		return 0, false
+	}
+}
