@@ -32,21 +32,21 @@ linters:
     depguard:
       rules:
         monp:
-          files: ["**/monp/**", "!$test"]
+          files: ["${base-path}/monp/**", "!$test"]
           list-mode: strict
           allow: [$gostd, mcpttd/monp]
         callctl:
-          files: ["**/callctl/**", "!$test"]
+          files: ["${base-path}/callctl/**", "!$test"]
           list-mode: strict
           allow: [$gostd, mcpttd/monp]
         media:
-          files: ["**/media/**", "!$test"]
+          files: ["${base-path}/media/**", "!$test"]
           deny:
             - pkg: mcpttd/callctl
             - pkg: mcpttd/hal
             - pkg: mcpttd/internal
         hal:
-          files: ["**/hal/**", "!$test"]
+          files: ["${base-path}/hal/**", "!$test"]
           deny:
             - pkg: mcpttd/monp
             - pkg: mcpttd/callctl

@@ -35,7 +35,7 @@ func (s *session) stream() voice.StreamID { return voice.StreamID(s.ID) }
 func (s *session) setClass(c core.Class) { s.class.Store(new(classOf(c))) }
 
 func (s *session) label(talker monp.UserID) voice.Label {
-	return voice.Label{Talker: talker, Group: s.Group, Private: s.Group == ""}
+	return voice.Label{Talker: talker, Group: s.Group, Peer: s.Peer, Private: s.Group == ""}
 }
 
 func (d *daemon) openSession(cs core.Session) {
