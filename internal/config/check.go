@@ -177,6 +177,9 @@ func (k *checker) checkReference(field *string, table string, known []string) {
 		k.fail(field, "missing; this action needs the name or ID of a [[%s]]", table)
 		return
 	}
+	if len(k.mistakes) > maxMistakes {
+		return
+	}
 	match := ""
 	for _, name := range known {
 		if name == *field || match == "" && strings.EqualFold(name, *field) {

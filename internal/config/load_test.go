@@ -115,6 +115,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"UTF-16BE":         wide("\ufeff"+clean, 8, 0),
 		"UTF-16, unmarked": wide(clean, 0, 8),
 		"Windows-1252":     replace("É", "\xc9", "à", "\xe0", "’", "\x92"),
+		"mixed encodings":  replace("à", "\xe0"),
 		"CRLF":             replace("\n", "\r\n"),
 		"CR":               replace("\n", "\r"),
 		"no last line end": strings.TrimSpace(clean),

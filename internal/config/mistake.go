@@ -9,8 +9,10 @@ import (
 	"mcpttd/internal/printable"
 )
 
-// maxMistakes keeps the report on a file that is no configuration short.
-const maxMistakes = 50
+const (
+	maxMistakes   = 50 // keeps the report on a file that is no configuration short
+	maxSuggestion = 64 // bytes; comparing two words takes the product of their lengths
+)
 
 // Mistake is one thing wrong with a configuration.
 type Mistake struct {
@@ -93,7 +95,7 @@ func (c *Config) find(field any) node {
 func closest(word string, choices []string) (string, bool) {
 	best, least := "", 2+len(word)/4
 	for _, choice := range choices {
-		if len(word) > 2*len(choice)+2 {
+		if max(len(word), len(choice)) > maxSuggestion {
 			continue
 		}
 		if d := editDistance(word, choice); d < least && d < len(choice) {

@@ -25,7 +25,7 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 	const second = minimal + "[[group]]\naddress = '239.77.0.2'\n"
 	const input = minimal + "[[input]]\ndriver = 'gpio'\n"
 	for text, want := range map[string]string{
-		edit("interface", "interfase"):                `:4: link.interfase: unknown key; did you mean "interface"?`,
+		edit("interface", "intreface"):                `:4: link.intreface: unknown key; did you mean "interface"?`,
 		edit("[link]", "[lnik]"):                      `:3: lnik: unknown key; did you mean "link"?`,
 		edit("[[group]]", "[[groups]]"):               `:5: groups: unknown key; did you mean "group"?`,
 		edit("[[group]]", "[group]"):                  `:5: group: wrong brackets; write [[group]]`,
@@ -46,7 +46,7 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 		edit("239.77.0.1", "10.0.0.1"):                `:7: group.address: 10.0.0.1 is not a multicast address`,
 		edit("239.77.0.1", "239.77.0.1:5004"):         `:7: group.address: "239.77.0.1:5004" is not an IP address`,
 		edit("239.77.0.1", "ff02::7%eth0"):            `:7: group.address: names the interface "eth0"`,
-		minimal[:strings.Index(minimal, "[[")]:        `r.toml: group: missing; add a [[group]]`,
+		strings.Split(minimal, "[[")[0]:               `r.toml: group: missing; add a [[group]]`,
 		minimal + "; note":                            `start a comment with #`,
 		minimal + `keys = "C:\keys"`:                  `write / in paths`,
 		minimal + "codec = 'opus'":                    `:8: group.codec: unknown key; it belongs under [audio]`,
@@ -97,6 +97,12 @@ func TestAllMistakesAreListedInOrder(t *testing.T) {
 	}
 	expect(t, "the list", strings.Join(got, ", "), "0 link.interface, 2 group.id, 3 group.address, 4 user.id, 5 user.prioriti, 7 audio.volume")
 	expect(t, "the lines about prose", strings.Count(mistakesOf(t, strings.Repeat("Dear Sir,\n", 9000)).Error(), "\n"), maxMistakes)
+}
+
+func TestHugeWordsGetNoSuggestion(t *testing.T) {
+	word := strings.Repeat("a", 400_000)
+	got := mistakesOf(t, minimal+"name = '"+word+"'\n[[input]]\ndriver = 'gpio'\naction = 'select-group'\ngroup = 'b"+word+"'")
+	expect(t, "a suggestion", strings.Contains(got.Error(), "did you mean"), false)
 }
 
 func TestGroupLimit(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 // decodeText turns a file as any editor saves it into UTF-8 with plain line ends.
 func decodeText(data []byte) (string, error) {
 	if len(data) > maxFileSize {
-		return "", fmt.Errorf("the file is larger than %d MiB; is it the configuration?", maxFileSize>>20) //nolint:revive,staticcheck // a question
+		return "", fmt.Errorf("the file is larger than %d MiB, so it is no configuration", maxFileSize>>20)
 	}
 	if order, ok := utf16Order(data); ok {
 		var err error
@@ -28,18 +28,17 @@ func decodeText(data []byte) (string, error) {
 		return "", errors.New("this is not a text file; save it as plain text in UTF-8")
 	}
 
+	// Byte by byte, since two editors may have had a hand in the file.
 	var b strings.Builder
-	// Line by line, since two editors may have had a hand in the file.
-	for line := range strings.Lines(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))) {
-		if utf8.ValidString(line) {
-			b.WriteString(line)
-			continue
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
 		}
-		for _, octet := range []byte(strings.TrimPrefix(line, "\ufeff")) {
-			b.WriteRune(charmap.Windows1252.DecodeByte(octet))
-		}
+		b.WriteRune(r)
+		data = data[size:]
 	}
-	return tidy(b.String()), nil
+	return tidy(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(b.String())), nil
 }
 
 // utf16Order recognises UTF-16 by its mark, or by the zero half of the ASCII
