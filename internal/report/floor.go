@@ -26,7 +26,7 @@ type call struct {
 	group   monp.GroupID
 
 	controlled bool      // it is known to have floor control
-	protected  bool      // its latest floor message was
+	protected  bool      // some floor message was
 	openGrant  time.Time // of a protected Floor Granted, whose grantee shows only by talking
 	talkers    []*talker
 	recent     []mark
@@ -107,7 +107,7 @@ func (c *call) add(rec *capture.Record, from *radio) {
 	t.radio = from
 	switch {
 	case rec.Floor != nil:
-		c.controlled, c.protected = true, rec.Protected
+		c.controlled, c.protected = true, c.protected || rec.Protected
 		c.floorMessage(rec, t)
 	case rec.Message == capture.BurstStart:
 		c.burstStart(rec, t)

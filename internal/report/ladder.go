@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,7 +44,7 @@ func (r *Report) addStep(rec *capture.Record, from *radio) {
 		brief: brief(rec), details: clip(rec.Details(), 400), count: 1,
 	}
 	if rec.Burst != nil {
-		s.name = "Voice"
+		s.name, s.time = "Voice", rec.Burst.Start
 	}
 	for i := len(r.steps) - 1; i >= max(len(r.steps)-foldRows, 0) && rec.Burst == nil; i-- {
 		old := &r.steps[i]
@@ -91,7 +92,8 @@ func brief(rec *capture.Record) string {
 	if rec.Protected {
 		words = append(words, "protected")
 	}
-	return clip(strings.Join(strings.Fields(printable.Line(strings.Join(words, " "))), " "), 80)
+	words = slices.DeleteFunc(words, func(w string) bool { return w == "" })
+	return clip(printable.Line(strings.Join(words, " · ")), 80)
 }
 
 type ladder struct {

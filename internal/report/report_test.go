@@ -1,0 +1,289 @@
+package report_test
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"html"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/capture"
+	"mcpttd/internal/report"
+	"mcpttd/internal/rig/air"
+	"mcpttd/internal/rig/speech"
+	"mcpttd/media"
+	"mcpttd/media/floor"
+	"mcpttd/monp"
+	"mcpttd/monp/sds"
+)
+
+var second = speech.Babble(1, time.Second)
+
+func render(t *testing.T, pcap []byte) (page string, readErr error) {
+	t.Helper()
+	source, err := capture.NewReader(bytes.NewReader(pcap))
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, readErr := report.Analyse("field.pcap", source, "")
+	var b strings.Builder
+	if err := r.WriteHTML(&b); err != nil {
+		t.Fatal(err)
+	}
+	return b.String(), readErr
+}
+
+func pageOf(t *testing.T, s *air.Script) string {
+	t.Helper()
+	page, err := render(t, s.Pcap())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return page
+}
+
+func all(pattern, page string) (found []string) {
+	for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(page, -1) {
+		found = append(found, html.UnescapeString(m[1]))
+	}
+	return found
+}
+
+func shows(t *testing.T, page string, texts ...string) {
+	t.Helper()
+	for _, text := range texts {
+		if !strings.Contains(page, text) {
+			t.Errorf("the page lacks %q", text)
+		}
+	}
+}
+
+func carrier(t *testing.T, pdu sds.PDU) monp.Message {
+	t.Helper()
+	b, err := pdu.AppendBinary(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return monp.Message{Type: monp.DataCarrier, Carried: b}
+}
+
+func handOver(s *air.Script, ana, ben *air.Radio) {
+	ana.Announce()
+	ana.Floor(floor.Granted, ana)
+	ana.Voice(second)
+	ben.Floor(floor.Request, ben)
+	ana.Floor(floor.PositionInfo, ben)
+	ana.Voice(second)
+	ana.Floor(floor.Granted, ben)
+	ben.Voice(second)
+	ben.Floor(floor.Release, ben)
+	s.Now += time.Second
+	ana.Over(second)
+}
+
+func TestFindings(t *testing.T) {
+	protect := func(radios ...*air.Radio) {
+		for _, r := range radios {
+			r.Protector = air.Keyring(t, r.User, 1).NewCall()
+		}
+	}
+	for _, c := range []struct {
+		name, finding, detail string
+		play                  func(s *air.Script, ana, ben *air.Radio)
+	}{
+		{name: "a queue and a hand-over", detail: "Median 120 ms", play: handOver},
+		{name: "the same, protected", detail: "Median 120 ms", play: func(s *air.Script, ana, ben *air.Radio) {
+			protect(ana, ben)
+			handOver(s, ana, ben)
+		}},
+		{name: "the capture starts in a burst", play: func(_ *air.Script, ana, ben *air.Radio) {
+			ana.Voice(second)
+			ana.Floor(floor.Release, ana)
+			ben.Over(second)
+		}},
+		{name: "full duplex", detail: "ana and 10.77.0.2", play: func(s *air.Script, ana, ben *air.Radio) {
+			s.To = ben.Addr
+			ana.MONP(monp.Message{
+				Type: monp.PrivateSetup, CallType: monp.PrivateCall, Caller: ana.User, Callee: ben.User,
+				SDP: string(media.Description{Origin: ana.Addr, Address: ana.Addr, MediaPort: air.MediaPort, Formats: []media.Format{s.Format}}.Marshal()),
+			})
+			ana.Voice(second)
+			s.To, s.Now = ana.Addr, 0
+			ben.Voice(second)
+		}},
+		{"two talkers", "Two talkers at once", "and ana talked in crew for 0.48 s", func(s *air.Script, ana, ben *air.Radio) {
+			ana.Announce()
+			ana.Over(second)
+			s.Now = 500 * time.Millisecond
+			ben.Over(second)
+		}},
+		{"talking on after a release", "Voice without the floor", "<b>ana</b> talked in crew", func(_ *air.Script, ana, _ *air.Radio) {
+			ana.Announce()
+			ana.Over(second)
+			ana.Voice(second)
+		}},
+		{"a radio without the key", "Clear voice in a protected group", "<b>ben</b>", func(_ *air.Script, ana, ben *air.Radio) {
+			protect(ana)
+			ana.Over(second)
+			ben.Over(second)
+		}},
+		{"TTL", "Wrong TTL", "TTL 64", func(s *air.Script, ana, _ *air.Radio) {
+			s.TTL = 64
+			ana.Announce()
+		}},
+		{"damage", "Damaged messages", "group ID: cut short", func(_ *air.Script, ana, _ *air.Radio) {
+			ana.Raw(monp.Port, []byte{1, 0, 9, 'g'})
+		}},
+		{"dialects", "Both dialects in use", "draft dialect", func(s *air.Script, ana, ben *air.Radio) {
+			ana.Announce()
+			s.Dialect = monp.Draft
+			ben.Announce()
+		}},
+		{"unicast", "Group call with a unicast SDP", "announced 10.77.0.2", func(s *air.Script, ana, ben *air.Radio) {
+			s.To = ben.Addr
+			ana.Announce()
+		}},
+		{"loss", "Heavy loss", "lost 3 of 50 packets", func(_ *air.Script, ana, _ *air.Radio) { ana.Over(second, 5, 6, 30) }},
+		{"slow", "Slow floor access", "waited 420 ms", func(s *air.Script, ana, _ *air.Radio) {
+			ana.Floor(floor.Request, ana)
+			s.Now += 300 * time.Millisecond
+			ana.Over(second)
+		}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			s := air.New(t)
+			c.play(s, s.Radio("ana", 1), s.Radio("ben", 2))
+			page := pageOf(t, s)
+			if got := strings.Join(all(`<h3>([^<]*) <span class="count">`, page), ", "); got != c.finding {
+				t.Errorf("found %q, want %q", got, c.finding)
+			}
+			shows(t, page, c.detail)
+		})
+	}
+}
+
+func sounds(t *testing.T, page string) (list [][]int16) {
+	t.Helper()
+	for _, text := range all(`src="data:audio/wav;base64,([^"]*)"`, page) {
+		pcm, err := audio.ReadWAV(base64.NewDecoder(base64.StdEncoding, strings.NewReader(text)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		list = append(list, pcm)
+	}
+	return list
+}
+
+// likeness is the best normalised correlation within 20 ms of delay.
+func likeness(said, heard []int16) (best float64) {
+	for delay := range media.FrameSamples {
+		var ab, aa, bb float64
+		for i := range min(len(said), len(heard)-delay) {
+			a, b := float64(said[i]), float64(heard[i+delay])
+			ab, aa, bb = ab+a*b, aa+a*a, bb+b*b
+		}
+		best = max(best, ab/math.Sqrt(aa*bb))
+	}
+	return best
+}
+
+func TestAudioIsWhatWasSaid(t *testing.T) {
+	other := speech.Babble(2, time.Second)
+	for _, codec := range []media.Codec{media.AMRWB, media.Opus, media.PCMA} {
+		s := air.New(t)
+		s.Format = media.NewFormat(codec)
+		ana := s.Radio("ana", 1)
+		ana.Over(second) // before the capture has seen the SDP
+		ana.Announce()
+		ana.Over(other)
+		heard := sounds(t, pageOf(t, s))
+		if len(heard) != 2 {
+			t.Fatalf("%s: %d sounds, want 2", codec, len(heard))
+		}
+		for i, said := range [][]int16{second, other} {
+			if like := likeness(said, heard[i]); like < 0.7 || math.Abs(float64(len(heard[i])-len(said))) > 2*media.FrameSamples {
+				t.Errorf("%s, burst %d: likeness %.2f, %d samples of %d", codec, i, like, len(heard[i]), len(said))
+			}
+		}
+	}
+}
+
+func TestSaysWhyThereIsNoAudio(t *testing.T) {
+	s := air.New(t)
+	s.Format = media.NewFormat(media.Opus)
+	ana, ben := s.Radio("ana", 1), s.Radio("ben", 2)
+	ana.Over(second)
+	ben.Protector = air.Keyring(t, ben.User, 1).NewCall()
+	ben.Over(second)
+	page := pageOf(t, s)
+	shows(t, page, "codec unknown", `class="note">protected`)
+	if n := len(sounds(t, page)); n != 0 {
+		t.Errorf("%d sounds, want none", n)
+	}
+}
+
+func TestLargeCaptureIsBounded(t *testing.T) {
+	s := air.New(t)
+	s.Radio("ana", 1).Over(slices.Repeat(second, 70))
+	for i := range 700 {
+		s.Radio("r", byte(2+i%40)).Over(second[:10*media.FrameSamples])
+	}
+	page := pageOf(t, s)
+	shows(t, page, "<dd>701</dd>", "201 bursts after the first 500", "messages after the ladder", "timeline marks", "start only", "34 radios")
+	if len(page) > 16<<20 {
+		t.Errorf("the page has %d bytes", len(page))
+	}
+}
+
+func TestCutOffAndEmptyCaptures(t *testing.T) {
+	s := air.New(t)
+	shows(t, pageOf(t, s), "no MCPTT traffic")
+	s.Radio("ana", 1).Over(second)
+	pcap := s.Pcap()
+	page, err := render(t, pcap[:len(pcap)-3])
+	if !errors.Is(err, capture.ErrCutOff) {
+		t.Errorf("got %v", err)
+	}
+	shows(t, page, "cut off after packet 54", "<audio")
+}
+
+// TestInBrowser asks Chromium what it made of a page whose names and texts are markup.
+func TestInBrowser(t *testing.T) {
+	const markup = `"><img src=x></title></svg><script>document.title=1</script>`
+	s := air.New(t)
+	ana, ben := s.Radio(`<img src=x>`, 1), s.Radio("ben\u202e\x1b", 2)
+	ana.Announce()
+	ana.Over(second, 1, 2, 3, 4)
+	ana.MONP(carrier(t, sds.Message{Sender: ana.User, Group: markup, Payloads: []sds.Payload{{Type: sds.Text, Data: []byte(markup)}}}))
+	s.To = ana.Addr
+	ben.MONP(carrier(t, sds.Notification{Sender: ben.User, Disposition: sds.Read}))
+
+	dir := t.TempDir()
+	path := filepath.Join(dir, "report.html")
+	if err := os.WriteFile(path, []byte(pageOf(t, s)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	// Its own network namespace keeps the browser off the network.
+	out, err := exec.CommandContext(t.Context(), "unshare", "-rn", "chromium", "--headless", "--no-sandbox", "--disable-gpu",
+		"--user-data-dir="+dir, "--dump-dom", "file://"+path).Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	dom := string(out)
+	shows(t, dom, "<title>field.pcap", `<bdi>"&gt;&lt;img src=x&gt;&lt;/title&gt;`, `<td>ben\u202e\x1b</td>`, `id="ladder"`, "<audio")
+	elements := regexp.MustCompile(`="[^"]*"`).ReplaceAllString(dom, "")
+	for _, unwanted := range []string{"<img", "<script", "\u202e", "\x1b"} {
+		if strings.Contains(elements, unwanted) {
+			t.Errorf("the document holds %q", unwanted)
+		}
+	}
+}
