@@ -112,7 +112,7 @@ func (n node) setWord(text string) error {
 		}
 		if !slices.Contains(choices, word) {
 			if likely, ok := closest(word, choices); ok {
-				return fmt.Errorf("%q is unknown; did you mean %q?", text, likely) //nolint:staticcheck // a question
+				return fmt.Errorf("%q is unknown; did you mean %q?", text, likely)
 			}
 			return fmt.Errorf("%q is unknown; use %s", text, either(choices))
 		}
