@@ -40,14 +40,16 @@ func stall(arrivals []arrival, from, length time.Duration) {
 	}
 }
 
-func TestDriftForAnHourAddsNoDelay(t *testing.T) {
+// Uncorrected, three minutes would end 90 ms out. The soak tests run an hour.
+func TestDriftAddsNoDelay(t *testing.T) { testDrift(t, 3*time.Minute) }
+
+func testDrift(t *testing.T, length time.Duration) {
 	for _, ppm := range []time.Duration{-500, 500} {
-		sent := released(impair(monologue(t, time.Hour, media.FrameTime+media.FrameTime*ppm/1e6), 1, 0, ms))
+		sent := released(impair(monologue(t, length, media.FrameTime+media.FrameTime*ppm/1e6), 1, 0, ms))
 		for _, s := range sinks {
 			t.Run(fmt.Sprint(s.name, "/", int(ppm)), func(t *testing.T) {
 				s.unrecorded = true
 				h := s.listen(t, pcmu, sent)
-				// Uncorrected, the hour would end 1.8 s out.
 				tail, deepest := h.pulls[len(h.pulls)-1]-sent[len(sent)-1].at, slices.Max(h.buffers)
 				t.Logf("the last frame waited %v and the deepest buffer was %v: %+v", tail, deepest, h.Stats)
 				limit := 12*ms + s.period*3/2
