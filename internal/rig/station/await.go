@@ -1,0 +1,139 @@
+package station
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"mcpttd/internal/api"
+)
+
+const (
+	// Patience bounds every wait. Only a failure uses it up.
+	Patience  = 30 * time.Second
+	pollEvery = 20 * time.Millisecond
+)
+
+// Poll waits until done returns true.
+func Poll(ctx context.Context, done func() bool) error {
+	ctx, cancel := context.WithTimeout(ctx, Patience)
+	defer cancel()
+	for !done() {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pollEvery):
+		}
+	}
+	return nil
+}
+
+// poll is Poll, but gives up if the daemon exits.
+func (s *Station) poll(ctx context.Context, done func() bool) error {
+	var died error
+	err := Poll(ctx, func() bool {
+		if done() {
+			return true
+		}
+		if r := s.run; r != nil {
+			select {
+			case <-r.exited:
+				died = errors.Join(errors.New("the daemon has exited"), r.err)
+			default:
+			}
+		}
+		return died != nil
+	})
+	return errors.Join(err, died)
+}
+
+// AwaitStatus returns the first status that meets a condition. An error holds the last that did not.
+func (s *Station) AwaitStatus(ctx context.Context, condition func(api.Status) bool) (api.Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, Patience)
+	defer cancel()
+	var last api.Status
+	var refusal error
+	if err := s.poll(ctx, func() bool {
+		status, err := s.Client.Status(ctx)
+		if refusal = err; err == nil {
+			last = status
+		}
+		return err == nil && condition(status)
+	}); err != nil {
+		text, _ := json.Marshal(last) // it came from JSON
+		return last, fmt.Errorf("%w; the last status of %s: %s", errors.Join(err, refusal), s.Name, text)
+	}
+	return last, nil
+}
+
+type event struct {
+	api.Event
+	awaited bool
+}
+
+func (s *Station) collect(events <-chan api.Event) {
+	for e := range events {
+		s.mu.Lock()
+		s.events = append(s.events, event{Event: e})
+		s.mu.Unlock()
+	}
+}
+
+// Events returns the events of every run, from when its API first answered.
+func (s *Station) Events() []api.Event {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	events := make([]api.Event, len(s.events))
+	for i, e := range s.events {
+		events[i] = e.Event
+	}
+	return events
+}
+
+// ForgetEvents keeps the events so far from satisfying a later wait.
+func (s *Station) ForgetEvents() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i := range s.events {
+		s.events[i].awaited = true
+	}
+}
+
+// AwaitEvent returns the oldest matching event, past or to come, that no other wait has returned.
+func (s *Station) AwaitEvent(ctx context.Context, match func(api.Event) bool) (found api.Event, err error) {
+	err = s.poll(ctx, func() bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		for i, e := range s.events {
+			if !e.awaited && match(e.Event) {
+				found, s.events[i].awaited = e.Event, true
+				return true
+			}
+		}
+		return false
+	})
+	return found, err
+}
+
+// Metrics returns each sample of the metrics route, under its name and labels as they are written there.
+func (s *Station) Metrics(ctx context.Context) (map[string]float64, error) {
+	text, err := s.Client.Metrics(ctx)
+	if err != nil {
+		return nil, err
+	}
+	samples := map[string]float64{}
+	for line := range strings.Lines(string(text)) {
+		split := strings.LastIndexByte(line, ' ')
+		if split < 0 || line[0] == '#' {
+			continue
+		}
+		if samples[line[:split]], err = strconv.ParseFloat(strings.TrimSpace(line[split:]), 64); err != nil {
+			return nil, fmt.Errorf("metrics: %w", err)
+		}
+	}
+	return samples, nil
+}
