@@ -21,19 +21,20 @@ type Action string
 
 // The actions.
 const (
-	ActionPTT           Action = "ptt"
-	ActionPTTToggle     Action = "ptt-toggle"
-	ActionCarrier       Action = "carrier"
-	ActionEmergency     Action = "emergency"
-	ActionAccept        Action = "accept"
-	ActionHangUp        Action = "hang-up"
-	ActionNextGroup     Action = "next-group"
-	ActionPreviousGroup Action = "previous-group"
-	ActionSelectGroup   Action = "select-group"
-	ActionVolumeUp      Action = "volume-up"
-	ActionVolumeDown    Action = "volume-down"
-	ActionCall          Action = "call"
-	ActionReplay        Action = "replay"
+	ActionPTT             Action = "ptt"
+	ActionPTTToggle       Action = "ptt-toggle"
+	ActionCarrier         Action = "carrier"
+	ActionEmergency       Action = "emergency"
+	ActionCancelEmergency Action = "cancel-emergency"
+	ActionAccept          Action = "accept"
+	ActionHangUp          Action = "hang-up"
+	ActionNextGroup       Action = "next-group"
+	ActionPreviousGroup   Action = "previous-group"
+	ActionSelectGroup     Action = "select-group"
+	ActionVolumeUp        Action = "volume-up"
+	ActionVolumeDown      Action = "volume-down"
+	ActionCall            Action = "call"
+	ActionReplay          Action = "replay"
 )
 
 // Input is a button, a switch position or a carrier-detect line.
@@ -48,8 +49,8 @@ type Input struct {
 	Debounce  time.Duration `toml:"debounce" default:"20ms" range:"0s..1s"`
 	Grab      bool          `toml:"grab"`
 
-	Action  Action        `toml:"action" required:"true" oneof:"ptt ptt-toggle carrier emergency accept hang-up next-group previous-group select-group volume-up volume-down call replay"`
-	Hold    time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency
+	Action  Action        `toml:"action" required:"true" oneof:"ptt ptt-toggle carrier emergency cancel-emergency accept hang-up next-group previous-group select-group volume-up volume-down call replay"`
+	Hold    time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency and cancel-emergency
 	Group   string        `toml:"group"`                             // for select-group
 	Contact string        `toml:"contact"`                           // for call
 }

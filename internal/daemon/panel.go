@@ -97,6 +97,8 @@ func (d *daemon) button(c panel.Command) error {
 	switch c.Action {
 	case config.ActionEmergency:
 		return d.doAll(api.AlertRaise, api.GroupEmergency)
+	case config.ActionCancelEmergency:
+		return d.doAll(api.AlertCancel, api.GroupNormal)
 	case config.ActionAccept:
 		return d.doFirst(api.Command{Action: api.PrivateAccept}, api.Command{Action: api.GroupAccept, Group: d.ringingGroup()})
 	case config.ActionHangUp:

@@ -68,7 +68,7 @@ func (p *Panel) press(c *control) {
 		} else {
 			p.latched = nil
 		}
-	case config.ActionEmergency:
+	case config.ActionEmergency, config.ActionCancelEmergency:
 		p.awaitLongPress(c)
 	default:
 		p.events.add(c.command)

@@ -176,6 +176,16 @@ func TestEmergencyNeedsOneUnbrokenPress(t *testing.T) {
 	})
 }
 
+func TestStandingDownNeedsALongPress(t *testing.T) {
+	scenario(t, buttons(config.ActionCancelEmergency), func(w *twin) {
+		w.push(0)
+		time.Sleep(1999 * time.Millisecond)
+		w.expect()
+		time.Sleep(time.Millisecond)
+		w.expect(Command{Action: config.ActionCancelEmergency})
+	})
+}
+
 func TestOnlyASwitchActsOnHowItIsFound(t *testing.T) {
 	cfg := buttons(config.ActionSelectGroup, config.ActionSelectGroup, config.ActionEmergency, config.ActionPTTToggle, config.ActionCall)
 	scenario(t, cfg, func(w *twin) {
