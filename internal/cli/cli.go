@@ -12,6 +12,8 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/cli/capturecmd"
+	"mcpttd/internal/cli/doctorcmd"
+	"mcpttd/internal/cli/initcmd"
 	"mcpttd/internal/cli/keyscmd"
 	"mcpttd/internal/control/client"
 	"mcpttd/internal/printable"
@@ -53,6 +55,8 @@ func Command() *cobra.Command {
 		metricsCommand(),
 	)
 	section(root, "Set up and examine:",
+		initcmd.Command(),
+		doctorcmd.Command(socket),
 		keyscmd.Command(eraseKeys),
 		capturecmd.Decode(),
 		capturecmd.Monitor(),

@@ -1,0 +1,139 @@
+package doctorcmd
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"mcpttd/internal/printable"
+)
+
+const (
+	linesInARow = 4
+	keysShown   = 8
+)
+
+type report struct {
+	Board
+	Running  bool     `json:"running"`
+	Levels   *levels  `json:"levels,omitempty"`
+	Findings findings `json:"findings"`
+}
+
+type printer struct {
+	out    io.Writer
+	asJSON bool
+}
+
+func (p printer) table(rows [][]string) error {
+	var text strings.Builder
+	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		fmt.Fprintln(columns, strings.Join(each(row, printable.Line), "\t"))
+	}
+	err := columns.Flush()
+	for line := range strings.Lines(text.String()) {
+		if err == nil {
+			_, err = fmt.Fprintln(p.out, strings.TrimRight(line, " \n"))
+		}
+	}
+	return err
+}
+
+func section(title string, rows [][]string) [][]string {
+	if len(rows) == 0 {
+		return [][]string{{title + ": none"}}
+	}
+	return append([][]string{{title}}, each(rows, func(row []string) []string { return append([]string{""}, row...) })...)
+}
+
+// when returns the text if the condition holds.
+func when(condition bool, text string) string {
+	if condition {
+		return text
+	}
+	return ""
+}
+
+func list(items ...string) string {
+	return strings.Join(slices.DeleteFunc(items, func(s string) bool { return s == "" }), ", ")
+}
+
+func (r report) rows() [][]string {
+	rows := slices.Concat(
+		section("Interfaces", each(r.Interfaces, netInterface.row)),
+		section("Sound cards", each(r.Cards, card.row)),
+		section("Codecs", each(r.Codecs, named.row)),
+		section("GPIO chips", slices.Concat(each(r.Chips, chip.rows)...)),
+		section("Input devices", each(r.Inputs, inputDevice.row)),
+		section("CM108s", each(r.CM108s, cm108.row)),
+		section("LEDs", each(r.LEDs, named.row)),
+		each(r.Unlisted, func(why string) []string { return []string{"Not listed: " + why} }),
+		[][]string{{}, {"The radio is " + when(!r.Running, "not ") + "running."}},
+	)
+	if r.Levels != nil {
+		rows = append(rows, r.Levels.rows()...)
+	}
+	for _, f := range r.Findings {
+		rows = append(rows, nil, []string{"Problem (" + f.About + "): " + f.Problem}, []string{"  Remedy: " + f.Remedy})
+	}
+	if len(r.Findings) == 0 {
+		rows = append(rows, []string{"Nothing is wrong."})
+	}
+	return rows
+}
+
+func (n named) row() []string { return []string{n.Name, n.Problem} }
+
+func (i netInterface) row() []string {
+	return []string{i.Name, list(append(each(i.Addresses, netip.Prefix.String),
+		when(i.Wireless, "Wi-Fi"), when(i.PowerSave, "power saving"), i.Problem)...)}
+}
+
+func (c card) row() []string {
+	return []string{"alsa:" + c.ID, list(c.Description, when(c.Capture, "capture"), when(c.Playback, "playback"),
+		when(c.USBPort != "", "also alsa:usb:"+c.USBPort))}
+}
+
+func (c chip) rows() [][]string {
+	rows := [][]string{{list(c.Name, c.Path, c.Problem)}}
+	cells := make([]string, len(c.Lines))
+	for offset, l := range c.Lines {
+		cells[offset] = fmt.Sprintf("%3d %s%s", offset, cmp.Or(l.Name, "-"), when(l.Used, " ["+cmp.Or(l.Consumer, "in use")+"]"))
+	}
+	for chunk := range slices.Chunk(cells, linesInARow) {
+		rows = append(rows, chunk)
+	}
+	return rows
+}
+
+func (d inputDevice) row() []string {
+	shown := d.Keys[:min(len(d.Keys), keysShown)]
+	more := len(d.Keys) - len(shown)
+	return []string{strconv.Quote(d.Name), d.Path,
+		list(strings.Join(shown, " ")+when(more > 0, fmt.Sprintf(" and %d more", more)), when(d.Wheel, "wheel"), d.Problem)}
+}
+
+func (c cm108) row() []string {
+	return []string{c.Path, list(when(c.USBPort != "", "usb:"+c.USBPort), c.Name, c.Problem)}
+}
+
+func (l levels) rows() [][]string {
+	var parts []string
+	if l.MicrophoneDB != nil {
+		parts = append(parts, fmt.Sprintf("microphone %.0f dBFS", *l.MicrophoneDB))
+	}
+	for _, in := range l.Inputs {
+		parts = append(parts, in.Name+" "+cmp.Or(when(!in.Present, "absent"), when(in.Active, "ACTIVE"), "idle"))
+	}
+	return [][]string{{"Levels: " + cmp.Or(list(parts...), "no sound card or input is open")}}
+}
+
+func (k keyChange) rows() [][]string {
+	return [][]string{{k.Key + " " + cmp.Or(when(k.Down, "down"), "up")}}
+}

@@ -1,0 +1,164 @@
+package initcmd
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/template"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/config"
+	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/panel"
+	"mcpttd/media"
+	"mcpttd/media/codec"
+)
+
+const (
+	firstGroupAddress = "239.77.0.1"
+	pttForms          = "gpio:LINE, gpio:CHIP:OFFSET, evdev:DEVICE:KEY or cm108:BUTTON"
+	maxSocketPath     = 107
+)
+
+//go:embed mcpttd.toml.tmpl
+var layout string
+
+// A draft is what goes into the file.
+type draft struct {
+	User, Interface, Address string
+	Capture, Playback, Codec string
+	Groups                   []group
+	PTT                      *config.Input
+	// Socket and Storage are empty for the service, which has the defaults.
+	Socket, Storage string
+}
+
+type group struct{ ID, Address string }
+
+func (o options) draft(cards []audio.Card) (d draft, err error) {
+	path, err := filepath.Abs(o.path)
+	if err != nil {
+		return d, err
+	}
+	forService := strings.HasSuffix(path, daemoncmd.DefaultConfig) // perhaps in a mounted image
+	card, usual := chooseCard(cards, forService), media.AMRWB
+	if codec.Available(usual) != nil {
+		usual = media.Opus
+	}
+	d = draft{User: o.id(o.user), Interface: o.link, Address: o.address,
+		Capture: cmp.Or(o.capture, card), Playback: cmp.Or(o.playback, card), Codec: cmp.Or(o.codec, string(usual))}
+	if !forService {
+		d.Socket, d.Storage = benchPaths(path)
+	}
+	for i, text := range o.groups {
+		name, address, _ := strings.Cut(text, "=")
+		if address == "" && i > 0 {
+			return d, fmt.Errorf("group %[1]s needs an address that all its radios share, as in --group %[1]s=239.77.0.%[2]d", name, i+1)
+		}
+		d.Groups = append(d.Groups, group{o.id(name), cmp.Or(address, firstGroupAddress)})
+	}
+	if o.ptt != "" {
+		d.PTT, err = parsePTT(o.ptt)
+	}
+	return d, err
+}
+
+func (o options) id(name string) string {
+	switch {
+	case name == "" || strings.Contains(name, ":"):
+		return name
+	case strings.Contains(name, "@"):
+		return "sip:" + name
+	}
+	return "sip:" + name + "@" + o.domain
+}
+
+// chooseCard leaves a desktop's card to its sound server, and a board's card may be plugged in later.
+func chooseCard(cards []audio.Card, forService bool) string {
+	duplex := slices.DeleteFunc(slices.Clone(cards), func(c audio.Card) bool { return !c.Capture || !c.Playback })
+	switch {
+	case forService && len(duplex) == 1:
+		return "alsa:" + duplex[0].ID
+	case !forService && len(cards) == 0:
+		return "none"
+	}
+	return "alsa:default"
+}
+
+func benchPaths(path string) (socket, storage string) {
+	name := strings.TrimSuffix(filepath.Base(path), ".toml")
+	if socket = filepath.Join(filepath.Dir(path), name+".sock"); len(socket) > maxSocketPath {
+		digest := sha256.Sum256([]byte(path))
+		socket = filepath.Join(cmp.Or(os.Getenv("XDG_RUNTIME_DIR"), os.TempDir()), fmt.Sprintf("mcpttd-%x.sock", digest[:4]))
+	}
+	return socket, name + "-state"
+}
+
+func parsePTT(text string) (*config.Input, error) {
+	driver, name, _ := strings.Cut(text, ":")
+	in := &config.Input{Driver: config.Driver(driver)}
+	if last := strings.LastIndex(name, ":"); last >= 0 { // A device's name may hold colons.
+		in.Device, name = name[:last], name[last+1:]
+	}
+	switch in.Driver {
+	case config.GPIO:
+		in.Line = name
+	case config.Evdev, config.CM108:
+		in.Key = name
+	default:
+		return nil, fmt.Errorf("--ptt %q: use %s", text, pttForms)
+	}
+	return in, nil
+}
+
+// render returns the file's text, if the radio would accept it.
+func (d draft) render(path string) ([]byte, error) {
+	quote := func(s string) (string, error) { // JSON's strings are TOML's too.
+		text, err := json.Marshal(s)
+		return string(text), err
+	}
+	var text bytes.Buffer
+	if err := template.Must(template.New("").Funcs(template.FuncMap{"quote": quote}).Parse(layout)).Execute(&text, d); err != nil {
+		return nil, err
+	}
+	cfg, err := config.Parse(path, text.Bytes())
+	if mistakes, ok := errors.AsType[config.Mistakes](err); ok {
+		for i := range mistakes {
+			mistakes[i].File, mistakes[i].Line = "", 0 // The user has seen no file.
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if mistakes := panel.Check(cfg); len(mistakes) > 0 {
+		return nil, fmt.Errorf("--ptt: %s: %w", mistakes[0].Key, mistakes[0].Err)
+	}
+	return text.Bytes(), codec.Available(cfg.Audio.Codec)
+}
+
+func (d draft) summary(path string) []string {
+	lines := []string{"Wrote " + path + ":", fmt.Sprintf("  user   %s on %s", d.User, d.Interface)}
+	for _, g := range d.Groups {
+		lines = append(lines, fmt.Sprintf("  group  %s at %s", g.ID, g.Address))
+	}
+	lines = append(lines, fmt.Sprintf("  audio  capture %s, playback %s, %s", d.Capture, d.Playback, d.Codec), "Next:")
+	if d.Socket == "" {
+		return append(lines, "  sudo systemctl restart mcpttd", "  sudo mcpttctl doctor")
+	}
+	return append(lines, "  mcpttd --config "+shellWord(path)+" &", "  export MCPTT_SOCKET="+shellWord(d.Socket), "  mcpttctl console")
+}
+
+func shellWord(s string) string {
+	if strings.ContainsAny(s, " \t\n\"'\\`$&|;<>()*?[]{}~#!") {
+		return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+	}
+	return s
+}

@@ -1,0 +1,119 @@
+// Package initcmd is `mcpttctl init`, which writes a first configuration.
+package initcmd
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/hal/audio"
+	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/printable"
+)
+
+type options struct {
+	path, user, domain, link, address string
+	capture, playback, codec, ptt     string
+	groups                            []string
+	force                             bool
+}
+
+// Command returns the command.
+func Command() *cobra.Command {
+	var o options
+	cmd := &cobra.Command{
+		Use:   "init --user NAME --interface INTERFACE",
+		Short: "Write a working configuration",
+		Long: "Write a configuration from a few flags; `mcpttctl doctor` lists the devices to choose from.\n\n" +
+			"Root writes the service's file, " + daemoncmd.DefaultConfig + ". Anyone else writes mcpttd.toml\n" +
+			"in the current folder, for a radio that keeps its socket and state beside that file.",
+		Example: "  sudo mcpttctl init --user alice --interface wlan0 --ptt gpio:GPIO17\n" +
+			"  mcpttctl init --user bob --interface lo --address 127.0.0.2 --config bob.toml",
+		Args:              cobra.NoArgs,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.user, "user", "", "this radio's user: a `NAME`, or an ID such as sip:alice@example.org")
+	flags.StringVar(&o.link, "interface", "", "the network `INTERFACE` that reaches the other radios")
+	flags.StringVar(&o.address, "address", "", "this radio's `ADDRESS`, if the interface has several")
+	flags.StringArrayVar(&o.groups, "group", []string{"crew"},
+		"a group's `NAME[=ADDRESS]`, or its ID; repeat for more. Only the first has a default address, "+firstGroupAddress)
+	flags.StringVar(&o.domain, "domain", "example.org", "the `DOMAIN` that makes IDs of names")
+	flags.StringVar(&o.capture, "capture", "", "the microphone `DEVICE` (default: the only card that records and plays)")
+	flags.StringVar(&o.playback, "playback", "", "the speaker `DEVICE` (default: likewise)")
+	flags.StringVar(&o.codec, "codec", "", "the `CODEC` (default: amr-wb if its libraries are installed, else opus)")
+	flags.StringVar(&o.ptt, "ptt", "", "the talk `KEY`: "+pttForms)
+	flags.StringVarP(&o.path, "config", "c", "", "the `FILE` to write")
+	flags.BoolVar(&o.force, "force", false, "replace the file if it exists")
+	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("user"), cmd.MarkFlagRequired("interface"), cmd.MarkFlagFilename("config", "toml")))
+	return cmd
+}
+
+func (o options) run(cmd *cobra.Command) error {
+	if o.path == "" {
+		if o.path = daemoncmd.DefaultConfig; os.Geteuid() != 0 {
+			o.path = filepath.Base(o.path)
+		}
+	}
+	cards, err := audio.Cards()
+	if err != nil {
+		return err
+	}
+	d, err := o.draft(cards)
+	if err != nil {
+		return err
+	}
+	text, err := d.render(o.path)
+	if err != nil {
+		return fmt.Errorf("nothing was written:\n%w", err)
+	}
+	switch err := save(o.path, text, o.force); {
+	case errors.Is(err, fs.ErrExist):
+		return fmt.Errorf("%s exists; edit it, or replace it with --force", o.path)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; use sudo, or name another file with --config", err)
+	case err != nil:
+		return err
+	}
+	for _, line := range d.summary(o.path) {
+		if _, err := fmt.Fprintln(cmd.OutOrStdout(), printable.Line(line)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// save writes the whole file or none of it. Whatever the umask, the service's user can read it.
+func save(path string, text []byte, replace bool) error {
+	dir := filepath.Dir(path)
+	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return err
+		}
+		if err := os.Chmod(dir, 0o755); err != nil {
+			return err
+		}
+	}
+	temporary, err := os.CreateTemp(dir, ".mcpttd-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temporary.Name())
+	_, err = temporary.Write(text)
+	if err := errors.Join(err, temporary.Chmod(0o644), temporary.Sync(), temporary.Close()); err != nil {
+		return err
+	}
+	if !replace { // Claim the name. A hard link would do too, but not on a Pi's FAT partition.
+		claim, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o644)
+		if err != nil {
+			return err
+		}
+		claim.Close()
+	}
+	return os.Rename(temporary.Name(), path)
+}
