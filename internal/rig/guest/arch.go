@@ -38,7 +38,7 @@ func (a Arch) compile(t testing.TB, name, pkg string, verb ...string) string {
 		// Go's default for dynamic programs is armel's loader.
 		target, link = []string{"GOARCH=arm", "GOARM=7"}, "-s -I /lib/ld-linux-armhf.so.3"
 	}
-	cmd := exec.Command("go", append(verb, "-buildvcs=false", "-ldflags", link, "-o", program, pkg)...)
+	cmd := exec.Command("go", append(verb, "-trimpath", "-buildvcs=false", "-ldflags", link, "-o", program, pkg)...)
 	cmd.Env = append(append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux"), target...)
 	output(t, cmd)
 	return program

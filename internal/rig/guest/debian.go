@@ -34,12 +34,18 @@ func (a Arch) Root(t testing.TB) string {
 	t.Helper()
 	return cached(t, "root-"+string(a), libraries, func(dir string) {
 		newApt(t, a).unpack(dir, libraries...)
-		for _, unused := range []string{"usr/share/doc", "usr/share/man", "usr/share/locale", "usr/share/sounds", "usr/lib/*/gconv"} {
-			for _, path := range glob(t, dir, unused) {
-				must(t, os.RemoveAll(path))
-			}
-		}
+		prune(t, dir)
 	})
+}
+
+// prune removes what would only slow the boot.
+func prune(t testing.TB, root string) {
+	t.Helper()
+	for _, unused := range []string{"usr/share/doc", "usr/share/man", "usr/share/locale", "usr/share/sounds", "usr/lib/*/gconv", "lib/udev/hwdb.d"} {
+		for _, path := range glob(t, root, unused) {
+			must(t, os.RemoveAll(path))
+		}
+	}
 }
 
 // system returns a directory that holds vmlinuz, and two trees for the

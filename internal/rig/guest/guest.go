@@ -4,7 +4,7 @@
 // The guest has no network device, only lo. Its sound card is snd-aloop: what
 // is played to hw:Loopback,0,N is captured from hw:Loopback,1,N, and the other
 // way round. It has busybox, aplay, arecord and iw, the users root and nobody,
-// and no udev.
+// and, without [Options.Systemd], no udev.
 //
 // The host needs Debian 12's package sources, and qemu-system-arm, cpio and
 // kmod, or qemu-user for [Arch.Command]. The kernel and libraries are fetched
@@ -29,7 +29,7 @@ import (
 )
 
 // patience bounds every wait. Emulation on a busy machine is slow.
-const patience = 2 * time.Minute
+const patience = 4 * time.Minute
 
 // Options says what a guest holds.
 type Options struct {
@@ -40,6 +40,12 @@ type Options struct {
 	Programs []string
 	// WiFi adds wlan0 and wlan1, simulated radios that hear only each other.
 	WiFi bool
+	// Systemd boots a small arm64 Debian, with systemd, udev and dpkg, in place
+	// of busybox. Its root is in memory.
+	Systemd bool
+	// Steady has the guest's clock count instructions while it is busy. The guest
+	// then keeps up with real-time work, such as sound, however slow the host is.
+	Steady bool
 }
 
 // A Guest is a running machine.
@@ -62,12 +68,19 @@ func Boot(t testing.TB, options Options) *Guest {
 	console, err := os.Create(filepath.Join(dir, "console"))
 	must(t, err)
 	defer console.Close()
+	kernelArguments := "console=ttyAMA0 quiet panic=-1"
+	if options.Systemd {
+		kernelArguments += " rdinit=/lib/systemd/systemd"
+	}
 	qemu := exec.Command("qemu-system-aarch64", append(strings.Fields(`
-		-M virt -accel tcg -cpu cortex-a53 -m 512 -nodefaults -nic none -display none -serial stdio -no-reboot
+		-M virt -accel tcg -cpu cortex-a53 -m 1024 -nodefaults -nic none -display none -serial stdio -no-reboot
 		-qtest unix:qtest -qtest-log none -qmp unix:qmp
 		-chardev socket,id=agent,path=agent -device virtio-serial-device -device virtserialport,chardev=agent,nr=1
 		-initrd initramfs`),
-		"-kernel", filepath.Join(system(t), "vmlinuz"), "-append", "console=ttyAMA0 quiet panic=-1")...)
+		"-kernel", filepath.Join(system(t), "vmlinuz"), "-append", kernelArguments)...)
+	if options.Steady {
+		qemu.Args = append(qemu.Args, "-icount", "shift=0")
+	}
 	qemu.Dir, qemu.Stdout, qemu.Stderr = dir, console, console
 	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	must(t, qemu.Start())
@@ -102,7 +115,11 @@ func packInitramfs(t testing.TB, path string, options Options) {
 		program := arch.Build(t, pkg)
 		copyFile(t, program, filepath.Join(own, "usr/local/bin", filepath.Base(program)))
 	}
-	trees := []string{arch.Root(t), filepath.Join(system(t), "root"), own}
+	base := arch.Root
+	if options.Systemd {
+		base = debianRoot
+	}
+	trees := []string{base(t), filepath.Join(system(t), "root"), own}
 	if options.WiFi {
 		trees = append(trees, filepath.Join(system(t), "wifi"))
 	}

@@ -1,5 +1,5 @@
-// Command agent is the guest's first process. It starts the system, then runs
-// processes and makes devices for the test at the other end of a virtio port.
+// Command agent runs processes and makes devices for the test at the other end
+// of a virtio port. As the guest's first process, it also starts the system.
 package main
 
 import (
@@ -24,16 +24,21 @@ mount -t devtmpfs devtmpfs /dev
 chmod 1777 /tmp
 printf 'root:x:0:0::/:/bin/sh\nnobody:x:65534:65534::/:/bin/sh\n' >/etc/passwd
 printf 'root:x:0:\naudio:x:29:\nnogroup:x:65534:\n' >/etc/group
-for module in /modules/*; do insmod $module; done
 ip link set lo up
 `
+
+const loadModules = `for module in /modules/*; do /bin/busybox insmod $module; done`
 
 func main() {
 	log.Fatal(serve())
 }
 
 func serve() error {
-	start := exec.Command("/bin/busybox", "sh", "-ec", startScript)
+	script := loadModules
+	if os.Getpid() == 1 {
+		script = startScript + loadModules
+	}
+	start := exec.Command("/bin/busybox", "sh", "-ec", script)
 	start.Stdin, start.Stdout, start.Stderr = os.Stdin, os.Stdout, os.Stderr
 	if err := errors.Join(os.Setenv("PATH", "/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin"), start.Run(), rpc.Register(new(Agent))); err != nil {
 		return err
