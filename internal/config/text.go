@@ -2,14 +2,13 @@ package config
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
-	utf16 "golang.org/x/text/encoding/unicode"
 )
 
 // decodeText turns a file as any editor saves it into UTF-8 with plain line ends.
@@ -17,11 +16,12 @@ func decodeText(data []byte) (string, error) {
 	if len(data) > maxFileSize {
 		return "", fmt.Errorf("the file is larger than %d MiB, so it is no configuration", maxFileSize>>20)
 	}
-	if order, ok := utf16Order(data); ok {
-		var err error
-		if data, err = utf16.UTF16(order, utf16.IgnoreBOM).NewDecoder().Bytes(data); err != nil {
-			return "", err
+	if order := utf16Order(data); order != nil {
+		units := make([]uint16, len(data)/2)
+		for i := range units {
+			units[i] = order.Uint16(data[2*i:])
 		}
+		data = []byte(string(utf16.Decode(units)))
 	}
 	data = bytes.TrimRight(data, "\x00\x1a") // padding, and the end mark of DOS
 	if bytes.IndexByte(data, 0) >= 0 {
@@ -33,7 +33,7 @@ func decodeText(data []byte) (string, error) {
 	for len(data) > 0 {
 		r, size := utf8.DecodeRune(data)
 		if r == utf8.RuneError && size == 1 {
-			r = charmap.Windows1252.DecodeByte(data[0])
+			r = windows1252(data[0])
 		}
 		b.WriteRune(r)
 		data = data[size:]
@@ -43,15 +43,26 @@ func decodeText(data []byte) (string, error) {
 
 // utf16Order recognises UTF-16 by its mark, or by the zero half of the ASCII
 // character that a configuration starts with.
-func utf16Order(data []byte) (utf16.Endianness, bool) {
+func utf16Order(data []byte) binary.ByteOrder {
 	switch {
 	case len(data) < 2:
-		return utf16.BigEndian, false
+		return nil
 	case data[0] == 0xff && data[1] == 0xfe, data[1] == 0:
-		return utf16.LittleEndian, true
+		return binary.LittleEndian
+	case data[0] == 0xfe && data[1] == 0xff, data[0] == 0:
+		return binary.BigEndian
 	default:
-		return utf16.BigEndian, data[0] == 0xfe && data[1] == 0xff || data[0] == 0
+		return nil
 	}
+}
+
+// windows1252 is Latin-1 but for 32 codes. Package charmap would bring every
+// other code page into the daemon with it.
+func windows1252(code byte) rune {
+	if code < 0x80 || code >= 0xa0 {
+		return rune(code)
+	}
+	return []rune("€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ")[code-0x80]
 }
 
 // tidy forgives what cannot be misunderstood. Outside strings it drops
