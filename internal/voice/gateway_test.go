@@ -62,6 +62,22 @@ func TestKeyingIsCappedUntilTheSpeechStops(t *testing.T) {
 	})
 }
 
+func TestKeyingIsCappedEvenIfTheSpeakerHangs(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		cfg := gateway(cards())
+		r := newRadio(t, cfg).join(crew)
+		r.Hear([]Source{bob})
+		r.deliver(crew, hums(t, 1, 500, time.Second))
+		r.set(func() { r.openTime = time.Hour })
+		cfg.Audio.Playback = "alsa:Hung"
+		r.Reconfigure(cfg)
+		wait(30 * time.Minute)
+		r.Close()
+		wait(time.Hour)
+		equal(t, "time keyed", r.toldOnce(KeyedOff).at.Sub(r.toldOnce(KeyedOn).at), cfg.Gateway.MaxKeyed)
+	})
+}
+
 func TestTonesNeitherKeyTheRadioNorGoOutOverIt(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, gateway(pipes())).join(crew)
@@ -132,7 +148,8 @@ func TestTheSpeakerDoesNotTriggerVOX(t *testing.T) {
 		simulate(t, func(t *testing.T) {
 			cfg := gateway(cards())
 			cfg.Keying = keying
-			r := newRadioOn(t, cfg, &hardware{coupled: true}).join(crew)
+			r := newRadio(t, cfg).join(crew)
+			r.couple()
 			r.Tone(Emergency)
 			wait(2 * time.Second)
 			time.AfterFunc(500*ms, func() { between(t, "the echo", r.Stats().Audio.MicrophoneDB, -20, -19) })

@@ -182,12 +182,15 @@ func (t *transmitter) capture(pcm []int16) {
 
 func (t *transmitter) takeFrame(now time.Time) {
 	in, heard := &t.input, t.room.echo(now)
+	o := t.latest()
+	live := o != nil && o.live()
+	// The gain must suit the user, not the speaker or the chatter between overs.
+	in.conditioner.Hold(!live || in.acoustic && (heard.pitches != 0 || heard.speech && o.outlet == nil))
 	in.condition(in.pcm[:], heard, now)
 	if in.useVOX && in.recording == nil {
 		in.watch(heard)
 	}
-	o := t.latest()
-	if o == nil || !o.live() {
+	if !live {
 		return
 	}
 	in.onset.clear() // the next over must not repeat this

@@ -16,6 +16,8 @@ const rekeyAfter = time.Second
 type keyer struct {
 	cfg     config.Gateway
 	notices *notifier
+	// watchdog has expire called at max_keyed, even if the speaker has hung.
+	watchdog *time.Timer
 
 	keyed      bool
 	overrun    bool // it reached max_keyed, and the speech has not stopped yet
@@ -24,7 +26,7 @@ type keyer struct {
 	delayed    frameQueue
 }
 
-func (k *keyer) configure(cfg Config, notices *notifier) {
+func (k *keyer) configure(cfg Config) {
 	switch size := int((cfg.Gateway.Lead + maxLag) / media.FrameTime); {
 	case !cfg.Keying:
 		k.unkey()
@@ -32,7 +34,14 @@ func (k *keyer) configure(cfg Config, notices *notifier) {
 	case size != len(k.delayed.frames):
 		k.delayed = newFrameQueue(size)
 	}
-	k.cfg, k.notices = cfg.Gateway, notices
+	k.cfg = cfg.Gateway
+	k.setWatchdog()
+}
+
+func (k *keyer) setWatchdog() {
+	if k.watchdog.Stop(); k.keyed {
+		setTimer(k.watchdog, k.keyedAt.Add(k.cfg.MaxKeyed))
+	}
 }
 
 // pass takes f if it holds speech, and reports whether it has put there the
@@ -42,6 +51,7 @@ func (k *keyer) pass(now time.Time, f *frame, speech bool, delay time.Duration) 
 		k.overrun = k.overrun && now.Sub(k.quietSince) < rekeyAfter
 		if !k.keyed && !k.overrun {
 			k.keyed, k.keyedAt = true, now
+			k.setWatchdog()
 			k.notices.post(Notice{Kind: KeyedOn})
 		}
 		k.delayed.push(f)
@@ -81,6 +91,7 @@ func (k *keyer) unkey() {
 	k.delayed.clear()
 	if k.keyed {
 		k.keyed = false
+		k.setWatchdog()
 		k.notices.post(Notice{Kind: KeyedOff})
 	}
 }

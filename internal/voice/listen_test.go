@@ -230,6 +230,17 @@ func TestAFloodOfSSRCsTakesBoundedMemory(t *testing.T) {
 	})
 }
 
+func TestAFloodOfTalkersTakesBoundedMemory(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, pipes()).join(crew)
+		for ssrc := range uint32(200) {
+			r.Hear(sources(crew, ssrc))
+			r.deliver(crew, hums(t, ssrc, 500, 20*ms))
+		}
+		between(t, "talkers", len(r.Stats().Talkers), 1, 1+maxTrailing+maxIdleTalkers)
+	})
+}
+
 func TestEachBurstHasItsOwnStatistics(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)

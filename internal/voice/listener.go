@@ -12,6 +12,8 @@ import (
 const (
 	// maxIdleTalkers is how many talkers are remembered after their bursts.
 	maxIdleTalkers = 8
+	// maxTrailing is how many may be playing to their ends at once.
+	maxTrailing = 8
 	// maxUnnamed is how many senders at once a Source of "whoever sends" admits.
 	maxUnnamed = 4
 )
@@ -35,7 +37,10 @@ type listener struct {
 }
 
 func newListener(room *room, notices *notifier, wake signal) *listener {
-	return &listener{room: room, notices: notices, wake: wake, epoch: epoch{time.Now()}, inlets: map[StreamID]*inlet{}}
+	l := &listener{room: room, notices: notices, wake: wake, epoch: epoch{time.Now()}, inlets: map[StreamID]*inlet{}}
+	l.keyer = keyer{notices: notices, watchdog: time.AfterFunc(time.Hour, func() { l.change(l.keyer.expire) })}
+	l.keyer.watchdog.Stop()
+	return l
 }
 
 // change makes a change, brings the talkers into line and tells the speaker.
@@ -295,10 +300,16 @@ func (l *listener) endBurst(t *talker) {
 	l.notices.post(Notice{Kind: BurstEnded, Stream: t.inlet.id, SSRC: t.ssrc, Label: t.source.Label, Reception: t.latest.Reception})
 }
 
-// forget frees what idle talkers no longer need, and the oldest of them.
+// forget holds the talkers who are not named to their limits, and frees what
+// the idle ones no longer need.
 func (l *listener) forget() {
-	idlers := 0
+	trailers, idlers := 0, 0
 	for i, t := range slices.Backward(l.talkers) {
+		if t.state == trailing {
+			if trailers++; trailers > maxTrailing {
+				l.stop(t)
+			}
+		}
 		if t.state != idle {
 			continue
 		}

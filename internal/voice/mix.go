@@ -33,7 +33,7 @@ func (l *listener) configureMix(cfg Config) {
 	if !cfg.Audio.Tones {
 		l.tones.hush()
 	}
-	l.keyer.configure(cfg, l.notices)
+	l.keyer.configure(cfg)
 }
 
 func (l *listener) setVolume(percent int) {
@@ -42,6 +42,8 @@ func (l *listener) setVolume(percent int) {
 
 // tonesAllowed keeps tones off the air of a gateway's radio.
 func (l *listener) tonesAllowed() bool { return l.cfg.Audio.Tones && !l.keyer.keyed }
+
+func (l *listener) toneSounding() bool { return l.tonesAllowed() && l.tones.playing() }
 
 func (l *listener) tone(t Tone) {
 	l.change(func(now time.Time) {
@@ -121,7 +123,7 @@ func (l *listener) nextDue(now time.Time) (soonest time.Time) {
 		soonest = sooner(soonest, due)
 	}
 	switch {
-	case !l.replay.playing() && !l.keyer.holding() && !(l.tonesAllowed() && l.tones.playing()):
+	case !l.replay.playing() && !l.keyer.holding() && !l.toneSounding():
 		l.frameDue = time.Time{}
 		return soonest
 	case l.frameDue.IsZero():
@@ -152,7 +154,7 @@ func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool
 	if !l.tonesAllowed() {
 		l.tones.hush()
 	}
-	tone := l.tonesAllowed() && l.tones.playing()
+	tone := l.toneSounding()
 	if tone {
 		sound.pitches = l.tones.next(l.pcm[:])
 		l.mixer.Add(l.pcm[:], l.gain(100))

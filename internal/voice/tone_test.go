@@ -97,14 +97,14 @@ func TestOwnTonesAreKeptOffTheAirAndSpeechOverThemIsNot(t *testing.T) {
 		for _, saying := range [][]int16{nil, said} {
 			simulate(t, func(t *testing.T) {
 				ana, ben := pair(t, cards(), media.PCMU)
-				ana.set(func() { ana.coupled = true })
+				ana.couple()
 				ana.Press(nil)
 				must(t, ana.Transmit(crew))
 				ana.say(saying)
 				ana.Tone(tone)
 				wait(2100 * ms)
 				if what := fmt.Sprint("tone ", tone); saying == nil {
-					between(t, what+" below its level in the room", loudest(ana.heard())-loudest(ben.heard()), 15, 96)
+					between(t, what+" below its level in the room", loudest(ana.heard())-loudest(ben.heard()), 24, 96)
 				} else if tone == Emergency || tone == GoAhead {
 					alike(t, "speech over "+what, said, ben.heard())
 				}
@@ -116,13 +116,13 @@ func TestOwnTonesAreKeptOffTheAirAndSpeechOverThemIsNot(t *testing.T) {
 func TestAnotherCallOnTheSpeakerIsNotKeptForThisOne(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, cards(), media.PCMU)
-		ana.set(func() { ana.coupled = true })
+		ana.couple()
 		ana.join(rescue).Hear(sources(rescue, 5))
 		ana.Press(nil)
 		ana.deliver(rescue, hums(t, 5, 500, 800*ms))
 		must(t, ana.Transmit(crew))
 		wait(2 * time.Second)
 		between(t, "the other call in the room", ana.length(500), 700*ms, 800*ms)
-		between(t, "and on the air", ben.length(500), 0, 60*ms)
+		between(t, "and on the air, no more than the cards' buffers held", ben.length(500), 0, 120*ms)
 	})
 }

@@ -293,6 +293,27 @@ func TestProcessingIsForCardsUnlessAskedFor(t *testing.T) {
 	}
 }
 
+func TestTheGainSuitsTheUserWhateverWasHeardBetweenOvers(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		ana, ben := pair(t, cards(), media.PCMU)
+		loud := slices.Repeat(slices.Concat(make([]int16, 1600), sine(500, 200*ms)), 10)
+		quiet := slices.Clone(loud)
+		for i := range quiet {
+			quiet[i] /= 5
+		}
+		for _, said := range [][]int16{quiet, quiet[:4800]} {
+			ana.Press(nil)
+			must(t, ana.Transmit(crew))
+			ana.say(said)
+			wait(media.Duration(int64(len(said))))
+			between(t, "a quiet talker's last syllable", ben.Stats().Audio.SpeakerDB, -19, -17)
+			ana.Finish()
+			ana.say(loud)
+			wait(4 * time.Second)
+		}
+	})
+}
+
 func TestReopeningAStreamChangesItsCodecAndKeepsItsNumbering(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		cfg := pipes()

@@ -53,7 +53,7 @@ type Label struct {
 }
 
 // StreamID is the owner's name for a call's voice.
-type StreamID uint32
+type StreamID uint64
 
 // Stream is the voice of one call.
 type Stream struct {

@@ -22,6 +22,7 @@ type agc struct {
 	background float64 // starts at full scale, so the first frame sets it
 	peak       float64 // above Silence
 	gain       float64
+	held       bool
 }
 
 func (a *agc) process(samples []float32, dBFS float64) {
@@ -29,7 +30,7 @@ func (a *agc) process(samples []float32, dBFS float64) {
 	from := factor(a.gain)
 
 	a.background = min(dBFS, a.background+backgroundRise*elapsed)
-	if dBFS > max(quietestSpeech, a.background+speechMargin) {
+	if !a.held && dBFS > max(quietestSpeech, a.background+speechMargin) {
 		a.peak = max(dBFS-Silence, a.peak-peakDecay*elapsed)
 		want := min(agcMaxGain, max(agcMinGain, agcTarget-(a.peak+Silence)))
 		a.gain += min(agcRise*elapsed, max(-agcFall*elapsed, want-a.gain))

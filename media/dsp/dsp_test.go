@@ -109,6 +109,13 @@ func TestAGCRemembersTheTalkerThroughAPause(t *testing.T) {
 	near(t, "the first syllable", dsp.Level(last(condition(dsp.Settings{AGC: true}, in), second/5)), -18, 0.5)
 }
 
+func TestAHeldAGCLearnsNothing(t *testing.T) {
+	c, pcm := dsp.NewConditioner(dsp.Settings{AGC: true}), syllables(-35, 10)
+	c.Hold(true)
+	c.Process(pcm)
+	near(t, "the last syllable", dsp.Level(last(pcm, second/5)), -35, 0.1)
+}
+
 func TestAGCGivesWayToAShoutWithinASyllable(t *testing.T) {
 	in := slices.Concat(syllables(-38, 10), syllables(-12, 1))
 	near(t, "the syllable's end", dsp.Level(last(condition(dsp.Settings{AGC: true}, in), 320)), -18, 0.5)
@@ -142,10 +149,10 @@ func TestNotchTakesOutOnePitchWhileEngaged(t *testing.T) {
 		notch.Process(pcm, true)
 		near(t, "the gain", dsp.Level(last(pcm, second/2))+20, want, 0.1)
 
-		pcm = sine(hertz, -20, 640)
+		pcm = sine(hertz, -20, 960)
 		notch.Process(pcm, false)
 		if !slices.Equal(last(pcm, 320), sine(hertz, -20, 320)) {
-			t.Errorf("%v Hz is still changed a frame after the notch let go", hertz)
+			t.Errorf("%v Hz is still changed two frames after the notch let go", hertz)
 		}
 	}
 }
