@@ -211,7 +211,9 @@ func TestStalledDiskNeverBlocksVoice(t *testing.T) {
 		}
 		b.End()
 		unlock()
-		<-warnings
+		if err := <-warnings; !strings.Contains(err.Error(), "read-only") {
+			t.Errorf("got %v", err)
+		}
 		if err := <-warnings; !strings.Contains(err.Error(), "too slow") {
 			t.Errorf("got %v", err)
 		}

@@ -130,8 +130,8 @@ func (c *crowd) send(user monp.UserID, d shortdata.Draft) {
 	c.do(user, effects)
 }
 
-func (c *crowd) wait(d time.Duration) {
-	for end := c.now + d; c.now < end; {
+func (c *crowd) waitASecond() {
+	for end := c.now + time.Second; c.now < end; {
 		c.now += ms
 		for _, u := range c.users {
 			if due, ok := c.radios[u].Deadline(); ok && due <= c.now {
@@ -158,14 +158,14 @@ func TestRepeatsAndReports(t *testing.T) {
 	c := newCrowd(t, "ana", "ben")
 	c.send("ana", shortdata.Draft{Group: crew, Text: "hi"})
 	before := c.radios["ana"].Texts()
-	c.wait(time.Second)
+	c.waitASecond()
 	c.expect("0s ana sends text", "0s ben gets hi", "40ms ana sends text", "80ms ana sends text", "120ms ana sends text",
 		"120ms ben sends delivered", "120ms ana learns ben delivered=true read=false",
 		"150ms ben sends delivered", "160ms ana sends text", "180ms ben sends delivered")
 
 	for range 2 {
 		c.do("ben", c.radios["ben"].MarkRead(c.now, date))
-		c.wait(time.Second)
+		c.waitASecond()
 	}
 	c.expect("1s ben sends read", "1s ana learns ben delivered=false read=true", "1.03s ben sends read", "1.06s ben sends read")
 	sent, got := c.radios["ana"].Texts()[0], c.radios["ben"].Texts()[0]
@@ -178,7 +178,7 @@ func TestReadBeforeTFS3MergesTheReports(t *testing.T) {
 	c := newCrowd(t, "ana", "ben", "cy")
 	c.send("ana", shortdata.Draft{To: "ben", Text: "hi"})
 	c.do("ben", c.radios["ben"].MarkRead(0, date))
-	c.wait(time.Second)
+	c.waitASecond()
 	c.log = slices.DeleteFunc(c.log, func(s string) bool { return strings.HasSuffix(s, "sends text") })
 	c.expect("0s ben gets hi", "0s ben sends delivered-and-read", "0s ana learns ben delivered=true read=true",
 		"30ms ben sends delivered-and-read", "60ms ben sends delivered-and-read")
@@ -189,7 +189,7 @@ func TestAnyOneCopyIsEnough(t *testing.T) {
 		c := newCrowd(t, "ana", "ben")
 		c.lose = func(to monp.UserID) bool { return to == "ben" && c.now != time.Duration(survivor)*40*ms }
 		c.send("ana", shortdata.Draft{Group: crew, Text: "hi"})
-		c.wait(time.Second)
+		c.waitASecond()
 		if len(c.radios["ben"].Texts()) != 1 || len(c.radios["ana"].Texts()[0].DeliveredTo) != 1 {
 			t.Errorf("copy %d: %v", survivor, c.log)
 		}

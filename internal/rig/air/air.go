@@ -17,11 +17,13 @@ import (
 	"mcpttd/monp"
 )
 
-// The group that scripts use.
+// Group is the group that scripts use.
+const Group monp.GroupID = "sip:crew@example.org"
+
+// The ports of every call.
 const (
-	Group     monp.GroupID = "sip:crew@example.org"
-	MediaPort              = 20000
-	FloorPort              = 20002
+	MediaPort = 20000
+	FloorPort = 20002
 )
 
 // Start is when every script begins.
