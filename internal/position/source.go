@@ -21,7 +21,7 @@ const (
 	// rest is how long gpsd is told to keep quiet after a fix, or after
 	// maxMisses reports without one. It would report many times a second, and
 	// the radio must not wake that often.
-	rest      = 10 * time.Second
+	rest      = 20 * time.Second
 	maxMisses = 3
 
 	dialTimeout  = 5 * time.Second

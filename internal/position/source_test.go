@@ -79,8 +79,8 @@ func TestBackoffRestAndStaleFix(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Hour)
 		defer cancel()
 		g.run(ctx)
-		want := "0s [no position from gpsd: refused], 7s [<nil>], 7s [1], 17s [2], 1m17s [stale], " +
-			"1h0m27s [no position from gpsd: it closed the connection]"
+		want := "0s [no position from gpsd: refused], 7s [<nil>], 7s [1], 27s [2], 1m27s [stale], " +
+			"1h0m47s [no position from gpsd: it closed the connection]"
 		if got := strings.Join(log, ", "); got != want || dials > 130 {
 			t.Errorf("%d dials\n got %s\nwant %s", dials, got, want)
 		}

@@ -17,6 +17,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/capture"
+	"mcpttd/internal/likeness"
 	"mcpttd/internal/report"
 	"mcpttd/internal/rig/air"
 	"mcpttd/internal/rig/speech"
@@ -183,19 +184,6 @@ func sounds(t *testing.T, page string) (list [][]int16) {
 	return list
 }
 
-// likeness is the best normalised correlation within 20 ms of delay.
-func likeness(said, heard []int16) (best float64) {
-	for delay := range media.FrameSamples {
-		var ab, aa, bb float64
-		for i := range min(len(said), len(heard)-delay) {
-			a, b := float64(said[i]), float64(heard[i+delay])
-			ab, aa, bb = ab+a*b, aa+a*a, bb+b*b
-		}
-		best = max(best, ab/math.Sqrt(aa*bb))
-	}
-	return best
-}
-
 func TestAudioIsWhatWasSaid(t *testing.T) {
 	other := speech.Babble(2, time.Second)
 	for _, codec := range []media.Codec{media.AMRWB, media.Opus, media.PCMA} {
@@ -210,7 +198,7 @@ func TestAudioIsWhatWasSaid(t *testing.T) {
 			t.Fatalf("%s: %d sounds, want 2", codec, len(heard))
 		}
 		for i, said := range [][]int16{second, other} {
-			if like := likeness(said, heard[i]); like < 0.7 || math.Abs(float64(len(heard[i])-len(said))) > 2*media.FrameSamples {
+			if like := likeness.Score(said, heard[i]); like < likeness.Threshold || math.Abs(float64(len(heard[i])-len(said))) > 2*media.FrameSamples {
 				t.Errorf("%s, burst %d: likeness %.2f, %d samples of %d", codec, i, like, len(heard[i]), len(said))
 			}
 		}
