@@ -44,8 +44,11 @@ func (g *Group) stamp(t monp.CallType) change {
 func (g *Group) justAfterChange() monp.Timestamp { return min(g.call.ChangeTime+1, monp.MaxTimestamp) }
 
 // raiseTo upgrades the call if it is less urgent than wanted (10.2.3.4.7.1).
+// With the remedies, a user who asks for the present urgent type renews it:
+// another's emergency may be about to lapse, or have ended unheard.
 func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
-	if !wanted.Outranks(g.call.CallType) {
+	renews := g.cfg.Remedies && wanted == g.call.CallType && wanted != monp.BasicCall
+	if !renews && !wanted.Outranks(g.call.CallType) {
 		return false
 	}
 	g.apply(g.stamp(wanted), "")

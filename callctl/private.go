@@ -40,6 +40,11 @@ type PrivateConfig struct {
 	Remedies bool
 }
 
+// reminderEvery is how often a radio in a call repeats ACCEPT ACK. A standard
+// peer ignores it. One of these that has restarted, or whose RELEASE was lost,
+// answers with RELEASE, so that the user does not talk to nobody until T5.
+const reminderEvery = 10 * time.Second
+
 // stage is how far a set-up has come within S2 or S5.
 type stage uint8
 
@@ -84,6 +89,7 @@ type privateCall struct {
 type privateTimers struct {
 	t1, t2, t3, t4, t5, tz, tfp6, tfp8 timer
 	farewells                          repeater // of lastReply, in S1
+	reminder                           timer
 }
 
 // NewPrivate returns a machine in S0.
@@ -149,6 +155,9 @@ func (p *Private) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	switch {
 	case m.Type == monp.PrivateSetup && (p.state == PrivateIdle || m.CallID != p.id):
 		handled = p.requested(m)
+	case m.Type == monp.PrivateAcceptAck && p.cfg.Remedies && (!p.Active() || m.CallID != p.id):
+		m.Type, m.Sender = monp.PrivateRelease, p.cfg.User
+		p.send(m)
 	case p.state == PrivateIdle || m.CallID != p.id:
 	case m.Type == monp.PrivateRelease:
 		handled = p.released()
@@ -169,7 +178,7 @@ func (p *Private) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 
 // Deadline returns when Expire must next be called, if ever.
 func (p *Private) Deadline() (time.Duration, bool) {
-	return earliest(p.t1, p.t2, p.t3, p.t4, p.t5, p.tz, p.tfp6, p.tfp8, p.farewells.timer).deadline()
+	return earliest(p.t1, p.t2, p.t3, p.t4, p.t5, p.tz, p.tfp6, p.tfp8, p.farewells.timer, p.reminder).deadline()
 }
 
 // Expire handles the timers that are due.
@@ -195,6 +204,10 @@ func (p *Private) Expire(now Instant) []Effect {
 	}
 	if p.expired(&p.tfp8) { // 11.2.3.4.6A
 		p.setType(monp.PrivateCall, TimeLimit)
+	}
+	if p.expired(&p.reminder) {
+		p.send(p.message(monp.PrivateAcceptAck))
+		p.reminder = p.after(reminderEvery)
 	}
 	if p.again(&p.farewells) {
 		p.send(p.lastReply)
@@ -227,6 +240,9 @@ func (p *Private) establish(how NoticeKind) {
 	p.state, p.privateTimers = PrivateInCall, privateTimers{t5: p.after(p.cfg.T5)}
 	if p.callType == monp.EmergencyPrivateCall { // 11.2.3.4.4
 		p.tfp8 = p.after(p.cfg.TFP8)
+	}
+	if p.cfg.Remedies {
+		p.reminder = p.after(reminderEvery)
 	}
 	p.notify(Notice{Kind: how, Call: p.Current()})
 }

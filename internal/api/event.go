@@ -47,6 +47,16 @@ const (
 	EventTextRead      Kind = "text-read"      // User, TextID
 )
 
+// Kinds lists every kind of event.
+var Kinds = []Kind{
+	EventLink, EventWarning, EventWarningCleared, EventReloaded, EventSelected,
+	EventCallState, EventCallIncoming, EventCallRinging, EventCallStarted, EventCallAccepted,
+	EventCallMerged, EventCallType, EventCallEnded, EventCallRefused,
+	EventFloorGranted, EventFloorDenied, EventFloorQueued, EventFloorOffered, EventFloorWarning,
+	EventFloorEnded, EventFloorTaken, EventFloorIdle, EventBurst,
+	EventAlert, EventAlertAcknowledged, EventAlertEnded, EventText, EventTextDelivered, EventTextRead,
+}
+
 // Reason is a short lower-case word for a cause, such as busy or pre-empted.
 type Reason string
 

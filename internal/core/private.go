@@ -127,38 +127,46 @@ func (r *Radio) receivePrivate(m monp.Message, from netip.Addr, multicast bool) 
 		}
 	}
 	if p == nil {
-		return ErrUnexpected
+		p = &privateCall{control: callctl.NewPrivate(r.privateConfig(peer), r.random)} // only to answer
 	}
 	calling := p.control.State() == callctl.PrivateCalling
 	effects, handled := p.control.Receive(r.instant(), m)
 	if !handled {
+		for _, e := range effects {
+			if disowning, ok := e.(callctl.Send); ok {
+				r.sendSignal(from, disowning.Message, monp.PrivateCall)
+			}
+		}
 		return ErrUnexpected
 	}
 	r.heardFrom(peer, from, nil)
 	if calling && m.Type != monp.PrivateSetup {
 		p.address = from
 	}
-	offer, offered := noticeOf(effects, callctl.Offered)
-	if !offered {
+	switch offer, offered := noticeOf(effects, callctl.Offered); {
+	case !offered:
 		r.applyPrivate(p, effects)
-		return nil
-	}
-	if p.control.State() == callctl.PrivateInCall {
+	case p.control.State() == callctl.PrivateInCall:
 		r.applyPrivate(p, effects)
 		p.position = position.FromLocation(m.Location)
 		r.answerUpgrade(p, offer.Call.SDP)
-		return nil
+	default:
+		r.clearForRequest(p, effects)
+		p.privateSetup = privateSetup{address: from, position: position.FromLocation(m.Location)}
+		r.considerOffer(p, offer.Call)
 	}
+	return nil
+}
+
+// clearForRequest puts away what is left of the call that a peer's new request replaces.
+func (r *Radio) clearForRequest(p *privateCall, effects []callctl.Effect) {
 	if ended, ok := noticeOf(effects, callctl.Ended); ok {
-		r.reportCall(api.Event{Peer: peer}, ended)
+		r.privateNotice(p, ended)
 	}
 	if p.channel != nil {
 		r.closeChannel(p.channel)
 	}
 	r.dropKey(p)
-	p.privateSetup = privateSetup{address: from, position: position.FromLocation(m.Location)}
-	r.considerOffer(p, offer.Call)
-	return nil
 }
 
 // applyPrivate carries out what a private call's machine asked for. The media

@@ -1,0 +1,228 @@
+package sim
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"mcpttd/internal/core"
+	"mcpttd/media"
+	"mcpttd/monp"
+)
+
+// This file does for a simulated core what the daemon does for a real one.
+
+// gate is the microphone's way to the air.
+type gate struct {
+	down     bool // the key
+	session  core.SessionID
+	draining bool
+	over     int // counts the openings, so that the frames of an old one stop
+}
+
+func (r *Radio) carryOutAll() {
+	for _, e := range r.core.Effects() {
+		r.carryOut(e)
+	}
+	if at, ok := r.core.Deadline(); ok && (r.alarm == 0 || at < r.alarm) {
+		r.alarm = at
+		r.later(max(at-r.world.now, 0), func() {
+			if r.alarm == at {
+				r.alarm = 0
+				r.core.Expire(r.now())
+			}
+		})
+	}
+	if r.world.Check {
+		r.checker.check(r)
+	}
+}
+
+func (r *Radio) carryOut(e core.Effect) {
+	w := r.world
+	switch e := e.(type) {
+	case core.SendSignal:
+		w.Send(&Packet{Protocol: MONP, From: r, To: netip.AddrPortFrom(e.To, r.Config.Link.Port), Class: e.Class, Data: e.Data})
+	case core.SendFloor:
+		s := r.session(e.Session)
+		w.Send(&Packet{Protocol: Floor, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Floor), Class: s.Class, Data: e.Data})
+	case core.OpenMedia:
+		r.sessions = append(r.sessions, e.Session)
+	case core.SetClass:
+		r.session(e.Session).Class = e.Class
+	case core.CloseMedia:
+		r.sessions = slices.DeleteFunc(r.sessions, func(s core.Session) bool { return s.ID == e.Session })
+	case core.Hear:
+		r.hearing = e.Sources
+	case core.Transmit:
+		r.openGate(e.Session)
+	case core.Finish:
+		r.gate.draining = true
+	case core.Cut:
+		r.closeGate()
+	case core.MakeKey:
+		r.keys[e.Key] = true
+		r.later(r.KeyTime, func() { r.core.KeyMade(r.now(), e.Key, r.keyMessage()) })
+	case core.OpenKey:
+		r.keys[e.Key] = true
+		r.later(r.KeyTime, func() { r.core.KeyOpened(r.now(), e.Key, r.openKey(e.Message)) })
+	case core.DropKey:
+		delete(r.keys, e.Key)
+	case core.Report:
+		if w.Watch.Event != nil {
+			w.Watch.Event(r, e.Event)
+		}
+	case core.Warn:
+		r.warnings[e.Group] = e.Text
+	case core.SaveState:
+		r.saved = e.State
+	case core.SaveTexts:
+		r.texts = e.Texts
+	}
+}
+
+func (r *Radio) keyMessage() []byte {
+	if r.KMS == "" {
+		return nil
+	}
+	return []byte(r.KMS)
+}
+
+func (r *Radio) openKey(message []byte) error {
+	if string(message) != r.KMS {
+		return errors.New("the key is of another KMS")
+	}
+	return nil
+}
+
+// session returns an open session. A core that names any other has a bug.
+func (r *Radio) session(id core.SessionID) *core.Session {
+	for i := range r.sessions {
+		if r.sessions[i].ID == id {
+			return &r.sessions[i]
+		}
+	}
+	r.violated("it uses session %d, which is not open", id)
+	return &core.Session{}
+}
+
+// Transmitting reports whether the radio is sending voice.
+func (r *Radio) Transmitting() bool { return r.On() && r.gate.session != 0 }
+
+func (r *Radio) openGate(id core.SessionID) {
+	r.closeGate()
+	r.gate.session = id
+	r.gate.over++
+	if r.world.Watch.Gate != nil {
+		r.world.Watch.Gate(r, true)
+	}
+	over := r.gate.over
+	var frame func()
+	frame = func() {
+		if r.gate.over != over || r.gate.session == 0 {
+			return
+		}
+		s := r.session(id)
+		r.world.Send(&Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media),
+			Class: s.Class, SSRC: s.SSRC, Format: s.Format})
+		if r.gate.draining {
+			r.closeGate()
+			r.core.Drained(r.now())
+		} else {
+			r.later(media.FrameTime, frame)
+		}
+	}
+	r.later(time.Microsecond, frame)
+}
+
+func (r *Radio) closeGate() {
+	if r.gate.session != 0 && r.world.Watch.Gate != nil {
+		r.world.Watch.Gate(r, false)
+	}
+	r.gate.session, r.gate.draining = 0, false
+}
+
+// AddressToward returns the radio's address of the same IP version as another.
+func (r *Radio) AddressToward(to netip.Addr) netip.Addr {
+	if to.Is4() {
+		return r.IPv4
+	}
+	return r.IPv6
+}
+
+func (r *Radio) addressedBy(to netip.Addr) bool {
+	if !to.IsMulticast() {
+		return to == r.IPv4 || to == r.IPv6
+	}
+	for i := range r.Config.Groups {
+		if r.Config.Groups[i].Address == to {
+			return true
+		}
+	}
+	return r.On() && slices.ContainsFunc(r.sessions, func(s core.Session) bool { return s.Address == to })
+}
+
+func (r *Radio) receive(p *Packet) {
+	if !r.On() || !r.linkUp {
+		return
+	}
+	to := p.To.Addr()
+	from, id := p.From.AddressToward(to), r.sessionFor(p)
+	var err error
+	switch {
+	case p.Protocol == MONP:
+		err = r.core.ReceiveSignal(r.now(), from, to.IsMulticast(), p.Data)
+	case id == 0:
+		if g, ok := r.groupAt(p.To); ok {
+			r.core.Stray(r.now(), g)
+		}
+	case p.Protocol == Floor:
+		err = r.core.ReceiveFloor(r.now(), id, from, p.Data, nil)
+	default:
+		r.core.ReceiveVoice(r.now(), id, p.SSRC)
+	}
+	if err != nil {
+		r.Dropped++
+	}
+	r.carryOutAll()
+	if p.Protocol == Voice && r.world.Watch.Voice != nil {
+		r.world.Watch.Voice(r, p, r.plays(id, p.SSRC))
+	}
+}
+
+// sessionFor returns the session that takes a floor or voice packet, or zero.
+func (r *Radio) sessionFor(p *Packet) core.SessionID {
+	to := p.To.Addr()
+	for i := range r.sessions {
+		s := &r.sessions[i]
+		mine := s.Address == to || !to.IsMulticast() && s.Address == p.From.AddressToward(to)
+		if mine && (p.Protocol == Floor && p.To.Port() == s.Local.Floor ||
+			p.Protocol == Voice && p.To.Port() == s.Local.Media && p.Format.PayloadType == s.Format.PayloadType) {
+			return s.ID
+		}
+	}
+	return 0
+}
+
+func (r *Radio) groupAt(to netip.AddrPort) (monp.GroupID, bool) {
+	for _, g := range r.Config.Groups {
+		if g.Address == to.Addr() && (g.MediaPort == to.Port() || g.FloorPort == to.Port()) {
+			return g.ID, true
+		}
+	}
+	return "", false
+}
+
+// plays reports whether a source is on the speaker. A radio that talks plays nothing, except in a duplex call.
+func (r *Radio) plays(id core.SessionID, ssrc uint32) bool {
+	if r.gate.session != 0 && !r.session(r.gate.session).Duplex() {
+		return false
+	}
+	for _, s := range r.hearing {
+		if s.Session == id && (s.SSRC == ssrc || s.SSRC == 0) {
+			return !s.Silent && s.Gain > 0
+		}
+	}
+	return false
+}

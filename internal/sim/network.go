@@ -1,0 +1,174 @@
+package sim
+
+import (
+	"errors"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"mcpttd/internal/core"
+	"mcpttd/media"
+	"mcpttd/media/floor"
+)
+
+// reorderedBy is the most that a reordered packet is held back.
+const reorderedBy = 60 * time.Millisecond
+
+// Protocol is what a packet carries.
+type Protocol uint8
+
+// The protocols.
+const (
+	MONP Protocol = iota
+	Floor
+	Voice
+)
+
+// Packet is one datagram.
+type Packet struct {
+	Protocol Protocol
+	From     *Radio
+	To       netip.AddrPort
+	Class    core.Class
+	Data     []byte // none for voice, which has the next two instead
+	SSRC     uint32
+	Format   media.Format
+}
+
+// Name returns the standard's name for the message, in the form "floor-request", or "voice".
+func (p *Packet) Name() string {
+	name := "malformed"
+	switch p.Protocol {
+	case MONP:
+		if m, err := p.From.Config.Link.Dialect.Parse(p.Data); err == nil {
+			name = m.Type.String()
+		}
+	case Floor:
+		if messages, err := floor.Parse(p.Data); err == nil {
+			name = messages[0].Type.String()
+		}
+	case Voice:
+		name = "voice"
+	}
+	return Slug(name)
+}
+
+// Slug writes a message's name as one lower-case word.
+func Slug(name string) string { return strings.ReplaceAll(strings.ToLower(name), " ", "-") }
+
+// Conditions are the faults of the air. Each strikes every receiver on its own.
+type Conditions struct {
+	Loss float64 // the share of packets, from 0 to 1
+	// Burst is the mean number of packets lost in a row. Up to 1, losses are independent.
+	Burst         float64
+	Delay, Jitter time.Duration // each packet takes Delay and up to Jitter more
+	Duplicate     float64
+	Reorder       float64
+}
+
+// ParseShare reads a share written as "0.2" or "20%".
+func ParseShare(text string) (float64, error) {
+	number, percent := strings.CutSuffix(text, "%")
+	share, err := strconv.ParseFloat(number, 64)
+	if percent {
+		share /= 100
+	}
+	if err != nil || !(share >= 0 && share <= 1) {
+		return 0, errors.New("write a share from 0 to 1, or from 0% to 100%")
+	}
+	return share, nil
+}
+
+// Network is who can hear whom, and how well.
+type Network struct {
+	Conditions
+	// Lose, if set, picks further packets to lose.
+	Lose func(p *Packet, to *Radio) bool
+
+	deaf map[[2]*Radio]bool
+}
+
+// Deafen keeps one radio from hearing another. The other way is not affected.
+func (w *World) Deafen(listener, sender *Radio) {
+	if w.Network.deaf == nil {
+		w.Network.deaf = map[[2]*Radio]bool{}
+	}
+	w.Network.deaf[[2]*Radio{listener, sender}] = true
+}
+
+// Isolate puts some radios on an island, where they hear only each other.
+func (w *World) Isolate(radios ...*Radio) {
+	island := 0
+	for _, r := range w.Radios {
+		island = max(island, r.island+1)
+	}
+	for _, r := range radios {
+		r.island = island
+	}
+}
+
+// Reunite ends every partition.
+func (w *World) Reunite() {
+	for _, r := range w.Radios {
+		r.island = 0
+	}
+}
+
+// Heal ends every partition and one-way link.
+func (w *World) Heal() {
+	w.Reunite()
+	w.Network.deaf = nil
+}
+
+// SameIsland reports whether no partition lies between two radios.
+func SameIsland(a, b *Radio) bool { return a.island == b.island }
+
+// Send puts a packet on the air.
+func (w *World) Send(p *Packet) {
+	if !p.From.linkUp {
+		return
+	}
+	if w.Watch.Sent != nil {
+		w.Watch.Sent(p)
+	}
+	n := &w.Network
+	for _, to := range w.Radios {
+		if to == p.From || !SameIsland(to, p.From) || !to.addressedBy(p.To.Addr()) ||
+			n.deaf[[2]*Radio{to, p.From}] || n.Lose != nil && n.Lose(p, to) || w.lost(to) {
+			continue
+		}
+		w.deliver(p, to)
+		if w.chance(n.Duplicate) {
+			w.deliver(p, to)
+		}
+	}
+}
+
+func (w *World) chance(p float64) bool { return p > 0 && w.random.Float64() < p }
+
+// lost draws a loss. Bursts follow the two-state model of Gilbert.
+func (w *World) lost(to *Radio) bool {
+	n := &w.Network
+	switch {
+	case n.Burst <= 1 || n.Loss <= 0 || n.Loss >= 1:
+		return w.chance(n.Loss)
+	case to.fading:
+		to.fading = !w.chance(1 / n.Burst)
+	default:
+		to.fading = w.chance(n.Loss / (1 - n.Loss) / n.Burst)
+	}
+	return to.fading
+}
+
+func (w *World) deliver(p *Packet, to *Radio) {
+	n := &w.Network
+	delay := n.Delay
+	if n.Jitter > 0 {
+		delay += time.Duration(w.random.Int64N(int64(n.Jitter)))
+	}
+	if w.chance(n.Reorder) {
+		delay += time.Duration(w.random.Int64N(int64(reorderedBy)))
+	}
+	w.agenda.push(appointment{at: w.now + delay, packet: p, to: to})
+}

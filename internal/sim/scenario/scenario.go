@@ -1,0 +1,162 @@
+// Package scenario runs stories about radios in the simulator, and checks what
+// their users would notice. docs/simulator.md describes the language.
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/sim"
+)
+
+// traceTail is how many lines of the trace a failure shows.
+const traceTail = 40
+
+// Options vary a run of a scenario.
+type Options struct {
+	Seed uint64
+	// Settings are KEY=VALUE for every radio, before the scenario's own.
+	Settings []string
+	// LoseNth loses that MONP or floor datagram, counted from 1. The story may
+	// then go another way, so refusals and expect lines do not count; insist lines do.
+	LoseNth int
+	Trace   io.Writer
+	Sent    func(*sim.Packet)
+}
+
+// Result is what a run has done.
+type Result struct {
+	Datagrams    int // of MONP and floor control
+	Expectations int // that were checked
+	Elapsed      time.Duration
+}
+
+// Failure is a line that did not hold, or could not be understood.
+type Failure struct {
+	Line  int
+	Text  string
+	Err   error
+	Trace []string // what led up to it
+}
+
+func (f *Failure) Error() string {
+	lines := append([]string{fmt.Sprintf("line %d: %s: %v", f.Line, f.Text, f.Err)}, f.Trace...)
+	return strings.Join(lines, "\n")
+}
+
+func (f *Failure) Unwrap() error { return f.Err }
+
+// ErrSyntax marks a line that is not in the language.
+var ErrSyntax = errors.New("not understood")
+
+func syntaxf(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrSyntax, fmt.Sprintf(format, args...))
+}
+
+// story is a run in progress.
+type story struct {
+	Options
+	Result
+	world    *sim.World
+	groups   []sim.Group
+	defaults []string
+	records  map[*sim.Radio]*record
+	losses   []*loss
+	lostOne  *sim.Packet
+	trace    []traceLine
+}
+
+// record is what a radio has done since the last mark.
+type record struct {
+	sent    []*sim.Packet
+	told    []api.Event
+	dropped int // before the mark
+	heard   map[*sim.Radio]time.Duration
+	played  map[*sim.Radio]int
+}
+
+// Run runs a scenario with the invariants checked at every step. Its error is a *Failure.
+func Run(text string, options Options) (Result, error) {
+	s := &story{Options: options, world: sim.New(options.Seed), records: map[*sim.Radio]*record{}, defaults: options.Settings}
+	s.world.Check = true
+	s.world.Network.Lose = s.loses
+	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
+	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		words := strings.Fields(line)
+		if len(words) == 0 {
+			continue
+		}
+		s.note(traceLine{text: "> " + strings.Join(words, " ")})
+		err := s.do(words)
+		if broken := s.world.Err(); broken != nil {
+			err = broken
+		}
+		if err != nil {
+			f := &Failure{Line: i + 1, Text: strings.Join(words, " "), Err: err}
+			if !errors.Is(err, ErrSyntax) {
+				f.Trace = s.tail()
+			}
+			return s.Result, f
+		}
+	}
+	s.Elapsed = s.world.Now()
+	return s.Result, nil
+}
+
+func (s *story) do(words []string) error {
+	if statement, ok := statements[words[0]]; ok {
+		return statement(s, words[1:])
+	}
+	radios, err := s.radios(words[0])
+	if err != nil {
+		return syntaxf("%q is neither a statement nor a radio", words[0])
+	}
+	for _, r := range radios {
+		if err := s.act(r, words[1:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// radios finds the radios in a list such as "ana,ben", or all of them.
+func (s *story) radios(list string) ([]*sim.Radio, error) {
+	if list == "all" {
+		return s.world.Radios, nil
+	}
+	var radios []*sim.Radio
+	for name := range strings.SplitSeq(list, ",") {
+		r, err := s.radio(name)
+		if err != nil {
+			return nil, err
+		}
+		radios = append(radios, r)
+	}
+	return radios, nil
+}
+
+func (s *story) radio(name string) (*sim.Radio, error) {
+	i := slices.IndexFunc(s.world.Radios, func(r *sim.Radio) bool { return r.Name == name })
+	if i < 0 {
+		return nil, syntaxf("there is no radio %q", name)
+	}
+	return s.world.Radios[i], nil
+}
+
+// split parts words into those without and those with an equals sign.
+func split(words []string) (plain, pairs []string) {
+	for _, w := range words {
+		if strings.Contains(w, "=") {
+			pairs = append(pairs, w)
+		} else {
+			plain = append(plain, w)
+		}
+	}
+	return plain, pairs
+}
