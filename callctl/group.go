@@ -54,14 +54,19 @@ type Group struct {
 	ownSDP string
 	why    Cause // S6 was entered
 
-	probed   bool // the next announcement answers a probe
-	hurried  bool // T3 has been cut short already
 	past     []pastChange
 	end      monp.Message // the END being repeated
 	quietEnd timer        // no END is resent before this
 	quietAnn timer        // Reassert does nothing before this
 
 	groupTimers
+	nextAnnouncement
+}
+
+type nextAnnouncement struct {
+	hurried  bool // T3 has been cut short for it
+	probed   bool // it answers a probe
+	corrects bool // it answers a radio that is behind
 }
 
 type groupTimers struct {
@@ -226,8 +231,7 @@ func (g *Group) Expire(now Instant) []Effect {
 
 // enter changes state. No timer outlives its state.
 func (g *Group) enter(s GroupState) {
-	g.state, g.groupTimers = s, groupTimers{}
-	g.probed, g.hurried = false, false
+	g.state, g.groupTimers, g.nextAnnouncement = s, groupTimers{}, nextAnnouncement{}
 }
 
 func (g *Group) sendProbe() { g.send(monp.Message{Type: monp.GroupProbe, Group: g.cfg.Group}) }

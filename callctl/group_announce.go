@@ -33,7 +33,7 @@ func (g *Group) draw(skew float64) float64 {
 func (g *Group) restartT3() {
 	refresh := float64(max(g.call.Refresh, minRefresh))
 	g.t3 = g.after(time.Duration(refresh * (1 + g.draw(periodicSkew)) * 2 / 3))
-	g.probed, g.hurried = false, false
+	g.nextAnnouncement = nextAnnouncement{}
 }
 
 // hurry cuts T3 to its value after a probe. It never puts an announcement off.
@@ -44,9 +44,11 @@ func (g *Group) hurry() {
 	}
 }
 
-// correct has the call announced soon, to a radio that is behind.
+// correct has the call announced soon, to radios that are behind. Whichever
+// member is first does so, and repeats it.
 func (g *Group) correct() {
 	if g.cfg.Remedies {
+		g.corrects = true
 		g.hurry()
 	}
 }
@@ -55,6 +57,9 @@ func (g *Group) announce(confirm bool) {
 	m := g.call
 	m.Confirm, m.ProbeResponse = confirm, g.probed
 	g.send(m)
+	if g.corrects {
+		g.repeatAnnouncement()
+	}
 	g.restartT3()
 }
 
@@ -137,6 +142,7 @@ func (g *Group) announcedInCall(m monp.Message, answersProbe bool) {
 	case !sameCall(m, g.call) && wins(m, g.call): // 10.2.2.4.6.1, 10.2.3.4.9
 		g.call = m
 		g.takePart(Merged)
+		g.correct() // others of the old call may have missed it
 	case !sameCall(m, g.call):
 		g.correct()
 	case changeOf(m) != changeOf(g.call):

@@ -15,6 +15,7 @@ import (
 	"mcpttd/internal/cli/doctorcmd"
 	"mcpttd/internal/cli/initcmd"
 	"mcpttd/internal/cli/keyscmd"
+	"mcpttd/internal/cli/simcmd"
 	"mcpttd/internal/control/client"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/version"
@@ -61,6 +62,7 @@ func Command() *cobra.Command {
 		capturecmd.Decode(),
 		capturecmd.Monitor(),
 		capturecmd.Report(),
+		simcmd.Command(),
 	)
 	return root
 }

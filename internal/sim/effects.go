@@ -123,9 +123,7 @@ func (r *Radio) openGate(id core.SessionID) {
 		if r.gate.over != over || r.gate.session == 0 {
 			return
 		}
-		s := r.session(id)
-		r.world.Send(&Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media),
-			Class: s.Class, SSRC: s.SSRC, Format: s.Format})
+		r.world.Send(r.voicePacket())
 		if r.gate.draining {
 			r.closeGate()
 			r.core.Drained(r.now())
@@ -212,6 +210,17 @@ func (r *Radio) groupAt(to netip.AddrPort) (monp.GroupID, bool) {
 		}
 	}
 	return "", false
+}
+
+// ListensTo reports whether the radio would play the next packet of one that is transmitting.
+func (r *Radio) ListensTo(talker *Radio) bool {
+	p := talker.voicePacket()
+	return r.plays(r.sessionFor(p), p.SSRC)
+}
+
+func (r *Radio) voicePacket() *Packet {
+	s := r.session(r.gate.session)
+	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format}
 }
 
 // plays reports whether a source is on the speaker. A radio that talks plays nothing, except in a duplex call.

@@ -28,7 +28,7 @@ func (s *story) act(r *sim.Radio, words []string) error {
 		return onlySyntax(s.perform(r, words[1:]))
 	}
 	err := s.perform(r, words)
-	if s.lostOne != nil {
+	if s.Lenient {
 		return onlySyntax(err)
 	}
 	return err
@@ -50,7 +50,7 @@ func (s *story) cannot(r *sim.Radio, words []string) error {
 	err := s.perform(r, words)
 	s.Expectations++
 	switch {
-	case errors.Is(err, ErrSyntax) || s.lostOne != nil:
+	case errors.Is(err, ErrSyntax) || s.Lenient:
 		return onlySyntax(err)
 	case err == nil:
 		return errors.New("it was not refused")

@@ -15,7 +15,7 @@ import (
 const heardWithin = 60 * time.Millisecond
 
 func (s *story) expect(words []string) error {
-	if s.lostOne != nil {
+	if s.Lenient {
 		return nil
 	}
 	return s.insist(words)

@@ -22,8 +22,9 @@ type Options struct {
 	Seed uint64
 	// Settings are KEY=VALUE for every radio, before the scenario's own.
 	Settings []string
-	// LoseNth loses that MONP or floor datagram, counted from 1. The story may
-	// then go another way, so refusals and expect lines do not count; insist lines do.
+	// Lenient lets the story go another way: refusals and expect lines do not count, but insist lines do.
+	Lenient bool
+	// LoseNth loses that MONP or floor datagram, counted from 1, and is lenient from then on.
 	LoseNth int
 	Trace   io.Writer
 	Sent    func(*sim.Packet)

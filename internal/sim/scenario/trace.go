@@ -60,7 +60,7 @@ func (s *story) noteSent(p *sim.Packet) {
 	}
 	s.note(traceLine{packet: p})
 	if s.Datagrams++; s.Datagrams == s.LoseNth {
-		s.lostOne = p
+		s.lostOne, s.Lenient = p, true
 		s.note(traceLine{text: "(and it is lost)"})
 	}
 }

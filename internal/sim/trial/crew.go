@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/internal/api"
 	"mcpttd/internal/sim"
 )
 
@@ -148,15 +147,12 @@ func (c *crew) united() bool {
 	if len(c.talkers) != 1 {
 		return false
 	}
-	want := c.talkers[0].Status().Groups[0]
-	for _, r := range c.radios {
+	talker := c.talkers[0]
+	want := talker.Status().Groups[0]
+	return !slices.ContainsFunc(c.radios, func(r *sim.Radio) bool {
 		g := r.Status().Groups[0]
-		if g.State != want.State || *g.CallID != *want.CallID || g.Talker != want.Talker ||
-			g.Floor != api.HasPermission && !g.Playing {
-			return false
-		}
-	}
-	return true
+		return g.State != want.State || *g.CallID != *want.CallID || r != talker && !r.ListensTo(talker)
+	})
 }
 
 // countTalk adds the time since the talkers last changed.
