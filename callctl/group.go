@@ -54,6 +54,7 @@ type Group struct {
 	ownSDP string
 	why    Cause // S6 was entered
 
+	raised   change // by this user, since the radio started
 	past     []pastChange
 	end      monp.Message // the END being repeated
 	quietEnd timer        // no END is resent before this
@@ -255,6 +256,7 @@ func (g *Group) originate() {
 	g.takePart(Originated)
 	g.announce(g.cfg.Confirm)
 	if g.wanted != monp.BasicCall {
+		g.raised = changeOf(g.call)
 		g.repeatAnnouncement()
 	}
 }

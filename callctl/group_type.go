@@ -52,9 +52,28 @@ func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
 		return false
 	}
 	g.apply(g.stamp(wanted), "")
+	g.proclaim()
+	return true
+}
+
+// proclaim announces a change that this user has made.
+func (g *Group) proclaim() {
+	g.raised = changeOf(g.call)
 	g.announce(false)
 	g.repeatAnnouncement()
-	return true
+}
+
+// adopt stores a change that another radio has sent. One in this user's name
+// cannot end what the user has raised since: it dates from before a restart or a
+// step of the clock, or is another radio's early lapse. It is outbid instead.
+func (g *Group) adopt(theirs change) {
+	if g.cfg.Remedies && g.state == GroupInCall && changeOf(g.call) == g.raised &&
+		theirs.user == g.cfg.User && g.call.CallType.Outranks(theirs.callType) && theirs.time < monp.MaxTimestamp {
+		g.call.ChangeTime = theirs.time + 1
+		g.proclaim()
+		return
+	}
+	g.apply(theirs, "")
 }
 
 // Downgrade ends an emergency or imminent peril (10.2.3.4.8.1, 10.2.3.4.8.4).
@@ -102,7 +121,7 @@ func (g *Group) endReceived(m monp.Message) (handled bool) {
 	}) {
 		return false
 	}
-	g.apply(basic, "")
+	g.adopt(basic)
 	return true
 }
 
@@ -119,7 +138,7 @@ func (g *Group) changeAnnounced(theirs change) {
 		accept = cmp.Or(cmp.Compare(theirs.time, ours.time), cmp.Compare(theirs.user, ours.user)) > 0
 	}
 	if accept {
-		g.apply(theirs, "")
+		g.adopt(theirs)
 	} else {
 		g.correct()
 	}
