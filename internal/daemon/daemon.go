@@ -82,21 +82,16 @@ func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Wr
 	}
 	logs := newLogs(stderr, next.cfg.Log)
 	defer logs.close()
-	var previous *settings
-	for next != nil {
-		d, err := start(next, logs)
-		if err != nil && previous == nil {
-			return err
-		} else if err != nil {
-			logs.get().Error("the new configuration does not work, so the old one stays", "error", err)
-			next, previous = previous, nil
-			continue
-		}
+	d, err := start(next, logs)
+	for err == nil {
 		next = d.run(ctx, reload)
-		previous = d.settings
 		d.close()
+		if next == nil {
+			return nil
+		}
+		d, err = startAgain(next, d.settings, logs)
 	}
-	return nil
+	return err
 }
 
 func start(s *settings, logs *logs) (_ *daemon, err error) {

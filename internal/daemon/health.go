@@ -76,7 +76,13 @@ func (d *daemon) warnBriefly(s source, err error) {
 	}
 	d.warn(s, err)
 	if w, stands := d.health.warnings[s]; stands {
-		w.expiry = time.AfterFunc(briefWarning, func() { d.post(func() { d.warn(s, nil) }) })
+		w.expiry = time.AfterFunc(briefWarning, func() {
+			d.post(func() {
+				if d.health.warnings[s].expiry == w.expiry { // else it was raised anew while this waited
+					d.warn(s, nil)
+				}
+			})
+		})
 		d.health.warnings[s] = w
 	}
 }

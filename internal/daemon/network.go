@@ -21,6 +21,8 @@ const (
 	sourcePowerSave source = "link power"
 )
 
+func sourceGroup(id monp.GroupID) source { return source("group " + id) }
+
 var errOversize = fmt.Errorf("datagram is over %d bytes", sidelink.MaxDatagram)
 
 // datagram is MONP or floor control on its way to the loop.
@@ -110,7 +112,7 @@ func (d *daemon) joinGroups() {
 		} else if d.groups[g.ID] = ports; old != nil {
 			d.retired = append(d.retired, old)
 		}
-		d.warn(source("group "+g.ID), err)
+		d.warn(sourceGroup(g.ID), err)
 	}
 }
 
@@ -137,13 +139,17 @@ func (d *daemon) joinGroup(g config.Group) (_ *groupPorts, err error) {
 }
 
 // leaveGroups closes the ports that the configuration no longer has.
-func (d *daemon) leaveGroups() {
+func (d *daemon) leaveGroups(before []config.Group) {
 	groups := d.settings.cfg.Groups
-	for id, ports := range d.groups {
-		if !slices.ContainsFunc(groups, func(g config.Group) bool { return g.ID == id }) {
-			d.retired = append(d.retired, ports)
-			delete(d.groups, id)
+	for _, old := range before {
+		if slices.ContainsFunc(groups, func(g config.Group) bool { return g.ID == old.ID }) {
+			continue
 		}
+		if ports := d.groups[old.ID]; ports != nil {
+			d.retired = append(d.retired, ports)
+			delete(d.groups, old.ID)
+		}
+		d.warn(sourceGroup(old.ID), nil)
 	}
 	for _, ports := range d.retired {
 		ports.close()

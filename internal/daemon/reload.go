@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"reflect"
@@ -29,12 +30,32 @@ func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path st
 			if err == nil {
 				err = d.apply(next)
 			}
-			if err != nil {
-				err = fmt.Errorf("the configuration was not reloaded, and the old one stays: %w", err)
-			}
-			d.warn(sourceReload, err)
+			d.reloaded(err)
 		})
 	}
+}
+
+// reloaded tells the user how a reload went.
+func (d *daemon) reloaded(err error) {
+	if err != nil {
+		d.warn(sourceReload, fmt.Errorf("the configuration was not reloaded, and the old one stays: %w", err))
+		return
+	}
+	d.warn(sourceReload, nil)
+	d.report(api.Event{Time: d.now().Wall, Kind: api.EventReloaded})
+}
+
+// startAgain starts the radio with new settings, or with the old ones if the new do not work.
+func startAgain(next, old *settings, logs *logs) (*daemon, error) {
+	d, refusal := start(next, logs)
+	if refusal != nil {
+		var err error
+		if d, err = start(old, logs); err != nil {
+			return nil, errors.Join(refusal, err)
+		}
+	}
+	d.reloaded(refusal)
+	return d, nil
 }
 
 // apply changes what differs, and disturbs nothing else.
@@ -68,8 +89,7 @@ func (d *daemon) apply(next *settings) error {
 	d.joinGroups()
 	d.core.Reconfigure(d.now(), d.coreSetup())
 	d.flush()
-	d.leaveGroups()
-	d.report(api.Event{Time: d.now().Wall, Kind: api.EventReloaded})
+	d.leaveGroups(old.Groups)
 	return nil
 }
 
