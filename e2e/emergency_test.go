@@ -1,0 +1,136 @@
+package e2e
+
+import (
+	"slices"
+	"testing"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/likeness"
+	"mcpttd/internal/rig/station"
+)
+
+func TestUrgentCallTakesTheFloorFromAnOrdinaryTalker(t *testing.T) {
+	t.Parallel()
+	for command, callType := range map[string]api.CallType{"emergency": api.Emergency, "peril": api.ImminentPeril} {
+		t.Run(command, func(t *testing.T) {
+			s := newSite(t)
+			alice, bob, cy := s.radio("alice", settings{"user.priority": 200}), s.radio("bob"), s.radio("cy")
+			alice.chatter(ladder)
+			bob.talkerIs(alice)
+			bob.Do("group", command)
+			bob.tells(smoke, alice, cy)
+			alice.expect(api.EventFloorEnded, "pre-empted")
+			cy.inCall(callType)
+
+			bob.Do("group", "normal")
+			alice.inCall(api.Basic)
+			cy.inCall(api.Basic)
+		})
+	}
+}
+
+func TestEmergencyReachesThoseWhoLeftOrMuted(t *testing.T) {
+	s := newSite(t)
+	alice, bob, left, muted := s.radio("alice"), s.radio("bob"), s.radio("left"), s.radio("muted")
+	alice.Do("group", "call")
+	left.inCall(api.Basic)
+	left.Do("group", "leave")
+	muted.Do("group", "mute")
+	alice.tells(ladder, bob)
+	left.heardNothing()
+	muted.heardNothing()
+
+	alice.Do("group", "emergency")
+	left.inCall(api.Emergency)
+	muted.inCall(api.Emergency)
+	alice.tells(smoke, bob, left, muted)
+}
+
+func TestOnlyTheOriginatorTalksInABroadcast(t *testing.T) {
+	s := newSite(t)
+	alice, bob, cy := s.radio("alice"), s.radio("bob"), s.radio("cy")
+	alice.Do("group", "broadcast")
+	for _, r := range []*radio{bob, cy} {
+		r.Until("the broadcast runs", func(s api.Status) bool { return crew(s).CallType == api.Broadcast })
+	}
+	if err := bob.begin(flood.speech(t))(); err == nil {
+		t.Error("bob talked in alice's broadcast")
+	}
+	bob.expect(api.EventFloorDenied, "receive-only")
+	cy.heardNothing()
+	alice.tells(smoke, bob, cy)
+	alice.heardNothing()
+	cy.Next(api.EventCallEnded)
+}
+
+func TestForbiddenCallNamesItsSetting(t *testing.T) {
+	s := newSite(t)
+	alice := s.radio("alice", settings{"permissions.emergency_call": false, "permissions.private_call": false})
+	alice.refuses("permissions.emergency_call", "group", "emergency")
+	alice.refuses("permissions.private_call", "private", "call", "sip:bob@example.org")
+}
+
+func alertOf(user *radio) func(api.Status) bool {
+	return func(s api.Status) bool {
+		return slices.ContainsFunc(s.Alerts, func(a api.Alert) bool { return a.User == user.User })
+	}
+}
+
+// twoGroups has the medics outrank the crew for the speaker.
+var twoGroups = settings{"group": []settings{
+	station.Group("crew", station.CrewAddress), station.Group("medics", "239.77.0.2", settings{"scan_priority": 9}),
+}}
+
+func TestAlertAndSelectedGroupSurviveARestart(t *testing.T) {
+	s := newSite(t, twoGroups)
+	alice, bob := s.radio("alice"), s.radio("bob")
+	alice.Do("group", "select", "medics")
+	alice.Do("alert", "raise")
+	if e := bob.Next(api.EventAlert); e.User != alice.User || e.Group != station.GroupID("medics") {
+		t.Errorf("bob's alert: %+v", e)
+	}
+	if e := alice.Next(api.EventAlertAcknowledged); e.User != bob.User {
+		t.Errorf("the alert was acknowledged by %s", e.User)
+	}
+
+	alice.restart()
+	if !groupNamed(alice.Status(), "medics").Selected {
+		t.Error("alice's choice of group is lost")
+	}
+	cy := s.radio("cy") // who can know only what is sent from now on
+	cy.Until("it knows of the alert", alertOf(alice))
+
+	alice.Do("alert", "cancel")
+	cy.Next(api.EventAlertEnded)
+	alice.restart()
+	if alerts := alice.Status().Alerts; len(alerts) > 0 {
+		t.Errorf("a cancelled alert came back: %+v", alerts)
+	}
+}
+
+func TestScanningPlaysOneGroupAndTalksOnTheSelected(t *testing.T) {
+	s := newSite(t)
+	scanner, alice := s.radio("scanner", twoGroups), s.radio("alice")
+	medic := s.radio("medic", settings{"group": []settings{station.Group("medics", "239.77.0.2")}})
+	playing := func(name string) {
+		t.Helper()
+		scanner.Until("it plays "+name+" alone", func(s api.Status) bool {
+			return groupNamed(s, name).Playing && crew(s).Playing != groupNamed(s, "medics").Playing
+		})
+		scanner.skip()
+	}
+
+	scanner.tells(smoke, alice)
+	medic.heardNothing()
+
+	alice.chatter(ladder)
+	playing("crew")
+	medic.chatter(flood)
+	playing("medics")
+	if played := scanner.plays(flood.speech(t)); likeness.Score(ladder.speech(t), played) > likeness.Threshold {
+		t.Error("the crew was played along with the medics")
+	}
+	scanner.Do("group", "mute", "medics")
+	playing("crew")
+	scanner.plays(ladder.speech(t))
+}
