@@ -181,7 +181,7 @@ func (r *Report) accessPercentile(percent int) string {
 		waits[i] = a.wait
 	}
 	slices.Sort(waits)
-	return fmt.Sprintf("%d ms", waits[(len(waits)*percent+99)/100-1].Milliseconds())
+	return fmt.Sprintf("%d ms", waits[len(waits)*percent/100].Milliseconds()) // between two, the worse
 }
 
 func (r *Report) lossPlot() plot {

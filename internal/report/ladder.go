@@ -15,7 +15,7 @@ import (
 
 const (
 	// Repeats are folded into a row at most this far back, in rows and in time.
-	foldRows = 8
+	foldRows = 16
 	foldTime = time.Second
 
 	ladderLeft = 84
@@ -48,7 +48,7 @@ func (r *Report) addStep(rec *capture.Record, from *radio) {
 	}
 	for i := len(r.steps) - 1; i >= max(len(r.steps)-foldRows, 0) && rec.Burst == nil; i-- {
 		old := &r.steps[i]
-		if old.from != from {
+		if old.from != from || rec.Data != nil && old.details != s.details { // a text's repeats run beside other messages
 			continue
 		}
 		if old.to == s.to && old.name == s.name && old.details == s.details && s.time.Sub(old.time) < foldTime {
