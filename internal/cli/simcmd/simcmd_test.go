@@ -69,7 +69,7 @@ func TestATrialAsATableAndAsJSON(t *testing.T) {
 func TestARunBecomesACaptureAndAReport(t *testing.T) {
 	pcap, page := filepath.Join(t.TempDir(), "run.pcap"), filepath.Join(t.TempDir(), "run.html")
 	mustShow(t, 0, []string{"sim", "--radios", "2", "--duration", "8s", "--over", "1s", "--pcap", pcap})
-	mustShow(t, 0, []string{"decode", pcap}, "GROUP CALL ANNOUNCEMENT", "Floor Release", "AMR-WB")
+	mustShow(t, 0, []string{"decode", pcap}, "GROUP CALL ANNOUNCEMENT", "Floor Release", "burst end")
 	mustShow(t, 0, []string{"report", pcap, "-o", page})
 	if html, err := os.ReadFile(page); err != nil || !bytes.Contains(html, []byte("<audio")) {
 		t.Errorf("the report has no audio: %v", err)
