@@ -113,6 +113,9 @@ func (d *daemon) closeSession(id core.SessionID) {
 
 // send protects a packet in place, if the call is protected, and sends it. It never falls back to clear.
 func (s *session) send(kind packetKind, packet []byte) {
+	if s.endpoints[kind] == nil { // voice on port 65535 leaves no port for RTCP
+		return
+	}
 	var err error
 	switch {
 	case s.protector == nil:
