@@ -59,8 +59,7 @@ func TestBadDatagramsAreCountedAndTheCallGoesOn(t *testing.T) {
 		{crewSignals, whole[:len(whole)/2]},
 		{crewSignals, make([]byte, 20000)},
 		{crewSignals, takeover("v=0\r\nnonsense")},
-		{crewSignals, takeover(describe(host.IPv4, host.IPv4, 5004, 5006))},         // voice to a unicast address
-		{crewSignals, takeover(describe(host.IPv4, crewVoice.Addr(), 65535, 5006))}, // no room for RTCP's port
+		{crewSignals, takeover(describe(host.IPv4, host.IPv4, 5004, 5006))}, // voice to a unicast address
 		{netip.AddrPortFrom(bob.Host.IPv4, monp.Port), []byte{byte(monp.PrivateSetup)}},
 		{crewVoice, []byte{0x80, 97, 0}},
 		{crewVoice, bytes.Repeat([]byte{0x12}, 60)},
@@ -83,6 +82,19 @@ func TestBadDatagramsAreCountedAndTheCallGoesOn(t *testing.T) {
 	if got := bob.burstOf(alice); got.Lost > 0 {
 		t.Errorf("bob's reception: %+v", got)
 	}
+}
+
+// RTCP takes the port after that of voice. Whether a radio joins such a call or refuses it, it must live.
+func TestAnnouncementThatLeavesNoPortForRTCP(t *testing.T) {
+	s := newSite(t)
+	alice, bob, host := s.radio("alice"), s.radio("bob"), s.host()
+	m := announcement("crew", "sip:x@example.org", describe(host.IPv4, crewVoice.Addr(), 65535, 5006))
+	newSender(t, host).send(crewSignals, encode(t, m))
+	for _, r := range []*radio{alice, bob} {
+		r.Until("it has the announcement", func(s api.Status) bool { return crew(s).State == "S3" || s.Counters.Dropped.Malformed > 0 })
+	}
+	alice.tells(ladder, bob) // whose report follows the burst
+	bob.tells(flood, alice)
 }
 
 // shipped returns the programs as users get them, without the race detector's memory.

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/likeness"
 	"mcpttd/internal/rig/station"
 )
 
@@ -127,7 +126,7 @@ func TestScanningPlaysOneGroupAndTalksOnTheSelected(t *testing.T) {
 	playing("crew")
 	medic.chatter(flood)
 	playing("medics")
-	if played := scanner.plays(flood.speech(t)); likeness.Score(ladder.speech(t), played) > likeness.Threshold {
+	if played := scanner.plays(flood.speech(t)); resembles(ladder.speech(t), played) {
 		t.Error("the crew was played along with the medics")
 	}
 	scanner.Do("group", "mute", "medics")

@@ -40,7 +40,9 @@ func TestLinkRecovers(t *testing.T) {
 		},
 		"new address": {
 			func(h *netns.Host) error { return h.IP("address flush dev " + h.Interface) },
-			func(h *netns.Host) error { return h.IP("address add " + h.IPv4.Next().Next().String() + "/24 dev " + h.Interface) },
+			func(h *netns.Host) error {
+				return h.IP("address add " + h.IPv4.Next().Next().String() + "/24 dev " + h.Interface)
+			},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

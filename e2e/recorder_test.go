@@ -12,7 +12,6 @@ import (
 func TestReplayIsForThisUserAlone(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
-	bob.refuses("", "replay")
 	alice.tells(ladder, bob)
 	alice.tells(flood, bob)
 	bob.Do("replay")

@@ -105,12 +105,9 @@ func TestCapturedPacketsHoldNoSpeechAndCannotBeUsedAgain(t *testing.T) {
 	}
 	bob.dropped("the replayed packets", func(d api.Drops) bool { return d.Replayed == uint64(len(protected)) })
 	altered := bytes.Clone(protected[len(protected)-1])
-	altered[3]++ // a sequence number that has not been seen
-	if altered[3] == 0 {
-		altered[2]++
-	}
+	altered[11] ^= 1 // another SSRC, so that it is no replay
 	stranger.send(crewVoice, altered)
-	bob.dropped("the altered packet", func(d api.Drops) bool { return d.Altered+d.Replayed > uint64(len(protected)) })
+	bob.dropped("the altered packet", func(d api.Drops) bool { return d.Altered == 1 })
 	bob.heardNothing()
 
 	// The same way of listening in works on a clear call.

@@ -32,6 +32,8 @@ func (w words) speech(t *testing.T) []int16 {
 
 func samples(d time.Duration) int { return int(d * audio.SampleRate / time.Second) }
 
+func resembles(said, played []int16) bool { return likeness.Score(said, played) > likeness.Threshold }
+
 // say returns once the words have been sent.
 func (r *radio) say(w words) {
 	r.t.Helper()
