@@ -111,7 +111,7 @@ func (d *Description) readSpeech(session *sdp.SessionDescription, m *sdp.MediaDe
 func reportPort(m *sdp.MediaDescription) (uint16, error) {
 	text, ok := attribute(m.Attributes, "rtcp", "")
 	if !ok {
-		return uint16(m.MediaName.Port.Value + 1), nil
+		text = strconv.Itoa(m.MediaName.Port.Value + 1)
 	}
 	text, _, _ = strings.Cut(text, " ")
 	port, err := strconv.ParseUint(text, 10, 16)

@@ -85,6 +85,7 @@ func TestParseSDPNamesTheFault(t *testing.T) {
 		"no c=":      edited("c=IN IP4 239.255.1.1/255\r\n", ""),
 		"IP address": edited("239.255.1.1", "example.org"),
 		"a=rtcp":     edited("a=ptime:20", "a=rtcp:70000"),
+		"65536":      edited("m=audio 20000", "m=audio 65535"), // it leaves no port for RTCP
 		"a=key-mgmt": edited("a=ptime:20", "a=key-mgmt:mikey ???"),
 		"malformed":  edited("20000", "\x1b[2J"),
 		"limit":      edited("speech", strings.Repeat("x", maxSDPSize)),
