@@ -117,7 +117,7 @@ func (r *Reader) readFrame() error {
 	case layers.LinkTypeIPv4, layers.LinkTypeIPv6:
 		link = layers.LinkTypeRaw
 	case layers.LinkTypeEthernet, layers.LinkTypeLinuxSLL, layers.LinkTypeLinuxSLL2, layers.LinkTypeRaw,
-		layers.LinkTypeNull, layers.LinkTypeLoop, layers.LinkTypeIEEE802_11, layers.LinkTypeIEEE80211Radio:
+		layers.LinkTypeNull, layers.LinkTypeLoop:
 	default:
 		r.unknownLink = fmt.Errorf("link type %d is not supported", link)
 		return nil
