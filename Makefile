@@ -1,6 +1,15 @@
-VERSION ?= $(or $(shell git describe --tags --always --dirty 2>/dev/null),devel)
-LDFLAGS := -s -w -X mcpttd/internal/version.version=$(VERSION)
-BUILD   := CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
+VERSION ?= $(shell scripts/version)
+PREFIX  ?= /usr/local
+TARGETS ?= amd64 arm64 armhf armv6
+BIN     := bin
+DIST    := dist
+SHARE   := out/share
+
+LDFLAGS = -s -w -X mcpttd/internal/version.version=$(VERSION) $(LOADER)
+# The control API needs no HTTP/2, and the daemon must stay under 12 MB.
+GOBUILD = -trimpath -buildvcs=false -tags nethttpomithttp2
+BUILD   = CGO_ENABLED=0 go build $(GOBUILD) -ldflags '$(LDFLAGS)'
+SOURCES = go.mod $(shell find . -name '*.go' ! -name '*_test.go')
 
 GOLANGCI_LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
@@ -11,12 +20,30 @@ NETWORK_PACKAGES   := iproute2 nftables util-linux
 TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES) gcc libc6-dev \
 	libasound2 libasound2-plugins libopus0 pulseaudio pulseaudio-utils espeak-ng sox tshark \
 	tmux curl gpsd gpsd-clients chromium
-SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod
+SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git
 
-.PHONY: build demo test test-system lint bench soak clean
+.PHONY: all build install uninstall dist demo test test-system lint bench soak clean
 
-build:
-	$(BUILD) -o bin/ ./cmd/...
+all: build $(SHARE)
+
+# After `make`, `sudo make install` finds these up to date and needs no Go.
+build $(BIN)/mcpttd: $(SOURCES)
+	$(BUILD) -o '$(BIN)/' ./cmd/...
+	@touch '$(BIN)/mcpttd'
+
+$(SHARE): $(SOURCES)
+	rm -rf $@ $@.new
+	CGO_ENABLED=0 GOOS= GOARCH= go run $(GOBUILD) ./scripts/manual $@.new
+	mv $@.new $@
+
+install: $(BIN)/mcpttd $(SHARE)
+	scripts/install '$(BIN)' $(SHARE) '$(DESTDIR)' '$(PREFIX)'
+
+uninstall:
+	scripts/uninstall '$(DESTDIR)$(PREFIX)'
+
+dist: $(SHARE)
+	scripts/dist '$(VERSION)' $(SHARE) '$(DIST)' $(TARGETS)
 
 demo: build
 	go run ./scripts/demo
@@ -41,4 +68,4 @@ soak:
 	go test -tags soak -timeout 60m -p 1 -v -run Soak ./internal/sim/scenario ./e2e
 
 clean:
-	rm -rf bin dist demo-output
+	rm -rf bin dist $(SHARE) demo-output

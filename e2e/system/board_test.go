@@ -1,0 +1,226 @@
+//go:build system
+
+package system
+
+import (
+	"fmt"
+	"strings"
+	"syscall"
+	"testing"
+
+	"mcpttd/internal/rig/guest"
+)
+
+// The guest's GPIO lines.
+const (
+	pttLine, emergencyLine, standDownLine          = 0, 1, 2
+	linkLamp, transmitLamp, secondLamp, keyingLine = 4, 5, 6, 7
+)
+
+const keyF1 = 59
+
+// A board is a guest in which radios run.
+type board struct {
+	*guest.Guest
+	t *testing.T
+}
+
+type story struct {
+	name string
+	run  func(board)
+}
+
+func tell(t *testing.T, machine *guest.Guest, stories []story) {
+	for _, s := range stories {
+		t.Run(s.name, func(t *testing.T) { s.run(board{machine.For(t), t}) })
+	}
+}
+
+func TestBoard(t *testing.T) {
+	t.Parallel()
+	tell(t, guest.Boot(t, guest.Options{Steady: true, WiFi: true, Programs: []string{"mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl"}}), []story{
+		{"each kind of key takes the floor", keysTakeTheFloor},
+		{"a removed key is released and comes back", removedKey},
+		{"an emergency is raised and stood down", emergencyButtons},
+		{"a stuck key is cut off", stuckKey},
+		{"speech goes through a sound card, before and after its removal", speechThroughACard},
+		{"a gateway keys with lead and tail", gatewayLeadAndTail},
+		{"a gateway is unkeyed however it ends", gatewayIsUnkeyed},
+		{"doctor sees the devices", doctorOnABoard},
+		{"init works for an ordinary user", initForAUser},
+	})
+}
+
+// The radios' addresses on lo.
+var addresses = map[string]string{"ana": "127.0.0.2", "ben": "127.0.0.3"}
+
+// settings start with the keys of [audio].
+func configuration(name, settings string) []byte {
+	return fmt.Appendf(nil, `
+user.id = "sip:%[1]s@example.org"
+link = {interface = "lo", address = %[2]q}
+control.socket = "%[1]s.sock"
+storage.dir = "%[1]s"
+group = [{id = "sip:crew@example.org", address = "239.77.0.1"}]
+[audio]
+tones = false
+%[3]s`, name, addresses[name], settings)
+}
+
+const noSound = "capture = 'none'\nplayback = 'none'\n"
+
+func gpioInput(line int, action string) string {
+	return fmt.Sprintf("[[input]]\ndriver = 'gpio'\ndevice = %q\nline = '%d'\naction = %q\nhold = '200ms'\n", guest.Chip, line, action)
+}
+
+func gpioOutput(line int, signal string) string {
+	return fmt.Sprintf("[[output]]\ndriver = 'gpio'\ndevice = %q\nline = '%d'\nsignal = %q\n", guest.Chip, line, signal)
+}
+
+const (
+	pedalInput = "[[input]]\ndriver = 'evdev'\ndevice = 'pedal'\nkey = 'KEY_F1'\naction = 'ptt'\n"
+	cm108Input = "[[input]]\ndriver = 'cm108'\nkey = 'volume-down'\naction = 'ptt'\n"
+)
+
+// radio starts a daemon afresh. Its log, which the result reads, has a line for each event.
+func (b board) radio(name, settings string) *guest.Process {
+	b.t.Helper()
+	b.WriteFile("/tmp/"+name+".toml", configuration(name, settings))
+	p := b.Start(fmt.Sprintf("cd /tmp; rm -rf %[1]s %[1]s.wav; exec mcpttd -c %[1]s.toml", name))
+	p.AwaitLine("link=up")
+	return p
+}
+
+// ctl returns the start of a command to a radio.
+func ctl(name string) string { return "mcpttctl --socket /tmp/" + name + ".sock " }
+
+// awaitInputs waits until a radio has all its inputs.
+func (b board) awaitInputs(ctl string) {
+	b.t.Helper()
+	b.Await("the inputs", func() bool {
+		return !strings.Contains(strings.ReplaceAll(b.Run(ctl+"status --json"), " ", ""), `"present":false`)
+	})
+}
+
+// press raises a line until the story ends.
+func (b board) press(line int) {
+	b.SetLine(line, true)
+	b.t.Cleanup(func() { b.SetLine(line, false) })
+}
+
+// keys plugs in a pedal and a CM108, and returns ways to work them and the GPIO key.
+func (b board) keys() ([]func(down bool), guest.Keyboard) {
+	pedal, cm108 := b.PlugKeyboard("pedal", keyF1), b.PlugCM108()
+	b.t.Cleanup(func() { b.SetLine(pttLine, false) })
+	return []func(bool){
+		func(down bool) { b.SetLine(pttLine, down) },
+		func(down bool) { pedal.SetKey(keyF1, down) },
+		func(down bool) { cm108.SetButtons(map[bool]guest.Buttons{true: guest.VolumeDown}[down]) },
+	}, pedal
+}
+
+func keysTakeTheFloor(b board) {
+	keys, _ := b.keys()
+	ana := b.radio("ana", noSound+gpioInput(pttLine, "ptt")+pedalInput+cm108Input+gpioOutput(linkLamp, "link")+gpioOutput(transmitLamp, "transmit"))
+	ben := b.radio("ben", noSound+gpioOutput(secondLamp, "receive"))
+	b.AwaitDrives(linkLamp, true)
+	b.awaitInputs(ctl("ana"))
+	for _, set := range keys {
+		set(true)
+		ana.AwaitLine("msg=floor-granted")
+		b.AwaitDrives(transmitLamp, true)
+		b.AwaitDrives(secondLamp, true)
+		set(false)
+		contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=released")
+		ben.AwaitLine("msg=floor-idle")
+		b.AwaitDrives(transmitLamp, false)
+		b.AwaitDrives(secondLamp, false)
+	}
+	contains(b.t, ben.Output(), "msg=floor-taken group=sip:crew@example.org user=sip:ana@example.org")
+}
+
+func removedKey(b board) {
+	ana := b.radio("ana", noSound+cm108Input+gpioOutput(secondLamp, "fault"))
+	for range 2 {
+		b.AwaitDrives(secondLamp, true)
+		cm108 := b.PlugCM108()
+		b.AwaitDrives(secondLamp, false)
+		cm108.SetButtons(guest.VolumeDown)
+		ana.AwaitLine("msg=floor-granted")
+		cm108.Unplug()
+		contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=released")
+	}
+}
+
+func emergencyButtons(b board) {
+	b.radio("ana", noSound+gpioInput(emergencyLine, "emergency")+gpioInput(standDownLine, "cancel-emergency")+gpioOutput(transmitLamp, "emergency"))
+	ben := b.radio("ben", noSound+gpioOutput(secondLamp, "emergency"))
+	b.awaitInputs(ctl("ana"))
+	benLogs := func(text string) { b.Await(text, func() bool { return strings.Contains(ben.Output(), text) }) }
+
+	b.press(emergencyLine)
+	benLogs("msg=alert group=sip:crew@example.org user=sip:ana@example.org")
+	benLogs("call_type=emergency")
+	b.AwaitDrives(transmitLamp, true)
+	b.AwaitDrives(secondLamp, true)
+
+	b.press(standDownLine)
+	benLogs("msg=alert-ended")
+	benLogs("call_type=basic")
+	b.AwaitDrives(transmitLamp, false)
+	b.AwaitDrives(secondLamp, false)
+}
+
+func stuckKey(b board) {
+	pedal := b.PlugKeyboard("pedal", keyF1)
+	ana := b.radio("ana", noSound+gpioInput(pttLine, "ptt")+pedalInput+gpioOutput(transmitLamp, "transmit")+
+		"[timers.floor]\nt206 = '1s'\nt207 = '500ms'\n")
+	b.press(pttLine)
+	ana.AwaitLine("msg=floor-warning")
+	contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=time-limit")
+	b.AwaitDrives(transmitLamp, false)
+
+	pedal.SetKey(keyF1, true) // The stuck key does not block this one.
+	ana.AwaitLine("msg=floor-granted")
+}
+
+func doctorOnABoard(b board) {
+	pedal := b.PlugKeyboard("pedal", keyF1)
+	b.PlugCM108()
+	settings := "capture = 'alsa:hw:Loopback,1,0'\nplayback = 'alsa:hw:Loopback,0,1'\n" + gpioInput(pttLine, "ptt") + gpioOutput(keyingLine, "keying")
+	b.WriteFile("/tmp/ana.toml", configuration("ana", settings))
+	const doctor = "mcpttctl doctor -c /tmp/ana.toml"
+
+	contains(b.t, b.Run("! "+doctor), "wlan0", "alsa:Loopback", guest.Chip, `"pedal"`, "KEY_F1", "/dev/hidraw0", pedal.LED,
+		"not running", "input 1 (ptt) idle", "gives only silence")
+	contains(b.t, b.Run("! su nobody -c '/usr/local/bin/"+doctor+"'"), "no permission to use /dev/gpiochip0", "udev rules", "group audio")
+
+	keys := b.Start("exec mcpttctl doctor --keys pedal")
+	pedal.SetKey(keyF1, true)
+	keys.AwaitLine("KEY_F1 down")
+
+	watch := b.Start("exec " + doctor + " --watch")
+	watch.AwaitLine("Remedy")
+	b.press(pttLine)
+	watch.AwaitLine("input 1 (ptt) ACTIVE")
+	noise := b.Start("exec aplay -D hw:Loopback,0,0" + rawFormat + "/dev/urandom")
+	watch.AwaitLine("microphone -5 dBFS")
+	watch.Signal(syscall.SIGINT)
+	noise.Signal(syscall.SIGKILL)
+	if status := watch.Wait(); status != 0 {
+		b.t.Errorf("doctor --watch exited with %d", status)
+	}
+	noise.Wait()
+
+	b.radio("ana", noSound+gpioInput(pttLine, "ptt")).AwaitLine("msg=floor-granted")
+	contains(b.t, b.Run(doctor), "The radio is running", "input 1 (ptt) ACTIVE", "[mcpttd]", "Nothing is wrong")
+
+	b.Run("ip link set wlan0 up; iw dev wlan0 set power_save on; mcpttctl init --user ana --interface wlan0 --capture none -c /tmp/wifi.toml")
+	contains(b.t, b.Run("! mcpttctl doctor -c /tmp/wifi.toml"), "no carrier", "iw dev wlan0 set power_save off")
+}
+
+func initForAUser(b board) {
+	b.Start(`exec su nobody -c 'PATH=/usr/local/bin:$PATH; mkdir /tmp/home; cd /tmp/home
+		mcpttctl init --user cy --interface lo --capture none --playback none && exec mcpttd -c mcpttd.toml'`).AwaitLine("link=up")
+	contains(b.t, b.Run("mcpttctl doctor -c /tmp/home/mcpttd.toml"), "The radio is running")
+}

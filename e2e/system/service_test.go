@@ -1,0 +1,177 @@
+//go:build system
+
+package system
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/rig/speech"
+)
+
+const serviceConfig = "/etc/mcpttd/mcpttd.toml"
+
+// TestService follows one board from installing the package to purging it.
+func TestService(t *testing.T) {
+	t.Parallel()
+	first, dir := release(t, "arm64.deb"), t.TempDir()
+	run(t, filepath.Join(scratch, "export"), `make dist VERSION=1.0.0 TARGETS=arm64 DIST="$1"`, dir)
+	machine := guest.Boot(t, guest.Options{Systemd: true, Steady: true})
+	machine.WriteFile("/first.deb", readFile(t, first))
+	machine.WriteFile("/next.deb", readFile(t, filepath.Join(dir, "mcpttd_1.0.0_arm64.deb")))
+
+	tell(t, machine, []story{
+		{"it waits for an identity", installs},
+		{"after init it is ready", becomesReady},
+		{"it is hardened", isHardened},
+		{"it carries a call through its devices", usesItsDevices},
+		{"it reloads", reloads},
+		{"it erases its keys", erasesKeys},
+		{"a crash unkeys the transmitter", crashUnkeys},
+		{"the watchdog restarts it", watchdogRestarts},
+		{"an upgrade keeps configuration and state", upgrades},
+		{"it works on a read-only root", readOnlyRoot},
+		{"it is removed and purged", isRemoved},
+	})
+}
+
+func (b board) property(name string) string {
+	return strings.TrimSpace(b.Run("systemctl show --value -p " + name + " mcpttd"))
+}
+
+// journal follows the service's log from now on.
+func (b board) journal() *guest.Process {
+	p := b.Start("exec journalctl -f -n 1 -o cat -u mcpttd")
+	p.NextLine()
+	return p
+}
+
+// configure restarts the service with the file that init wrote, and more, for one story.
+func (b board) configure(more string) {
+	b.WriteFile(serviceConfig, append(b.ReadFile("/initial.toml"), more...))
+	b.Run("systemctl restart mcpttd")
+	b.t.Cleanup(func() { b.Run("cp /initial.toml " + serviceConfig) })
+}
+
+func installs(b board) {
+	contains(b.t, b.Run("dpkg -i /first.deb"), "mcpttctl init")
+	contains(b.t, b.Run("systemctl show mcpttd"), "ActiveState=inactive", "ConditionResult=no", "UnitFileState=enabled", "NRestarts=0")
+	contains(b.t, b.Run("! mcpttctl doctor"), "mcpttctl init")
+}
+
+func becomesReady(b board) {
+	b.Run(fmt.Sprintf(`umask 077
+		mcpttctl init --user ana --interface lo --address %s --capture alsa:hw:Loopback,1,0 --playback alsa:hw:Loopback,0,1
+		cp %s /initial.toml
+		systemctl start mcpttd`, addresses["ana"], serviceConfig))
+	contains(b.t, b.Run("mcpttctl doctor"), "The radio is running", "Nothing is wrong")
+}
+
+func isHardened(b board) {
+	verdict := b.Run("systemd-analyze verify --man=no mcpttd.service; systemd-analyze security --threshold=29 mcpttd.service")
+	b.t.Log(verdict[strings.LastIndex(verdict, "Overall"):])
+	process := "/proc/" + b.property("MainPID")
+	contains(b.t, b.Run("cat "+process+"/status; stat -c %U "+process+"; cut -d ' ' -f 19 "+process+"/stat"),
+		"CapEff:\t0000000000000000\n", "Seccomp:\t2\n", "\nmcpttd\n-15\n")
+}
+
+func usesItsDevices(b board) {
+	keys, pedal := b.keys()
+	b.configure(gpioInput(pttLine, "ptt") + pedalInput + cm108Input +
+		fmt.Sprintf("[[output]]\ndriver = 'led'\ndevice = %q\nsignal = 'transmit'\n", pedal.LED))
+	b.awaitInputs("mcpttctl ")
+	log := b.journal()
+	b.speakInto(log, b.radio("ben", recordsToFile), speech.Sentence(b.t, 0))
+	for _, set := range keys {
+		pedal.AwaitLit(false)
+		set(true)
+		log.AwaitLine("msg=floor-granted")
+		pedal.AwaitLit(true)
+		set(false)
+	}
+}
+
+func reloads(b board) {
+	b.configure("")
+	log, process := b.journal(), b.property("MainPID")
+	b.Run("mcpttctl group call")
+	log.AwaitLine("msg=call-started")
+
+	b.Run(`printf '[[group]]\nid = "sip:medics@example.org"\naddress = "239.77.0.2"\n' >>` + serviceConfig + "; systemctl reload mcpttd")
+	log.AwaitLine("msg=reloaded")
+	b.Run("echo 'volum = 3' >>" + serviceConfig + "; ! systemctl reload mcpttd")
+	log.AwaitLine("unknown key")
+
+	contains(b.t, b.Run("mcpttctl status"), "medics", "S3")
+	if b.property("MainPID") != process {
+		b.t.Error("the radio was restarted")
+	}
+}
+
+func erasesKeys(b board) {
+	const file = "/var/lib/mcpttd/crew.keys"
+	b.Run("mcpttctl keys new-group " + file + `; echo 'keys = "` + file + `"' >>` + serviceConfig)
+	contains(b.t, b.Run("! mcpttctl doctor"), "chown mcpttd: "+file)
+	b.Run("chown mcpttd: " + file)
+	b.configure(fmt.Sprintf("keys = %q\n", file))
+	b.Run("mcpttctl keys erase; test ! -e " + file)
+}
+
+func crashUnkeys(b board) {
+	cm108 := b.PlugCM108()
+	b.configure(cm108Keying)
+	b.keepTalking()
+	cm108.AwaitPin(3, true)
+	// A restart would release the pin too, so hold that back.
+	b.Run(`mkdir /run/systemd/system/mcpttd.service.d
+		printf '[Service]\nRestart=no\n' >/run/systemd/system/mcpttd.service.d/once.conf
+		systemctl daemon-reload
+		kill -KILL ` + b.property("MainPID"))
+	cm108.AwaitPin(3, false)
+	b.Run("rm -r /run/systemd/system/mcpttd.service.d; systemctl daemon-reload")
+}
+
+func watchdogRestarts(b board) {
+	b.configure("")
+	fed := b.property("WatchdogTimestampMonotonic")
+	b.Await("the radio to feed the watchdog", func() bool { return b.Run("sleep 1") == "" && b.property("WatchdogTimestampMonotonic") != fed })
+	log := b.journal()
+	b.Run("kill -STOP " + b.property("MainPID"))
+	log.AwaitLine("Watchdog timeout")
+	log.AwaitLine("radio started")
+	contains(b.t, b.Run("mcpttctl status"), "sip:ana@example.org")
+}
+
+func upgrades(b board) {
+	b.configure("# the operator's own\n")
+	before := string(b.ReadFile(serviceConfig))
+	b.Run("mcpttctl volume 70; dpkg -i /next.deb")
+	contains(b.t, b.Run("mcpttctl status --json"), `"1.0.0"`)
+	contains(b.t, b.Run("mcpttctl volume"), "70")
+	if after := string(b.ReadFile(serviceConfig)); after != before {
+		b.t.Errorf("the configuration is now:\n%s", after)
+	}
+}
+
+func readOnlyRoot(b board) {
+	// The test's own files go to /tmp, once the service has started without it.
+	b.configure(gpioInput(pttLine, "ptt"))
+	b.Run("systemctl stop mcpttd; mount -o remount,ro /")
+	defer b.Run("mount -o remount,rw /")
+	b.Run("systemctl start mcpttd; ! touch /var/lib/mcpttd/file")
+	b.Run("mount -t tmpfs tmpfs /tmp")
+	log := b.journal()
+	b.Run("mcpttctl volume 80")
+	log.AwaitLine("read-only file system")
+	b.speakInto(log, b.radio("ben", recordsToFile), speech.Sentence(b.t, 1))
+}
+
+func isRemoved(b board) {
+	b.Run("dpkg -r mcpttd; test -e " + serviceConfig + "; ! systemctl is-active mcpttd")
+	if left := b.Run("dpkg -P mcpttd >/dev/null; find /etc /usr /var/lib -name '*mcptt*'"); left != "" {
+		b.t.Errorf("a purge left:\n%s", left)
+	}
+}
