@@ -189,6 +189,7 @@ func doctorOnABoard(b board) {
 	b.PlugCM108()
 	settings := "capture = 'alsa:hw:Loopback,1,0'\nplayback = 'alsa:hw:Loopback,0,1'\n" + gpioInput(pttLine, "ptt") + gpioOutput(keyingLine, "keying")
 	b.WriteFile("/tmp/ana.toml", configuration("ana", settings))
+	b.Run("rm -f /tmp/ana.sock")
 	const doctor = "mcpttctl doctor -c /tmp/ana.toml"
 
 	contains(b.t, b.Run("! "+doctor), "wlan0", "alsa:Loopback", guest.Chip, `"pedal"`, "KEY_F1", "/dev/hidraw0", pedal.LED,

@@ -5,6 +5,7 @@ package system
 import (
 	"fmt"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -30,7 +31,7 @@ func TestService(t *testing.T) {
 		{"it carries a call through its devices", usesItsDevices},
 		{"it reloads", reloads},
 		{"it erases its keys", erasesKeys},
-		{"a crash unkeys the transmitter", crashUnkeys},
+		{"a crash unkeys the transmitter, and it never gives up", crashUnkeys},
 		{"the watchdog restarts it", watchdogRestarts},
 		{"an upgrade keeps configuration and state", upgrades},
 		{"it works on a read-only root", readOnlyRoot},
@@ -125,13 +126,19 @@ func crashUnkeys(b board) {
 	b.configure(cm108Keying)
 	b.keepTalking()
 	cm108.AwaitPin(3, true)
-	// A restart would release the pin too, so hold that back.
-	b.Run(`mkdir /run/systemd/system/mcpttd.service.d
-		printf '[Service]\nRestart=no\n' >/run/systemd/system/mcpttd.service.d/once.conf
-		systemctl daemon-reload
-		kill -KILL ` + b.property("MainPID"))
+	// With this file the radio cannot start again, which would release the pin too.
+	b.Run("echo 'half an edit' >" + serviceConfig + "; kill -KILL " + b.property("MainPID"))
 	cm108.AwaitPin(3, false)
-	b.Run("rm -r /run/systemd/system/mcpttd.service.d; systemctl daemon-reload")
+
+	const systemdsUsualLimit = 5
+	b.Await("more restarts than usual", func() bool {
+		restarts, err := strconv.Atoi(b.property("NRestarts"))
+		must(b.t, err)
+		return restarts > systemdsUsualLimit
+	})
+	log := b.journal()
+	b.Run("cp /initial.toml " + serviceConfig)
+	log.AwaitLine("radio started")
 }
 
 func watchdogRestarts(b board) {

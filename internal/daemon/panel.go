@@ -19,16 +19,10 @@ const (
 	panelSources          = "panel "
 )
 
-// Idle sets every configured output idle, for the service manager to run after a crash.
-func Idle(path string) error {
-	cfg, err := config.Load(path)
-	if err != nil {
-		return err
-	}
-	return panel.Idle(cfg)
-}
-
 func (d *daemon) openPanel() {
+	if err := noteOutputs(d.settings.cfg.Outputs); err != nil {
+		d.log().Warn("after a crash, only the outputs that the configuration then names will be released", "error", err)
+	}
 	var opened *panel.Panel // read on the loop only
 	opened = panel.Open(d.settings.cfg, func(e panel.Event) {
 		d.post(func() {
