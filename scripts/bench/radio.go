@@ -1,0 +1,93 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/rig/station"
+)
+
+const bitrate = 12650
+
+// network makes a network and that many hosts on it.
+func (b *bench) network(count int) (*netns.Network, []*netns.Host, error) {
+	network, err := netns.New()
+	if err != nil {
+		return nil, nil, err
+	}
+	b.later(func() error { network.Close(); return nil })
+	hosts := make([]*netns.Host, count)
+	for i := range hosts {
+		if hosts[i], err = network.AddHost(); err != nil {
+			return nil, nil, err
+		}
+	}
+	return network, hosts, nil
+}
+
+// A radio is a daemon with its default settings, but for FIFOs and no tones.
+type radio struct{ *station.Station }
+
+func (b *bench) newRadio(name string, host *netns.Host, more ...station.Settings) (radio, error) {
+	s, err := station.New(station.Config{Name: name, Programs: b.programs, Host: host, Settings: station.Settings{
+		"audio.capture": "pipe:microphone", "audio.playback": "pipe:speaker", "audio.codec": nil, "audio.bitrate": bitrate,
+	}.With(more...)})
+	if err == nil {
+		b.later(s.Close)
+	}
+	return radio{s}, err
+}
+
+func (r radio) process() process { return process(r.PID()) }
+
+func (r radio) switchOn(ctx context.Context) error {
+	if err := r.Start(ctx); err != nil {
+		return err
+	}
+	_, err := r.AwaitStatus(ctx, func(s api.Status) bool { return s.Link == api.LinkUp })
+	return err
+}
+
+// startRadios switches a radio on in each of two hosts.
+func (b *bench) startRadios(ctx context.Context, hosts []*netns.Host, more ...station.Settings) (pair [2]radio, err error) {
+	for i, name := range [...]string{"ana", "ben"} {
+		if pair[i], err = b.newRadio(name, hosts[i], more...); err != nil {
+			return pair, err
+		}
+	}
+	return pair, errors.Join(pair[0].switchOn(ctx), pair[1].switchOn(ctx))
+}
+
+func (r radio) do(ctx context.Context, action api.Action) error {
+	return r.Client.Do(ctx, api.Command{Action: action})
+}
+
+// awaitFloor waits for the floor of the first group's call.
+func (r radio) awaitFloor(ctx context.Context, state api.FloorState) error {
+	_, err := r.AwaitStatus(ctx, func(s api.Status) bool { return s.Groups[0].Floor == state })
+	return err
+}
+
+// radioPath starts a talker and a listener.
+func (b *bench) radioPath(ctx context.Context, hosts []*netns.Host, more ...station.Settings) (p path, pair [2]radio, err error) {
+	if pair, err = b.startRadios(ctx, hosts, more...); err != nil {
+		return p, pair, err
+	}
+	talker, listener := pair[0], pair[1]
+	p.talker, p.listener = talker.process(), listener.process()
+	if p.microphone, err = b.openFIFO(talker.Path("microphone")); err != nil {
+		return p, pair, err
+	}
+	p.speaker, err = b.openFIFO(listener.Path("speaker"))
+	return p, pair, err
+}
+
+// takeFloor returns once the first radio has the floor, and the second knows it.
+func takeFloor(ctx context.Context, pair [2]radio) error {
+	if err := pair[0].do(ctx, api.PTTPress); err != nil {
+		return err
+	}
+	return errors.Join(pair[0].awaitFloor(ctx, api.HasPermission), pair[1].awaitFloor(ctx, api.HasNoPermission))
+}

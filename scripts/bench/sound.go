@@ -1,0 +1,136 @@
+package main
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"os"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"mcpttd/internal/likeness"
+	"mcpttd/internal/rig/speech"
+	"mcpttd/media"
+	"mcpttd/media/dsp"
+)
+
+const frameBytes = 2 * media.FrameSamples
+
+// script returns what is said in every trial: each sentence after a short pause.
+func script() ([]int16, error) {
+	pause := make([]int16, 15*media.FrameSamples)
+	said := slices.Clone(pause)
+	for n := range speech.Sentences {
+		sentence, err := speech.Say(speech.Text(n))
+		if err != nil {
+			return nil, err
+		}
+		said = slices.Concat(said, sentence, pause)
+	}
+	return said, nil
+}
+
+// openFIFO opens both ends of a FIFO, made if need be, so that neither side waits for the other.
+func (b *bench) openFIFO(path string) (*os.File, error) {
+	if err := unix.Mkfifo(path, 0o600); err != nil && !errors.Is(err, os.ErrExist) {
+		return nil, os.NewSyscallError("mkfifo", err)
+	}
+	fifo, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err == nil {
+		b.later(fifo.Close)
+	}
+	return fifo, err
+}
+
+// speak writes as a microphone does that was opened at start: each frame once
+// its last sample has been spoken.
+func speak(ctx context.Context, microphone io.Writer, said []int16, start time.Time) error {
+	raw, err := binary.Append(nil, binary.LittleEndian, said)
+	if err != nil {
+		return err
+	}
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	due := start
+	for frame := range slices.Chunk(raw, frameBytes) {
+		// time.Sleep may be a millisecond late.
+		for due = due.Add(media.FrameTime); time.Now().Before(due); {
+			_ = unix.Nanosleep(new(unix.NsecToTimespec(int64(time.Until(due)))), nil) // the loop covers an interruption
+		}
+		if _, err := microphone.Write(frame); err != nil || ctx.Err() != nil {
+			return errors.Join(err, ctx.Err())
+		}
+	}
+	return nil
+}
+
+// A recording is what came out of a speaker's FIFO, a frame at a time.
+type recording struct {
+	pcm     []int16
+	arrived []time.Duration // of each frame, since the speaking began
+}
+
+func record(speaker *os.File, start, end time.Time) (r recording, err error) {
+	if err := speaker.SetReadDeadline(end); err != nil {
+		return r, err
+	}
+	var raw [frameBytes]byte
+	for {
+		if _, err := io.ReadFull(speaker, raw[:]); errors.Is(err, os.ErrDeadlineExceeded) {
+			return r, nil
+		} else if err != nil {
+			return r, err
+		}
+		r.arrived = append(r.arrived, time.Since(start))
+		for sample := range slices.Chunk(raw[:], 2) {
+			r.pcm = append(r.pcm, int16(binary.LittleEndian.Uint16(sample)))
+		}
+	}
+}
+
+// played is the sound of a speaker that plays each frame as soon as it can, from
+// when the speaking began. It is silent when it has none, but forgives a frame
+// that is only as late as a scheduler makes it.
+func (r recording) played() (pcm []int16) {
+	const forgiven = 5 * time.Millisecond
+	for i, at := range r.arrived {
+		if gap := media.Samples(at) - len(pcm); gap > media.Samples(forgiven) {
+			pcm = append(pcm, make([]int16, gap)...)
+		}
+		pcm = append(pcm, r.pcm[i*media.FrameSamples:][:media.FrameSamples]...)
+	}
+	return pcm
+}
+
+// mouthToEar is the mean time from the speaking of a sample to its leaving the
+// FIFO. Each loud half second is found in the recording by cross-correlation,
+// so it is exact on a link that loses nothing.
+func (r recording) mouthToEar(said []int16) (time.Duration, error) {
+	const (
+		piece   = 25 * media.FrameSamples
+		reach   = 15 * media.FrameSamples
+		loudest = -35 // dBFS, of a pause
+	)
+	var sum time.Duration
+	var frames int
+	for at := 0; at+piece+reach <= min(len(said), len(r.pcm)); at += piece {
+		if dsp.Level(said[at:at+piece]) < loudest {
+			continue
+		}
+		from := max(0, at-reach)
+		found := from + media.Samples(likeness.Delay(said[at:at+piece], r.pcm[from:at+piece+reach]))
+		for i := 0; i < piece && found+i >= 0 && found+i < len(r.pcm); i += media.FrameSamples {
+			left := r.arrived[(found+i)/media.FrameSamples] + media.Duration(int64((found+i)%media.FrameSamples))
+			sum += left - media.Duration(int64(at+i))
+			frames++
+		}
+	}
+	if frames == 0 || likeness.Score(said, r.pcm) < likeness.Threshold {
+		return 0, errors.New("the speech did not arrive")
+	}
+	return sum / time.Duration(frames), nil
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/rig/station"
+)
+
+const (
+	// settleTime lets the work of starting, and of the last over, come to an end.
+	settleTime = 5 * time.Second
+	// standbyTime holds several announcements and a refresh of the memberships.
+	standbyTime = time.Minute
+)
+
+// A watch is two radios that wait on a network of their own.
+type watch struct {
+	groups int
+	inCall bool
+
+	pair   [2]radio
+	before [2]int64
+}
+
+func standby(ctx context.Context, b *bench) (rows []row, err error) {
+	watches := []*watch{{groups: 1}, {groups: 1, inCall: true}, {groups: config.MaxGroups}, {groups: config.MaxGroups, inCall: true}}
+	for _, w := range watches {
+		if err := w.start(ctx, b); err != nil {
+			return nil, err
+		}
+	}
+	if err := sleep(ctx, settleTime); err != nil {
+		return nil, err
+	}
+	for _, w := range watches {
+		for i, r := range w.pair {
+			if w.before[i], err = r.process().switches(); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if err := sleep(ctx, standbyTime); err != nil {
+		return nil, err
+	}
+	for _, w := range watches {
+		r, err := w.result(ctx)
+		if err != nil {
+			return nil, err
+		}
+		rows = append(rows, r)
+	}
+	return rows, nil
+}
+
+func (w *watch) start(ctx context.Context, b *bench) error {
+	groups := make([]station.Settings, w.groups)
+	for i := range groups {
+		groups[i] = station.Group(fmt.Sprint("group", i+1), fmt.Sprint("239.77.0.", i+1))
+	}
+	_, hosts, err := b.network(2)
+	if err != nil {
+		return err
+	}
+	if w.pair, err = b.startRadios(ctx, hosts, station.Settings{"group": groups}); err != nil || !w.inCall {
+		return err
+	}
+	_, err = shortOver(ctx, w.pair[0], w.pair[1])
+	return err
+}
+
+// result is that of the radio that woke more.
+func (w *watch) result(ctx context.Context) (row, error) {
+	var rate float64
+	for i, r := range w.pair {
+		after, err := r.process().switches()
+		if err != nil {
+			return row{}, err
+		}
+		rate = max(rate, float64(after-w.before[i])/standbyTime.Seconds())
+		status, err := r.Client.Status(ctx)
+		if err != nil {
+			return row{}, err
+		}
+		if floor := status.Groups[0].Floor; w.inCall != (floor == api.Silence) {
+			return row{}, fmt.Errorf("%s's floor is in %s", r.Name, floor)
+		}
+	}
+	measure := fmt.Sprintf("Standby wake-ups, %d groups", w.groups)
+	if w.groups == 1 {
+		measure = "Standby wake-ups, 1 group"
+	}
+	if w.inCall {
+		measure += ", in a call"
+	}
+	return row{measure, "at most 2 a second", fmt.Sprintf("%.2f a second", rate), "", rate <= 2}, nil
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}
