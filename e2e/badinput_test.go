@@ -157,7 +157,7 @@ func (f forger) next() (netip.AddrPort, []byte) {
 
 func TestFloodOfDamagedAndForgedDatagrams(t *testing.T) {
 	const datagrams, limitKiB = 100_000, 32 << 10
-	s := newSite(t, settings{"timers.group.refresh": "60s", "timers.floor.t206": "10m"})
+	s := newSite(t, settings{"timers.group.refresh": "60s"})
 	alice := s.prepare("alice", twoGroups, settings{"private.answer": "manual"}).microphone(ladder)
 	alice.Programs = shipped(t)
 	alice.SwitchOn()
@@ -213,7 +213,7 @@ func (r *radio) request(text string) net.Conn {
 }
 
 func TestRudeClientsHarmNobody(t *testing.T) {
-	s := newSite(t, settings{"timers.floor.t206": "10m"})
+	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob", twoGroups)
 	alice.Do("ptt", "press")
 	bob.talkerIs(alice)

@@ -77,7 +77,7 @@ func TestConsoleOperatesARadio(t *testing.T) {
 }
 
 func TestConsoleOutlivesTheDaemonAndNeverLeavesItKeyed(t *testing.T) {
-	s := newSite(t, settings{"timers.floor.t206": "10m"})
+	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
 	screen := alice.openConsole()
 	must(t, alice.Stop())

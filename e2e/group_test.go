@@ -256,3 +256,16 @@ func TestStuckKeyIsCutOff(t *testing.T) {
 	bob.floorIs(api.Silence)
 	bob.tells(flood, alice)
 }
+
+// Nobody says anything, so all that alice plays is her go-ahead.
+func TestGoAheadToneStaysOffTheAir(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.radio("alice", settings{"audio.tones": true}), s.radio("bob")
+	alice.heardNothing()
+	alice.Do("ptt", "press")
+	alice.awaitSound()
+	bob.talkerIs(alice)
+	alice.Do("ptt", "release")
+	bob.burstOf(alice)
+	bob.heardNothing()
+}

@@ -18,7 +18,7 @@ type settings = station.Settings
 // library, which the race detector does not slow down.
 var steady = settings{
 	"audio.codec": "amr-wb", "audio.jitter_min": "120ms", "audio.jitter_max": "1s", "audio.keep_speech": "5s",
-	"timers.group.t1": "500ms", "timers.floor.t201": "200ms", "timers.floor.t205": "400ms",
+	"timers.group.t1": "500ms", "timers.floor.t201": "200ms", "timers.floor.t205": "400ms", "timers.floor.t206": "10m",
 	"timers.private.t1": "400ms", "timers.private.t3": "400ms", "timers.private.t4": "400ms",
 	"counters.c1": 10, "counters.c4": 10,
 }

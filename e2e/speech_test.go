@@ -13,7 +13,7 @@ import (
 	"mcpttd/internal/rig/station"
 )
 
-// words is something to say, of about a second and a half.
+// words is something to say, of under two seconds.
 type words string
 
 const (
@@ -51,7 +51,7 @@ func (r *radio) begin(pcm []int16) (wait func() error) {
 func (r *radio) chatter(w words) (stop func()) {
 	r.t.Helper()
 	ctx, cancel := context.WithCancel(r.t.Context())
-	pcm := slices.Repeat(w.speech(r.t), 18)
+	pcm := slices.Repeat(w.speech(r.t), 30)
 	r.ForgetEvents()
 	go func() { _ = r.Client.Say(ctx, pcm) }() // the events tell how it ends
 	r.Next(api.EventFloorGranted)

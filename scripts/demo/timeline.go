@@ -123,6 +123,9 @@ func (m *member) describe(e api.Event) string {
 		}
 		return "has the floor:\n“" + m.words + "”"
 	case api.EventFloorTaken:
+		if e.User == "" { // voice came first, and the name follows
+			return ""
+		}
 		return "listening to " + names.User(e.User)
 	case api.EventFloorDenied:
 		return "is refused the floor (" + string(e.Reason) + ")"

@@ -1,0 +1,44 @@
+package daemon
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+)
+
+func TestSnifferTellsProtectedPacketsFromClearOnes(t *testing.T) {
+	var (
+		voice = slices.Concat([]byte{0x80, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 9}, bytes.Repeat([]byte{0xff}, 160))
+		floor = []byte{0x82, 204, 0, 2, 0, 0, 0, 9, 'M', 'C', 'P', 'T'}
+		tag   = bytes.Repeat([]byte{0xaa}, 16)
+		mki   = []byte{0x01, 0x23, 0x45, 0x67, 0x07, 0x65, 0x43, 0x21}
+
+		srtp  = slices.Concat(voice, tag, mki, []byte{0, 0, 0, 0})
+		srtcp = slices.Concat(floor, tag, []byte{0x80, 0, 0, 1}, mki)
+	)
+	for name, c := range map[string]struct {
+		kind   packetKind
+		packet []byte
+		want   bool
+	}{
+		"clear voice":     {voicePacket, voice, false},
+		"clear floor":     {floorPacket, floor, false},
+		"protected voice": {voicePacket, srtp, true},
+		"protected floor": {floorPacket, srtcp, true},
+	} {
+		if got := new(sniffer).protected(c.kind, c.packet); got != c.want {
+			t.Errorf("%s: protected = %v", name, got)
+		}
+		for size := range min(len(c.packet), 32) {
+			if new(sniffer).protected(c.kind, c.packet[:size]) {
+				t.Errorf("%s: its first %d octets pass for protected", name, size)
+			}
+		}
+	}
+
+	var s sniffer
+	s.protected(floorPacket, floor)
+	if s.protected(voicePacket, srtp) {
+		t.Error("a clear talker's packet, which ends like a protected one by chance, was taken for one")
+	}
+}
