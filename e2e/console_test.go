@@ -56,11 +56,11 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	stop := bob.chatter(flood)
 	screen.shows("bob is talking")
 	stop()
-	alice.floorIs(api.Silence)
+	alice.floorIsFree()
 	screen.press("Space")
 	bob.plays(ladder.speech(t))
 	screen.press("Escape")
-	bob.floorIs(api.Silence)
+	bob.floorIsFree()
 
 	bob.Do("text", "send", "At the gate")
 	bob.Do("alert", "raise")
@@ -91,5 +91,5 @@ func TestConsoleOutlivesTheDaemonAndNeverLeavesItKeyed(t *testing.T) {
 	must(t, err)
 	must(t, syscall.Kill(pid, syscall.SIGKILL))
 	alice.expect(api.EventFloorEnded, "released")
-	bob.floorIs(api.Silence)
+	bob.floorIsFree()
 }

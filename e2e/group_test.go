@@ -96,7 +96,7 @@ func TestKeyAndMicrophoneByTheCommandLine(t *testing.T) {
 	alice.heardNothing()
 
 	alice.Do("ptt", "release")
-	bob.floorIs(api.Silence)
+	bob.floorIsFree()
 	bob.Do("say", "reply.wav")
 	alice.hears(bob, flood)
 }
@@ -253,7 +253,7 @@ func TestStuckKeyIsCutOff(t *testing.T) {
 	alice.Do("ptt", "press")
 	alice.Next(api.EventFloorWarning)
 	alice.expect(api.EventFloorEnded, "time-limit")
-	bob.floorIs(api.Silence)
+	bob.floorIsFree()
 	bob.tells(flood, alice)
 }
 

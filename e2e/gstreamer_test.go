@@ -50,7 +50,7 @@ func TestRadioPlaysGStreamer(t *testing.T) {
 	alice, host := s.radio("alice"), s.host()
 	alice.Do("group", "call")
 	alice.inCall(api.Basic)
-	alice.floorIs(api.Silence)
+	alice.floorIsFree()
 	must(t, alice.WriteWAV("said.wav", flood.speech(t)))
 	talker := host.Command("gst-launch-1.0", strings.Fields(fmt.Sprintf(`-q filesrc location=said.wav ! wavparse
 		! voamrwbenc band-mode=2 ! rtpamrpay pt=%d ! udpsink host=%s port=%d bind-address=%s multicast-iface=%s`,

@@ -61,7 +61,7 @@ func TestLinkRecovers(t *testing.T) {
 			alice.skip()
 			alice.plays(flood.speech(t))
 			stop()
-			alice.floorIs(api.Silence)
+			alice.floorIsFree()
 			alice.tells(ladder, bob)
 			bob.calls(alice)
 		})

@@ -72,7 +72,7 @@ func TestSIGTERMEndsCalls(t *testing.T) {
 	alice.chatter(ladder)
 	bob.talkerIs(alice)
 	must(t, alice.Stop())
-	bob.floorIs(api.Silence)
+	bob.floorIsFree()
 	eventually(t, "bob has logged a Floor Release", func() bool { return strings.Contains(bob.Log(), "Floor Release") })
 	if _, err := os.Stat(alice.Socket()); err == nil {
 		t.Error("the socket is left behind")

@@ -255,7 +255,7 @@ func TestSecretsShowNowhere(t *testing.T) {
 		tail := secret[1][len(secret[1])-16:]
 		raw, err := hex.DecodeString(tail)
 		must(t, err)
-		if strings.Contains(strings.ToLower(shown), tail) || strings.Contains(shown, strings.Trim(fmt.Sprint(raw), "[]")) {
+		if strings.Contains(strings.ToLower(shown), tail) || strings.Contains(shown, strings.Trim(fmt.Sprintf("%d", raw), "[]")) {
 			t.Errorf("%.3s is shown", secret[0])
 		}
 	}

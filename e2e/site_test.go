@@ -125,9 +125,9 @@ func (r *radio) inCall(callType api.CallType) api.GroupStatus {
 	}))
 }
 
-func (r *radio) floorIs(state api.FloorState) {
+func (r *radio) floorIsFree() {
 	r.t.Helper()
-	r.Until("the floor is "+string(state), func(s api.Status) bool { return crew(s).Floor == state })
+	r.Until("the floor is free", func(s api.Status) bool { return crew(s).Floor == api.Silence })
 }
 
 func (r *radio) talkerIs(talker *radio) {

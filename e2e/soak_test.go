@@ -19,6 +19,8 @@ import (
 var (
 	soakTime = flag.Duration("soak.time", 3*time.Minute, "how long the radios are kept busy")
 	soakSeed = flag.Uint64("soak.seed", 1, "chooses what happens to them")
+	// At the usual 100, garbage takes minutes to fill the least heap of 4 MiB, and would look like a leak or hide one.
+	soakGOGC = flag.Int("soak.gogc", 10, "the daemons' GOGC")
 )
 
 const (
@@ -36,7 +38,7 @@ var gauges = []struct {
 	unit  float64
 	noise float64
 }{
-	{"process_resident_memory_bytes", 1 << 20, 3},
+	{"process_resident_memory_bytes", 1 << 20, 2},
 	{"go_goroutines", 1, 3},
 	{"process_open_fds", 1, 2},
 }
@@ -52,9 +54,12 @@ func TestSoak(t *testing.T) {
 	k := soak{site: newSite(t), random: rand.New(rand.NewPCG(*soakSeed, 0)), done: map[string]int{}}
 	k.common = settings{"audio.codec": "amr-wb"} // the default timers
 	for i := range soakRadios {
-		k.radios = append(k.radios, k.radio(fmt.Sprint("radio", i), station.Crew(settings{"queueing": true})))
+		r := k.prepare(fmt.Sprint("radio", i), station.Crew(settings{"queueing": true}))
+		r.Wrapper = []string{"env", fmt.Sprint("GOGC=", *soakGOGC)}
+		r.SwitchOn()
+		k.radios = append(k.radios, r)
 	}
-	// A heap takes a while to reach its working size, so the first third only warms up.
+	// The first third only fills what is bounded, such as the speech kept for replay.
 	k.churn(*soakTime / 3)
 	before := k.measure()
 	k.churn(*soakTime * 2 / 3)

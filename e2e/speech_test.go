@@ -98,17 +98,11 @@ func (r *radio) plays(pcm []int16) (played []int16) {
 }
 
 // hears waits until a talker's burst has ended, and checks that it held the words.
-func (r *radio) hears(talker *radio, w words) []int16 {
-	r.t.Helper()
-	return r.hearsSpeech(talker, w.speech(r.t))
-}
-
-func (r *radio) hearsSpeech(talker *radio, pcm []int16) []int16 {
+func (r *radio) hears(talker *radio, w words) {
 	r.t.Helper()
 	r.burstOf(talker)
-	played := r.plays(pcm)
+	played := r.plays(w.speech(r.t))
 	r.checked += len(played)
-	return played
 }
 
 func (r *radio) burstOf(talker *radio) api.Reception {

@@ -120,20 +120,20 @@ func (e *endpoint) deliver(from netip.Addr, packet []byte) error {
 	if !s.Address.IsMulticast() && from != s.Address && from != s.Signalling {
 		return core.ErrUnexpected
 	}
-	clear, author, err := s.unprotect(e.kind, e.scratch[:0], packet)
+	plain, author, err := s.unprotect(e.kind, e.scratch[:0], packet)
 	if err != nil {
 		return err
 	}
 	if s.protector != nil {
-		e.scratch = clear
+		e.scratch = plain
 	}
 	switch e.kind {
 	case voicePacket:
-		return d.receiveVoice(s, clear)
+		return d.receiveVoice(s, plain)
 	case reportPacket:
-		return d.voice.ReceiveReport(s.stream(), clear)
+		return d.voice.ReceiveReport(s.stream(), plain)
 	default:
-		in := datagram{data: append([]byte(nil), clear...), from: from, session: s.ID}
+		in := datagram{data: append([]byte(nil), plain...), from: from, session: s.ID}
 		if s.protector != nil {
 			in.author = new(author)
 		}

@@ -133,7 +133,7 @@ func (s *session) send(kind packetKind, packet []byte) {
 	s.daemon.counters.send(err)
 }
 
-func (s *session) unprotect(kind packetKind, scratch, packet []byte) (clear []byte, author secure.Author, err error) {
+func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {
 	switch {
 	case s.protector == nil:
 		if s.sniffer == nil || !s.sniffer.protected(kind, packet) {
@@ -144,14 +144,14 @@ func (s *session) unprotect(kind packetKind, scratch, packet []byte) (clear []by
 		}
 		return nil, author, secure.ErrUnknownKey
 	case kind == voicePacket:
-		clear, author, err = s.protector.UnprotectRTP(scratch, packet)
+		plain, author, err = s.protector.UnprotectRTP(scratch, packet)
 	default:
-		clear, author, err = s.protector.UnprotectRTCP(scratch, packet)
+		plain, author, err = s.protector.UnprotectRTCP(scratch, packet)
 	}
 	if keyMismatch(err) {
 		s.warnOfKey("%s: another radio's key does not match this one's, so it cannot be heard (%v)", err)
 	}
-	return clear, author, err
+	return plain, author, err
 }
 
 func keyMismatch(err error) bool {

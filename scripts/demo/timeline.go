@@ -96,7 +96,7 @@ func (t *timeline) tell(until time.Time) {
 func (t *timeline) add(l line) {
 	for i, like := range t.pending {
 		if like.text == l.text && like.at.Sub(l.at).Abs() < together {
-			t.pending[i].who = append(like.who, l.who...)
+			t.pending[i].who = slices.Concat(like.who, l.who)
 			return
 		}
 	}
