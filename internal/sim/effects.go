@@ -49,6 +49,9 @@ func (r *Radio) carryOut(e core.Effect) {
 		w.Send(&Packet{Protocol: Floor, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Floor), Class: s.Class, Data: e.Data})
 	case core.OpenMedia:
 		r.sessions = append(r.sessions, e.Session)
+		if r.PortsBusy {
+			r.later(0, func() { r.core.MediaFailed(r.now(), e.Session.ID) })
+		}
 	case core.SetClass:
 		r.session(e.Session).Class = e.Class
 	case core.CloseMedia:

@@ -42,6 +42,7 @@ type Radio struct {
 type Hardware struct {
 	ClockOffset time.Duration
 	Lacks       []media.Codec
+	PortsBusy   bool // no session can be opened
 	// KMS names who issued its identity keys. Two radios with the same one can protect a call.
 	KMS     string
 	KeyTime time.Duration // that the arithmetic of a private call's key takes
@@ -146,6 +147,23 @@ func (r *Radio) SetLink(up bool) {
 		r.core.SetLink(r.now(), core.Link{Up: up, IPv4: r.IPv4, IPv6: r.IPv6})
 		return nil
 	})
+}
+
+// ChangeAddress moves the radio to another subnet.
+func (r *Radio) ChangeAddress() {
+	v4, v6 := r.IPv4.As4(), r.IPv6.As16()
+	v4[1]++
+	v6[1]++
+	r.IPv4, r.IPv6 = netip.AddrFrom4(v4), netip.AddrFrom16(v6)
+	r.SetLink(r.linkUp)
+}
+
+// SSRC returns the radio's SSRC in its latest session, or zero if it has none.
+func (r *Radio) SSRC() uint32 {
+	if !r.On() || len(r.sessions) == 0 {
+		return 0
+	}
+	return r.sessions[len(r.sessions)-1].SSRC
 }
 
 // SetMicrophone breaks or mends the microphone.

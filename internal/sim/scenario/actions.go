@@ -1,10 +1,8 @@
 package scenario
 
 import (
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -70,6 +68,7 @@ var plainActions = map[string]func(*sim.Radio) error{
 	"restart":          func(r *sim.Radio) error { r.SwitchOff(); r.SwitchOn(); return nil },
 	"link-down":        func(r *sim.Radio) error { r.SetLink(false); return nil },
 	"link-up":          func(r *sim.Radio) error { r.SetLink(true); return nil },
+	"changes-address":  func(r *sim.Radio) error { r.ChangeAddress(); return nil },
 	"microphone-fails": func(r *sim.Radio) error { return r.SetMicrophone(false) },
 	"microphone-works": func(r *sim.Radio) error { return r.SetMicrophone(true) },
 	"has-position":     func(r *sim.Radio) error { return r.SetPosition(&api.Position{Latitude: 48.858, Longitude: 2.294}) },
@@ -97,6 +96,8 @@ func (s *story) perform(r *sim.Radio, words []string) error {
 		return err
 	case verb == "injects" && len(rest) >= 3:
 		return s.inject(r, rest[0], rest[1], strings.Join(rest[2:], ""))
+	case verb == "sends":
+		return s.send(r, rest)
 	case verb == "text" && len(rest) > 1 && rest[0] == "send":
 		request := api.TextRequest{Text: strings.Join(rest[1:], " ")}
 		if len(rest) > 3 && rest[1] == "--to" {
@@ -142,32 +143,6 @@ func parseCommand(words []string) (api.Command, error) {
 	return c, nil
 }
 
-// inject has a radio send octets of the scenario's choosing, to another radio or to a group.
-func (s *story) inject(r *sim.Radio, protocol, target, octets string) error {
-	data, err := hex.DecodeString(octets)
-	if err != nil {
-		return syntaxf("%v", err)
-	}
-	var address netip.Addr
-	var floorPort uint16
-	if i := slices.IndexFunc(r.Config.Groups, func(g config.Group) bool { return g.Name == target }); i >= 0 {
-		address, floorPort = r.Config.Groups[i].Address, r.Config.Groups[i].FloorPort
-	} else if to, err := s.radio(target); err == nil {
-		address, floorPort = to.AddressToward(s.groups[0].Address), to.Config.Private.FloorPort
-	} else {
-		return err
-	}
-	switch protocol {
-	case "monp":
-		s.world.Send(&sim.Packet{Protocol: sim.MONP, From: r, To: netip.AddrPortFrom(address, r.Config.Link.Port), Data: data})
-	case "floor":
-		s.world.Send(&sim.Packet{Protocol: sim.Floor, From: r, To: netip.AddrPortFrom(address, floorPort), Data: data})
-	default:
-		return syntaxf("write `RADIO injects monp|floor TARGET HEX`")
-	}
-	return nil
-}
-
 // configure applies KEY=VALUE pairs: the configuration's own keys, a group's
 // keys under its name, and the few that describe the radio's hardware.
 func (s *story) configure(r *sim.Radio, pairs []string) error {
@@ -191,6 +166,8 @@ func (s *story) set(r *sim.Radio, cfg *config.Config, key, value string) (err er
 		r.ClockOffset, err = time.ParseDuration(value)
 	case key == "key-time":
 		r.KeyTime, err = time.ParseDuration(value)
+	case key == "ports-busy":
+		r.PortsBusy, err = strconv.ParseBool(value)
 	case key == "kms":
 		r.KMS = value
 	case key == "lacks":

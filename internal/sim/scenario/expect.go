@@ -46,6 +46,9 @@ func (s *story) insist(words []string) error {
 
 func (s *story) check(r *sim.Radio, words []string) error {
 	plain, pairs := split(words)
+	if err := checkFieldNames(pairs); err != nil {
+		return err
+	}
 	if len(plain) == 0 {
 		return checkCall(r, pairs)
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -53,6 +54,31 @@ func fieldsOf[T described](value T) fields {
 	return f
 }
 
+// fieldNames lists every field of a message, a status or an event.
+var fieldNames = slices.Concat(
+	strings.Fields("dscp so_priority to codec sender caller callee change_user change_time mode confirm probe_response "+
+		"location key indicator priority cause queued"),
+	jsonNames[api.Event](), jsonNames[api.GroupStatus](), jsonNames[api.PrivateStatus](), jsonNames[api.Alert](), jsonNames[api.Peer]())
+
+func jsonNames[T any]() (names []string) {
+	for _, field := range reflect.VisibleFields(reflect.TypeFor[T]()) {
+		if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// checkFieldNames refuses a misspelt field, which would always be `none` and always be counted 0 times.
+func checkFieldNames(pairs []string) error {
+	for _, pair := range pairs {
+		if key, _, _ := strings.Cut(pair, "="); !slices.Contains(fieldNames, key) {
+			return syntaxf("there is no field %q", key)
+		}
+	}
+	return nil
+}
+
 func (f fields) set(key string, values ...string) {
 	for i, v := range values {
 		if strings.HasPrefix(v, "sip:") {
@@ -98,7 +124,7 @@ func (f fields) matches(pairs []string) bool {
 }
 
 func packetFields(p *sim.Packet) fields {
-	f := fields{"dscp": strconv.Itoa(int(p.Class.DSCP)), "to": "peer"}
+	f := fields{"dscp": strconv.Itoa(int(p.Class.DSCP)), "so_priority": strconv.Itoa(int(p.Class.Priority)), "to": "peer"}
 	if p.To.Addr().IsMulticast() {
 		f["to"] = "group"
 	}

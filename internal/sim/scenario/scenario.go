@@ -83,10 +83,8 @@ type record struct {
 
 // Run runs a scenario with the invariants checked at every step. Its error is a *Failure.
 func Run(text string, options Options) (Result, error) {
-	s := &story{Options: options, world: sim.New(options.Seed), records: map[*sim.Radio]*record{}, defaults: options.Settings}
-	s.world.Check = true
-	s.world.Network.Lose = s.loses
-	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
+	s := &story{Options: options}
+	s.newWorld()
 	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		words := strings.Fields(line)
@@ -106,8 +104,25 @@ func Run(text string, options Options) (Result, error) {
 			return s.Result, f
 		}
 	}
-	s.Elapsed = s.world.Now()
+	s.Elapsed += s.world.Now()
 	return s.Result, nil
+}
+
+func (s *story) newWorld() {
+	*s = story{Options: s.Options, Result: s.Result, world: sim.New(s.Seed), records: map[*sim.Radio]*record{}, defaults: s.Settings}
+	s.world.Check = true
+	s.world.Network.Lose = s.loses
+	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
+}
+
+// begin handles `story TITLE`, which starts afresh, so that a file can hold several.
+func (s *story) begin(title []string) error {
+	if len(title) == 0 {
+		return syntaxf("write `story TITLE`")
+	}
+	s.Elapsed += s.world.Now()
+	s.newWorld()
+	return nil
 }
 
 func (s *story) do(words []string) error {

@@ -2,6 +2,8 @@ package scenario
 
 import (
 	"errors"
+	"fmt"
+	"maps"
 	"math"
 	"regexp"
 	"slices"
@@ -25,6 +27,7 @@ var validName = regexp.MustCompile(`^[a-z][a-z0-9]{0,31}$`)
 
 // statements are the lines that do not begin with radios.
 var statements = map[string]func(*story, []string) error{
+	"story":     (*story).begin,
 	"groups":    (*story).declareGroups,
 	"set":       (*story).setDefaults,
 	"radios":    (*story).addRadios,
@@ -40,7 +43,7 @@ var statements = map[string]func(*story, []string) error{
 }
 
 // reserved lists the words that cannot name a radio.
-var reserved = []string{"all", "nobody", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
+var reserved = []string{"all", "nobody", "story", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
 
 func (s *story) declareGroups(words []string) error {
 	names, pairs := split(words)
@@ -201,19 +204,30 @@ func (s *story) loses(p *sim.Packet, to *sim.Radio) bool {
 	return p == s.lostOne
 }
 
+// The messages by their names in a story.
+var (
+	monpTypes  = typesByName(monp.GroupProbe, monp.VideoCarrier)
+	floorTypes = typesByName(floor.Request, floor.PositionInfo)
+)
+
+func typesByName[T monp.Type | floor.Type](first, last T) map[string]T {
+	types := map[string]T{}
+	for t := first; t <= last; t++ {
+		if name := sim.Slug(fmt.Sprint(t)); !strings.ContainsAny(name, "0123456789") { // one with no name has a number
+			types[name] = t
+		}
+	}
+	return types
+}
+
 // checkMessage refuses a misspelt name, with which a check could never fail.
 func checkMessage(name string) error {
-	names := []string{"voice"}
-	for t := monp.GroupProbe; t <= monp.VideoCarrier; t++ {
-		names = append(names, sim.Slug(t.String()))
+	_, isMONP := monpTypes[name]
+	if _, isFloor := floorTypes[name]; isMONP || isFloor || name == "voice" {
+		return nil
 	}
-	for _, t := range []floor.Type{floor.Request, floor.Granted, floor.Taken, floor.Deny, floor.Release, floor.PositionRequest, floor.PositionInfo} {
-		names = append(names, sim.Slug(t.String()))
-	}
-	if !slices.Contains(names, name) {
-		return syntaxf("there is no message %q; the messages are %s", name, strings.Join(names, ", "))
-	}
-	return nil
+	names := slices.Concat(slices.Sorted(maps.Keys(monpTypes)), slices.Sorted(maps.Keys(floorTypes)))
+	return syntaxf("there is no message %q; the messages are %s and voice", name, strings.Join(names, ", "))
 }
 
 // windDown has every user leave everything, and checks that the radios then come wholly to rest.
