@@ -206,7 +206,7 @@ func (g *Group) Expire(now Instant) []Effect {
 		}
 	}
 	if g.expired(&g.tx) { // 10.2.2.4.2.2
-		g.sendProbe()
+		g.sendProbe(g.wanted)
 		g.tx = g.after(g.cfg.Tx)
 	}
 	if g.expired(&g.ty) { // 10.2.2.4.3.8
@@ -235,12 +235,15 @@ func (g *Group) enter(s GroupState) {
 	g.state, g.groupTimers, g.nextAnnouncement = s, groupTimers{}, nextAnnouncement{}
 }
 
-func (g *Group) sendProbe() { g.send(monp.Message{Type: monp.GroupProbe, Group: g.cfg.Group}) }
+// sendProbe asks for the group's call. The call type does not travel, but sets the packet's priority.
+func (g *Group) sendProbe(t monp.CallType) {
+	g.send(monp.Message{Type: monp.GroupProbe, Group: g.cfg.Group, CallType: t})
+}
 
 func (g *Group) probe(wanted monp.CallType, sdp string) {
 	g.enter(GroupProbing)
 	g.wanted, g.ownSDP = wanted, sdp
-	g.sendProbe()
+	g.sendProbe(wanted)
 	g.tx, g.t1 = g.after(g.cfg.Tx), g.after(g.cfg.T1)
 }
 

@@ -75,7 +75,7 @@ func (g *Group) Seek(now Instant) []Effect {
 	g.begin(now)
 	switch {
 	case g.state == GroupIdle && g.cfg.Remedies:
-		g.sendProbe()
+		g.sendProbe(monp.BasicCall)
 	case g.state == GroupInCall:
 		g.correct()
 	}

@@ -82,7 +82,8 @@ type privateCall struct {
 	peerSDP, emergencySDP string
 	reoffer               monp.Message // an upgrade that awaits Answer or Refuse
 	lastReply             monp.Message
-	crossingUntil         timer // a request that crossed this user's may still be on its way
+	requestedAt           time.Duration // by the peer
+	crossingUntil         timer         // a request that crossed this user's may still be on its way
 	c1, c2, c4, cfp6      int
 }
 

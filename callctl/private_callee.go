@@ -18,7 +18,8 @@ func (p *Private) requested(m monp.Message) (handled bool) {
 	default: // the peer's request prevails, or it has restarted and knows nothing of the old call
 		p.end(Replaced)
 	}
-	p.open(PrivatePending, privateCall{id: m.CallID, callType: m.CallType, mode: m.Mode, caller: p.cfg.Peer, peerSDP: m.SDP})
+	p.open(PrivatePending, privateCall{id: m.CallID, callType: m.CallType, mode: m.Mode, caller: p.cfg.Peer,
+		peerSDP: m.SDP, requestedAt: p.now.Mono})
 	p.notify(Notice{Kind: Offered, Call: p.Current()})
 	return true
 }
@@ -51,9 +52,10 @@ func (p *Private) Refuse(now Instant, reason monp.Reason) []Effect {
 		p.reoffer = monp.Message{}
 		p.send(p.rejection(reason))
 	case p.state == PrivatePending && p.stage == preparing:
-		m := p.rejection(reason)
-		p.end(CauseOf(reason))
-		p.reply(m) // the caller is still repeating, so a loss mends itself
+		p.reject(reason)
+		if p.now.Mono == p.requestedAt { // the caller is still repeating, so a loss mends itself
+			p.farewells = repeater{}
+		}
 	}
 	return p.effects
 }

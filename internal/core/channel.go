@@ -167,19 +167,18 @@ func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
 	if c == nil || ssrc == c.SSRC {
 		return
 	}
-	if g := c.group; g != nil {
-		if ssrc == g.trailing && now.Mono < g.trailingUntil {
-			return
-		}
-		if c.isBroadcast() {
-			g.broadcasts.Voice(r.instant())
-		}
+	if g := c.group; g != nil && ssrc == g.trailing && now.Mono < g.trailingUntil {
+		return
 	}
 	if c.floor != nil {
 		r.applyFloor(c, c.floor.Voice(now.Mono, ssrc))
 	}
 	if c.Duplex() || c.talker.ssrc == ssrc {
 		c.lastHeard = now.Mono
+	}
+	// The group call's talkers use the same ports, and must not keep a broadcast alive.
+	if c.isBroadcast() && c.talker.user == c.call.Originator {
+		c.group.broadcasts.Voice(r.instant())
 	}
 }
 
@@ -230,7 +229,7 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 
 // ssrcTaken handles a message with this radio's SSRC. If another user has it too, this radio draws anew.
 func (r *Radio) ssrcTaken(c *channel, byOther bool) error {
-	if g := c.group; byOther && g.newCalls.Take(r.now.Mono, newCalls) {
+	if g := c.group; byOther && g.newCalls.take(r.now.Mono, monp.BasicCall) {
 		r.closeChannel(c)
 		r.tuneGroup(g)
 		r.startFloor(g.channel, nil)

@@ -217,7 +217,7 @@ func (r *Radio) raiseAlert(g *group) error {
 	if err := firstError(r.needPublished("an alert"), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
 		return err
 	}
-	r.saveAlert(g, true)
+	r.saveAlert(g.cfg.ID, true)
 	r.applyAlerts(g, g.alerts.Raise(r.instant()))
 	return nil
 }
@@ -233,8 +233,14 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 			continue
 		}
 		if effects, err := g.alerts.Cancel(r.instant()); err == nil {
-			r.saveAlert(g, false)
+			r.saveAlert(g.cfg.ID, false)
 			r.applyAlerts(g, effects)
+			result = nil
+		}
+	}
+	for id, saved := range r.saved.Groups {
+		if everywhere && saved.Alert { // its group has been removed, and the alert would return with it
+			r.saveAlert(id, false)
 			result = nil
 		}
 	}

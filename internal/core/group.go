@@ -37,8 +37,9 @@ type group struct {
 	trailing      uint32
 	trailingUntil time.Duration
 
-	newCalls, newAlerts, seeks Bucket
-	nextSeek                   time.Duration
+	newCalls         callBuckets
+	newAlerts, seeks Bucket
+	nextSeek         time.Duration
 }
 
 func (r *Radio) groupByID(id monp.GroupID) *group {
@@ -58,7 +59,7 @@ func (r *Radio) newGroup(cfg config.Group) *group {
 		alerts:     callctl.NewAlerts(r.alertConfig(cfg)),
 	}
 	g.alerts.SetLocation(position.Location(r.location))
-	if r.saved.Alert == cfg.ID && r.cfg.Link.Dialect == monp.Published {
+	if r.saved.Groups[cfg.ID].Alert && r.cfg.Link.Dialect == monp.Published {
 		r.applyAlerts(g, g.alerts.Raise(r.instant()))
 	}
 	if r.link.Up {
@@ -89,11 +90,11 @@ func (r *Radio) configureGroups() {
 		}
 	}
 	r.groups = groups
-	selected := r.saved.Selected
-	if r.selected != nil {
-		selected = r.selected.cfg.ID
+	if r.selected == nil {
+		r.selected = cmp.Or(r.groupByID(r.saved.Selected), groups[0])
+	} else if r.selected = r.groupByID(r.selected.cfg.ID); r.selected == nil {
+		r.selectGroup(groups[0]) // the user must know that the key now goes elsewhere
 	}
-	r.selected = cmp.Or(r.groupByID(selected), groups[0])
 }
 
 func sameTransport(a, b config.Group) bool {
@@ -194,7 +195,7 @@ func (r *Radio) admit(g *group, m monp.Message) error {
 	if _, err := r.describe(g, m.SDP); err != nil {
 		return err
 	}
-	if (known.ID != m.CallID || known.Originator != m.Originator) && !g.newCalls.Take(r.now.Mono, newCalls) {
+	if (known.ID != m.CallID || known.Originator != m.Originator) && !g.newCalls.take(r.now.Mono, m.CallType) {
 		return ErrOverload
 	}
 	return nil

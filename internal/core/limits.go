@@ -3,6 +3,8 @@ package core
 import (
 	"errors"
 	"time"
+
+	"mcpttd/monp"
 )
 
 // Reasons for dropping a datagram that is well formed.
@@ -29,7 +31,21 @@ var (
 	seeks         = Rate{Every: time.Second, Burst: 4}              // in each group
 )
 
-type limits struct{ signalReplies, floorReplies, privateCalls Bucket }
+type limits struct {
+	signalReplies, floorReplies Bucket
+	callReplies                 Bucket // those of the user's private call, which others must not use up
+	privateCalls                callBuckets
+}
+
+// callBuckets counts urgent calls apart, so that a flood of others keeps none out.
+type callBuckets struct{ ordinary, urgent Bucket }
+
+func (b *callBuckets) take(now time.Duration, t monp.CallType) bool {
+	if t.Outranks(monp.BasicCall) {
+		return b.urgent.Take(now, newCalls)
+	}
+	return b.ordinary.Take(now, newCalls)
+}
 
 // Rate allows Burst actions at once, and one more every so often.
 type Rate struct {

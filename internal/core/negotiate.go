@@ -218,7 +218,7 @@ func (r *Radio) privatePath(p *privateCall, sdp string) (Path, bool) {
 	}
 	if p.own.FloorPort == 0 || theirs.FloorPort == 0 {
 		// The peer may decline floor control, but only this user opens this microphone.
-		p.consented = p.consented && (p.own.FloorPort == 0 || p.channel != nil)
+		p.consented = p.consented && (p.own.FloorPort == 0 || p.channel != nil && p.channel.Duplex())
 		path.Local.Floor, path.Remote.Floor = 0, 0
 	}
 	return path, true

@@ -18,12 +18,12 @@ const MaxVolume = 200
 func (r *Radio) save() { r.emit(SaveState{r.saved}) }
 
 // editGroup changes what is saved for a group. Earlier copies of the state are left as they were.
-func (r *Radio) editGroup(g *group, edit func(*store.Group)) {
-	saved := r.saved.Groups[g.cfg.ID]
+func (r *Radio) editGroup(id monp.GroupID, edit func(*store.Group)) {
+	saved := r.saved.Groups[id]
 	edit(&saved)
 	groups := map[monp.GroupID]store.Group{}
 	maps.Copy(groups, r.saved.Groups)
-	groups[g.cfg.ID] = saved
+	groups[id] = saved
 	r.saved.Groups = groups
 	r.save()
 }
@@ -64,30 +64,25 @@ func (r *Radio) setGroupVolume(g *group, percent *int) error {
 	if err := checkVolume(percent); err != nil {
 		return err
 	}
-	r.editGroup(g, func(s *store.Group) { s.Volume = new(*percent) })
+	r.editGroup(g.cfg.ID, func(s *store.Group) { s.Volume = new(*percent) })
 	return nil
 }
 
 func (r *Radio) setMuted(g *group, muted bool) {
-	r.editGroup(g, func(s *store.Group) { s.Muted = &muted })
+	r.editGroup(g.cfg.ID, func(s *store.Group) { s.Muted = &muted })
 }
 
-func (r *Radio) saveAlert(g *group, raised bool) {
-	if raised {
-		r.saved.Alert = g.cfg.ID
-	} else if r.saved.Alert == g.cfg.ID {
-		r.saved.Alert = ""
-	}
-	r.save()
+func (r *Radio) saveAlert(id monp.GroupID, raised bool) {
+	r.editGroup(id, func(s *store.Group) { s.Alert = raised })
 }
 
 // forgetOverridden lets a newly edited setting of a group take effect.
 func (r *Radio) forgetOverridden(g *group, next config.Group) {
 	if next.Volume != g.cfg.Volume {
-		r.editGroup(g, func(s *store.Group) { s.Volume = nil })
+		r.editGroup(g.cfg.ID, func(s *store.Group) { s.Volume = nil })
 	}
 	if next.Mute != g.cfg.Mute {
-		r.editGroup(g, func(s *store.Group) { s.Muted = nil })
+		r.editGroup(g.cfg.ID, func(s *store.Group) { s.Muted = nil })
 	}
 }
 

@@ -62,6 +62,12 @@ func (r *Radio) privateWith(peer monp.UserID) *privateCall {
 	return nil
 }
 
+// isUsersCall reports whether the user's present or latest call is with a peer.
+func (r *Radio) isUsersCall(peer monp.UserID) bool {
+	p := r.privateWith(peer)
+	return p != nil && p.taken
+}
+
 // newPrivate adds a machine. At the limit it drops the oldest that is not the user's call.
 func (r *Radio) newPrivate(peer monp.UserID) *privateCall {
 	if len(r.privates) >= maxPrivates {
@@ -119,7 +125,7 @@ func (r *Radio) receivePrivate(m monp.Message, from netip.Addr, multicast bool) 
 	}
 	p := r.privateWith(peer)
 	if m.Type == monp.PrivateSetup && (p == nil || p.control.Current().ID != m.CallID) {
-		if r.stopping || !r.limits.privateCalls.Take(r.now.Mono, newCalls) {
+		if r.stopping || !r.limits.privateCalls.take(r.now.Mono, m.CallType) {
 			return ErrOverload
 		}
 		if p == nil {

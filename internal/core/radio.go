@@ -230,10 +230,10 @@ func (r *Radio) begin(now Time) *Radio {
 
 // settle ends every input. It draws the conclusions that span machines.
 func (r *Radio) settle() {
-	r.advanceTurn()
 	for _, g := range r.groups {
-		r.endFinishedBroadcast(g)
+		r.endFinishedBroadcast(g) // first, or a press that waits would be refused in it
 	}
+	r.advanceTurn()
 	r.forgetIdlePrivates()
 	r.scan()
 }

@@ -35,7 +35,8 @@ func (c *channel) scanPriority() int {
 	return int(c.group.cfg.ScanPriority)
 }
 
-// wanted reports whether the user wants to hear a channel's talker. An emergency gets through a mute.
+// wanted reports whether the user wants to hear a channel's talker. A volume
+// of zero is a mute, and an emergency gets through either.
 func (r *Radio) wanted(c *channel) bool {
 	if c.group == nil || c.call.Type == monp.EmergencyCall {
 		return true
@@ -43,7 +44,7 @@ func (r *Radio) wanted(c *channel) bool {
 	// A broadcast that the user has not taken still arrives on the group call's ports.
 	broadcast, state := c.group.broadcasts.Current()
 	declined := state == callctl.BroadcastPending || state == callctl.BroadcastIgnoring
-	return !r.muted(c.group) && !(declined && c.talker.user == broadcast.Originator)
+	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && !(declined && c.talker.user == broadcast.Originator)
 }
 
 // outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
@@ -70,8 +71,8 @@ func (r *Radio) scan() {
 			continue
 		}
 		s := Source{Session: c.ID, SSRC: c.talker.ssrc, User: cmp.Or(c.Peer, c.talker.user), Gain: 100}
-		if c.group != nil {
-			s.Gain = r.groupVolume(c.group)
+		if g := c.group; g != nil && (r.groupVolume(g) > 0 || c.call.Type != monp.EmergencyCall) {
+			s.Gain = r.groupVolume(g)
 		}
 		s.Silent = c != best && !(r.cfg.Audio.Mix && r.wanted(c))
 		sources = append(sources, s)

@@ -19,17 +19,21 @@ func (r *Radio) ReceiveSignal(now Time, from netip.Addr, multicast bool, data []
 	if err := bound(&m); err != nil {
 		return fmt.Errorf("%v: %w", m.Type, err)
 	}
-	defer r.limitReplies(len(r.effects))
+	first, allowance := len(r.effects), &r.limits.signalReplies
 	switch {
 	case m.Type == monp.VideoCarrier:
 	case m.Type.IsPrivate():
 		err = r.receivePrivate(m, from, multicast)
+		if peer, _ := r.peerIn(m, multicast); err == nil && r.isUsersCall(peer) {
+			allowance = &r.limits.callReplies
+		}
 	case r.stopping:
 	case m.Type == monp.DataCarrier:
 		err = r.receiveText(m, from)
 	default:
 		err = r.receiveGroup(m, from)
 	}
+	r.limitReplies(first, allowance)
 	if err != nil {
 		return fmt.Errorf("%v: %w", m.Type, err)
 	}
@@ -54,10 +58,10 @@ func bound(m *monp.Message) error {
 }
 
 // limitReplies drops the datagrams among the latest effects that are over the rate.
-func (r *Radio) limitReplies(first int) {
+func (r *Radio) limitReplies(first int, allowance *Bucket) {
 	kept := r.effects[:first]
 	for _, e := range r.effects[first:] {
-		if _, reply := e.(SendSignal); !reply || r.limits.signalReplies.Take(r.now.Mono, signalReplies) {
+		if _, reply := e.(SendSignal); !reply || allowance.Take(r.now.Mono, signalReplies) {
 			kept = append(kept, e)
 		}
 	}

@@ -91,8 +91,8 @@ func validText(t api.Text) bool { return t.ID != "" && t.From != "" }
 // maxVolume is the highest volume, in percent.
 const maxVolume = 200
 
-// stateRecord is one line of the state file. It sets Selected, Alert, Volume,
-// or a Group with its Volume or Muted.
+// stateRecord is one line of the state file. It sets Selected, one Alert,
+// Volume, or a Group with its Volume or Muted.
 type stateRecord struct {
 	Selected monp.GroupID `json:"selected,omitempty"`
 	Alert    monp.GroupID `json:"alert,omitempty"`
@@ -106,9 +106,15 @@ func (r stateRecord) valid() bool {
 }
 
 func (s State) records() []stateRecord {
-	records := []stateRecord{{Alert: s.Alert}, {Selected: s.Selected}, {Volume: s.Volume}}
+	var records []stateRecord
+	for _, id := range s.alerts() {
+		records = append(records, stateRecord{Alert: id})
+	}
+	records = append(records, stateRecord{Selected: s.Selected}, stateRecord{Volume: s.Volume})
 	for _, id := range slices.Sorted(maps.Keys(s.Groups)) {
-		records = append(records, stateRecord{Group: id, Volume: s.Groups[id].Volume, Muted: s.Groups[id].Muted})
+		if g := s.Groups[id]; g.Volume != nil || g.Muted != nil {
+			records = append(records, stateRecord{Group: id, Volume: g.Volume, Muted: g.Muted})
+		}
 	}
 	return slices.DeleteFunc(records, func(r stateRecord) bool { return !r.valid() })
 }
@@ -118,11 +124,13 @@ func stateOf(records []stateRecord) State {
 	for _, r := range records {
 		switch {
 		case r.Alert != "":
-			s.Alert = r.Alert
+			g := s.Groups[r.Alert]
+			g.Alert = true
+			s.Groups[r.Alert] = g
 		case r.Selected != "":
 			s.Selected = r.Selected
 		case r.Group != "":
-			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted}
+			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted, Alert: s.Groups[r.Group].Alert}
 		case r.Volume != nil:
 			s.Volume = r.Volume
 		}

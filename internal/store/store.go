@@ -5,8 +5,10 @@ package store
 
 import (
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -32,7 +34,6 @@ const (
 // the configuration decides it.
 type State struct {
 	Selected monp.GroupID
-	Alert    monp.GroupID // the group in which this user's alert is raised
 	Volume   *int
 	Groups   map[monp.GroupID]Group
 }
@@ -41,6 +42,12 @@ type State struct {
 type Group struct {
 	Volume *int
 	Muted  *bool
+	Alert  bool // this user's alert is raised there
+}
+
+// alerts lists the groups in which the alert is raised, in order.
+func (s State) alerts() []monp.GroupID {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.Groups)), func(id monp.GroupID) bool { return !s.Groups[id].Alert })
 }
 
 // Store saves state and texts. Its methods are safe for concurrent use.
@@ -54,8 +61,8 @@ type Store struct {
 	mu       sync.Mutex
 	newState func() []byte
 	newTexts func() []byte
-	alert    monp.GroupID
-	urgent   bool // the alert has changed
+	alerts   []monp.GroupID
+	urgent   bool // the alerts have changed
 }
 
 // Open returns a store for dir, which it creates, and what was saved there.
@@ -75,7 +82,7 @@ func Open(dir string, warn func(file string, err error)) (*Store, State, []api.T
 	}
 	state := stateOf(load(&s.state, stateFormat, stateRecord.valid))
 	texts := load(&s.texts, textsFormat, validText)
-	s.alert = state.Alert
+	s.alerts = state.alerts()
 	if os.MkdirAll(dir, dirMode) != nil || unix.Access(dir, unix.W_OK) != nil {
 		// Try a write, so that the warning comes now and not with the first alert.
 		s.state.onDisk = nil
@@ -85,15 +92,15 @@ func Open(dir string, warn func(file string, err error)) (*Store, State, []api.T
 	return s, state, texts
 }
 
-// SaveState saves state soon, and at once if its alert has changed. It does
+// SaveState saves state soon, and at once if an alert has changed. It does
 // not wait for the disk, and keeps no reference to state.
 func (s *Store) SaveState(state State) {
-	content := encode(stateFormat, state.records())
+	content, alerts := encode(stateFormat, state.records()), state.alerts()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.newState = func() []byte { return content }
-	s.urgent = s.urgent || state.Alert != s.alert
-	s.alert = state.Alert
+	s.urgent = s.urgent || !slices.Equal(alerts, s.alerts)
+	s.alerts = alerts
 	s.signal()
 }
 

@@ -34,8 +34,8 @@ const crew, medics, bob = "sip:crew@example.org", "sip:medics@example.org", "sip
 
 var (
 	date        = time.Date(2026, 3, 14, 9, 26, 53, 0, time.UTC)
-	sampleState = State{Selected: medics, Alert: crew, Volume: new(0), Groups: map[monp.GroupID]Group{
-		crew: {Volume: new(150), Muted: new(false)}, medics: {Muted: new(true)},
+	sampleState = State{Selected: medics, Volume: new(0), Groups: map[monp.GroupID]Group{
+		crew: {Volume: new(150), Muted: new(false), Alert: true}, medics: {Muted: new(true)},
 	}}
 	sampleTexts = []api.Text{
 		{
@@ -138,11 +138,15 @@ func TestWritesRarelyButAlertsAtOnce(t *testing.T) {
 		if got := read(t, dir, StateFile); !bytes.Contains(got, []byte("199")) {
 			t.Errorf("the last change was not saved: %s", got)
 		}
-		for _, alert := range []monp.GroupID{crew, "", medics, "", crew} {
-			o.SaveState(State{Alert: alert})
+		for _, alerts := range [][]monp.GroupID{{crew}, {}, {medics}, {crew, medics}, {crew}} {
+			state := State{Groups: map[monp.GroupID]Group{}}
+			for _, id := range alerts {
+				state.Groups[id] = Group{Alert: true}
+			}
+			o.SaveState(state)
 			synctest.Wait()
-			if got := open(t, dir).state.Alert; got != alert {
-				t.Errorf("the disk has alert %q, want %q", got, alert)
+			if got := open(t, dir).state; !reflect.DeepEqual(got, state) {
+				t.Errorf("the disk has %+v, want %+v", got, state)
 			}
 		}
 	})
@@ -153,22 +157,22 @@ func TestDamageIsKeptAsideAndSalvaged(t *testing.T) {
 	lastLine := bytes.LastIndexByte(good[:len(good)-1], '\n') + 1
 	for name, c := range map[string]struct {
 		content []byte
-		alert   monp.GroupID
+		alert   bool
 	}{
-		"empty":            {nil, ""},
-		"zeros":            {make([]byte, 4096), ""},
-		"other JSON":       {[]byte("[1]"), ""},
-		"cut in a line":    {good[:len(good)-9], crew},
-		"cut after a line": {good[:lastLine], crew},
-		"header":           {good[5:], crew},
-		"absurd value":     {bytes.Replace(good, []byte("150"), []byte("999"), 1), crew},
-		"huge":             {append(bytes.Clone(good), make([]byte, 2*maxFileBytes)...), crew},
+		"empty":            {nil, false},
+		"zeros":            {make([]byte, 4096), false},
+		"other JSON":       {[]byte("[1]"), false},
+		"cut in a line":    {good[:len(good)-9], true},
+		"cut after a line": {good[:lastLine], true},
+		"header":           {good[5:], true},
+		"absurd value":     {bytes.Replace(good, []byte("150"), []byte("999"), 1), true},
+		"huge":             {append(bytes.Clone(good), make([]byte, 2*maxFileBytes)...), true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := version1(t)
 			check(t, os.WriteFile(filepath.Join(dir, StateFile), c.content, 0o600))
 			o := open(t, dir)
-			if o.state.Alert != c.alert || len(o.texts) != 2 || !strings.Contains(o.warnings()[StateFile], "damaged") {
+			if o.state.Groups[crew].Alert != c.alert || len(o.texts) != 2 || !strings.Contains(o.warnings()[StateFile], "damaged") {
 				t.Errorf("got %+v, %d texts, %v", o.state, len(o.texts), o.warnings())
 			}
 			if !bytes.Equal(read(t, dir, StateFile+".damaged-1"), c.content) {
@@ -222,7 +226,7 @@ func TestFullOrReadOnlyDisk(t *testing.T) {
 			o := open(t, disk.Dir)
 			o.SaveState(State{Selected: "x"})
 			synctest.Wait()
-			if !strings.Contains(o.warnings()[StateFile], cause) || o.state.Alert != crew ||
+			if !strings.Contains(o.warnings()[StateFile], cause) || !o.state.Groups[crew].Alert ||
 				!bytes.Equal(read(t, disk.Dir, StateFile), read(t, "testdata/v1", StateFile)) {
 				t.Errorf("%s: warnings %v, file %s", cause, o.warnings(), read(t, disk.Dir, StateFile))
 			}
@@ -265,7 +269,7 @@ func writeUntilKilled(dir string) {
 	fmt.Println("writing")
 	for n := 0; ; n++ {
 		id := monp.GroupID(fmt.Sprint(n))
-		s.SaveState(State{Selected: id, Alert: id})
+		s.SaveState(State{Selected: id, Groups: map[monp.GroupID]Group{id: {Alert: true}}})
 		time.Sleep(50 * time.Microsecond)
 	}
 }
@@ -287,7 +291,7 @@ func TestKilledAtAnyMoment(t *testing.T) {
 		_ = writer.Wait()
 
 		o := open(t, dir)
-		if files, _ := os.ReadDir(dir); o.state.Alert == "" || o.state.Alert != o.state.Selected || len(o.warnings()) > 0 || len(files) != 1 {
+		if files, _ := os.ReadDir(dir); !o.state.Groups[o.state.Selected].Alert || len(o.warnings()) > 0 || len(files) != 1 {
 			t.Fatalf("round %d: %+v, %v, %v", round, o.state, o.warnings(), files)
 		}
 	}

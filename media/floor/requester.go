@@ -158,8 +158,8 @@ func (p *Participant) grantedWhileQueued(m Message) {
 // claimWhileQueued handles voice or Floor Taken.
 func (p *Participant) claimWhileQueued(ssrc uint32, quiet time.Duration) {
 	switch {
-	case p.cfg.Remedies && p.running(t233) && !p.arbitrator.is(ssrc):
-		// The grantor gave up sooner than T233, and a third user has the floor.
+	case p.cfg.Remedies && p.running(t233) && (!p.arbitrator.is(ssrc) || p.now-p.heard >= quietForVoice):
+		// The grantor gave up sooner than T233, and it or a third user has taken the floor.
 		p.follow(ssrc)
 		p.forgotten()
 	case p.known(ssrc, quiet):
