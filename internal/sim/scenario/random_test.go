@@ -148,4 +148,10 @@ func runRandomStories(t *testing.T, first, count uint64) {
 	}
 }
 
-func TestRandomStories(t *testing.T) { runRandomStories(t, 1, 300) }
+func TestRandomStories(t *testing.T) {
+	if testing.Short() {
+		runRandomStories(t, 1, 20)
+	} else {
+		runRandomStories(t, 1, 300)
+	}
+}

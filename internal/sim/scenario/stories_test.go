@@ -84,7 +84,9 @@ func TestStories(t *testing.T) {
 					t.Fatal("the story checks nothing")
 				}
 				last := whole.Datagrams
-				if s.file == "limits.txt" { // the datagrams of a flood are all alike
+				if testing.Short() {
+					last = 0
+				} else if s.file == "limits.txt" { // the datagrams of a flood are all alike
 					last = min(last, 10)
 				}
 				for options.LoseNth = 0; options.LoseNth <= last; options.LoseNth++ {
