@@ -13,7 +13,6 @@ import (
 const MaxWAVDuration = 10 * time.Minute
 
 const (
-	maxWAVSamples  = int(MaxWAVDuration/time.Second) * SampleRate
 	maxWAVPreamble = 16 << 20 // bytes of tags and pictures before the sound
 	maxChannels    = 64
 	minRate        = 1000
@@ -39,24 +38,36 @@ const (
 // count, with integer, floating-point, A-law or mu-law samples. A file that was
 // streamed or cut short gives the sound it has. Sound longer than
 // [MaxWAVDuration] is an error.
-func ReadWAV(r io.Reader) ([]int16, error) {
+func ReadWAV(r io.Reader) ([]int16, error) { return ReadShortWAV(r, -1, MaxWAVDuration) }
+
+// ReadShortWAV is [ReadWAV] with a limit of the caller's. Given the file's size
+// in bytes, and not -1, it refuses a long one before decoding it, and takes no
+// more memory than the sound needs.
+func ReadShortWAV(r io.Reader, fileSize int64, limit time.Duration) ([]int16, error) {
 	r = bufio.NewReader(r)
-	f, size, err := readWAVHeader(r)
+	f, claimed, err := readWAVHeader(r)
 	if err != nil {
 		return nil, err
 	}
-	if size != 0 && size < streamedSize {
-		r = io.LimitReader(r, int64(size))
+	size := max(fileSize, 0)
+	if claimed != 0 && claimed < streamedSize {
+		r, size = io.LimitReader(r, int64(claimed)), min(size, int64(claimed))
+	}
+	tooLong := fmt.Errorf("WAV file is longer than %v", limit)
+	most := int64(limit / (time.Second / SampleRate))
+	expected := size / int64(f.blockSize()) * SampleRate / int64(f.rate)
+	if expected > most && size == int64(claimed) {
+		return nil, tooLong
 	}
 
-	var pcm []int16
+	pcm := make([]int16, 0, min(expected, most)+FrameSamples)
 	in := newImporter(f)
 	native := make([]byte, 1024*f.blockSize())
 	for err == nil {
 		var n int
 		n, err = io.ReadFull(r, native)
-		if pcm = in.convert(pcm, native[:n]); len(pcm) > maxWAVSamples {
-			return nil, fmt.Errorf("WAV file is longer than %v", MaxWAVDuration)
+		if pcm = in.convert(pcm, native[:n]); int64(len(pcm)) > most {
+			return nil, tooLong
 		}
 	}
 	if !isEOF(err) {

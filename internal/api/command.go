@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 )
 
 // Action is something a user asks of the radio. Its route is POST /v1/ACTION.
@@ -60,6 +61,9 @@ type Command struct {
 	Percent   *int   `json:"percent,omitempty"` // of volume, 0 to 200
 	Count     int    `json:"count,omitempty"`   // of transmissions to replay; 1 if absent
 }
+
+// MaxSpeech is the longest speech that a radio takes to say.
+const MaxSpeech = 4 * time.Minute
 
 // TextRequest asks for a text to be sent.
 type TextRequest struct {

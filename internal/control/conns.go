@@ -1,7 +1,6 @@
 package control
 
 import (
-	"context"
 	"net"
 	"slices"
 	"sync"
@@ -30,8 +29,8 @@ type conn struct {
 	waiting time.Time
 }
 
-func (l *fairListener) Accept() (net.Conn, error) {
-	accepted, err := l.Listener.Accept()
+func (l *fairListener) accept() (*conn, error) {
+	accepted, err := l.Accept()
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +67,14 @@ func (l *fairListener) admit(c *conn) (admitted bool, idlest *conn) {
 	return false, idlest
 }
 
+func (l *fairListener) closeAll() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, c := range l.conns {
+		c.Conn.Close()
+	}
+}
+
 func (c *conn) Close() error {
 	l := c.listener
 	l.mu.Lock()
@@ -82,15 +89,8 @@ func (c *conn) setWaiting(since time.Time) {
 	c.waiting = since
 }
 
-type connKey struct{}
-
-func withConn(ctx context.Context, c net.Conn) context.Context {
-	return context.WithValue(ctx, connKey{}, c)
-}
-
-// keep protects a request's connection from newcomers until done is called.
-func keep(ctx context.Context) (done func()) {
-	c := ctx.Value(connKey{}).(*conn)
+// keep protects the connection from newcomers until done is called.
+func (c *conn) keep() (done func()) {
 	c.setWaiting(time.Time{})
 	return func() { c.setWaiting(time.Now()) }
 }

@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"net/http"
 	"os"
@@ -16,13 +17,12 @@ import (
 	"mcpttd/internal/printable"
 )
 
-func (s *server) metrics(w http.ResponseWriter, r *http.Request) error {
-	status, err := ask(r, s.radio.Status)
+func (s *server) metrics(ctx context.Context, x *exchange) error {
+	status, err := ask(ctx, x, s.radio.Status)
 	if err != nil {
 		return err
 	}
-	begin(w, http.StatusOK, "text/plain; version=0.0.4; charset=utf-8")
-	_, _ = exposeMetrics(status).WriteTo(w) // a client that has gone cannot be told
+	x.send(http.StatusOK, "text/plain; version=0.0.4; charset=utf-8", exposeMetrics(status).Bytes())
 	return nil
 }
 

@@ -246,7 +246,7 @@ func TestOpenAPIMatchesRoutesAndTypes(t *testing.T) {
 		if err := os.WriteFile("openapi.json", want, 0o644); err != nil {
 			t.Fatal(err)
 		}
-	} else if string(want) != openAPI {
+	} else if !slices.Equal(want, openAPI) {
 		t.Error("openapi.json is out of date: run go test ./internal/control -run OpenAPIMatches -update")
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"runtime/debug"
 	"strings"
-	"time"
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
@@ -18,9 +17,7 @@ import (
 )
 
 //go:embed openapi.json
-var openAPI string
-
-const longWAVBytes = 256 << 10
+var openAPI []byte
 
 type server struct {
 	radio                api.Radio
@@ -51,18 +48,18 @@ func (s *server) routes() router {
 }
 
 // ask puts one question to the radio.
-func ask[T any](r *http.Request, question func(context.Context) (T, error)) (T, error) {
-	defer keep(r.Context())()
-	ctx, cancel := context.WithTimeout(r.Context(), patience)
+func ask[T any](ctx context.Context, x *exchange, question func(context.Context) (T, error)) (T, error) {
+	defer x.conn.keep()()
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	return question(ctx)
 }
 
 func answer[T any](question func(context.Context) (T, error)) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		result, err := ask(r, question)
+	return func(ctx context.Context, x *exchange) error {
+		result, err := ask(ctx, x, question)
 		if err == nil {
-			reply(w, http.StatusOK, result)
+			x.reply(http.StatusOK, result)
 		}
 		return err
 	}
@@ -83,39 +80,32 @@ func list[T any](question func(context.Context) ([]T, error)) func(context.Conte
 type done struct{}
 
 func (s *server) command(a action) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
+	return func(ctx context.Context, x *exchange) error {
 		c := api.Command{Action: a.name}
-		if err := readJSON(w, r, &c); err != nil {
+		if err := x.readJSON(&c); err != nil {
 			return err
 		}
 		if err := a.check(c); err != nil {
 			return err
 		}
-		return answer(func(ctx context.Context) (done, error) { return done{}, s.radio.Do(ctx, c) })(w, r)
+		return answer(func(ctx context.Context) (done, error) { return done{}, s.radio.Do(ctx, c) })(ctx, x)
 	}
 }
 
-func (s *server) sendText(w http.ResponseWriter, r *http.Request) error {
+func (s *server) sendText(ctx context.Context, x *exchange) error {
 	var request api.TextRequest
-	if err := readJSON(w, r, &request); err != nil {
+	if err := x.readJSON(&request); err != nil {
 		return err
 	}
 	if request.Group != "" && request.To != "" {
 		return api.Errorf(api.Invalid, "a text goes to a group or to a user, not to both")
 	}
-	return answer(func(ctx context.Context) (api.Text, error) { return s.radio.SendText(ctx, request) })(w, r)
-}
-
-func limitBody(w http.ResponseWriter, r *http.Request, limit int64) (io.Reader, error) {
-	if r.ContentLength > limit {
-		return nil, &http.MaxBytesError{Limit: limit}
-	}
-	return http.MaxBytesReader(w, r.Body, limit), nil
+	return answer(func(ctx context.Context) (api.Text, error) { return s.radio.SendText(ctx, request) })(ctx, x)
 }
 
 // readJSON takes an empty body for {}, and any Content-Type, as curl sends them.
-func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
-	body, err := limitBody(w, r, maxJSONBytes)
+func (x *exchange) readJSON(into any) error {
+	body, err := x.body(maxJSONBytes)
 	if err != nil {
 		return err
 	}
@@ -148,92 +138,79 @@ func badBody(err error) error {
 	return api.Errorf(api.Invalid, "%v", err)
 }
 
-func (s *server) events(w http.ResponseWriter, r *http.Request) error {
+func (s *server) events(ctx context.Context, x *exchange) error {
 	if !s.streams.take() {
 		return api.Errorf(api.Unavailable, "%d clients already follow the events", maxStreams)
 	}
 	defer s.streams.release()
-	defer keep(r.Context())()
-	events, err := s.radio.Events(r.Context())
+	defer x.conn.keep()()
+	ctx, leave := x.whileConnected(ctx)
+	defer leave()
+	events, err := s.radio.Events(ctx)
 	if err != nil {
 		return err
 	}
 	// Once a client has the header, it misses no event.
-	begin(w, http.StatusOK, "application/x-ndjson")
-	defer extendWrite(w)
-	for stream := http.NewResponseController(w); stream.Flush() == nil; {
-		_ = stream.SetWriteDeadline(time.Time{}) // its timer would wake a radio on standby
+	for err = x.begin(http.StatusOK, "application/x-ndjson", nil); err == nil; {
 		event, open := <-events
-		extendWrite(w)
-		if !open || printable.WriteJSON(w, event) != nil {
+		if !open {
 			break
 		}
+		err = printable.WriteJSON(x, event)
 	}
 	return nil
 }
 
-// hold keeps the key down while the connection lasts. It reads the connection
-// itself, since net/http stops watching for a close after one stray byte.
-func (s *server) hold(w http.ResponseWriter, r *http.Request) error {
-	if err := readJSON(w, r, &struct{}{}); err != nil {
+// hold keeps the key down while the connection lasts.
+func (s *server) hold(ctx context.Context, x *exchange) error {
+	if err := x.readJSON(&struct{}{}); err != nil {
 		return err
 	}
 	if !s.holds.take() {
 		return api.Errorf(api.Unavailable, "%d clients already hold the key", maxHolds)
 	}
 	defer s.holds.release()
-	defer keep(r.Context())()
-	ctx, release := context.WithCancel(r.Context())
+	defer x.conn.keep()()
+	ctx, release := x.whileConnected(ctx)
 	defer release()
 	if err := s.radio.Hold(ctx); err != nil {
 		return err
 	}
-	c, _, err := http.NewResponseController(w).Hijack()
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	context.AfterFunc(ctx, func() { c.Close() })
-	if _, err := io.WriteString(c, "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n{}\n"); err == nil {
-		_, _ = io.Copy(io.Discard, c) // however it ends, the key comes up
+	if x.begin(http.StatusOK, jsonType, []byte("{}\n")) == nil {
+		<-ctx.Done()
 	}
 	return nil
 }
 
-func (s *server) say(w http.ResponseWriter, r *http.Request) error {
-	body, err := limitBody(w, r, maxWAVBytes)
-	if err != nil {
-		return err
-	}
+func (s *server) say(ctx context.Context, x *exchange) error {
 	if !s.says.take() {
 		return api.Errorf(api.Conflict, "another file is being said")
 	}
 	defer s.says.release()
-	if r.ContentLength < 0 || r.ContentLength > longWAVBytes {
-		// Left to the runtime, megabytes of speech would stay resident for minutes.
-		defer func() { go debug.FreeOSMemory() }()
+	body, err := x.body(maxWAVBytes)
+	if err != nil {
+		return err
 	}
-	speech, err := audio.ReadWAV(body)
-	if err == nil {
-		// Only at the body's end does net/http start to watch for the client leaving.
-		_, err = io.Copy(io.Discard, body)
-	}
+	// Left to the runtime, megabytes of speech would stay resident for minutes.
+	defer func() { go debug.FreeOSMemory() }()
+	speech, err := audio.ReadShortWAV(body, x.request.ContentLength, api.MaxSpeech)
 	if err != nil {
 		return badBody(err)
 	}
 	if len(speech) == 0 {
 		return api.Errorf(api.Invalid, "the WAV file holds no sound")
 	}
-	defer keep(r.Context())()
-	if err := s.radio.Say(r.Context(), speech); err != nil {
+	defer x.conn.keep()()
+	ctx, leave := x.whileConnected(ctx)
+	defer leave()
+	if err := s.radio.Say(ctx, speech); err != nil {
 		return err
 	}
-	reply(w, http.StatusOK, done{})
+	x.reply(http.StatusOK, done{})
 	return nil
 }
 
-func describe(w http.ResponseWriter, _ *http.Request) error {
-	begin(w, http.StatusOK, "application/json")
-	_, _ = io.WriteString(w, openAPI) // a client that has gone cannot be told
+func describe(_ context.Context, x *exchange) error {
+	x.send(http.StatusOK, jsonType, openAPI)
 	return nil
 }

@@ -8,7 +8,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"runtime/debug"
 	"strings"
+	"sync"
 	"time"
 
 	"mcpttd/internal/api"
@@ -27,9 +29,13 @@ const (
 	maxWAVBytes     = 8 << 20
 
 	// patience is for a request to arrive, the radio to answer, or a reply to be read.
-	patience     = 10 * time.Second
-	idleTimeout  = 2 * time.Minute
-	shutdownWait = 500 * time.Millisecond
+	patience = 10 * time.Second
+	// lastWords is how long a connection may outlast its reply, or the server.
+	lastWords = 500 * time.Millisecond
+	// acceptPause follows a failure to accept, as when descriptors have run out.
+	acceptPause = time.Second
+
+	jsonType = "application/json"
 )
 
 // Serve answers the control API on l until ctx ends, then closes l and every
@@ -44,90 +50,76 @@ func ServeMetrics(ctx context.Context, l net.Listener, radio api.Radio, log *slo
 	return serve(ctx, &fairListener{Listener: l, limit: maxMetricsConns}, only, log)
 }
 
-func serve(ctx context.Context, l net.Listener, routes router, log *slog.Logger) error {
+func serve(ctx context.Context, l *fairListener, routes router, log *slog.Logger) error {
 	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	server := &http.Server{
-		Handler:        routes,
-		ReadTimeout:    patience,
-		WriteTimeout:   patience,
-		IdleTimeout:    idleTimeout,
-		MaxHeaderBytes: maxHeaderBytes,
-		BaseContext:    func(net.Listener) context.Context { return ctx },
-		ConnContext:    withConn,
-		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-	}
-	closed := make(chan struct{})
-	context.AfterFunc(ctx, func() {
-		defer close(closed)
-		lastWords, stop := context.WithTimeout(context.Background(), shutdownWait)
-		defer stop()
-		if server.Shutdown(lastWords) != nil {
-			server.Close()
+	context.AfterFunc(ctx, func() { l.Close() })
+	var clients sync.WaitGroup
+	defer func() {
+		cancel()
+		l.Close()
+		defer time.AfterFunc(lastWords, l.closeAll).Stop()
+		clients.Wait()
+	}()
+	for {
+		switch c, err := l.accept(); {
+		case err == nil:
+			clients.Go(func() { routes.serve(ctx, &exchange{conn: c, header: http.Header{}}, log) })
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, net.ErrClosed):
+			return err
+		default:
+			log.Warn("cannot accept a client of the control API", "error", err)
+			time.Sleep(acceptPause)
 		}
-	})
-	err := server.Serve(l)
-	cancel()
-	<-closed
-	if errors.Is(err, http.ErrServerClosed) {
-		return nil
 	}
-	return err
 }
 
 // A handler writes a reply, or returns the refusal to be written.
-type handler func(http.ResponseWriter, *http.Request) error
+type handler func(context.Context, *exchange) error
 
 type route struct {
 	method, path string
 	handle       handler
 }
 
-// router differs from http.ServeMux in that every refusal is JSON.
 type router []route
 
-func (routes router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (routes router) serve(ctx context.Context, x *exchange, log *slog.Logger) {
+	defer x.close()
+	defer func() {
+		if fault := recover(); fault != nil { // it must not end the radio
+			log.Error("a request of the control API failed", "panic", fault, "stack", string(debug.Stack()))
+		}
+	}()
+	if x.readRequest() {
+		if err := routes.handle(ctx, x); err != nil {
+			x.refuse(err)
+		}
+	}
+}
+
+func (routes router) handle(ctx context.Context, x *exchange) error {
+	r := x.request
 	var allowed []string
 	for _, route := range routes {
-		if route.path != r.URL.Path {
-			continue
-		}
-		if route.method != r.Method {
+		switch {
+		case route.path != r.URL.Path:
+		case route.method != r.Method:
 			allowed = append(allowed, route.method)
-			continue
-		}
-		if r.Method == http.MethodPost && r.URL.RawQuery != "" {
+		case r.Method == http.MethodPost && r.URL.RawQuery != "":
 			// Ignoring ?group=x would act on some other group.
-			refuse(w, api.Errorf(api.Invalid, "arguments go in a JSON body, not in the URL"))
-		} else if err := route.handle(w, r); err != nil {
-			refuse(w, err)
+			return api.Errorf(api.Invalid, "arguments go in a JSON body, not in the URL")
+		default:
+			return route.handle(ctx, x)
 		}
-		return
 	}
 	if allowed == nil {
-		refuse(w, api.Errorf(api.NotFound, "no such route: %s", printable.Line(r.URL.Path)))
-		return
+		return api.Errorf(api.NotFound, "no such route: %s", printable.Line(r.URL.Path))
 	}
-	w.Header().Set("Allow", strings.Join(allowed, ", "))
-	reply(w, http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
-}
-
-func begin(w http.ResponseWriter, status int, contentType string) {
-	extendWrite(w)
-	w.Header().Set("Content-Type", contentType)
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-}
-
-// extendWrite starts the client's time to read anew. It fails only on a closed
-// connection, which the write then finds.
-func extendWrite(w http.ResponseWriter) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(patience))
-}
-
-func reply(w http.ResponseWriter, status int, body any) {
-	begin(w, status, "application/json")
-	_ = printable.WriteJSON(w, body) // a client that has gone cannot be told
+	x.header.Set("Allow", strings.Join(allowed, ", "))
+	x.reply(http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
+	return nil
 }
 
 var statusOf = map[api.ErrorCode]int{
@@ -138,10 +130,9 @@ var statusOf = map[api.ErrorCode]int{
 	api.Unavailable: http.StatusServiceUnavailable,
 }
 
-func refuse(w http.ResponseWriter, err error) {
+func (x *exchange) refuse(err error) {
 	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		w.Header().Set("Connection", "close")
-		reply(w, http.StatusRequestEntityTooLarge, api.Errorf(api.Invalid, "the request is larger than %d KiB", tooLarge.Limit>>10))
+		x.reply(http.StatusRequestEntityTooLarge, api.Errorf(api.Invalid, "the request is larger than %d KiB", tooLarge.Limit>>10))
 		return
 	}
 	switch {
@@ -155,5 +146,5 @@ func refuse(w http.ResponseWriter, err error) {
 	if !known {
 		status = http.StatusInternalServerError
 	}
-	reply(w, status, refusal)
+	x.reply(status, refusal)
 }

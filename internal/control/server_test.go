@@ -12,6 +12,7 @@ import (
 	"net"
 	"net/http"
 	"os/exec"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -174,7 +175,7 @@ func TestKeyComesUpWithTheConnection(t *testing.T) {
 
 func TestSay(t *testing.T) {
 	radio, c, _ := start(t)
-	speech := slices.Repeat([]int16{1, -2, 3}, int(client.MaxSpeech.Seconds())*audio.SampleRate/3)
+	speech := slices.Repeat([]int16{1, -2, 3}, int(api.MaxSpeech.Seconds())*audio.SampleRate/3)
 	if err := c.Say(t.Context(), speech); err != nil || !slices.Equal(radio.State().Said[0], speech) {
 		t.Fatalf("the longest speech did not arrive whole: %v", err)
 	}
@@ -192,6 +193,33 @@ func TestSay(t *testing.T) {
 		t.Error(err)
 	}
 	radio.Await(t, "the speech to stop with its client", func(s state) bool { return s.Says == 0 })
+}
+
+func TestSayRefusesALongFileThatIsSmall(t *testing.T) {
+	radio, _, socket := start(t)
+	file := filepath.Join(t.TempDir(), "long.wav")
+	if out, err := exec.Command("sox", "-n", "-r", "1000", "-b", "8", file, "trim", "0", "241").CombinedOutput(); err != nil {
+		t.Fatalf("sox: %v: %s", err, out)
+	}
+	for _, framing := range []string{"Expect: 100-continue", "Transfer-Encoding: chunked"} {
+		if got := curl(t, socket, "/v1/say", "-H", framing, "--data-binary", "@"+file); !strings.HasSuffix(got, "longer than 4m0s\"}\n400") {
+			t.Errorf("%s: %s", framing, got)
+		}
+	}
+	if radio.State().Said != nil {
+		t.Error("it was said")
+	}
+}
+
+func TestAClientThatHasClosedItsSendingSideIsAnswered(t *testing.T) {
+	_, _, socket := start(t)
+	c := send(t, socket, "GET /v1/status HTTP/1.0\r\n\r\n")
+	if err := c.(*net.UnixConn).CloseWrite(); err != nil {
+		t.Fatal(err)
+	}
+	if line := statusLine(c); line != "HTTP/1.1 200 OK" {
+		t.Error(line)
+	}
 }
 
 func TestOversizedRequests(t *testing.T) {

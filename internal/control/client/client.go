@@ -22,8 +22,6 @@ import (
 const (
 	// DefaultSocket is where the daemon listens unless told otherwise.
 	DefaultSocket = "/run/mcpttd/control.sock"
-	// MaxSpeech is the longest speech that Say sends. It fits the server's limit on a body.
-	MaxSpeech = 4 * time.Minute
 
 	// patience outlasts the server's own, so that its refusal is the one reported.
 	patience = 15 * time.Second
@@ -83,8 +81,8 @@ func (c *Client) Metrics(ctx context.Context) ([]byte, error) {
 // Say takes the floor, sends 16 kHz speech and releases, early if ctx ends.
 func (c *Client) Say(ctx context.Context, speech []int16) error {
 	length := time.Duration(len(speech)) * time.Second / audio.SampleRate
-	if length > MaxSpeech {
-		return api.Errorf(api.Invalid, "the speech lasts %v, and the limit is %v", length.Round(time.Second), MaxSpeech)
+	if length > api.MaxSpeech {
+		return api.Errorf(api.Invalid, "the speech lasts %v, and the limit is %v", length.Round(time.Second), api.MaxSpeech)
 	}
 	var wav bytes.Buffer
 	if err := audio.WriteWAV(&wav, speech); err != nil {
