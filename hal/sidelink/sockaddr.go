@@ -10,7 +10,8 @@ import (
 
 // The system calls here are made directly because the wrappers in x/sys
 // allocate an address for each datagram, and those in package net either wait
-// for room to send or hold a buffer while they wait to receive.
+// for room to send or hold a buffer while they wait to receive. They are raw
+// because they never block: telling the runtime would wake its monitor thread.
 
 // A sockaddr is a sockaddr_in or sockaddr_in6. The scope stays 0, since every
 // socket is bound to its interface.
@@ -42,7 +43,7 @@ func (s *sockaddr) get() netip.AddrPort {
 }
 
 func sendTo(fd uintptr, b []byte, to *sockaddr) error {
-	_, _, errno := unix.Syscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
 		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&to.bytes)), uintptr(to.size))
 	if errno != 0 {
 		return errno
@@ -53,7 +54,7 @@ func sendTo(fd uintptr, b []byte, to *sockaddr) error {
 // receiveFrom returns the datagram's true size, which may exceed len(b).
 func receiveFrom(fd uintptr, b []byte, from *sockaddr) (int, error) {
 	from.size = uint32(len(from.bytes))
-	size, _, errno := unix.Syscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
+	size, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
 		unix.MSG_DONTWAIT|unix.MSG_TRUNC, uintptr(unsafe.Pointer(&from.bytes)), uintptr(unsafe.Pointer(&from.size)))
 	if errno != 0 {
 		return 0, errno

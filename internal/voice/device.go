@@ -17,29 +17,18 @@ const (
 	lastRetry  = 2 * time.Second
 )
 
-// opener opens devices. Tests have their own.
+// opener opens devices and timers. Tests have their own.
 type opener struct {
 	capture  func(audio.Spec) (audio.Capture, error)
 	playback func(audio.Spec) (audio.Playback, error)
-}
-
-// signal wakes one goroutine, and never waits for it.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
+	alarm    func() alarm
 }
 
 // worker is the goroutine that serves a device, with that device's health.
 type worker struct {
 	device  Device
 	notices *notifier
-	wake    signal
+	wake    alarm
 	faulty  atomic.Bool
 
 	// These belong to whoever configures the engine.
@@ -48,7 +37,6 @@ type worker struct {
 	done chan struct{}
 
 	// These belong to the goroutine.
-	timer   *time.Timer
 	problem string
 	backoff time.Duration
 	retryAt time.Time
@@ -56,10 +44,10 @@ type worker struct {
 	misnamed bool
 }
 
-func newWorker(device Device, notices *notifier) *worker {
+func newWorker(device Device, notices *notifier, wake alarm) *worker {
 	done := make(chan struct{})
 	close(done)
-	return &worker{device: device, notices: notices, wake: newSignal(), done: done, timer: newTimer()}
+	return &worker{device: device, notices: notices, wake: wake, done: done}
 }
 
 // serve has run serve the named device, unless it does already. It starts once
@@ -77,6 +65,7 @@ func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
 	go func() {
 		defer close(done)
 		<-previous
+		defer context.AfterFunc(ctx, w.wake.raise)()
 		w.backoff, w.retryAt, w.misnamed = 0, time.Time{}, false
 		spec, err := audio.ParseSpec(name)
 		if err != nil {
@@ -85,16 +74,6 @@ func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
 		}
 		run(ctx, spec)
 	}()
-}
-
-// sleep waits for a wake-up, or until a time if that is not zero.
-func (w *worker) sleep(ctx context.Context, until time.Time) {
-	setTimer(w.timer, until)
-	select {
-	case <-ctx.Done():
-	case <-w.wake:
-	case <-w.timer.C:
-	}
 }
 
 // failed raises a fault and sets the time of the next try.

@@ -20,9 +20,9 @@ func (m *microphone) run(ctx context.Context, spec audio.Spec) {
 	for ctx.Err() == nil {
 		switch now := time.Now(); {
 		case now.Before(m.retryAt):
-			m.sleep(ctx, m.retryAt)
+			m.wake.sleep(m.retryAt)
 		case m.mayRest(spec, now):
-			m.sleep(ctx, time.Time{})
+			m.wake.sleep(time.Time{})
 		default:
 			if err := m.capture(ctx, spec); err != nil && ctx.Err() == nil {
 				m.failed(err)

@@ -48,9 +48,9 @@ func (s *speaker) run(ctx context.Context, spec audio.Spec) {
 		case state.clocked:
 			clock.pace(len(pcm))
 		case device == nil && state.broken:
-			s.sleep(ctx, sooner(next, s.retryAt))
+			s.wake.sleep(sooner(next, s.retryAt))
 		default:
-			s.sleep(ctx, next)
+			s.wake.sleep(next)
 		}
 	}
 	if device != nil {
