@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/daemon"
+	"mcpttd/internal/footprint"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/version"
 )
@@ -52,6 +53,7 @@ keeps the old one if the new one has a mistake.`,
 }
 
 func run(cmd *cobra.Command, path string) error {
+	footprint.TuneRuntime()
 	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, os.Interrupt)
 	defer stop()
 	reload := make(chan os.Signal, 1)
