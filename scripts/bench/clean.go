@@ -64,7 +64,7 @@ func (b *bench) cleanRound(ctx context.Context, said []int16, round int, tallies
 		return err
 	}
 	for _, pair := range pairs {
-		if err := takeFloor(ctx, pair); err != nil {
+		if err := errors.Join(pair[0].age(ctx), pair[1].age(ctx), takeFloor(ctx, pair)); err != nil {
 			return err
 		}
 	}

@@ -64,6 +64,14 @@ func (r radio) do(ctx context.Context, action api.Action) error {
 	return r.Client.Do(ctx, api.Command{Action: action})
 }
 
+// age makes garbage until the heap is as large as in a radio that has run for days.
+func (r radio) age(ctx context.Context) (err error) {
+	for i := 0; i < 1000 && err == nil; i++ {
+		_, err = r.Client.Status(ctx)
+	}
+	return err
+}
+
 // awaitFloor waits for the floor of the first group's call.
 func (r radio) awaitFloor(ctx context.Context, state api.FloorState) error {
 	_, err := r.AwaitStatus(ctx, func(s api.Status) bool { return s.Groups[0].Floor == state })

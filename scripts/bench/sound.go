@@ -111,19 +111,19 @@ func (r recording) played() (pcm []int16) {
 // so it is exact on a link that loses nothing.
 func (r recording) mouthToEar(said []int16) (time.Duration, error) {
 	const (
-		piece   = 25 * media.FrameSamples
-		reach   = 15 * media.FrameSamples
-		loudest = -35 // dBFS, of a pause
+		piece = 25 * media.FrameSamples
+		pause = -35 // dBFS
 	)
 	var sum time.Duration
 	var frames int
-	for at := 0; at+piece+reach <= min(len(said), len(r.pcm)); at += piece {
-		if dsp.Level(said[at:at+piece]) < loudest {
+	for at := 0; at+piece <= len(said); at += piece {
+		next, _ := slices.BinarySearch(r.arrived, media.Duration(int64(at)))
+		from := next * media.FrameSamples
+		if from+piece > len(r.pcm) || dsp.Level(said[at:at+piece]) < pause {
 			continue
 		}
-		from := max(0, at-reach)
-		found := from + media.Samples(likeness.Delay(said[at:at+piece], r.pcm[from:at+piece+reach]))
-		for i := 0; i < piece && found+i >= 0 && found+i < len(r.pcm); i += media.FrameSamples {
+		found := from + media.Samples(likeness.Delay(said[at:at+piece], r.pcm[from:min(from+2*piece, len(r.pcm))]))
+		for i := 0; i < piece && found >= from && found+i < len(r.pcm); i += media.FrameSamples {
 			left := r.arrived[(found+i)/media.FrameSamples] + media.Duration(int64((found+i)%media.FrameSamples))
 			sum += left - media.Duration(int64(at+i))
 			frames++
