@@ -56,7 +56,7 @@ test:
 
 test-system:
 	scripts/need $(SYSTEM_PACKAGES)
-	go test -tags system -timeout 40m -p 1 $$(grep -rl '^//go:build system' --include '*.go' . | xargs dirname | sort -u)
+	go test -tags system -count 1 -timeout 40m -p 1 $$(grep -rl '^//go:build system' --include '*.go' . | xargs dirname | sort -u)
 
 lint:
 	$(GOLANGCI_LINT) run

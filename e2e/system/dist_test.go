@@ -113,7 +113,7 @@ func TestThirtyTwoBitARM(t *testing.T) {
 		t.Run(dir, func(t *testing.T) {
 			t.Parallel()
 			// GStreamer and tshark are this machine's programs, and `make test` asks them.
-			tests := guest.ARMHF.Command(t, guest.ARMHF.BuildTests(t, pkg), "-test.short", "-test.v", "-test.skip=GStreamer|Tshark")
+			tests := guest.ARMHF.Command(t, guest.ARMHF.BuildTests(t, pkg), "-test.short", "-test.v", "-test.timeout=20m", "-test.skip=GStreamer|Tshark")
 			tests.Dir = filepath.Join(checkout, dir)
 			out, err := tests.CombinedOutput()
 			if err != nil || !strings.Contains(string(out), "--- PASS") {

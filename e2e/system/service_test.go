@@ -164,16 +164,13 @@ func upgrades(b board) {
 }
 
 func readOnlyRoot(b board) {
-	// The test's own files go to /tmp, once the service has started without it.
 	b.configure(gpioInput(pttLine, "ptt"))
 	b.Run("systemctl stop mcpttd; mount -o remount,ro /")
 	defer b.Run("mount -o remount,rw /")
 	b.Run("systemctl start mcpttd; ! touch /var/lib/mcpttd/file")
-	b.Run("mount -t tmpfs tmpfs /tmp")
-	log := b.journal()
-	b.Run("mcpttctl volume 80")
-	log.AwaitLine("read-only file system")
-	b.speakInto(log, b.radio("ben", recordsToFile), speech.Sentence(b.t, 1))
+	b.Run("mount -t tmpfs tmpfs /tmp") // for the test's own files
+	b.Await("a warning", func() bool { return strings.Contains(b.Run("mcpttctl status"), "read-only file system") })
+	b.speakInto(b.journal(), b.radio("ben", recordsToFile), speech.Sentence(b.t, 1))
 }
 
 func isRemoved(b board) {

@@ -10,7 +10,7 @@ import (
 )
 
 var debianPackages = []string{
-	"?essential", "usr-is-merged", "systemd", "udev", "libasound2", "libvo-amrwbenc0", "libopencore-amrwb0",
+	"?essential", "usr-is-merged", "systemd", "udev", "libasound2", "libvo-amrwbenc0", "libopencore-amrwb0", "alsa-utils",
 }
 
 const agentUnit = `[Service]
