@@ -1,7 +1,11 @@
 package doctorcmd
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
+
+	"golang.org/x/sys/unix"
 
 	"mcpttd/hal/audio"
 	"mcpttd/hal/input"
@@ -45,6 +49,7 @@ type card struct {
 	USBPort     string `json:"usb_port,omitempty"`
 	Capture     bool   `json:"capture"`
 	Playback    bool   `json:"playback"`
+	Problem     string `json:"problem,omitempty"`
 }
 
 type chip struct {
@@ -82,7 +87,7 @@ func survey() Board {
 		}
 	}
 	b.Interfaces = each(interfaces, describeInterface)
-	b.Cards = each(cards, func(c audio.Card) card { return card{c.ID, c.Description, c.USBPort, c.Capture, c.Playback} })
+	b.Cards = each(cards, describeCard)
 	b.Codecs = each([]media.Codec{media.AMRWB, media.Opus, media.PCMU, media.PCMA}, func(c media.Codec) named {
 		if err := codec.Available(c); err != nil {
 			return named{string(c), err.Error()}
@@ -102,6 +107,14 @@ func survey() Board {
 
 func describeInterface(i sidelink.Interface) netInterface {
 	return netInterface{named{i.Name, i.Problem()}, i.Addresses, i.Wireless, i.PowerSave, i.Has}
+}
+
+func describeCard(c audio.Card) card {
+	described := card{ID: c.ID, Description: c.Description, USBPort: c.USBPort, Capture: c.Capture, Playback: c.Playback}
+	if control := fmt.Sprint("/dev/snd/controlC", c.Index); errors.Is(unix.Access(control, unix.R_OK|unix.W_OK), unix.EACCES) {
+		described.Problem = "no permission to use " + control + "; add this user to the group audio"
+	}
+	return described
 }
 
 func each[T, U any](from []T, convert func(T) U) []U {

@@ -76,7 +76,7 @@ type deviceMeter struct {
 	peak   *float64 // since the last reading
 }
 
-func openDevices(ctx context.Context, cfg *config.Config, f *findings) *deviceMeter {
+func openDevices(ctx context.Context, cfg *config.Config, cards []card, f *findings) *deviceMeter {
 	m := &deviceMeter{faults: map[string]string{}}
 	m.panel = panel.Open(&config.Config{Inputs: cfg.Inputs, Selectors: cfg.Selectors}, func(e panel.Event) {
 		if fault, ok := e.(panel.Fault); ok {
@@ -88,7 +88,7 @@ func openDevices(ctx context.Context, cfg *config.Config, f *findings) *deviceMe
 	// Files and pipes are left alone: opening one would make it, or take its sound.
 	if spec, isCard := soundCard(cfg.Audio.Playback); isCard {
 		if speaker, err := audio.OpenPlayback(spec); err != nil {
-			f.addSound("speaker", err)
+			f.addSound("speaker", err, cards)
 		} else {
 			speaker.Close()
 		}
@@ -96,7 +96,7 @@ func openDevices(ctx context.Context, cfg *config.Config, f *findings) *deviceMe
 	if spec, isCard := soundCard(cfg.Audio.Capture); isCard {
 		var err error
 		if m.microphone, err = audio.OpenCapture(spec); err != nil {
-			f.addSound("microphone", err)
+			f.addSound("microphone", err, cards)
 		} else {
 			go m.listen()
 		}
@@ -124,14 +124,15 @@ func soundCard(device string) (audio.Spec, bool) {
 	return spec, err == nil && spec.Kind == audio.ALSA
 }
 
-func (f *findings) addSound(about string, err error) {
+func (f *findings) addSound(about string, err error, cards []card) {
+	forbidden := slices.ContainsFunc(cards, func(c card) bool { return c.Problem != "" })
 	remedy := "plug the card in, or set it in [audio] to one of those listed"
 	switch {
 	case errors.Is(err, audio.ErrBusy):
 		remedy = "stop that program; `fuser -v /dev/snd/*` names it"
 	case errors.Is(err, audio.ErrNoLibrary):
 		remedy = "run `apt install libasound2`"
-	case errors.Is(err, fs.ErrPermission):
+	case errors.Is(err, fs.ErrPermission), forbidden: // libasound calls a card absent if it may not open it.
 		remedy = "add this user to the group audio"
 	}
 	f.add(about, err.Error(), remedy)

@@ -97,7 +97,7 @@ func (i netInterface) row() []string {
 
 func (c card) row() []string {
 	return []string{"alsa:" + c.ID, list(c.Description, when(c.Capture, "capture"), when(c.Playback, "playback"),
-		when(c.USBPort != "", "also alsa:usb:"+c.USBPort))}
+		when(c.USBPort != "", "also alsa:usb:"+c.USBPort), c.Problem)}
 }
 
 func (c chip) rows() [][]string {
