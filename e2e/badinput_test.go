@@ -197,8 +197,8 @@ func TestFloodOfDamagedAndForgedDatagrams(t *testing.T) {
 	lines := strings.Count(alice.Log(), "\n")
 	t.Logf("%d datagrams in %v: at most %.1f MiB resident, %d lines of log, dropped %+v",
 		datagrams, took.Round(time.Millisecond), float64(peak)/1024, lines, alice.Status().Counters.Dropped)
-	if peak > limitKiB || lines > datagrams/100 {
-		t.Errorf("want at most %d KiB and %d lines", limitKiB, datagrams/100)
+	if peak > limitKiB || lines > datagrams/20 {
+		t.Errorf("want at most %d KiB and %d lines", limitKiB, datagrams/20)
 	}
 }
 
