@@ -68,7 +68,8 @@ func TestPartitionsAndLateEntry(t *testing.T) {
 // The measures must be able to show a failure, and the plain standard supplies one for each.
 func TestThePlainStandardMissesTheTargets(t *testing.T) {
 	r := run(t, func(p *trial.Plan) { p.Plain, p.Duration, p.Partitions, p.Restarts = 1, 5*time.Minute, 5, 5 })
-	if r.Merge.Never == 0 || r.LateEntry.Never == 0 || r.TwoTalkers < 0.005 || r.Unplayed < 0.01 {
+	over := func(ms *float64, limit float64) bool { return ms == nil || *ms > limit }
+	if !over(r.Merge.Max, 1000) || !over(r.LateEntry.Max, 300) || r.TwoTalkers < 0.005 || r.Unplayed < 0.01 {
 		t.Errorf("got %+v", r)
 	}
 	if r := run(t, func(p *trial.Plan) { p.Settings, p.Duration = []string{"timers.floor.t201=150ms"}, time.Minute }); *r.Access.Median < 450 {
