@@ -7,7 +7,6 @@ import (
 	"os"
 	"syscall"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,16 +21,6 @@ func makeFIFO(path string) error {
 		return errors.New("the path exists and is not a FIFO")
 	}
 	return err
-}
-
-// readOrWrite reads or writes a descriptor that never blocks. The wrappers of
-// package unix would wake the runtime's monitor thread for every frame.
-func readOrWrite(call, fd uintptr, b []byte) (int, error) {
-	n, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)))
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), nil
 }
 
 // pipeCapture reads a FIFO that writers may open and close at any time.
@@ -84,7 +73,7 @@ func (p *pipeCapture) Read(pcm []int16) (int, error) {
 // even though a FIFO with no writer always reads as ready.
 func (p *pipeCapture) readSome(fd uintptr) bool {
 	for p.have < 2 {
-		n, err := readOrWrite(unix.SYS_READ, fd, p.buf[p.have:p.want])
+		n, err := unix.Read(int(fd), p.buf[p.have:p.want])
 		switch {
 		case errors.Is(err, unix.EAGAIN):
 			return false
@@ -136,7 +125,7 @@ func (p *pipePlayback) Write(pcm []int16) error {
 		// A write of up to PIPE_BUF bytes is all or nothing: no sample is split.
 		n := min(len(pcm), FrameSamples)
 		p.buf, pcm = appendS16LE(p.buf[:0], pcm[:n]), pcm[n:]
-		switch _, err := readOrWrite(unix.SYS_WRITE, uintptr(p.fd), p.buf); {
+		switch _, err := unix.Write(p.fd, p.buf); {
 		case err == nil, errors.Is(err, unix.EAGAIN):
 			p.unread = true
 		case errors.Is(err, unix.EPIPE):

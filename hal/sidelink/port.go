@@ -44,6 +44,7 @@ type Port struct {
 	sender4, sender6 atomic.Pointer[socket] // nil without an address of that version
 
 	closed    atomic.Bool
+	brief     atomic.Bool
 	receiving sync.Mutex
 }
 
@@ -112,6 +113,11 @@ func (p *Port) Send(b []byte, to netip.AddrPort, class Class) error {
 	}
 	return nil
 }
+
+// MarkBrief promises that a datagram leads to no long computation, on any
+// goroutine. Receiving one then need not wake the runtime's monitor thread,
+// whose job is to preempt such work, and which costs more than the datagram.
+func (p *Port) MarkBrief() { p.brief.Store(true) }
 
 // Close closes the port, leaving its group if no other port is in it. It does
 // not wait for a callback that is already on its way.

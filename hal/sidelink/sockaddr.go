@@ -10,8 +10,7 @@ import (
 
 // The system calls here are made directly because the wrappers in x/sys
 // allocate an address for each datagram, and those in package net either wait
-// for room to send or hold a buffer while they wait to receive. They are raw
-// because they never block: telling the runtime would wake its monitor thread.
+// for room to send or hold a buffer while they wait to receive.
 
 // A sockaddr is a sockaddr_in or sockaddr_in6. The scope stays 0, since every
 // socket is bound to its interface.
@@ -43,7 +42,7 @@ func (s *sockaddr) get() netip.AddrPort {
 }
 
 func sendTo(fd uintptr, b []byte, to *sockaddr) error {
-	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
+	_, _, errno := unix.Syscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
 		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&to.bytes)), uintptr(to.size))
 	if errno != 0 {
 		return errno
@@ -51,11 +50,19 @@ func sendTo(fd uintptr, b []byte, to *sockaddr) error {
 	return nil
 }
 
-// receiveFrom returns the datagram's true size, which may exceed len(b).
-func receiveFrom(fd uintptr, b []byte, from *sockaddr) (int, error) {
+// receiveFrom returns the datagram's true size, which may exceed len(b). It
+// never blocks, so it can be done unnoticed by the runtime.
+func receiveFrom(fd uintptr, b []byte, from *sockaddr, unnoticed bool) (int, error) {
+	const flags = unix.MSG_DONTWAIT | unix.MSG_TRUNC
+	data, address, addressSize := unsafe.Pointer(unsafe.SliceData(b)), unsafe.Pointer(&from.bytes), unsafe.Pointer(&from.size)
 	from.size = uint32(len(from.bytes))
-	size, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
-		unix.MSG_DONTWAIT|unix.MSG_TRUNC, uintptr(unsafe.Pointer(&from.bytes)), uintptr(unsafe.Pointer(&from.size)))
+	var size uintptr
+	var errno unix.Errno
+	if unnoticed {
+		size, _, errno = unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(data), uintptr(len(b)), flags, uintptr(address), uintptr(addressSize))
+	} else {
+		size, _, errno = unix.Syscall6(unix.SYS_RECVFROM, fd, uintptr(data), uintptr(len(b)), flags, uintptr(address), uintptr(addressSize))
+	}
 	if errno != 0 {
 		return 0, errno
 	}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -185,12 +186,15 @@ func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 		from   sockaddr
 		size   int
 		err    error
+		run    int // datagrams since the socket was empty
 	)
 	receive := func(fd uintptr) bool {
 		buffer = takeBuffer()
-		if size, err = receiveFrom(fd, buffer[:], &from); err != nil {
+		// A flood must be noticed, or nothing would preempt this goroutine.
+		size, err = receiveFrom(fd, buffer[:], &from, run < 2 && s.brief())
+		if run++; err != nil {
 			returnBuffer(buffer)
-			buffer = nil
+			buffer, run = nil, 0
 		}
 		return !errors.Is(err, unix.EAGAIN)
 	}
@@ -206,6 +210,11 @@ func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 		returnBuffer(buffer)
 		buffer = nil
 	}
+}
+
+func (s *socket) brief() bool {
+	ports := s.ports.Load()
+	return ports != nil && !slices.ContainsFunc(*ports, func(p *Port) bool { return !p.brief.Load() })
 }
 
 func (s *socket) deliver(isOwn func(netip.AddrPort) bool, d Datagram) {
