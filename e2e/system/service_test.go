@@ -5,7 +5,6 @@ package system
 import (
 	"fmt"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -31,7 +30,8 @@ func TestService(t *testing.T) {
 		{"it carries a call through its devices", usesItsDevices},
 		{"it reloads", reloads},
 		{"it erases its keys", erasesKeys},
-		{"a crash unkeys the transmitter, and it never gives up", crashUnkeys},
+		{"a crash unkeys the transmitter", crashUnkeys},
+		{"it never gives up", neverGivesUp},
 		{"the watchdog restarts it", watchdogRestarts},
 		{"an upgrade keeps configuration and state", upgrades},
 		{"it works on a read-only root", readOnlyRoot},
@@ -129,14 +129,13 @@ func crashUnkeys(b board) {
 	// With this file the radio cannot start again, which would release the pin too.
 	b.Run("echo 'half an edit' >" + serviceConfig + "; kill -KILL " + b.property("MainPID"))
 	cm108.AwaitPin(3, false)
+}
 
-	const systemdsUsualLimit = 5
-	b.Await("more restarts than usual", func() bool {
-		restarts, err := strconv.Atoi(b.property("NRestarts"))
-		must(b.t, err)
-		return restarts > systemdsUsualLimit
-	})
+func neverGivesUp(b board) {
+	b.configure("")
 	log := b.journal()
+	b.Run("echo 'half an edit' >" + serviceConfig + "; kill -KILL " + b.property("MainPID"))
+	log.AwaitLine("restart counter is at 7") // By default systemd stops after 5 starts.
 	b.Run("cp /initial.toml " + serviceConfig)
 	log.AwaitLine("radio started")
 }
