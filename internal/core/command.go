@@ -177,7 +177,11 @@ func (r *Radio) callUrgently(g *group, wanted monp.CallType) error {
 	if err := firstError(r.needPublished(what), permit(inGroup, "group.allow_"+name), permitted); err != nil {
 		return err
 	}
-	return r.callGroup(g, wanted)
+	err := r.callGroup(g, wanted)
+	if t := r.turn; err == nil && t != nil && t.group == g && t.phase == queued { // its key is down, so it asks again now
+		r.applyFloor(t.channel, t.channel.floor.Press(r.now.Mono))
+	}
+	return err
 }
 
 func (r *Radio) downgrade(g *group) error {

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"mcpttd/internal/api"
@@ -81,14 +82,32 @@ func NewGroup(name string, number int, ipv6 bool) Group {
 	return Group{name, netip.AddrFrom4([4]byte{239, 77, high, low})}
 }
 
-// Add makes a radio with default settings. It is off until SwitchOn.
-func (w *World) Add(name string, groups ...Group) (*Radio, error) {
+// parsed holds a configuration for each list of groups. Parsing takes longer than most stories.
+var parsed sync.Map
+
+// defaultConfig returns a configuration that is the caller's to edit.
+func defaultConfig(user monp.UserID, groups []Group) (*config.Config, error) {
 	var file strings.Builder
-	fmt.Fprintf(&file, "[user]\nid = %q\n[link]\ninterface = \"sim0\"\n", UserID(name))
+	file.WriteString("[user]\nid = \"sip:user@example.org\"\n[link]\ninterface = \"sim0\"\n")
 	for _, g := range groups {
 		fmt.Fprintf(&file, "[[group]]\nid = %q\naddress = %q\n", GroupID(g.Name), g.Address)
 	}
-	cfg, err := config.Parse(name+".toml", []byte(file.String()))
+	shared, known := parsed.Load(file.String())
+	if !known {
+		cfg, err := config.Parse("radio.toml", []byte(file.String()))
+		if err != nil {
+			return nil, err
+		}
+		shared, _ = parsed.LoadOrStore(file.String(), cfg)
+	}
+	cfg := *shared.(*config.Config)
+	cfg.User.ID, cfg.Groups = user, slices.Clone(cfg.Groups)
+	return &cfg, nil
+}
+
+// Add makes a radio with default settings. It is off until SwitchOn.
+func (w *World) Add(name string, groups ...Group) (*Radio, error) {
+	cfg, err := defaultConfig(UserID(name), groups)
 	if err != nil {
 		return nil, err
 	}

@@ -64,9 +64,9 @@ func (s source) is(ssrc uint32) bool { return s.set && s.ssrc == ssrc }
 type Participant struct {
 	cfg   Config
 	state State
-	// call is the kind of call. turn is what it was when this user won the floor.
-	call, turn Indicator
-	pressed    bool
+	// call is the kind of call. asked and turn are what it was when this user asked for the floor and won it.
+	call, asked, turn Indicator
+	pressed           bool
 
 	arbitrator source
 	candidate  source        // a grantee that has not been heard yet
@@ -166,9 +166,12 @@ func (p *Participant) Press(now time.Duration) []Effect {
 	case PendingGranted: // 7.2.3.7.8
 		p.notify(Notice{Kind: Denied, Cause: FloorBusy})
 	case Queued:
-		if p.running(t233) { // 7.2.3.8.8
+		switch {
+		case p.running(t233): // 7.2.3.8.8
 			p.takeUp(p.grant)
-		} else {
+		case p.cfg.Remedies && p.call.urgency() > p.asked.urgency():
+			p.ask() // an emergency must not wait in the queue
+		default:
 			p.notify(Notice{Kind: Waiting, Position: p.position})
 		}
 	case PendingRequest, HasPermission:

@@ -7,6 +7,7 @@ import "time"
 
 func (p *Participant) ask() {
 	p.enter(PendingRequest)
+	p.asked = p.call
 	p.send(p.request())
 	p.restartRequest()
 	if p.cfg.Remedies {
