@@ -202,7 +202,7 @@ func TestIndicationsAndReleasing(t *testing.T) {
 	if !b.Releasing() {
 		t.Error("it does not wait for RELEASE ACK")
 	}
-	if b.wait(time.Second); b.Releasing() {
+	if b.wait(121 * time.Millisecond); b.Releasing() {
 		t.Error("it waits for ever")
 	}
 }

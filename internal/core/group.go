@@ -286,7 +286,7 @@ func (r *Radio) applyGroup(g *group, effects []callctl.Effect) {
 func (g *group) foremost() (callctl.Call, bool) {
 	call, _ := g.calls.Current()
 	inCall := g.calls.State() == callctl.GroupInCall
-	if broadcast, state := g.broadcasts.Current(); state == callctl.BroadcastInCall && !(inCall && call.Type != monp.BasicCall) {
+	if broadcast, state := g.broadcasts.Current(); state == callctl.BroadcastInCall && (!inCall || call.Type == monp.BasicCall) {
 		return broadcast, true
 	}
 	return call, inCall
@@ -306,7 +306,7 @@ func (r *Radio) tuneGroup(g *group) {
 			path = Path{Address: d.Address, Local: ports, Remote: ports, Format: d.Formats[0]}
 		}
 	}
-	if c := g.channel; c != nil && !(wanted && c.Path == path && r.continues(c.call, call)) {
+	if c := g.channel; c != nil && (!wanted || c.Path != path || !r.continues(c.call, call)) {
 		r.closeChannel(c)
 	}
 	if !wanted {

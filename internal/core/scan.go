@@ -44,7 +44,7 @@ func (r *Radio) wanted(c *channel) bool {
 	// A broadcast that the user has not taken still arrives on the group call's ports.
 	broadcast, state := c.group.broadcasts.Current()
 	declined := state == callctl.BroadcastPending || state == callctl.BroadcastIgnoring
-	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && !(declined && c.talker.user == broadcast.Originator)
+	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && (!declined || c.talker.user != broadcast.Originator)
 }
 
 // outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
@@ -74,7 +74,7 @@ func (r *Radio) scan() {
 		if g := c.group; g != nil && (r.groupVolume(g) > 0 || c.call.Type != monp.EmergencyCall) {
 			s.Gain = r.groupVolume(g)
 		}
-		s.Silent = c != best && !(r.cfg.Audio.Mix && r.wanted(c))
+		s.Silent = c != best && (!r.cfg.Audio.Mix || !r.wanted(c))
 		sources = append(sources, s)
 	}
 	r.scratch = sources

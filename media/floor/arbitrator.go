@@ -131,7 +131,7 @@ func (p *Participant) receiveGranting(m Message) {
 // claimWhileGranting handles voice or Floor Taken (7.2.3.7.2). Once the
 // repeats are over, a third radio that talks ends the hand-over too.
 func (p *Participant) claimWhileGranting(ssrc uint32) {
-	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.running(t233) {
+	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.awaitsTakeUp() {
 		p.follow(ssrc)
 		p.listen()
 	}

@@ -167,7 +167,7 @@ func (p *Participant) Press(now time.Duration) []Effect {
 		p.notify(Notice{Kind: Denied, Cause: FloorBusy})
 	case Queued:
 		switch {
-		case p.running(t233): // 7.2.3.8.8
+		case p.awaitsTakeUp(): // 7.2.3.8.8
 			p.takeUp(p.grant)
 		case p.cfg.Remedies && p.call.urgency() > p.asked.urgency():
 			p.ask() // an emergency must not wait in the queue

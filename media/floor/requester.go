@@ -149,7 +149,7 @@ func (p *Participant) grantedWhileQueued(m Message) {
 		p.takeUp(m)
 	default: // 7.2.3.8.6
 		p.grant, p.talker = m, source{}
-		if !p.running(t233) {
+		if !p.awaitsTakeUp() {
 			p.start(t233, p.cfg.T233)
 			p.notify(Notice{Kind: Offered})
 		}
@@ -159,7 +159,7 @@ func (p *Participant) grantedWhileQueued(m Message) {
 // claimWhileQueued handles voice or Floor Taken.
 func (p *Participant) claimWhileQueued(ssrc uint32, quiet time.Duration) {
 	switch {
-	case p.cfg.Remedies && p.running(t233) && (!p.arbitrator.is(ssrc) || p.now-p.heard >= quietForVoice):
+	case p.cfg.Remedies && p.awaitsTakeUp() && (!p.arbitrator.is(ssrc) || p.now-p.heard >= quietForVoice):
 		// The grantor gave up sooner than T233, and it or a third user has taken the floor.
 		p.follow(ssrc)
 		p.forgotten()

@@ -43,7 +43,8 @@ type deadlines [timerCount]time.Duration
 
 func (p *Participant) start(t timer, d time.Duration) { p.due[t] = p.now + max(d, 1) }
 
-func (p *Participant) running(t timer) bool { return p.due[t] != 0 }
+// awaitsTakeUp reports whether a grant waits for a queued user to press.
+func (p *Participant) awaitsTakeUp() bool { return p.due[t233] != 0 }
 
 func (p *Participant) stop(timers ...timer) {
 	for _, t := range timers {
