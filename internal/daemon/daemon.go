@@ -23,6 +23,7 @@ import (
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
+	"mcpttd/internal/footprint"
 	"mcpttd/internal/panel"
 	"mcpttd/internal/recorder"
 	"mcpttd/internal/store"
@@ -47,6 +48,7 @@ type daemon struct {
 	tasks          chan func()
 	signals, floor chan datagram
 	voices         chan arrival
+	voiceWaits     chan struct{}
 	stopped        chan struct{}
 
 	link      *sidelink.Link
@@ -100,7 +102,7 @@ func start(s *settings, logs *logs) (_ *daemon, err error) {
 		settings: s, logs: logs, started: time.Now(),
 		tasks: make(chan func(), queueLength), stopped: make(chan struct{}),
 		signals: make(chan datagram, queueLength), floor: make(chan datagram, queueLength),
-		voices:    make(chan arrival, queueLength),
+		voices: make(chan arrival, queueLength), voiceWaits: make(chan struct{}, 1),
 		multicast: map[netip.Addr]*sidelink.Port{},
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
@@ -151,6 +153,9 @@ func (d *daemon) run(ctx context.Context, reload <-chan os.Signal) (next *settin
 	cfg := d.settings.cfg
 	d.log().Info("radio started", "version", version.String(), "user", string(cfg.User.ID),
 		"interface", cfg.Link.Interface, "dialect", string(cfg.Link.Dialect), "codec", string(cfg.Audio.Codec))
+	if err := footprint.ReleaseCode(); err != nil {
+		d.log().Debug("cannot release the memory of starting", "error", err)
+	}
 	d.tellSystemd(systemd.SdNotifyReady)
 
 	serving, restart := context.WithCancel(ctx)
@@ -188,25 +193,28 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		if at, ok := d.core.Deadline(); ok {
 			alarm.ringBy(d.started.Add(at))
 		}
+		var input func()
 		select {
 		case <-cancelled:
 			return
-		case task := <-d.tasks:
-			task()
+		case input = <-d.tasks:
 		case in := <-d.signals:
-			d.receiveSignal(in)
+			input = func() { d.receiveSignal(in) }
 		case in := <-d.floor:
-			d.receiveFloor(in)
-		case a := <-d.voices:
-			d.voiceArrived(a)
+			input = func() { d.receiveFloor(in) }
+		case <-d.voiceWaits:
 		case <-alarm.timer.C:
 			alarm.at = time.Time{}
-			d.core.Expire(d.now())
+			input = func() { d.core.Expire(d.now()) }
 		case <-watchdog:
 			d.voice.Stats() // takes the engine's locks, so that a stuck engine starves the watchdog too
 			d.tellSystemd(systemd.SdNotifyWatchdog)
 		}
-		d.flush()
+		d.takeArrivals()
+		if input != nil {
+			input()
+			d.flush()
+		}
 	}
 }
 

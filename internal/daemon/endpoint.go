@@ -53,6 +53,7 @@ type arrival struct {
 	session core.SessionID
 	ssrc    uint32
 	stray   monp.GroupID
+	at      core.Time
 }
 
 // openEndpoint joins a multicast address, or else listens on the radio's own.
@@ -66,6 +67,7 @@ func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort, group mon
 	if err != nil {
 		return nil, err
 	}
+	e.port.MarkBrief()
 	return e, nil
 }
 
@@ -84,7 +86,7 @@ func (e *endpoint) receive(in sidelink.Datagram) {
 	}
 	e.keep(in)
 	if e.kind != reportPacket && e.group != "" {
-		d.tellArrival(arrival{stray: e.group})
+		d.tellArrival(arrival{stray: e.group}, true)
 	}
 }
 
@@ -142,18 +144,45 @@ func (e *endpoint) deliver(from netip.Addr, packet []byte) error {
 	}
 }
 
-// tellArrival never waits: the next packet brings the same news.
-func (d *daemon) tellArrival(a arrival) {
+// arrivalBatch is how many arrivals that are not urgent may wait for the loop.
+const arrivalBatch = 50
+
+// tellArrival never waits: the next packet brings the same news. One that is
+// not urgent spares the loop a wake-up, and is taken before its next input.
+func (d *daemon) tellArrival(a arrival, urgent bool) {
+	a.at = d.now()
 	select {
 	case d.voices <- a:
 	default:
 	}
+	if urgent || len(d.voices) >= arrivalBatch {
+		select {
+		case d.voiceWaits <- struct{}{}:
+		default:
+		}
+	}
 }
 
-func (d *daemon) voiceArrived(a arrival) {
-	if a.stray != "" {
-		d.core.Stray(d.now(), a.stray)
-	} else {
-		d.core.ReceiveVoice(d.now(), a.session, a.ssrc)
+// takeArrivals brings the core up to date with the voice that has come.
+func (d *daemon) takeArrivals() {
+	for range len(d.voices) {
+		if a := <-d.voices; a.stray != "" {
+			d.core.Stray(a.at, a.stray)
+		} else {
+			d.core.ReceiveVoice(a.at, a.session, a.ssrc)
+		}
+		d.flush()
+	}
+}
+
+// notePlaying records whose packets only put timers off, and so are not urgent.
+func (d *daemon) notePlaying(sources []core.Source) {
+	for _, s := range d.sessions {
+		s.playing.Store(nil)
+	}
+	for _, source := range sources {
+		if s := d.sessions[source.Session]; s != nil && !source.Silent {
+			s.playing.Store(&source.SSRC)
+		}
 	}
 }

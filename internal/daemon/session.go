@@ -28,6 +28,7 @@ type session struct {
 
 	class        atomic.Pointer[sidelink.Class]
 	nextMismatch atomic.Int64
+	playing      atomic.Pointer[uint32] // the SSRC that is on the speaker
 }
 
 func (s *session) stream() voice.StreamID { return voice.StreamID(s.ID) }
@@ -173,9 +174,10 @@ func (d *daemon) receiveVoice(s *session, packet []byte) error {
 	ssrc, err := d.voice.Receive(s.stream(), packet)
 	switch {
 	case err == nil:
-		d.tellArrival(arrival{session: s.ID, ssrc: ssrc})
+		playing := s.playing.Load()
+		d.tellArrival(arrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
 	case s.Group != "" && looksLikeRTP(packet): // perhaps of a second call, with another codec
-		d.tellArrival(arrival{stray: s.Group})
+		d.tellArrival(arrival{stray: s.Group}, true)
 	}
 	return err
 }

@@ -47,6 +47,7 @@ func (d *daemon) hear(sources []core.Source) {
 		}
 	}
 	d.voice.Hear(heard)
+	d.notePlaying(sources)
 }
 
 func (d *daemon) voiceNotice(n voice.Notice) {
