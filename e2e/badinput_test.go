@@ -235,8 +235,9 @@ func TestRudeClientsHarmNobody(t *testing.T) {
 	_, err := deaf.Read(make([]byte, 1))
 	must(t, err)
 	const events = 3000
-	selections := bob.request(strings.Repeat("POST /v1/group/next HTTP/1.1\r\nHost: r\r\nContent-Length: 0\r\n\r\n", events))
-	go func() { _, _ = io.Copy(io.Discard, selections) }()
+	for range events {
+		must(t, bob.Client.Do(t.Context(), api.Command{Action: api.GroupNext}))
+	}
 	eventually(t, "the reader that keeps up has every event", func() bool { return bob.count(api.EventSelected) == events })
 
 	for range 100 { // more than the limit on connections
