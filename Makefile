@@ -5,11 +5,8 @@ BIN     := bin
 DIST    := dist
 SHARE   := out/share
 
-# The daemon must stay under 12 MB. It needs no HTTP/2, and packages that never
-# touch voice need no inlining.
-COLD    := net/http/... crypto/tls crypto/x509 encoding/asn1 text/template/... regexp/... github.com/pelletier/... github.com/spf13/...
-GOBUILD := -trimpath -buildvcs=false -tags nethttpomithttp2 $(COLD:%=-gcflags=%=-l)
-LDFLAGS = -s -w -funcalign=16 -X mcpttd/internal/version.version=$(VERSION) $(LOADER)
+GOBUILD := -trimpath -buildvcs=false
+LDFLAGS = -s -w -X mcpttd/internal/version.version=$(VERSION) $(LOADER)
 BUILD   = CGO_ENABLED=0 go build $(GOBUILD) -ldflags '$(LDFLAGS)'
 SOURCES = go.mod $(shell find . -name '*.go' ! -name '*_test.go')
 
