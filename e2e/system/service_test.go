@@ -174,7 +174,7 @@ func readOnlyRoot(b board) {
 
 func isRemoved(b board) {
 	b.Run("dpkg -r mcpttd; test -e " + serviceConfig + "; ! systemctl is-active mcpttd")
-	if left := b.Run("dpkg -P mcpttd >/dev/null; find /etc /usr /var/lib -name '*mcptt*'"); left != "" {
+	if left := b.Run("dpkg -P mcpttd >/dev/null 2>&1 && find /etc /usr /var/lib -name '*mcptt*'"); left != "" {
 		b.t.Errorf("a purge left:\n%s", left)
 	}
 }

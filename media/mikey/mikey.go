@@ -72,12 +72,6 @@ func (e *Endpoint) Erase() {
 	}
 }
 
-// CanOffer reports at once whether the identity has a key to make an offer with.
-func (e *Endpoint) CanOffer(now time.Time) bool {
-	_, _, err := signingKey(e.identity.Load(), now)
-	return err == nil
-}
-
 // signingKey returns the key for an offer and the time to state in it.
 //
 // A clock that lies before every period held is taken to be unset. The offer is then dated at

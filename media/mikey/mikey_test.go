@@ -266,9 +266,6 @@ func TestClocks(t *testing.T) {
 	} {
 		caller := endpoint(aliceKeys())
 		offered, b, err := caller.Offer(bob, c.caller, rand.Reader)
-		if caller.CanOffer(c.caller) != (err == nil) {
-			t.Errorf("%s: CanOffer disagrees with %v", c.name, err)
-		}
 		var accepted keys.Key
 		if err == nil {
 			accepted, err = endpoint(bobKeys()).Accept(b, alice, bob, c.callee)

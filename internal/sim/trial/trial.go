@@ -20,6 +20,8 @@ import (
 const (
 	MaxRadios   = 10000
 	MaxDuration = 30 * 24 * time.Hour
+
+	maxClockOffset = 100 * 365 * 24 * time.Hour
 )
 
 // Span is a range of durations, drawn from evenly.
@@ -71,6 +73,8 @@ func (p Plan) validate() error {
 		return errors.New("an over must last a while, and a range must begin with its shorter end")
 	case p.Delay < 0 || p.Jitter < 0 || p.ClockOffset < 0 || p.Partitions < 0 || p.Restarts < 0 || !(p.Burst >= 0):
 		return errors.New("delays, offsets and counts cannot be negative")
+	case max(p.Over.Max, p.Pause.Max, p.Delay, p.Jitter) > MaxDuration || p.ClockOffset > maxClockOffset:
+		return fmt.Errorf("no span may be over %v, nor a clock wrong by more than %v", MaxDuration, maxClockOffset)
 	case p.Burst > 1 && p.Loss < 1 && p.Loss > p.Burst/(p.Burst+1):
 		return fmt.Errorf("bursts of %g cannot lose more than %.0f%%", p.Burst, 100*p.Burst/(p.Burst+1))
 	default:
@@ -134,7 +138,7 @@ func (t *trial) equip() error {
 		if err := r.Reconfigure(func(cfg *config.Config) error { return t.configure(cfg, plain) }); err != nil {
 			return err
 		}
-		r.ClockOffset = t.draw(Span{0, t.ClockOffset}) - t.draw(Span{0, t.ClockOffset})
+		r.ClockOffset = t.draw(Span{-t.ClockOffset, t.ClockOffset})
 		t.obstruct(r, c.radios)
 		c.radios, t.crewOf[r] = append(c.radios, r), c
 	}
