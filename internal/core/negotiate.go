@@ -142,7 +142,17 @@ func (r *Radio) answer(p *privateCall) {
 		r.hangUp(displaced)
 	}
 	p.taken = true
+	cfg := r.privateConfig(p.peer)
+	// A call that is up takes the key. An ordinary one must not take it unasked from a user who is calling for help.
+	cfg.Manual = cfg.Manual || p.control.Current().Type == monp.PrivateCall && r.callingForHelp()
+	p.control.Reconfigure(cfg)
 	r.applyPrivate(p, p.control.Answer(r.instant(), string(p.own.Marshal())))
+}
+
+// callingForHelp reports whether the selected group's call is an emergency by this user's doing.
+func (r *Radio) callingForHelp() bool {
+	c := r.selected.channel
+	return c != nil && c.call.Type == monp.EmergencyCall && c.call.ChangeUser == r.cfg.User.ID
 }
 
 func (r *Radio) refuse(p *privateCall, reason monp.Reason) {

@@ -90,7 +90,7 @@ func (d *daemon) panelEvent(e panel.Event) {
 func (d *daemon) button(c panel.Command) error {
 	switch c.Action {
 	case config.ActionEmergency:
-		return d.doAll(api.AlertRaise, api.GroupEmergency)
+		return d.callForHelp()
 	case config.ActionCancelEmergency:
 		return d.doAll(api.AlertCancel, api.GroupNormal)
 	case config.ActionAccept:
@@ -115,6 +115,17 @@ func (d *daemon) button(c panel.Command) error {
 	default:
 		return nil
 	}
+}
+
+// callForHelp also frees the key from an ordinary private call, so that the next press reaches the group.
+func (d *daemon) callForHelp() error {
+	if err := d.doAll(api.AlertRaise, api.GroupEmergency); err != nil {
+		return err
+	}
+	if calls := d.core.Status().Private; len(calls) > 0 && calls[0].CallType == api.Private {
+		_ = d.do(api.Command{Action: api.PrivateHangUp}) // it may have just ended
+	}
+	return nil
 }
 
 // doAll tries every action, and fails only if none applies.
