@@ -250,3 +250,16 @@ func TestOversizedUserIDIsDropped(t *testing.T) {
 		t.Errorf("got %v and %d alerts", err, len(b.Status().Alerts))
 	}
 }
+
+func TestPressWhileTheLastWordsGoOutKeepsTheFloorAndTheNewWords(t *testing.T) {
+	b := newBench(t, setup(t, ""))
+	must(t, b.Press(b.now, false))
+	b.wait(200 * time.Millisecond)
+	b.Release(b.now)
+	sent := len(all[core.SendFloor](b))
+	must(t, b.Press(b.now, false))
+	b.Drained(b.now) // of the first press
+	if len(all[core.Capture](b)) != 2 || len(all[core.Transmit](b)) != 2 || len(all[core.SendFloor](b)) != sent || !b.Indications().Transmitting {
+		t.Errorf("the second press did not carry straight on: %+v", b.effects)
+	}
+}

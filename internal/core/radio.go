@@ -79,7 +79,7 @@ type Radio struct {
 	limits   limits
 
 	turn     *turn
-	nextTurn *turn // the key went down again while the turn was draining
+	nextTurn *turn // the key went down for another target while the turn was draining
 	hearing  []Source
 	scratch  []Source
 

@@ -104,10 +104,17 @@ func (r *Radio) Press(now Time, clip bool) error {
 	case t.latched:
 		r.emit(Cut{})
 		r.startTurn(next)
-	case t.phase == draining && !t.clip && r.nextTurn == nil:
+	case t.phase != draining || r.nextTurn != nil || t.clip && clip:
+		if clip || t.clip || r.nextTurn != nil && r.nextTurn.clip {
+			r.report(next.event(api.EventFloorDenied, reasonBusy))
+			return api.Errorf(api.Conflict, "the radio is talking already")
+		}
+	case t.group == next.group && t.private == next.private: // the floor is still held, so the turn goes on
+		t.clip = clip
+		r.emit(Capture{clip})
+		r.transmit()
+	default:
 		r.nextTurn = next
-	case clip || t.clip || r.nextTurn != nil && r.nextTurn.clip:
-		return api.Errorf(api.Conflict, "the radio is talking already")
 	}
 	return nil
 }

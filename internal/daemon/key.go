@@ -3,6 +3,7 @@ package daemon
 import (
 	"slices"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/core"
 	"mcpttd/internal/voice"
 )
@@ -45,11 +46,30 @@ func (d *daemon) press(by presser, clip bool) error {
 	if slices.Contains(d.key.down, by) {
 		return nil
 	}
+	if !clip && by != byCarrier && by != byVOX {
+		d.interruptClip()
+	}
 	if err := d.core.Press(d.now(), clip); err != nil {
 		return err
 	}
 	d.key.down, d.key.holding = append(d.key.down, by), append(d.key.holding, by)
 	return nil
+}
+
+// interruptClip makes way for a user, who comes before a recording.
+func (d *daemon) interruptClip() {
+	s := d.key.saying
+	if s == nil {
+		return
+	}
+	var err error
+	if slices.Contains(d.key.holding, s.by) {
+		err = api.Errorf(api.Conflict, "the user pressed the key")
+	}
+	d.key.saying = nil
+	d.release(s.by)
+	d.flush()
+	s.done <- err
 }
 
 func (d *daemon) release(by presser) {
