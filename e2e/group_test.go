@@ -269,3 +269,17 @@ func TestGoAheadToneStaysOffTheAir(t *testing.T) {
 	bob.burstOf(alice)
 	bob.heardNothing()
 }
+
+func TestAPressBreaksIntoAClip(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.prepare("alice").microphone(ladder), s.radio("bob")
+	must(t, alice.Start(t.Context()))
+	alice.linkIs(api.LinkUp)
+	said := alice.begin(make([]int16, samples(20*time.Second)))
+	bob.talkerIs(alice)
+	alice.Do("ptt", "press")
+	wantError(t, said(), "pressed the key")
+	bob.plays(ladder.speech(t))
+	alice.Do("ptt", "release")
+	bob.floorIsFree()
+}

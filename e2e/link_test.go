@@ -6,6 +6,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/rig/station"
 )
 
 func (r *radio) linkIs(state api.LinkState) {
@@ -117,4 +118,19 @@ func TestHealedPartitionLeavesOneCallAndOneTalker(t *testing.T) {
 	loser.expect(api.EventFloorEnded, "collision")
 	farListener.skip()
 	farListener.plays(said.speech(t))
+}
+
+func TestWhatTheLinkCannotServeStopsNothingElse(t *testing.T) {
+	s := newSite(t)
+	groups := []settings{station.Group("crew", station.CrewAddress), station.Group("six", "ff15::6")}
+	alice, bob := s.prepare("alice", settings{"group": groups, "metrics.address": "10.77.250.1:9809"}), s.radio("bob")
+	must(t, alice.Host.IP("address flush dev "+alice.Host.Interface+" to ::/0"))
+	must(t, alice.Start(t.Context()))
+	alice.linkIs(api.LinkDown)
+	alice.warns("IPv6")
+	alice.warns("metrics.address")
+	alice.tells(ladder, bob)
+
+	alice.Do("group", "select", "six")
+	alice.refuses("link is down", "ptt", "press")
 }

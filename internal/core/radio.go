@@ -47,7 +47,7 @@ type Keyring interface {
 
 // Link is the state of the sidelink.
 type Link struct {
-	Up         bool
+	Up         bool // for the groups of any IP version that it has an address of
 	IPv4, IPv6 netip.Addr
 }
 
@@ -147,11 +147,14 @@ func (r *Radio) Expire(now Time) {
 // SetLink records a change of the sidelink.
 func (r *Radio) SetLink(now Time, link Link) {
 	defer r.begin(now).settle()
-	returned := link.Up && !r.link.Up
+	returned := link != r.link
 	r.link = link
 	if !link.Up {
 		r.refuseTurn(reasonLinkDown)
 		return
+	}
+	if r.turn != nil && r.obstacleTo(r.turn) == reasonLinkDown {
+		r.refuseTurn(reasonLinkDown)
 	}
 	r.dropStrandedCalls()
 	if returned {

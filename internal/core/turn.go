@@ -123,7 +123,7 @@ func (r *Radio) obstacleTo(t *turn) api.Reason {
 	switch {
 	case r.stopping:
 		return reasonStopping
-	case !r.link.Up:
+	case !r.link.Up, t.group != nil && !r.link.addressToward(t.group.cfg.Address).IsValid():
 		return reasonLinkDown
 	case !r.microphone && !t.clip:
 		return reasonNoMicrophone

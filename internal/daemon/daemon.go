@@ -251,19 +251,25 @@ var errStopped = api.Errorf(api.Unavailable, "the radio is stopping")
 // call has the loop run a task, and waits until its effects have been carried out.
 func (d *daemon) call(ctx context.Context, task func() error) error {
 	done := make(chan error, 1)
-	d.post(func() {
-		err := ctx.Err()
-		if err == nil {
-			err = task()
+	tasks := d.tasks
+	run := func() {
+		if ctx.Err() == nil {
+			err := task()
 			d.flush()
+			done <- err
 		}
-		done <- err
-	})
-	select {
-	case err := <-done:
-		return err
-	case <-d.stopped:
-		return errStopped
+	}
+	for {
+		select {
+		case tasks <- run:
+			tasks = nil
+		case err := <-done:
+			return err
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-d.stopped:
+			return errStopped
+		}
 	}
 }
 

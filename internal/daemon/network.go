@@ -79,7 +79,7 @@ func (d *daemon) linkChanged(powerSave bool) {
 		return
 	}
 	d.linkState = s
-	d.core.SetLink(d.now(), core.Link{Up: s.Up, IPv4: s.IPv4, IPv6: s.IPv6})
+	d.core.SetLink(d.now(), core.Link{Up: s.Up || d.lacksOneVersion(s), IPv4: s.IPv4, IPv6: s.IPv6})
 	event := api.Event{Time: d.now().Wall, Kind: api.EventLink, Link: api.LinkUp}
 	var down error
 	if !s.Up {
@@ -96,6 +96,17 @@ func (d *daemon) linkChanged(powerSave bool) {
 	if s.Up {
 		d.joinGroups() // any that could not be joined before
 	}
+	d.listenForMetrics() // its address may have come
+}
+
+// lacksOneVersion reports whether the link has an address for some groups and
+// none for others. It then counts as down, but the first groups work.
+func (d *daemon) lacksOneVersion(s sidelink.State) bool {
+	served := func(g config.Group) bool {
+		return g.Address.Is4() && s.IPv4.IsValid() || g.Address.Is6() && s.IPv6.IsValid()
+	}
+	groups := d.settings.cfg.Groups
+	return slices.ContainsFunc(groups, served) && slices.ContainsFunc(groups, func(g config.Group) bool { return !served(g) })
 }
 
 // joinGroups opens the ports of every configured group that lacks them. A

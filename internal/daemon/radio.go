@@ -33,6 +33,9 @@ func (r radio) Status(ctx context.Context) (api.Status, error) {
 		s.Version, s.Warnings, s.PTT = version.String(), d.health.texts(), len(d.key.down) > 0
 		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
 		s.Inputs = append(s.Inputs, d.panel.Levels()...)
+		if !d.linkState.Up {
+			s.Link = api.LinkDown
+		}
 		return s, nil
 	})
 }
@@ -74,15 +77,17 @@ func (d *daemon) do(c api.Command) error {
 }
 
 func (r radio) Hold(ctx context.Context) error {
-	d := r.d
-	return d.call(ctx, func() error {
-		by := d.key.newClient()
-		if err := d.press(by, false); err != nil {
-			return err
-		}
-		context.AfterFunc(ctx, func() { d.post(func() { d.release(by) }) })
-		return nil
+	return r.d.call(ctx, func() error {
+		_, err := r.d.hold(ctx, false)
+		return err
 	})
+}
+
+// hold keeps the key down for a client, until its context ends.
+func (d *daemon) hold(ctx context.Context, clip bool) (presser, error) {
+	by := d.key.newClient()
+	context.AfterFunc(ctx, func() { d.post(func() { d.release(by) }) })
+	return by, d.press(by, clip)
 }
 
 func (r radio) Say(ctx context.Context, speech []int16) error {
@@ -90,22 +95,19 @@ func (r radio) Say(ctx context.Context, speech []int16) error {
 		return api.Errorf(api.Invalid, "there is no sound to say")
 	}
 	d, done := r.d, make(chan error, 1)
-	by, err := ask(ctx, d, func() (presser, error) {
-		by := d.key.newClient()
-		err := d.press(by, true)
+	if err := d.call(ctx, func() error {
+		by, err := d.hold(ctx, true)
 		if err == nil {
 			d.key.saying = &saying{by, speech, done}
 		}
-		return by, err
-	})
-	if err != nil {
+		return err
+	}); err != nil {
 		return err
 	}
 	select {
 	case err := <-done:
 		return err
 	case <-ctx.Done():
-		d.post(func() { d.release(by) })
 		return ctx.Err()
 	case <-d.stopped:
 		return errStopped

@@ -70,6 +70,7 @@ func (d *daemon) apply(next *settings) error {
 	}
 	d.settings = next
 	d.logs.configure(cfg.Log)
+	d.listenForMetrics()
 	if !samePanel(old, cfg) {
 		d.closePanel()
 		d.openPanel()
@@ -95,5 +96,5 @@ func (d *daemon) apply(next *settings) error {
 
 func samePanel(a, b *config.Config) bool {
 	return reflect.DeepEqual(a.Inputs, b.Inputs) && reflect.DeepEqual(a.Selectors, b.Selectors) &&
-		reflect.DeepEqual(a.Outputs, b.Outputs)
+		reflect.DeepEqual(a.Outputs, b.Outputs) && a.Gateway.MaxKeyed == b.Gateway.MaxKeyed
 }

@@ -10,6 +10,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
+	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/keys"
 	"mcpttd/media/mikey"
@@ -62,7 +63,15 @@ func (d *daemon) loadKeys(s *settings) (err error) {
 }
 
 func (d *daemon) coreSetup() core.Setup {
-	setup := core.Setup{Config: d.settings.cfg, CodecError: codec.Available, Keyrings: map[monp.GroupID]core.Keyring{}}
+	// Looking for a missing library reads the disk, so peers may cause it once for each reload.
+	verdicts := map[media.Codec]error{}
+	codecError := func(c media.Codec) error {
+		if _, known := verdicts[c]; !known {
+			verdicts[c] = codec.Available(c)
+		}
+		return verdicts[c]
+	}
+	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, Keyrings: map[monp.GroupID]core.Keyring{}}
 	for id, keyring := range d.security.keyrings {
 		setup.Keyrings[id] = keyring
 	}

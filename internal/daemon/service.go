@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -10,6 +9,8 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/control"
 )
+
+const sourceMetrics source = "metrics"
 
 // service is a listener and, once it is served, its server.
 type service struct {
@@ -42,22 +43,31 @@ func (s service) stop() error {
 	}
 }
 
-// listen opens the control socket and the metrics address, where they are new. On error nothing changes.
-func (d *daemon) listen(s *settings) (err error) {
-	socket, metrics := service{address: s.cfg.Control.Socket}, service{address: s.cfg.Metrics.Address}
-	if socket.address != d.control.address {
-		if socket.listener, err = control.Listen(socket.address); err != nil {
+// listen opens the control socket, if it is new. On error nothing changes.
+func (d *daemon) listen(s *settings) error {
+	if path := s.cfg.Control.Socket; path != d.control.address {
+		listener, err := control.Listen(path)
+		if err != nil {
 			return err
 		}
+		d.replace(&d.control, service{address: path, listener: listener})
 	}
-	if metrics.address != d.metrics.address && metrics.address != "" {
-		if metrics.listener, err = net.Listen("tcp", metrics.address); err != nil {
-			return errors.Join(fmt.Errorf("metrics.address: %w", err), socket.stop())
+	return nil
+}
+
+// listenForMetrics opens the metrics address, unless it is open. A radio is a
+// radio without it, so a failure is only a warning.
+func (d *daemon) listenForMetrics() {
+	address := d.settings.cfg.Metrics.Address
+	d.replace(&d.metrics, service{address: address})
+	var err error
+	if address != "" && d.metrics.listener == nil {
+		if d.metrics.listener, err = net.Listen("tcp", address); err != nil {
+			err = fmt.Errorf("metrics.address is tried again when the link changes, and at a reload: %w", err)
 		}
 	}
-	d.replace(&d.control, socket)
-	d.replace(&d.metrics, metrics)
-	return nil
+	d.warn(sourceMetrics, err)
+	d.metrics.serve(d, control.ServeMetrics)
 }
 
 func (d *daemon) replace(s *service, next service) {
@@ -72,7 +82,4 @@ func (d *daemon) replace(s *service, next service) {
 	*s = next
 }
 
-func (d *daemon) serveAPI() {
-	d.control.serve(d, control.Serve)
-	d.metrics.serve(d, control.ServeMetrics)
-}
+func (d *daemon) serveAPI() { d.control.serve(d, control.Serve) }
