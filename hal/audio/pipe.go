@@ -27,7 +27,9 @@ func makeFIFO(path string) error {
 type pipeCapture struct {
 	file *os.File
 	conn syscall.RawConn
-	fill func(fd uintptr) bool // readSome, bound once so that Read does not allocate
+	// watch tells of the FIFO's removal, after which no writer can reach it.
+	watch *os.File
+	fill  func(fd uintptr) bool // readSome, bound once so that Read does not allocate
 
 	buf        [2 * FrameSamples]byte
 	have, want int // bytes of buf
@@ -49,7 +51,36 @@ func openPipeCapture(path string) (*pipeCapture, error) {
 	}
 	p := &pipeCapture{file: file, conn: conn}
 	p.fill = p.readSome
+	p.watchForRemoval()
 	return p, nil
+}
+
+var errRemoved = errors.New("the FIFO was removed")
+
+func removed(fd uintptr) bool {
+	var info unix.Stat_t
+	return unix.Fstat(int(fd), &info) == nil && info.Nlink == 0
+}
+
+// watchForRemoval ends a Read once the FIFO is unlinked. Without inotify the pipe still works.
+func (p *pipeCapture) watchForRemoval() {
+	fd, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
+	if err != nil {
+		return
+	}
+	p.watch = os.NewFile(uintptr(fd), "inotify")
+	if _, err := unix.InotifyAddWatch(fd, p.file.Name(), unix.IN_ATTRIB); err != nil {
+		return
+	}
+	go func() {
+		var events [unix.SizeofInotifyEvent * 4]byte
+		for gone := false; p.conn.Control(func(fd uintptr) { gone = removed(fd) }) == nil && !gone; {
+			if _, err := p.watch.Read(events[:]); err != nil {
+				return
+			}
+		}
+		_ = p.file.SetReadDeadline(time.Now()) // it fails only if the pipe is closed
+	}()
 }
 
 func (p *pipeCapture) Read(pcm []int16) (int, error) {
@@ -57,7 +88,9 @@ func (p *pipeCapture) Read(pcm []int16) (int, error) {
 		return 0, nil
 	}
 	p.want = min(2*len(pcm), len(p.buf))
-	if err := p.conn.Read(p.fill); err != nil {
+	if err := p.conn.Read(p.fill); errors.Is(err, os.ErrDeadlineExceeded) {
+		return 0, errRemoved
+	} else if err != nil {
 		return 0, err
 	}
 	n := p.have / 2
@@ -89,7 +122,12 @@ func (p *pipeCapture) readSome(fd uintptr) bool {
 	return true
 }
 
-func (p *pipeCapture) Close() error { return p.file.Close() }
+func (p *pipeCapture) Close() error {
+	if p.watch != nil {
+		p.watch.Close()
+	}
+	return p.file.Close()
+}
 
 // pipePlayback writes a FIFO and drops what no reader is there to take. It
 // keeps the FIFO open, so a reader neither waits to open it nor sees it end
@@ -138,9 +176,10 @@ func (p *pipePlayback) Write(pcm []int16) error {
 }
 
 // dropUnread spares the next reader the stale sound that the last one left:
-// the kernel empties a FIFO that nobody has open.
+// the kernel empties a FIFO that nobody has open. It also finds a FIFO that
+// has been made anew.
 func (p *pipePlayback) dropUnread() error {
-	if !p.unread {
+	if !p.unread && !removed(uintptr(p.fd)) {
 		return nil
 	}
 	if err := p.Close(); err != nil {

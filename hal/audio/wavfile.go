@@ -99,12 +99,22 @@ func checkAppendable(file *os.File, size int64) error {
 }
 
 func (w *wavPlayback) Write(pcm []int16) error {
-	// Asking for the end each time lets the file be emptied while it is open.
-	end, err := w.file.Seek(0, io.SeekEnd)
+	// Asking each time lets the file be emptied or deleted while it is open.
+	var info syscall.Stat_t
+	err := syscall.Fstat(int(w.file.Fd()), &info)
 	if err != nil {
-		return err
+		return os.NewSyscallError("fstat", err)
 	}
-	had := max(0, end-wavHeaderSize) &^ 1
+	if info.Nlink == 0 {
+		fresh, err := openWAVPlayback(w.file.Name())
+		if err != nil {
+			return err
+		}
+		w.file.Close()
+		w.file = fresh.file
+		return w.Write(pcm)
+	}
+	had := max(0, info.Size-wavHeaderSize) &^ 1
 	size := had + 2*int64(len(pcm))
 	if size > maxWAVData {
 		return errWAVFull
