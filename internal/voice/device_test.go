@@ -24,13 +24,11 @@ func TestAnAbsentOrBusyCardIsReportedOnceAndRetried(t *testing.T) {
 					}
 				}
 			}
-			equal(t, "usable", r.MicrophoneUsable(), false)
 			between(t, "tries in a minute", r.opens.count(), 60, 70)
 
 			r.fail(nil)
 			wait(lastRetry + 20*ms)
 			equal(t, "faults cleared", len(r.told(FaultCleared)), 2)
-			equal(t, "usable", r.MicrophoneUsable(), true)
 		})
 	}
 }
@@ -89,7 +87,7 @@ func TestCardsRestAndWakeOnDemand(t *testing.T) {
 				equal(t, name+": open before the time", r.devicesOpen(), 2)
 				wait(time.Hour)
 				equal(t, name+": open at rest", r.devicesOpen(), 0)
-				equal(t, name+": usable at rest", r.MicrophoneUsable(), true)
+				equal(t, name+": faults at rest", len(r.told(FaultRaised)), 0)
 				r.Hear(nil)
 				demand(r)
 			}
@@ -200,7 +198,6 @@ func TestAMeaninglessDeviceNameIsAFaultUntilItIsCorrected(t *testing.T) {
 		r := newRadio(t, cfg)
 		wait(time.Minute)
 		equal(t, "device", r.toldOnce(FaultRaised).value.Device, Capture)
-		equal(t, "usable", r.MicrophoneUsable(), false)
 		r.Reconfigure(pipes())
 		wait(time.Second)
 		r.toldOnce(FaultCleared)

@@ -194,7 +194,7 @@ func (t *transmitter) takeFrame(now time.Time) {
 		return
 	}
 	in.onset.clear() // the next over must not repeat this
-	t.keep(o, in.pcm[:], heard)
+	t.keep(o, in.pcm[:], heard, now)
 	if o == t.overs[0] && o.outlet != nil {
 		o.frameCame(now)
 	}
@@ -207,10 +207,10 @@ func (t *transmitter) takeFrame(now time.Time) {
 
 // keep adds speech to an over. Before the floor is held the speaker may still
 // be playing another call, which must not be passed on to this one.
-func (t *transmitter) keep(o *over, pcm []int16, heard echo) {
+func (t *transmitter) keep(o *over, pcm []int16, heard echo, now time.Time) {
 	overheard := t.input.acoustic && heard.speech
 	if o.outlet != nil || t.cfg.Audio.KeepSpeech > 0 && !overheard {
-		o.kept.Write(pcm)
+		o.take(pcm, now)
 	}
 }
 

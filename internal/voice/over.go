@@ -18,6 +18,10 @@ const (
 	// when the catching up ends, and listeners' buffers see no step.
 	earlyFrame = media.FrameTime / 2
 	lateFrame  = media.FrameTime * 3 / 4
+	// A pipe's writer sets the pace until it is this far ahead of real time, as
+	// when a file is copied in. The rest would overrun listeners, so it is spooled.
+	maxAhead = 700 * time.Millisecond
+	maxSpool = 60 * media.SampleRate
 )
 
 // over is what is said in one press of the key.
@@ -28,6 +32,8 @@ type over struct {
 	clip     []int16      // what is left of it
 	clipping bool         // ClipEnded is still to come
 	goAhead  bool         // the tone waits for the microphone
+	reached  time.Time    // when what was taken would have been spoken
+	spool    []int16      // comes after kept
 
 	finishedAt time.Time // zero while the key is down
 	outlet     *outlet   // nil until the floor is held
@@ -49,12 +55,23 @@ func (o *over) backlog() time.Duration {
 	return o.kept.Backlog()
 }
 
+// take keeps some of the microphone's sound.
+func (o *over) take(pcm []int16, now time.Time) {
+	o.reached = later(o.reached, now).Add(media.Duration(int64(len(pcm))))
+	switch {
+	case len(o.spool) == 0 && o.reached.Sub(now) <= maxAhead:
+		o.kept.Write(pcm)
+	case len(o.spool) < maxSpool:
+		o.spool = append(o.spool, pcm...)
+	}
+}
+
 // drained reports whether a finished over has nothing more to wait for.
 func (o *over) drained(now time.Time) bool {
 	if o.outlet == nil {
 		return o.finished() && now.Sub(o.finishedAt) >= floorWait
 	}
-	return o.finished() && o.backlog() == 0
+	return o.finished() && o.backlog() == 0 && len(o.spool) == 0
 }
 
 // begin starts the sending, no sooner than a given time.
@@ -69,7 +86,7 @@ func (o *over) begin(now, notBefore time.Time) {
 // frameCame sends a frame on the microphone's clock, if one is due.
 func (o *over) frameCame(now time.Time) {
 	caughtUp := o.backlog() < 2*media.FrameTime
-	if (caughtUp || !now.Before(o.due.Add(-earlyFrame))) && o.kept.Read(o.pcm[:]) {
+	if len(o.spool) == 0 && (caughtUp || !now.Before(o.due.Add(-earlyFrame))) && o.kept.Read(o.pcm[:]) {
 		o.send(now)
 		o.due = now.Add(media.FrameTime)
 	}
@@ -82,7 +99,7 @@ func (o *over) deadline() time.Time {
 		return o.finishedAt.Add(floorWait)
 	case o.outlet == nil:
 		return time.Time{}
-	case o.clipping, o.finished():
+	case o.clipping, o.finished(), len(o.spool) > 0:
 		return o.due
 	case o.backlog() >= media.FrameTime:
 		return o.due.Add(lateFrame)
@@ -97,7 +114,9 @@ func (o *over) sendNext(now time.Time) {
 	switch {
 	case o.clipping:
 		o.clip = o.clip[copy(o.pcm[:], o.clip):]
-	case o.finished():
+	case len(o.spool) > 0 && o.backlog() == 0:
+		o.spool = o.spool[copy(o.pcm[:], o.spool):]
+	case o.finished(), len(o.spool) > 0:
 		o.kept.Drain(o.pcm[:])
 	case o.kept == nil || !o.kept.Read(o.pcm[:]):
 		o.outlet.flush()

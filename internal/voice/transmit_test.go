@@ -381,3 +381,21 @@ func TestReportsAreSentOnlyWhileVoiceFlows(t *testing.T) {
 		}
 	})
 }
+
+func TestAFileCopiedIntoThePipeIsHeardWhole(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		ana, ben := pair(t, pipes(), media.PCMU)
+		ana.stall()
+		ana.Press(nil)
+		must(t, ana.Transmit(crew))
+		wait(0)
+		ana.transmitter.capture(slices.Concat(sine(500, time.Second), sine(1000, 9*time.Second)))
+		ana.Finish()
+		wait(11 * time.Second)
+		ana.toldOnce(Drained)
+		equal(t, "packets", ana.rtp.count(), 500)
+		between(t, "its start", ben.length(500), 780*ms, time.Second+fade)
+		between(t, "the rest", ben.length(1000), 8*time.Second, 9*time.Second+fade)
+		ana.resume()
+	})
+}

@@ -192,7 +192,7 @@ func (t *transmitter) finish() {
 	if in := &t.input; o.live() && in.have > 0 {
 		heard := t.room.echo(now)
 		in.condition(in.pcm[:in.have], heard, now)
-		t.keep(o, in.pcm[:in.have], heard)
+		t.keep(o, in.pcm[:in.have], heard, now)
 		in.have = 0
 	}
 	if !o.finished() {

@@ -222,9 +222,6 @@ func (e *Engine) Finish() { e.transmitter.finish() }
 // Nothing is sent after it returns.
 func (e *Engine) Cut() { e.transmitter.cut() }
 
-// MicrophoneUsable reports whether capture is free of faults. A card at rest is.
-func (e *Engine) MicrophoneUsable() bool { return !e.microphone.faulty.Load() }
-
 // Tone plays a tone. GoAhead waits until a waking sound card is really listening.
 func (e *Engine) Tone(t Tone) {
 	if t != GoAhead || !e.transmitter.deferGoAhead() {
