@@ -175,6 +175,7 @@ func (d *daemon) eraseKeys(ctx context.Context) error {
 		if len(d.security.private) > 0 {
 			_ = d.core.Do(d.now(), api.Command{Action: api.PrivateHangUp}) // its key may belong to a call not yet taken
 		}
+		d.voice.Forget()
 		d.warn(sourceErased, errors.New("the keys have been erased: provide new key files and reload"))
 		return nil
 	}); err != nil {

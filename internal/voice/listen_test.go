@@ -320,6 +320,8 @@ func TestReplay(t *testing.T) {
 		between(t, "the older first", strength(again[5].value[:], 1000)/hum, 0.9, 1.1)
 		equal(t, "each pitch", [3]time.Duration{r.length(500), r.length(1000), r.length(2000)}, [3]time.Duration{2000 * ms, 4000 * ms, 4000 * ms})
 		equal(t, "notices of BurstEnded", len(r.told(BurstEnded)), 3)
+		r.Forget()
+		equal(t, "once forgotten", r.Replay(1), ErrNoReplay)
 	})
 }
 

@@ -79,6 +79,15 @@ func (l *listener) startReplay(count int) (err error) {
 	return err
 }
 
+func (l *listener) dropHistory() {
+	l.change(func(time.Time) {
+		l.replay.stop()
+		for l.history.pages > 0 {
+			clear(l.history.dropPage())
+		}
+	})
+}
+
 func (l *listener) stats() Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()

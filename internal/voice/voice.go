@@ -239,6 +239,9 @@ func (e *Engine) SetVolume(percent int) { e.listener.setVolume(percent) }
 // talks.
 func (e *Engine) Replay(count int) error { return e.listener.startReplay(count) }
 
+// Forget stops any replay, and drops the bursts that were kept for it.
+func (e *Engine) Forget() { e.listener.dropHistory() }
+
 // Stats returns the present levels and delay, and how well talkers are received.
 func (e *Engine) Stats() Stats {
 	stats := e.listener.stats()
