@@ -109,7 +109,7 @@ func (r *Radio) Press(now Time, clip bool) error {
 			r.report(next.event(api.EventFloorDenied, reasonBusy))
 			return api.Errorf(api.Conflict, "the radio is talking already")
 		}
-	case t.group == next.group && t.private == next.private: // the floor is still held, so the turn goes on
+	case t.group == next.group && t.private == next.private && !t.channel.isBroadcast(): // the floor is still held, so the turn goes on
 		t.clip = clip
 		r.emit(Capture{clip})
 		r.transmit()

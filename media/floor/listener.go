@@ -27,6 +27,10 @@ func (p *Participant) receiveListening(m Message) {
 		p.expect(m)
 	case m.Type == Taken && p.cfg.Remedies && p.known(m.SSRC, quietForMessage):
 		p.follow(m.SSRC)
+	case m.Type == PositionInfo && p.arbitrator.is(m.Sender) && m.Position < NotQueued && !p.toMe(m):
+		p.enqueue(m.Queued) // only to show it: a listener that gets the floor is given the queue
+	case m.Type == Release:
+		p.dequeue(m.User)
 	}
 }
 
