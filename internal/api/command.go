@@ -53,7 +53,7 @@ const (
 // Command is an action with its arguments, which are the body of its request.
 type Command struct {
 	Action    Action `json:"-"`
-	Group     string `json:"group,omitempty"` // a name or ID; the selected group if empty
+	Group     string `json:"group,omitempty"` // a name or ID; the selected group if absent
 	User      string `json:"user,omitempty"`  // a contact's name or an ID
 	Manual    bool   `json:"manual,omitempty"`
 	Emergency bool   `json:"emergency,omitempty"`
@@ -67,7 +67,7 @@ const MaxSpeech = 4 * time.Minute
 
 // TextRequest asks for a text to be sent.
 type TextRequest struct {
-	Group    string `json:"group,omitempty"` // a name or ID; the selected group if To is empty too
+	Group    string `json:"group,omitempty"` // a name or ID; the selected group if To is absent too
 	To       string `json:"to,omitempty"`    // a contact's name or an ID
 	Text     string `json:"text"`
 	Position bool   `json:"position,omitempty"` // attach this radio's position

@@ -78,7 +78,7 @@ type Call struct {
 	Protected bool         `json:"protected"`
 	Playing   bool         `json:"playing"` // its talker is on the speaker
 	Ringing   bool         `json:"ringing"` // it waits for this user to accept
-	// Queue is who waits for the floor, as the radio that holds it knows.
+	// Queue is who waits for the floor, as far as this radio has heard.
 	Queue         []monp.UserID `json:"queue,omitempty"`
 	QueuePosition int           `json:"queue_position,omitempty"`
 }

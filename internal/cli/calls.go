@@ -34,7 +34,7 @@ func onGroup(name string, action api.Action, short string) *cobra.Command {
 }
 
 // errEmptyName keeps a script's unset variable from standing for the selected group.
-var errEmptyName = errors.New("the name is empty; give one, or leave it out for the selected group")
+var errEmptyName = errors.New("the name is empty; give one, or leave it out to address the selected group")
 
 func groupCommand() *cobra.Command {
 	return family("group", "Make, join and leave group calls",

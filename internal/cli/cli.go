@@ -58,7 +58,7 @@ func Command() *cobra.Command {
 	section(root, "Set up and examine:",
 		initcmd.Command(),
 		doctorcmd.Command(socket),
-		keyscmd.Command(eraseKeys),
+		asFamily(keyscmd.Command(eraseKeys)),
 		capturecmd.Decode(),
 		capturecmd.Monitor(),
 		capturecmd.Report(),
@@ -110,6 +110,13 @@ func socket(cmd *cobra.Command) string {
 }
 
 func radio(cmd *cobra.Command) *client.Client { return client.New(socket(cmd)) }
+
+// asFamily gives a tree from another package the manners of a family.
+func asFamily(tree *cobra.Command) *cobra.Command {
+	cmd := family(tree.Name(), tree.Short, tree.Commands()...)
+	cmd.Long = tree.Long
+	return cmd
+}
 
 // family makes a command that only holds others. Alone or with an unknown
 // word it fails, so that a slip in a script does not pass for success.

@@ -53,7 +53,8 @@ func sayCommand() *cobra.Command {
 		Use: "say FILE.wav", Short: "Take the floor, play a WAV file and release",
 		Long: "Take the floor, play a WAV file and release. It returns when the file has been\n" +
 			"sent, and fails if the floor was refused. The file may have any rate, channel\n" +
-			"count and sample format, and last up to 4 minutes; - is standard input.",
+			"count and sample format, and last up to 4 minutes; - is standard input. The\n" +
+			"talk-time limit, 30 s by default, cuts it off like any turn.",
 		Example: "  espeak-ng --stdout 'Radio check' | mcpttctl say -",
 		Args:    takes(1, 1),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {

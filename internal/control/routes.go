@@ -128,6 +128,15 @@ func (x *exchange) readJSON(into any) error {
 	if err != nil {
 		return api.Errorf(api.Invalid, "the body must be one JSON object of arguments: %s", strings.TrimPrefix(err.Error(), "json: "))
 	}
+	return refuseEmptyNames(text)
+}
+
+// refuseEmptyNames keeps a script's unset variable from standing for the selected group.
+func refuseEmptyNames(object []byte) error {
+	var names struct{ Group, To *string }
+	if json.Unmarshal(object, &names) == nil && (names.Group != nil && *names.Group == "" || names.To != nil && *names.To == "") {
+		return api.Errorf(api.Invalid, "a name is empty; give one, or leave the field out to address the selected group")
+	}
 	return nil
 }
 

@@ -93,6 +93,8 @@ func TestCurl(t *testing.T) {
 		{"/v1/volume", `{"percent": "9"}`, "cannot be a JSON string\"}\n400"},
 		{"/v1/replay", `{"count": -1}`, "not -1\"}\n400"},
 		{"/v1/ptt/press", `{"group": "medics"}`, `does not take \"group\""}` + "\n400"},
+		{"/v1/texts", `{"text": "private", "to": ""}`, "selected group\"}\n400"},
+		{"/v1/group/select", `{"group": ""}`, "selected group\"}\n400"},
 		{"/v1/ptt/hold", `{"group": "medics"}`, `unknown field \"group\""}` + "\n400"},
 		{"/v1/group/call", `{"gruop": "medics"}`, `unknown field \"gruop\""}` + "\n400"},
 		{"/v1/group/call", `{} {}`, "more follows the first\"}\n400"},

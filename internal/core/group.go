@@ -220,7 +220,7 @@ func (r *Radio) describe(g *group, sdp string) (media.Description, error) {
 		return d, errors.New("SDP: it names the ports of another group, or of MONP")
 	}
 	if len(d.Formats) == 0 {
-		err = errors.New("its codec is none of AMR-WB, Opus and G.711")
+		err = errors.New("its voice is not Opus, G.711 or AMR-WB in one channel without CRC, robust sorting or interleaving")
 	} else {
 		err = r.setup.CodecError(d.Formats[0].Codec)
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -98,6 +99,9 @@ func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
 			return c.ID, nil
 		}
 	}
+	if strings.ContainsFunc(name, unicode.IsSpace) {
+		return "", api.Errorf(api.NotFound, "no contact is called %q, and an ID holds no space", name)
+	}
 	if id := monp.UserID(name); r.peers[id] != nil || id == r.cfg.User.ID || strings.Contains(name, ":") {
 		return id, nil
 	}
@@ -109,7 +113,7 @@ func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
 	}
 	switch len(matches) {
 	case 0:
-		return "", api.Errorf(api.NotFound, "no contact or peer is called %q: give the whole ID, such as sip:%s@example.org", name, name)
+		return "", api.Errorf(api.NotFound, "no contact or peer is called %q: give the whole ID, such as sip:bob@example.org", name)
 	case 1:
 		return matches[0], nil
 	default:

@@ -3,6 +3,7 @@ package daemon
 import (
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -51,7 +52,7 @@ func (d *daemon) warn(s source, err error) {
 	}
 	event := api.Event{Time: d.now().Wall, Kind: api.EventWarningCleared, Text: old.text}
 	if err != nil {
-		event.Kind, event.Text = api.EventWarning, printable.Line(err.Error())
+		event.Kind, event.Text = api.EventWarning, printable.Line(strings.ReplaceAll(err.Error(), "\n", "; "))
 		d.health.warnings[s] = warning{text: event.Text}
 	} else {
 		delete(d.health.warnings, s)
@@ -84,6 +85,15 @@ func (d *daemon) warnBriefly(s source, err error) {
 			})
 		})
 		d.health.warnings[s] = w
+	}
+}
+
+// clearBriefWarnings is for a reload, which may have mended their causes or changed their remedies.
+func (d *daemon) clearBriefWarnings() {
+	for _, s := range d.health.sources() {
+		if d.health.warnings[s].expiry != nil {
+			d.warn(s, nil)
+		}
 	}
 }
 

@@ -69,6 +69,7 @@ func (d *daemon) apply(next *settings) error {
 		return err
 	}
 	d.settings = next
+	d.clearBriefWarnings()
 	d.logs.configure(cfg.Log)
 	d.listenForMetrics()
 	if !samePanel(old, cfg) {
