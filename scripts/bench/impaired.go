@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"mcpttd/internal/likeness"
@@ -32,20 +34,18 @@ func impairedLink(ctx context.Context, b *bench) ([]row, error) {
 
 	ours := likeness.Compare(said, passages[0].played())
 	progress("  mcpttd: %s", stoi(ours))
-	// GStreamer gets its best of the settings up to the first that is no quicker than mcpttd.
-	var theirs likeness.Comparison
-	matched := false
+	var sweep []likeness.Comparison
 	for i, p := range passages[1:] {
-		c := likeness.Compare(said, p.played())
-		progress("  GStreamer at latency=%d: %s", latencies[i], stoi(c))
-		if !matched && c.STOI > theirs.STOI {
-			theirs = c
-		}
-		matched = matched || c.MeanDelay >= ours.MeanDelay
+		sweep = append(sweep, likeness.Compare(said, p.played()))
+		progress("  GStreamer at latency=%d: %s", latencies[i], stoi(sweep[i]))
 	}
-	if !matched {
+	// GStreamer gets its best of the results up to the first that is no quicker than mcpttd.
+	slices.SortFunc(sweep, func(a, b likeness.Comparison) int { return cmp.Compare(a.MeanDelay, b.MeanDelay) })
+	match := slices.IndexFunc(sweep, func(c likeness.Comparison) bool { return c.MeanDelay >= ours.MeanDelay })
+	if match < 0 {
 		return nil, errors.New("mcpttd's delay is beyond that of every GStreamer setting")
 	}
+	theirs := slices.MaxFunc(sweep[:match+1], func(a, b likeness.Comparison) int { return cmp.Compare(a.STOI, b.STOI) })
 	return []row{{"STOI at 10 % loss, 0-80 ms jitter", "above GStreamer at the same mean delay", stoi(ours), stoi(theirs), ours.STOI > theirs.STOI}}, nil
 }
 
