@@ -35,6 +35,9 @@ type Class struct {
 // on a goroutine of the link's, one call at a time, and never sees what the
 // radio itself sent. Ports may share a number, or a group and a number; each
 // then gets its own call.
+//
+// To save wake-ups, a lone datagram leaves the runtime's monitor thread asleep.
+// A long computation that it prompts is not preempted until some system call.
 type Port struct {
 	link    *Link
 	group   netip.Addr // zero for unicast
@@ -44,7 +47,6 @@ type Port struct {
 	sender4, sender6 atomic.Pointer[socket] // nil without an address of that version
 
 	closed    atomic.Bool
-	brief     atomic.Bool
 	receiving sync.Mutex
 }
 
@@ -113,11 +115,6 @@ func (p *Port) Send(b []byte, to netip.AddrPort, class Class) error {
 	}
 	return nil
 }
-
-// MarkBrief promises that a datagram leads to no long computation, on any
-// goroutine. Receiving one then need not wake the runtime's monitor thread,
-// whose job is to preempt such work, and which costs more than the datagram.
-func (p *Port) MarkBrief() { p.brief.Store(true) }
 
 // Close closes the port, leaving its group if no other port is in it. It does
 // not wait for a callback that is already on its way.

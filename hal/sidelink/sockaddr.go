@@ -10,7 +10,9 @@ import (
 
 // The system calls here are made directly because the wrappers in x/sys
 // allocate an address for each datagram, and those in package net either wait
-// for room to send or hold a buffer while they wait to receive.
+// for room to send or hold a buffer while they wait to receive. They never
+// block, so they can be raw: any other call wakes the runtime's monitor thread,
+// which then polls every 20 µs for as long as the program is busy.
 
 // A sockaddr is a sockaddr_in or sockaddr_in6. The scope stays 0, since every
 // socket is bound to its interface.
@@ -42,7 +44,7 @@ func (s *sockaddr) get() netip.AddrPort {
 }
 
 func sendTo(fd uintptr, b []byte, to *sockaddr) error {
-	_, _, errno := unix.Syscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(unsafe.SliceData(b))), uintptr(len(b)),
 		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&to.bytes)), uintptr(to.size))
 	if errno != 0 {
 		return errno
@@ -50,8 +52,7 @@ func sendTo(fd uintptr, b []byte, to *sockaddr) error {
 	return nil
 }
 
-// receiveFrom returns the datagram's true size, which may exceed len(b). It
-// never blocks, so it can be done unnoticed by the runtime.
+// receiveFrom returns the datagram's true size, which may exceed len(b).
 func receiveFrom(fd uintptr, b []byte, from *sockaddr, unnoticed bool) (int, error) {
 	const flags = unix.MSG_DONTWAIT | unix.MSG_TRUNC
 	data, address, addressSize := unsafe.Pointer(unsafe.SliceData(b)), unsafe.Pointer(&from.bytes), unsafe.Pointer(&from.size)

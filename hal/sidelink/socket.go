@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -191,7 +190,7 @@ func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 	receive := func(fd uintptr) bool {
 		buffer = takeBuffer()
 		// A flood must be noticed, or nothing would preempt this goroutine.
-		size, err = receiveFrom(fd, buffer[:], &from, run < 2 && s.brief())
+		size, err = receiveFrom(fd, buffer[:], &from, run < 2)
 		if run++; err != nil {
 			returnBuffer(buffer)
 			buffer, run = nil, 0
@@ -210,11 +209,6 @@ func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 		returnBuffer(buffer)
 		buffer = nil
 	}
-}
-
-func (s *socket) brief() bool {
-	ports := s.ports.Load()
-	return ports != nil && !slices.ContainsFunc(*ports, func(p *Port) bool { return !p.brief.Load() })
 }
 
 func (s *socket) deliver(isOwn func(netip.AddrPort) bool, d Datagram) {

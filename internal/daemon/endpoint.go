@@ -67,7 +67,6 @@ func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort, group mon
 	if err != nil {
 		return nil, err
 	}
-	e.port.MarkBrief()
 	return e, nil
 }
 

@@ -31,6 +31,11 @@ func TuneRuntime() {
 	}
 }
 
+// AllowPreemption goes before a long computation, so that voice gets its turn
+// on a single core. A datagram leaves the runtime's monitor thread asleep, and
+// any ordinary system call wakes it.
+func AllowPreemption() { _, _, _ = unix.Syscall(unix.SYS_GETPID, 0, 0, 0) }
+
 // ReleaseCode unmaps the pages of the program and its libraries, many of which
 // only starting has used. They stay in the page cache, from where those that
 // are needed again come back, and the kernel may take the rest.
