@@ -151,7 +151,7 @@ func parseFormat(payloadType uint8, rtpmap, fmtp string) (Format, bool) {
 }
 
 // setAMRParameters applies RFC 4867 8.1, and reports false if the parameters
-// ask for a packing that is not implemented.
+// ask for a packing that this module does not speak.
 func (f *Format) setAMRParameters(params map[string]string) bool {
 	if _, interleaved := params["interleaving"]; interleaved || params["crc"] == "1" || params["robust-sorting"] == "1" {
 		return false
