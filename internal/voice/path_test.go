@@ -23,6 +23,7 @@ func sendPath(t testing.TB, codec media.Codec) (step func()) {
 	must(t, tx.transmit(crew))
 	said, frames := speech.Babble(9, 10*time.Second), 0
 	return func() {
+		tx.overs[0].reached = time.Time{} // a benchmark runs ahead of real time
 		tx.capture(said[frames*media.FrameSamples%len(said):][:media.FrameSamples])
 		if frames++; sent < frames {
 			t.Fatal("a frame was not sent at once")
