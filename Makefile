@@ -64,7 +64,7 @@ bench: build
 
 soak:
 	scripts/need $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng
-	go test -tags soak -timeout 60m -p 1 -v -run Soak ./internal/sim/scenario ./e2e
+	go test -tags soak -timeout 60m -p 1 -v -run 'Soak|Drift' ./internal/sim/scenario ./media/stream ./e2e
 
 clean:
 	rm -rf bin dist $(SHARE) demo-output
