@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "mcpttd/monp" //nolint:revive,staticcheck // the tables read as the specification's do
+	. "mcpttd/monp" //nolint:revive // the tables read as the specification's do
 )
 
 func octets(tb testing.TB, s string) []byte {

@@ -58,7 +58,8 @@ func TestATrialAsATableAndAsJSON(t *testing.T) {
 			TwoTalkers float64 `json:"two_talkers"`
 		} `json:"plain_standard"`
 	}
-	if err := json.Unmarshal([]byte(output[strings.Index(output, "{"):]), &result); err != nil {
+	_, object, _ := strings.Cut(output, "{") // progress may come before it
+	if err := json.Unmarshal([]byte("{"+object), &result); err != nil {
 		t.Fatal(err)
 	}
 	if result.Access.Median != 120 || result.TwoTalkers >= result.Plain.TwoTalkers {
