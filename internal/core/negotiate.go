@@ -149,10 +149,11 @@ func (r *Radio) answer(p *privateCall) {
 	r.applyPrivate(p, p.control.Answer(r.instant(), string(p.own.Marshal())))
 }
 
-// callingForHelp reports whether the selected group's call is an emergency by this user's doing.
+// callingForHelp reports whether the user has an alert and an emergency call in
+// the selected group, as after a press of the emergency button.
 func (r *Radio) callingForHelp() bool {
 	c := r.selected.channel
-	return c != nil && c.call.Type == monp.EmergencyCall && c.call.ChangeUser == r.cfg.User.ID
+	return c != nil && c.call.Type == monp.EmergencyCall && r.selected.alerts.Raised()
 }
 
 func (r *Radio) refuse(p *privateCall, reason monp.Reason) {
