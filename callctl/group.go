@@ -54,11 +54,12 @@ type Group struct {
 	ownSDP string
 	why    Cause // S6 was entered
 
-	raised   change // by this user, since the radio started
-	past     []pastChange
-	end      monp.Message // the END being repeated
-	quietEnd timer        // no END is resent before this
-	quietAnn timer        // Reassert does nothing before this
+	raised       change // by this user, since the radio started
+	past         []pastChange
+	end          monp.Message // the END being repeated
+	quietEnd     timer        // no END is resent before this
+	answersUntil timer        // a message before this may answer this radio's last announcement
+	quietAnn     timer        // Reassert does nothing before this
 
 	groupTimers
 	nextAnnouncement

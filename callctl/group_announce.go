@@ -57,6 +57,7 @@ func (g *Group) announce(confirm bool) {
 	m := g.call
 	m.Confirm, m.ProbeResponse = confirm, g.probed
 	g.send(m)
+	g.answersUntil = g.after(g.cfg.T1)
 	if g.corrects {
 		g.repeatAnnouncement()
 	}

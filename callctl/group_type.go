@@ -51,7 +51,11 @@ func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
 	if !renews && !wanted.Outranks(g.call.CallType) {
 		return false
 	}
-	g.apply(g.stamp(wanted), "")
+	next := g.stamp(wanted)
+	if renews { // it must also look later than an END that is stamped a second on, and has yet to arrive
+		next.time = max(next.time, min(g.justAfterChange()+1, monp.MaxTimestamp))
+	}
+	g.apply(next, "")
 	g.proclaim()
 	return true
 }
@@ -116,7 +120,8 @@ func (g *Group) endReceived(m monp.Message) (handled bool) {
 		m.CallID != g.call.CallID || m.ChangeTime < g.call.ChangeTime {
 		return false
 	}
-	if slices.ContainsFunc(g.past, func(p pastChange) bool {
+	// An END that has been obeyed once counts again only in answer to this radio's announcement.
+	if timer(g.now.Mono) >= g.answersUntil && slices.ContainsFunc(g.past, func(p pastChange) bool {
 		return p.end.CallID == m.CallID && p.end.Type == m.Type && changeOf(p.end) == changeOf(m)
 	}) {
 		return false
