@@ -83,8 +83,11 @@ func speechThroughACard(b board) {
 	}
 	converse(0)
 
+	const played = "stat -c %s /tmp/ben.wav"
+	before := b.Run(played)
 	b.press(pttLine)
 	ana.AwaitLine("msg=floor-granted")
+	b.Await("the over to be under way", func() bool { return b.Run(played) != before })
 	b.Run("echo snd_aloop.0 >" + driver + "unbind")
 	contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=no-microphone")
 	ben.AwaitLine("msg=burst")
