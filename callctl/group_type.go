@@ -216,7 +216,9 @@ func (g *Group) withoutPast(m monp.Message) monp.Message {
 		return m
 	}
 	end := g.past[i].end
-	if g.state == GroupInCall && m.CallType.Outranks(g.call.CallType) && timer(g.now.Mono) >= g.quietEnd {
+	// In this call, the END could also cancel a later emergency that took this one's place.
+	harmless := m.CallID != g.call.CallID || m.CallType.Outranks(g.call.CallType)
+	if g.state == GroupInCall && harmless && timer(g.now.Mono) >= g.quietEnd {
 		g.quietEnd = g.after(resendEndRest)
 		g.send(end)
 	}
