@@ -47,9 +47,10 @@ dist: $(SHARE)
 demo: build
 	go run ./scripts/demo
 
+# Many tests run programs that they build, which the test cache cannot see changing.
 test:
 	scripts/need $(TEST_PACKAGES)
-	go test -race -timeout 30m ./...
+	go test -race -count 1 -timeout 30m ./...
 
 test-system:
 	scripts/need $(SYSTEM_PACKAGES)
