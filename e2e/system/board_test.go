@@ -4,6 +4,7 @@ package system
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -205,7 +206,10 @@ func doctorOnABoard(b board) {
 	b.press(pttLine)
 	watch.AwaitLine("input 1 (ptt) ACTIVE")
 	noise := b.Start("exec aplay -D hw:Loopback,0,0" + rawFormat + "/dev/urandom")
-	watch.AwaitLine("microphone -5 dBFS")
+	// Full-scale noise is at -4.8 dBFS, and a short stretch of it a little either side.
+	for loud := regexp.MustCompile(`microphone -[3-9] dBFS`); !loud.MatchString(watch.AwaitLine("microphone")); {
+		continue
+	}
 	watch.Signal(syscall.SIGINT)
 	noise.Signal(syscall.SIGKILL)
 	if status := watch.Wait(); status != 0 {
