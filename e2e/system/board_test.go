@@ -206,8 +206,8 @@ func doctorOnABoard(b board) {
 	b.press(pttLine)
 	watch.AwaitLine("input 1 (ptt) ACTIVE")
 	noise := b.Start("exec aplay -D hw:Loopback,0,0" + rawFormat + "/dev/urandom")
-	// Full-scale noise is at -4.8 dBFS, and a short stretch of it a little either side.
-	for loud := regexp.MustCompile(`microphone -[3-9] dBFS`); !loud.MatchString(watch.AwaitLine("microphone")); {
+	// Full-scale noise is at -4.8 dBFS, but doctor may show its onset and then no small change.
+	for loud := regexp.MustCompile(`microphone -1?[0-9] dBFS`); !loud.MatchString(watch.AwaitLine("microphone")); {
 		continue
 	}
 	watch.Signal(syscall.SIGINT)
