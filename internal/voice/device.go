@@ -17,18 +17,17 @@ const (
 	lastRetry  = 2 * time.Second
 )
 
-// opener opens devices and timers. Tests have their own.
+// opener opens devices. Tests have their own.
 type opener struct {
 	capture  func(audio.Spec) (audio.Capture, error)
 	playback func(audio.Spec) (audio.Playback, error)
-	alarm    func() alarm
 }
 
 // worker is the goroutine that serves a device, with that device's health.
 type worker struct {
 	device  Device
 	notices *notifier
-	wake    alarm
+	wake    *waker
 	faulty  atomic.Bool
 
 	// These belong to whoever configures the engine.
@@ -44,10 +43,10 @@ type worker struct {
 	misnamed bool
 }
 
-func newWorker(device Device, notices *notifier, wake alarm) *worker {
+func newWorker(device Device, notices *notifier) *worker {
 	done := make(chan struct{})
 	close(done)
-	return &worker{device: device, notices: notices, wake: wake, done: done}
+	return &worker{device: device, notices: notices, wake: newWaker(), done: done}
 }
 
 // serve has run serve the named device, unless it does already. It starts once

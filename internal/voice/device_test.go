@@ -233,7 +233,7 @@ func TestAnIdleEngineHasNoTimerRunning(t *testing.T) {
 				r.stall()
 			}
 			wait(3 * time.Second)
-			for i, timer := range []*time.Timer{r.transmitter.timer, r.microphone.wake.(*runtimeAlarm).timer, r.speaker.wake.(*runtimeAlarm).timer} {
+			for i, timer := range []*time.Timer{r.transmitter.timer, r.microphone.wake.timer, r.speaker.wake.timer} {
 				if timer.Stop() {
 					t.Errorf("with %s, timer %d is running", cfg.Audio.Capture, i)
 				}

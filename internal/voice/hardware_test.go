@@ -63,7 +63,6 @@ func (h *hardware) open(which Device, spec audio.Spec) (d *fakeDevice, err error
 
 func (h *hardware) opener() opener {
 	return opener{
-		alarm: newRuntimeAlarm,
 		capture: func(spec audio.Spec) (audio.Capture, error) {
 			d, err := h.open(Capture, spec)
 			if spec.Kind == audio.WAV {

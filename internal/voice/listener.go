@@ -23,7 +23,7 @@ const (
 type listener struct {
 	room    *room
 	notices *notifier
-	wake    alarm // the speaker
+	wake    *waker // the speaker
 	epoch   epoch
 
 	mu      sync.Mutex
@@ -36,7 +36,7 @@ type listener struct {
 	mix
 }
 
-func newListener(room *room, notices *notifier, wake alarm) *listener {
+func newListener(room *room, notices *notifier, wake *waker) *listener {
 	l := &listener{room: room, notices: notices, wake: wake, epoch: epoch{time.Now()}, inlets: map[StreamID]*inlet{}}
 	l.keyer = keyer{notices: notices, watchdog: time.AfterFunc(time.Hour, func() { l.change(l.keyer.expire) })}
 	l.keyer.watchdog.Stop()

@@ -14,7 +14,7 @@ var benchCodecs = []media.Codec{media.AMRWB, media.Opus, media.PCMU}
 // sendPath returns what a sound card's goroutine does with each frame of an over.
 func sendPath(t testing.TB, codec media.Codec) (step func()) {
 	room, notices := &room{}, &notifier{notify: func(Notice) {}}
-	tx := newTransmitter(room, notices, newListener(room, notices, newRuntimeAlarm()))
+	tx := newTransmitter(room, notices, newListener(room, notices, newWaker()))
 	t.Cleanup(tx.close)
 	tx.configure(cards())
 	sent := 0
@@ -34,7 +34,7 @@ func sendPath(t testing.TB, codec media.Codec) (step func()) {
 // receivePath returns what the socket's and the speaker's goroutines do with
 // each packet of a burst. Time must pass 20 ms between steps.
 func receivePath(t testing.TB, codec media.Codec) (l *listener, step func()) {
-	l = newListener(&room{}, &notifier{notify: func(Notice) {}}, newRuntimeAlarm())
+	l = newListener(&room{}, &notifier{notify: func(Notice) {}}, newWaker())
 	t.Cleanup(l.close)
 	l.configure(pipes())
 	l.open(crew, Stream{Format: media.NewFormat(codec), SSRC: ownSSRC})

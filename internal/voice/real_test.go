@@ -231,7 +231,7 @@ func BenchmarkWake(b *testing.B) {
 			cfg := devices("alsa:"+pulse.Microphone, "alsa:"+pulse.Speaker)
 			cfg.Audio.RestAfter = restAfter
 			r, probe := newRealRadio(b, cfg, 1), newRealRadio(b, devices("alsa:"+pulse.FromSpeaker, "none"), 2)
-			packets := newRuntimeAlarm()
+			packets := newWaker()
 			must(b, r.Open(rescue, Stream{Format: media.NewFormat(media.PCMU), SendRTP: func([]byte) { packets.raise() }}))
 			var microphone, speaker []time.Duration
 			for b.Loop() {

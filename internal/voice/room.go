@@ -16,7 +16,7 @@ type room struct {
 	lastUse     time.Time
 	restAfter   time.Duration
 	resting     bool
-	wakers      [2]alarm // of the two devices
+	wakers      [2]*waker // of the two devices
 	speechUntil time.Time
 	pitchUntil  [pause]time.Time
 }

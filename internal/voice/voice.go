@@ -116,13 +116,13 @@ type Engine struct {
 // reported as a fault and tried again. Notices reach notify in order, on a
 // goroutine of their own, so it may wait and may call the engine.
 func New(cfg Config, notify func(Notice)) *Engine {
-	return start(cfg, notify, opener{audio.OpenCapture, audio.OpenPlayback, newKernelAlarm})
+	return start(cfg, notify, opener{audio.OpenCapture, audio.OpenPlayback})
 }
 
 func start(cfg Config, notify func(Notice), open opener) *Engine {
 	e, notices := &Engine{}, &notifier{notify: notify}
-	capture, playback := newWorker(Capture, notices, newRuntimeAlarm()), newWorker(Playback, notices, open.alarm())
-	e.room.wakers = [2]alarm{capture.wake, playback.wake}
+	capture, playback := newWorker(Capture, notices), newWorker(Playback, notices)
+	e.room.wakers = [2]*waker{capture.wake, playback.wake}
 	e.listener = newListener(&e.room, notices, playback.wake)
 	e.transmitter = newTransmitter(&e.room, notices, e.listener)
 	e.microphone = microphone{capture, open.capture, &e.room, e.transmitter}
@@ -149,7 +149,6 @@ func (e *Engine) Close() {
 	e.speaker.stop()
 	e.transmitter.close()
 	e.listener.close()
-	defer e.speaker.wake.close()
 	timeout := time.After(closeWait)
 	for _, done := range []chan struct{}{e.microphone.done, e.speaker.done} {
 		select {
