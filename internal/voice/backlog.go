@@ -55,13 +55,18 @@ type backlog struct {
 type waiting struct {
 	ssrc          uint32
 	began, latest time.Duration
+	last          uint16 // sequence number
+	marked        bool   // the last packet had the marker bit
 	packets       page
 }
 
 func (b *backlog) add(ssrc uint32, packet []byte, now time.Duration) {
 	w := b.remove(ssrc)
 	// The marker bit is on the first packet of a talk spurt (RFC 3551 4.1).
-	fresh := w == nil || now-w.latest > backlogTime || now-w.began > backlogTime && packet[1]&0x80 != 0
+	// With redundancy it is on the next few too, and any of them may be overtaken.
+	marked, sequence := packet[1]&0x80 != 0, binary.BigEndian.Uint16(packet[2:])
+	fresh := w == nil || now-w.latest > backlogTime ||
+		marked && (now-w.began > backlogTime || !w.marked && int16(sequence-w.last) > 0)
 	switch {
 	case w != nil:
 	case len(b.waiting) == maxWaiting:
@@ -72,6 +77,7 @@ func (b *backlog) add(ssrc uint32, packet []byte, now time.Duration) {
 	if fresh {
 		*w = waiting{ssrc: ssrc, began: now, packets: w.packets[:0]}
 	}
+	w.last, w.marked = sequence, marked
 	if w.latest = now; now-w.began <= backlogTime && w.packets.fits(packet) {
 		w.packets = w.packets.add(now, packet)
 	}

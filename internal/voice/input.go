@@ -7,6 +7,7 @@ import (
 	"mcpttd/internal/config"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
+	"mcpttd/media/tempo"
 )
 
 const (
@@ -53,6 +54,9 @@ type input struct {
 	useVOX bool
 	vox    dsp.VOX
 	onset  frameQueue
+	// onsetUsed says that VOX has stayed open since a press took the microphone.
+	// What it hears is then the rest of that talk burst, not the onset of another.
+	onsetUsed bool
 }
 
 func (in *input) configure(cfg Config) {
@@ -64,13 +68,34 @@ func (in *input) configure(cfg Config) {
 	}
 	if in.conditioner == nil || settings != in.settings {
 		in.settings, in.conditioner = settings, dsp.NewConditioner(settings)
-		for p, hertz := range pitches {
-			in.notches[p] = [2]dsp.Notch{dsp.NewNotch(hertz), dsp.NewNotch(hertz)}
-		}
+		in.resetNotches()
 	}
 	in.useVOX, in.vox.Threshold, in.vox.Hang = cfg.Gateway.VOX, cfg.Gateway.VOXThreshold, cfg.Gateway.VOXHang
 	if in.useVOX && in.onset.frames == nil {
 		in.onset = newFrameQueue(maxOnsetFrames)
+	}
+}
+
+func (in *input) resetNotches() {
+	for p, hertz := range pitches {
+		in.notches[p] = [2]dsp.Notch{dsp.NewNotch(hertz), dsp.NewNotch(hertz)}
+	}
+}
+
+// begin starts a press. It keeps no earlier sound, but for what has just opened VOX.
+func (in *input) begin(kept *tempo.Queue, keepOnset bool, now time.Time) {
+	if in.vox.Open() && !in.onsetUsed {
+		for in.onset.count > 0 && keepOnset {
+			kept.Write(in.onset.pop()[:])
+		}
+		return
+	}
+	// Frames now end where the device's do, so none waits for its last samples.
+	in.have = 0
+	in.conditioner.Restart()
+	if in.recording != nil {
+		in.recording.Rewind()
+		in.recordingDue = now.Add(media.FrameTime)
 	}
 }
 
@@ -148,6 +173,8 @@ func (t *transmitter) detach() {
 	in := &t.input
 	in.recording, in.flowing, in.have = nil, false, 0
 	in.vox.Reset()
+	in.onset.clear()
+	in.resetNotches()
 }
 
 // playRecording takes the frames of a recording that are due, and returns when
@@ -194,6 +221,7 @@ func (t *transmitter) takeFrame(now time.Time) {
 		return
 	}
 	in.onset.clear() // the next over must not repeat this
+	in.onsetUsed = in.vox.Open()
 	t.keep(o, in.pcm[:], heard, now)
 	if o == t.overs[0] && o.outlet != nil {
 		o.frameCame(now)
@@ -219,6 +247,10 @@ func (t *transmitter) settleVOX(now time.Time) time.Time {
 	in := &t.input
 	if in.vox.Open() && (!in.useVOX || !now.Before(in.voxDeadline())) {
 		in.vox.Reset()
+		in.onset.clear()
+	}
+	if in.onsetUsed && !in.vox.Open() {
+		in.onsetUsed = false
 		in.onset.clear()
 	}
 	if in.vox.Open() != t.voxOpen {

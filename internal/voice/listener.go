@@ -103,7 +103,15 @@ func (l *listener) closeStream(id StreamID) {
 }
 
 func (l *listener) hear(sources []Source) {
-	l.change(func(time.Time) { l.sources = append(l.sources[:0], sources...) })
+	l.change(func(time.Time) {
+		for _, old := range l.sources {
+			same := func(s Source) bool { return s.Stream == old.Stream && s.SSRC == old.SSRC }
+			if in := l.inlets[old.Stream]; in != nil && !slices.ContainsFunc(sources, same) {
+				in.backlog.remove(old.SSRC) // a burst that was silenced must not open the next
+			}
+		}
+		l.sources = append(l.sources[:0], sources...)
+	})
 }
 
 func (l *listener) mute(on bool) {

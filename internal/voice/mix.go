@@ -118,7 +118,11 @@ func (l *listener) render(out *frame, speaker speakerState) (sounding bool, next
 	}
 	l.keyer.expire(now)
 	next = sooner(l.retire(now), l.keyer.deadline())
-	return sounding, sooner(next, l.nextDue(now))
+	due := l.nextDue(now)
+	if due.IsZero() {
+		l.mixer = dsp.Mixer{} // its limiter must not turn down the next burst
+	}
+	return sounding, sooner(next, due)
 }
 
 // nextDue is when the next frame is due, or zero. A talker who is playing sets

@@ -71,7 +71,7 @@ func (o *over) drained(now time.Time) bool {
 	if o.outlet == nil {
 		return o.finished() && now.Sub(o.finishedAt) >= floorWait
 	}
-	return o.finished() && o.backlog() == 0 && len(o.spool) == 0
+	return o.finished() && o.backlog() == 0 && len(o.spool) == 0 && !o.outlet.sender.Holding()
 }
 
 // begin starts the sending, no sooner than a given time.
@@ -112,6 +112,10 @@ func (o *over) deadline() time.Time {
 func (o *over) sendNext(now time.Time) {
 	o.pcm = frame{}
 	switch {
+	case (o.clipping || o.finished()) && len(o.clip)+len(o.spool) == 0 && o.backlog() == 0:
+		o.outlet.send(&o.pcm, now)
+		o.due = nextFrame(o.due, now)
+		return
 	case o.clipping:
 		o.clip = o.clip[copy(o.pcm[:], o.clip):]
 	case len(o.spool) > 0 && o.backlog() == 0:

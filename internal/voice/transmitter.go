@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"mcpttd/media"
 	"mcpttd/media/tempo"
 )
 
@@ -143,18 +142,7 @@ func (t *transmitter) press(clip []int16) Over {
 	}
 
 	o.kept = tempo.NewQueue(t.cfg.Audio.KeepSpeech)
-	switch in := &t.input; {
-	case in.recording != nil:
-		in.recording.Rewind()
-		in.recordingDue = now.Add(media.FrameTime)
-	case in.vox.Open():
-		for in.onset.count > 0 && t.cfg.Audio.KeepSpeech > 0 {
-			o.kept.Write(in.onset.pop()[:])
-		}
-	default:
-		// Frames now end where the device's do, so none waits for its last samples.
-		in.have = 0
-	}
+	t.input.begin(o.kept, t.cfg.Audio.KeepSpeech > 0, now)
 	return o.id
 }
 
@@ -238,7 +226,7 @@ func (t *transmitter) sendDue(now time.Time) time.Time {
 				o.outlet.flush()
 			}
 			t.remove(0)
-		case o.clipping && len(o.clip) == 0 && o.outlet != nil:
+		case o.clipping && len(o.clip) == 0 && o.outlet != nil && !o.outlet.sender.Holding():
 			o.clipping = false
 			o.outlet.flush()
 			t.notices.post(Notice{Kind: ClipEnded, Over: o.id})

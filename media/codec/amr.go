@@ -65,6 +65,7 @@ func (e *amrEncoder) Encode(pcm []int16) (Payload, error) {
 }
 
 func (e *amrEncoder) Flush() (Payload, error) {
+	e.reset()
 	if e.fresh == 0 {
 		e.frames = e.frames[:0]
 		return Payload{}, nil
@@ -123,6 +124,11 @@ func (d *amrDecoder) Decode(pcm []int16, f Frame) error {
 	d.decode()
 	copy(pcm, d.pcm[:])
 	return nil
+}
+
+func (d *amrDecoder) Reset() {
+	d.reset()
+	d.last, d.skipped = amrFrame{amrHeader(amrNoData)}, 0
 }
 
 // amrRepeats is how often a frame is decoded again in place of lost ones.

@@ -76,6 +76,18 @@ func (l *amrLibrary) newState() (*amrState, error) {
 	return &amrState{amrFunctions: functions, handle: handle}, nil
 }
 
+// reset replaces the coder, since the libraries cannot clear one. With no memory
+// for a new one, speech goes on with the old.
+func (s *amrState) reset() {
+	if s.handle == 0 {
+		return
+	}
+	if handle, _, _ := purego.SyscallN(s.init); handle != 0 {
+		s.Close()
+		s.handle = handle
+	}
+}
+
 // encode codes s.pcm into s.frame, without DTX.
 func (s *amrState) encode(mode int) {
 	s.call(uintptr(mode), uintptr(unsafe.Pointer(&s.pcm)), uintptr(unsafe.Pointer(&s.frame)))

@@ -23,6 +23,10 @@ const (
 // MaxFrameSamples is the length of the longest [Frame], an Opus packet of 120 ms.
 const MaxFrameSamples = 6 * media.FrameSamples
 
+// MaxDelay is the most samples by which an encoder and a decoder together delay
+// speech. That much must follow a sound for all of it to be heard.
+const MaxDelay = media.FrameSamples / 2
+
 // maxReceivedFrames bounds the speech in a received payload to 640 ms.
 const maxReceivedFrames = 32
 
@@ -55,7 +59,8 @@ type Encoder interface {
 	// Encode takes media.FrameSamples samples, and returns a payload that ends
 	// with them if they fill one.
 	Encode(pcm []int16) (Payload, error)
-	// Flush ends a talk burst, and returns its part-filled payload, if any.
+	// Flush ends a talk burst, and returns its part-filled payload, if any. The
+	// encoder then starts afresh, and drops what [MaxDelay] still held back.
 	Flush() (Payload, error)
 	// Close frees the encoder, which must not be used again.
 	Close()
@@ -86,6 +91,12 @@ type Decoder interface {
 	Skip(pcm []int16) bool
 	// Close frees the decoder, which must not be used again.
 	Close()
+}
+
+// Resetter is implemented by every [Decoder] of this package.
+type Resetter interface {
+	// Reset forgets all that has been decoded, ready for another talk burst.
+	Reset()
 }
 
 // Available reports why this machine cannot speak the codec, or nil if it can.

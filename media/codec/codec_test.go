@@ -103,6 +103,26 @@ func TestSpeechSurvivesEveryCodec(t *testing.T) {
 	}
 }
 
+func TestAUsedCoderStartsATalkBurstAsANewOneDoes(t *testing.T) {
+	first, second := speech.Babble(1, time.Second)[:8000], speech.Babble(2, time.Second)[3200:]
+	same := func(a, b Payload) bool { return slices.Equal(a.Data, b.Data) }
+	for name, f := range formats {
+		for _, o := range []Options{{}, {FramesPerPacket: 3}, {Bitrate: map[media.Codec]int{media.Opus: opusMaxBitrate}[f.Codec]}} {
+			e, d := newEncoder(t, f, o), newDecoder(t, f)
+			decode(t, d, encode(t, e, first))
+			d.Skip(make([]int16, media.FrameSamples))
+			d.(Resetter).Reset()
+			want := encode(t, newEncoder(t, f, o), second)
+			if !slices.EqualFunc(encode(t, e, second), want, same) {
+				t.Errorf("%s %+v: the encoder remembers the first burst", name, o)
+			}
+			if !slices.Equal(decode(t, d, want), decode(t, newDecoder(t, f), want)) {
+				t.Errorf("%s %+v: the decoder remembers the first burst", name, o)
+			}
+		}
+	}
+}
+
 func TestOpusKeepsToItsRate(t *testing.T) {
 	said := speech.Babble(2, 2*time.Second)
 	for _, o := range []Options{{opusMinBitrate, 1, 0}, {24000, 2, 0}, {opusMaxBitrate, MaxFramesPerPacket, 0}} {

@@ -131,16 +131,21 @@ func (e *g711Encoder) Encode(pcm []int16) (Payload, error) {
 	if len(e.payload) < cap(e.payload) {
 		return Payload{}, nil
 	}
-	return e.Flush()
+	return e.pack(), nil
 }
 
 func (e *g711Encoder) Flush() (Payload, error) {
+	clear(e.filter.signal[:])
+	return e.pack(), nil
+}
+
+func (e *g711Encoder) pack() Payload {
 	if len(e.payload) == 0 {
-		return Payload{}, nil
+		return Payload{}
 	}
 	p := Payload{Data: e.payload, Frames: len(e.payload) / g711FrameBytes}
 	e.payload = e.payload[:0]
-	return p, nil
+	return p
 }
 
 func (*g711Encoder) Close() {}
@@ -178,6 +183,8 @@ func (d *g711Decoder) Decode(pcm []int16, f Frame) error {
 	d.filter.advance(len(pcm))
 	return nil
 }
+
+func (d *g711Decoder) Reset() { clear(d.filter.signal[:]) }
 
 func (*g711Decoder) Skip([]int16) bool { return false }
 func (*g711Decoder) Close()            {}

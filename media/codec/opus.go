@@ -29,29 +29,38 @@ const (
 
 type opusEncoder struct {
 	opus    *gopus.Encoder
+	fec     bool
+	bitrate int
 	pcm     []int16 // its capacity is a full packet
 	payload [MaxPayload]byte
 }
 
 func newOpusEncoder(f media.Format, o Options) (Encoder, error) {
-	opus, err := gopus.NewEncoder(gopus.EncoderConfig{SampleRate: media.SampleRate, Channels: 1, Application: gopus.ApplicationVoIP})
-	if err != nil {
-		return nil, fmt.Errorf("opus: %w", err)
-	}
 	if f.FEC {
 		o.Bitrate, o.FramesPerPacket = cmp.Or(o.Bitrate, opusFECBitrate), min(o.FramesPerPacket, opusFECFrames)
+	}
+	e := &opusEncoder{fec: f.FEC, bitrate: cmp.Or(o.Bitrate, opusUsualBitrate), pcm: make([]int16, 0, o.FramesPerPacket*media.FrameSamples)}
+	if err := e.reset(); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+// reset makes a new encoder, since the library's own Reset leaves some state behind.
+func (e *opusEncoder) reset() error {
+	opus, err := gopus.NewEncoder(gopus.EncoderConfig{SampleRate: media.SampleRate, Channels: 1, Application: gopus.ApplicationVoIP})
+	if err != nil {
+		return fmt.Errorf("opus: %w", err)
+	}
+	if e.opus = opus; e.fec {
 		opus.SetFEC(true)
 		err = opus.SetPacketLoss(opusExpectedLoss)
 	}
-	err = errors.Join(err,
-		opus.SetBitrate(cmp.Or(o.Bitrate, opusUsualBitrate)),
-		opus.SetComplexity(opusComplexity),
-		opus.SetSignal(gopus.SignalVoice),
-	)
+	err = errors.Join(err, opus.SetBitrate(e.bitrate), opus.SetComplexity(opusComplexity), opus.SetSignal(gopus.SignalVoice))
 	if err != nil {
-		return nil, fmt.Errorf("opus: %w", err)
+		return fmt.Errorf("opus: %w", err)
 	}
-	return &opusEncoder{opus: opus, pcm: make([]int16, 0, o.FramesPerPacket*media.FrameSamples)}, nil
+	return nil
 }
 
 func (e *opusEncoder) Encode(pcm []int16) (Payload, error) {
@@ -61,10 +70,15 @@ func (e *opusEncoder) Encode(pcm []int16) (Payload, error) {
 	if e.pcm = append(e.pcm, pcm...); len(e.pcm) < cap(e.pcm) {
 		return Payload{}, nil
 	}
-	return e.Flush()
+	return e.pack()
 }
 
 func (e *opusEncoder) Flush() (Payload, error) {
+	p, err := e.pack()
+	return p, errors.Join(err, e.reset())
+}
+
+func (e *opusEncoder) pack() (Payload, error) {
 	pcm := e.pcm
 	if len(pcm) == 0 {
 		return Payload{}, nil
@@ -133,5 +147,7 @@ func (d *opusDecoder) Decode(pcm []int16, f Frame) error {
 func (d *opusDecoder) Skip(pcm []int16) bool {
 	return d.Decode(pcm, Frame{}) == nil
 }
+
+func (d *opusDecoder) Reset() { d.opus.Reset() }
 
 func (*opusDecoder) Close() {}

@@ -36,6 +36,9 @@ func NewConditioner(s Settings) *Conditioner {
 // Hold keeps the automatic gain as it is, while the sound is not the talker's.
 func (c *Conditioner) Hold(on bool) { c.agc.held = on }
 
+// Restart forgets the sound so far, but keeps the automatic gain that it learnt.
+func (c *Conditioner) Restart() { c.highPass.restart, c.limiter = true, limiter{} }
+
 // Process conditions pcm in place. It returns the last frame's level ahead of
 // the automatic gain, which is the level that a meter or a [VOX] should judge.
 func (c *Conditioner) Process(pcm []int16) (dBFS float64) {

@@ -109,6 +109,14 @@ func TestAGCRemembersTheTalkerThroughAPause(t *testing.T) {
 	near(t, "the first syllable", dsp.Level(last(condition(dsp.Settings{AGC: true}, in), second/5)), -18, 0.5)
 }
 
+func TestARestartForgetsAShoutAndDoesNotClickOnAnOffset(t *testing.T) {
+	c, offset := dsp.NewConditioner(dsp.Settings{HighPass: true, Limiter: true}), slices.Repeat([]int16{2000}, 320)
+	c.Process(sine(130, -4, 320))
+	c.Restart()
+	c.Process(offset)
+	near(t, "the level", dsp.Level(offset), dsp.Silence, 0.1)
+}
+
 func TestAHeldAGCLearnsNothing(t *testing.T) {
 	c, pcm := dsp.NewConditioner(dsp.Settings{AGC: true}), syllables(-35, 10)
 	c.Hold(true)

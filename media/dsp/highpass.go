@@ -12,6 +12,7 @@ const highPassCorner = 100 // Hz
 type highPass struct {
 	b0, a1, a2 float64
 	s1, s2     float64
+	restart    bool
 }
 
 func newHighPass() highPass {
@@ -21,6 +22,11 @@ func newHighPass() highPass {
 }
 
 func (f *highPass) process(samples []float32) {
+	if f.restart {
+		// As if the first sample had always been there, so that an offset does not click.
+		x := f.b0 * float64(samples[0])
+		f.s1, f.s2, f.restart = -x, x, false
+	}
 	for i, v := range samples {
 		x := f.b0 * float64(v)
 		y := x + f.s1

@@ -57,6 +57,7 @@ func (p *player) begin() int64 {
 	position := max(p.next, p.end)
 	if _, busy := p.nextDue(); !busy {
 		p.discard()
+		p.forget()
 		position += burstGap
 	}
 	p.ended = false
@@ -64,7 +65,7 @@ func (p *player) begin() int64 {
 }
 
 // add takes a packet's frames, and reports whether any came in time.
-func (p *player) add(frames []codec.Frame, position int64, marker bool, now time.Duration) (inTime bool) {
+func (p *player) add(frames []codec.Frame, position int64, marker, opens bool, now time.Duration) (inTime bool) {
 	// The wait for a packet to fill is not the link's doing, so all its new
 	// frames count as having the transit of the oldest.
 	transit := time.Duration(math.MinInt64)
@@ -75,6 +76,7 @@ func (p *player) add(frames []codec.Frame, position int64, marker bool, now time
 	}
 	for _, frame := range frames {
 		f := heldFrame{Frame: frame, position: position + int64(frame.Offset), afterPause: marker && frame.Offset == 0}
+		f.opens = opens && f.afterPause
 		if f.Backup && (marker || p.link.fresh == 0) {
 			continue // of a frame from before the burst
 		}
@@ -150,6 +152,14 @@ func (p *player) discard() {
 	p.playing, p.inPause, p.bridging, p.extender = false, false, 0, tempo.Extender{}
 }
 
+// forget clears the traces of the sound so far, so that none opens the next burst.
+func (p *player) forget() {
+	if decoder, ok := p.decoder.(codec.Resetter); ok {
+		decoder.Reset()
+	}
+	p.scaler, p.extender = tempo.Scaler{}, tempo.Extender{}
+}
+
 // excess is how much later than the link requires the next frame will be needed.
 func (p *player) excess() time.Duration {
 	needed := p.pace.due + time.Duration(len(p.decoded)/media.FrameSamples)*media.FrameTime
@@ -176,6 +186,10 @@ func (p *player) fill() {
 // decodeNext decodes the next frame, and reports false if it is not there.
 func (p *player) decodeNext() bool {
 	for f := p.queue.first(); f != nil && f.position <= p.next; f = p.queue.first() {
+		// After a pause that was announced, the same burst goes on.
+		if f.opens && !p.inPause && f.end() > p.next {
+			p.forget()
+		}
 		pcm := p.grow(f.Samples)
 		// A frame that is covered by the one before, or will not decode, is dropped.
 		if f.end() <= p.next || p.decoder.Decode(pcm, f.Frame) != nil {

@@ -17,6 +17,8 @@ type heldFrame struct {
 	position int64
 	// afterPause says that the talker sent nothing for the time just before.
 	afterPause bool
+	// opens says that the frame is the first of a talk burst or a talk spurt.
+	opens bool
 }
 
 func (f *heldFrame) end() int64 { return f.position + int64(f.Samples) }

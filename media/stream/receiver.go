@@ -69,6 +69,9 @@ type Receiver struct {
 	anchor         uint32
 	anchorPosition int64
 
+	marked bool  // the last packet had the marker bit
+	start  int64 // position of the burst's first frame, or zero if that is unknown
+
 	endedAt   time.Duration
 	lateRun   int
 	lateSince time.Duration
@@ -118,6 +121,9 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		return nil
 	}
 	trailing := r.player.ended && now-r.endedAt < r.player.link.spread()+stragglerTime
+	// Redundancy marks several packets in a row, and some senders mark them all.
+	opens := h.Marker && !r.marked
+	r.marked = h.Marker
 	switch r.placement(h, length(frames), order, trailing, now) {
 	case stray:
 		r.late++
@@ -125,6 +131,9 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 	case newBurst:
 		r.anchor, r.anchorPosition = h.Timestamp, r.player.begin()
 		r.source.restartJitter()
+		if opens, r.start = h.Marker, 0; opens {
+			r.start = r.anchorPosition
+		}
 	case inBurst:
 		r.player.ended = trailing
 	}
@@ -135,7 +144,7 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		r.anchor += uint32(whole * ticks(media.FrameTime, r.format.Codec))
 		r.anchorPosition += whole * media.FrameSamples
 	}
-	if r.player.add(frames, position, h.Marker, now) {
+	if r.player.add(frames, position, h.Marker, opens, now) {
 		r.lateRun = 0
 		return nil
 	}
@@ -181,6 +190,8 @@ func (r *Receiver) placement(h *rtp.Header, samples int64, order order, trailing
 		return stray
 	case r.lateRun >= lateRunPackets && now-r.lateSince >= lateRunTime && position < p.next:
 		return newBurst
+	case order == older && r.start > 0 && position < r.start:
+		return stray // of the burst before
 	case order == older:
 		return inBurst
 	case !busy && !trailing, h.Marker && p.ended && position >= p.end:
@@ -221,7 +232,10 @@ func (r *Receiver) End(now time.Duration) {
 }
 
 // Discard drops the speech that is held, as when the listener starts to talk.
-func (r *Receiver) Discard() { r.player.discard() }
+func (r *Receiver) Discard() {
+	r.player.discard()
+	r.player.forget()
+}
 
 // Stats returns the counts so far.
 func (r *Receiver) Stats() Stats {

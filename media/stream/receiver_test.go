@@ -125,6 +125,17 @@ func TestBurstsFollowEachOtherWhole(t *testing.T) {
 	}
 }
 
+func TestASenderMayMarkEveryPacket(t *testing.T) {
+	sent := burst(t, amr, codec.Options{}, speech.Babble(1, time.Second))
+	want := pipe.listen(t, amr, released(sent))
+	for _, a := range sent {
+		a.packet[1] |= 0x80
+	}
+	if got := pipe.listen(t, amr, released(sent)); !slices.Equal(got.pcm, want.pcm) {
+		t.Errorf("the speech differs: %+v", got.Stats)
+	}
+}
+
 func TestDiscardedSpeechIsNeverPlayed(t *testing.T) {
 	r, sent := newReceiver(t, stream.ReceiverConfig{Format: pcmu}), burst(t, pcmu, codec.Options{}, quiet(20))
 	for _, a := range sent[:15] {

@@ -7,6 +7,7 @@ package stream
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/pion/rtp"
@@ -40,6 +41,7 @@ type Sender struct {
 	packet  [packetRoom]byte
 
 	talking   bool
+	holding   bool          // the last frame ended in sound
 	frames    int64         // in this burst
 	timestamp uint32        // of the next frame
 	lastFrame time.Duration // when the one before it was given
@@ -69,7 +71,7 @@ func (s *Sender) SetFormat(f media.Format, o codec.Options) error {
 	if s.encoder != nil {
 		s.encoder.Close()
 	}
-	s.encoder, s.format, s.talking = encoder, f, false
+	s.encoder, s.format, s.talking, s.holding = encoder, f, false, false
 	s.header.PayloadType = f.PayloadType
 	return nil
 }
@@ -90,13 +92,19 @@ func (s *Sender) Send(frame []int16, now time.Duration) ([]byte, error) {
 	}
 	s.timestamp += s.ticks(media.FrameTime)
 	s.lastFrame = now
+	s.holding = slices.ContainsFunc(frame[len(frame)-codec.MaxDelay:], func(v int16) bool { return v != 0 })
 	s.frames++
 	return s.wrap(payload)
 }
 
-// Flush ends the talk burst, and returns its part-filled packet, if any.
+// Holding reports whether the codec's delay holds back the end of the speech.
+// One more frame, of silence, brings it out.
+func (s *Sender) Holding() bool { return s.holding }
+
+// Flush ends the talk burst, and returns its part-filled packet, if any. Nothing
+// of it reaches the next burst, so what [Sender.Holding] tells of is dropped.
 func (s *Sender) Flush() ([]byte, error) {
-	s.talking = false
+	s.talking, s.holding = false, false
 	payload, err := s.encoder.Flush()
 	if err != nil {
 		return nil, err
