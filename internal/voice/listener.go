@@ -34,6 +34,8 @@ type listener struct {
 	talkers []*talker // the latest to begin last
 	history history
 	mix
+
+	decodeFailedAt time.Time // when that was last notified
 }
 
 func newListener(room *room, notices *notifier, wake *waker) *listener {
@@ -194,7 +196,8 @@ func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
 		least, most := l.cfg.Audio.JitterMin, l.cfg.Audio.JitterMax
 		receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: in.Format, MinDelay: least, MaxDelay: max(least, most)})
 		if err != nil {
-			return nil // Open has checked the codec, which leaves only a lack of memory
+			l.decodeFailed(s, err)
+			return nil
 		}
 		t.receiver = receiver
 	}
@@ -268,7 +271,7 @@ func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
 	if t.kept == nil {
 		// What was sent while the talker was not listened to is no loss.
 		before.Lost = t.receiver.Stats().Lost
-		t.kept, t.before = &keptBurst{format: t.inlet.Format, gain: t.source.Gain}, before
+		t.kept, t.before = &keptBurst{format: t.inlet.Format, source: t.source}, before
 		t.inlet.reports.beginBurst(l.epoch.at(arrived))
 	}
 	l.replay.stop()

@@ -150,7 +150,7 @@ func (l *listener) nextDue(now time.Time) (soonest time.Time) {
 func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool {
 	buffered, speech := l.mixTalkers(now)
 	live := speech
-	if l.replay.next(&l.pcm) {
+	if l.replay.next(&l.pcm, l.decodeFailed) {
 		l.mixer.Add(l.pcm[:], l.gain(l.replay.gain))
 		speech = true
 	}

@@ -17,6 +17,8 @@ const (
 	Drained      NoticeKind = "drained"       // Over: nothing more of it will be sent
 	ClipEnded    NoticeKind = "clip-ended"    // Over: its clip has been sent to the end
 	BurstEnded   NoticeKind = "burst-ended"   // Stream, SSRC, Label, Reception
+	EncodeFailed NoticeKind = "encode-failed" // Over, Problem: its speech is not getting out; once for each
+	DecodeFailed NoticeKind = "decode-failed" // Stream, Label, Problem: a talker cannot be played; at most every 5 s
 	VoxOn        NoticeKind = "vox-on"
 	VoxOff       NoticeKind = "vox-off"
 	KeyedOn      NoticeKind = "keyed-on" // the gateway's radio must transmit

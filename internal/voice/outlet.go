@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcpttd/internal/config"
+	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/secure"
 	"mcpttd/media/stream"
@@ -40,11 +41,21 @@ func (s *Stream) sendReport(report stream.Report) {
 	}
 }
 
+// packetiser is a [stream.Sender]. Tests have one that fails.
+type packetiser interface {
+	SetFormat(media.Format, codec.Options) error
+	Send(frame []int16, now time.Duration) ([]byte, error)
+	Holding() bool
+	Flush() ([]byte, error)
+	Sent(now time.Duration, wall time.Time) *stream.Sent
+	Close()
+}
+
 // outlet is the sending half of a stream.
 type outlet struct {
 	Stream
 	epoch   epoch
-	sender  *stream.Sender // nil until it is needed, since most calls are only listened to
+	sender  packetiser // nil until it is needed, since most calls are only listened to
 	options codec.Options
 	reports reportTimer
 }
@@ -80,24 +91,27 @@ func (o *outlet) prepare(s Stream, options codec.Options) error {
 	return nil
 }
 
-func (o *outlet) send(f *frame, now time.Time) {
-	o.emit(o.sender.Send(f[:], o.epoch.since(now)))
+// send codes a frame, and reports whether that completed a packet.
+func (o *outlet) send(f *frame, now time.Time) (sent bool, err error) {
+	sent, err = o.emit(o.sender.Send(f[:], o.epoch.since(now)))
 	if o.reports.due(now) {
 		o.sendReport(stream.Report{Sent: o.sender.Sent(o.epoch.since(now), now)})
 	}
+	return sent, err
 }
 
 // flush sends a part-filled packet, and makes the next one start a talk spurt.
-func (o *outlet) flush() { o.emit(o.sender.Flush()) }
+func (o *outlet) flush() (sent bool, err error) { return o.emit(o.sender.Flush()) }
 
 // abandon is flush without the sending.
 func (o *outlet) abandon() { _, _ = o.sender.Flush() }
 
-// emit treats a frame that could not be coded as one lost on the way.
-func (o *outlet) emit(packet []byte, err error) {
-	if err == nil && packet != nil {
-		o.SendRTP(slices.Grow(packet, secure.Overhead))
+func (o *outlet) emit(packet []byte, err error) (bool, error) {
+	if err != nil || packet == nil {
+		return false, err
 	}
+	o.SendRTP(slices.Grow(packet, secure.Overhead))
+	return true, nil
 }
 
 func (o *outlet) close() {

@@ -1,6 +1,7 @@
 package voice
 
 import (
+	"slices"
 	"time"
 
 	"mcpttd/media"
@@ -8,8 +9,6 @@ import (
 )
 
 const (
-	// floorWait is how long the speech of a short press waits for the floor.
-	floorWait = 2 * time.Second
 	// keepAlive is how often silence is sent while the microphone gives nothing,
 	// so that listeners do not take the floor to be free (T203 of TS 24.380).
 	keepAlive = time.Second
@@ -35,18 +34,18 @@ type over struct {
 	reached  time.Time    // when what was taken would have been spoken
 	spool    []int16      // comes after kept
 
-	finishedAt time.Time // zero while the key is down
-	outlet     *outlet   // nil until the floor is held
-	due        time.Time // of the next frame
-	lastSent   time.Time
-	tap        tap
-	pcm        frame
+	finished bool    // PTT has been released
+	outlet   *outlet // nil until the floor is held, and while paused
+	unpacked []int16 // sent to the encoder, but not yet in a packet
+	coding   codingResults
+	due      time.Time // of the next frame
+	lastSent time.Time
+	tap      tap
+	pcm      frame
 }
 
-func (o *over) finished() bool { return !o.finishedAt.IsZero() }
-
 // live reports whether the over takes the microphone.
-func (o *over) live() bool { return o.kept != nil && !o.finished() }
+func (o *over) live() bool { return o.kept != nil && !o.finished }
 
 func (o *over) backlog() time.Duration {
 	if o.kept == nil {
@@ -66,12 +65,33 @@ func (o *over) take(pcm []int16, now time.Time) {
 	}
 }
 
-// drained reports whether a finished over has nothing more to wait for.
-func (o *over) drained(now time.Time) bool {
-	if o.outlet == nil {
-		return o.finished() && now.Sub(o.finishedAt) >= floorWait
+// finish ends the press. A clip that has begun stops. One that still waits for
+// the floor keeps no more than the microphone would.
+func (o *over) finish(keep time.Duration) {
+	if o.finished {
+		return
 	}
-	return o.finished() && o.backlog() == 0 && len(o.spool) == 0 && !o.outlet.sender.Holding()
+	if !o.lastSent.IsZero() {
+		keep = 0
+	}
+	o.finished, o.clipping, o.clip = true, false, o.clip[:min(len(o.clip), media.Samples(keep))]
+}
+
+// empty reports whether the encoder has been given all the speech so far.
+func (o *over) empty() bool { return o.backlog() == 0 && len(o.spool) == 0 && len(o.clip) == 0 }
+
+// sentAll reports whether only a flush is left to do of the speech so far.
+func (o *over) sentAll() bool { return o.outlet != nil && o.empty() && !o.outlet.sender.Holding() }
+
+// detach takes the over off its stream, with the frames of a part-filled packet.
+func (o *over) detach() {
+	if o.kept != nil {
+		o.kept.Unread(o.unpacked)
+	} else if len(o.unpacked) > 0 {
+		o.clip = slices.Concat(o.unpacked, o.clip)
+	}
+	o.outlet, o.unpacked = nil, o.unpacked[:0]
+	o.tap.end() // the next stream may be another call's
 }
 
 // begin starts the sending, no sooner than a given time.
@@ -95,11 +115,9 @@ func (o *over) frameCame(now time.Time) {
 // deadline is when the over must act unprompted, or zero.
 func (o *over) deadline() time.Time {
 	switch {
-	case o.outlet == nil && o.finished():
-		return o.finishedAt.Add(floorWait)
 	case o.outlet == nil:
 		return time.Time{}
-	case o.clipping, o.finished(), len(o.spool) > 0:
+	case o.clipping, o.finished, len(o.spool) > 0:
 		return o.due
 	case o.backlog() >= media.FrameTime:
 		return o.due.Add(lateFrame)
@@ -112,21 +130,21 @@ func (o *over) deadline() time.Time {
 func (o *over) sendNext(now time.Time) {
 	o.pcm = frame{}
 	switch {
-	case (o.clipping || o.finished()) && len(o.clip)+len(o.spool) == 0 && o.backlog() == 0:
-		o.outlet.send(&o.pcm, now)
+	case o.empty() && (o.clipping || o.finished):
+		// Silence brings the end of the speech out of the codec.
+		o.encode(now)
 		o.due = nextFrame(o.due, now)
 		return
-	case o.clipping:
+	case len(o.clip) > 0:
 		o.clip = o.clip[copy(o.pcm[:], o.clip):]
 	case len(o.spool) > 0 && o.backlog() == 0:
 		o.spool = o.spool[copy(o.pcm[:], o.spool):]
-	case o.finished(), len(o.spool) > 0:
+	case o.finished, len(o.spool) > 0:
 		o.kept.Drain(o.pcm[:])
 	case o.kept == nil || !o.kept.Read(o.pcm[:]):
-		o.outlet.flush()
-		o.outlet.send(&o.pcm, now)
-		o.outlet.flush()
-		o.lastSent = now
+		o.flush()
+		o.encode(now)
+		o.flush()
 		return
 	}
 	o.send(now)
@@ -136,7 +154,22 @@ func (o *over) sendNext(now time.Time) {
 func (o *over) send(now time.Time) {
 	label := o.outlet.Label
 	label.Sent = true
-	o.outlet.send(&o.pcm, now)
+	o.unpacked = append(o.unpacked, o.pcm[:]...)
+	o.encode(now)
 	o.tap.write(o.recorder, label, &o.pcm)
+}
+
+func (o *over) encode(now time.Time) {
+	o.coding.frames++
+	o.note(o.outlet.send(&o.pcm, now))
 	o.lastSent = now
+}
+
+func (o *over) flush() { o.note(o.outlet.flush()) }
+
+func (o *over) note(sent bool, err error) {
+	if sent || err != nil {
+		o.unpacked = o.unpacked[:0]
+	}
+	o.coding.note(sent, err)
 }

@@ -1,6 +1,7 @@
 package voice
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -65,13 +66,23 @@ func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
 				equal(t, "packets without the floor", r.rtp.count(), sent)
 				_ = r.Transmit(StreamID(1 + random.IntN(2)))
 				pass()
+				if random.IntN(3) == 0 {
+					r.Pause()
+					sent = r.rtp.count()
+					pass()
+					equal(t, "packets while paused", r.rtp.count(), sent)
+					_ = r.Transmit(StreamID(1 + random.IntN(2)))
+				}
 				if random.IntN(2) == 0 {
 					r.Cut()
 					continue
 				}
 				r.Finish()
+				if errors.Is(r.Transmit(crew), ErrNoStream) {
+					r.Cut()
+				}
 				for released := time.Now(); !slices.ContainsFunc(r.told(Drained), func(n stamped[Notice]) bool { return n.value.Over == over }); pass() {
-					if time.Since(released) > floorWait {
+					if time.Since(released) > 2*time.Second {
 						t.Fatalf("seed %d: over %d was not drained", seed, over)
 					}
 				}

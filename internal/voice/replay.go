@@ -22,7 +22,7 @@ const (
 // keptBurst is a received burst, still coded.
 type keptBurst struct {
 	format media.Format
-	gain   int
+	source Source
 	pages  []page
 }
 
@@ -90,8 +90,9 @@ func (r *replay) stop() {
 	*r = replay{}
 }
 
-// next stores the next frame in f, and reports false if there is none.
-func (r *replay) next(f *frame) bool {
+// next stores the next frame in f, and reports false if there is none. A burst
+// that cannot be decoded is given to failed, and passed over.
+func (r *replay) next(f *frame, failed func(Source, error)) bool {
 	for r.playing() {
 		switch {
 		case r.gap > 0:
@@ -99,7 +100,7 @@ func (r *replay) next(f *frame) bool {
 			*f = frame{}
 			return true
 		case r.receiver == nil:
-			r.begin()
+			r.begin(failed)
 		case r.pull(f):
 			return true
 		default:
@@ -110,11 +111,15 @@ func (r *replay) next(f *frame) bool {
 	return false
 }
 
-func (r *replay) begin() {
+func (r *replay) begin(failed func(Source, error)) {
 	b := r.bursts[0]
-	// The burst was decoded once, so this fails only for want of memory. It is then passed over.
-	r.receiver, _ = stream.NewReceiver(stream.ReceiverConfig{Format: b.format, MinDelay: replayDelay, MaxDelay: replayDelay})
-	r.bursts, r.gain, r.pages = r.bursts[1:], b.gain, b.pages
+	receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: b.format, MinDelay: replayDelay, MaxDelay: replayDelay})
+	r.bursts = r.bursts[1:]
+	if err != nil {
+		failed(b.source, err)
+		return
+	}
+	r.receiver, r.gain, r.pages = receiver, b.source.Gain, b.pages
 }
 
 // pull runs the clock on to the burst's next frame, skipping any long silence.

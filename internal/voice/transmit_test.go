@@ -121,20 +121,6 @@ func TestAPressShorterThanTheWaitForTheFloorIsSentWhole(t *testing.T) {
 	})
 }
 
-func TestFinishWithoutTheFloorDrainsAndALateFloorOpensNoMicrophone(t *testing.T) {
-	simulate(t, func(t *testing.T) {
-		ana := newRadio(t, pipes()).join(crew)
-		ana.Press(nil)
-		wait(100 * ms)
-		ana.Finish()
-		wait(floorWait)
-		ana.toldOnce(Drained)
-		equal(t, "Transmit", ana.Transmit(crew), ErrNotPressed)
-		wait(3 * time.Second)
-		equal(t, "packets", ana.rtp.count(), 0)
-	})
-}
-
 func TestNothingIsSentAfterACutNorKeptForTheNextOver(t *testing.T) {
 	for name, cut := range map[string]func(*radio){
 		"Cut":         (*radio).Cut,

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"mcpttd/media"
 	"mcpttd/media/tempo"
 )
 
@@ -133,7 +134,7 @@ func (t *transmitter) press(clip []int16) Over {
 	defer t.unlock(now)
 	t.room.use(now)
 	full := len(t.overs) == maxOvers
-	t.cutWhere(func(o *over) bool { return !o.finished() || o.outlet == nil || full && o == t.latest() })
+	t.cutWhere(func(o *over) bool { return !o.finished || full && o == t.latest() })
 	t.lastOver++
 	o := &over{id: t.lastOver, recorder: t.cfg.Recorder, clip: clip, clipping: clip != nil}
 	t.overs = append(t.overs, o)
@@ -149,24 +150,47 @@ func (t *transmitter) press(clip []int16) Over {
 func (t *transmitter) transmit(id StreamID) error {
 	now := t.lock()
 	defer t.unlock(now)
-	o, out := t.latest(), t.outlets[id]
+	// The overs that wait for a stream come after any that have one.
+	waiting := slices.IndexFunc(t.overs, func(o *over) bool { return o.outlet == nil })
+	latest, out := t.latest(), t.outlets[id]
 	switch {
-	case o == nil:
+	case waiting < 0 && latest == nil:
 		t.notices.post(Notice{Kind: Drained, Over: t.lastOver})
 		return ErrNotPressed
 	case out == nil:
 		return ErrNoStream
-	case o.outlet == out:
+	case waiting < 0 && latest.outlet == out:
 		return nil
-	case o.outlet != nil:
+	case waiting < 0:
 		return ErrOtherStream
 	}
 	if err := out.prepare(out.Stream, codecOptions(t.cfg.Audio, out.Stream)); err != nil {
 		return err
 	}
-	o.outlet = out
-	o.begin(now, now)
+	for i := waiting; i < len(t.overs); i++ {
+		t.overs[i].outlet = out
+	}
+	if latest != nil && latest.live() {
+		// The floor is held, so no speech is dropped while the earlier overs go out.
+		keep, earlier := t.cfg.Audio.KeepSpeech, time.Duration(len(t.overs)-1)
+		latest.kept.SetLimit(keep + earlier*(keep+2*media.FrameTime))
+	}
+	if waiting == 0 {
+		t.overs[0].begin(now, now)
+	}
 	return nil
+}
+
+func (t *transmitter) pause() {
+	defer t.unlock(t.lock())
+	if len(t.overs) > 0 && t.overs[0].outlet != nil {
+		t.overs[0].outlet.abandon()
+	}
+	for _, o := range t.overs {
+		if o.detach(); o.live() {
+			o.kept.SetLimit(t.cfg.Audio.KeepSpeech)
+		}
+	}
 }
 
 func (t *transmitter) finish() {
@@ -183,9 +207,7 @@ func (t *transmitter) finish() {
 		t.keep(o, in.pcm[:in.have], heard, now)
 		in.have = 0
 	}
-	if !o.finished() {
-		o.finishedAt, o.clip, o.clipping = now, nil, false
-	}
+	o.finish(t.cfg.Audio.KeepSpeech)
 }
 
 func (t *transmitter) cut() {
@@ -209,7 +231,8 @@ func (t *transmitter) remove(i int) {
 	o := t.overs[i]
 	t.overs = slices.Delete(t.overs, i, i+1)
 	o.tap.end()
-	if o.finished() {
+	t.checkCoding(o, true)
+	if o.finished {
 		t.notices.post(Notice{Kind: Drained, Over: o.id})
 	}
 	if i == 0 && len(t.overs) > 0 && t.overs[0].outlet != nil {
@@ -221,16 +244,16 @@ func (t *transmitter) remove(i int) {
 func (t *transmitter) sendDue(now time.Time) time.Time {
 	for len(t.overs) > 0 {
 		switch o := t.overs[0]; {
-		case o.drained(now):
-			if o.outlet != nil {
-				o.outlet.flush()
-			}
+		case o.finished && o.sentAll():
+			o.flush()
 			t.remove(0)
-		case o.clipping && len(o.clip) == 0 && o.outlet != nil && !o.outlet.sender.Holding():
+		case o.clipping && o.sentAll():
 			o.clipping = false
-			o.outlet.flush()
+			o.flush()
+			t.checkCoding(o, true)
 			t.notices.post(Notice{Kind: ClipEnded, Over: o.id})
 		case o.deadline().IsZero() || now.Before(o.deadline()):
+			t.checkCoding(o, false)
 			return o.deadline()
 		default:
 			t.room.use(now)

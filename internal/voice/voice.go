@@ -205,16 +205,23 @@ func (e *Engine) Hear(sources []Source) { e.listener.hear(sources) }
 // Press begins an over: speech is kept from now until Transmit. A clip that is
 // not nil replaces the microphone, and must not be changed afterwards.
 //
-// An earlier over that is draining is sent to its end first. Any other is cut.
+// Earlier overs that were finished stay in hand and go first, but of four the
+// last makes way. One that was not finished is cut.
 func (e *Engine) Press(clip []int16) Over { return e.transmitter.press(clip) }
 
-// Transmit sends the latest over to a stream, and silences received speech
-// unless that stream is Duplex. With no over in hand it opens no microphone, but
-// returns ErrNotPressed and notifies Drained.
+// Transmit sends every over that waits for a stream to this one, in order, and
+// silences received speech unless the stream is Duplex. With no over in hand it
+// opens no microphone, but returns ErrNotPressed and notifies Drained.
 func (e *Engine) Transmit(id StreamID) error { return e.transmitter.transmit(id) }
 
-// Finish stops taking the microphone, or the clip, and notifies Drained once the
-// kept speech has been sent, or has waited two seconds for Transmit.
+// Pause stops sending, and takes every over off its stream until the next
+// Transmit, which may name another. Each keeps what it has not sent, a held press
+// goes on keeping the microphone, and received speech is heard again.
+func (e *Engine) Pause() { e.transmitter.pause() }
+
+// Finish stops taking the microphone, and notifies Drained once the kept speech
+// has been sent. That speech waits for Transmit or Cut, however long they take.
+// A clip stops; if it has not begun, its first audio.keep_speech is kept.
 func (e *Engine) Finish() { e.transmitter.finish() }
 
 // Cut discards every over, and notifies Drained for those that were finished.

@@ -1,6 +1,7 @@
 package tempo
 
 import (
+	"slices"
 	"time"
 
 	"mcpttd/media"
@@ -19,8 +20,18 @@ type Queue struct {
 
 // NewQueue returns a queue that holds up to limit, and one frame more.
 func NewQueue(limit time.Duration) *Queue {
-	return &Queue{limit: media.Samples(max(0, limit)) + media.FrameSamples}
+	q := &Queue{}
+	q.SetLimit(limit)
+	return q
 }
+
+// SetLimit changes the limit, from the next Write on.
+func (q *Queue) SetLimit(limit time.Duration) {
+	q.limit = media.Samples(max(0, limit)) + media.FrameSamples
+}
+
+// Unread puts back samples that were read and could not be used.
+func (q *Queue) Unread(pcm []int16) { q.pcm = slices.Insert(q.pcm, 0, pcm...) }
 
 // Write adds samples, and returns how many of the oldest it dropped for room.
 func (q *Queue) Write(pcm []int16) (dropped int) {
