@@ -39,8 +39,10 @@ func (h *hardware) stall()          { h.set(func() { h.stalled = make(chan struc
 func (h *hardware) resume()         { h.set(func() { close(h.stalled); h.stalled = nil }) }
 
 // couple lets the microphone hear the speaker, after the cards' buffers.
-func (h *hardware) couple() {
-	h.set(func() { h.coupled, h.air = true, make([]int16, 3*media.FrameSamples) })
+func (h *hardware) couple() { h.coupleAfter(3 * media.FrameTime) }
+
+func (h *hardware) coupleAfter(delay time.Duration) {
+	h.set(func() { h.coupled, h.air = true, make([]int16, media.Samples(delay)) })
 }
 
 func (h *hardware) devicesOpen() (n int) {

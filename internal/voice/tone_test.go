@@ -91,25 +91,41 @@ func TestTonesCanBeTurnedOff(t *testing.T) {
 	})
 }
 
-func TestOwnTonesAreKeptOffTheAirAndSpeechOverThemIsNot(t *testing.T) {
-	said := speech.Babble(6, 2*time.Second)
+func TestOwnTonesAreKeptOffTheAirHoweverSoonTheyEcho(t *testing.T) {
 	for tone := Emergency; tone <= firstGroup; tone++ {
-		for _, saying := range [][]int16{nil, said} {
+		for _, delay := range []time.Duration{0, 27 * ms, 60 * ms, 140 * ms} {
 			simulate(t, func(t *testing.T) {
 				ana, ben := pair(t, cards(), media.PCMU)
-				ana.couple()
+				// The cards are put out of step, so that the echo's delay is steady.
+				ana.stall()
+				wait(27 * ms)
+				ana.resume()
 				ana.Press(nil)
 				must(t, ana.Transmit(crew))
-				ana.say(saying)
+				wait(83 * ms)
+				ana.coupleAfter(delay)
 				ana.Tone(tone)
-				wait(2100 * ms)
-				if what := fmt.Sprint("tone ", tone); saying == nil {
-					between(t, what+" below its level in the room", loudest(ana.heard())-loudest(ben.heard()), 24, 96)
-				} else if tone == Emergency || tone == GoAhead {
-					alike(t, "speech over "+what, said, ben.heard())
-				}
+				wait(1500 * ms)
+				what := fmt.Sprintf("tone %d after %v, below its level in the room", tone, delay)
+				between(t, what, loudest(ana.heard())-loudest(ben.heard()), 24, 96)
 			})
 		}
+	}
+}
+
+func TestSpeechOverOwnTonesGoesOut(t *testing.T) {
+	said := speech.Babble(6, 2*time.Second)
+	for _, tone := range []Tone{Emergency, GoAhead} {
+		simulate(t, func(t *testing.T) {
+			ana, ben := pair(t, cards(), media.PCMU)
+			ana.couple()
+			ana.Press(nil)
+			must(t, ana.Transmit(crew))
+			ana.say(said)
+			ana.Tone(tone)
+			wait(2100 * ms)
+			alike(t, fmt.Sprint("speech over tone ", tone), said, ben.heard())
+		})
 	}
 }
 

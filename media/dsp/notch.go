@@ -9,8 +9,11 @@ import (
 const (
 	// notchWidth is wide enough for the edges of a beep, and costs speech little.
 	notchWidth = 250 // Hz
-	// notchFade is the samples over which a notch engages or lets go.
+	// notchFade is the samples over which a notch lets go.
 	notchFade = media.FrameSamples / 2
+	// It engages so many times faster. Any slower lets the start of a beep past;
+	// any faster makes it ring with the beep before.
+	notchAttack = 2
 )
 
 // Notch takes one pitch out of sound, for as long as it is engaged.
@@ -39,7 +42,7 @@ func (n *Notch) Process(pcm []int16, engaged bool) {
 	}
 	for i, v := range pcm {
 		if engaged {
-			n.depth = min(n.depth+1, notchFade)
+			n.depth = min(n.depth+notchAttack, notchFade)
 		} else {
 			n.depth = max(n.depth-1, 0)
 		}
