@@ -30,7 +30,8 @@ type listener struct {
 	cfg     Config
 	inlets  map[StreamID]*inlet
 	sources []Source
-	muted   bool      // this radio is transmitting
+	sending bool      // this radio is transmitting
+	muted   bool      // and not in a Duplex call
 	talkers []*talker // the latest to begin last
 	history history
 	mix
@@ -116,9 +117,9 @@ func (l *listener) hear(sources []Source) {
 	})
 }
 
-func (l *listener) mute(on bool) {
+func (l *listener) setSending(sending, muted bool) {
 	l.change(func(time.Time) {
-		if l.muted = on; on {
+		if l.sending, l.muted = sending, muted; muted {
 			l.silence()
 		}
 	})

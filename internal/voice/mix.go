@@ -62,6 +62,14 @@ func (l *listener) ring(on bool) {
 	})
 }
 
+func (l *listener) alarm(on bool) {
+	l.change(func(now time.Time) {
+		if l.tones.setAlarm(on); on && l.tonesAllowed() {
+			l.room.use(now)
+		}
+	})
+}
+
 func (l *listener) startReplay(count int) (err error) {
 	l.change(func(now time.Time) {
 		kept := l.history.bursts
@@ -169,7 +177,7 @@ func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool
 	}
 	tone := l.toneSounding()
 	if tone {
-		sound.pitches = l.tones.next(l.pcm[:])
+		sound.pitches = l.tones.next(l.pcm[:], speech, l.sending)
 		l.mixer.Add(l.pcm[:], l.gain(100))
 	}
 	if live {

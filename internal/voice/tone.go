@@ -19,6 +19,7 @@ const (
 	Fault
 	Text
 	TalkWarning
+	Left // the user has left the group's call, and no longer hears it
 	ringing
 
 	GoAhead
@@ -64,6 +65,7 @@ var melodies = [firstGroup][]note{
 	Fault:       slices.Repeat([]note{{lowest, 5}, {pause, 4}}, 3),
 	Text:        {{middle, 4}, {high, 4}, {highest, 8}},
 	TalkWarning: slices.Repeat([]note{{highest, 3}, {pause, 3}}, 3),
+	Left:        {{middle, 15}, {pause, 3}, {lowest, 25}},
 	ringing:     append(slices.Repeat([]note{{low, 3}, {middle, 3}}, 8), note{pause, 100}),
 	GoAhead:     {{high, 2}, {highest, 3}},
 	Refused:     {{lowest, 20}},
@@ -85,25 +87,30 @@ const (
 	// toneRamp is the samples over which a note fades in and out, so that it
 	// does not click and stays within its notch.
 	toneRamp = media.FrameSamples / 2
+	// gainRamp is the samples over which a tone gives way to speech, or comes back.
+	gainRamp = media.FrameSamples / 4
 )
 
 // player plays one tone.
 type player struct {
 	tone  Tone
-	notes []note // those not finished
-	frame int    // within the first
+	notes []note  // those not finished
+	frame int     // within the first
+	gain  float64 // of the last frame
 }
 
-func play(t Tone) player { return player{tone: t, notes: t.melody()} }
+func play(t Tone) player { return player{tone: t, notes: t.melody(), gain: 1} }
 
 func (p *player) playing() bool { return len(p.notes) > 0 }
 
-// add adds the next frame to pcm, and returns its pitch.
-func (p *player) add(pcm []int16) pitchSet {
+// add adds the next frame to pcm at a gain, and returns its pitch.
+func (p *player) add(pcm []int16, gain float64) pitchSet {
 	if !p.playing() {
 		return 0
 	}
 	n, start := p.notes[0], p.frame*media.FrameSamples
+	before := p.gain
+	p.gain = gain
 	if p.frame++; p.frame == n.frames {
 		p.notes, p.frame = p.notes[1:], 0
 	}
@@ -113,55 +120,16 @@ func (p *player) add(pcm []int16) pitchSet {
 	for i := range pcm {
 		at := start + i
 		v := tonePeak * math.Sin(2*math.Pi*pitches[n.pitch]*float64(at)/media.SampleRate)
-		if edge := min(at, n.frames*media.FrameSamples-1-at); edge < toneRamp {
-			v *= (1 - math.Cos(math.Pi*float64(edge)/toneRamp)) / 2
-		}
-		pcm[i] += int16(v)
+		v *= ramp(min(at, n.frames*media.FrameSamples-1-at), toneRamp)
+		pcm[i] += int16(v * (before + (gain-before)*ramp(i, gainRamp)))
 	}
 	return 1 << n.pitch
 }
 
-// tones plays answers to keys over whatever else is being signalled.
-type tones struct {
-	answer, signal player
-	waiting        []Tone // each at most once
-	ring           bool
-}
-
-func (t *tones) start(tone Tone) {
-	switch {
-	case tone >= GoAhead:
-		t.answer = play(tone)
-	case t.signal.playing() && t.signal.tone == tone, slices.Contains(t.waiting, tone):
-	case !t.signal.playing() || t.signal.tone == ringing:
-		t.signal = play(tone)
-	default:
-		t.waiting = append(t.waiting, tone)
+// ramp rises smoothly from 0 to 1 over a length, and stays there.
+func ramp(at, length int) float64 {
+	if at >= length {
+		return 1
 	}
-}
-
-func (t *tones) setRing(on bool) {
-	if t.ring = on; !on && t.signal.tone == ringing {
-		t.signal = player{}
-	}
-}
-
-// hush drops every tone, but remembers that a call is ringing.
-func (t *tones) hush() { *t = tones{ring: t.ring} }
-
-func (t *tones) playing() bool {
-	return t.ring || t.answer.playing() || t.signal.playing() || len(t.waiting) > 0
-}
-
-// next stores the next frame in pcm, and returns the pitches in it.
-func (t *tones) next(pcm []int16) pitchSet {
-	switch {
-	case t.signal.playing():
-	case len(t.waiting) > 0:
-		t.signal, t.waiting = play(t.waiting[0]), t.waiting[1:]
-	case t.ring:
-		t.signal = play(ringing)
-	}
-	clear(pcm)
-	return t.answer.add(pcm) | t.signal.add(pcm)
+	return (1 - math.Cos(math.Pi*float64(at)/float64(length))) / 2
 }

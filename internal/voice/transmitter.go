@@ -21,16 +21,16 @@ type transmitter struct {
 	epoch    epoch
 	closed   chan struct{}
 
-	mu       sync.Mutex
-	cfg      Config
-	input    input
-	outlets  map[StreamID]*outlet
-	overs    []*over // only the first is being sent, and only the last is not finished
-	lastOver Over
-	voxOpen  bool // as last notified
-	muting   bool // as last told to the listener
-	timer    *time.Timer
-	timerAt  time.Time
+	mu              sync.Mutex
+	cfg             Config
+	input           input
+	outlets         map[StreamID]*outlet
+	overs           []*over // only the first is being sent, and only the last is not finished
+	lastOver        Over
+	voxOpen         bool // as last notified
+	sending, muting bool // as last told to the listener
+	timer           *time.Timer
+	timerAt         time.Time
 }
 
 func newTransmitter(room *room, notices *notifier, listener *listener) *transmitter {
@@ -68,9 +68,10 @@ func (t *transmitter) unlock(now time.Time) {
 	next = sooner(next, t.settleVOX(now))
 
 	muting := slices.ContainsFunc(t.overs, func(o *over) bool { return o.outlet != nil && !o.outlet.Duplex })
-	if muting != t.muting {
-		t.muting = muting
-		t.listener.mute(muting)
+	sending := len(t.overs) > 0 && t.overs[0].outlet != nil
+	if sending != t.sending || muting != t.muting {
+		t.sending, t.muting = sending, muting
+		t.listener.setSending(sending, muting)
 	}
 	// Most frames only put the deadline off, and a timer that is early does no harm.
 	if next.IsZero() != t.timerAt.IsZero() || next.Before(t.timerAt) {
@@ -183,7 +184,7 @@ func (t *transmitter) transmit(id StreamID) error {
 
 func (t *transmitter) pause() {
 	defer t.unlock(t.lock())
-	if len(t.overs) > 0 && t.overs[0].outlet != nil {
+	if t.sending {
 		t.overs[0].outlet.abandon()
 	}
 	for _, o := range t.overs {

@@ -238,6 +238,10 @@ func (e *Engine) Tone(t Tone) {
 // Ring starts or stops the ringing of an incoming call.
 func (e *Engine) Ring(on bool) { e.listener.ring(on) }
 
+// Alarm starts or stops the repeating of the emergency siren. It sounds only
+// while no speech is being played or sent, so play the Emergency tone as well.
+func (e *Engine) Alarm(on bool) { e.listener.alarm(on) }
+
 // SetVolume sets the speaker's volume, from 0 to 200 percent.
 func (e *Engine) SetVolume(percent int) { e.listener.setVolume(percent) }
 
