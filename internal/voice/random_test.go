@@ -35,6 +35,15 @@ func (r *radio) meddle(random *rand.Rand, configs []Config) {
 	}
 }
 
+// awaitDrained calls pass until a finished over has been drained.
+func (r *radio) awaitDrained(seed uint64, over Over, pass func()) {
+	for released := time.Now(); !slices.Contains(r.drained(), over); pass() {
+		if time.Since(released) > 2*time.Second {
+			r.t.Fatalf("seed %d: over %d was not drained", seed, over)
+		}
+	}
+}
+
 // Whatever else happens, speech goes out only between Transmit and the end of its
 // over, every release is drained, and the gateway's radio ends unkeyed.
 func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
@@ -81,11 +90,7 @@ func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
 				if errors.Is(r.Transmit(crew), ErrNoStream) {
 					r.Cut()
 				}
-				for released := time.Now(); !slices.ContainsFunc(r.told(Drained), func(n stamped[Notice]) bool { return n.value.Over == over }); pass() {
-					if time.Since(released) > 2*time.Second {
-						t.Fatalf("seed %d: over %d was not drained", seed, over)
-					}
-				}
+				r.awaitDrained(seed, over, pass)
 			}
 			talkers.Wait()
 			r.Hear(nil)
