@@ -213,3 +213,14 @@ func TestSoundFromBeforeAPressIsSentOnlyWhenItOpenedVOX(t *testing.T) {
 		between(t, "speech from the press on", ben.length(1000), 960*ms, time.Second)
 	})
 }
+
+func TestALoudTalkBurstDoesNotTurnDownTheNext(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r, talker := newRadio(t, pipes()).join(crew), newPeer(t, media.PCMU, 1)
+		r.SetVolume(maxVolume)
+		r.listen(bob, talker.burst(shout(200*ms)))
+		frames := r.played.count()
+		r.listen(bob, talker.burst(sine(1000, 200*ms)))
+		between(t, "the gain of its second frame", strength(r.played.all()[frames+1].value[:], 1000)/hum, 1.95, 2.05)
+	})
+}
