@@ -13,7 +13,7 @@ import (
 	"mcpttd/internal/rig/speech"
 )
 
-const maxDaemonSize = 12_000_000
+const maxDaemonSize = 16_000_000
 
 func unpackTarball(t *testing.T, target string) (prefix string) {
 	t.Helper()

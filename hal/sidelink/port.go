@@ -35,9 +35,6 @@ type Class struct {
 // on a goroutine of the link's, one call at a time, and never sees what the
 // radio itself sent. Ports may share a number, or a group and a number; each
 // then gets its own call.
-//
-// To save wake-ups, a lone datagram leaves the runtime's monitor thread asleep.
-// A long computation that it prompts is not preempted until some system call.
 type Port struct {
 	link    *Link
 	group   netip.Addr // zero for unicast

@@ -21,31 +21,10 @@ const (
 	maxUnprivilegedPriority = 6
 )
 
-// spareBuffers are taken only while a datagram is handled, so that the hundreds
-// of idle sockets of a radio with many groups cost no buffer each. Unlike a
-// sync.Pool, it keeps them through a garbage collection.
-var spareBuffers = make(chan *[MaxDatagram]byte, 8)
-
-func takeBuffer() *[MaxDatagram]byte {
-	select {
-	case b := <-spareBuffers:
-		return b
-	default:
-		return new([MaxDatagram]byte)
-	}
-}
-
-func returnBuffer(b *[MaxDatagram]byte) {
-	select {
-	case spareBuffers <- b:
-	default:
-	}
-}
-
 // A socket is bound to one interface, and to either a group or one of the
 // radio's addresses.
 type socket struct {
-	conn   net.PacketConn
+	conn   *net.UDPConn
 	raw    syscall.RawConn
 	bound  netip.AddrPort
 	own    netip.Addr  // the radio's address when the socket was opened
@@ -59,7 +38,9 @@ type socket struct {
 	sending  sync.Mutex
 	transmit func(fd uintptr)
 	payload  []byte
-	to       sockaddr
+	to4      unix.SockaddrInet4
+	to6      unix.SockaddrInet6
+	to       unix.Sockaddr // one of those two
 	class    Class
 	applied  Class
 	result   error
@@ -70,7 +51,7 @@ func openSocket(device *net.Interface, bound netip.AddrPort) (*socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	raw, err := conn.(syscall.Conn).SyscallConn()
+	raw, err := conn.SyscallConn()
 	if err == nil && !bound.Addr().IsMulticast() {
 		err = prepareToSend(conn, device, bound.Addr())
 	}
@@ -85,7 +66,7 @@ func openSocket(device *net.Interface, bound netip.AddrPort) (*socket, error) {
 
 // newConn makes a UDP socket by hand, because package net binds to the
 // wildcard address when asked for a group.
-func newConn(like netip.Addr, prepare func(fd int) error) (net.PacketConn, error) {
+func newConn(like netip.Addr, prepare func(fd int) error) (*net.UDPConn, error) {
 	family := unix.AF_INET6
 	if like.Is4() {
 		family = unix.AF_INET
@@ -99,7 +80,11 @@ func newConn(like netip.Addr, prepare func(fd int) error) (net.PacketConn, error
 	if err := prepare(fd); err != nil {
 		return nil, err
 	}
-	return net.FilePacketConn(file)
+	conn, err := net.FilePacketConn(file)
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*net.UDPConn), nil
 }
 
 func bind(fd int, device *net.Interface, bound netip.AddrPort) error {
@@ -138,11 +123,17 @@ func prepareToSend(conn net.PacketConn, device *net.Interface, own netip.Addr) e
 
 func (s *socket) Close() error { return s.conn.Close() }
 
+// send does not use WriteTo, which would wait for room in a full queue.
 func (s *socket) send(b []byte, to netip.AddrPort, class Class) error {
 	s.sending.Lock()
 	defer s.sending.Unlock()
 	s.payload, s.class = b, class
-	s.to.set(to)
+	// The scope stays 0, since the socket is bound to its interface.
+	if a, port := to.Addr(), int(to.Port()); a.Is4() {
+		s.to4.Addr, s.to4.Port, s.to = a.As4(), port, &s.to4
+	} else {
+		s.to6.Addr, s.to6.Port, s.to = a.As16(), port, &s.to6
+	}
 	err := s.raw.Control(s.transmit)
 	s.payload = nil
 	if err != nil {
@@ -158,7 +149,7 @@ func (s *socket) transmitOn(fd uintptr) {
 		}
 		s.applied = s.class
 	}
-	s.result = sendTo(fd, s.payload, &s.to)
+	s.result = unix.Sendto(int(fd), s.payload, unix.MSG_DONTWAIT, s.to)
 }
 
 func setClass(fd int, own netip.Addr, class Class) error {
@@ -177,37 +168,22 @@ func setClass(fd int, own netip.Addr, class Class) error {
 	return err
 }
 
-// read delivers datagrams until the socket is closed. Callbacks run outside
-// raw.Read, which Close waits for.
+// read delivers datagrams until the socket is closed.
 func (s *socket) read(isOwn func(netip.AddrPort) bool) {
-	var (
-		buffer *[MaxDatagram]byte
-		from   sockaddr
-		size   int
-		err    error
-		run    int // datagrams since the socket was empty
-	)
-	receive := func(fd uintptr) bool {
-		buffer = takeBuffer()
-		// A flood must be noticed, or nothing would preempt this goroutine.
-		size, err = receiveFrom(fd, buffer[:], &from, run < 2)
-		if run++; err != nil {
-			returnBuffer(buffer)
-			buffer, run = nil, 0
+	buffer := make([]byte, MaxDatagram+1) // The last byte shows a longer datagram.
+	for {
+		size, from, err := s.conn.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
 		}
-		return !errors.Is(err, unix.EAGAIN)
-	}
-	for s.raw.Read(receive) == nil {
 		if err != nil {
 			continue // Reading an error clears it.
 		}
 		s.deliver(isOwn, Datagram{
 			Data:     buffer[:min(size, MaxDatagram)],
-			From:     from.get(),
+			From:     netip.AddrPortFrom(plain(from.Addr()), from.Port()),
 			Oversize: size > MaxDatagram,
 		})
-		returnBuffer(buffer)
-		buffer = nil
 	}
 }
 

@@ -23,7 +23,6 @@ import (
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
-	"mcpttd/internal/footprint"
 	"mcpttd/internal/panel"
 	"mcpttd/internal/recorder"
 	"mcpttd/internal/store"
@@ -153,9 +152,6 @@ func (d *daemon) run(ctx context.Context, reload <-chan os.Signal) (next *settin
 	cfg := d.settings.cfg
 	d.log().Info("radio started", "version", version.String(), "user", string(cfg.User.ID),
 		"interface", cfg.Link.Interface, "dialect", string(cfg.Link.Dialect), "codec", string(cfg.Audio.Codec))
-	if err := footprint.ReleaseCode(); err != nil {
-		d.log().Debug("cannot release the memory of starting", "error", err)
-	}
 	d.tellSystemd(systemd.SdNotifyReady)
 
 	serving, restart := context.WithCancel(ctx)

@@ -10,7 +10,6 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
-	"mcpttd/internal/footprint"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/keys"
@@ -96,7 +95,6 @@ func (d *daemon) computeKey(id core.KeyID, work func() (*secure.Protector, error
 	d.security.jobs++
 	go func() {
 		d.security.working.Lock()
-		footprint.AllowPreemption()
 		protector, err := work()
 		d.security.working.Unlock()
 		d.post(func() {

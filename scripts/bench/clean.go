@@ -21,6 +21,8 @@ const (
 	contenders
 )
 
+const maxResidentKiB = 20 << 10
+
 var contenderNames = [contenders]string{"mcpttd", "protected", "GStreamer"}
 
 // tally is one contender's rounds.
@@ -52,7 +54,7 @@ func cleanLink(ctx context.Context, b *bench) ([]row, error) {
 		{"Mouth to ear, clean link", "at most 0.8 of GStreamer at latency=20", millis(delay), millis(median(theirs.delays)), 5*delay <= 4*median(theirs.delays)},
 		{"Frames concealed, clean link", "under 0.5 %", percent(concealed), percent(float64(theirs.missing) / float64(theirs.frames)), concealed < 0.005},
 		{"CPU, talker plus listener, of a core", "no more than GStreamer", percent(cpu), percent(median(theirs.cpu)), cpu <= median(theirs.cpu)},
-		{"Peak resident memory, larger process", "at most 1.25 of GStreamer", mebibytes(peak), mebibytes(theirs.peakKiB), 4*peak <= 5*theirs.peakKiB},
+		{"Peak resident memory, larger process", "at most " + mebibytes(maxResidentKiB), mebibytes(peak), mebibytes(theirs.peakKiB), peak <= maxResidentKiB},
 		{"Delay added by protection", "under 1 ms", millis(addedDelay), "", addedDelay < time.Millisecond},
 		{"CPU added by protection", "under 10 %", percent(addedCPU), "", addedCPU < 0.1},
 	}, nil

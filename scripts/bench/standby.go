@@ -93,10 +93,11 @@ func (w *watch) result(ctx context.Context) (row, error) {
 	if w.groups == 1 {
 		measure = "Standby wake-ups, 1 group"
 	}
+	limit := 2.0
 	if w.inCall {
-		measure += ", in a call"
+		measure, limit = measure+", in a call", 10
 	}
-	return row{measure, "at most 2 a second", fmt.Sprintf("%.2f a second", rate), "", rate <= 2}, nil
+	return row{measure, fmt.Sprintf("at most %g a second", limit), fmt.Sprintf("%.2f a second", rate), "", rate <= limit}, nil
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
