@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"net"
+	"net/netip"
 	"testing"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/rig/netns"
 	"mcpttd/internal/rig/station"
+	"mcpttd/monp"
 )
 
 func (r *radio) linkIs(state api.LinkState) {
@@ -126,11 +129,138 @@ func TestWhatTheLinkCannotServeStopsNothingElse(t *testing.T) {
 	alice, bob := s.prepare("alice", settings{"group": groups, "metrics.address": "10.77.250.1:9809"}), s.radio("bob")
 	must(t, alice.Host.IP("address flush dev "+alice.Host.Interface+" to ::/0"))
 	must(t, alice.Start(t.Context()))
-	alice.linkIs(api.LinkDown)
-	alice.warns("IPv6")
+	alice.linkIs(api.LinkUp)
+	alice.warns("group six: waiting for " + alice.Host.Interface + " to have an IPv6 address")
 	alice.warns("metrics.address")
 	alice.tells(ladder, bob)
 
 	alice.Do("group", "select", "six")
 	alice.refuses("link is down", "ptt", "press")
+}
+
+// takePort has another program on the radio's machine hold a port, for every address of one IP version.
+func (r *radio) takePort(like netip.Addr, port int) (free func()) {
+	r.t.Helper()
+	network := "udp6"
+	if like.Is4() {
+		network = "udp4"
+	}
+	var holder *net.UDPConn
+	r.Must(r.Host.Do(func() (err error) {
+		holder, err = net.ListenUDP(network, &net.UDPAddr{Port: port})
+		return err
+	}))
+	free = func() { holder.Close() }
+	r.t.Cleanup(free)
+	return free
+}
+
+// medicsAndCrew lists first a group whose ports start at 6000.
+func medicsAndCrew(medics string) settings {
+	return settings{"group": []settings{
+		station.Group("medics", medics, settings{"media_port": 6000, "floor_port": 6002}), station.Group("crew", station.CrewAddress),
+	}}
+}
+
+// isRefusedAPress checks that a press gets the event that sounds the refusal, and no go-ahead.
+func (r *radio) isRefusedAPress() {
+	r.t.Helper()
+	r.ForgetEvents()
+	granted := r.count(api.EventFloorGranted)
+	if err := r.begin(smoke.speech(r.t))(); err == nil {
+		r.t.Fatalf("%s was allowed to talk", r.Name)
+	}
+	r.Next(api.EventFloorDenied)
+	if r.count(api.EventFloorGranted) > granted {
+		r.t.Errorf("%s got a go-ahead", r.Name)
+	}
+}
+
+func TestTakenPortStopsOnlyItsOwnGroup(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		medics      string
+		port        int
+		lateAddress bool
+	}{
+		"voice":                {"239.77.0.2", 6000, false},
+		"voice, late address":  {"239.77.0.2", 6000, true},
+		"IPv6 floor control":   {"ff15::2", 6002, true},
+		"MONP, for IPv6 alone": {"ff15::2", monp.Port, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t, medicsAndCrew(c.medics))
+			alice, bob := s.prepare("alice"), s.radio("bob")
+			free := alice.takePort(netip.MustParseAddr(c.medics), c.port)
+			if c.lateAddress {
+				must(t, alice.Host.IP("address flush dev "+alice.Host.Interface))
+			}
+			must(t, alice.Start(t.Context()))
+			must(t, alice.Host.LinkUp())
+			alice.warns("holds the port")
+			alice.linkIs(api.LinkUp)
+			alice.warns("group medics")
+			alice.isRefusedAPress()
+			alice.Do("group", "select", "crew")
+			alice.tells(ladder, bob)
+
+			// The group's call goes on without her, and she joins it unasked when the port is free.
+			bob.chatter(flood)
+			free()
+			alice.healthy()
+			alice.plays(flood.speech(t))
+		})
+	}
+}
+
+func TestPortTakenWhileTheLinkWasAway(t *testing.T) {
+	s := newSite(t, medicsAndCrew("239.77.0.2"))
+	alice, bob := s.radio("alice"), s.radio("bob")
+	alice.tells(ladder, bob)
+	must(t, alice.Host.IP("address flush dev "+alice.Host.Interface))
+	alice.linkIs(api.LinkDown)
+	free := alice.takePort(alice.Host.IPv4, 6000)
+	must(t, alice.Host.IP("address add "+alice.Host.IPv4.Next().Next().String()+"/24 dev "+alice.Host.Interface))
+	alice.warns("group medics")
+	alice.linkIs(api.LinkUp)
+	alice.isRefusedAPress()
+	bob.calls(alice)
+	alice.tells(flood, bob)
+	bob.Do("private", "hangup")
+
+	free()
+	alice.healthy()
+	bob.tells(smoke, alice)
+}
+
+func TestRadioWaitsForItsMONPPort(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.prepare("alice"), s.radio("bob")
+	free := alice.takePort(alice.Host.IPv4, monp.Port)
+	alice.SwitchOn()
+	alice.warns("private calls")
+	alice.warns("group crew")
+	alice.isRefusedAPress()
+
+	free()
+	alice.healthy()
+	alice.tells(ladder, bob)
+	bob.calls(alice)
+}
+
+func TestTakenPortOfPrivateCallsStopsNoGroup(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.radio("alice"), s.radio("bob")
+	free := alice.takePort(alice.Host.IPv4, 5008)
+	alice.Do("private", "call", string(bob.User))
+	alice.expect(api.EventCallEnded, "media-failure")
+	alice.warns("the private call")
+	bob.Until("it has no private call", func(s api.Status) bool { return privateWith(s, alice).State != "S4" })
+	alice.tells(ladder, bob)
+
+	free()
+	alice.calls(bob)
+	if warnings := alice.Status().Warnings; len(warnings) > 0 {
+		t.Errorf("with the port open again: %q", warnings)
+	}
 }

@@ -36,8 +36,8 @@ type Config struct {
 
 // State describes a link at one moment.
 type State struct {
-	// Up says that every port's sockets are open and every group is joined.
-	// While it is false, the ports that do have their sockets still work.
+	// Up says that the interface can be used, and can carry at least one of the
+	// groups if there are any. Each port has a state of its own: see [Port.Err].
 	Up bool
 	// IPv4 and IPv6 are the addresses that the radio sends from. Either may be
 	// the zero Addr.
@@ -71,13 +71,14 @@ type Link struct {
 	members    map[netip.Addr]*membership
 	claims     map[netip.Addr]io.Closer
 	state      State
+	portNews   bool // a port's error has changed since the last report
 	retry      *time.Timer
 	refresh    *time.Timer
 }
 
 // Open starts following an interface, which need not exist yet. It calls
-// changed, if not nil, with the first state and after every change, one call
-// at a time, on a goroutine of the link's.
+// changed, if not nil, with the first state and after every change of the state
+// or of a [Port.Err], one call at a time, on a goroutine of the link's.
 func Open(cfg Config, changed func(State)) (*Link, error) {
 	// Snooping switches forget a member after 260 s (RFC 3376 8.4).
 	return open(cfg, changed, timing{
@@ -190,9 +191,10 @@ func (l *Link) report(changed func(State)) {
 		case <-l.changed:
 		}
 		l.mu.Lock()
-		state, closed := l.state, l.closed
+		state, portNews, closed := l.state, l.portNews, l.closed
+		l.portNews = false
 		l.mu.Unlock()
-		if state != last && !closed {
+		if (state != last || portNews) && !closed {
 			last = state
 			changed(state)
 		}

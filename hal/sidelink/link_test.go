@@ -3,11 +3,16 @@ package sidelink
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"net"
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // member is a radio in every test group.
@@ -62,7 +67,6 @@ func TestRejoinsEveryGroupAfterAFault(t *testing.T) {
 		{"no carrier", func() error { return h.SetCarrier(false) }, func() error { return h.SetCarrier(true) }},
 		{"to appear", h.RemoveLink, h.CreateLink},
 		{"to have an address", ip("address flush dev " + h.Interface), h.LinkUp},
-		{"to have an IPv4 address", ip("address delete " + h.IPv4.String() + "/24 dev " + h.Interface), h.LinkUp},
 		{"multicast on", ip("link set " + h.Interface + " multicast off"), ip("link set " + h.Interface + " multicast on")},
 	} {
 		must(t, fault.begin())
@@ -71,6 +75,48 @@ func TestRejoinsEveryGroupAfterAFault(t *testing.T) {
 		m.awaitUpOn(h)
 		m.hearsEveryGroup()
 	}
+}
+
+func TestGroupsOfOneIPVersionWaitWhileTheOthersWork(t *testing.T) {
+	t.Parallel()
+	b := newBench(t)
+	m, h := newMember(t, b, noTimers), b.here
+	must(t, h.IP("address delete "+h.IPv4.String()+"/24 dev "+h.Interface))
+	m.await(func(s State) bool { return s.Up && !s.IPv4.IsValid() })
+	if err4, err6 := m.ports[0].Err(), m.ports[1].Err(); !strings.Contains(fmt.Sprint(err4), "to have an IPv4 address") || err6 != nil {
+		t.Errorf("the IPv4 group has the error %v, and the IPv6 group %v", err4, err6)
+	}
+	must(t, h.LinkUp())
+	m.awaitUpOn(h)
+	m.hearsEveryGroup()
+}
+
+func TestPortThatIsTakenWhenTheAddressComesStopsNoOther(t *testing.T) {
+	t.Parallel()
+	b := newBench(t)
+	must(t, b.here.IP("address flush dev "+b.here.Interface))
+	holder, err := net.ListenUDP("udp4", &net.UDPAddr{Port: 7000})
+	must(t, err)
+	defer holder.Close()
+	m := newMember(t, b, timing{retry: 10 * time.Millisecond, refresh: time.Hour})
+	direct := m.listen(7000)
+	if err := direct.Err(); !errors.Is(err, ErrDown) {
+		t.Errorf("with no address: %v", err)
+	}
+
+	must(t, b.here.LinkUp())
+	m.awaitUpOn(b.here)
+	m.hearsEveryGroup()
+	if err := direct.Err(); !errors.Is(err, unix.EADDRINUSE) {
+		t.Errorf("while the port is taken: %v", err)
+	}
+	sendFrom(t, b.there, "IPv6", netip.AddrPortFrom(b.here.IPv6, 7000))
+	direct.expect("IPv6")
+
+	holder.Close()
+	m.await(func(State) bool { return direct.Err() == nil })
+	sendFrom(t, b.there, "IPv4", netip.AddrPortFrom(b.here.IPv4, 7000))
+	direct.expect("IPv4")
 }
 
 func TestFollowsAChangeOfAddress(t *testing.T) {

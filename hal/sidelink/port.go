@@ -41,6 +41,8 @@ type Port struct {
 	number  uint16
 	receive func(Datagram)
 
+	err error // guarded by Link.mu
+
 	sender4, sender6 atomic.Pointer[socket] // nil without an address of that version
 
 	closed    atomic.Bool
@@ -50,22 +52,36 @@ type Port struct {
 // Join makes a port that receives what is sent to a multicast group's address
 // and port number. It fails if the link is attached and cannot open the port.
 // If the link has no address of the group's IP version, the port is made and
-// the link is not up until it has one.
+// waits for one.
 func (l *Link) Join(group netip.AddrPort, receive func(Datagram)) (*Port, error) {
-	address := plain(group.Addr())
-	if !address.IsMulticast() {
-		return nil, fmt.Errorf("sidelink: %s is not a multicast address", group.Addr())
-	}
-	return l.add(&Port{link: l, group: address, number: group.Port(), receive: receive})
+	return l.addGroup(group, receive, false)
 }
 
 // Listen makes a port that receives what is sent to the radio's own addresses
 // at a port number. It fails if the link is attached and cannot open the port.
 func (l *Link) Listen(port uint16, receive func(Datagram)) (*Port, error) {
-	return l.add(&Port{link: l, number: port, receive: receive})
+	return l.add(&Port{link: l, number: port, receive: receive}, false)
 }
 
-func (l *Link) add(p *Port) (*Port, error) {
+// JoinWhenFree is [Link.Join], but makes a port that cannot be opened yet too.
+func (l *Link) JoinWhenFree(group netip.AddrPort, receive func(Datagram)) (*Port, error) {
+	return l.addGroup(group, receive, true)
+}
+
+// ListenWhenFree is [Link.Listen], but makes a port that cannot be opened yet too.
+func (l *Link) ListenWhenFree(port uint16, receive func(Datagram)) (*Port, error) {
+	return l.add(&Port{link: l, number: port, receive: receive}, true)
+}
+
+func (l *Link) addGroup(group netip.AddrPort, receive func(Datagram), whenFree bool) (*Port, error) {
+	address := plain(group.Addr())
+	if !address.IsMulticast() {
+		return nil, fmt.Errorf("sidelink: %s is not a multicast address", group.Addr())
+	}
+	return l.add(&Port{link: l, group: address, number: group.Port(), receive: receive}, whenFree)
+}
+
+func (l *Link) add(p *Port, whenFree bool) (*Port, error) {
 	if p.number == 0 {
 		return nil, errors.New("sidelink: 0 is not a port number")
 	}
@@ -74,9 +90,8 @@ func (l *Link) add(p *Port) (*Port, error) {
 	if l.closed {
 		return nil, ErrClosed
 	}
-	// A port that cannot be had is the caller's trouble, not the link's.
 	var err error
-	if l.claim() == nil {
+	if !whenFree && l.claim() == nil {
 		err = l.openPort(p)
 	}
 	if err == nil {
@@ -87,6 +102,18 @@ func (l *Link) add(p *Port) (*Port, error) {
 		return nil, fmt.Errorf("sidelink: %w", err)
 	}
 	return p, nil
+}
+
+// Err says why the port is not fully open, or returns nil. It is [ErrDown] while
+// the link has no interface or address to use. The link keeps trying to open
+// the port, and meanwhile those of its sockets that are open work.
+func (p *Port) Err() error {
+	p.link.mu.Lock()
+	defer p.link.mu.Unlock()
+	if p.closed.Load() {
+		return ErrClosed
+	}
+	return p.err
 }
 
 // Send sends b to a group or a peer, from the radio's own address and the

@@ -35,18 +35,15 @@ func (l *Link) reconcile() {
 	for _, s := range l.sockets {
 		s.users = s.users[:0]
 	}
-	reason, failure := l.attachment.reason, l.claim()
-	if failure == nil && reason == "" {
+	reason, retry := l.attachment.reason, false
+	if err := l.claim(); err != nil {
+		reason, retry = err.Error(), true
+	}
+	if reason == "" {
+		reason, retry = l.noGroupInReach(), l.openPorts()
+	} else {
 		for _, p := range l.ports {
-			failure = cmp.Or(failure, l.openPort(p))
-			if p.group.IsValid() {
-				reason = cmp.Or(reason, l.attachment.cannotJoin(l.cfg, p.group))
-			}
-			for bound := range l.bindings(p) {
-				if s := l.sockets[bound]; s != nil {
-					s.users = append(s.users, p)
-				}
-			}
+			l.setError(p, ErrDown)
 		}
 	}
 	closeIf(l.sockets, func(bound netip.AddrPort) bool { return len(l.sockets[bound].users) == 0 })
@@ -56,11 +53,52 @@ func (l *Link) reconcile() {
 	l.route()
 
 	l.retry.Stop()
-	if failure != nil {
-		reason = failure.Error()
+	if retry {
 		l.retry.Reset(l.timing.retry)
 	}
 	l.publish(reason)
+}
+
+// openPorts opens what it can of each port, and reports whether any socket failed.
+func (l *Link) openPorts() (failed bool) {
+	for _, p := range l.ports {
+		err := l.openPort(p)
+		failed = failed || err != nil
+		if err == nil && p.group.IsValid() {
+			if reason := l.attachment.cannotJoin(l.cfg, p.group); reason != "" {
+				err = errors.New(reason)
+			}
+		}
+		l.setError(p, err)
+		for bound := range l.bindings(p) {
+			if s := l.sockets[bound]; s != nil {
+				s.users = append(s.users, p)
+			}
+		}
+	}
+	return failed
+}
+
+func (l *Link) setError(p *Port, err error) {
+	if (p.err == nil) != (err == nil) || err != nil && err.Error() != p.err.Error() {
+		p.err, l.portNews = err, true
+	}
+}
+
+// noGroupInReach says why the interface can carry none of the groups, if that is so.
+// At boot it may have an IPv6 link-local address long before it has an IPv4 one.
+func (l *Link) noGroupInReach() (reason string) {
+	for _, p := range l.ports {
+		if !p.group.IsValid() {
+			continue
+		}
+		why := l.attachment.cannotJoin(l.cfg, p.group)
+		if why == "" {
+			return ""
+		}
+		reason = cmp.Or(reason, why)
+	}
+	return reason
 }
 
 // route connects ports and sockets, so that datagrams pass between them without
@@ -102,26 +140,32 @@ func (l *Link) bindings(p *Port) iter.Seq[netip.AddrPort] {
 	}
 }
 
-func (l *Link) openPort(p *Port) error {
+// openPort returns the first failure. It goes on after one, so that a number
+// that is taken for one IP version still serves the other.
+func (l *Link) openPort(p *Port) (err error) {
 	for bound := range l.bindings(p) {
-		if l.sockets[bound] != nil {
-			continue
+		if l.sockets[bound] == nil {
+			err = cmp.Or(err, l.addSocket(bound))
 		}
-		address, device := bound.Addr(), &net.Interface{Index: l.attachment.index, Name: l.cfg.Interface}
-		if address.IsMulticast() && l.members[address] == nil {
-			m, err := join(device, address)
-			if err != nil {
-				return fmt.Errorf("join %s on %s: %w", address, device.Name, err)
-			}
-			l.members[address] = m
-		}
-		s, err := openSocket(device, bound)
-		if err != nil {
-			return fmt.Errorf("open %s on %s: %w", bound, device.Name, err)
-		}
-		s.own, s.member = l.attachment.source(address), l.members[address]
-		l.sockets[bound] = s
 	}
+	return err
+}
+
+func (l *Link) addSocket(bound netip.AddrPort) error {
+	address, device := bound.Addr(), &net.Interface{Index: l.attachment.index, Name: l.cfg.Interface}
+	if address.IsMulticast() && l.members[address] == nil {
+		m, err := join(device, address)
+		if err != nil {
+			return fmt.Errorf("join %s on %s: %w", address, device.Name, err)
+		}
+		l.members[address] = m
+	}
+	s, err := openSocket(device, bound)
+	if err != nil {
+		return fmt.Errorf("open %s on %s: %w", bound, device.Name, err)
+	}
+	s.own, s.member = l.attachment.source(address), l.members[address]
+	l.sockets[bound] = s
 	return nil
 }
 

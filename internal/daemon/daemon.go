@@ -128,6 +128,8 @@ func start(s *settings, logs *logs) (_ *daemon, err error) {
 	if err := d.openLink(); err != nil {
 		return nil, err
 	}
+	d.joinGroups() // before the link is reported up
+	d.linkChanged(false)
 	d.watchPosition()
 	d.flush()
 	return d, nil
@@ -210,6 +212,7 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		if input != nil {
 			input()
 			d.flush()
+			d.abandonNewCalls()
 		}
 	}
 }

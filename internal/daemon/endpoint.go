@@ -56,9 +56,9 @@ type arrival struct {
 	at      core.Time
 }
 
-// openEndpoint joins a multicast address, or else listens on the radio's own.
-func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort, group monp.GroupID) (_ *endpoint, err error) {
-	e := &endpoint{daemon: d, kind: kind, address: address, group: group}
+// openEndpoint opens a port for one call. It joins a multicast address, or else listens on the radio's own.
+func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort) (_ *endpoint, err error) {
+	e := &endpoint{daemon: d, kind: kind, address: address}
 	if address.Addr().IsMulticast() {
 		e.port, err = d.link.Join(address, e.receive)
 	} else {

@@ -19,9 +19,8 @@ import (
 const (
 	sourceLink      source = "link"
 	sourcePowerSave source = "link power"
+	sourceUnicast   source = "link port"
 )
-
-func sourceGroup(id monp.GroupID) source { return source("group " + id) }
 
 var errOversize = fmt.Errorf("datagram is over %d bytes", sidelink.MaxDatagram)
 
@@ -34,18 +33,8 @@ type datagram struct {
 	author    *secure.Author // nil in a clear call
 }
 
-// groupPorts is a group's memberships. They stand whether or not there is a
-// call, so that its first packet is not lost to a socket that is not open yet,
-// and so that voice reveals a call whose announcement was missed.
-type groupPorts struct {
-	cfg     config.Group
-	media   [packetKinds]*endpoint
-	sniffer sniffer
-}
-
 func (d *daemon) openLink() (err error) {
 	cfg := d.settings.cfg.Link
-	// The link is not reported up before every group is joined: the loop has not started.
 	d.link, err = sidelink.Open(sidelink.Config{Interface: cfg.Interface, Address: cfg.Address}, func(s sidelink.State) {
 		powerSave := s.Up && savesPower(cfg.Interface)
 		d.post(func() { d.linkChanged(powerSave) })
@@ -53,12 +42,8 @@ func (d *daemon) openLink() (err error) {
 	if err != nil {
 		return err
 	}
-	if d.unicast, err = d.link.Listen(cfg.Port, d.signalReceiver(false)); err != nil {
-		return fmt.Errorf("%w; radios on one machine each need their own link.address", err)
-	}
-	d.joinGroups()
-	d.linkChanged(false)
-	return nil
+	d.unicast, err = d.link.ListenWhenFree(cfg.Port, d.signalReceiver(false))
+	return err
 }
 
 func savesPower(name string) bool {
@@ -73,13 +58,17 @@ func (d *daemon) linkChanged(powerSave bool) {
 		sleepy = fmt.Errorf("%s saves power, which delays and drops voice: run `iw dev %s set power_save off`", name, name)
 	}
 	d.warn(sourcePowerSave, sleepy)
+	d.checkLink()
+	d.checkPorts()
+}
 
+func (d *daemon) checkLink() {
 	old, s := d.linkState, d.link.State()
 	if s == old {
 		return
 	}
 	d.linkState = s
-	d.core.SetLink(d.now(), core.Link{Up: s.Up || d.lacksOneVersion(s), IPv4: s.IPv4, IPv6: s.IPv6})
+	d.core.SetLink(d.now(), core.Link{Up: s.Up, IPv4: s.IPv4, IPv6: s.IPv6})
 	event := api.Event{Time: d.now().Wall, Kind: api.EventLink, Link: api.LinkUp}
 	var down error
 	if !s.Up {
@@ -93,93 +82,34 @@ func (d *daemon) linkChanged(powerSave bool) {
 	}
 	d.panel.Show(config.SignalLink, s.Up)
 	d.warn(sourceLink, down)
-	if s.Up {
-		d.joinGroups() // any that could not be joined before
-	}
 	d.listenForMetrics() // its address may have come
 }
 
-// lacksOneVersion reports whether the link has an address for some groups and
-// none for others. It then counts as down, but the first groups work.
-func (d *daemon) lacksOneVersion(s sidelink.State) bool {
-	served := func(g config.Group) bool {
-		return g.Address.Is4() && s.IPv4.IsValid() || g.Address.Is6() && s.IPv6.IsValid()
+// checkPorts warns of each port that cannot be opened, and ends the calls that need it.
+func (d *daemon) checkPorts() {
+	err := d.portFault(d.unicast)
+	if err != nil {
+		err = fmt.Errorf("private calls and texts to one user may fail: %w", err)
 	}
-	groups := d.settings.cfg.Groups
-	return slices.ContainsFunc(groups, served) && slices.ContainsFunc(groups, func(g config.Group) bool { return !served(g) })
-}
-
-// joinGroups opens the ports of every configured group that lacks them. A
-// group that cannot be joined gets a warning, and keeps no other from working.
-func (d *daemon) joinGroups() {
+	d.warn(sourceUnicast, err)
 	for _, g := range d.settings.cfg.Groups {
-		old := d.groups[g.ID]
-		if old != nil && old.cfg.Address == g.Address && old.cfg.MediaPort == g.MediaPort && old.cfg.FloorPort == g.FloorPort {
-			continue
-		}
-		ports, err := d.joinGroup(g)
-		if err != nil {
-			err = fmt.Errorf("cannot join group %s: %w", g.Name, err)
-		} else if d.groups[g.ID] = ports; old != nil {
-			d.retired = append(d.retired, old)
-		}
-		d.warn(sourceGroup(g.ID), err)
+		d.checkGroup(g)
 	}
-}
-
-func (d *daemon) joinGroup(g config.Group) (_ *groupPorts, err error) {
-	ports := &groupPorts{cfg: g}
-	defer func() {
-		if err != nil {
-			ports.close()
-		}
-	}()
-	if d.multicast[g.Address] == nil { // groups may share an address, and each message must come once
-		port, err := d.link.Join(netip.AddrPortFrom(g.Address, d.settings.cfg.Link.Port), d.signalReceiver(true))
-		if err != nil {
-			return nil, err
-		}
-		d.multicast[g.Address] = port
-	}
-	for kind, number := range portsByKind(core.Ports{Media: g.MediaPort, Report: g.MediaPort + 1, Floor: g.FloorPort}) {
-		if ports.media[kind], err = d.openEndpoint(packetKind(kind), netip.AddrPortFrom(g.Address, number), g.ID); err != nil {
-			return nil, err
-		}
-	}
-	return ports, nil
-}
-
-// leaveGroups closes the ports that the configuration no longer has.
-func (d *daemon) leaveGroups(before []config.Group) {
-	groups := d.settings.cfg.Groups
-	for _, old := range before {
-		if slices.ContainsFunc(groups, func(g config.Group) bool { return g.ID == old.ID }) {
-			continue
-		}
-		if ports := d.groups[old.ID]; ports != nil {
-			d.retired = append(d.retired, ports)
-			delete(d.groups, old.ID)
-		}
-		d.warn(sourceGroup(old.ID), nil)
-	}
-	for _, ports := range d.retired {
-		ports.close()
-	}
-	d.retired = nil
-	for address, port := range d.multicast {
-		if !slices.ContainsFunc(groups, func(g config.Group) bool { return g.Address == address }) {
-			port.Close()
-			delete(d.multicast, address)
+	for _, s := range d.sessions {
+		// A call outlasts the loss of its address, as it does that of the whole link.
+		hasAddress := s.Address.Is4() && d.linkState.IPv4.IsValid() || s.Address.Is6() && d.linkState.IPv6.IsValid()
+		if err := d.sessionFault(s); err != nil && hasAddress {
+			d.failSession(s, err)
 		}
 	}
 }
 
-func (g *groupPorts) close() {
-	for _, e := range g.media {
-		if e != nil {
-			e.port.Close()
-		}
+// portFault says why a port is not open, unless the link is down: that has a warning of its own.
+func (d *daemon) portFault(p *sidelink.Port) error {
+	if err := p.Err(); d.linkState.Up && !errors.Is(err, sidelink.ErrDown) {
+		return err
 	}
+	return nil
 }
 
 func (d *daemon) signalReceiver(multicast bool) func(sidelink.Datagram) {

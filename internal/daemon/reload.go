@@ -48,6 +48,11 @@ func (d *daemon) reloaded(err error) {
 // startAgain starts the radio with new settings, or with the old ones if the new do not work.
 func startAgain(next, old *settings, logs *logs) (*daemon, error) {
 	d, refusal := start(next, logs)
+	if refusal == nil {
+		if refusal = d.portFault(d.unicast); refusal != nil {
+			d.close()
+		}
+	}
 	if refusal != nil {
 		var err error
 		if d, err = start(old, logs); err != nil {
@@ -92,6 +97,8 @@ func (d *daemon) apply(next *settings) error {
 	d.core.Reconfigure(d.now(), d.coreSetup())
 	d.flush()
 	d.leaveGroups(old.Groups)
+	d.checkLink()
+	d.checkPorts()
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -47,10 +48,37 @@ func (d *daemon) openSession(cs core.Session) {
 	s.setClass(cs.Class)
 	d.sessions[cs.ID] = s
 	if err := d.connect(s); err != nil {
-		d.closeSession(cs.ID)
-		d.warnBriefly("media", fmt.Errorf("cannot open the media of %s: %w", s.name, err))
-		d.core.MediaFailed(d.now(), cs.ID)
+		d.failSession(s, err)
+	} else {
+		d.warn(sourceMedia(s.Group), nil)
 	}
+}
+
+// sourceMedia is one for each group, and one for all private calls.
+func sourceMedia(id monp.GroupID) source { return source("media " + id) }
+
+// failSession ends a call whose media cannot be had.
+func (d *daemon) failSession(s *session, err error) {
+	d.closeSession(s.ID)
+	if ports := d.groups[s.Group]; ports != nil && ports.fault != nil { // the group's own warning stands
+		ports.missedCall = true
+	} else {
+		d.warnBriefly(sourceMedia(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
+	}
+	d.core.MediaFailed(d.now(), s.ID)
+}
+
+// sessionFault says why a port that the call needs is not open.
+func (d *daemon) sessionFault(s *session) (err error) {
+	if ports := d.groups[s.Group]; ports != nil {
+		err = ports.fault
+	}
+	for _, e := range s.endpoints {
+		if e != nil && e.group == "" {
+			err = cmp.Or(err, d.portFault(e.port))
+		}
+	}
+	return err
 }
 
 func (d *daemon) connect(s *session) (err error) {
@@ -67,10 +95,13 @@ func (d *daemon) connect(s *session) (err error) {
 		case standing != nil && standing.media[kind].address == address:
 			s.endpoints[kind] = standing.media[kind]
 		default:
-			if s.endpoints[kind], err = d.openEndpoint(packetKind(kind), address, ""); err != nil {
+			if s.endpoints[kind], err = d.openEndpoint(packetKind(kind), address); err != nil {
 				return err
 			}
 		}
+	}
+	if err := d.sessionFault(s); err != nil {
+		return err
 	}
 	user := d.settings.cfg.User.ID
 	own := s.label(user)
