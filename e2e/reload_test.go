@@ -84,9 +84,115 @@ func TestReloadRestartsTheRadioWhenItMust(t *testing.T) {
 	alice.tells(ladder, bob)
 
 	// A port that another program holds shows only when the radio starts on it.
-	taken := newSender(t, alice.Host).LocalAddr().(*net.UDPAddr).Port
-	alice.sighup(settings{"link.port": taken})
-	alice.warns("the old one stays")
-	alice.linkIs(api.LinkUp)
+	alice.failToRestart(settings{"storage.dir": "elsewhere"})
 	alice.tells(flood, bob)
+	if _, err := os.Stat(alice.Path("elsewhere")); err == nil {
+		t.Error("the reload that failed has made its storage folder")
+	}
+}
+
+// failToRestart reloads with changes and a link.port that is taken, and waits for the old settings to run again.
+func (r *radio) failToRestart(changes settings) {
+	r.t.Helper()
+	before := r.Settings
+	taken := newSender(r.t, r.Host).LocalAddr().(*net.UDPAddr).Port
+	r.sighup(changes.With(settings{"link.port": taken}))
+	r.warns("the old one stays")
+	r.linkIs(api.LinkUp)
+	r.Must(r.Connect(r.t.Context()))
+	r.Settings = before
+}
+
+// restartByReload reloads with changes that restart the radio.
+func (r *radio) restartByReload(changes settings) {
+	r.t.Helper()
+	r.sighup(changes)
+	eventually(r.t, r.Name+" has reloaded", func() bool { return strings.Contains(r.Log(), "msg=reloaded") })
+	r.linkIs(api.LinkUp)
+	r.Must(r.Connect(r.t.Context()))
+}
+
+func TestReplaysAreRefusedAfterAReloadThatRestarts(t *testing.T) {
+	t.Parallel()
+	for name, restart := range map[string]func(*radio){
+		"new folder": func(r *radio) { r.restartByReload(settings{"storage.dir": "elsewhere"}) },
+		"new user": func(r *radio) {
+			r.restartByReload(settings{"user.id": station.User("robert"), "storage.dir": "elsewhere"})
+		},
+		"failed, with another key": func(r *radio) {
+			r.Do("keys", "new-group", "other.keys")
+			r.failToRestart(station.Crew(settings{"keys": "other.keys"}))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			voice, signals, holders := s.overhear(crewVoice), s.overhear(crewSignals), s.keyHolders("alice", "bob")
+			alice, bob := holders[0], holders[1]
+			alice.Do("text", "send", "Go now")
+			bob.Next(api.EventText)
+			alice.tells(ladder, bob)
+			recordedVoice, recordedSignals := voice(), signals()
+
+			restart(bob)
+			bob.inCall(api.Basic)
+			bob.skip()
+			stranger := newSender(t, s.host())
+			for _, packet := range recordedVoice {
+				stranger.send(crewVoice, packet)
+			}
+			bob.dropped("the replayed voice", func(d api.Drops) bool { return d.Replayed == uint64(len(recordedVoice)) })
+			for _, message := range recordedSignals {
+				stranger.send(crewSignals, message)
+			}
+			alice.Do("text", "send", "Stay")
+			if e := bob.Next(api.EventText); e.Text != "Stay" {
+				t.Errorf("bob was shown %q again", e.Text)
+			}
+			bob.say(flood)
+			alice.plays(flood.speech(t))
+		})
+	}
+}
+
+func TestRecordedPrivateCallIsRefusedAfterAReloadThatRestarts(t *testing.T) {
+	s := newSite(t, patientWithKeys)
+	signals := s.overhear(crewSignals)
+	alice, bob := s.prepare("alice"), s.prepare("bob")
+	alice.enrol(alice, bob)
+	alice.SwitchOn()
+	bob.SwitchOn()
+	alice.calls(bob)
+	must(t, alice.Stop())
+
+	bob.restartByReload(settings{"storage.dir": "elsewhere"})
+	stranger := newSender(t, s.host())
+	for _, message := range signals() {
+		stranger.send(crewSignals, message)
+	}
+	bob.warns("accepted before")
+	bob.expect(api.EventCallRefused, "busy")
+}
+
+func TestErasedKeysStayErasedWhenAReloadFails(t *testing.T) {
+	s := newSite(t)
+	holders := s.keyHolders("alice", "bob", "captured")
+	alice, bob, captured := holders[0], holders[1], holders[2]
+	captured.Do("keys", "erase")
+	alice.shareKeys(captured)
+	captured.failToRestart(nil)
+
+	captured.warns("erased")
+	captured.refuses("erased", "ptt", "press")
+	alice.tells(ladder, bob)
+	captured.heardNothing()
+}
+
+func TestReloadThatCannotMoveTheSocketKeepsTheKeys(t *testing.T) {
+	s := newSite(t)
+	holders := s.keyHolders("alice", "bob")
+	alice, bob := holders[0], holders[1]
+	alice.Do("keys", "new-group", "other.keys")
+	alice.sighup(station.Crew(settings{"keys": "other.keys"}).With(settings{"control.socket": bob.Socket()}))
+	alice.warns("the old one stays")
+	alice.tells(ladder, bob)
 }

@@ -20,6 +20,9 @@ const groupKeys, identity = "crew.keys", "identity.keys"
 
 var keyed = station.Crew(settings{"keys": groupKeys})
 
+// patientWithKeys leaves a loaded machine time for the arithmetic of a private call.
+var patientWithKeys = settings{"timers.private.key_wait": "30s", "counters.c1": 50}
+
 // shareKeys copies the radio's group key file to others.
 func (r *radio) shareKeys(others ...*radio) {
 	r.t.Helper()
@@ -153,6 +156,7 @@ func TestErasedRadioNeitherHearsNorFallsBackToClear(t *testing.T) {
 	captured.heardNothing()
 	captured.refuses("erased", "ptt", "press")
 	captured.refuses("key", "text", "send", "Help")
+	captured.refuses("key", "text", "send", "--to", string(alice.User), "Help")
 
 	alice.shareKeys(captured)
 	captured.reload(nil)
@@ -195,7 +199,7 @@ func TestPrivateCallPolicies(t *testing.T) {
 		{"required", "preferred", true, refused},
 	} {
 		t.Run(fmt.Sprintf("%s to %s is %s", c.caller, c.callee, c.want), func(t *testing.T) {
-			s := newSite(t, settings{"timers.private.key_wait": "30s", "counters.c1": 50})
+			s := newSite(t, patientWithKeys)
 			alice, bob := s.prepare("alice", settings{"security.private": c.caller}), s.prepare("bob", settings{"security.private": c.callee})
 			if c.otherKMS {
 				alice.enrol(alice)
@@ -223,7 +227,7 @@ func TestPrivateCallPolicies(t *testing.T) {
 var secretValue = regexp.MustCompile(`(?m)^(?:gmk|rsk|ssk) *= *["']([0-9a-f]+)`)
 
 func TestSecretsShowNowhere(t *testing.T) {
-	s := newSite(t, keyed, settings{"log.level": "debug", "timers.private.key_wait": "30s", "counters.c1": 50})
+	s := newSite(t, keyed, patientWithKeys, settings{"log.level": "debug"})
 	alice, bob := s.prepare("alice"), s.prepare("bob")
 	alice.Do("keys", "new-group", groupKeys)
 	alice.shareKeys(bob)

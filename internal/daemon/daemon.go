@@ -28,6 +28,7 @@ import (
 	"mcpttd/internal/store"
 	"mcpttd/internal/version"
 	"mcpttd/internal/voice"
+	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
 
@@ -41,6 +42,7 @@ const (
 type daemon struct {
 	settings *settings
 	logs     *logs // any goroutine
+	vault    *vault
 	started  time.Time
 	core     *core.Radio
 
@@ -77,28 +79,35 @@ type daemon struct {
 // Run runs the radio that the file configures, until ctx ends. It reads the
 // file again at each value from reload, and logs to stderr.
 func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer) error {
-	next, err := load(path)
+	keys := new(vault)
+	next, err := keys.load(path)
 	if err != nil {
 		return err
 	}
 	logs := newLogs(stderr, next.cfg.Log)
 	defer logs.close()
-	d, err := start(next, logs)
+	if err := keys.take(next); err != nil {
+		return err
+	}
+	d, err := prepare(next, keys, logs)
+	if err == nil {
+		d.start()
+	}
 	for err == nil {
 		next = d.run(ctx, reload)
 		d.close()
 		if next == nil {
 			return nil
 		}
-		d, err = startAgain(next, d.settings, logs)
+		d, err = d.startAgain(next)
 	}
 	return err
 }
 
-func start(s *settings, logs *logs) (_ *daemon, err error) {
-	logs.configure(s.cfg.Log)
+// prepare does all of starting that can fail. Closing its result undoes it.
+func prepare(s *settings, keys *vault, logs *logs) (*daemon, error) {
 	d := &daemon{
-		settings: s, logs: logs, started: time.Now(),
+		settings: s, logs: logs, vault: keys, started: time.Now(),
 		tasks: make(chan func(), queueLength), stopped: make(chan struct{}),
 		signals: make(chan datagram, queueLength), floor: make(chan datagram, queueLength),
 		voices: make(chan arrival, queueLength), voiceWaits: make(chan struct{}, 1),
@@ -106,18 +115,24 @@ func start(s *settings, logs *logs) (_ *daemon, err error) {
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
 	d.counters.logs, d.health.warnings = logs, map[source]warning{}
-	defer func() {
-		if err != nil {
-			d.close()
-		}
-	}()
+	d.security.private = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
-	if err := d.listen(s); err != nil {
+	var err error
+	if d.control, err = d.listen(s); err == nil {
+		err = d.openLink()
+	}
+	if err != nil {
+		d.close()
 		return nil, err
 	}
-	if err := d.loadKeys(s); err != nil {
-		return nil, err
-	}
+	return d, nil
+}
+
+// start takes the devices and the storage, and joins the groups. Their faults are only warnings.
+func (d *daemon) start() {
+	s := d.settings
+	d.logs.configure(s.cfg.Log)
+	d.vault.texts.beginRun()
 	d.openPanel()
 	var saved store.State
 	var texts []api.Text
@@ -125,14 +140,11 @@ func start(s *settings, logs *logs) (_ *daemon, err error) {
 	d.openRecorder()
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
 	d.core = core.New(d.now(), d.coreSetup(), newRandom(), saved, texts)
-	if err := d.openLink(); err != nil {
-		return nil, err
-	}
+	d.warnIfErased()
 	d.joinGroups() // before the link is reported up
 	d.linkChanged(false)
 	d.watchPosition()
 	d.flush()
-	return d, nil
 }
 
 func newRandom() *rand.Rand {
@@ -278,7 +290,7 @@ func (d *daemon) tellSystemd(state string) {
 	}
 }
 
-// close releases whatever start has opened. The keying line goes first.
+// close releases whatever prepare and start have opened. The keying line goes first.
 func (d *daemon) close() {
 	close(d.stopped)
 	if d.panel != nil {

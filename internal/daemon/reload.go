@@ -7,6 +7,7 @@ import (
 	"os"
 	"reflect"
 
+	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 )
@@ -14,23 +15,25 @@ import (
 const sourceReload source = "reload"
 
 // reloadOn reads the configuration at each signal, away from the loop. A bad one changes nothing.
+// It takes one at a time, so that a signal during a restart waits for the next run.
 func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path string, restart func(*settings)) {
-	for {
+	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
 			return
 		case <-signals:
 		}
-		next, err := load(path)
-		d.post(func() {
-			if err == nil && d.settings.needsRestart(next) {
+		next, err := d.vault.load(path)
+		_ = d.call(ctx, func() error { // it fails only when this run is ending
+			switch {
+			case err != nil:
+				d.reloaded(err)
+			case d.settings.needsRestart(next):
 				restart(next)
-				return
+			default:
+				d.reloaded(d.apply(next))
 			}
-			if err == nil {
-				err = d.apply(next)
-			}
-			d.reloaded(err)
+			return nil
 		})
 	}
 }
@@ -45,35 +48,60 @@ func (d *daemon) reloaded(err error) {
 	d.report(api.Event{Time: d.now().Wall, Kind: api.EventReloaded})
 }
 
-// startAgain starts the radio with new settings, or with the old ones if the new do not work.
-func startAgain(next, old *settings, logs *logs) (*daemon, error) {
-	d, refusal := start(next, logs)
-	if refusal == nil {
-		if refusal = d.portFault(d.unicast); refusal != nil {
-			d.close()
-		}
-	}
+// startAgain follows a closed daemon with one that has the new settings, or the
+// old ones if the new do not work. The keys in use then stay as they are.
+func (d *daemon) startAgain(s *settings) (*daemon, error) {
+	next, refusal := d.prepareRestart(s)
 	if refusal != nil {
 		var err error
-		if d, err = start(old, logs); err != nil {
+		if next, err = prepare(d.settings, d.vault, d.logs); err != nil {
 			return nil, errors.Join(refusal, err)
 		}
 	}
-	d.reloaded(refusal)
-	return d, nil
+	next.start()
+	next.reloaded(refusal)
+	return next, nil
 }
 
-// apply changes what differs, and disturbs nothing else.
+func (d *daemon) prepareRestart(s *settings) (*daemon, error) {
+	next, err := prepare(s, d.vault, d.logs)
+	if err != nil {
+		return nil, err
+	}
+	// A first start waits for link.port, but here there are old settings to go back to.
+	if err = next.unicast.Err(); err == nil || errors.Is(err, sidelink.ErrDown) {
+		err = d.vault.take(s)
+	}
+	if err != nil {
+		next.close()
+		return nil, err
+	}
+	return next, nil
+}
+
+// apply takes all of the settings, or on error none.
 func (d *daemon) apply(next *settings) error {
+	control, err := d.listen(next)
+	if err != nil {
+		return err
+	}
+	if err := d.vault.take(next); err != nil {
+		if control.address != d.control.address {
+			err = errors.Join(err, control.stop())
+		}
+		return err
+	}
+	d.commit(next, control)
+	return nil
+}
+
+// commit changes what differs, and disturbs nothing else.
+func (d *daemon) commit(next *settings, control service) {
 	old, cfg := d.settings.cfg, next.cfg
-	if err := d.listen(next); err != nil {
-		return err
-	}
-	d.serveAPI()
-	if err := d.loadKeys(next); err != nil {
-		return err
-	}
 	d.settings = next
+	d.replace(&d.control, control)
+	d.serveAPI()
+	d.warnIfErased()
 	d.clearBriefWarnings()
 	d.logs.configure(cfg.Log)
 	d.listenForMetrics()
@@ -99,7 +127,6 @@ func (d *daemon) apply(next *settings) error {
 	d.leaveGroups(old.Groups)
 	d.checkLink()
 	d.checkPorts()
-	return nil
 }
 
 func samePanel(a, b *config.Config) bool {

@@ -12,8 +12,6 @@ import (
 	"mcpttd/internal/core"
 	"mcpttd/media"
 	"mcpttd/media/codec"
-	"mcpttd/media/keys"
-	"mcpttd/media/mikey"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
@@ -28,9 +26,8 @@ const (
 // keyOpenings limits the work that forged requests can cause.
 var keyOpenings = core.Rate{Every: 500 * time.Millisecond, Burst: 5}
 
+// security is the keys of one run's private calls.
 type security struct {
-	keyrings map[monp.GroupID]*secure.Keyring
-	endpoint mikey.Endpoint // any goroutine
 	// private has an entry for each key that the core wants, nil until it is ready.
 	private  map[core.KeyID]*secure.Protector
 	openings core.Bucket
@@ -38,28 +35,12 @@ type security struct {
 	working  sync.Mutex // any goroutine
 }
 
-// loadKeys takes the settings' keys into use. A group's calls go on under its new keys.
-func (d *daemon) loadKeys(s *settings) (err error) {
-	keyrings := map[monp.GroupID]*secure.Keyring{}
-	for id, groupKeys := range s.groupKeys {
-		if keyrings[id] = d.security.keyrings[id]; keyrings[id] != nil {
-			err = keyrings[id].Replace(groupKeys)
-		} else {
-			keyrings[id], err = secure.NewKeyring(string(s.cfg.User.ID), groupKeys, time.Now)
-		}
-		if err != nil {
-			return fmt.Errorf("keys of group %s: %w", id, err)
-		}
+func (d *daemon) warnIfErased() {
+	var err error
+	if d.vault.erased {
+		err = errors.New("the keys have been erased: provide new key files and reload")
 	}
-	if err := d.security.endpoint.SetIdentity(s.identity); err != nil {
-		return fmt.Errorf("security.identity: %w", err)
-	}
-	if d.security.private == nil {
-		d.security.private = map[core.KeyID]*secure.Protector{}
-	}
-	d.security.keyrings = keyrings
-	d.warn(sourceErased, nil)
-	return nil
+	d.warn(sourceErased, err)
 }
 
 func (d *daemon) coreSetup() core.Setup {
@@ -72,15 +53,15 @@ func (d *daemon) coreSetup() core.Setup {
 		return verdicts[c]
 	}
 	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, Keyrings: map[monp.GroupID]core.Keyring{}}
-	for id, keyring := range d.security.keyrings {
-		setup.Keyrings[id] = keyring
+	for id, keyring := range d.vault.keyrings {
+		setup.Keyrings[id] = textKeyring{keyring, &d.vault.texts}
 	}
 	return setup
 }
 
 // protectorFor returns nil for a clear call.
 func (d *daemon) protectorFor(s core.Session) (*secure.Protector, error) {
-	if keyring := d.security.keyrings[s.Group]; keyring != nil {
+	if keyring := d.vault.keyrings[s.Group]; keyring != nil {
 		return keyring.NewCall(), nil
 	}
 	if p := d.security.private[s.Key]; p != nil || s.Key == 0 {
@@ -112,7 +93,7 @@ func (d *daemon) computeKey(id core.KeyID, work func() (*secure.Protector, error
 func (d *daemon) makeKey(e core.MakeKey) {
 	var message []byte
 	d.computeKey(e.Key, func() (*secure.Protector, error) {
-		key, made, err := d.security.endpoint.Offer(string(e.Callee), time.Now(), rand.Reader)
+		key, made, err := d.vault.endpoint.Offer(string(e.Callee), time.Now(), rand.Reader)
 		if err != nil {
 			return nil, err
 		}
@@ -135,7 +116,7 @@ func (d *daemon) openKey(e core.OpenKey) {
 	}
 	callee := string(d.settings.cfg.User.ID)
 	d.computeKey(e.Key, func() (*secure.Protector, error) {
-		key, err := d.security.endpoint.Accept(e.Message, string(e.Caller), callee, time.Now())
+		key, err := d.vault.endpoint.Accept(e.Message, string(e.Caller), callee, time.Now())
 		if err != nil {
 			return nil, err
 		}
@@ -158,31 +139,22 @@ func (d *daemon) dropKey(id core.KeyID) {
 // eraseKeys wipes the keys in memory and then their files. Protected groups fall silent, not back to clear.
 func (d *daemon) eraseKeys(ctx context.Context) error {
 	var files []string
-	if err := d.call(ctx, func() error {
-		cfg := d.settings.cfg
-		for _, g := range cfg.Groups {
-			if g.Keys != "" {
-				d.security.keyrings[g.ID].Erase()
-				files = append(files, g.Keys)
-			}
-		}
-		if cfg.Security.Identity != "" {
-			files = append(files, cfg.Security.Identity)
-		}
-		if len(files) == 0 {
+	// Neither a client that leaves nor a radio that stops may leave it half done.
+	if err := d.call(context.WithoutCancel(ctx), func() error {
+		if files = d.settings.keyFiles(); len(files) == 0 {
 			return api.Errorf(api.Conflict, "this radio has no keys")
 		}
+		d.vault.beginErasure()
 		if len(d.security.private) > 0 {
 			_ = d.core.Do(d.now(), api.Command{Action: api.PrivateHangUp}) // its key may belong to a call not yet taken
 		}
 		d.voice.Forget()
-		d.warn(sourceErased, errors.New("the keys have been erased: provide new key files and reload"))
+		d.warnIfErased()
 		return nil
-	}); err != nil {
+	}); len(files) == 0 {
 		return err
 	}
-	d.security.endpoint.Erase()
-	if err := keys.Erase(files...); err != nil {
+	if err := d.vault.endErasure(files); err != nil {
 		return api.Errorf(api.Unavailable, "the keys in memory are erased, but not every file: %v", err)
 	}
 	return nil

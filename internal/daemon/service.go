@@ -43,16 +43,14 @@ func (s service) stop() error {
 	}
 }
 
-// listen opens the control socket, if it is new. On error nothing changes.
-func (d *daemon) listen(s *settings) error {
-	if path := s.cfg.Control.Socket; path != d.control.address {
-		listener, err := control.Listen(path)
-		if err != nil {
-			return err
-		}
-		d.replace(&d.control, service{address: path, listener: listener})
+// listen opens the settings' control socket, or returns the one in use if it is the same.
+func (d *daemon) listen(s *settings) (service, error) {
+	path := s.cfg.Control.Socket
+	if path == d.control.address {
+		return d.control, nil
 	}
-	return nil
+	listener, err := control.Listen(path)
+	return service{address: path, listener: listener}, err
 }
 
 // listenForMetrics opens the metrics address, unless it is open. A radio is a

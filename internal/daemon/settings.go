@@ -14,6 +14,7 @@ type settings struct {
 	cfg       *config.Config
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
+	erasures  int64 // that had ended before the files were read
 }
 
 // Check finds every mistake that would keep the radio from starting, without
@@ -62,6 +63,18 @@ func (s *settings) readKeys() (mistakes config.Mistakes) {
 			"it was issued to %q; have one issued to %q", s.identity.User, cfg.User.ID))
 	}
 	return mistakes
+}
+
+func (s *settings) keyFiles() (files []string) {
+	for _, g := range s.cfg.Groups {
+		if g.Keys != "" {
+			files = append(files, g.Keys)
+		}
+	}
+	if s.cfg.Security.Identity != "" {
+		files = append(files, s.cfg.Security.Identity)
+	}
+	return files
 }
 
 func panelMistakes(cfg *config.Config) (mistakes config.Mistakes) {

@@ -23,7 +23,7 @@ const (
 )
 
 // Keyring holds the keys of one group, with the counters and replay windows that must outlive
-// a call. Keep it across reloads and use [Keyring.Replace].
+// a call. Keep it across reloads and use [Keyring.Replace] or [Keyring.Adopt].
 type Keyring struct {
 	scheme     scheme
 	user, peer string
@@ -83,16 +83,30 @@ func (r *Keyring) Replace(group keys.Group) error {
 	if err := group.Validate(); err != nil {
 		return err
 	}
+	r.hold(group)
+	return nil
+}
+
+// Adopt is [Keyring.Replace] with the keys and the user of a new keyring, which must not be
+// used afterwards. It cannot fail, so several keyrings can be changed all or none.
+func (r *Keyring) Adopt(next *Keyring) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.user = next.user
+	r.hold(next.group)
+}
+
+func (r *Keyring) hold(group keys.Group) {
 	held := make([]*heldKey, len(group))
 	for i, k := range group {
 		if j := slices.IndexFunc(r.held, func(h *heldKey) bool { return h.Equal(k.Key) }); j >= 0 {
 			held[i] = r.held[j]
 		} else {
-			held[i] = &heldKey{k.Key, gukID(k.Key, r.user), map[uint32]*stream{}}
+			held[i] = &heldKey{Key: k.Key, streams: map[uint32]*stream{}}
 		}
+		held[i].self = gukID(k.Key, r.user)
 	}
 	r.group, r.held = slices.Clone(group), held
-	return nil
 }
 
 // Erase wipes the keys. Until the next Replace, nothing can be sent or received.

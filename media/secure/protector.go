@@ -154,7 +154,7 @@ func (p *Protector) sender(ssrc uint32) (*source, *srtp.Context, error) {
 		p.sources[ssrc] = src
 	}
 	s := k.streams[ssrc]
-	if s == nil || !s.own {
+	if s == nil || !s.own || s.sender != k.self {
 		s = &stream{sender: k.self, own: true}
 	}
 	if s.cipher == nil {

@@ -416,3 +416,19 @@ func BenchmarkForgedMKI(b *testing.B) {
 		})
 	}
 }
+
+func TestAdoptingAnotherUserKeepsWhatWasHeardAndSent(t *testing.T) {
+	for _, p := range []path{voicePath, controlPath} {
+		ring, peer := ringAt(noon, bob, gmk(1)), groupCall(alice)
+		heard, sent := p.send(peer, 1, 1), p.send(ring.NewCall(), 2, 1)
+		p.expect(t, ring.NewCall(), heard, nil)
+
+		ring.Adopt(ringAt(noon, carol, gmk(1)))
+		call := ring.NewCall()
+		p.expect(t, call, heard, ErrReplayed)
+		p.expect(t, call, sent, ErrOwn)
+		if !p.expect(t, peer, p.send(call, 2, 1), nil).Is(carol) {
+			t.Errorf("%s is not sent as the new user", p.name)
+		}
+	}
+}
