@@ -224,6 +224,27 @@ func TestPrivateCallPolicies(t *testing.T) {
 	}
 }
 
+func TestCalleeWithoutAValidIdentityInvitesNoClearCall(t *testing.T) {
+	t.Parallel()
+	for name, from := range map[string]string{"erased": "now", "expired": "2020-01-01T00:00:00Z", "not yet valid": "365d"} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t, patientWithKeys)
+			alice, bob := s.prepare("alice"), s.prepare("bob", settings{"security.identity": identity})
+			alice.enrol(alice)
+			alice.Do("keys", "issue", "team.kms", string(bob.User), bob.Path(identity), "--periods", "1", "--from", from)
+			alice.SwitchOn()
+			bob.SwitchOn()
+			if name == "erased" {
+				bob.Do("keys", "erase")
+			}
+			alice.Do("private", "call", string(bob.User))
+			alice.expect(api.EventCallEnded, "busy")
+			bob.warns("no identity key")
+			bob.never(api.EventCallStarted, api.EventCallIncoming)
+		})
+	}
+}
+
 var secretValue = regexp.MustCompile(`(?m)^(?:gmk|rsk|ssk) *= *["']([0-9a-f]+)`)
 
 func TestSecretsShowNowhere(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"mcpttd/internal/core"
 	"mcpttd/media"
 	"mcpttd/media/codec"
+	"mcpttd/media/mikey"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
@@ -125,8 +126,19 @@ func (d *daemon) openKey(e core.OpenKey) {
 		if err != nil {
 			d.warnBriefly(sourcePrivateKey, fmt.Errorf("a private call from %s was refused for its key: %w", e.Caller, err))
 		}
+		if ownKeyFailure(err) {
+			err = fmt.Errorf("%w: %w", core.ErrOverload, err)
+		}
 		d.core.KeyOpened(d.now(), e.Key, err)
 	})
+}
+
+// ownKeyFailure reports whether a key may have been refused for this radio's own
+// state: an identity that is erased, expired, not yet valid or damaged, a wrong
+// clock, or a call that a restart has ended. None may invite a call in the clear.
+func ownKeyFailure(err error) bool {
+	return errors.Is(err, mikey.ErrNoKey) || errors.Is(err, mikey.ErrUnopened) ||
+		errors.Is(err, mikey.ErrStale) || errors.Is(err, mikey.ErrReplayed)
 }
 
 func (d *daemon) dropKey(id core.KeyID) {

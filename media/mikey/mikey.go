@@ -27,6 +27,8 @@ var (
 	ErrStale     = errors.New("MIKEY message is too old")
 	ErrReplayed  = errors.New("MIKEY message was accepted before")
 	ErrForged    = errors.New("MIKEY message failed verification")
+	// ErrUnopened comes with ErrForged when the signature is good, so the callee's own key may be at fault.
+	ErrUnopened = errors.New("its key does not open with this identity")
 )
 
 // maxAccepted bounds the messages remembered against replay. Only genuine ones count.
@@ -119,6 +121,10 @@ func (e *Endpoint) Offer(callee string, now time.Time, random io.Reader) (keys.K
 	if err != nil {
 		return keys.Key{}, nil, err
 	}
+	// The callee would refuse a damaged key's signature, and the call might then be placed in the clear.
+	if err := eccsi.Verify(kms.PubAuthKey, kms.UID(id.User, key.Period), b, signature); err != nil {
+		return keys.Key{}, nil, fmt.Errorf("the identity's signing key is damaged: %w", err)
+	}
 	return pck, append(b, signature...), nil
 }
 
@@ -149,7 +155,7 @@ func (e *Endpoint) Accept(b []byte, caller, callee string, now time.Time) (keys.
 	e.remember(m.fingerprint()) // before the pairing, so that no message can cost two
 	secret, err := sakke.Decapsulate(kms.PubEncKey, kms.UID(callee, key.Period), key.RSK.Reveal(), m.encapsulated)
 	if err != nil {
-		return keys.Key{}, fmt.Errorf("%w: %w", ErrForged, err)
+		return keys.Key{}, fmt.Errorf("%w: %w: %w", ErrForged, ErrUnopened, err)
 	}
 	return keys.Key{ID: m.keyID, Secret: keys.NewSecret(secret), RAND: slices.Clone(m.rand)}, nil
 }

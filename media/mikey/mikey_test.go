@@ -93,6 +93,17 @@ func TestKnownAnswer(t *testing.T) {
 	}
 }
 
+func TestDamagedIdentityIsNotBlamedOnThePeer(t *testing.T) {
+	caller, callee := issue(alice, 1388, 1), issue(bob, 1388, 1)
+	caller.Keys[0].SSK, callee.Keys[0].RSK = callee.Keys[0].SSK, caller.Keys[0].RSK
+	if _, _, err := endpoint(caller).Offer(bob, exampleTime, rand.Reader); err == nil {
+		t.Error("an offer was made that no callee can verify")
+	}
+	if _, err := endpoint(callee).Accept(example, alice, bob, exampleTime); !errors.Is(err, ErrUnopened) {
+		t.Errorf("accept: %v", err)
+	}
+}
+
 // part is a payload without its first octet, the type of the next.
 type part struct {
 	kind payloadType
