@@ -224,7 +224,7 @@ func TestPortTakenWhileTheLinkWasAway(t *testing.T) {
 	alice.warns("group medics")
 	alice.linkIs(api.LinkUp)
 	alice.isRefusedAPress()
-	bob.calls(alice)
+	alice.calls(bob)
 	alice.tells(flood, bob)
 	bob.Do("private", "hangup")
 
