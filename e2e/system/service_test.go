@@ -27,6 +27,7 @@ func TestService(t *testing.T) {
 		{"it waits for an identity", installs},
 		{"after init it is ready", becomesReady},
 		{"it is hardened", isHardened},
+		{"it leaves a real-time policy, or refuses to start", leavesRealTime},
 		{"it carries a call through its devices", usesItsDevices},
 		{"it reloads", reloads},
 		{"it erases its keys", erasesKeys},

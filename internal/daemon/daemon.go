@@ -77,8 +77,8 @@ type daemon struct {
 }
 
 // Run runs the radio that the file configures, until ctx ends. It reads the
-// file again at each value from reload, and logs to stderr.
-func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer) error {
+// file again at each value from reload, and logs to stderr, starting with the notes.
+func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes ...string) error {
 	keys := new(vault)
 	next, err := keys.load(path)
 	if err != nil {
@@ -86,6 +86,9 @@ func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Wr
 	}
 	logs := newLogs(stderr, next.cfg.Log)
 	defer logs.close()
+	for _, note := range notes {
+		logs.get().Warn(note)
+	}
 	if err := keys.take(next); err != nil {
 		return err
 	}

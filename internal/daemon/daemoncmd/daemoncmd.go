@@ -21,6 +21,7 @@ const DefaultConfig = "/etc/mcpttd/mcpttd.toml"
 // Command returns the command tree.
 func Command() *cobra.Command {
 	var path string
+	var wasRealTime bool
 	root := &cobra.Command{
 		Use:   "mcpttd",
 		Short: "Run an off-network MCPTT radio",
@@ -34,7 +35,12 @@ keeps the old one if the new one has a mistake.`,
 		Args:          cobra.NoArgs,
 		SilenceUsage:  true,
 		SilenceErrors: true,
-		RunE:          func(cmd *cobra.Command, _ []string) error { return run(cmd, path) },
+		// The service runs check and idle under its own policy too.
+		PersistentPreRunE: func(*cobra.Command, []string) (err error) {
+			wasRealTime, err = leaveRealTime()
+			return err
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return run(cmd, path, wasRealTime) },
 	}
 	root.PersistentFlags().StringVarP(&path, "config", "c", DefaultConfig, "the configuration `FILE`")
 	cobra.CheckErr(root.MarkPersistentFlagFilename("config", "toml"))
@@ -52,14 +58,18 @@ keeps the old one if the new one has a mistake.`,
 	return root
 }
 
-func run(cmd *cobra.Command, path string) error {
+func run(cmd *cobra.Command, path string, wasRealTime bool) error {
 	footprint.TuneRuntime()
 	ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, os.Interrupt)
 	defer stop()
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a log that nobody reads must not end the radio
-	return daemon.Run(ctx, path, reload, cmd.ErrOrStderr())
+	var notes []string
+	if wasRealTime {
+		notes = append(notes, "real-time scheduling was reset to the ordinary policy, since the radio can hang under it: use a nice value")
+	}
+	return daemon.Run(ctx, path, reload, cmd.ErrOrStderr(), notes...)
 }
 
 func check(cmd *cobra.Command, path string) error {
