@@ -90,8 +90,10 @@ func TestOpenedTextsAreBoundedAndOnlyEarlierRunsAreRefused(t *testing.T) {
 		o.admit([]byte(strconv.Itoa(i)))
 	}
 	o.beginRun()
-	if !o.admit([]byte("new")) || !o.admit([]byte("new")) {
-		t.Error("a text of this run was refused")
+	for range 2 {
+		if !o.admit([]byte("new")) {
+			t.Error("a text of this run was refused")
+		}
 	}
 	if o.admit([]byte("1")) || len(o.digests) != maxOpenedTexts {
 		t.Errorf("a text of the last run was admitted, or %d are kept", len(o.digests))
