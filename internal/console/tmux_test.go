@@ -46,8 +46,9 @@ func openTerminal(t *testing.T, socket string) terminal {
 		t.Fatal(err)
 	}
 	term := terminal{t, socket + ".tmux"}
-	term.tmux("-u", "-f", os.DevNull, "new-session", "-d", "-x", "80", "-y", "24", "env", consoleVariable+"="+socket, self,
-		";", "set-option", "remain-on-exit", "on")
+	// A shell reports the exit status and keeps the screen, because tmux 3.3a may never reap its own child.
+	term.tmux("-u", "-f", os.DevNull, "new-session", "-d", "-x", "80", "-y", "24",
+		"env", consoleVariable+"="+socket, "sh", "-c", `"$0"; echo "exit status $?"; read line`, self)
 	t.Cleanup(func() { _ = exec.Command("tmux", "-S", term.server, "kill-server").Run() }) // it may be gone already
 	return term
 }
@@ -161,12 +162,12 @@ func TestSpaceBarIsHeldWhereReleasesAreReported(t *testing.T) {
 
 func TestKeyNeverOutlivesTheConsole(t *testing.T) {
 	for name, end := range map[string]func(terminal){
-		"quit":    func(term terminal) { term.keys("q"); term.expect("Pane is dead (status 0") },
+		"quit":    func(term terminal) { term.keys("q"); term.expect("exit status 0") },
 		"hang-up": func(term terminal) { term.tmux("kill-server") },
 		"SIGKILL": func(term terminal) {
 			pid, err := strconv.Atoi(strings.TrimSpace(term.tmux("display-message", "-p", "#{pane_pid}")))
-			if err != nil || syscall.Kill(pid, syscall.SIGKILL) != nil {
-				term.t.Fatalf("could not kill the console, process %d: %v", pid, err)
+			if err != nil || syscall.Kill(-pid, syscall.SIGKILL) != nil {
+				term.t.Fatalf("could not kill the console, process group %d: %v", pid, err)
 			}
 		},
 	} {
