@@ -26,6 +26,8 @@ const (
 	settling = time.Second
 	// noticeable is the change of level, in dB, that is worth a new line.
 	noticeable = 3
+	// slight replaces it until the level has settled, since the first reading of a sound may hold only its onset.
+	slight = 1
 )
 
 type levels struct {
@@ -33,9 +35,9 @@ type levels struct {
 	Inputs       []api.InputLevel `json:"inputs"`
 }
 
-func (l levels) resembles(other levels) bool {
+func (l levels) resembles(other levels, withinDB float64) bool {
 	a, b := l.MicrophoneDB, other.MicrophoneDB
-	return slices.Equal(l.Inputs, other.Inputs) && (a == b || a != nil && b != nil && math.Abs(*a-*b) < noticeable)
+	return slices.Equal(l.Inputs, other.Inputs) && (a == b || a != nil && b != nil && math.Abs(*a-*b) < withinDB)
 }
 
 type meter interface {
@@ -44,16 +46,21 @@ type meter interface {
 
 // follow prints the levels whenever they change, until ctx ends.
 func follow(ctx context.Context, m meter, shown levels, out printer) error {
-	for {
+	for withinDB := float64(noticeable); ; {
 		time.Sleep(refresh)
 		now, err := m.read(ctx)
 		if ctx.Err() != nil {
 			return nil
 		}
-		if err == nil && !now.resembles(shown) {
-			shown, err = now, out.print(now)
-		}
 		if err != nil {
+			return err
+		}
+		if now.resembles(shown, withinDB) {
+			withinDB = noticeable
+			continue
+		}
+		shown, withinDB = now, slight
+		if err := out.print(now); err != nil {
 			return err
 		}
 	}
@@ -141,11 +148,15 @@ func (f *findings) addSound(about string, err error, cards []card) {
 func (m *deviceMeter) listen() {
 	frame := make([]int16, audio.FrameSamples)
 	for {
-		n, err := m.microphone.Read(frame)
-		if err != nil {
-			return
+		// A card may return only a few samples, whose level can be far from the sound's.
+		for filled := 0; filled < len(frame); {
+			n, err := m.microphone.Read(frame[filled:])
+			if err != nil {
+				return
+			}
+			filled += n
 		}
-		level := dsp.Level(frame[:n])
+		level := dsp.Level(frame)
 		m.mu.Lock()
 		if m.peak == nil || level > *m.peak {
 			m.peak = &level
