@@ -57,6 +57,8 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	screen.shows("bob is talking")
 	stop()
 	alice.floorIsFree()
+	screen.press("h")
+	screen.shows("NOT LISTENING  crew: Press PTT", "you left the call")
 	screen.press("Space")
 	bob.plays(ladder.speech(t))
 	screen.press("Escape")

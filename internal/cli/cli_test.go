@@ -170,6 +170,21 @@ sip:cy@example.org  -     10.0.0.4  crew   1 h ago
 	}
 }
 
+func TestStatusSaysWhichGroupsAreNotHeard(t *testing.T) {
+	start(t).Change(func(s *state) { *s = fakeradio.Left() })
+	const want = `
+NOT LISTENING to crew: you are out of its call. Press PTT or select the group to rejoin.
+NOT LISTENING to medics: you are out of its call. Select the group to rejoin.
+
+  GROUP   STATE  CALL   FLOOR  NOTES
+* crew    S6     basic  -      not listening
+  medics  S7     -      -      not listening, muted, volume 80%
+`
+	if got := mustRun(t, "status"); !strings.Contains(got, want) {
+		t.Errorf("status wrote\n%s\nwant%s", got, want)
+	}
+}
+
 func TestWordsFromTheAirStayText(t *testing.T) {
 	radio := start(t)
 	radio.Change(func(s *state) { *s = fakeradio.Hostile() })

@@ -21,6 +21,11 @@ func statusCommand() *cobra.Command {
 		for _, warning := range s.Warnings {
 			p.row("Warning: " + warning)
 		}
+		for _, g := range s.Groups {
+			if phrase.OutOfCall(g) {
+				p.row(fmt.Sprintf("NOT LISTENING to %s: you are out of its call. %s.", p.Group(g.ID), phrase.Rejoin(s, g)))
+			}
+		}
 		p.row()
 		p.calls(s)
 		p.row()
@@ -32,7 +37,7 @@ func (p *page) calls(s api.Status) {
 	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
 	for _, g := range s.Groups {
 		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.Call,
-			when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
+			when(phrase.OutOfCall(g), "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {
 		p.call("  @"+p.User(c.Peer), c.Call, when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))

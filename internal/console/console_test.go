@@ -43,6 +43,7 @@ func typeKeys(m *model, keys string) {
 func crowded() state {
 	s := fakeradio.Hostile()
 	long := strings.Repeat("救助隊 ", 40)
+	s.Status.Groups[0].State = "S6"
 	s.Status.Groups[1].Name, s.Status.Groups[1].Ringing = long, true
 	s.Status.Groups = append(s.Status.Groups, slices.Repeat(s.Status.Groups[1:], 30)...)
 	s.Status.Alerts = slices.Repeat(s.Status.Alerts, 9)
@@ -54,7 +55,7 @@ func crowded() state {
 }
 
 func TestEveryScreenFitsAndStaysText(t *testing.T) {
-	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "crowded": crowded()} {
+	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "left": fakeradio.Left(), "crowded": crowded()} {
 		for _, size := range []tea.WindowSizeMsg{{Width: 80, Height: 24}, {Width: 60, Height: 20}, {Width: 201, Height: 61}, {Width: 20, Height: 2}, {}} {
 			for _, keys := range []string{"", "?", "e", "p↓⇥", "t⇥⇥↑↑" + strings.Repeat("long ", 50)} {
 				m, _ := modelOf(t, s)
@@ -83,7 +84,7 @@ var styles = regexp.MustCompile("\x1b\\[[0-9;]*m")
 func TestAlertsHideNeitherCallsNorFaults(t *testing.T) {
 	m, _ := modelOf(t, crowded())
 	banners := ansi.Strip(strings.Join(m.banners(), "\n"))
-	for _, want := range []string{"ALERT", "+7 more", "RINGING", "WARNING"} {
+	for _, want := range []string{"ALERT", "+8 more", "RINGING", "NOT LISTENING", "WARNING"} {
 		if !strings.Contains(banners, want) {
 			t.Errorf("no %s in\n%s", want, banners)
 		}

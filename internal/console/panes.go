@@ -83,6 +83,9 @@ func (m *model) callLines() (lines []string, focus int) {
 		if g.Muted {
 			note = yellow.Render("muted")
 		}
+		if phrase.OutOfCall(g) {
+			note = yellow.Render("not listening: out of call")
+		}
 		lines = append(lines, line(mark, name, g.Call, note))
 	}
 	for _, c := range m.status.Private {
@@ -158,6 +161,11 @@ func (m *model) help(width int) (lines []string) {
 	lines = append(lines, "")
 	for _, a := range m.status.Alerts {
 		lines = append(lines, wrap("Alert: "+m.names.Alert(a), width)...)
+	}
+	for _, g := range m.status.Groups {
+		if phrase.OutOfCall(g) {
+			lines = append(lines, wrap("Not listening to "+m.wayBack(g), width)...)
+		}
 	}
 	for _, w := range m.status.Warnings {
 		lines = append(lines, wrap("Warning: "+printable.Line(w), width)...)

@@ -109,6 +109,16 @@ func TestPanelFollowsTheRadio(t *testing.T) {
 	}
 }
 
+func TestPanelSaysWhichGroupsAreNotHeard(t *testing.T) {
+	radio, term := start(t)
+	radio.Change(func(s *state) { *s = fakeradio.Left() })
+	term.expect("NOT LISTENING  you are out of the call",
+		"NOT LISTENING  crew: Press PTT or select the group to rejoin", "NOT LISTENING  medics: Select the group to rejoin",
+		"S6 not listening: out of call", "S7 not listening: out of call")
+	term.keys("?")
+	term.expect("Not listening to medics: Select the group to rejoin")
+}
+
 func TestKeysInATerminal(t *testing.T) {
 	radio, term := start(t)
 	for i, step := range []struct {

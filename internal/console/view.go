@@ -30,7 +30,7 @@ func (m *model) View() tea.View {
 func (m *model) lines() []string {
 	if m.width < minWidth || m.height < minHeight {
 		// The keys still work, so the state of the radio must still show.
-		state, _ := m.state(m.addressed().Call)
+		state, _ := m.state(m.addressed())
 		lines := append([]string{fit(state, m.width)}, wrap(fmt.Sprintf("The console needs %d×%d.", minWidth, minHeight), m.width)...)
 		return lines[:min(len(lines), max(1, m.height))]
 	}
@@ -60,6 +60,7 @@ func (m *model) header() string {
 type target struct {
 	name string
 	api.Call
+	outOfCall bool
 }
 
 // addressed returns what the key would talk to.
@@ -68,16 +69,16 @@ func (m *model) addressed() target {
 		if call.Duplex {
 			call.Floor = duplex
 		}
-		return target{"@" + m.names.User(call.Peer), call.Call}
+		return target{"@" + m.names.User(call.Peer), call.Call, false}
 	}
 	g := m.selected()
-	return target{m.names.Group(g.ID), g.Call}
+	return target{m.names.Group(g.ID), g.Call, phrase.OutOfCall(g)}
 }
 
 // duplex stands for the floor of a call that has none.
 const duplex api.FloorState = "duplex"
 
-func (m *model) state(c api.Call) (string, lipgloss.Style) {
+func (m *model) state(c target) (string, lipgloss.Style) {
 	word, colour := "STANDBY", faint
 	switch {
 	case m.offline != nil:
@@ -92,6 +93,8 @@ func (m *model) state(c api.Call) (string, lipgloss.Style) {
 		word, colour = "RECEIVING", green
 	case c.Floor == api.PendingRequest || m.key.down():
 		word, colour = "WAIT", yellow
+	case c.outOfCall:
+		word, colour = "NOT LISTENING", yellow
 	case c.Floor == api.Silence:
 		word, colour = "IN CALL", cyan
 	}
@@ -113,7 +116,11 @@ func callType(t api.CallType) string {
 // display is the part that a handset would have.
 func (m *model) display() []string {
 	t, inner := m.addressed(), m.width-boxFrame
-	state, colour := m.state(t.Call)
+	state, colour := m.state(t)
+	activity := m.names.Activity(t.Call)
+	if t.outOfCall {
+		activity = "you are out of the call"
+	}
 	protection := ""
 	if t.Protected {
 		protection = green.Render("protected")
@@ -130,7 +137,7 @@ func (m *model) display() []string {
 	a, width := m.status.Audio, (inner-44)/2
 	levels := faint.Render("mic ") + meter(a.MicrophoneDB, width) + faint.Render("  speaker ") + meter(a.SpeakerDB, width)
 	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection), []string{
-		spread(state+" "+dots(bold.Render(m.names.Activity(t.Call)), queue), key, inner),
+		spread(state+" "+dots(bold.Render(activity), queue), key, inner),
 		spread(levels, m.quality(t), inner),
 	}, m.width, displayHeight)
 }
@@ -155,7 +162,7 @@ func (m *model) quality(t target) string {
 // banners are what needs the user, the most urgent first. One line is kept for
 // each kind, so that many alerts cannot hide a call or a fault.
 func (m *model) banners() []string {
-	var alerts, ringing, warnings []string
+	var alerts, ringing, unheard, warnings []string
 	for _, a := range m.status.Alerts {
 		alerts = append(alerts, badge(red, "ALERT")+" "+red.Bold(true).Render(m.names.Alert(a)))
 	}
@@ -171,12 +178,15 @@ func (m *model) banners() []string {
 		if g.Ringing {
 			ring(g.CallType, "in "+bold.Render(m.names.Group(g.ID)))
 		}
+		if phrase.OutOfCall(g) {
+			unheard = append(unheard, badge(yellow, "NOT LISTENING")+" "+yellow.Render(m.wayBack(g)))
+		}
 	}
 	for _, w := range m.status.Warnings {
 		warnings = append(warnings, badge(yellow, "WARNING")+" "+yellow.Render(printable.Line(w)))
 	}
 
-	kinds := slices.DeleteFunc([][]string{alerts, ringing, warnings}, func(kind []string) bool { return kind == nil })
+	kinds := slices.DeleteFunc([][]string{alerts, ringing, unheard, warnings}, func(kind []string) bool { return kind == nil })
 	var lines []string
 	for i, kind := range kinds {
 		shown := min(len(kind), maxBanners-len(lines)-(len(kinds)-1-i))
@@ -189,6 +199,10 @@ func (m *model) banners() []string {
 		}
 	}
 	return lines
+}
+
+func (m *model) wayBack(g api.GroupStatus) string {
+	return m.names.Group(g.ID) + ": " + phrase.Rejoin(m.status, g)
 }
 
 func hints(bindings ...binding) string {

@@ -1,6 +1,7 @@
 package phrase
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -24,10 +25,24 @@ func (n Names) Where(e api.Event) string {
 // Event says what happened.
 func (n Names) Event(e api.Event) string {
 	text := n.happening(e) + At(e.Location)
-	if e.Reason != "" {
-		text += " (" + string(e.Reason) + ")"
+	switch {
+	case leftGroupCall(e):
+		text = "you left the call and are not listening"
+	case e.Reason != "":
+		text += " (" + cmp.Or(plainReasons[e.Reason], string(e.Reason)) + ")"
 	}
 	return printable.Line(text)
+}
+
+// leftGroupCall leaves broadcasts out, since the radio goes on listening to the group after one.
+func leftGroupCall(e api.Event) bool {
+	return e.Kind == api.EventCallEnded && e.Reason == "left" && e.Group != "" && e.CallType != api.Broadcast
+}
+
+// plainReasons has the reasons that do not explain themselves.
+var plainReasons = map[api.Reason]string{
+	"released-early": "PTT was released too early, so nothing was sent",
+	"send-failed":    "your voice could not be sent",
 }
 
 var plainEvents = map[api.Kind]string{

@@ -4,6 +4,7 @@ package phrase
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -101,6 +102,21 @@ func (n Names) Activity(c api.Call) string {
 	default:
 		return ""
 	}
+}
+
+// OutOfCall reports whether the radio ignores a group's call: the user left,
+// rejected or missed it, or it reached its time limit or lost its media.
+// A broadcast is still heard in those states.
+func OutOfCall(g api.GroupStatus) bool {
+	return (g.State == "S6" || g.State == "S7") && g.CallType != api.Broadcast
+}
+
+// Rejoin says how to get back into a group's call. PTT does so only where it addresses that group.
+func Rejoin(s api.Status, g api.GroupStatus) string {
+	if g.Selected && !slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == "S4" }) {
+		return "Press PTT or select the group to rejoin"
+	}
+	return "Select the group to rejoin"
 }
 
 // Alert says who needs help, and where.

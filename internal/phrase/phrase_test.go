@@ -29,17 +29,46 @@ func TestNoStrangerGetsAColleaguesName(t *testing.T) {
 }
 
 func TestEvents(t *testing.T) {
-	const cy = "sip:cy@example.org"
+	const cy, crew = "sip:cy@example.org", "sip:g@example.org"
 	for want, e := range map[string]api.Event{
-		"radio: link down (no-address)":                             {Kind: api.EventLink, Link: api.LinkDown, Reason: "no-address"},
-		"crew: you are number 2 in the queue":                       {Kind: api.EventFloorQueued, Group: "sip:g@example.org", Position: 2},
-		"@cy: cy made the call emergency-private":                   {Kind: api.EventCallType, Peer: cy, User: cy, CallType: api.EmergencyPrivate},
-		"radio: heard cy for 1.8 s, 10% lost, jitter 4 ms":          {Kind: api.EventBurst, User: cy, Reception: &api.Reception{Received: 92, Lost: 8, Late: 2, Played: 90, JitterMS: 4}},
-		"radio: EMERGENCY ALERT from cy at -1.50000, 36.80000 ±5 m": {Kind: api.EventAlert, User: cy, Location: &api.Position{Latitude: -1.5, Longitude: 36.8, Accuracy: new(5.0)}},
-		"radio: of-a-later-version":                                 {Kind: "of-a-later-version"},
+		"radio: link down (no-address)":                                        {Kind: api.EventLink, Link: api.LinkDown, Reason: "no-address"},
+		"crew: you are number 2 in the queue":                                  {Kind: api.EventFloorQueued, Group: crew, Position: 2},
+		"@cy: cy made the call emergency-private":                              {Kind: api.EventCallType, Peer: cy, User: cy, CallType: api.EmergencyPrivate},
+		"radio: heard cy for 1.8 s, 10% lost, jitter 4 ms":                     {Kind: api.EventBurst, User: cy, Reception: &api.Reception{Received: 92, Lost: 8, Late: 2, Played: 90, JitterMS: 4}},
+		"radio: EMERGENCY ALERT from cy at -1.50000, 36.80000 ±5 m":            {Kind: api.EventAlert, User: cy, Location: &api.Position{Latitude: -1.5, Longitude: 36.8, Accuracy: new(5.0)}},
+		"crew: you left the call and are not listening":                        {Kind: api.EventCallEnded, Group: crew, CallType: api.Basic, Reason: "left"},
+		"crew: call ended (left)":                                              {Kind: api.EventCallEnded, Group: crew, CallType: api.Broadcast, Reason: "left"},
+		"@cy: call ended (left)":                                               {Kind: api.EventCallEnded, Peer: cy, CallType: api.Private, Reason: "left"},
+		"crew: floor denied (PTT was released too early, so nothing was sent)": {Kind: api.EventFloorDenied, Group: crew, Reason: "released-early"},
+		"crew: your turn is over (your voice could not be sent)":               {Kind: api.EventFloorEnded, Group: crew, Reason: "send-failed"},
+		"radio: of-a-later-version":                                            {Kind: "of-a-later-version"},
 	} {
 		if got := names.Where(e) + ": " + names.Event(e); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestOutOfCall(t *testing.T) {
+	for _, c := range []struct {
+		call api.Call
+		want bool
+	}{
+		{api.Call{State: "S1"}, false},
+		{api.Call{State: "S3", CallType: api.Basic}, false},
+		{api.Call{State: "S6", CallType: api.Basic}, true},
+		{api.Call{State: "S6", CallType: api.Broadcast}, false},
+		{api.Call{State: "S7"}, true},
+	} {
+		if got := OutOfCall(api.GroupStatus{Call: c.call}); got != c.want {
+			t.Errorf("%+v: got %v", c.call, got)
+		}
+	}
+}
+
+func TestPTTIsNoWayBackDuringAPrivateCall(t *testing.T) {
+	s := api.Status{Private: []api.PrivateStatus{{Call: api.Call{State: "S4"}}}}
+	if got := Rejoin(s, api.GroupStatus{Selected: true}); got != "Select the group to rejoin" {
+		t.Errorf("got %q", got)
 	}
 }

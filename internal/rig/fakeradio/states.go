@@ -52,6 +52,14 @@ func Busy() State {
 	}
 }
 
+// Left is [Busy] after Alice has left both groups' calls.
+func Left() State {
+	s := Busy()
+	s.Status.Groups[0].Call = api.Call{State: "S6", CallType: api.Basic, Floor: api.StartStop}
+	s.Status.Groups[1].State = "S7"
+	return s
+}
+
 // Hostile is [Busy] with [Attack] wherever a peer or a device chooses the words.
 func Hostile() State {
 	const user = monp.UserID("sip:" + Attack + "@example.org")
