@@ -158,7 +158,7 @@ func (f forger) next() (netip.AddrPort, []byte) {
 func TestFloodOfDamagedAndForgedDatagrams(t *testing.T) {
 	const datagrams, limitKiB = 100_000, 32 << 10
 	s := newSite(t, settings{"timers.group.refresh": "60s"})
-	alice := s.prepare("alice", twoGroups, settings{"private.answer": "manual"}).microphone(ladder)
+	alice := s.prepare("alice", twoGroups, settings{"private.answer": "manual"}, longTalk).microphone(ladder)
 	alice.Programs = shipped(t)
 	alice.SwitchOn()
 	bob, host := s.radio("bob"), s.host()
@@ -214,7 +214,7 @@ func (r *radio) request(text string) net.Conn {
 
 func TestRudeClientsHarmNobody(t *testing.T) {
 	s := newSite(t)
-	alice, bob := s.radio("alice"), s.radio("bob", twoGroups)
+	alice, bob := s.radio("alice", longTalk), s.radio("bob", twoGroups)
 	alice.Do("ptt", "press")
 	bob.talkerIs(alice)
 

@@ -155,7 +155,7 @@ func TestRadiosShareAHostWithoutPrivileges(t *testing.T) {
 
 func TestLateEntryIntoATalkBurst(t *testing.T) {
 	s := newSite(t, settings{"timers.group.refresh": "60s"}) // so that only a probe can find the call
-	alice, bob := s.radio("alice"), s.prepare("bob", settings{"audio.jitter_min": nil})
+	alice, bob := s.radio("alice"), s.prepare("bob")
 	alice.chatter(ladder)
 	switchedOn := time.Now()
 	bob.Must(bob.Launch())

@@ -13,15 +13,8 @@ import (
 
 type settings = station.Settings
 
-// steady lets a radio be held up for a good part of a second, as on a loaded
-// machine, without its peers deciding that it is not there. AMR-WB runs in a
-// library, which the race detector does not slow down.
-var steady = settings{
-	"audio.codec": "amr-wb", "audio.jitter_min": "120ms", "audio.jitter_max": "1s", "audio.keep_speech": "5s",
-	"timers.group.t1": "500ms", "timers.floor.t201": "200ms", "timers.floor.t205": "400ms", "timers.floor.t206": "10m",
-	"timers.private.t1": "400ms", "timers.private.t3": "400ms", "timers.private.t4": "400ms",
-	"counters.c1": 10, "counters.c4": 10,
-}
+// longTalk is for a talk burst that lasts as long as some work, which a loaded machine may stretch past the limit.
+var longTalk = settings{"timers.floor.t206": "10m"}
 
 // site is a network of radios that lasts as long as a test.
 type site struct {
@@ -30,12 +23,13 @@ type site struct {
 	common settings
 }
 
-// newSite also lets the test run in parallel. Every radio gets the settings.
+// newSite also lets the test run in parallel. Every radio gets the settings, and
+// otherwise the shipped timers, counters, jitter buffer and codec.
 func newSite(t *testing.T, common ...settings) *site {
 	t.Helper()
 	t.Parallel()
 	network, _ := netns.Hosts(t, 0)
-	return &site{network, t, steady.With(common...)}
+	return &site{network, t, settings{"audio.codec": nil}.With(common...)}
 }
 
 func must(t *testing.T, err error) {
