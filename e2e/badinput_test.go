@@ -194,12 +194,54 @@ func TestFloodOfDamagedAndForgedDatagrams(t *testing.T) {
 	eventually(t, "the log has a summary", func() bool { return strings.Contains(alice.Log(), "datagrams dropped") })
 	peak, err := strconv.Atoi(alice.procStatus("VmHWM"))
 	must(t, err)
-	lines := strings.Count(alice.Log(), "\n")
 	t.Logf("%d datagrams in %v: at most %.1f MiB resident, %d lines of log, dropped %+v",
-		datagrams, took.Round(time.Millisecond), float64(peak)/1024, lines, alice.Status().Counters.Dropped)
-	if peak > limitKiB || lines > datagrams/20 {
-		t.Errorf("want at most %d KiB and %d lines", limitKiB, datagrams/20)
+		datagrams, took.Round(time.Millisecond), float64(peak)/1024, strings.Count(alice.Log(), "\n"), alice.Status().Counters.Dropped)
+	if peak > limitKiB {
+		t.Errorf("want at most %d KiB", limitKiB)
 	}
+	alice.loggedAtMost("", 110, 6) // 100 events and then 5 a second, with the start and the summaries of drops
+}
+
+// loggedAtMost checks, for every stretch of the log, how many lines hold a text.
+func (r *radio) loggedAtMost(text string, burst, perSecond float64) {
+	r.t.Helper()
+	var times []time.Time
+	for line := range strings.Lines(r.Log()) {
+		if strings.Contains(line, text) {
+			at, err := time.Parse("time="+time.RFC3339, strings.Fields(line)[0])
+			r.Must(err)
+			times = append(times, at)
+		}
+	}
+	if len(times) == 0 {
+		r.t.Fatalf("%s logged no line with %q", r.Name, text)
+	}
+	for first, from := range times {
+		for i, to := range times[first:] {
+			if span := to.Sub(from); float64(i+1) > burst+perSecond*span.Seconds() {
+				r.t.Fatalf("%s logged %d lines in %v, want at most %v and then %v a second", r.Name, i+1, span, burst, perSecond)
+			}
+		}
+	}
+}
+
+// A call in an unknown codec raises a warning, and joining another call clears it.
+func TestPeersCannotFillTheLogWithWarnings(t *testing.T) {
+	s := newSite(t)
+	alice, host := s.radio("alice"), s.host()
+	stranger, sdp := newSender(t, host), describe(host.IPv4, crewVoice.Addr(), 5004, 5006)
+	unknown := encode(t, announcement("crew", "sip:x@example.org", strings.ReplaceAll(sdp, "AMR-WB", "EVS")))
+	m := announcement("crew", "sip:x@example.org", "")
+	m.StartTime = 1 << 20
+	eventually(t, "alice has had many warnings", func() bool {
+		// An older call wins, and new ports make her open its media anew.
+		m.CallID, m.StartTime = m.CallID+1, m.StartTime-1
+		m.SDP = describe(host.IPv4, crewVoice.Addr(), 6000+4*uint16(m.CallID), 5006)
+		stranger.send(crewSignals, unknown)
+		stranger.send(crewSignals, encode(t, m))
+		return alice.count(api.EventWarning) > 70
+	})
+	alice.loggedAtMost("msg=warning ", 51, 1) // 50, and one for the rounding of the log's times
 }
 
 // request opens a connection to the API and writes to it, but reads nothing.

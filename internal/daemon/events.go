@@ -13,12 +13,17 @@ import (
 // eventBacklog is how far a reader of events may fall behind before it is dropped.
 const eventBacklog = 1024
 
-// loggedEvents keeps peers from filling the log. Readers of events get every one.
-var loggedEvents = core.Rate{Every: 200 * time.Millisecond, Burst: 100}
+// These keep peers from filling the log. Readers of events get every one.
+// Warnings are counted apart, so that a flood of other events hides none.
+var (
+	loggedEvents   = core.Rate{Every: 200 * time.Millisecond, Burst: 100}
+	loggedWarnings = core.Rate{Every: time.Second, Burst: 50}
+)
 
 type events struct {
 	readers  []chan api.Event
 	logged   core.Bucket
+	warned   core.Bucket
 	unlogged int
 }
 
@@ -57,10 +62,11 @@ func (d *daemon) report(e api.Event) {
 
 // logEvent leaves out what users wrote and where they are: a log is read by more people than a radio.
 func (d *daemon) logEvent(e api.Event) {
-	level := slog.LevelInfo
+	level, bucket, rate := slog.LevelInfo, &d.events.logged, loggedEvents
 	if e.Kind == api.EventWarning {
-		level = slog.LevelWarn
-	} else if !d.events.logged.Take(d.now().Mono, loggedEvents) {
+		level, bucket, rate = slog.LevelWarn, &d.events.warned, loggedWarnings
+	}
+	if !bucket.Take(d.now().Mono, rate) {
 		d.events.unlogged++
 		return
 	}
