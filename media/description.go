@@ -30,7 +30,12 @@ type Description struct {
 	Priority uint8
 	// KeyMessage is the MIKEY message of a=key-mgmt (RFC 4567), if any.
 	KeyMessage []byte
+	// Waits is a=x-waits, which is not in the standard. The writer of this offer
+	// waits for an automatic call that rings, or whose key is still being opened.
+	Waits bool
 }
+
+const waitsAttribute = "x-waits"
 
 // Marshal returns the description as SDP text.
 func (d Description) Marshal() []byte {
@@ -41,6 +46,9 @@ func (d Description) Marshal() []byte {
 	b = append(b, "\r\nt=0 0\r\n"...)
 	if len(d.KeyMessage) > 0 {
 		b = fmt.Appendf(b, "a=key-mgmt:mikey %s\r\n", base64.StdEncoding.EncodeToString(d.KeyMessage))
+	}
+	if d.Waits {
+		b = append(b, "a="+waitsAttribute+"\r\n"...)
 	}
 	return d.appendFloor(d.appendSpeech(b))
 }
@@ -84,10 +92,8 @@ func (d Description) appendFloor(b []byte) []byte {
 	if d.Priority > 0 {
 		params = append(params, fmt.Sprintf("mc_priority=%d", d.Priority))
 	}
-	if params != nil {
-		b = fmt.Appendf(b, "a=fmtp:MCPTT %s\r\n", strings.Join(params, ";"))
-	}
-	return b
+	// The standard wants the line even if it has no parameters.
+	return fmt.Appendf(b, "%s\r\n", strings.TrimSpace("a=fmtp:MCPTT "+strings.Join(params, ";")))
 }
 
 // networkAddress writes an address as o= and c= want it. A zone means nothing

@@ -39,6 +39,8 @@ func parseSDP(text []byte) (Description, error) {
 	d := Description{SessionID: session.Origin.SessionID}
 	d.Origin, _ = parseAddress(session.Origin.UnicastAddress) // may be a host name
 
+	_, d.Waits = attribute(session.Attributes, waitsAttribute, "")
+
 	streams := session.MediaDescriptions
 	speech := slices.IndexFunc(streams, isSpeech)
 	if speech < 0 {
