@@ -35,34 +35,26 @@ func (p *Participant) receiveTalking(m Message) {
 
 func (p *Participant) answerRequest(m Message) {
 	theirs := p.entry(m)
-	switch rank := p.compare(m); {
+	switch {
 	case p.cfg.Mode == Broadcast:
-		p.deny(m, ReceiveOnly)
+		p.deny(m.User, ReceiveOnly)
 	case p.isRival(m.Sender):
-		p.judgeRival(m, rank)
-	case rank > 0: // 7.2.3.5.7
+		p.judgeRival(m)
+	case p.rankOf(m.Sender).preEmpts(p.ownRank()): // 7.2.3.5.7
 		p.notify(Notice{Kind: PreEmpted})
 		p.grantTo(theirs)
 	case p.cfg.QueueLimit == 0 || m.Indicator&Queueing == 0: // 7.2.3.5.4, as are the rest
-		p.deny(m, FloorBusy)
+		p.deny(m.User, FloorBusy)
 	case p.enqueue(theirs):
 		p.sendPosition(theirs)
 	default:
-		p.deny(m, QueueFull)
+		p.deny(m.User, QueueFull)
 	}
 }
 
-// compare ranks a request against this user's turn: by the kind of call, then by priority.
-func (p *Participant) compare(request Message) int {
-	if d := request.Indicator.urgency() - p.turn.urgency(); d != 0 {
-		return d
-	}
-	return int(p.entry(request).Priority) - int(p.priority())
-}
-
-func (p *Participant) deny(request Message, cause Cause) {
+func (p *Participant) deny(user UserID, cause Cause) {
 	m := p.message(Deny)
-	m.User, m.Cause = request.User, cause
+	m.User, m.Cause = user, cause
 	p.send(m)
 }
 
@@ -95,6 +87,7 @@ func (p *Participant) grantTo(e Entry) {
 	p.dequeue(e.User)
 	p.enter(PendingGranted)
 	p.grant = p.granted(e)
+	p.noteGrant(p.grant)
 	p.arbitrator, p.talker = sourceOf(e.SSRC), sourceOf(e.SSRC)
 	p.c205 = 1
 	p.send(p.grant)
@@ -121,17 +114,20 @@ func (p *Participant) receiveGranting(m Message) {
 		p.passOn() // further repeats would make everybody wait for a user who has gone
 	case m.Type == Release: // 7.2.3.7.9
 		p.dequeue(m.User)
-	case m.Type == Request && m.User != p.grant.User: // 7.2.3.7.10
-		p.deny(m, FloorBusy)
+	case m.Type == Request && m.User != p.grant.User: // 7.2.3.7.10, as is the next
+		p.deny(m.User, FloorBusy)
+	case m.Type == Request && p.c205 < p.cfg.C205+p.cfg.C201: // the limit is against a flood
+		p.c205++
+		p.send(p.grant)
 	case m.Type == Taken && p.cfg.Remedies:
 		p.claimWhileGranting(m.SSRC)
 	}
 }
 
-// claimWhileGranting handles voice or Floor Taken (7.2.3.7.2). Once the
-// repeats are over, a third radio that talks ends the hand-over too.
+// claimWhileGranting handles voice or Floor Taken (7.2.3.7.2). A third radio
+// that talks ends the hand-over too, if it is more urgent or the repeats are over.
 func (p *Participant) claimWhileGranting(ssrc uint32) {
-	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.awaitsTakeUp() {
+	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.awaitsTakeUp() || p.preEmptsTalker(p.rankOf(ssrc)) {
 		p.follow(ssrc)
 		p.listen()
 	}

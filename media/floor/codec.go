@@ -1,9 +1,11 @@
 package floor
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/pion/rtcp"
 )
@@ -131,8 +133,8 @@ func (m Message) Marshal() ([]byte, error) {
 }
 
 // Parse decodes the floor control messages in a datagram. It passes over other
-// RTCP packets and unknown fields, takes fields in any order, and shares no
-// memory with the datagram.
+// RTCP packets, and fields that are unknown or are malformed but optional
+// (8.1.4). It takes fields in any order, and shares no memory with the datagram.
 func Parse(datagram []byte) ([]Message, error) {
 	var messages []Message
 	for rest := datagram; len(rest) > 0; {
@@ -169,21 +171,26 @@ func Parse(datagram []byte) ([]Message, error) {
 }
 
 func (m *Message) readFields(b []byte) error {
+	var malformed error
 	inQueue := false // after Queue Size, each SSRC starts an entry
 	for len(b) > 0 {
 		id, value, rest, err := cutField(b)
-		if err != nil {
-			return fmt.Errorf("%v: %w", id, err)
-		}
 		b = rest
 		if id == fieldQueueSize {
 			inQueue = m.Type == Granted
 		} else if inQueue && id == fieldSSRC {
 			m.Queue = append(m.Queue, Entry{})
 		}
-		m.store(id, value)
+		if err == nil {
+			m.store(id, value)
+		} else if malformed == nil {
+			malformed = fmt.Errorf("%v: %w", id, err)
+		}
 	}
-	return m.complete()
+	if missing := m.complete(); missing != nil {
+		return cmp.Or(malformed, missing)
+	}
+	return nil
 }
 
 func (m *Message) store(id fieldID, value []byte) {
@@ -219,16 +226,14 @@ func (m *Message) store(id fieldID, value []byte) {
 
 // complete checks for the fields that no rule can do without, and fills in the rest.
 func (m *Message) complete() error {
-	if m.Type == PositionInfo && m.Queued.User == "" {
-		return fmt.Errorf("%v: %w", fieldQueuedUser, ErrMissing)
+	if m.Type == PositionInfo { // 7.2.3.5.4 names the requester in User ID alone
+		m.Queued.User = cmp.Or(m.Queued.User, m.User)
 	}
-	if m.Type != PositionInfo && m.User == "" {
+	if m.User == "" && m.Queued.User == "" {
 		return fmt.Errorf("%v: %w", fieldUser, ErrMissing)
 	}
-	for _, e := range m.Queue {
-		if e.User == "" {
-			return fmt.Errorf("%v: %w", fieldQueuedUser, ErrMissing)
-		}
+	if m.Queue = slices.DeleteFunc(m.Queue, func(e Entry) bool { return e.User == "" }); len(m.Queue) == 0 {
+		m.Queue = nil
 	}
 	if m.SSRC == 0 && (m.Type == Granted || m.Type == Taken) {
 		m.SSRC = m.Sender
@@ -236,6 +241,7 @@ func (m *Message) complete() error {
 	return nil
 }
 
+// cutField returns the rest along with an error, unless the field runs past the end.
 func cutField(b []byte) (id fieldID, value, rest []byte, err error) {
 	id = fieldID(b[0])
 	header := 2
@@ -252,8 +258,9 @@ func cutField(b []byte) (id fieldID, value, rest []byte, err error) {
 	if header+length > len(b) {
 		return id, nil, nil, fmt.Errorf("%w: %d octets, of which %d arrived", ErrLength, length, len(b)-header)
 	}
+	rest = b[min(fieldSize(header, length), len(b)):]
 	if rule, ok := fieldRules[id]; ok && (length < rule.min || length > rule.max) {
-		return id, nil, nil, fmt.Errorf("%w: %d octets", ErrLength, length)
+		return id, nil, rest, fmt.Errorf("%w: %d octets", ErrLength, length)
 	}
-	return id, b[header : header+length], b[min(fieldSize(header, length), len(b)):], nil
+	return id, b[header : header+length], rest, nil
 }

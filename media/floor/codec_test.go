@@ -76,6 +76,13 @@ func TestParseTolerates(t *testing.T) {
 		"unknown fields":     {"82cc0006 00000007 4d435054 63020000 c800020102000000 06016100", []Message{taken}},
 		"a report before it": {"80c90001 00000007 82cc0003 00000007 4d435054 06016100", []Message{taken}},
 		"two messages":       {strings.Repeat("82cc0003 00000007 4d435054 06016100", 2), []Message{taken, taken}},
+		"a malformed priority": {"80cc0004 00000007 4d435054 00010500 06016100",
+			[]Message{{Type: Request, Sender: 7, User: "a", Indicator: NormalCall}}},
+		"a last field that overruns": {"82cc0004 00000007 4d435054 06016100 0d091000", []Message{taken}},
+		"a queue entry with no user": {"81cc0006 00000007 4d435054 06016100 07020001 0e06000000090000",
+			[]Message{{Type: Granted, Sender: 7, SSRC: 7, User: "a", Indicator: NormalCall}}},
+		"the requester in User ID": {"89cc0004 00000007 4d435054 06016100 03020100",
+			[]Message{{Type: PositionInfo, Sender: 7, User: "a", Queued: Entry{User: "a"}, Position: 1, Indicator: NormalCall}}},
 		"a cause with text": {"83cc0005 00000007 4d435054 06016100 020400076e6f0000",
 			[]Message{{Type: Deny, Sender: 7, User: "a", Cause: QueueFull, Indicator: NormalCall}}},
 	} {
@@ -95,10 +102,9 @@ func TestParseNamesWhatIsWrong(t *testing.T) {
 		{"82cc0003 00000007 4d435043 06016100", "", ErrNotFloor},
 		{"82cc0009 00000007 4d435054 06016100", "RTCP packet", ErrLength},
 		{"82cc0003 00000007 4d435054 06096100", "Floor Taken: User ID", ErrLength},
-		{"80cc0004 00000007 4d435054 00010500 06016100", "Floor Request: Floor Priority", ErrLength},
+		{"80cc0004 00000007 4d435054 00020500 06000000", "Floor Request: User ID", ErrLength},
 		{"84cc0003 00000007 4d435054 0d028000", "Floor Release: User ID", ErrMissing},
-		{"89cc0003 00000007 4d435054 06016100", "Queued User ID", ErrMissing},
-		{"81cc0006 00000007 4d435054 06016100 07020001 0e06000000090000", "Queued User ID", ErrMissing},
+		{"89cc0003 00000007 4d435054 03020100", "Position Info: User ID", ErrMissing},
 	} {
 		if _, err := Parse(octets(t, c.hex)); !errors.Is(err, c.is) || !strings.Contains(err.Error(), c.names) {
 			t.Errorf("%s: got %v; want %q and %v", c.hex, err, c.names, c.is)

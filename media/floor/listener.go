@@ -23,7 +23,7 @@ func (p *Participant) receiveListening(m Message) {
 	switch {
 	case m.Type == Release && p.releasesFloor(m): // 7.2.3.4.3
 		p.idle()
-	case m.Type == Granted && !p.toMe(m) && p.known(m.Sender, quietForMessage): // 7.2.3.4.5
+	case m.Type == Granted && !p.toMe(m) && p.fromArbitrator(m): // 7.2.3.4.5
 		p.expect(m)
 	case m.Type == Taken && p.cfg.Remedies && p.known(m.SSRC, quietForMessage):
 		p.follow(m.SSRC)
@@ -49,12 +49,23 @@ func (p *Participant) known(ssrc uint32, quiet time.Duration) bool {
 		return true
 	case p.candidate.is(ssrc), !p.arbitrator.set && !p.candidate.set:
 	case p.cfg.Remedies && p.now-p.heard >= quiet: // its Floor Release or Floor Granted was lost
+	case p.preEmptsTalker(p.rankOf(ssrc)): // the two may not hear each other
 	default:
 		return false
 	}
 	p.arbitrator, p.candidate = sourceOf(ssrc), source{}
 	p.talker, p.heard = p.arbitrator, p.now
 	return true
+}
+
+// fromArbitrator reports whether a Floor Granted, Deny or Queue Position Info is
+// to be believed. By 7.2.3.5.7 a grant may bear the requester's SSRC in place of the sender's.
+func (p *Participant) fromArbitrator(m Message) bool {
+	if m.Type == Granted && (p.cfg.Mode == Private || m.Sender == p.cfg.SSRC ||
+		m.Sender == m.SSRC && p.others.lookup(m.SSRC).asking) {
+		return true
+	}
+	return p.known(m.Sender, quietForMessage)
 }
 
 // play lets the arbitrator's voice through.

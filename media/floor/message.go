@@ -54,18 +54,6 @@ const (
 	Queueing      Indicator = 0x0400
 )
 
-// urgency orders the kinds of call for pre-emption.
-func (i Indicator) urgency() int {
-	switch {
-	case i&EmergencyCall != 0:
-		return 2
-	case i&PerilCall != 0:
-		return 1
-	default:
-		return 0
-	}
-}
-
 // Cause says why a request was denied.
 type Cause uint16
 
@@ -102,13 +90,16 @@ type Message struct {
 	Position  uint8   // of Queued; 1 is next
 }
 
-// Author returns the user who sent the message, if the message says.
+// Author returns the user who sent the message, if the message says. A Floor
+// Granted can mislead: by 7.2.3.5.7 its header may have the grantee's SSRC.
 func (m Message) Author() (UserID, bool) {
 	switch m.Type {
 	case Deny:
 		return "", false
 	case Granted:
 		return m.User, m.SSRC == m.Sender
+	case PositionInfo: // 7.2.3.5.4 has the requester in User ID, where 8.2.12 has the sender
+		return m.User, m.User != "" && m.User != m.Queued.User
 	default:
 		return m.User, m.User != ""
 	}

@@ -64,9 +64,15 @@ func (s source) is(ssrc uint32) bool { return s.set && s.ssrc == ssrc }
 type Participant struct {
 	cfg   Config
 	state State
-	// call is the kind of call. asked and turn are what it was when this user asked for the floor and won it.
-	call, asked, turn Indicator
-	pressed           bool
+	// call is the kind of call, and turn is what it was when this user won the floor.
+	call, turn Indicator
+	asked      urgency // of this user's request
+	pressed    bool
+	originator bool
+
+	declarer UserID
+	alerted  []UserID
+	caps     map[UserID]uint8
 
 	arbitrator source
 	candidate  source        // a grantee that has not been heard yet
@@ -101,6 +107,9 @@ func (p *Participant) Reconfigure(cfg Config) { p.cfg = cfg }
 // SetCall records that the call is now a NormalCall, PerilCall or EmergencyCall,
 // and whether this user made it so.
 func (p *Participant) SetCall(kind Indicator, own bool) {
+	if kind.urgency() < p.call.urgency() {
+		p.others.lowerTo(kind)
+	}
 	p.call = kind
 	// A turn does not gain by another's emergency, or that user could not break in.
 	if own || !p.cfg.Remedies || kind.urgency() < p.turn.urgency() {
@@ -127,6 +136,7 @@ func (p *Participant) Queue() (waiting []Entry, position uint8) { return p.queue
 // Originate starts floor control at the radio that set the call up (7.2.3.2.2).
 func (p *Participant) Originate(now time.Duration) []Effect {
 	p.begin(now)
+	p.originator = true
 	p.send(p.granted(Entry{p.cfg.SSRC, p.cfg.User, p.priority()}))
 	p.permit()
 	return p.effects
@@ -158,23 +168,32 @@ func (p *Participant) Press(now time.Duration) []Effect {
 	p.pressed = true
 	switch p.state {
 	case StartStop, Silence, HasNoPermission: // 7.2.3.2.5, 7.2.3.3.2, 7.2.3.4.2
-		if p.cfg.Mode == Broadcast {
+		if p.cfg.Mode == Broadcast && !p.originator {
 			p.notify(Notice{Kind: Denied, Cause: ReceiveOnly})
 		} else {
 			p.ask()
 		}
-	case PendingGranted: // 7.2.3.7.8
-		p.notify(Notice{Kind: Denied, Cause: FloorBusy})
+	case PendingGranted:
+		if p.moreUrgentThan(p.grant.SSRC) || p.ownRank().urgency == distress { // the grantee may never talk
+			p.ask()
+		} else { // 7.2.3.7.8
+			p.notify(Notice{Kind: Denied, Cause: FloorBusy})
+		}
 	case Queued:
 		switch {
 		case p.awaitsTakeUp(): // 7.2.3.8.8
 			p.takeUp(p.grant)
-		case p.cfg.Remedies && p.call.urgency() > p.asked.urgency():
+		case p.cfg.Remedies && p.ownRank().urgency > p.asked:
 			p.ask() // an emergency must not wait in the queue
 		default:
 			p.notify(Notice{Kind: Waiting, Position: p.position})
 		}
-	case PendingRequest, HasPermission:
+	case HasPermission:
+		if p.ownRank().urgency == distress { // the last press's talk time must not cut a call for help short
+			p.stop(t207)
+			p.start(t206, p.cfg.T206)
+		}
+	case PendingRequest:
 	}
 	return p.effects
 }
@@ -218,7 +237,7 @@ func (p *Participant) Receive(now time.Duration, m Message) []Effect {
 // Voice handles the arrival of an RTP packet. It is played if Talker then returns its SSRC.
 func (p *Participant) Voice(now time.Duration, ssrc uint32) []Effect {
 	p.begin(now)
-	if p.cfg.Remedies && p.now < p.others.lookup(ssrc).trailsUntil {
+	if p.trails(ssrc) {
 		return nil
 	}
 	switch p.state {
@@ -232,7 +251,9 @@ func (p *Participant) Voice(now time.Duration, ssrc uint32) []Effect {
 	case PendingRequest: // 7.2.3.6.2
 		if p.known(ssrc, quietForVoice) {
 			p.play(ssrc)
-			p.c201 = 1
+			if !p.preEmptsTalker(p.ownRank()) { // a talker that cannot hear must not lock this user out
+				p.c201 = 1
+			}
 		}
 	case HasPermission:
 		p.rivalHeard(ssrc)
@@ -251,14 +272,9 @@ func (p *Participant) begin(now time.Duration) {
 func (p *Participant) send(m Message)  { p.effects = append(p.effects, m) }
 func (p *Participant) notify(n Notice) { p.effects = append(p.effects, n) }
 
-func (p *Participant) priority() uint8 { return min(p.cfg.Priority, p.cfg.MaxPriority) }
-
 // message starts a message in this user's name.
 func (p *Participant) message(t Type) Message {
-	m := Message{Type: t, Sender: p.cfg.SSRC, User: p.cfg.User, Indicator: p.call}
-	if p.state == HasPermission {
-		m.Indicator = p.turn
-	}
+	m := Message{Type: t, Sender: p.cfg.SSRC, User: p.cfg.User, Indicator: p.ownKind()}
 	if p.cfg.QueueLimit > 0 {
 		m.Indicator |= Queueing
 	}

@@ -6,11 +6,6 @@ import "slices"
 // longest grantee and an SRTCP trailer, inside IPv6's smallest MTU.
 const maxQueueOctets = 900
 
-// entry returns the sender of a Floor Request, with its effective priority (7.2.1.2).
-func (p *Participant) entry(request Message) Entry {
-	return Entry{request.Sender, request.User, min(request.Priority, p.cfg.MaxPriority)}
-}
-
 func (e Entry) octets() int { return fieldSize(2, 6) + fieldSize(2, len(e.User)) + fieldSize(2, 2) }
 
 func indexOf(queue []Entry, user UserID) int {

@@ -1,13 +1,16 @@
 package floor
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // This file holds the states in which the user wants the floor:
 // PendingRequest and Queued.
 
 func (p *Participant) ask() {
 	p.enter(PendingRequest)
-	p.asked = p.call
+	p.asked = p.ownRank().urgency
 	p.send(p.request())
 	p.restartRequest()
 	if p.cfg.Remedies {
@@ -53,15 +56,16 @@ func (p *Participant) abandonRequest() {
 func (p *Participant) receiveRequesting(m Message) {
 	switch m.Type {
 	case Request: // 7.2.3.6.10
-		if theirs := p.entry(m); theirs.Priority > p.priority() ||
-			theirs.Priority == p.priority() && theirs.SSRC > p.cfg.SSRC {
+		if p.givesWayTo(m) {
 			p.restartRequest()
 		}
 	case Taken: // 7.2.3.6.11
-		p.follow(m.SSRC)
+		if !p.cfg.Remedies || !p.talker.set || !p.rankOf(p.talker.ssrc).preEmpts(p.rankOf(m.SSRC)) {
+			p.follow(m.SSRC)
+		}
 		p.restartRequest()
 	case Granted:
-		if !p.answeredBy(m) {
+		if !p.fromArbitrator(m) {
 			return
 		}
 		if p.toMe(m) { // 7.2.3.6.7
@@ -71,11 +75,11 @@ func (p *Participant) receiveRequesting(m Message) {
 			p.restartRequest()
 		}
 	case Deny: // 7.2.3.6.4
-		if p.toMe(m) && p.answeredBy(m) {
+		if p.turnedDown(m) {
 			p.denied(m)
 		}
 	case PositionInfo: // 7.2.3.6.3
-		if p.toMe(m) && p.answeredBy(m) {
+		if p.turnedDown(m) {
 			p.enter(Queued)
 			p.start(t203, p.cfg.T203)
 			p.moveTo(m.Position)
@@ -88,10 +92,21 @@ func (p *Participant) receiveRequesting(m Message) {
 	}
 }
 
-// answeredBy reports whether m comes from the arbitrator. A private call has
-// only one other radio, and some put the requester's SSRC on their grant.
-func (p *Participant) answeredBy(m Message) bool {
-	return p.cfg.Mode == Private && m.Type == Granted || p.known(m.Sender, quietForMessage)
+// givesWayTo reports whether a request that crosses this user's goes first. Only
+// one that the standard puts first can, or each radio might wait for the other.
+func (p *Participant) givesWayTo(request Message) bool {
+	theirs := p.entry(request)
+	return !p.moreUrgentThan(request.Sender) &&
+		cmp.Or(cmp.Compare(theirs.Priority, p.priority()), cmp.Compare(theirs.SSRC, p.cfg.SSRC)) > 0
+}
+
+// turnedDown reports whether a Floor Deny or Queue Position Info ends this user's
+// request. A user who is more urgent than the talker carries on, and takes the floor.
+func (p *Participant) turnedDown(m Message) bool {
+	if !p.toMe(m) || p.trails(m.Sender) && !p.arbitrator.set || !p.fromArbitrator(m) {
+		return false
+	}
+	return !p.talker.set || !p.moreUrgentThan(p.talker.ssrc)
 }
 
 func (p *Participant) denied(m Message) {
@@ -100,6 +115,9 @@ func (p *Participant) denied(m Message) {
 }
 
 func (p *Participant) takeUp(granted Message) {
+	if p.talker.set { // the grant may not say whose voice is now left over
+		p.others.record(p.talker.ssrc).trailsUntil = p.now + trailingVoice
+	}
 	p.adoptQueue(granted)
 	p.permit()
 }
@@ -113,16 +131,16 @@ func (p *Participant) moveTo(position uint8) {
 
 func (p *Participant) receiveQueued(m Message) {
 	switch {
-	case m.Type == PositionInfo && p.toMe(m) && p.answeredBy(m): // 7.2.3.8.3
+	case m.Type == PositionInfo && p.toMe(m) && p.fromArbitrator(m): // 7.2.3.8.3
 		p.stop(t204)
 		if m.Position == NotQueued && p.cfg.Remedies {
 			p.forgotten()
 		} else {
 			p.moveTo(m.Position)
 		}
-	case m.Type == Deny && p.toMe(m) && p.answeredBy(m): // 7.2.3.8.4
+	case m.Type == Deny && p.toMe(m) && p.fromArbitrator(m): // 7.2.3.8.4
 		p.denied(m)
-	case m.Type == Granted && p.answeredBy(m):
+	case m.Type == Granted && p.fromArbitrator(m):
 		p.grantedWhileQueued(m)
 	case m.Type == Taken && p.cfg.Remedies:
 		p.claimWhileQueued(m.SSRC, quietForMessage)

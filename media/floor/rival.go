@@ -1,6 +1,9 @@
 package floor
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // The standard has no rule for two radios that both hold the floor, as after a
 // partition heals. Here each keeps talking and challenges the other with a
@@ -12,6 +15,11 @@ func (p *Participant) isRival(ssrc uint32) bool { return p.now < p.others.lookup
 // rivalHeard handles another radio's voice or claim in HasPermission.
 func (p *Participant) rivalHeard(ssrc uint32) {
 	if !p.cfg.Remedies || p.cfg.Mode == Broadcast {
+		return
+	}
+	if theirs := p.rankOf(ssrc); theirs.urgency > p.ownRank().urgency { // it may not hear a challenge
+		p.notify(Notice{Kind: PreEmpted})
+		p.grantTo(Entry{ssrc, p.others.lookup(ssrc).user, theirs.priority})
 		return
 	}
 	p.others.record(ssrc).rivalUntil = p.now + rivalFor
@@ -36,15 +44,17 @@ func (p *Participant) challengeUnanswered() {
 	}
 }
 
-// judgeRival answers a rival's challenge, given how it ranks against this turn.
-func (p *Participant) judgeRival(m Message, rank int) {
-	if rank > 0 || rank == 0 && m.Sender > p.cfg.SSRC {
+// judgeRival answers a rival's challenge. One must win, so priority and then SSRC break any tie.
+func (p *Participant) judgeRival(m Message) {
+	theirs, ours := p.rankOf(m.Sender), p.ownRank()
+	if cmp.Or(cmp.Compare(theirs.urgency, ours.urgency), cmp.Compare(theirs.priority, ours.priority),
+		cmp.Compare(m.Sender, p.cfg.SSRC)) > 0 {
 		p.notify(Notice{Kind: Collided})
 		p.grantTo(p.entry(m))
 		return
 	}
 	p.others.record(m.Sender).refused = true
-	p.deny(m, FloorBusy)
+	p.deny(m.User, FloorBusy)
 }
 
 // rivalAnswered handles, in HasPermission, the messages that only an arbitrator sends.
@@ -62,11 +72,21 @@ func (p *Participant) rivalAnswered(m Message) {
 		}
 	case p.others.lookup(m.Sender).refused:
 		// The refusals crossed. If both yielded, nobody would talk.
-	default:
-		p.notify(Notice{Kind: Collided})
-		p.queue = nil
-		p.follow(m.Sender)
-		p.listen()
-		p.sendRelease()
+	case !p.moreUrgentThan(m.Sender):
+		p.yieldTo(m.Sender)
 	}
+}
+
+// yieldTo gives way to a rival that has refused a challenge. It would not take
+// over the queue, so those who wait are told that their requests have ended.
+// With the remedies they have asked the rival by then, on hearing the release.
+func (p *Participant) yieldTo(ssrc uint32) {
+	p.notify(Notice{Kind: Collided})
+	p.follow(ssrc)
+	p.listen()
+	p.sendRelease()
+	for _, e := range p.queue {
+		p.deny(e.User, FloorBusy)
+	}
+	p.queue = nil
 }

@@ -10,11 +10,15 @@ const maxOthers = 32
 
 // other is what is known of another radio. RTP carries no name, only an SSRC.
 type other struct {
-	ssrc        uint32
-	user        UserID
-	trailsUntil time.Duration // its voice is left over from a turn that has ended
-	rivalUntil  time.Duration
-	refused     bool // it lost a challenge in this turn
+	ssrc         uint32
+	user         UserID
+	kind         Indicator // of its request or its talk burst
+	priority     uint8
+	asking       bool // it has sent a Floor Request since it last took or gave up the floor
+	repeatsTaken bool
+	trailsUntil  time.Duration // its voice is left over from a turn that has ended
+	rivalUntil   time.Duration
+	refused      bool // it lost a challenge in this turn
 }
 
 // roster lists other radios, the latest first.
@@ -55,21 +59,52 @@ func (r roster) forgetRivals() {
 	}
 }
 
+// lowerTo forgets what the radios claimed of an emergency or imminent peril that is over.
+func (r roster) lowerTo(kind Indicator) {
+	for i := range r {
+		if r[i].kind.urgency() > kind.urgency() {
+			r[i].kind = kind
+		}
+	}
+}
+
+// trails reports whether what comes from a radio is left over from a talk burst that has ended.
+func (p *Participant) trails(ssrc uint32) bool {
+	return p.cfg.Remedies && p.now < p.others.lookup(ssrc).trailsUntil
+}
+
 // learn notes what a message says about other radios, whatever the state.
 func (p *Participant) learn(m Message) {
 	switch m.Type {
-	case Granted, Taken:
+	case Granted:
 		if m.SSRC != m.Sender {
-			p.others.record(m.Sender).trailsUntil = p.now + trailingVoice
+			grantor := p.others.record(m.Sender)
+			grantor.kind, grantor.asking, grantor.trailsUntil = NormalCall, false, p.now+trailingVoice
 		}
+		p.noteGrant(m)
+	case Taken:
 		talker := p.others.record(m.SSRC)
-		talker.user, talker.trailsUntil = m.User, 0
+		talker.user, talker.kind, talker.asking, talker.trailsUntil = m.User, m.Indicator, false, 0
+		talker.repeatsTaken = talker.repeatsTaken || p.talker.is(m.SSRC)
 	case Request:
 		requester := p.others.record(m.Sender)
-		requester.user, requester.trailsUntil = m.User, 0
+		requester.user, requester.kind, requester.priority = m.User, m.Indicator, p.entry(m).Priority
+		requester.asking, requester.trailsUntil = true, 0
+	case Deny, PositionInfo:
+		p.others.record(m.Sender).kind = m.Indicator
 	case Release:
 		leaver := p.others.record(m.Sender)
-		leaver.user, leaver.trailsUntil, leaver.rivalUntil = m.User, p.now+trailingVoice, 0
-	default:
+		leaver.user, leaver.kind, leaver.asking = m.User, NormalCall, false
+		leaver.trailsUntil, leaver.rivalUntil = p.now+trailingVoice, 0
+	case PositionRequest:
+	}
+}
+
+// noteGrant records the grantee. Its request may have been more urgent than the grantor's call.
+func (p *Participant) noteGrant(m Message) {
+	grantee := p.others.record(m.SSRC)
+	grantee.user, grantee.priority, grantee.trailsUntil = m.User, p.entry(m).Priority, 0
+	if m.Indicator.urgency() >= grantee.kind.urgency() {
+		grantee.kind = m.Indicator
 	}
 }
