@@ -25,7 +25,7 @@ type AlertConfig struct {
 type Alert struct {
 	User         monp.UserID
 	Organization string
-	Location     string // as received, or empty
+	Location     string // the latest received, or empty
 	tfe1         timer
 }
 
@@ -34,8 +34,8 @@ type Alerts struct {
 	machine
 	cfg          AlertConfig
 	location     string
-	tfe2         timer // runs in E2
-	cancels      repeater
+	tfe2         timer    // runs in E2
+	repeats      repeater // of ALERT in E2, and of ALERT CANCEL in E1
 	acknowledged []monp.UserID
 	others       []Alert
 }
@@ -72,10 +72,10 @@ func (a *Alerts) index(user monp.UserID) int {
 func (a *Alerts) Raise(now Instant) []Effect {
 	a.begin(now)
 	if !a.Raised() {
-		a.cancels = repeater{}
 		a.notify(Notice{Kind: AlertRaised, User: a.cfg.User})
 	}
 	a.sendAlert()
+	a.repeats = a.remedyRepeats(a.cfg.Remedies)
 	return a.effects
 }
 
@@ -87,9 +87,7 @@ func (a *Alerts) Cancel(now Instant) ([]Effect, error) {
 	a.begin(now)
 	a.tfe2, a.acknowledged = 0, nil
 	a.reply(monp.AlertCancel, a.cfg.User)
-	if a.cfg.Remedies {
-		a.cancels = a.repeat(remedySends, remedyGap)
-	}
+	a.repeats = a.remedyRepeats(a.cfg.Remedies)
 	a.notify(Notice{Kind: AlertEnded, User: a.cfg.User, Cause: Cancelled})
 	return a.effects, nil
 }
@@ -101,6 +99,7 @@ func (a *Alerts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	i := a.index(m.Originator)
 	switch {
 	case m.Type == monp.Alert && i >= 0: // 12.2.3.4
+		m.Location = cmp.Or(m.Location, a.others[i].Location)
 		a.others[i] = a.alertIn(m)
 	case m.Type == monp.Alert && !own: // 12.2.3.3
 		a.list(m)
@@ -120,7 +119,7 @@ func (a *Alerts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 
 // Deadline returns when Expire must next be called, if ever.
 func (a *Alerts) Deadline() (time.Duration, bool) {
-	first := earliest(a.tfe2, a.cancels.timer)
+	first := earliest(a.tfe2, a.repeats.timer)
 	for _, o := range a.others {
 		first = earliest(first, o.tfe1)
 	}
@@ -130,10 +129,10 @@ func (a *Alerts) Deadline() (time.Duration, bool) {
 // Expire handles the timers that are due.
 func (a *Alerts) Expire(now Instant) []Effect {
 	a.begin(now)
-	if a.expired(&a.tfe2) { // 12.2.3.2
+	switch repeat := a.again(&a.repeats); {
+	case a.expired(&a.tfe2), repeat && a.Raised(): // 12.2.3.2
 		a.sendAlert()
-	}
-	if a.again(&a.cancels) {
+	case repeat:
 		a.reply(monp.AlertCancel, a.cfg.User)
 	}
 	for i := len(a.others) - 1; i >= 0; i-- {

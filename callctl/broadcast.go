@@ -172,12 +172,12 @@ func (b *Broadcasts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 		return b.effects, handled
 	case i < 0 || b.calls[i].own || b.calls[i].state == BroadcastIdle:
 		return nil, false
-	case m.Type == monp.BroadcastEnd: // 10.3.2.4.8
+	case m.Type == monp.BroadcastEnd: // 10.3.2.4.8, 10.3.2.4.13
 		b.finish(b.calls[i], Released)
 	default:
 		c := b.calls[i]
 		b.stillHeard(c)
-		if c.state == BroadcastIgnoring { // 10.3.2.4.10
+		if c.state != BroadcastPending { // 10.3.2.4.10, 10.3.2.4.12
 			c.tfb1 = b.after(b.cfg.TFB1)
 		}
 	}
@@ -235,7 +235,7 @@ func (b *Broadcasts) Expire(now Instant) []Effect {
 
 func (b *Broadcasts) expire(c *broadcast) {
 	if b.expired(&c.tfb1) && c.state != BroadcastIdle { // 10.3.2.4.11
-		if c.own && b.cfg.Remedies {
+		if c.own {
 			b.release(c, TimeLimit)
 		} else {
 			b.finish(c, TimeLimit)
@@ -286,9 +286,7 @@ func (b *Broadcasts) ignore(c *broadcast, why Cause) {
 func (b *Broadcasts) release(c *broadcast, why Cause) {
 	b.finish(c, why)
 	b.send(b.message(monp.BroadcastEnd, c))
-	if b.cfg.Remedies {
-		c.ends = b.repeat(remedySends, remedyGap)
-	}
+	c.ends = b.remedyRepeats(b.cfg.Remedies)
 }
 
 func (b *Broadcasts) finish(c *broadcast, why Cause) {

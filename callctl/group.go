@@ -40,6 +40,12 @@ type GroupConfig struct {
 	// Remedies enables the departures from the standard that keep a group in
 	// one call, of one type, on a link that loses messages.
 	Remedies bool
+	// InDistress says that the user's alert stands in this group. The remedies
+	// then keep an emergency from lapsing.
+	InDistress bool
+	// UpgradeDelay holds back the announcement of an upgrade, so that a Floor
+	// Request reaches the talker first.
+	UpgradeDelay time.Duration
 }
 
 // Group is the call control and call type control of one group.
@@ -54,26 +60,30 @@ type Group struct {
 	ownSDP string
 	why    Cause // S6 was entered
 
-	raised       change // by this user, since the radio started
+	declared     bool // this user has given the call its urgent type, since the radio started
 	past         []pastChange
+	earlier      []change     // by which the call was basic before
 	end          monp.Message // the END being repeated
 	quietEnd     timer        // no END is resent before this
 	answersUntil timer        // a message before this may answer this radio's last announcement
 	quietAnn     timer        // Reassert does nothing before this
+	crossesUntil timer        // a message before this may have crossed this user's upgrade
 
 	groupTimers
 	nextAnnouncement
 }
 
 type nextAnnouncement struct {
-	hurried  bool // T3 has been cut short for it
 	probed   bool // it answers a probe
 	corrects bool // it answers a radio that is behind
+	restores bool // its change time has been moved on for that
 }
 
 type groupTimers struct {
 	t1, t3, tx, ty, tz, tfg6 timer
 	lapse                    timer    // TFG13 or TFG14
+	renewal                  timer    // of the emergency of a user in distress
+	overdue                  timer    // radios that go by the date have let the urgent type lapse
 	ends                     repeater // TFG11 or TFG12
 	announcements            repeater
 }
@@ -181,8 +191,7 @@ func (g *Group) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	case m.Type == monp.GroupEmergencyEnd, m.Type == monp.GroupPerilEnd:
 		handled = g.endReceived(m)
 	case m.Type == monp.GroupProbe && g.state == GroupInCall: // 10.2.2.4.2.3
-		g.probed = g.cfg.Dialect != monp.Draft
-		g.hurry()
+		g.answerProbe()
 	case m.Type == monp.GroupAccept && g.state == GroupInCall: // 10.2.2.4.3.6
 		g.notify(Notice{Kind: Accepted, Call: g.current(), User: m.Sender})
 	default:
@@ -193,16 +202,20 @@ func (g *Group) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 
 // Deadline returns when Expire must next be called, if ever.
 func (g *Group) Deadline() (time.Duration, bool) {
-	return earliest(g.t1, g.t3, g.tx, g.ty, g.tz, g.tfg6, g.lapse, g.ends.timer, g.announcements.timer).deadline()
+	return earliest(g.t1, g.t3, g.tx, g.ty, g.tz, g.tfg6, g.lapse, g.renewal, g.overdue,
+		g.ends.timer, g.announcements.timer).deadline()
 }
 
 // Expire handles the timers that are due.
 func (g *Group) Expire(now Instant) []Effect {
 	g.begin(now)
 	if g.expired(&g.t1) {
-		if g.state == GroupProbing {
+		switch g.state {
+		case GroupProbing:
 			g.originate()
-		} else { // 10.2.2.4.5.8
+		case GroupInCall:
+			g.checkEnded()
+		default: // 10.2.2.4.5.8
 			g.enter(GroupIdle)
 		}
 	}
@@ -219,13 +232,19 @@ func (g *Group) Expire(now Instant) []Effect {
 	if g.expired(&g.tfg6) { // 10.2.2.4.5.9
 		g.ignore(TimeLimit)
 	}
+	if g.expired(&g.renewal) && g.sustains() {
+		g.raiseTo(monp.EmergencyCall)
+	}
 	if g.expired(&g.lapse) {
 		g.lapsed()
+	}
+	if g.expired(&g.overdue) {
+		g.check()
 	}
 	if g.again(&g.ends) { // 10.2.3.4.8.2, 10.2.3.4.8.5
 		g.send(g.end)
 	}
-	if repeat := g.again(&g.announcements); g.expired(&g.t3) || repeat { // 10.2.2.4.4.1
+	if repeat := g.again(&g.announcements); (g.expired(&g.t3) || repeat) && !g.checking() { // 10.2.2.4.4.1
 		g.announce(false)
 	}
 	return g.effects
@@ -243,7 +262,12 @@ func (g *Group) sendProbe(t monp.CallType) {
 
 func (g *Group) probe(wanted monp.CallType, sdp string) {
 	g.enter(GroupProbing)
-	g.wanted, g.ownSDP = wanted, sdp
+	g.ownSDP = sdp
+	g.startProbes(wanted)
+}
+
+func (g *Group) startProbes(wanted monp.CallType) {
+	g.wanted = wanted
 	g.sendProbe(wanted)
 	g.tx, g.t1 = g.after(g.cfg.Tx), g.after(g.cfg.T1)
 }
@@ -260,7 +284,7 @@ func (g *Group) originate() {
 	g.takePart(Originated)
 	g.announce(g.cfg.Confirm)
 	if g.wanted != monp.BasicCall {
-		g.raised = changeOf(g.call)
+		g.declared = true
 		g.repeatAnnouncement()
 	}
 }
@@ -277,6 +301,7 @@ func newCallID(random *rand.Rand, previous monp.CallID) monp.CallID {
 // takePart enters S3 with the stored call.
 func (g *Group) takePart(how NoticeKind) {
 	g.enter(GroupInCall)
+	g.declared = false
 	g.tfg6 = g.after(g.remaining(g.cfg.TFG6, g.call.StartTime))
 	g.restartT3()
 	g.startLapse()
@@ -284,13 +309,16 @@ func (g *Group) takePart(how NoticeKind) {
 }
 
 // remaining returns what is left of a limit that began at another radio's
-// date. If the two clocks cannot both be right, all of it is left.
+// date. All of it is left in the draft, which has no dates, and with the
+// remedies if the two clocks cannot both be right.
 func (g *Group) remaining(limit time.Duration, since monp.Timestamp) time.Duration {
-	const firstSetDate = 1_420_070_400 // 2015: a clock that shows less was never set
-	if since < firstSetDate || g.now.Date < since || g.now.Date-since >= monp.Timestamp(limit/time.Second) {
+	const firstSetDate = 1_420_070_400    // 2015: a clock that shows less was never set
+	const century = 100 * 365 * 24 * 3600 // keeps the sum within a Duration
+	elapsed := time.Duration(min(max(int64(g.now.Date)-int64(since), -century), century)) * time.Second
+	if g.cfg.Dialect == monp.Draft || g.cfg.Remedies && (since < firstSetDate || elapsed < 0 || elapsed >= limit) {
 		return limit
 	}
-	return limit - time.Duration(g.now.Date-since)*time.Second
+	return limit - elapsed
 }
 
 // accept joins from S4 or S5 (10.2.2.4.3.4, 10.2.2.4.3.5).
@@ -311,8 +339,8 @@ func (g *Group) rejoin(wanted monp.CallType, sdp string) {
 		return
 	}
 	g.join(false)
-	if !g.raiseTo(wanted) && g.cfg.Remedies {
-		g.announce(false) // everybody else may have left and forgotten the call
+	if !g.raiseTo(wanted) {
+		g.check() // everybody else may have left and forgotten the call
 	}
 }
 

@@ -2,7 +2,6 @@ package callctl
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"mcpttd/monp"
@@ -11,10 +10,8 @@ import (
 // This file is group call type control (10.2.3). Its states T1 to T3 are the
 // stored call type.
 
-const (
-	maxPastChanges = 8
-	resendEndRest  = time.Second
-)
+// dateStep is the resolution of a date.
+const dateStep = time.Second
 
 // change is how a call came by its type.
 type change struct {
@@ -29,55 +26,64 @@ func (c change) applyTo(m *monp.Message) {
 	m.CallType, m.ChangeTime, m.ChangeUser = c.callType, c.time, c.user
 }
 
-// pastChange is an emergency or imminent peril that is over, with an END that says so.
-type pastChange struct {
-	change
-	end monp.Message
+// covers reports whether next is no new declaration: it is c, older, or c as restore dates it.
+func (c change) covers(next change) bool {
+	return next.callType == c.callType && next.user == c.user && next.time <= c.time+1
+}
+
+func secondsAfter(t monp.Timestamp, seconds monp.Timestamp) monp.Timestamp {
+	return min(t+seconds, monp.MaxTimestamp)
 }
 
 // stamp dates a change by this user. Dates come from many clocks in steps of a
-// second, so it takes more than the present one to look later.
-func (g *Group) stamp(t monp.CallType) change {
-	return change{t, max(g.now.Date, g.justAfterChange()), g.cfg.User}
+// second, so the remedies date it some seconds after the last, at least.
+func (g *Group) stamp(t monp.CallType, seconds monp.Timestamp) change {
+	c := change{t, g.now.Date, g.cfg.User}
+	if g.cfg.Remedies {
+		c.time = max(c.time, secondsAfter(g.call.ChangeTime, seconds))
+	}
+	return c
 }
-
-func (g *Group) justAfterChange() monp.Timestamp { return min(g.call.ChangeTime+1, monp.MaxTimestamp) }
 
 // raiseTo upgrades the call if it is less urgent than wanted (10.2.3.4.7.1).
 // With the remedies, a user who asks for the present urgent type renews it:
 // another's emergency may be about to lapse, or have ended unheard.
 func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
-	renews := g.cfg.Remedies && wanted == g.call.CallType && wanted != monp.BasicCall
-	if !renews && !wanted.Outranks(g.call.CallType) {
+	switch {
+	case wanted.Outranks(g.call.CallType):
+		g.declare(g.stamp(wanted, 1), g.cfg.UpgradeDelay)
+	case g.cfg.Remedies && wanted == g.call.CallType && wanted != monp.BasicCall:
+		g.declare(g.stamp(wanted, 2), 0) // later too than an END that has yet to arrive
+	default:
 		return false
 	}
-	next := g.stamp(wanted)
-	if renews { // it must also look later than an END that is stamped a second on, and has yet to arrive
-		next.time = max(next.time, min(g.justAfterChange()+1, monp.MaxTimestamp))
-	}
-	g.apply(next, "")
-	g.proclaim()
 	return true
 }
 
-// proclaim announces a change that this user has made.
-func (g *Group) proclaim() {
-	g.raised = changeOf(g.call)
+// declare makes a change by this user, and announces it after a delay.
+func (g *Group) declare(c change, delay time.Duration) {
+	g.apply(c, "")
+	g.startLapse()
+	g.declared, g.crossesUntil = true, g.after(delay+g.cfg.T1)
+	g.t1, g.tx, g.announcements = 0, 0, repeater{}
+	if delay > 0 {
+		g.t3, g.corrects = g.after(delay), true
+		return
+	}
 	g.announce(false)
 	g.repeatAnnouncement()
 }
 
-// adopt stores a change that another radio has sent. One in this user's name
-// cannot end what the user has raised since: it dates from before a restart or a
-// step of the clock, or is another radio's early lapse. It is outbid instead.
-func (g *Group) adopt(theirs change) {
-	if g.cfg.Remedies && g.state == GroupInCall && changeOf(g.call) == g.raised &&
-		theirs.user == g.cfg.User && g.call.CallType.Outranks(theirs.callType) && theirs.time < monp.MaxTimestamp {
-		g.call.ChangeTime = theirs.time + 1
-		g.proclaim()
-		return
-	}
-	g.apply(theirs, "")
+// sustains reports whether the call is an emergency that must last as long as this user's alert.
+func (g *Group) sustains() bool {
+	return g.cfg.Remedies && g.cfg.InDistress && g.call.CallType == monp.EmergencyCall
+}
+
+// redeclare answers a change that must not end this user's emergency or imminent peril.
+func (g *Group) redeclare(theirs change) {
+	c := g.stamp(g.call.CallType, 2)
+	c.time = max(c.time, secondsAfter(theirs.time, 1))
+	g.declare(c, 0)
 }
 
 // Downgrade ends an emergency or imminent peril (10.2.3.4.8.1, 10.2.3.4.8.4).
@@ -89,9 +95,9 @@ func (g *Group) Downgrade(now Instant) ([]Effect, error) {
 		return nil, ErrNormal
 	}
 	g.begin(now)
-	basic := g.stamp(monp.BasicCall)
+	basic := g.stamp(monp.BasicCall, 1)
 	g.end = g.endMessage(basic)
-	g.apply(basic, "")
+	g.finish(basic, "")
 	g.send(g.end)
 	if g.end.Type == monp.GroupEmergencyEnd {
 		g.ends = g.repeat(g.cfg.CFG11, g.cfg.TFG11)
@@ -111,66 +117,134 @@ func (g *Group) endMessage(by change) monp.Message {
 	return m
 }
 
-// endReceived handles an END (10.2.3.4.8.3, 10.2.3.4.8.6). A late repeat must
-// not cancel a newer emergency.
+// endReceived handles an END (10.2.3.4.8.3, 10.2.3.4.8.6). Its date may be from
+// a slow clock, so the date alone is no reason to disobey it.
 func (g *Group) endReceived(m monp.Message) (handled bool) {
 	basic := change{monp.BasicCall, m.ChangeTime, m.ChangeUser}
 	_, known := g.Current()
-	if !known || g.call.CallType == monp.BasicCall || m.Type != g.endMessage(basic).Type ||
-		m.CallID != g.call.CallID || m.ChangeTime < g.call.ChangeTime {
+	switch {
+	case !known || g.call.CallType == monp.BasicCall || m.Type != g.endMessage(basic).Type:
 		return false
-	}
-	// An END that has been obeyed once counts again only in answer to this radio's announcement.
-	if timer(g.now.Mono) >= g.answersUntil && slices.ContainsFunc(g.past, func(p pastChange) bool {
-		return p.end.CallID == m.CallID && p.end.Type == m.Type && changeOf(p.end) == changeOf(m)
-	}) {
+	case g.cfg.Remedies && (m.CallID != g.call.CallID || g.outdatedEnd(basic)):
+		g.answerStrayEnd(m)
 		return false
+	case g.defends() && (basic.user == g.cfg.User || g.crossed() && basic.time < g.call.ChangeTime):
+		g.redeclare(basic)
+	default:
+		g.finish(basic, "")
 	}
-	g.adopt(basic)
 	return true
 }
+
+// answerStrayEnd puts right the radios that have obeyed an END which this one
+// does not. Those with the remedies take only a later date for a new emergency.
+func (g *Group) answerStrayEnd(m monp.Message) {
+	switch {
+	case g.state != GroupInCall:
+	case m.CallID == g.call.CallID && m.ChangeTime < g.call.ChangeTime:
+		g.restore()
+	default:
+		g.correct()
+	}
+}
+
+// defends reports whether the urgent type is this user's own. A change in this
+// user's name cannot end it: that dates from before a restart or a step of the
+// clock, or is another radio's early lapse.
+func (g *Group) defends() bool { return g.cfg.Remedies && g.state == GroupInCall && g.declared }
+
+func (g *Group) crossed() bool { return timer(g.now.Mono) < g.crossesUntil }
 
 // changeAnnounced handles another view of this call's type (10.2.3.4.7.2).
 func (g *Group) changeAnnounced(theirs change) {
 	ours := changeOf(g.call)
-	var accept bool
+	lower := ours.callType.Outranks(theirs.callType)
 	switch {
-	case theirs.user == ours.user && theirs.time != ours.time:
-		accept = theirs.time > ours.time
-	case theirs.callType != ours.callType:
-		accept = theirs.callType.Outranks(ours.callType)
+	case !g.cfg.Remedies:
+		g.followStrictly(theirs)
+	case lower && theirs.user == ours.user && theirs.time < ours.time:
+		g.correct()
+	case lower && g.outdated(theirs):
+		g.restore()
+	case !theirs.supersedes(ours):
+		g.correct()
+	case lower && (g.sustains() || g.defends() && (theirs.user == g.cfg.User || g.crossed())):
+		g.redeclare(theirs)
 	default:
-		accept = cmp.Or(cmp.Compare(theirs.time, ours.time), cmp.Compare(theirs.user, ours.user)) > 0
+		g.apply(theirs, "")
 	}
-	if accept {
-		g.adopt(theirs)
-	} else {
+}
+
+// supersedes is the rule of 10.2.3.4.7.2, with a tie broken so that radios agree.
+func (c change) supersedes(stored change) bool {
+	switch {
+	case c.user == stored.user && c.time != stored.time:
+		return c.time > stored.time
+	case c.callType != stored.callType:
+		return c.callType.Outranks(stored.callType) || c.callType == monp.BasicCall && c.user != stored.user
+	default:
+		return cmp.Or(cmp.Compare(c.time, stored.time), cmp.Compare(c.user, stored.user)) > 0
+	}
+}
+
+func (g *Group) followStrictly(theirs change) {
+	ours := changeOf(g.call)
+	switch tie := theirs.time == ours.time && (theirs.user == ours.user || theirs.callType == ours.callType); {
+	case tie || !theirs.supersedes(ours):
+	case theirs.user != ours.user && theirs.callType == monp.BasicCall && ours.callType != monp.BasicCall:
+		g.apply(change{monp.BasicCall, ours.time, ours.user}, "") // item 2(d)
+	default:
+		g.apply(theirs, "")
+	}
+}
+
+// restore answers an outdated announcement that has downgraded strict radios.
+// They have kept the change user and time, and take only a later time from that user.
+func (g *Group) restore() {
+	if !g.restores {
+		g.restores = true
+		g.apply(change{g.call.CallType, secondsAfter(g.call.ChangeTime, 1), g.call.ChangeUser}, "")
 		g.correct()
 	}
 }
 
 // lapsed handles TFG13 and TFG14 (10.2.3.4.8.8, 10.2.3.4.8.9).
 func (g *Group) lapsed() {
-	basic := change{monp.BasicCall, g.justAfterChange(), g.call.Originator}
-	if !g.cfg.Remedies {
-		// With its own date a radio can outbid a later emergency from one whose clock is unset.
-		basic.time = max(basic.time, g.now.Date)
+	switch {
+	case g.sustains():
+		g.raiseTo(monp.EmergencyCall)
+	case g.cfg.Remedies:
+		g.finish(g.lapseOfPresent(), TimeLimit)
+	default:
+		g.finish(change{monp.BasicCall, g.now.Date, g.call.Originator}, TimeLimit)
 	}
-	g.apply(basic, TimeLimit)
+}
+
+// lapseOfPresent is dated just after the urgent type. With its own date, a radio
+// could supersede a later emergency from one whose clock is unset.
+func (g *Group) lapseOfPresent() change {
+	return change{monp.BasicCall, secondsAfter(g.call.ChangeTime, 1), g.call.Originator}
+}
+
+// finish stores a change by which the urgent type is known to be over.
+func (g *Group) finish(basic change, cause Cause) {
+	g.rememberEnd(basic)
+	g.apply(basic, cause)
 }
 
 // apply stores a change of type.
 func (g *Group) apply(next change, cause Cause) {
-	previous := g.call.CallType
-	g.remember(next)
+	previous := changeOf(g.call)
+	g.rememberChange(next)
 	next.applyTo(&g.call)
+	g.declared = g.declared && next.user == previous.user && next.callType == previous.callType
 	if g.state != GroupInCall {
 		return
 	}
-	if next.callType != previous || g.cfg.Remedies {
+	if next.callType != previous.callType || g.cfg.Remedies && !previous.covers(next) {
 		g.startLapse()
 	}
-	if next.callType != previous {
+	if next.callType != previous.callType {
 		g.ends = repeater{}
 		g.notify(Notice{Kind: TypeChanged, Call: g.current(), Cause: cause})
 	}
@@ -178,50 +252,21 @@ func (g *Group) apply(next change, cause Cause) {
 
 // startLapse starts TFG13 or TFG14. With the remedies it counts from when the
 // change was heard, so that no clock can cut an emergency short. A latecomer
-// does not prolong it: the first to lapse answers its announcement with an END.
+// asks the others when the date says that it has lapsed, and follows them.
 func (g *Group) startLapse() {
+	g.lapse, g.renewal, g.overdue = 0, 0, 0
 	limit := g.cfg.TFG13
 	if g.call.CallType == monp.PerilCall {
 		limit = g.cfg.TFG14
 	}
-	switch {
+	switch byDate := g.remaining(limit, g.call.ChangeTime); {
 	case g.call.CallType == monp.BasicCall:
-		g.lapse = 0
-	case g.cfg.Remedies:
-		g.lapse = g.after(limit)
+	case !g.cfg.Remedies:
+		g.lapse = g.after(byDate)
 	default:
-		g.lapse = g.after(g.remaining(limit, g.call.ChangeTime))
+		g.lapse, g.renewal = g.after(limit), g.after(limit/2)
+		if byDate+dateStep < limit {
+			g.overdue = g.after(byDate + dateStep)
+		}
 	}
-}
-
-// remember notes that the present emergency or imminent peril gives way to next.
-func (g *Group) remember(next change) {
-	if !g.cfg.Remedies || g.call.CallType == monp.BasicCall {
-		return
-	}
-	if next.callType != monp.BasicCall {
-		next = change{monp.BasicCall, g.justAfterChange(), g.call.Originator}
-	}
-	g.past = append(g.past, pastChange{changeOf(g.call), g.endMessage(next)})
-	if len(g.past) > maxPastChanges {
-		g.past = slices.Delete(g.past, 0, 1)
-	}
-}
-
-// withoutPast disarms the announcement of a radio that missed an END, which
-// would otherwise raise everybody's call again, and tells that radio.
-func (g *Group) withoutPast(m monp.Message) monp.Message {
-	i := slices.IndexFunc(g.past, func(p pastChange) bool { return p.end.CallID == m.CallID && p.change == changeOf(m) })
-	if i < 0 {
-		return m
-	}
-	end := g.past[i].end
-	// In this call, the END could also cancel a later emergency that took this one's place.
-	harmless := m.CallID != g.call.CallID || m.CallType.Outranks(g.call.CallType)
-	if g.state == GroupInCall && harmless && timer(g.now.Mono) >= g.quietEnd {
-		g.quietEnd = g.after(resendEndRest)
-		g.send(end)
-	}
-	change{monp.BasicCall, end.ChangeTime, end.ChangeUser}.applyTo(&m)
-	return m
 }

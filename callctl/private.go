@@ -29,7 +29,10 @@ type PrivateConfig struct {
 	User, Peer monp.UserID
 	Dialect    monp.Dialect
 	Manual     bool // even automatic requests wait for the user
-	HideReason bool // every rejection says FAILED
+	// AcceptFirst has an automatic request that waits for the user accepted
+	// meanwhile. A strict caller would give up on one that only rings (11.2.2.4.2.4).
+	AcceptFirst bool
+	HideReason  bool // every rejection says FAILED
 
 	T1, T2, T3, T4, T5, Tz, TFP6, TFP8 time.Duration
 	KeyWait                            time.Duration // for either end's work on the call's key
@@ -78,6 +81,7 @@ type privateCall struct {
 	outgoing              bool        // this user made the call
 	caller                monp.UserID // the role, which an upgrade reassigns
 	keyed                 bool
+	ringsOn               bool // it has been accepted, but not by the user
 	ownSDP                string
 	peerSDP, emergencySDP string
 	reoffer               monp.Message // an upgrade that awaits Answer or Refuse
@@ -113,7 +117,12 @@ func (p *Private) Active() bool {
 }
 
 // Ringing reports whether a call waits for the user.
-func (p *Private) Ringing() bool { return p.state == PrivatePending && p.stage == ringing }
+func (p *Private) Ringing() bool {
+	return p.state == PrivatePending && p.stage == ringing || p.ringsOn && p.Active()
+}
+
+// Automatic reports whether the caller asked for the call to be answered without the user.
+func (p *Private) Automatic() bool { return p.mode == monp.Automatic }
 
 // HasMedia reports whether the call's media must be open.
 func (p *Private) HasMedia() bool {
@@ -239,13 +248,18 @@ func (p *Private) open(s PrivateState, call privateCall) {
 // establish enters S4.
 func (p *Private) establish(how NoticeKind) {
 	p.state, p.privateTimers = PrivateInCall, privateTimers{t5: p.after(p.cfg.T5)}
+	if p.ringsOn {
+		p.t2 = p.after(p.cfg.T2)
+	}
 	if p.callType == monp.EmergencyPrivateCall { // 11.2.3.4.4
 		p.tfp8 = p.after(p.cfg.TFP8)
 	}
 	if p.cfg.Remedies {
 		p.reminder = p.after(reminderEvery)
 	}
-	p.notify(Notice{Kind: how, Call: p.Current()})
+	if !p.ringsOn {
+		p.notify(Notice{Kind: how, Call: p.Current()})
+	}
 }
 
 // end enters S1.

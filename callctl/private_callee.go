@@ -33,6 +33,10 @@ func (p *Private) Answer(now Instant, sdp string) []Effect {
 	case p.awaitsUpgradeAnswer():
 		p.acceptUpgrade(sdp)
 	case p.state != PrivatePending || p.stage != preparing:
+	case p.mode == monp.Automatic && p.cfg.Manual && p.cfg.AcceptFirst:
+		p.ownSDP, p.ringsOn = sdp, true
+		p.sendAccept()
+		p.notify(Notice{Kind: Incoming, Call: p.Current()})
 	case p.mode == monp.Manual || p.cfg.Manual:
 		p.ownSDP, p.stage, p.t2 = sdp, ringing, p.after(p.cfg.T2)
 		p.reply(p.message(monp.PrivateRinging))
@@ -66,7 +70,14 @@ func (p *Private) Accept(now Instant) ([]Effect, error) {
 		return nil, ErrNotRinging
 	}
 	p.begin(now)
-	p.sendAccept()
+	switch {
+	case !p.ringsOn:
+		p.sendAccept()
+	case p.state == PrivateInCall:
+		p.t2 = 0
+		p.notify(Notice{Kind: Joined, Call: p.Current()})
+	}
+	p.ringsOn = false
 	return p.effects, nil
 }
 
@@ -75,9 +86,7 @@ func (p *Private) Reject(now Instant) ([]Effect, error) {
 	if !p.Ringing() {
 		return nil, ErrNotRinging
 	}
-	p.begin(now)
-	p.reject(monp.Rejected)
-	return p.effects, nil
+	return p.HangUp(now)
 }
 
 // Media handles the arrival of the caller's media, which stands in for a lost
@@ -99,7 +108,7 @@ func (p *Private) receivePending(m monp.Message) (handled bool) {
 	case m.Type == monp.PrivateAcceptAck: // 11.2.2.4.3.4, 11.2.2.4.4.5
 		p.establish(Joined)
 		return true
-	case m.Type == monp.PrivateSetup, m.Type == monp.PrivateEmergencyCancel:
+	case p.cfg.Remedies && (m.Type == monp.PrivateSetup || m.Type == monp.PrivateEmergencyCancel):
 		p.establish(Joined) // only a caller who is in the call changes its type
 		return p.receiveInCall(m)
 	default:

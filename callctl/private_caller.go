@@ -19,8 +19,8 @@ func (p *Private) Call(now Instant, mode monp.Mode, callType monp.CallType) ([]E
 	return p.effects, nil
 }
 
-// Offer sends the request that Call began. If it is keyed, the callee gets
-// KeyWait to open the key. Offer does nothing if the call has ended meanwhile.
+// Offer sends the request that Call began. If it is keyed, the remedies give the
+// callee KeyWait to open the key. Offer does nothing if the call has ended meanwhile.
 func (p *Private) Offer(now Instant, sdp string, keyed bool) []Effect {
 	p.begin(now)
 	if p.state == PrivateCalling && p.stage == preparing {
@@ -63,9 +63,9 @@ func (p *Private) setupUnanswered() {
 		p.sendSetup()
 	case p.state == PrivateInCall: // 11.2.3.4.5.5
 		p.giveUp(Unreachable)
-	case p.mode == monp.Manual || p.stage == ringing: // 11.2.2.4.2.5
+	case p.mode == monp.Manual || p.stage == ringing && p.cfg.Remedies: // 11.2.2.4.2.5
 		p.t2 = p.after(p.cfg.T2)
-	case p.keyed:
+	case p.keyed && p.cfg.Remedies:
 		p.t2 = p.after(p.cfg.KeyWait)
 	default: // 11.2.2.4.2.4
 		p.giveUp(Unreachable)
@@ -75,10 +75,12 @@ func (p *Private) setupUnanswered() {
 // waitOver handles T2.
 func (p *Private) waitOver() {
 	switch {
+	case p.state == PrivateInCall: // it was accepted first
+		p.endWith(NoAnswer, p.message(monp.PrivateRelease))
 	case p.state == PrivatePending && p.stage == ringing: // 11.2.2.4.4.2
 		p.reject(monp.NoAnswer)
 	case p.state == PrivatePending:
-		p.reject(monp.SecurityFailure)
+		p.reject(monp.Failed) // a security failure would invite a call in the clear
 	case p.stage == preparing:
 		p.end(SecurityFailure)
 	case p.stage == ringing: // 11.2.2.4.2.6

@@ -54,3 +54,11 @@ func (m *machine) again(r *repeater) bool {
 	*r = m.repeat(r.left, r.gap)
 	return true
 }
+
+// remedyRepeats plans the repeats of a message that the standard sends once.
+func (m *machine) remedyRepeats(remedies bool) repeater {
+	if !remedies {
+		return repeater{}
+	}
+	return m.repeat(remedySends, remedyGap)
+}
