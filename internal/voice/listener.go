@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"mcpttd/media"
 	"mcpttd/media/stream"
 )
 
@@ -94,6 +95,14 @@ func (l *listener) open(id StreamID, s Stream) {
 		}
 		l.inlets[id] = &inlet{Stream: s, id: id}
 	})
+}
+
+func (l *listener) setFormats(id StreamID, formats []media.Format) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if in := l.inlets[id]; in != nil {
+		in.formats = formats
+	}
 }
 
 func (l *listener) closeStream(id StreamID) {
@@ -193,14 +202,8 @@ func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
 	case t == nil:
 		t = &talker{inlet: in, ssrc: ssrc}
 	}
-	if t.receiver == nil {
-		least, most := l.cfg.Audio.JitterMin, l.cfg.Audio.JitterMax
-		receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: in.Format, MinDelay: least, MaxDelay: max(least, most)})
-		if err != nil {
-			l.decodeFailed(s, err)
-			return nil
-		}
-		t.receiver = receiver
+	if t.receiver == nil && l.openReceiver(t, s, in.Format) != nil {
+		return nil
 	}
 	l.endBurst(t)
 	t.state, t.source = named, s
@@ -210,6 +213,18 @@ func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
 		_ = l.push(t, packet, arrived) // too late to tell whoever received it
 	}
 	return t
+}
+
+func (l *listener) openReceiver(t *talker, s Source, f media.Format) error {
+	least, most := l.cfg.Audio.JitterMin, l.cfg.Audio.JitterMax
+	receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: f, MinDelay: least, MaxDelay: max(least, most)})
+	if err != nil {
+		l.decodeFailed(s, err)
+		return err
+	}
+	t.closeReceiver()
+	t.receiver, t.format = receiver, f
+	return nil
 }
 
 // makeWay releases a stream's talkers for a new one who was not named, such as a
@@ -236,12 +251,13 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now, in := time.Now(), l.inlets[id]
-	switch {
-	case in == nil:
+	if in == nil {
 		return ErrNoStream
-	case payloadType != in.Format.PayloadType:
+	}
+	if _, taken := in.formatOf(payloadType); !taken {
 		return fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
-	case ssrc == in.SSRC:
+	}
+	if ssrc == in.SSRC {
 		return ErrOwn
 	}
 	t := l.find(in, ssrc)
@@ -262,6 +278,14 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 }
 
 func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
+	if t.kept == nil { // a burst's first packet decides its format
+		_, payloadType, _ := stream.Identify(packet) // it has been identified before
+		if f, _ := t.inlet.formatOf(payloadType); f != t.format {
+			if err := l.openReceiver(t, t.source, f); err != nil {
+				return err
+			}
+		}
+	}
 	before := t.receiver.Stats()
 	if err := t.receiver.Push(packet, arrived); err != nil {
 		return err
@@ -272,7 +296,7 @@ func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
 	if t.kept == nil {
 		// What was sent while the talker was not listened to is no loss.
 		before.Lost = t.receiver.Stats().Lost
-		t.kept, t.before = &keptBurst{format: t.inlet.Format, source: t.source}, before
+		t.kept, t.before = &keptBurst{format: t.format, source: t.source}, before
 		t.inlet.reports.beginBurst(l.epoch.at(arrived))
 	}
 	l.replay.stop()

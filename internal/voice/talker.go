@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/media"
 	"mcpttd/media/stream"
 )
 
@@ -15,9 +16,21 @@ const trailTime = 200 * time.Millisecond
 type inlet struct {
 	Stream
 	id      StreamID
+	formats []media.Format // that are taken besides the stream's own
 	closed  bool
 	backlog backlog
 	reports reportTimer
+}
+
+func (in *inlet) formatOf(payloadType uint8) (media.Format, bool) {
+	if payloadType != in.Format.PayloadType {
+		for _, f := range in.formats {
+			if f.PayloadType == payloadType {
+				return f, true
+			}
+		}
+	}
+	return in.Format, payloadType == in.Format.PayloadType
 }
 
 type talkerState uint8
@@ -34,6 +47,7 @@ type talker struct {
 	ssrc     uint32
 	source   Source
 	receiver *stream.Receiver // an idle talker may have none
+	format   media.Format     // of the receiver
 
 	state      talkerState
 	trailUntil time.Time // packets are taken until then

@@ -172,6 +172,9 @@ func (e *Engine) Open(id StreamID, s Stream) error {
 	return nil
 }
 
+// SetFormats has a stream take talkers in these formats as well as its own. It keeps the slice.
+func (e *Engine) SetFormats(id StreamID, formats []media.Format) { e.listener.setFormats(id, formats) }
+
 // CloseStream ends a stream. What it has received still plays out, but its
 // callbacks are not called again.
 func (e *Engine) CloseStream(id StreamID) {
