@@ -103,7 +103,9 @@ func (m *Machine) open(msg sds.Message) (sds.Message, error) {
 		if err == nil {
 			return matching(msg, plain)
 		}
-		if !errors.Is(err, secure.ErrUnknownKey) {
+		if errors.Is(err, secure.ErrReplayed) {
+			return sds.Message{}, err
+		} else if !errors.Is(err, secure.ErrUnknownKey) {
 			failure = secure.ErrAltered
 		}
 	}
