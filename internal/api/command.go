@@ -41,8 +41,9 @@ const (
 	PrivateEmergency Action = "private/emergency"
 	PrivateNormal    Action = "private/normal"
 
-	AlertRaise  Action = "alert/raise"
-	AlertCancel Action = "alert/cancel"
+	AlertRaise   Action = "alert/raise"
+	AlertCancel  Action = "alert/cancel"
+	AlertSilence Action = "alert/silence" // stops the siren, as any other command does
 
 	TextRead  Action = "text/read" // the user has seen the received texts
 	Volume    Action = "volume"

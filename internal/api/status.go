@@ -55,6 +55,7 @@ type Status struct {
 	Groups   []GroupStatus   `json:"groups"`
 	Private  []PrivateStatus `json:"private"`
 	Alerts   []Alert         `json:"alerts"` // this user's own among them
+	Alarm    bool            `json:"alarm"`  // the siren repeats for another user's alert
 
 	Version   string        `json:"version"`
 	Dialect   monp.Dialect  `json:"dialect"`

@@ -97,6 +97,7 @@ func alertCommand() *cobra.Command {
 	return family("alert", "Raise and cancel an emergency alert",
 		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
 		cancel,
+		plain("silence", api.AlertSilence, "Stop the siren of another user's alert"),
 	)
 }
 

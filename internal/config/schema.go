@@ -268,4 +268,6 @@ type Contact struct {
 	ID      monp.UserID `toml:"id" required:"true"`
 	Name    string      `toml:"name"`
 	Address netip.Addr  `toml:"address"`
+	// MaxPriority caps this user's floor priority, as UserPriority does in TS 24.380 7.2.1.2.
+	MaxPriority uint8 `toml:"max_priority" default:"255" range:"0..255"`
 }

@@ -50,7 +50,7 @@ type Input struct {
 	Grab      bool          `toml:"grab"`
 
 	Action  Action        `toml:"action" required:"true" oneof:"ptt ptt-toggle carrier emergency cancel-emergency accept hang-up next-group previous-group select-group volume-up volume-down call replay"`
-	Hold    time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency and cancel-emergency
+	Hold    time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency, cancel-emergency and hang-up
 	Group   string        `toml:"group"`                             // for select-group
 	Contact string        `toml:"contact"`                           // for call
 }

@@ -53,6 +53,9 @@ type AlertTimers struct {
 	TFE2 time.Duration `toml:"tfe2" default:"5s" range:"100ms..10s"` // repeat the alert
 }
 
+// MaxT233 is the standard's limit. A longer setting is accepted, and counts as this.
+const MaxT233 = 5 * time.Second
+
 // FloorTimers are those of TS 24.380 11.1.2.
 type FloorTimers struct {
 	T201 time.Duration `toml:"t201" default:"40ms" range:"5ms..5s"`    // repeat Floor Request

@@ -46,6 +46,7 @@ var actions = []action{
 
 	{name: api.AlertRaise, optional: "group"},
 	{name: api.AlertCancel, optional: "group"},
+	{name: api.AlertSilence},
 
 	{name: api.TextRead},
 	{name: api.Volume, required: "percent"},

@@ -14,10 +14,9 @@ import (
 // channel is the media session and floor control of one call.
 type channel struct {
 	Session
-	group    *group // or else private
-	private  *privateCall
-	call     callctl.Call
-	queueing bool // the call's SDP allows it
+	group   *group // or else private
+	private *privateCall
+	call    callctl.Call
 
 	started bool               // the call is up
 	floor   *floor.Participant // nil until then, and in a duplex call
@@ -117,6 +116,14 @@ func (r *Radio) reconfigureChannel(c *channel) {
 	}
 	c.floor.Reconfigure(r.floorConfig(c))
 	own := c.call.ChangeUser == r.cfg.User.ID
+	if c.group != nil {
+		var declarer floor.UserID
+		if c.call.Type == monp.EmergencyCall {
+			declarer = floor.UserID(c.call.ChangeUser)
+		}
+		c.floor.SetEmergency(declarer, r.alerted)
+		c.floor.SetMaxPriorities(r.maxPriorities())
+	}
 	switch c.call.Type {
 	case monp.EmergencyCall, monp.EmergencyPrivateCall:
 		c.floor.SetCall(floor.EmergencyCall, own)
@@ -157,6 +164,7 @@ func (r *Radio) MediaFailed(now Time, id SessionID) {
 		_ = r.doGroup(c.group)(c.group.broadcasts.Leave(r.instant())) // it has a channel, so it has a call
 	default:
 		r.applyGroup(c.group, c.group.calls.Fail(r.instant()))
+		c.group.putOut = true
 	}
 }
 
@@ -164,7 +172,7 @@ func (r *Radio) MediaFailed(now Time, id SessionID) {
 func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
 	defer r.begin(now).settle()
 	c := r.establishedBy(id)
-	if c == nil || ssrc == c.SSRC {
+	if c == nil || !c.started || ssrc == c.SSRC {
 		return
 	}
 	if g := c.group; g != nil && ssrc == g.trailing && now.Mono < g.trailingUntil {
@@ -182,15 +190,11 @@ func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
 	}
 }
 
-// establishedBy returns the channel that media has arrived in, if its call is
-// up. That is so once a private call's media arrives.
+// establishedBy returns the channel that media has arrived in. A private call is up from then on.
 func (r *Radio) establishedBy(id SessionID) *channel {
 	c := r.channelOf(id)
 	if c != nil && !c.started && c.private != nil {
 		r.applyPrivate(c.private, c.private.control.Media(r.instant()))
-	}
-	if c == nil || !c.started {
-		return nil
 	}
 	return c
 }
@@ -204,20 +208,25 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 		return err
 	}
 	for _, m := range messages {
-		c := r.establishedBy(id)
+		c := r.channelOf(id)
+		if r.cfg.Link.Remedies { // the standard counts only voice
+			c = r.establishedBy(id)
+		}
 		if c == nil || c.floor == nil {
 			return ErrUnexpected
 		}
 		author, named := m.Author()
-		if c.private != nil && m.Type == floor.Granted && monp.UserID(author) == r.cfg.User.ID {
-			named = false // some radios put the requester's SSRC on their grant
+		// By TS 24.380 7.2.3.5.7 a talker's grant may bear the grantee's SSRC, as an originator's own does.
+		grantsMe := m.Type == floor.Granted && monp.UserID(m.User) == r.cfg.User.ID
+		if grantsMe || m.Type == floor.Granted && (c.talker.present || c.permitted()) {
+			named = false
 		}
 		switch {
 		case named && authored != nil && !authored(string(author)):
 			return fmt.Errorf("%v: %w", m.Type, ErrImpostor)
 		case named && monp.UserID(author) == r.cfg.User.ID:
 			return fmt.Errorf("%v: %w", m.Type, ErrUnexpected) // a relay has sent it back
-		case m.Sender == c.SSRC && c.group != nil:
+		case m.Sender == c.SSRC && c.group != nil && !grantsMe:
 			return r.ssrcTaken(c, named)
 		case named:
 			r.heardFrom(monp.UserID(author), from, c.group)

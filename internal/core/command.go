@@ -2,7 +2,6 @@ package core
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -19,10 +18,13 @@ var errLinkDown = api.Errorf(api.Unavailable, "the link is down")
 // inputs of its own: Press and Release.
 func (r *Radio) Do(now Time, c api.Command) error {
 	defer r.begin(now).settle()
+	r.silenceAlarm()
 	if r.stopping {
 		return api.Errorf(api.Unavailable, "%s", turnFailures[reasonStopping])
 	}
 	switch family, _, _ := strings.Cut(string(c.Action), "/"); {
+	case c.Action == api.AlertSilence:
+		return nil
 	case family == "group", family == "alert":
 		g, err := r.groupNamed(c.Group)
 		if err != nil {
@@ -74,6 +76,13 @@ func (r *Radio) needPublished(what string) error {
 	return nil
 }
 
+func (r *Radio) needPorts(s Session) error {
+	if err := r.setup.PortError(s); err != nil {
+		return api.Errorf(api.Unavailable, "the call's ports cannot be opened: %v", err)
+	}
+	return nil
+}
+
 func firstError(errs ...error) error {
 	for _, err := range errs {
 		if err != nil {
@@ -105,7 +114,10 @@ func (r *Radio) doInGroup(g *group, c api.Command) error {
 	case api.GroupCall:
 		return r.callGroup(g, monp.BasicCall)
 	case api.GroupEmergency:
-		return r.callUrgently(g, monp.EmergencyCall)
+		if err := r.callUrgently(g, monp.EmergencyCall); err != nil {
+			return err
+		}
+		r.freeForHelp()
 	case api.GroupPeril:
 		return r.callUrgently(g, monp.PerilCall)
 	case api.GroupNormal:
@@ -122,11 +134,11 @@ func (r *Radio) doInGroup(g *group, c api.Command) error {
 		}
 		return r.broadcastElseCall(g, g.broadcasts.Leave, g.calls.Leave)
 	case api.GroupSelect:
-		r.selectGroup(g)
+		r.chooseGroup(g)
 	case api.GroupNext:
-		r.selectGroup(r.groups[(slices.Index(r.groups, r.selected)+1)%len(r.groups)])
+		r.chooseGroup(r.groups[(slices.Index(r.groups, r.selected)+1)%len(r.groups)])
 	case api.GroupPrevious:
-		r.selectGroup(r.groups[(slices.Index(r.groups, r.selected)+len(r.groups)-1)%len(r.groups)])
+		r.chooseGroup(r.groups[(slices.Index(r.groups, r.selected)+len(r.groups)-1)%len(r.groups)])
 	case api.GroupMute, api.GroupUnmute:
 		r.setMuted(g, c.Action == api.GroupMute)
 	case api.GroupVolume:
@@ -141,6 +153,13 @@ func (r *Radio) doInGroup(g *group, c api.Command) error {
 	return nil
 }
 
+// chooseGroup selects a group at the user's word, who then expects to hear it.
+func (r *Radio) chooseGroup(g *group) {
+	r.selectGroup(g)
+	r.selectedSinceAlert = true
+	r.rejoin(g)
+}
+
 type callRequest func(callctl.Instant) ([]callctl.Effect, error)
 
 // broadcastElseCall puts a request to the group's broadcast, or to its group call if it does not apply there.
@@ -151,14 +170,14 @@ func (r *Radio) broadcastElseCall(g *group, broadcast, call callRequest) error {
 	return r.doGroup(g)(call(r.instant()))
 }
 
-func (r *Radio) inEmergency() bool {
-	return slices.ContainsFunc(r.groups, func(g *group) bool { return g.alerts.Raised() })
-}
-
 // callGroup gets the user into the group's call. One that a user in emergency
 // starts is an emergency call (TS 24.379 10.2.3.4.2).
 func (r *Radio) callGroup(g *group, wanted monp.CallType) error {
-	if _, known := g.calls.Current(); !known && r.inEmergency() && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
+	if err := r.needPorts(Session{Group: g.cfg.ID}); err != nil {
+		return err
+	}
+	g.calls.Reconfigure(r.groupConfig(g)) // the delay of an upgrade depends on who talks now
+	if _, known := g.calls.Current(); !known && r.inDistress() && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
 		wanted = monp.EmergencyCall
 	}
 	return r.doGroup(g)(g.calls.Call(r.instant(), wanted, r.groupSDP(g)))
@@ -177,11 +196,16 @@ func (r *Radio) callUrgently(g *group, wanted monp.CallType) error {
 	if err := firstError(r.needPublished(what), permit(inGroup, "group.allow_"+name), permitted); err != nil {
 		return err
 	}
-	err := r.callGroup(g, wanted)
-	if t := r.turn; err == nil && t != nil && t.group == g && t.phase == queued { // its key is down, so it asks again now
-		r.applyFloor(t.channel, t.channel.floor.Press(r.now.Mono))
+	c := g.channel
+	// This is the last moment at which a strict talker gives way.
+	breakIn := wanted == monp.EmergencyCall && c != nil && c.call.Type != wanted && r.upgradeDelay(g) > 0
+	if err := r.callGroup(g, wanted); err != nil {
+		return err
 	}
-	return err
+	if t := r.turn; c != nil && c == g.channel && (breakIn || t != nil && t.channel == c && t.phase == queued) {
+		r.applyFloor(c, c.floor.Press(r.now.Mono))
+	}
+	return nil
 }
 
 func (r *Radio) downgrade(g *group) error {
@@ -196,59 +220,6 @@ func (r *Radio) downgrade(g *group) error {
 		}
 	}
 	return r.doGroup(g)(g.calls.Downgrade(r.instant()))
-}
-
-func (r *Radio) broadcast(g *group) error {
-	if err := firstError(r.needPublished("a broadcast"), permit(r.cfg.Permissions.BroadcastCall, "permissions.broadcast_call")); err != nil {
-		return err
-	}
-	switch {
-	case !r.link.Up:
-		return errLinkDown
-	case g.channel != nil && g.channel.call.Type.Outranks(monp.BasicCall):
-		return fmt.Errorf("a broadcast must wait for the %s call", callTypeName(g.channel.call.Type))
-	}
-	// A key that is down in this group carries on into the broadcast.
-	if t := r.turn; t != nil && t.group == g && t.phase != draining {
-		t.movesOn = true
-		defer func() { t.movesOn = false }()
-	}
-	return r.doGroup(g)(g.broadcasts.Call(r.instant(), r.groupSDP(g)))
-}
-
-// raiseAlert works while the link is down too: the alert goes out when it returns.
-func (r *Radio) raiseAlert(g *group) error {
-	if err := firstError(r.needPublished("an alert"), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
-		return err
-	}
-	r.saveAlert(g.cfg.ID, true)
-	r.applyAlerts(g, g.alerts.Raise(r.instant()))
-	return nil
-}
-
-// cancelAlerts cancels the alert in a group, or in every group.
-func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
-	if err := firstError(r.needPublished("an alert"), permit(r.cfg.Permissions.AlertCancel, "permissions.alert_cancel")); err != nil {
-		return err
-	}
-	result := callctl.ErrNoAlert
-	for _, g := range r.groups {
-		if g != named && !everywhere {
-			continue
-		}
-		if effects, err := g.alerts.Cancel(r.instant()); err == nil {
-			r.saveAlert(g.cfg.ID, false)
-			r.applyAlerts(g, effects)
-			result = nil
-		}
-	}
-	for id, saved := range r.saved.Groups {
-		if everywhere && saved.Alert { // its group has been removed, and the alert would return with it
-			r.saveAlert(id, false)
-			result = nil
-		}
-	}
-	return result
 }
 
 func (r *Radio) callUser(c api.Command) error {
@@ -271,6 +242,9 @@ func (r *Radio) callUser(c api.Command) error {
 		return api.Errorf(api.Conflict, "there is a private call with %s already: hang up first", current.peer)
 	}
 	address, err := r.addressOf(user)
+	if err == nil {
+		err = r.needPorts(privateSession(user, r.ownDescription(address, !c.NoFloor, nil)))
+	}
 	if err != nil {
 		return err
 	}
@@ -279,7 +253,7 @@ func (r *Radio) callUser(c api.Command) error {
 		p = r.newPrivate(user)
 	}
 	r.hangUp(p) // its own request may be waiting for its key to be opened
-	c.Emergency = c.Emergency || r.inEmergency() && may.PrivateEmergency
+	c.Emergency = c.Emergency || r.inDistress() && may.PrivateEmergency
 	return r.placeCall(p, address, c, r.cfg.Security.Private != config.PolicyOff)
 }
 
@@ -311,12 +285,7 @@ func (r *Radio) doInPrivate(c api.Command) error {
 func (r *Radio) privateRequest(p *privateCall, action api.Action) ([]callctl.Effect, error) {
 	switch action {
 	case api.PrivateAccept:
-		opens := !p.consented && p.channel != nil && p.channel.Duplex()
-		p.consented = p.consented || opens || p.control.Ringing()
-		if opens { // it was answered automatically, with the microphone shut
-			return nil, nil
-		}
-		return p.control.Accept(r.instant())
+		return r.acceptPrivate(p)
 	case api.PrivateReject:
 		return p.control.Reject(r.instant())
 	case api.PrivateHangUp:
@@ -333,6 +302,23 @@ func (r *Radio) privateRequest(p *privateCall, action api.Action) ([]callctl.Eff
 	default:
 		return nil, unknownAction(action)
 	}
+}
+
+// acceptPrivate also takes up a call that was answered automatically, but has not had the microphone or PTT.
+func (r *Radio) acceptPrivate(p *privateCall) ([]callctl.Effect, error) {
+	withheld := p.channel != nil && (!p.consented && p.channel.Duplex() || !p.chosen && r.inDistress())
+	switch ringing := p.control.Ringing(); {
+	case !ringing && !withheld:
+		return nil, callctl.ErrNotRinging
+	case !ringing:
+		p.consented, p.chosen = true, true
+		return nil, nil
+	}
+	if err := r.needPorts(privateSession(p.peer, p.own)); err != nil {
+		return p.control.Fail(r.instant(), monp.MediaFailure), err
+	}
+	p.consented, p.chosen = true, true
+	return p.control.Accept(r.instant())
 }
 
 // doInQueue withdraws this user's queued requests, or asks where they stand.

@@ -41,7 +41,8 @@ func setup(t *testing.T, settings string) core.Setup {
 	cfg, err := config.Parse("ana.toml", fmt.Appendf(nil,
 		"[user]\nid = %q\n[link]\ninterface = \"sim0\"\n[[group]]\nid = %q\naddress = \"239.77.0.1\"\n%s", ana, crew, settings))
 	must(t, err)
-	return core.Setup{Config: cfg, CodecError: func(media.Codec) error { return nil }}
+	return core.Setup{Config: cfg, CodecError: func(media.Codec) error { return nil },
+		PortError: func(core.Session) error { return nil }}
 }
 
 func newBench(t *testing.T, s core.Setup) *bench {
@@ -115,14 +116,14 @@ func request(mode monp.Mode, key []byte) monp.Message {
 func TestClipNeedsNoMicrophoneAndSharesNoTurn(t *testing.T) {
 	b := newBench(t, setup(t, ""))
 	b.SetMicrophone(b.now, false)
-	must(t, b.Press(b.now, true))
+	must(t, b.Press(b.now, core.ByClip))
 	b.wait(time.Second)
 	b.SetMicrophone(b.now, false)
 	if !last[core.Capture](b).Clip || !b.Indications().Transmitting {
 		t.Fatal("the clip is not being sent")
 	}
 	b.SetMicrophone(b.now, true)
-	refused(t, b.Press(b.now, false), api.Conflict, "talking already")
+	refused(t, b.Press(b.now, core.ByUser), api.Conflict, "talking already")
 	b.Release(b.now)
 	if len(all[core.Finish](b)) != 1 || len(all[core.TurnEnded](b)) != 0 {
 		t.Fatal("the turn must drain before it ends")
@@ -135,7 +136,7 @@ func TestClipNeedsNoMicrophoneAndSharesNoTurn(t *testing.T) {
 
 func TestVoiceIsCutBeforeTheFloorIsGivenAway(t *testing.T) {
 	b := newBench(t, setup(t, ""))
-	must(t, b.Press(b.now, false))
+	must(t, b.Press(b.now, core.ByUser))
 	b.wait(time.Second)
 	must(t, b.floor(floor.Message{Type: floor.Request, Sender: 2, User: ben, Priority: 1}, nil))
 	effects := b.Effects()
@@ -148,7 +149,7 @@ func TestVoiceIsCutBeforeTheFloorIsGivenAway(t *testing.T) {
 
 func TestFloorMessageUnderAnotherUsersKeyIsDropped(t *testing.T) {
 	b := newBench(t, setup(t, ""))
-	must(t, b.Press(b.now, false))
+	must(t, b.Press(b.now, core.ByUser))
 	b.wait(time.Second)
 	err := b.floor(floor.Message{Type: floor.Request, Sender: 2, User: ben, Priority: 1}, func(string) bool { return false })
 	if !errors.Is(err, core.ErrImpostor) || !b.Indications().Transmitting || len(b.Peers(b.now)) > 0 {
@@ -164,7 +165,7 @@ func TestPressWithoutAValidKeyIsRefused(t *testing.T) {
 	s := setup(t, "")
 	s.Keyrings = map[monp.GroupID]core.Keyring{crew: expiredKeys{}}
 	b := newBench(t, s)
-	refused(t, b.Press(b.now, false), api.Unavailable, "keys have expired")
+	refused(t, b.Press(b.now, core.ByUser), api.Unavailable, "keys have expired")
 	if len(all[core.Capture](b)) > 0 {
 		t.Error("the microphone was opened")
 	}
@@ -198,7 +199,7 @@ func TestIndicationsAndReleasing(t *testing.T) {
 	shows(core.Indications{Receiving: true})
 	must(t, b.signal(monp.Message{Type: monp.Alert, Group: crew, Originator: ben, Organization: "-"}))
 	b.Stop(b.now)
-	shows(core.Indications{Emergency: true})
+	shows(core.Indications{Emergency: true, Alarm: true})
 	if !b.Releasing() {
 		t.Error("it does not wait for RELEASE ACK")
 	}
@@ -253,11 +254,11 @@ func TestOversizedUserIDIsDropped(t *testing.T) {
 
 func TestPressWhileTheLastWordsGoOutKeepsTheFloorAndTheNewWords(t *testing.T) {
 	b := newBench(t, setup(t, ""))
-	must(t, b.Press(b.now, false))
+	must(t, b.Press(b.now, core.ByUser))
 	b.wait(200 * time.Millisecond)
 	b.Release(b.now)
 	sent := len(all[core.SendFloor](b))
-	must(t, b.Press(b.now, false))
+	must(t, b.Press(b.now, core.ByUser))
 	b.Drained(b.now) // of the first press
 	if len(all[core.Capture](b)) != 2 || len(all[core.Transmit](b)) != 2 || len(all[core.SendFloor](b)) != sent || !b.Indications().Transmitting {
 		t.Errorf("the second press did not carry straight on: %+v", b.effects)

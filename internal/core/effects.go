@@ -32,6 +32,11 @@ type (
 		Session SessionID
 		Class   Class
 	}
+	// SetFormats has a session take voice in these formats as well as its own.
+	SetFormats struct {
+		Session SessionID
+		Formats []media.Format
+	}
 	// CloseMedia ends a session.
 	CloseMedia struct{ Session SessionID }
 
@@ -42,8 +47,11 @@ type (
 
 	// Capture starts keeping the user's speech, or the clip that stands in for it.
 	Capture struct{ Clip bool }
-	// Transmit sends what was kept, and what follows, in a session.
+	// Transmit sends what was kept, and what follows, in a session. If that
+	// fails, call Radio.SendFailed.
 	Transmit struct{ Session SessionID }
+	// Pause stops sending, and keeps the speech for the next Transmit.
+	Pause struct{}
 	// Finish stops capturing. Call Radio.Drained once the rest has been sent.
 	Finish struct{}
 	// Cut stops capturing and sending at once.
@@ -82,11 +90,13 @@ func (SendSignal) effect() {}
 func (SendFloor) effect()  {}
 func (OpenMedia) effect()  {}
 func (SetClass) effect()   {}
+func (SetFormats) effect() {}
 func (CloseMedia) effect() {}
 func (Hear) effect()       {}
 func (SetVolume) effect()  {}
 func (Capture) effect()    {}
 func (Transmit) effect()   {}
+func (Pause) effect()      {}
 func (Finish) effect()     {}
 func (Cut) effect()        {}
 func (TurnEnded) effect()  {}

@@ -28,6 +28,11 @@ type group struct {
 	alerts     *callctl.Alerts
 	channel    *channel
 
+	// A broadcast whose originator has stopped talking, and which yields to the group call.
+	silentBroadcast callctl.Call
+	putOut          bool           // of its call, for want of ports
+	formats         []media.Format // that its calls have named, the latest last
+
 	shown   callctl.GroupState
 	warning string
 	// The last SDP that was understood. Every announcement repeats it.
@@ -54,10 +59,10 @@ func (r *Radio) groupByID(id monp.GroupID) *group {
 func (r *Radio) newGroup(cfg config.Group) *group {
 	g := &group{
 		cfg: cfg, shown: callctl.GroupIdle,
-		calls:      callctl.NewGroup(r.groupConfig(cfg), r.random),
 		broadcasts: callctl.NewBroadcasts(r.broadcastConfig(cfg), r.random),
 		alerts:     callctl.NewAlerts(r.alertConfig(cfg)),
 	}
+	g.calls = callctl.NewGroup(r.groupConfig(g), r.random)
 	g.alerts.SetLocation(position.Location(r.location))
 	if r.saved.Groups[cfg.ID].Alert && r.cfg.Link.Dialect == monp.Published {
 		r.applyAlerts(g, g.alerts.Raise(r.instant()))
@@ -90,6 +95,7 @@ func (r *Radio) configureGroups() {
 		}
 	}
 	r.groups = groups
+	r.followAlerts()
 	if r.selected == nil {
 		r.selected = cmp.Or(r.groupByID(r.saved.Selected), groups[0])
 	} else if r.selected = r.groupByID(r.selected.cfg.ID); r.selected == nil {
@@ -105,10 +111,8 @@ func sameTransport(a, b config.Group) bool {
 func (r *Radio) reconfigureGroup(g *group, cfg config.Group) {
 	r.forgetOverridden(g, cfg)
 	g.cfg = cfg
-	g.calls.Reconfigure(r.groupConfig(cfg))
 	g.broadcasts.Reconfigure(r.broadcastConfig(cfg))
 	g.alerts.Reconfigure(r.alertConfig(cfg))
-	r.reconfigureChannel(g.channel)
 }
 
 // leaveAll takes the user out of whatever calls the group has.
@@ -140,7 +144,10 @@ func (r *Radio) rejoinLink(g *group) {
 func (r *Radio) Stray(now Time, id monp.GroupID) {
 	defer r.begin(now).settle()
 	g := r.groupByID(id)
-	if g == nil || r.stopping || now.Mono < g.nextSeek || now.Mono < g.trailingUntil || !g.seeks.Take(now.Mono, seeks) {
+	if g == nil || r.stopping || now.Mono < g.nextSeek || now.Mono < g.trailingUntil {
+		return
+	}
+	if _, declined := g.declinesBroadcast(); declined || !g.seeks.Take(now.Mono, seeks) {
 		return
 	}
 	g.nextSeek = now.Mono + r.cfg.Timers.Group.Tx
@@ -192,12 +199,14 @@ func (r *Radio) admit(g *group, m monp.Message) error {
 	default:
 		return nil
 	}
-	if _, err := r.describe(g, m.SDP); err != nil {
+	d, err := r.describe(g, m.SDP)
+	if err != nil {
 		return err
 	}
 	if (known.ID != m.CallID || known.Originator != m.Originator) && !g.newCalls.take(r.now.Mono, m.CallType) {
 		return ErrOverload
 	}
+	r.noteFormat(g, d.Formats[0])
 	return nil
 }
 
@@ -267,7 +276,7 @@ func (r *Radio) applyGroup(g *group, effects []callctl.Effect) {
 	effects = slices.Clone(effects)
 	r.tuneGroup(g)
 	if state := g.calls.State(); state != g.shown {
-		g.shown = state
+		g.shown, g.putOut = state, false
 		r.report(api.Event{Kind: api.EventCallState, Group: g.cfg.ID, State: api.CallState(state.String())})
 	}
 	for _, e := range effects {
@@ -279,27 +288,17 @@ func (r *Radio) applyGroup(g *group, effects []callctl.Effect) {
 		}
 	}
 	r.startFloor(g.channel, effects)
-}
-
-// foremost returns the call that has the group's channel. A broadcast comes
-// before an ordinary group call, but not before one that is urgent.
-func (g *group) foremost() (callctl.Call, bool) {
-	call, _ := g.calls.Current()
-	inCall := g.calls.State() == callctl.GroupInCall
-	if broadcast, state := g.broadcasts.Current(); state == callctl.BroadcastInCall && (!inCall || call.Type == monp.BasicCall) {
-		return broadcast, true
+	if n, changed := noticeOf(effects, callctl.TypeChanged); changed && n.Call.Type != monp.EmergencyCall {
+		r.declareForTurn(g)
 	}
-	return call, inCall
 }
 
 // tuneGroup gives the group the channel that its foremost call needs.
 func (r *Radio) tuneGroup(g *group) {
 	call, wanted := g.foremost()
-	var d media.Description
 	var path Path
 	if wanted {
-		var err error
-		if d, err = r.describe(g, call.SDP); err != nil { // a reload has given its ports to another group
+		if d, err := r.describe(g, call.SDP); err != nil { // a reload has given its ports to another group
 			wanted = false
 		} else {
 			ports := Ports{d.MediaPort, d.ReportPort, d.FloorPort}
@@ -314,9 +313,10 @@ func (r *Radio) tuneGroup(g *group) {
 	}
 	if g.channel == nil {
 		g.channel = r.openChannel(&channel{group: g, call: call, Session: Session{Group: g.cfg.ID, Path: path}})
+		r.emit(SetFormats{g.channel.ID, g.formats})
 		r.warn(g, "")
 	}
-	g.channel.call, g.channel.queueing = call, d.Queueing
+	g.channel.call = call
 	r.reconfigureChannel(g.channel)
 }
 
@@ -330,21 +330,30 @@ func (r *Radio) continues(old, next callctl.Call) bool {
 	return old.ID == next.ID && old.Originator == next.Originator || r.cfg.Link.Remedies && old.Type != monp.BroadcastCall
 }
 
-// endFinishedBroadcast ends this user's broadcast once it no longer has the floor.
-func (r *Radio) endFinishedBroadcast(g *group) {
-	if call, state := g.broadcasts.Current(); state == callctl.BroadcastInCall && call.Originator == r.cfg.User.ID &&
-		(g.channel == nil || !g.channel.isBroadcast() || !g.channel.permitted()) {
-		_ = r.doGroup(g)(g.broadcasts.Leave(r.instant())) // it is in the call, so it can leave
+// noteFormat lets the channel play a talker whose call has lost to this one, or
+// has fallen silent. Over a one-way link, that radio cannot follow this one's codec.
+func (r *Radio) noteFormat(g *group, f media.Format) {
+	if slices.Contains(g.formats, f) {
+		return
+	}
+	others := slices.DeleteFunc(slices.Clone(g.formats), func(known media.Format) bool { return known.PayloadType == f.PayloadType })
+	g.formats = append(others[max(len(others)+1-maxFormats, 0):], f)
+	if g.channel != nil {
+		r.emit(SetFormats{g.channel.ID, g.formats})
 	}
 }
 
-func (r *Radio) applyAlerts(g *group, effects []callctl.Effect) {
-	for _, e := range effects {
-		switch e := e.(type) {
-		case callctl.Send:
-			r.sendSignal(g.cfg.Address, e.Message, monp.EmergencyCall)
-		case callctl.Notice:
-			r.reportAlert(g, e)
-		}
+// PortsFreed rejoins the calls that the radio has left for want of their ports.
+func (r *Radio) PortsFreed(now Time, id monp.GroupID) {
+	defer r.begin(now).settle()
+	if g := r.groupByID(id); g != nil && g.putOut && !r.stopping {
+		r.rejoin(g)
+	}
+}
+
+// rejoin returns to a call that the radio has left, if there is one.
+func (r *Radio) rejoin(g *group) {
+	if state := g.calls.State(); state == callctl.GroupIgnoring {
+		_ = r.callGroup(g, monp.BasicCall) // without its ports, the group has a warning
 	}
 }

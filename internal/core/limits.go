@@ -19,6 +19,7 @@ const (
 	maxID       = 255  // octets of a user ID or an organization's name
 	maxLocation = 1024 // octets; a longer location is left out
 	maxPeers    = 256
+	maxFormats  = 4 // of one group's calls
 	maxPrivates = 8 // one call, and the machines of those just ended or refused
 )
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"time"
 
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
@@ -28,8 +29,9 @@ func (r *Radio) placeCall(p *privateCall, address netip.Addr, c api.Command, key
 	if err != nil {
 		return err
 	}
-	p.privateSetup = privateSetup{address: address, request: c, taken: true, consented: true}
+	p.privateSetup = privateSetup{address: address, request: c, taken: true, consented: true, chosen: true}
 	p.own = r.ownDescription(address, !c.NoFloor, r.offeredFormats())
+	p.own.Waits = r.cfg.Link.Remedies
 	r.applyPrivate(p, effects)
 	if keyed {
 		r.lastKey++
@@ -65,6 +67,11 @@ func (r *Radio) ownDescription(toward netip.Addr, floorControl bool, formats []m
 	return d
 }
 
+// privateSession returns as much of a private call's session as this radio's own description says.
+func privateSession(peer monp.UserID, own media.Description) Session {
+	return Session{Peer: peer, Path: Path{Address: own.Address, Local: Ports{own.MediaPort, own.ReportPort, own.FloorPort}}}
+}
+
 func (r *Radio) withKey(key KeyID) *privateCall {
 	for _, p := range r.privates {
 		if p.key == key {
@@ -90,18 +97,47 @@ func (r *Radio) KeyMade(now Time, key KeyID, message []byte) {
 	r.applyPrivate(p, p.control.Offer(r.instant(), string(offer.Marshal()), true))
 }
 
+// ErrOwnKey says that a private call's key could not be opened for a fault of this radio's own.
+var ErrOwnKey = errors.New("this radio's own keys or clock are at fault")
+
 // KeyOpened answers OpenKey. ErrOverload says that the message was not looked at.
 func (r *Radio) KeyOpened(now Time, key KeyID, err error) {
 	defer r.begin(now).settle()
-	switch p := r.withKey(key); {
-	case p == nil:
-	case err == nil:
-		p.protected = true
-		r.answer(p)
-	case errors.Is(err, ErrOverload): // a security failure would invite a call in the clear
-		r.refuse(p, monp.Busy)
+	p := r.withKey(key)
+	if p == nil {
+		return
+	}
+	p.answerBy, p.protected = 0, err == nil
+	switch {
+	case err != nil && p.taken:
+		r.applyPrivate(p, p.control.Fail(r.instant(), r.refusalOfKey(err)))
+	case err != nil:
+		r.refuse(p, r.refusalOfKey(err))
+	case p.taken:
+		r.followPrivate(p, nil)
 	default:
-		r.refuse(p, monp.SecurityFailure)
+		r.answer(p)
+	}
+}
+
+// refusalOfKey names a security failure only if the caller may take it as leave to call in the clear.
+func (r *Radio) refusalOfKey(err error) monp.Reason {
+	switch {
+	case errors.Is(err, ErrOverload):
+		return monp.Busy
+	case errors.Is(err, ErrOwnKey) && r.cfg.Security.Private != config.PolicyRequired:
+		return monp.Failed
+	default:
+		return monp.SecurityFailure
+	}
+}
+
+// answerIfLate answers a caller who is about to give up (TS 24.379 11.2.2.4.2.4).
+// The call has no media until its key is open.
+func (r *Radio) answerIfLate(p *privateCall) {
+	if p.answerBy != 0 && p.answerBy <= r.now.Mono {
+		p.answerBy = 0
+		r.answer(p)
 	}
 }
 
@@ -118,6 +154,9 @@ func (r *Radio) considerOffer(p *privateCall, call callctl.Call) {
 		r.refuse(p, monp.SecurityFailure)
 	case keyed:
 		p.own = r.answerTo(offer)
+		if !offer.Waits && p.control.Automatic() {
+			p.answerBy = r.now.Mono + r.cfg.Timers.Private.T1*time.Duration(max(r.cfg.Counters.C1-1, 1))
+		}
 		r.lastKey++
 		p.key = r.lastKey
 		r.emit(OpenKey{p.key, p.peer, offer.KeyMessage})
@@ -138,22 +177,21 @@ func (r *Radio) answer(p *privateCall) {
 		r.refuse(p, monp.Busy)
 		return
 	}
-	if displaced := r.currentPrivate(); displaced != nil {
+	displaced := r.currentPrivate()
+	p.taken = true
+	if r.setup.PortError(privateSession(p.peer, p.own)) != nil {
+		r.refuse(p, monp.MediaFailure)
+		return
+	}
+	if displaced != nil {
 		r.hangUp(displaced)
 	}
-	p.taken = true
-	cfg := r.privateConfig(p.peer)
-	// A call that is up takes the key. An ordinary one must not take it unasked from a user who is calling for help.
-	cfg.Manual = cfg.Manual || p.control.Current().Type == monp.PrivateCall && r.callingForHelp()
+	cfg, call := r.privateConfig(p.peer), p.control.Current()
+	offer, _ := r.readPrivateSDP(call.SDP)
+	cfg.Manual = cfg.Manual || call.Type == monp.PrivateCall && r.inDistress() // it must not take up a user who is calling for help
+	cfg.AcceptFirst = !offer.Waits
 	p.control.Reconfigure(cfg)
 	r.applyPrivate(p, p.control.Answer(r.instant(), string(p.own.Marshal())))
-}
-
-// callingForHelp reports whether the user has an alert and an emergency call in
-// the selected group, as after a press of the emergency button.
-func (r *Radio) callingForHelp() bool {
-	c := r.selected.channel
-	return c != nil && c.call.Type == monp.EmergencyCall && r.selected.alerts.Raised()
 }
 
 func (r *Radio) refuse(p *privateCall, reason monp.Reason) {

@@ -3,6 +3,7 @@ package core
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
@@ -31,12 +32,14 @@ type privateSetup struct {
 	protected bool
 	taken     bool // the call is this user's concern: it was not turned away unseen
 	consented bool // the user placed or accepted it, so a duplex call may open the microphone
+	chosen    bool // likewise, and since the user last called for help
 	position  *api.Position
+	answerBy  time.Duration // if the caller will not wait for its key to be opened
 }
 
 // addressable reports whether a press goes to this call. One that only rings does not take it from the group.
 func (p *privateCall) addressable() bool {
-	return p.control.HasMedia() || p.control.State() == callctl.PrivateCalling
+	return p.control.HasMedia() && !p.control.Ringing() || p.control.State() == callctl.PrivateCalling
 }
 
 func (p *privateCall) microphoneOpen() bool {
@@ -175,13 +178,15 @@ func (r *Radio) clearForRequest(p *privateCall, effects []callctl.Effect) {
 	r.dropKey(p)
 }
 
-// applyPrivate carries out what a private call's machine asked for. The media
-// is open before the peer is told to send any.
+// applyPrivate carries out what a private call's machine asked for.
 func (r *Radio) applyPrivate(p *privateCall, effects []callctl.Effect) {
-	if len(effects) == 0 && (p.control.State() == p.shown || !p.taken) {
-		return
+	if len(effects) > 0 || p.control.State() != p.shown && p.taken {
+		r.followPrivate(p, slices.Clone(effects))
 	}
-	effects = slices.Clone(effects)
+}
+
+// followPrivate opens the media before the peer is told to send any.
+func (r *Radio) followPrivate(p *privateCall, effects []callctl.Effect) {
 	usable := r.tunePrivate(p)
 	if state := p.control.State(); state != p.shown && p.taken {
 		p.shown = state
@@ -218,7 +223,8 @@ func (r *Radio) privateNotice(p *privateCall, n callctl.Notice) {
 }
 
 func (r *Radio) privateEnded(p *privateCall, cause callctl.Cause) {
-	keyed := p.key != 0
+	offeredKey := p.protected
+	p.answerBy = 0
 	r.dropKey(p)
 	if p.request.Action == "" {
 		return
@@ -226,8 +232,8 @@ func (r *Radio) privateEnded(p *privateCall, cause callctl.Cause) {
 	if cause == callctl.Unreachable {
 		r.peers.doubt(p.peer)
 	}
-	// The callee has no key for this caller's KMS, or none at all.
-	if cause == callctl.SecurityFailure && keyed && r.cfg.Security.Private == config.PolicyPreferred {
+	// The callee has no key for this caller's KMS, or none at all. This radio's own failure never downgrades.
+	if cause == callctl.SecurityFailure && offeredKey && r.cfg.Security.Private == config.PolicyPreferred {
 		_ = r.placeCall(p, p.address, p.request, false) // the machine has just become free
 	}
 }
@@ -236,7 +242,7 @@ func (r *Radio) privateEnded(p *privateCall, cause callctl.Cause) {
 func (r *Radio) tunePrivate(p *privateCall) (usable bool) {
 	call := p.control.Current()
 	var path Path
-	wanted := p.control.HasMedia()
+	wanted := p.control.HasMedia() && (p.key == 0 || p.protected)
 	usable = true
 	if wanted {
 		path, usable = r.privatePath(p, call.SDP)

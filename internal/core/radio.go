@@ -19,6 +19,7 @@ import (
 	"mcpttd/internal/shortdata"
 	"mcpttd/internal/store"
 	"mcpttd/media"
+	"mcpttd/media/floor"
 	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
@@ -34,6 +35,9 @@ type Setup struct {
 	Config *config.Config
 	// CodecError says why the radio cannot speak a codec, or returns nil.
 	CodecError func(media.Codec) error
+	// PortError says why a session's ports cannot be opened, or returns nil. A
+	// session with only its Group set stands for that group's own ports.
+	PortError func(Session) error
 	// Keyrings has an entry for each protected group.
 	Keyrings map[monp.GroupID]Keyring
 }
@@ -78,8 +82,12 @@ type Radio struct {
 	peers    peers
 	limits   limits
 
+	alerted            []floor.UserID // who is in distress, in any group
+	alarms             []monp.UserID  // whose alerts keep the siren going
+	selectedSinceAlert bool
+
 	turn     *turn
-	nextTurn *turn // the key went down for another target while the turn was draining
+	nextTurn *turn // the key went down for another target while the turn still had speech in hand
 	hearing  []Source
 	scratch  []Source
 
@@ -123,7 +131,9 @@ func (r *Radio) Deadline() (deadline time.Duration, ok bool) {
 	for _, p := range r.privates {
 		consider(p.control.Deadline())
 		consider(p.channel.deadline())
+		consider(p.answerBy, p.answerBy != 0)
 	}
+	consider(r.turn.deadline())
 	consider(r.texts.Deadline())
 	return deadline, ok
 }
@@ -140,7 +150,9 @@ func (r *Radio) Expire(now Time) {
 	for _, p := range r.privates {
 		r.applyPrivate(p, p.control.Expire(r.instant()))
 		r.expireFloor(p.channel)
+		r.answerIfLate(p)
 	}
+	r.expireTurn()
 	r.applyTexts(r.texts.Expire(now.Mono))
 }
 
@@ -149,12 +161,9 @@ func (r *Radio) SetLink(now Time, link Link) {
 	defer r.begin(now).settle()
 	returned := link != r.link
 	r.link = link
+	r.followLink()
 	if !link.Up {
-		r.refuseTurn(reasonLinkDown)
 		return
-	}
-	if r.turn != nil && r.obstacleTo(r.turn) == reasonLinkDown {
-		r.refuseTurn(reasonLinkDown)
 	}
 	r.dropStrandedCalls()
 	if returned {
@@ -168,8 +177,8 @@ func (r *Radio) SetLink(now Time, link Link) {
 func (r *Radio) SetMicrophone(now Time, working bool) {
 	defer r.begin(now).settle()
 	r.microphone = working
-	if !working && r.turn != nil && !r.turn.clip {
-		r.refuseTurn(reasonNoMicrophone)
+	if t := r.turn; !working && t != nil && !t.clip && !t.released {
+		r.endTurn(reasonNoMicrophone)
 	}
 }
 
@@ -207,7 +216,9 @@ func (r *Radio) Reconfigure(now Time, setup Setup) {
 func (r *Radio) Stop(now Time) {
 	defer r.begin(now).settle()
 	r.stopping = true
-	r.refuseTurn(reasonStopping)
+	if r.turn != nil {
+		r.endTurn(reasonStopping)
+	}
 	for _, p := range r.privates {
 		r.hangUp(p)
 	}
@@ -234,8 +245,10 @@ func (r *Radio) begin(now Time) *Radio {
 // settle ends every input. It draws the conclusions that span machines.
 func (r *Radio) settle() {
 	for _, g := range r.groups {
-		r.endFinishedBroadcast(g) // first, or a press that waits would be refused in it
+		r.followBroadcast(g) // first, or a press that waits would be refused in it
+		r.answerDistress(g)
 	}
+	r.makeWayForDistress()
 	r.advanceTurn()
 	r.forgetIdlePrivates()
 	r.scan()

@@ -5,12 +5,15 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/callctl"
+	"mcpttd/media/floor"
 	"mcpttd/monp"
 )
 
 // quietAfter is how long a talker may send nothing before a less urgent one is played instead.
 const quietAfter = 500 * time.Millisecond
+
+// distressUrgency is that of a talker whose alert stands. It is above every call's.
+const distressUrgency = 4
 
 // urgency orders calls for the speaker.
 func urgency(t monp.CallType) int {
@@ -26,6 +29,22 @@ func urgency(t monp.CallType) int {
 	}
 }
 
+// talkerUrgency goes by the talker as well as the call, whose upgrade may not have been heard yet.
+func (r *Radio) talkerUrgency(c *channel) int {
+	switch {
+	case r.isAlerted(cmp.Or(c.Peer, c.talker.user)):
+		return distressUrgency
+	case c.floor != nil && r.cfg.Link.Remedies && c.floor.TalkerCall() == floor.EmergencyCall:
+		return urgency(monp.EmergencyCall)
+	default:
+		return urgency(c.call.Type)
+	}
+}
+
+func (r *Radio) isEmergency(c *channel) bool {
+	return r.talkerUrgency(c) >= urgency(monp.EmergencyCall)
+}
+
 func (c *channel) hasSource() bool { return c.talker.present || c.started && c.Duplex() }
 
 func (c *channel) scanPriority() int {
@@ -38,13 +57,12 @@ func (c *channel) scanPriority() int {
 // wanted reports whether the user wants to hear a channel's talker. A volume
 // of zero is a mute, and an emergency gets through either.
 func (r *Radio) wanted(c *channel) bool {
-	if c.group == nil || c.call.Type == monp.EmergencyCall {
+	if c.group == nil || r.isEmergency(c) {
 		return true
 	}
 	// A broadcast that the user has not taken still arrives on the group call's ports.
-	broadcast, state := c.group.broadcasts.Current()
-	declined := state == callctl.BroadcastPending || state == callctl.BroadcastIgnoring
-	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && (!declined || c.talker.user != broadcast.Originator)
+	broadcaster, declined := c.group.declinesBroadcast()
+	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && (!declined || c.talker.user != broadcaster)
 }
 
 // outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
@@ -53,7 +71,7 @@ func (r *Radio) outranks(a, b *channel) bool {
 	if speaking(a) != speaking(b) {
 		return speaking(a)
 	}
-	return cmp.Or(cmp.Compare(urgency(a.call.Type), urgency(b.call.Type)),
+	return cmp.Or(cmp.Compare(r.talkerUrgency(a), r.talkerUrgency(b)),
 		cmp.Compare(a.scanPriority(), b.scanPriority()), cmp.Compare(b.since, a.since)) > 0
 }
 
@@ -71,7 +89,7 @@ func (r *Radio) scan() {
 			continue
 		}
 		s := Source{Session: c.ID, SSRC: c.talker.ssrc, User: cmp.Or(c.Peer, c.talker.user), Gain: 100}
-		if g := c.group; g != nil && (r.groupVolume(g) > 0 || c.call.Type != monp.EmergencyCall) {
+		if g := c.group; g != nil && (r.groupVolume(g) > 0 || !r.isEmergency(c)) {
 			s.Gain = r.groupVolume(g)
 		}
 		s.Silent = c != best && (!r.cfg.Audio.Mix || !r.wanted(c))

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"math"
 	"time"
 
 	"mcpttd/callctl"
@@ -13,15 +14,27 @@ import (
 
 // This file turns the configuration into each machine's own.
 
-func (r *Radio) groupConfig(g config.Group) callctl.GroupConfig {
+func (r *Radio) groupConfig(g *group) callctl.GroupConfig {
 	t, n := r.cfg.Timers.Group, r.cfg.Counters
 	return callctl.GroupConfig{
-		User: r.cfg.User.ID, Group: g.ID, Dialect: r.cfg.Link.Dialect,
-		Manual: g.Answer == config.AnswerManual, Confirm: g.Confirm,
+		User: r.cfg.User.ID, Group: g.cfg.ID, Dialect: r.cfg.Link.Dialect,
+		Manual: g.cfg.Answer == config.AnswerManual, Confirm: g.cfg.Confirm,
+		InDistress: g.alerts.Raised(), UpgradeDelay: r.upgradeDelay(g),
 		T1: t.T1, T3: t.T3, Tx: t.Tx, Ty: t.Ty, Tz: t.Tz, ProbeReply: t.ProbeReply,
 		TFG6: t.TFG6, TFG11: t.TFG11, TFG12: t.TFG12, TFG13: t.TFG13, TFG14: t.TFG14,
 		CFG11: n.CFG11, CFG12: n.CFG12, Remedies: r.cfg.Link.Remedies,
 	}
+}
+
+// upgradeDelay leaves time to pre-empt a strict talker before it learns of an
+// upgrade. After that, nothing outranks it (TS 24.380 7.2.1.2).
+func (r *Radio) upgradeDelay(g *group) time.Duration {
+	c := g.channel
+	mayTalk := c == nil && r.turn != nil && r.turn.group == g || c != nil && c.floor != nil && !c.isBroadcast() && c.floor.StrictTalker()
+	if !mayTalk || !r.cfg.Link.Remedies {
+		return 0
+	}
+	return r.cfg.Timers.Floor.T201 * time.Duration(r.cfg.Counters.C201)
 }
 
 func (r *Radio) broadcastConfig(g config.Group) callctl.BroadcastConfig {
@@ -54,18 +67,30 @@ func (r *Radio) floorConfig(c *channel) floor.Config {
 	cfg := floor.Config{
 		User: floor.UserID(r.cfg.User.ID), SSRC: c.SSRC, Mode: floor.Private,
 		Priority: r.cfg.User.Priority, MaxPriority: 255,
-		T201: t.T201, T203: t.T203, T204: t.T204, T205: t.T205, T206: t.T206, T207: t.T207, T230: t.T230, T233: t.T233,
+		T201: t.T201, T203: t.T203, T204: t.T204, T205: t.T205, T206: t.T206, T207: t.T207, T230: t.T230, T233: min(t.T233, config.MaxT233),
 		C201: n.C201, C204: n.C204, C205: n.C205, Remedies: r.cfg.Link.Remedies,
 	}
 	if g := c.group; g != nil {
 		cfg.Mode, cfg.MaxPriority = floor.Group, g.cfg.MaxPriority
 		if c.isBroadcast() {
 			cfg.Mode = floor.Broadcast
-		} else if g.cfg.Queueing && c.queueing {
+		} else if g.cfg.Queueing {
 			cfg.QueueLimit = g.cfg.QueueLimit
 		}
 	}
 	return cfg
+}
+
+func (r *Radio) maxPriorities() (caps map[floor.UserID]uint8) {
+	for _, c := range r.cfg.Contacts {
+		if c.MaxPriority < math.MaxUint8 {
+			if caps == nil {
+				caps = map[floor.UserID]uint8{}
+			}
+			caps[floor.UserID(c.ID)] = c.MaxPriority
+		}
+	}
+	return caps
 }
 
 func (r *Radio) textConfig() shortdata.Config {

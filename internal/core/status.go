@@ -3,7 +3,6 @@ package core
 import (
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
-	"mcpttd/internal/position"
 	"mcpttd/media/floor"
 	"mcpttd/monp"
 )
@@ -76,7 +75,7 @@ func (r *Radio) Status() api.Status {
 		User: r.cfg.User.ID, Link: api.LinkDown, Dialect: r.cfg.Link.Dialect, Interface: r.cfg.Link.Interface,
 		Warnings: []string{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{},
 		Talkers: []api.TalkerStats{}, Inputs: []api.InputLevel{},
-		Audio: api.AudioStatus{Volume: r.volume()}, Position: r.location,
+		Audio: api.AudioStatus{Volume: r.volume()}, Position: r.location, Alarm: len(r.alarms) > 0,
 	}
 	if r.link.Up {
 		s.Link = api.LinkUp
@@ -149,32 +148,17 @@ func (r *Radio) channelStatus(c *channel) api.Call {
 	return s
 }
 
-func (r *Radio) alertsIn(g *group) []api.Alert {
-	var alerts []api.Alert
-	if g.alerts.Raised() {
-		alerts = append(alerts, api.Alert{User: r.cfg.User.ID, Group: g.cfg.ID, Organization: r.cfg.User.Organization,
-			Position: r.location, AcknowledgedBy: g.alerts.Acknowledged()})
-	}
-	for _, a := range g.alerts.Others() {
-		alert := api.Alert{User: a.User, Group: g.cfg.ID, Position: position.FromLocation(a.Location)}
-		if a.Organization != "-" { // stands for none, since the field cannot be empty
-			alert.Organization = a.Organization
-		}
-		alerts = append(alerts, alert)
-	}
-	return alerts
-}
-
 // Indications is what the radio's lamps and ringer show.
 type Indications struct {
 	Receiving, Transmitting bool
 	Emergency               bool // an alert is raised, or a call is an emergency or imminent peril
 	Ringing                 bool
+	Alarm                   bool // another user's alert has not been silenced
 }
 
 // Indications returns the present indications. It is cheap enough to call after every input.
 func (r *Radio) Indications() Indications {
-	var i Indications
+	i := Indications{Alarm: len(r.alarms) > 0}
 	for c := range r.channels {
 		i.Receiving = i.Receiving || r.playing(c)
 		i.Transmitting = i.Transmitting || r.turn.sendsIn(c)
@@ -186,7 +170,7 @@ func (r *Radio) Indications() Indications {
 		i.Emergency = i.Emergency || g.alerts.Any()
 	}
 	if p := r.currentPrivate(); p != nil && p.control.Ringing() {
-		i.Ringing = true
+		i.Ringing = i.Ringing || p.channel == nil || !r.playing(p.channel) // the ringer must not cover the caller
 	}
 	return i
 }

@@ -16,6 +16,7 @@ func (r *Radio) Texts() []api.Text { return r.texts.Texts() }
 // SendText sends a text. One to a single user is protected with the group's key, if the group has one.
 func (r *Radio) SendText(now Time, request api.TextRequest) (api.Text, error) {
 	defer r.begin(now).settle()
+	r.silenceAlarm()
 	draft, err := r.draftOf(request)
 	if err != nil {
 		return api.Text{}, err

@@ -2,12 +2,19 @@ package core
 
 import (
 	"errors"
-	"slices"
+	"time"
 
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
 	"mcpttd/media/floor"
 	"mcpttd/monp"
+)
+
+const (
+	// keepReleased is how long the speech of a released press waits for the floor.
+	keepReleased = 3 * time.Second
+	// linkGrace is how long a turn outlasts its link.
+	linkGrace = time.Second
 )
 
 // turn is one press of the key, from winning the call and the floor until its
@@ -18,9 +25,16 @@ type turn struct {
 	private *privateCall
 	channel *channel // once the call is up
 	phase   phase
-	clip    bool // a recording stands in for the microphone
-	latched bool // the open microphone of a duplex call, which needs no key
-	movesOn bool // into the broadcast that its user is starting
+
+	clip         bool // a recording stands in for the microphone
+	latched      bool // the open microphone of a duplex call, which needs no key
+	movesOn      bool // into the broadcast that its user is starting
+	released     bool // PTT is up
+	overDistress bool // it began while a user in distress was talking in another call
+	inHand       bool // the voice engine holds speech of it
+
+	keptUntil time.Duration // once it is released
+	linkUntil time.Duration // while the link is down
 }
 
 type phase uint8
@@ -30,52 +44,11 @@ const (
 	awaitingFloor
 	queued // nothing is captured: the user knows to wait
 	sending
-	draining // the key is up, and kept speech is still going out
+	stalled  // the floor is held, but the link is down
 	silenced // the floor has gone, and the notice of why is on its way
 )
 
-// Why a turn is refused or ends. Call control's causes are reasons too.
-const (
-	reasonReleased     api.Reason = "released"
-	reasonBusy         api.Reason = "busy"
-	reasonQueueFull    api.Reason = "queue-full"
-	reasonReceiveOnly  api.Reason = "receive-only"
-	reasonUnanswered   api.Reason = "unanswered"
-	reasonDropped      api.Reason = "dropped"
-	reasonWithdrawn    api.Reason = "withdrawn"
-	reasonPreEmpted    api.Reason = "pre-empted"
-	reasonCollision    api.Reason = "collision"
-	reasonTimeLimit    api.Reason = "time-limit"
-	reasonCallEnded    api.Reason = "call-ended"
-	reasonLinkDown     api.Reason = "link-down"
-	reasonNoMicrophone api.Reason = "no-microphone"
-	reasonNoKey        api.Reason = "no-key"
-	reasonStopping     api.Reason = "stopping"
-)
-
-var turnFailures = map[api.Reason]string{
-	reasonBusy:         "the floor was refused: another user is talking",
-	reasonQueueFull:    "the floor was refused: its queue is full",
-	reasonReceiveOnly:  "the floor was refused: only the originator talks in a broadcast",
-	reasonUnanswered:   "the floor was refused: the talker does not hear this radio",
-	reasonDropped:      "the request for the floor has left the queue unserved",
-	reasonWithdrawn:    "the request for the floor was withdrawn",
-	reasonPreEmpted:    "the floor was taken by a more urgent user",
-	reasonCollision:    "the floor was given up to another user who was talking too",
-	reasonTimeLimit:    "the talk time ran out (timers.floor.t206 and t207)",
-	reasonCallEnded:    "the call has ended",
-	reasonLinkDown:     "the link is down",
-	reasonNoMicrophone: "the microphone does not work: see the radio's warnings",
-	reasonNoKey:        "the group's keys have expired or been erased",
-	reasonStopping:     "the radio is stopping",
-}
-
-// Completed reports whether a floor-ended event's reason is the user's own release of the key.
-func Completed(reason api.Reason) bool { return reason == reasonReleased }
-
-func (t *turn) sendsIn(c *channel) bool {
-	return t != nil && t.channel == c && (t.phase == sending || t.phase == draining)
-}
+func (t *turn) sendsIn(c *channel) bool { return t != nil && t.channel == c && t.phase == sending }
 
 func (t *turn) event(kind api.Kind, reason api.Reason) api.Event {
 	if t.private != nil {
@@ -84,99 +57,69 @@ func (t *turn) event(kind api.Kind, reason api.Reason) api.Event {
 	return api.Event{Kind: kind, Group: t.group.cfg.ID, Reason: reason}
 }
 
-// Press handles the key going down. It addresses the private call if there is
-// one, else the selected group, and does whatever it takes to talk there. With
-// clip, a recording stands in for the microphone. Unless Press fails,
-// TurnEnded follows.
-func (r *Radio) Press(now Time, clip bool) error {
-	defer r.begin(now).settle()
-	next := &turn{group: r.selected, clip: clip}
-	if p := r.currentPrivate(); p != nil && p.addressable() {
-		next.group, next.private = nil, p
+// deadline returns when the turn must give up waiting, if it waits.
+func (t *turn) deadline() (time.Duration, bool) {
+	switch {
+	case t == nil:
+		return 0, false
+	case t.linkUntil != 0:
+		return t.linkUntil, true
+	default:
+		return t.keptUntil, t.released && t.phase < sending
 	}
-	if obstacle := r.obstacleTo(next); obstacle != "" {
-		r.report(next.event(api.EventFloorDenied, obstacle))
-		return api.Errorf(api.Unavailable, "%s", turnFailures[obstacle])
+}
+
+func (r *Radio) expireTurn() {
+	switch at, waits := r.turn.deadline(); {
+	case !waits || at > r.now.Mono:
+	case r.turn.linkUntil != 0:
+		r.endTurn(reasonLinkDown)
+	default:
+		r.endTurn(reasonReleasedEarly)
 	}
+}
+
+// followLink keeps the turn's speech while its link is down.
+func (r *Radio) followLink() {
 	switch t := r.turn; {
 	case t == nil:
-		r.startTurn(next)
+	case r.reaches(t):
+		t.linkUntil = 0
 	case t.latched:
-		r.emit(Cut{})
-		r.startTurn(next)
-	case t.phase != draining || r.nextTurn != nil || t.clip && clip:
-		if clip || t.clip || r.nextTurn != nil && r.nextTurn.clip {
-			r.report(next.event(api.EventFloorDenied, reasonBusy))
-			return api.Errorf(api.Conflict, "the radio is talking already")
-		}
-	case t.group == next.group && t.private == next.private && !t.channel.isBroadcast(): // the floor is still held, so the turn goes on
-		t.clip = clip
-		r.emit(Capture{clip})
-		r.transmit()
-	default:
-		r.nextTurn = next
-	}
-	return nil
-}
-
-func (r *Radio) obstacleTo(t *turn) api.Reason {
-	switch {
-	case r.stopping:
-		return reasonStopping
-	case !r.link.Up, t.group != nil && !r.link.addressToward(t.group.cfg.Address).IsValid():
-		return reasonLinkDown
-	case !r.microphone && !t.clip:
-		return reasonNoMicrophone
-	case t.group != nil && r.setup.Keyrings[t.group.cfg.ID] != nil:
-		if _, err := r.setup.Keyrings[t.group.cfg.ID].Sending(); err != nil {
-			return reasonNoKey
+		r.endTurn(reasonLinkDown)
+	case t.linkUntil == 0:
+		t.linkUntil = r.now.Mono + linkGrace
+		if t.phase == sending {
+			t.phase = stalled
+			r.emit(Pause{})
 		}
 	}
-	return ""
 }
 
-func (r *Radio) startTurn(t *turn) {
-	r.turn, r.nextTurn = t, nil
-	r.emit(Capture{t.clip})
-	if t.group != nil && t.group.channel == nil && slices.Contains(r.groups, t.group) {
-		_ = r.callGroup(t.group, monp.BasicCall) // only asking for an urgent type can fail
-	}
-}
-
-// Release handles the key coming up. Speech up to now still goes out.
-func (r *Radio) Release(now Time) {
-	defer r.begin(now).settle()
-	r.nextTurn = nil
-	switch t := r.turn; {
-	case t == nil || t.latched || t.phase == draining:
-	case t.phase != sending:
-		r.endTurn(reasonReleased)
-	case !t.clip && t.private != nil && t.private.microphoneOpen():
-		t.latched = true
-		r.emit(TurnEnded{})
-	default:
-		t.phase = draining
-		r.emit(Finish{})
-	}
-}
-
-// Drained handles the end of what Finish left to send.
-func (r *Radio) Drained(now Time) {
-	defer r.begin(now).settle()
-	if r.turn != nil && r.turn.phase == draining {
-		r.endTurn(reasonReleased)
-	}
-}
-
-// advanceTurn takes the turn as far as the call and the floor now allow.
+// advanceTurn takes the turn as far as the call, the floor and the link now allow.
 func (r *Radio) advanceTurn() {
 	if r.turn == nil {
 		r.startWaitingTurn()
 	}
+	if t := r.turn; t != nil && t.phase == awaitingCall {
+		r.enterChannel(t)
+	}
 	t := r.turn
-	if t == nil || t.phase != awaitingCall {
+	if t == nil || t.channel == nil || !t.channel.Duplex() && !t.channel.permitted() || !r.reaches(t) {
 		return
 	}
+	switch t.phase {
+	case awaitingFloor, queued:
+		r.transmit()
+	case stalled:
+		t.phase = sending
+		r.emit(Transmit{t.channel.ID})
+	default:
+	}
+}
+
+// enterChannel asks for the floor once the turn's call is up.
+func (r *Radio) enterChannel(t *turn) {
 	c, coming := t.target()
 	if c == nil || !c.started {
 		if !coming {
@@ -185,9 +128,7 @@ func (r *Radio) advanceTurn() {
 		return
 	}
 	t.channel, t.phase = c, awaitingFloor
-	if c.Duplex() || c.permitted() {
-		r.transmit()
-	} else {
+	if !c.Duplex() && !c.permitted() {
 		r.applyFloor(c, c.floor.Press(r.now.Mono))
 	}
 }
@@ -197,22 +138,25 @@ func (t *turn) target() (c *channel, coming bool) {
 	if t.private != nil {
 		return t.private.channel, t.private.addressable()
 	}
-	return t.group.channel, t.group.calls.State() == callctl.GroupProbing
+	return t.group.talkChannel(), t.group.calls.State() == callctl.GroupProbing
 }
 
-// startWaitingTurn starts a turn that had to wait for the last one to end.
-func (r *Radio) startWaitingTurn() {
-	if r.nextTurn != nil {
-		r.startTurn(r.nextTurn)
-	} else if p := r.currentPrivate(); p != nil && p.microphoneOpen() && r.microphone && r.link.Up {
-		r.startTurn(&turn{private: p, latched: true})
+func (r *Radio) capture(t *turn) {
+	t.inHand = true
+	r.emit(Capture{t.clip})
+}
+
+func (r *Radio) cut(t *turn) {
+	if t.inHand {
+		t.inHand = false
+		r.emit(Cut{})
 	}
 }
 
 func (r *Radio) transmit() {
 	t := r.turn
-	if t.phase == queued {
-		r.emit(Capture{t.clip})
+	if !t.inHand {
+		r.capture(t)
 	}
 	t.phase, t.channel.idle = sending, false
 	r.emit(Transmit{t.channel.ID})
@@ -223,75 +167,55 @@ func (r *Radio) transmit() {
 
 // turnNotice handles what floor control says about this user's request or turn.
 func (r *Radio) turnNotice(c *channel, n floor.Notice) {
-	if n.Kind == floor.GoAhead {
-		r.floorWon(c)
-		return
-	}
 	mine := r.turn != nil && r.turn.channel == c
-	if n.Kind == floor.Waiting {
-		if mine && r.turn.phase == awaitingFloor {
-			r.turn.phase = queued
-			r.emit(Cut{})
-		}
+	switch {
+	case n.Kind == floor.GoAhead:
+		r.floorWon(c)
+	case n.Kind == floor.Waiting:
 		e := c.event(api.EventFloorQueued)
 		e.Position = int(n.Position)
 		r.report(e)
-		return
-	}
-	switch reason := reasonFor(n); {
+		if mine {
+			r.queueTurn()
+		}
 	case mine:
-		r.endTurn(reason)
+		r.endTurn(reasonFor(n))
 	case n.Kind == floor.Dropped || n.Kind == floor.Denied: // the request was queued, with the key up
 		e := c.event(api.EventFloorDenied)
-		e.Reason = reason
+		e.Reason = reasonFor(n)
 		r.report(e)
 	}
 }
 
-func reasonFor(n floor.Notice) api.Reason {
-	switch {
-	case n.Kind == floor.Unanswered:
-		return reasonUnanswered
-	case n.Kind == floor.Dropped:
-		return reasonDropped
-	case n.Kind == floor.TalkTimeOver:
-		return reasonTimeLimit
-	case n.Kind == floor.PreEmpted:
-		return reasonPreEmpted
-	case n.Kind == floor.Collided:
-		return reasonCollision
-	case n.Cause == floor.QueueFull:
-		return reasonQueueFull
-	case n.Cause == floor.ReceiveOnly:
-		return reasonReceiveOnly
-	default:
-		return reasonBusy
+// queueTurn drops the speech so far. The request stays queued with PTT up.
+func (r *Radio) queueTurn() {
+	t := r.turn
+	t.phase = queued
+	r.cut(t)
+	if t.released {
+		r.endTurn(reasonReleased)
 	}
 }
 
 // floorWon handles a floor that is this radio's. An originator gets it unasked,
-// and gives it back unless the key is down or a broadcast is about to be spoken.
+// and gives it back unless a turn wants it or a broadcast is about to be spoken.
 func (r *Radio) floorWon(c *channel) {
 	r.advanceTurn()
-	switch t := r.turn; {
-	case t.sendsIn(c):
-	case t != nil && t.channel == c:
-		r.transmit()
-	case !c.isBroadcast():
+	if (r.turn == nil || r.turn.channel != c) && !c.isBroadcast() {
 		r.applyFloor(c, c.floor.Release(r.now.Mono))
 	}
 }
 
 // floorLost stops the voice the moment the floor is not this radio's.
 func (r *Radio) floorLost(c *channel) {
-	if r.turn.sendsIn(c) {
-		r.turn.phase = silenced
-		r.emit(Cut{})
+	if t := r.turn; t != nil && t.channel == c && t.phase >= sending {
+		t.phase = silenced
+		r.cut(t)
 	}
 }
 
 // channelLost handles the closing of a channel. If the call has only moved,
-// a key that is still down asks again.
+// the turn keeps its speech and asks again.
 func (r *Radio) channelLost(c *channel) {
 	t := r.turn
 	if t == nil || t.channel != c {
@@ -308,35 +232,27 @@ func (r *Radio) channelLost(c *channel) {
 	switch {
 	case overruled:
 		r.endTurn(reasonPreEmpted)
-	case goesOn && t.phase != draining:
-		t.phase = awaitingCall
-		r.emit(Cut{})
-		r.emit(Capture{t.clip})
-	default:
+	case !goesOn:
 		r.endTurn(reasonCallEnded)
-	}
-}
-
-// refuseTurn ends the turn, if there is one, and any press that waits for it.
-func (r *Radio) refuseTurn(reason api.Reason) {
-	if r.turn != nil {
-		r.endTurn(reason)
+	case t.inHand:
+		t.phase, t.keptUntil = awaitingCall, r.now.Mono+keepReleased
+		r.emit(Pause{})
+	default:
+		t.phase = awaitingCall
+		r.capture(t)
 	}
 }
 
 func (r *Radio) endTurn(reason api.Reason) {
 	t := r.turn
 	r.turn = nil
-	spoke := t.phase >= sending
-	if t.phase != silenced && t.phase != queued && (t.phase != draining || reason != reasonReleased) {
-		r.emit(Cut{})
-	}
+	r.cut(t)
 	if !t.latched {
 		var err error
 		if reason != reasonReleased {
-			err, r.nextTurn = errors.New(turnFailures[reason]), nil
+			err = errors.New(turnFailures[reason])
 		}
-		if spoke {
+		if t.phase >= sending {
 			r.report(t.event(api.EventFloorEnded, reason))
 		} else if err != nil {
 			r.report(t.event(api.EventFloorDenied, reason))

@@ -65,6 +65,8 @@ type daemon struct {
 	recorder *recorder.Recorder
 	panel    *panel.Panel
 	shown    core.Indications
+	hungUp   bool // the hang-up button's last short press has ended something
+	sending  sendWatch
 	keyed    bool // the gateway's radio transmits
 	store    *store.Store
 	security security
@@ -144,10 +146,17 @@ func (d *daemon) start() {
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
 	d.core = core.New(d.now(), d.coreSetup(), newRandom(), saved, texts)
 	d.warnIfErased()
+	d.logAdvice()
 	d.joinGroups() // before the link is reported up
 	d.linkChanged(false)
 	d.watchPosition()
 	d.flush()
+}
+
+func (d *daemon) logAdvice() {
+	for _, advice := range d.settings.cfg.Advice() {
+		d.log().Warn(advice)
+	}
 }
 
 func newRandom() *rand.Rand {
@@ -227,7 +236,6 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		if input != nil {
 			input()
 			d.flush()
-			d.abandonNewCalls()
 		}
 	}
 }

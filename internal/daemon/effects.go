@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"mcpttd/internal/core"
+	"mcpttd/internal/voice"
 )
 
 // flush carries out what the core has asked for.
@@ -29,6 +30,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		if s := d.sessions[e.Session]; s != nil {
 			s.setClass(e.Class)
 		}
+	case core.SetFormats:
+		d.voice.SetFormats(voice.StreamID(e.Session), e.Formats)
 	case core.CloseMedia:
 		d.closeSession(e.Session)
 	case core.Hear:
@@ -39,6 +42,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.capture(e.Clip)
 	case core.Transmit:
 		d.transmit(e.Session)
+	case core.Pause:
+		d.voice.Pause()
 	case core.Finish:
 		d.voice.Finish()
 	case core.Cut:

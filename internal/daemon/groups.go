@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"mcpttd/callctl"
-	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/core"
 	"mcpttd/monp"
@@ -23,8 +21,7 @@ type groupPorts struct {
 	media   [packetKinds]*endpoint
 	sniffer sniffer
 
-	fault      error // why one of them is not open
-	missedCall bool  // the radio has left a call for that fault
+	fault error // why one of them is not open
 }
 
 // joinGroups makes the ports of every configured group that lacks them. The
@@ -36,7 +33,7 @@ func (d *daemon) joinGroups() {
 			continue
 		}
 		ports, err := d.joinGroup(g)
-		if err != nil {
+		if err != nil { // only a bug gets here
 			panic(fmt.Sprintf("the ports of group %s passed the configuration's checks: %v", g.Name, err))
 		}
 		if d.groups[g.ID] = ports; old != nil {
@@ -91,6 +88,7 @@ func (d *daemon) leaveGroups(before []config.Group) {
 // checkGroup keeps a warning up while a port of the group is not open, and then rejoins the call that it missed.
 func (d *daemon) checkGroup(g config.Group) {
 	ports := d.groups[g.ID]
+	stood := ports.fault != nil
 	ports.fault = d.portFault(d.multicast[g.Address])
 	for _, e := range ports.media {
 		ports.fault = cmp.Or(ports.fault, d.portFault(e.port))
@@ -100,30 +98,7 @@ func (d *daemon) checkGroup(g config.Group) {
 		return
 	}
 	d.warn(sourceGroup(g.ID), nil)
-	if ports.missedCall && d.linkState.Up {
-		ports.missedCall = false
-		d.doInState(g.ID, callctl.GroupIgnoring, api.GroupCall)
-	}
-}
-
-// abandonNewCalls keeps a group that lacks a port from starting a call. The core would
-// give its originator the go-ahead before it learnt that the media had failed.
-func (d *daemon) abandonNewCalls() {
-	for id, ports := range d.groups {
-		if ports.fault != nil {
-			d.doInState(id, callctl.GroupProbing, api.GroupLeave)
-			d.flush()
-		}
-	}
-}
-
-// doInState gives the core a command for a group, if the group's call is in the state.
-func (d *daemon) doInState(id monp.GroupID, state callctl.GroupState, action api.Action) {
-	inState := func(g api.GroupStatus) bool { return g.ID == id && g.State == api.CallState(state.String()) }
-	if !slices.ContainsFunc(d.core.Status().Groups, inState) {
-		return
-	}
-	if err := d.core.Do(d.now(), api.Command{Action: action, Group: string(id)}); err != nil {
-		d.log().Warn("a call cannot follow its group's ports", "group", string(id), "error", err)
+	if stood && d.linkState.Up {
+		d.core.PortsFreed(d.now(), g.ID)
 	}
 }

@@ -46,10 +46,16 @@ func (d *daemon) press(by presser, clip bool) error {
 	if slices.Contains(d.key.down, by) {
 		return nil
 	}
-	if !clip && by != byCarrier && by != byVOX {
+	trigger := core.ByUser
+	switch {
+	case clip:
+		trigger = core.ByClip
+	case by == byCarrier || by == byVOX:
+		trigger = core.BySignal
+	default:
 		d.interruptClip()
 	}
-	if err := d.core.Press(d.now(), clip); err != nil {
+	if err := d.core.Press(d.now(), trigger); err != nil {
 		return err
 	}
 	d.key.down, d.key.holding = append(d.key.down, by), append(d.key.holding, by)
@@ -96,14 +102,6 @@ func (d *daemon) capture(clip bool) {
 		speech = d.key.saying.speech
 	}
 	d.key.over = d.voice.Press(speech)
-}
-
-func (d *daemon) transmit(id core.SessionID) {
-	if s := d.sessions[id]; s != nil {
-		if err := d.voice.Transmit(s.stream()); err != nil {
-			d.log().Error("cannot transmit", "error", err)
-		}
-	}
 }
 
 func (d *daemon) turnEnded(err error) {

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"mcpttd/internal/api"
@@ -56,6 +57,9 @@ func (d *daemon) show(i core.Indications) {
 	if i.Ringing != d.shown.Ringing {
 		d.voice.Ring(i.Ringing)
 	}
+	if i.Alarm != d.shown.Alarm {
+		d.voice.Alarm(i.Alarm)
+	}
 	d.shown = i
 	d.showLamps()
 }
@@ -78,6 +82,8 @@ func (d *daemon) panelEvent(e panel.Event) {
 			err = errors.New(e.Source + ": " + e.Problem)
 		}
 		d.warn(source(panelSources+e.Source), err)
+	case panel.Touch:
+		d.silenceAlarm()
 	case panel.Command:
 		if err := d.button(e); err != nil {
 			d.log().Info("a button was refused", "action", string(e.Action), "reason", err)
@@ -90,14 +96,13 @@ func (d *daemon) panelEvent(e panel.Event) {
 func (d *daemon) button(c panel.Command) error {
 	switch c.Action {
 	case config.ActionEmergency:
-		return d.callForHelp()
+		return d.doAll(api.AlertRaise, api.GroupEmergency)
 	case config.ActionCancelEmergency:
 		return d.doAll(api.AlertCancel, api.GroupNormal)
 	case config.ActionAccept:
 		return d.doFirst(api.Command{Action: api.PrivateAccept}, api.Command{Action: api.GroupAccept, Group: d.ringingGroup()})
 	case config.ActionHangUp:
-		return d.doFirst(api.Command{Action: api.PrivateHangUp}, api.Command{Action: api.GroupReject, Group: d.ringingGroup()},
-			api.Command{Action: api.GroupLeave})
+		return d.hangUp(c.Long)
 	case config.ActionNextGroup:
 		return d.do(api.Command{Action: api.GroupNext})
 	case config.ActionPreviousGroup:
@@ -117,15 +122,23 @@ func (d *daemon) button(c panel.Command) error {
 	}
 }
 
-// callForHelp also frees the key from an ordinary private call, so that the next press reaches the group.
-func (d *daemon) callForHelp() error {
-	if err := d.doAll(api.AlertRaise, api.GroupEmergency); err != nil {
-		return err
+// hangUp ends what rings, the private call or a broadcast. Only a long press
+// that has found none of these leaves the group's call, which the user then no longer hears.
+func (d *daemon) hangUp(long bool) error {
+	leave := api.Command{Action: api.GroupLeave}
+	if long {
+		if d.hungUp {
+			return nil
+		}
+		return d.do(leave)
 	}
-	if calls := d.core.Status().Private; len(calls) > 0 && calls[0].CallType == api.Private {
-		_ = d.do(api.Command{Action: api.PrivateHangUp}) // it may have just ended
+	commands := []api.Command{{Action: api.PrivateHangUp}, {Action: api.GroupReject, Group: d.ringingGroup()}}
+	if slices.ContainsFunc(d.core.Status().Groups, func(g api.GroupStatus) bool { return g.Selected && g.CallType == api.Broadcast }) {
+		commands = append(commands, leave)
 	}
-	return nil
+	err := d.doFirst(commands...)
+	d.hungUp = err == nil
+	return err
 }
 
 // doAll tries every action, and fails only if none applies.

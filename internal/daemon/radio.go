@@ -60,6 +60,7 @@ func (r radio) Do(ctx context.Context, c api.Command) error {
 }
 
 func (d *daemon) do(c api.Command) error {
+	d.silenceAlarm()
 	switch c.Action {
 	case api.PTTPress:
 		return d.press(byCommand, false)
@@ -74,6 +75,11 @@ func (d *daemon) do(c api.Command) error {
 	default:
 		return d.core.Do(d.now(), c)
 	}
+}
+
+// silenceAlarm is for the commands and buttons that do not reach the core.
+func (d *daemon) silenceAlarm() {
+	_ = d.core.Do(d.now(), api.Command{Action: api.AlertSilence}) // it fails only in a radio that is stopping
 }
 
 func (r radio) Hold(ctx context.Context) error {

@@ -104,6 +104,7 @@ func (d *daemon) commit(next *settings, control service) {
 	d.warnIfErased()
 	d.clearBriefWarnings()
 	d.logs.configure(cfg.Log)
+	d.logAdvice()
 	d.listenForMetrics()
 	if !samePanel(old, cfg) {
 		d.closePanel()

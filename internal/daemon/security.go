@@ -53,7 +53,7 @@ func (d *daemon) coreSetup() core.Setup {
 		}
 		return verdicts[c]
 	}
-	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, Keyrings: map[monp.GroupID]core.Keyring{}}
+	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, PortError: d.portError, Keyrings: map[monp.GroupID]core.Keyring{}}
 	for id, keyring := range d.vault.keyrings {
 		setup.Keyrings[id] = textKeyring{keyring, &d.vault.texts}
 	}
@@ -127,7 +127,7 @@ func (d *daemon) openKey(e core.OpenKey) {
 			d.warnBriefly(sourcePrivateKey, fmt.Errorf("a private call from %s was refused for its key: %w", e.Caller, err))
 		}
 		if ownKeyFailure(err) {
-			err = fmt.Errorf("%w: %w", core.ErrOverload, err)
+			err = fmt.Errorf("%w: %w", core.ErrOwnKey, err)
 		}
 		d.core.KeyOpened(d.now(), e.Key, err)
 	})
@@ -156,6 +156,7 @@ func (d *daemon) eraseKeys(ctx context.Context) error {
 		if files = d.settings.keyFiles(); len(files) == 0 {
 			return api.Errorf(api.Conflict, "this radio has no keys")
 		}
+		d.silenceAlarm()
 		d.vault.beginErasure()
 		if len(d.security.private) > 0 {
 			_ = d.core.Do(d.now(), api.Command{Action: api.PrivateHangUp}) // its key may belong to a call not yet taken

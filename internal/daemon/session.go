@@ -60,12 +60,34 @@ func sourceMedia(id monp.GroupID) source { return source("media " + id) }
 // failSession ends a call whose media cannot be had.
 func (d *daemon) failSession(s *session, err error) {
 	d.closeSession(s.ID)
-	if ports := d.groups[s.Group]; ports != nil && ports.fault != nil { // the group's own warning stands
-		ports.missedCall = true
-	} else {
+	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil { // else the group's own warning stands
 		d.warnBriefly(sourceMedia(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
 	}
 	d.core.MediaFailed(d.now(), s.ID)
+}
+
+// portError says why a call could not have its ports. It tries those of a private call, unless one has them now.
+func (d *daemon) portError(s core.Session) error {
+	if ports := d.groups[s.Group]; ports != nil {
+		return ports.fault
+	}
+	for _, open := range d.sessions {
+		if open.Group == "" {
+			return nil
+		}
+	}
+	for kind, number := range portsByKind(s.Local) {
+		if number == 0 {
+			continue
+		}
+		e, err := d.openEndpoint(packetKind(kind), netip.AddrPortFrom(s.Address, number))
+		if err != nil {
+			d.warnBriefly(sourceMedia(""), fmt.Errorf("cannot open the media of the private call with %s: %w", s.Peer, err))
+			return err
+		}
+		e.port.Close()
+	}
+	return nil
 }
 
 // sessionFault says why a port that the call needs is not open.
@@ -163,6 +185,9 @@ func (s *session) send(kind packetKind, packet []byte) {
 		s.warnOfKey("nothing can be sent in %s: %v", err)
 	}
 	s.daemon.counters.send(err)
+	if kind == voicePacket {
+		s.daemon.noteVoiceSent(err)
+	}
 }
 
 func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {

@@ -1,9 +1,11 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
+	"mcpttd/callctl"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/core"
@@ -63,8 +65,14 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		}
 	case voice.Drained:
 		if n.Over == d.key.over {
-			d.core.Drained(d.now())
+			d.drained()
 		}
+	case voice.EncodeFailed:
+		if n.Over == d.key.over {
+			d.sendFailed(errors.New(n.Problem))
+		}
+	case voice.DecodeFailed:
+		d.warnBriefly("decoding", errors.New("a talker cannot be played: "+n.Problem))
 	case voice.ClipEnded:
 		if s := d.key.saying; s != nil && n.Over == d.key.over {
 			d.release(s.by)
@@ -84,7 +92,9 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 	urgent := e.CallType == api.Emergency || e.CallType == api.EmergencyPrivate || e.CallType == api.ImminentPeril
 	switch e.Kind {
-	case api.EventFloorGranted, api.EventFloorOffered:
+	case api.EventFloorGranted:
+		return voice.GoAhead, len(d.key.holding) > 0 // with PTT up, it would invite speech that is not sent
+	case api.EventFloorOffered:
 		return voice.GoAhead, true
 	case api.EventFloorDenied:
 		return voice.Refused, true
@@ -102,7 +112,11 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 		}
 		return voice.Emergency, urgent
 	case api.EventCallEnded:
-		return voice.Refused, e.Peer != "" // the key addresses the group again
+		if e.Peer != "" {
+			return voice.Refused, true // the key addresses the group again
+		}
+		cause := callctl.Cause(e.Reason)
+		return voice.Left, e.CallType != api.Broadcast && (cause == callctl.Left || cause == callctl.Rejected)
 	case api.EventText:
 		return voice.Text, true
 	case api.EventSelected:

@@ -8,8 +8,12 @@ import (
 	"mcpttd/internal/config"
 )
 
-// maxSteps bounds the commands that one report from a wheel can cause.
-const maxSteps = 32
+const (
+	// maxSteps bounds the commands that one report from a wheel can cause.
+	maxSteps = 32
+	// minLeaveHold keeps a short press of hang-up from leaving the group's call, whatever its hold.
+	minLeaveHold = time.Second
+)
 
 // A control is the state of an input or selector.
 type control struct {
@@ -69,23 +73,27 @@ func (p *Panel) press(c *control) {
 			p.latched = nil
 		}
 	case config.ActionEmergency, config.ActionCancelEmergency:
-		p.awaitLongPress(c)
+		if c.hold == 0 {
+			p.events.add(c.command)
+			return
+		}
+		p.events.add(Touch{})
+		p.awaitLongPress(c, c.hold, c.command)
+	case config.ActionHangUp:
+		p.events.add(c.command)
+		p.awaitLongPress(c, max(c.hold, minLeaveHold), Command{Action: config.ActionHangUp, Long: true})
 	default:
 		p.events.add(c.command)
 	}
 }
 
-func (p *Panel) awaitLongPress(c *control) {
-	if c.hold == 0 {
-		p.events.add(c.command)
-		return
-	}
+func (p *Panel) awaitLongPress(c *control, hold time.Duration, command Command) {
 	var timer *time.Timer
-	timer = time.AfterFunc(c.hold, func() {
+	timer = time.AfterFunc(hold, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if c.holding == timer {
-			p.events.add(c.command)
+			p.events.add(command)
 		}
 	})
 	c.holding = timer

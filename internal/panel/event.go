@@ -2,7 +2,7 @@ package panel
 
 import "mcpttd/internal/config"
 
-// An Event is a [Key], [Carrier], [Command] or [Fault].
+// An Event is a [Key], [Carrier], [Command], [Touch] or [Fault].
 type Event interface {
 	// supersedes reports whether the event makes an earlier one out of date.
 	supersedes(earlier Event) bool
@@ -19,7 +19,12 @@ type Command struct {
 	Action config.Action
 	// Group is for select-group and Contact for call, both as configured.
 	Group, Contact string
+	// Long marks the second command of a hang-up button that is kept down.
+	Long bool
 }
+
+// Touch says that a button is down which acts only if it is kept so.
+type Touch struct{}
 
 // A Fault says that an entry has stopped working or works again.
 type Fault struct {
@@ -41,6 +46,8 @@ func (Carrier) supersedes(earlier Event) bool {
 }
 
 func (c Command) supersedes(earlier Event) bool { return earlier == c }
+
+func (t Touch) supersedes(earlier Event) bool { return earlier == t }
 
 func (f Fault) supersedes(earlier Event) bool {
 	other, same := earlier.(Fault)

@@ -67,7 +67,7 @@ func makePlan(cfg *config.Config) plan {
 		r.checkAction(in)
 		if c := r.input(in); r.sound {
 			r.controls = append(r.controls, c)
-			r.controlEntries = append(r.controlEntries, controlEntry{r.name(string(in.Action)), Command{in.Action, in.Group, in.Contact}, in.Hold})
+			r.controlEntries = append(r.controlEntries, controlEntry{r.name(string(in.Action)), Command{Action: in.Action, Group: in.Group, Contact: in.Contact}, in.Hold})
 		}
 	}
 	for i, s := range cfg.Selectors {

@@ -17,8 +17,9 @@ import (
 type gate struct {
 	down     bool // the key
 	session  core.SessionID
-	draining bool
-	over     int // counts the openings, so that the frames of an old one stop
+	inHand   bool // there is speech to send
+	draining bool // and no more is being captured
+	over     int  // counts the openings, so that the frames of an old one stop
 }
 
 func (r *Radio) carryOutAll() {
@@ -54,16 +55,25 @@ func (r *Radio) carryOut(e core.Effect) {
 		}
 	case core.SetClass:
 		r.session(e.Session).Class = e.Class
+	case core.SetFormats:
+		r.formats[e.Session] = e.Formats
 	case core.CloseMedia:
+		delete(r.formats, e.Session)
 		r.sessions = slices.DeleteFunc(r.sessions, func(s core.Session) bool { return s.ID == e.Session })
 	case core.Hear:
 		r.hearing = e.Sources
+	case core.Capture:
+		r.gate.inHand, r.gate.draining = true, false
+		r.checker.captured()
+	case core.Pause:
+		r.closeGate()
 	case core.Transmit:
 		r.openGate(e.Session)
 	case core.Finish:
 		r.gate.draining = true
 	case core.Cut:
 		r.closeGate()
+		r.gate.inHand, r.gate.draining = false, false
 	case core.MakeKey:
 		r.keys[e.Key] = true
 		r.later(r.KeyTime, func() { r.core.KeyMade(r.now(), e.Key, r.keyMessage()) })
@@ -86,13 +96,16 @@ func (r *Radio) carryOut(e core.Effect) {
 }
 
 func (r *Radio) keyMessage() []byte {
-	if r.KMS == "" {
+	if r.KMS == "" || r.KeysErased {
 		return nil
 	}
 	return []byte(r.KMS)
 }
 
 func (r *Radio) openKey(message []byte) error {
+	if r.KeysErased {
+		return core.ErrOwnKey
+	}
 	if string(message) != r.KMS {
 		return errors.New("the key is of another KMS")
 	}
@@ -114,6 +127,9 @@ func (r *Radio) session(id core.SessionID) *core.Session {
 func (r *Radio) Transmitting() bool { return r.On() && r.gate.session != 0 }
 
 func (r *Radio) openGate(id core.SessionID) {
+	if !r.gate.inHand {
+		r.violated("it transmits with no speech in hand")
+	}
 	r.closeGate()
 	r.gate.session = id
 	r.gate.over++
@@ -129,6 +145,7 @@ func (r *Radio) openGate(id core.SessionID) {
 		r.world.Send(r.voicePacket())
 		if r.gate.draining {
 			r.closeGate()
+			r.gate.inHand, r.gate.draining = false, false
 			r.core.Drained(r.now())
 		} else {
 			r.later(media.FrameTime, frame)
@@ -141,7 +158,7 @@ func (r *Radio) closeGate() {
 	if r.gate.session != 0 && r.world.Watch.Gate != nil {
 		r.world.Watch.Gate(r, false)
 	}
-	r.gate.session, r.gate.draining = 0, false
+	r.gate.session = 0
 }
 
 // AddressToward returns the radio's address of the same IP version as another.
@@ -187,8 +204,11 @@ func (r *Radio) receive(p *Packet) {
 		r.Dropped++
 	}
 	r.carryOutAll()
-	if p.Protocol == Voice && r.world.Watch.Voice != nil {
-		r.world.Watch.Voice(r, p, r.plays(id, p.SSRC))
+	if p.Protocol == Voice {
+		played := r.plays(id, p.SSRC)
+		if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
+			r.world.Watch.Voice(r, p, played)
+		}
 	}
 }
 
@@ -199,11 +219,16 @@ func (r *Radio) sessionFor(p *Packet) core.SessionID {
 		s := &r.sessions[i]
 		mine := s.Address == to || !to.IsMulticast() && s.Address == p.From.AddressToward(to)
 		if mine && (p.Protocol == Floor && p.To.Port() == s.Local.Floor ||
-			p.Protocol == Voice && p.To.Port() == s.Local.Media && p.Format.PayloadType == s.Format.PayloadType) {
+			p.Protocol == Voice && p.To.Port() == s.Local.Media && r.takes(s, p.Format)) {
 			return s.ID
 		}
 	}
 	return 0
+}
+
+func (r *Radio) takes(s *core.Session, f media.Format) bool {
+	same := func(other media.Format) bool { return other.PayloadType == f.PayloadType }
+	return same(s.Format) || slices.ContainsFunc(r.formats[s.ID], same)
 }
 
 func (r *Radio) groupAt(to netip.AddrPort) (monp.GroupID, bool) {

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -13,10 +14,10 @@ import (
 
 // checker checks what must hold of one radio after each of its steps.
 type checker struct {
-	// targets lists what the key addressed at its last two presses. The first may still be draining.
-	targets [2]string
-	since   map[stay]time.Duration
-	stays   []stay
+	addressed []string // by a press that has captured nothing yet
+	targets   []string // of the speech in hand
+	since     map[stay]time.Duration
+	stays     []stay
 }
 
 // stay is one call's being in one state.
@@ -31,19 +32,38 @@ func (r *Radio) violated(format string, args ...any) {
 	r.world.fail(fmt.Errorf("at %v, %s breaks an invariant: %s", r.world.now, r.Name, fmt.Sprintf(format, args...)))
 }
 
-// pressed notes what a press must address: the private call if one is up or being placed, else the selected group.
+// pressed notes what a press must address: the private call if one is up or being placed, else the
+// selected group. For a user in distress it may also be a group that has the alert.
 func (c *checker) pressed(r *Radio) {
 	if !r.world.Check {
 		return
 	}
 	s := r.core.Status()
-	target := string(s.Groups[slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.Selected })].ID)
-	for _, p := range s.Private {
-		if p.State == "S2" || p.State == "S4" || p.State == "S5" && !p.Ringing {
-			target = string(p.Peer)
+	c.addressed = []string{string(s.Groups[slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.Selected })].ID)}
+	for _, a := range s.Alerts {
+		if a.User == s.User {
+			c.addressed = append(c.addressed, string(a.Group))
 		}
 	}
-	c.targets = [2]string{c.targets[1], target}
+	inDistress := len(c.addressed) > 1
+	if inDistress { // the talk time starts afresh
+		maps.DeleteFunc(c.since, func(s stay, _ time.Duration) bool { return s.state == string(api.HasPermission) })
+	}
+	for _, p := range s.Private {
+		if p.State == "S2" || (p.State == "S4" || p.State == "S5") && !p.Ringing {
+			if !inDistress {
+				c.addressed = nil
+			}
+			c.addressed = append(c.addressed, string(p.Peer))
+		}
+	}
+}
+
+// captured notes that the speech in hand is now that of the last press.
+func (c *checker) captured() {
+	if c.addressed != nil {
+		c.targets, c.addressed = c.addressed, nil
+	}
 }
 
 func (c *checker) check(r *Radio) {
@@ -87,8 +107,8 @@ func (c *checker) checkVoice(r *Radio, s api.Status) {
 		r.violated("it sends voice to %s while the floor is %s", with, call.Floor)
 	case !r.gate.down && !r.gate.draining:
 		r.violated("it sends voice to %s with the key up", with)
-	case !slices.Contains(c.targets[:], with):
-		r.violated("it sends voice to %s, but the press addressed %s", with, c.targets[1])
+	case !slices.Contains(c.targets, with):
+		r.violated("it sends voice to %s, but the press addressed %s", with, c.targets)
 	}
 }
 

@@ -134,8 +134,11 @@ func (w *World) Send(p *Packet) {
 	}
 	n := &w.Network
 	for _, to := range w.Radios {
-		if to == p.From || !SameIsland(to, p.From) || !to.addressedBy(p.To.Addr()) ||
-			n.deaf[[2]*Radio{to, p.From}] || n.Lose != nil && n.Lose(p, to) || w.lost(to) {
+		if to == p.From || !to.addressedBy(p.To.Addr()) {
+			continue
+		}
+		if !SameIsland(to, p.From) || n.deaf[[2]*Radio{to, p.From}] || n.Lose != nil && n.Lose(p, to) || w.lost(to) {
+			w.noteMissed(p, to)
 			continue
 		}
 		w.deliver(p, to)
@@ -169,6 +172,9 @@ func (w *World) deliver(p *Packet, to *Radio) {
 	}
 	if w.chance(n.Reorder) {
 		delay += time.Duration(w.random.Int64N(int64(reorderedBy)))
+	}
+	if delay > workingDelay {
+		w.noteMissed(p, to)
 	}
 	w.agenda.push(appointment{at: w.now + delay, packet: p, to: to})
 }

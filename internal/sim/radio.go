@@ -34,6 +34,7 @@ type Radio struct {
 	island int
 	fading bool // in a burst of loss
 	linkUp bool
+	inputs int // by its user or its hardware
 	saved  store.State
 	texts  []api.Text
 	*run   // nil while it is off
@@ -45,8 +46,9 @@ type Hardware struct {
 	Lacks       []media.Codec
 	PortsBusy   bool // no session can be opened
 	// KMS names who issued its identity keys. Two radios with the same one can protect a call.
-	KMS     string
-	KeyTime time.Duration // that the arithmetic of a private call's key takes
+	KMS        string
+	KeysErased bool
+	KeyTime    time.Duration // that the arithmetic of a private call's key takes
 }
 
 // run is what a radio forgets when it is switched off.
@@ -54,9 +56,11 @@ type run struct {
 	core     *core.Radio
 	sessions []core.Session
 	hearing  []core.Source
+	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]bool
 	warnings map[monp.GroupID]string
 	alarm    time.Duration // zero if none is set
+	stopped  bool
 	gate     gate
 	checker  checker
 }
@@ -129,12 +133,21 @@ func (r *Radio) now() core.Time {
 }
 
 func (r *Radio) setup() core.Setup {
-	return core.Setup{Config: r.Config, CodecError: func(c media.Codec) error {
-		if slices.Contains(r.Lacks, c) {
-			return fmt.Errorf("%s is not installed", c)
-		}
-		return nil
-	}}
+	return core.Setup{Config: r.Config, CodecError: r.codecError, PortError: r.portError}
+}
+
+func (r *Radio) codecError(c media.Codec) error {
+	if slices.Contains(r.Lacks, c) {
+		return fmt.Errorf("%s is not installed", c)
+	}
+	return nil
+}
+
+func (r *Radio) portError(core.Session) error {
+	if r.PortsBusy {
+		return errors.New("another program has them")
+	}
+	return nil
 }
 
 // SwitchOn starts the radio with what it had saved.
@@ -143,7 +156,7 @@ func (r *Radio) SwitchOn() {
 		return
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
-	r.run = &run{keys: map[core.KeyID]bool{}, warnings: map[monp.GroupID]string{}}
+	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[monp.GroupID]string{}}
 	r.core = core.New(r.now(), r.setup(), random, r.saved, r.texts)
 	r.SetLink(r.linkUp)
 }
@@ -157,7 +170,13 @@ func (r *Radio) SwitchOff() {
 }
 
 // Stop ends the radio's calls as SIGTERM does. It stays on, and refuses commands, until SwitchOff.
-func (r *Radio) Stop() error { return r.input(func() error { r.core.Stop(r.now()); return nil }) }
+func (r *Radio) Stop() error {
+	return r.input(func() error {
+		r.stopped = true
+		r.core.Stop(r.now())
+		return nil
+	})
+}
 
 // SetLink brings the radio's own interface up or down.
 func (r *Radio) SetLink(up bool) {
@@ -190,6 +209,11 @@ func (r *Radio) SetMicrophone(working bool) error {
 	return r.input(func() error { r.core.SetMicrophone(r.now(), working); return nil })
 }
 
+// FailToSend has the voice that the radio is sending fail.
+func (r *Radio) FailToSend() error {
+	return r.input(func() error { r.core.SendFailed(r.now()); return nil })
+}
+
 // SetPosition tells the radio where it is.
 func (r *Radio) SetPosition(p *api.Position) error {
 	return r.input(func() error { r.core.SetPosition(p); return nil })
@@ -220,8 +244,10 @@ func (r *Radio) Press() error {
 			return nil
 		}
 		r.checker.pressed(r)
-		err := r.core.Press(r.now(), false)
-		r.gate.down = err == nil
+		err := r.core.Press(r.now(), core.ByUser)
+		if r.gate.down = err == nil; r.gate.down {
+			r.world.watchPress(r)
+		}
 		return err
 	})
 }
@@ -267,6 +293,7 @@ func (r *Radio) input(give func() error) error {
 	if !r.On() {
 		return ErrOff
 	}
+	r.inputs++
 	err := give()
 	r.carryOutAll()
 	return err

@@ -21,6 +21,10 @@ type World struct {
 	Watch   Watch
 	// Check has the invariants checked after every step. The first to fail stops the world.
 	Check bool
+	// CallsForHelpHeard counts the listeners who were checked to play a user in distress.
+	CallsForHelpHeard int
+
+	callsForHelp []*callForHelp // oldest first
 
 	now    time.Duration
 	random *rand.Rand

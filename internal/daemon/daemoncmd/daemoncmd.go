@@ -77,6 +77,9 @@ func check(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	for _, advice := range cfg.Advice() {
+		cmd.PrintErrln("note:", advice)
+	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), printable.Line(fmt.Sprintf("%s is valid: %s on %s, groups: %d",
 		path, cfg.User.ID, cfg.Link.Interface, len(cfg.Groups))))
 	return err

@@ -69,6 +69,7 @@ var plainActions = map[string]func(*sim.Radio) error{
 	"link-down":        func(r *sim.Radio) error { r.SetLink(false); return nil },
 	"link-up":          func(r *sim.Radio) error { r.SetLink(true); return nil },
 	"changes-address":  func(r *sim.Radio) error { r.ChangeAddress(); return nil },
+	"sending-fails":    (*sim.Radio).FailToSend,
 	"microphone-fails": func(r *sim.Radio) error { return r.SetMicrophone(false) },
 	"microphone-works": func(r *sim.Radio) error { return r.SetMicrophone(true) },
 	"has-position":     func(r *sim.Radio) error { return r.SetPosition(&api.Position{Latitude: 48.858, Longitude: 2.294}) },
@@ -116,7 +117,8 @@ var commands = []api.Action{
 	api.PTTWithdraw, api.PTTPosition, api.GroupCall, api.GroupLeave, api.GroupAccept, api.GroupReject, api.GroupSelect,
 	api.GroupNext, api.GroupPrevious, api.GroupEmergency, api.GroupPeril, api.GroupNormal, api.GroupBroadcast,
 	api.GroupMute, api.GroupUnmute, api.GroupVolume, api.PrivateCall, api.PrivateAccept, api.PrivateReject,
-	api.PrivateHangUp, api.PrivateEmergency, api.PrivateNormal, api.AlertRaise, api.AlertCancel, api.TextRead,
+	api.PrivateHangUp, api.PrivateEmergency, api.PrivateNormal, api.AlertRaise, api.AlertCancel,
+	api.AlertSilence, api.TextRead,
 }
 
 // parseCommand reads a command as mcpttctl takes it.
@@ -168,6 +170,8 @@ func (s *story) set(r *sim.Radio, cfg *config.Config, key, value string) (err er
 		r.KeyTime, err = time.ParseDuration(value)
 	case key == "ports-busy":
 		r.PortsBusy, err = strconv.ParseBool(value)
+	case key == "keys-erased":
+		r.KeysErased, err = strconv.ParseBool(value)
 	case key == "kms":
 		r.KMS = value
 	case key == "lacks":
@@ -197,7 +201,7 @@ func (s *story) addContacts(cfg *config.Config, list string) error {
 	radios, err := s.radios(list)
 	for _, other := range radios {
 		cfg.Contacts = append(cfg.Contacts,
-			config.Contact{ID: other.Config.User.ID, Name: other.Name, Address: other.AddressToward(s.groups[0].Address)})
+			config.Contact{ID: other.Config.User.ID, Name: other.Name, Address: other.AddressToward(s.groups[0].Address), MaxPriority: 255})
 	}
 	return err
 }

@@ -55,6 +55,8 @@ func (s *story) check(r *sim.Radio, words []string) error {
 	switch what, rest := plain[0], plain[1:]; {
 	case what == "talking" || what == "quiet":
 		return same("is talking", r.Transmitting(), what == "talking")
+	case what == "alarmed" || what == "calm":
+		return same("sounds the siren", r.Status().Alarm, what == "alarmed")
 	case what == "idle":
 		if r.Transmitting() {
 			return same("is talking", true, false)

@@ -73,6 +73,7 @@ func TestEveryKindOfCheckCanFail(t *testing.T) {
 		"expect ben peer=ana state=S4", "expect ana sent floor-request", "expect ana sent floor-granted 0",
 		"expect ana sent floor-granted user=ben", "expect ana sent group-call-probe 1..3", "expect ben told floor-granted",
 		"expect ben played ana 0", "expect ana dropped", "expect ana alerts", "expect ben peers 0", "expect ana warns",
+		"expect ben alarmed",
 		"ana group accept", "ana cannot group call", "ana cannot group accept because of the weather",
 	} {
 		if f := failureOf(t, line, scenario.Options{}); f == nil || errors.Is(f, scenario.ErrSyntax) || len(f.Trace) == 0 {

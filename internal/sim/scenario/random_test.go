@@ -34,7 +34,8 @@ func randomStory(source rand.Source) string {
 	a := &author{Rand: rand.New(source)}
 	a.cast()
 	for range 20 + a.IntN(60) {
-		pick(a, a.talk, a.talk, a.talk, a.groupCommand, a.groupCommand, a.privateCommand, a.privateCommand, a.fault)()
+		pick(a, a.talk, a.talk, a.talk, a.groupCommand, a.groupCommand, a.privateCommand, a.privateCommand, a.fault,
+			a.talk, a.fault, a.callForHelp)()
 		a.line("wait %dms", pick(a, 0, a.IntN(20), a.IntN(200), a.IntN(200), a.IntN(1500), a.IntN(6000)))
 	}
 	a.ending()
@@ -58,6 +59,46 @@ func (a *author) cast() {
 			!a.mixed || a.IntN(2) == 0)
 	}
 	a.network()
+	pick(a, func() {}, func() {}, a.chain, a.oneWayLinks)()
+}
+
+// chain has each radio hear only its neighbours in a random order.
+func (a *author) chain() {
+	order := a.Perm(len(a.radios))
+	for i, listener := range order {
+		for j, sender := range order {
+			if i-j > 1 || j-i > 1 {
+				a.line("%s deaf-to %s", a.radios[listener], a.radios[sender])
+			}
+		}
+	}
+}
+
+// oneWayLinks breaks a third of the links in one direction, and may leave a radio that hears nothing.
+func (a *author) oneWayLinks() {
+	for _, listener := range a.radios {
+		for _, sender := range a.radios {
+			if a.IntN(3) == 0 {
+				a.line("%s deaf-to %s", listener, sender)
+			}
+		}
+	}
+	if a.IntN(3) == 0 {
+		a.line("%s deaf-to all", a.radio())
+	}
+}
+
+// callForHelp has a user in distress press, and leaves the invariant time to judge who heard.
+func (a *author) callForHelp() {
+	user := a.radio()
+	if a.IntN(2) == 0 {
+		a.line("network loss=0")
+	}
+	a.line("%s tries release\n%[1]s tries alert raise %s", user, pick(a, a.groups...))
+	a.line("wait %dms\n%s tries press\nwait 1100ms", pick(a, 0, a.IntN(300), a.IntN(3000)), user)
+	if a.IntN(3) > 0 {
+		a.line("%s tries release\n%[1]s tries alert cancel", user)
+	}
 }
 
 func (a *author) network() {
@@ -81,7 +122,9 @@ func (a *author) privateCommand() {
 }
 
 func (a *author) fault() {
-	switch a.IntN(7) {
+	switch a.IntN(8) {
+	case 5:
+		pick(a, a.chain, a.oneWayLinks)()
 	case 0:
 		a.network()
 	case 1:
@@ -94,7 +137,7 @@ func (a *author) fault() {
 		a.line("%s set clock=%s", a.radio(), pick(a, "0s", "1970", "9000h"))
 	default:
 		a.line("%s tries %s", a.radio(), pick(a, "restart", "restart", "off", "on", "link-down", "link-up",
-			"microphone-fails", "microphone-works", "text send hello"))
+			"microphone-fails", "microphone-works", "sending-fails", "text send hello"))
 	}
 }
 
@@ -115,7 +158,7 @@ func (a *author) comesRight() {
 	} else {
 		a.line("%s group call crew", caller)
 	}
-	a.line("all release\nall tries ptt withdraw\nwait 45s\ninsist all agree")
+	a.line("all release\nall tries alert cancel\nall tries ptt withdraw\nwait 45s\ninsist all agree")
 	a.line("all tries private hangup\nall group select crew\nall group call\nwait 15s")
 	a.line("insist all state=S3 call_type=%s\ninsist all agree", callType)
 	for _, g := range a.groups[1:] {
@@ -135,16 +178,21 @@ func runRandomStories(t *testing.T, first, count uint64) {
 	if *onlySeed != 0 {
 		first, count = *onlySeed, 1
 	}
-	failures := 0
-	for seed := first; seed < first+count && failures < 3; seed++ {
+	failures, heard := 0, 0
+	for seed := first; seed < first+count && failures < 8; seed++ {
 		story := randomStory(rand.NewPCG(seed, seed))
 		if *onlySeed != 0 {
 			t.Logf("the story, for `mcpttctl sim --seed %d FILE`:\n%s", seed, story)
 		}
-		if _, err := scenario.Run(story, scenario.Options{Seed: seed}); err != nil {
+		result, err := scenario.Run(story, scenario.Options{Seed: seed})
+		if heard += result.CallsForHelpHeard; err != nil {
 			failures++
 			t.Errorf("seed %d (add -seed %[1]d to print its scenario): %v", seed, err)
 		}
+	}
+	t.Logf("%d listeners were checked to play a user in distress", heard)
+	if *onlySeed == 0 && heard < int(count) {
+		t.Error("that is under one for each story")
 	}
 }
 

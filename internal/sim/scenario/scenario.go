@@ -32,9 +32,10 @@ type Options struct {
 
 // Result is what a run has done.
 type Result struct {
-	Datagrams    int // of MONP and floor control
-	Expectations int // that were checked
-	Elapsed      time.Duration
+	Datagrams         int // of MONP and floor control
+	Expectations      int // that were checked
+	Elapsed           time.Duration
+	CallsForHelpHeard int // see sim.World
 }
 
 // Failure is a line that did not hold, or could not be understood.
@@ -104,8 +105,13 @@ func Run(text string, options Options) (Result, error) {
 			return s.Result, f
 		}
 	}
-	s.Elapsed += s.world.Now()
+	s.closeWorld()
 	return s.Result, nil
+}
+
+func (s *story) closeWorld() {
+	s.Elapsed += s.world.Now()
+	s.CallsForHelpHeard += s.world.CallsForHelpHeard
 }
 
 func (s *story) newWorld() {
@@ -120,7 +126,7 @@ func (s *story) begin(title []string) error {
 	if len(title) == 0 {
 		return syntaxf("write `story TITLE`")
 	}
-	s.Elapsed += s.world.Now()
+	s.closeWorld()
 	s.newWorld()
 	return nil
 }

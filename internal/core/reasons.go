@@ -1,0 +1,72 @@
+package core
+
+import (
+	"mcpttd/internal/api"
+	"mcpttd/media/floor"
+)
+
+// Why a turn is refused or ends. Call control's causes are reasons too.
+const (
+	reasonReleased      api.Reason = "released"
+	reasonReleasedEarly api.Reason = "released-early"
+	reasonBusy          api.Reason = "busy"
+	reasonQueueFull     api.Reason = "queue-full"
+	reasonReceiveOnly   api.Reason = "receive-only"
+	reasonUnanswered    api.Reason = "unanswered"
+	reasonDropped       api.Reason = "dropped"
+	reasonWithdrawn     api.Reason = "withdrawn"
+	reasonPreEmpted     api.Reason = "pre-empted"
+	reasonCollision     api.Reason = "collision"
+	reasonTimeLimit     api.Reason = "time-limit"
+	reasonCallEnded     api.Reason = "call-ended"
+	reasonLinkDown      api.Reason = "link-down"
+	reasonNoPorts       api.Reason = "media-failure"
+	reasonNoMicrophone  api.Reason = "no-microphone"
+	reasonNoKey         api.Reason = "no-key"
+	reasonSendFailed    api.Reason = "send-failed"
+	reasonStopping      api.Reason = "stopping"
+)
+
+var turnFailures = map[api.Reason]string{
+	reasonReleasedEarly: "PTT was released before the floor was won, and nothing was sent",
+	reasonBusy:          "the floor was refused: another user is talking",
+	reasonQueueFull:     "the floor was refused: its queue is full",
+	reasonReceiveOnly:   "the floor was refused: only the originator talks in a broadcast",
+	reasonUnanswered:    "the floor was refused: the talker does not hear this radio",
+	reasonDropped:       "the request for the floor has left the queue unserved",
+	reasonWithdrawn:     "the request for the floor was withdrawn",
+	reasonPreEmpted:     "the floor was taken by a more urgent user",
+	reasonCollision:     "the floor was given up to another user who was talking too",
+	reasonTimeLimit:     "the talk time ran out (timers.floor.t206 and t207)",
+	reasonCallEnded:     "the call has ended",
+	reasonLinkDown:      "the link is down",
+	reasonNoPorts:       "the group's ports cannot be opened: see the radio's warnings",
+	reasonNoMicrophone:  "the microphone does not work: see the radio's warnings",
+	reasonNoKey:         "the group's keys have expired or been erased",
+	reasonSendFailed:    "the voice cannot be sent: see the radio's warnings",
+	reasonStopping:      "the radio is stopping",
+}
+
+// Completed reports whether a floor-ended event's reason is the user's own release of the key.
+func Completed(reason api.Reason) bool { return reason == reasonReleased }
+
+func reasonFor(n floor.Notice) api.Reason {
+	switch {
+	case n.Kind == floor.Unanswered:
+		return reasonUnanswered
+	case n.Kind == floor.Dropped:
+		return reasonDropped
+	case n.Kind == floor.TalkTimeOver:
+		return reasonTimeLimit
+	case n.Kind == floor.PreEmpted:
+		return reasonPreEmpted
+	case n.Kind == floor.Collided:
+		return reasonCollision
+	case n.Cause == floor.QueueFull:
+		return reasonQueueFull
+	case n.Cause == floor.ReceiveOnly:
+		return reasonReceiveOnly
+	default:
+		return reasonBusy
+	}
+}
