@@ -2,6 +2,7 @@ package core
 
 import (
 	"slices"
+	"time"
 
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
@@ -112,25 +113,33 @@ func (r *Radio) answerDistress(g *group) {
 	}
 }
 
-// hearsDistress reports whether a user in distress talks in another call than the turn's.
-func (r *Radio) hearsDistress(t *turn) bool {
+// burst names one talk burst. The zero burst is none.
+type burst struct {
+	session SessionID
+	since   time.Duration
+}
+
+// distressBesides returns the talk burst of a user in distress, in another call than the turn's.
+func (r *Radio) distressBesides(t *turn) burst {
 	own, _ := t.target()
 	for c := range r.channels {
-		if c != own && c.talker.present && r.isAlerted(c.talker.user) {
-			return true
+		if c != own && c.talker.present && r.speaking(c) && r.isAlerted(c.talker.user) {
+			return burst{c.ID, c.since}
 		}
 	}
-	return false
+	return burst{}
 }
 
 // makeWayForDistress ends a turn when a user in distress begins to talk in
 // another call, since a radio that talks plays nothing. The user may press again.
 func (r *Radio) makeWayForDistress() {
-	switch t := r.turn; {
-	case t == nil || t.latched || r.inDistress():
-	case !r.hearsDistress(t):
-		t.overDistress = false
-	case !t.overDistress:
+	t := r.turn
+	if t == nil || t.latched || r.inDistress() {
+		return
+	}
+	if b := r.distressBesides(t); b == (burst{}) {
+		t.talksOver = b
+	} else if b != t.talksOver {
 		r.endTurn(reasonPreEmpted)
 	}
 }

@@ -90,7 +90,7 @@ func (r *Radio) reaches(t *turn) bool {
 }
 
 func (r *Radio) startTurn(t *turn) {
-	r.turn, r.nextTurn, t.overDistress = t, nil, r.hearsDistress(t)
+	r.turn, r.nextTurn, t.talksOver = t, nil, r.distressBesides(t)
 	r.capture(t)
 	r.callForTurn()
 }

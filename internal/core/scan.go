@@ -65,11 +65,12 @@ func (r *Radio) wanted(c *channel) bool {
 	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && (!declined || c.talker.user != broadcaster)
 }
 
+func (r *Radio) speaking(c *channel) bool { return r.now.Mono-c.lastHeard < quietAfter }
+
 // outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
 func (r *Radio) outranks(a, b *channel) bool {
-	speaking := func(c *channel) bool { return r.now.Mono-c.lastHeard < quietAfter }
-	if speaking(a) != speaking(b) {
-		return speaking(a)
+	if r.speaking(a) != r.speaking(b) {
+		return r.speaking(a)
 	}
 	return cmp.Or(cmp.Compare(r.talkerUrgency(a), r.talkerUrgency(b)),
 		cmp.Compare(a.scanPriority(), b.scanPriority()), cmp.Compare(b.since, a.since)) > 0

@@ -26,13 +26,13 @@ type turn struct {
 	channel *channel // once the call is up
 	phase   phase
 
-	clip         bool // a recording stands in for the microphone
-	latched      bool // the open microphone of a duplex call, which needs no key
-	movesOn      bool // into the broadcast that its user is starting
-	released     bool // PTT is up
-	overDistress bool // it began while a user in distress was talking in another call
-	inHand       bool // the voice engine holds speech of it
+	clip     bool // a recording stands in for the microphone
+	latched  bool // the open microphone of a duplex call, which needs no key
+	movesOn  bool // into the broadcast that its user is starting
+	released bool // PTT is up
+	inHand   bool // the voice engine holds speech of it
 
+	talksOver burst         // of a user in distress, which the user was hearing at the press
 	keptUntil time.Duration // once it is released
 	linkUntil time.Duration // while the link is down
 }

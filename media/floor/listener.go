@@ -14,6 +14,10 @@ func (p *Participant) receiveInSilence(m Message) {
 	case m.Type == Granted && !p.toMe(m): // 7.2.3.2.7, 7.2.3.3.4
 		p.expect(m)
 		p.listen()
+	case m.Type == Granted && p.cfg.Remedies && p.releases > 0 && p.releases < releaseSends+p.cfg.C205:
+		// A strict grantor repeats it after a release, and strict listeners would wait out T203.
+		p.releases++
+		p.send(p.message(Release))
 	case m.Type == Request && p.cfg.Mode == Private: // 7.2.3.3.5
 		p.grantTo(p.entry(m))
 	}

@@ -183,8 +183,8 @@ func (p *Participant) Press(now time.Duration) []Effect {
 		switch {
 		case p.awaitsTakeUp(): // 7.2.3.8.8
 			p.takeUp(p.grant)
-		case p.cfg.Remedies && p.ownRank().urgency > p.asked:
-			p.ask() // an emergency must not wait in the queue
+		case p.cfg.Remedies && p.ownRank().urgency > p.asked, p.ownRank().urgency == distress:
+			p.ask() // an emergency must not wait in the queue, whose keeper may have gone
 		default:
 			p.notify(Notice{Kind: Waiting, Position: p.position})
 		}
