@@ -167,10 +167,10 @@ func TestEmergencyNeedsOneUnbrokenPress(t *testing.T) {
 		w.unplug(0)
 		time.Sleep(time.Minute)
 		w.find(0, false)
-		w.expect(Fault{"input 1 (emergency)", `gone\naway`}, Fault{Source: "input 1 (emergency)"})
+		w.expect(Touch{}, Touch{}, Touch{}, Fault{"input 1 (emergency)", `gone\naway`}, Fault{Source: "input 1 (emergency)"})
 		w.push(0)
 		time.Sleep(2 * time.Second)
-		w.expect(emergency)
+		w.expect(Touch{}, emergency)
 		time.Sleep(time.Minute)
 		w.expect()
 	})
@@ -180,10 +180,33 @@ func TestStandingDownNeedsALongPress(t *testing.T) {
 	scenario(t, buttons(config.ActionCancelEmergency), func(w *twin) {
 		w.push(0)
 		time.Sleep(1999 * time.Millisecond)
-		w.expect()
+		w.expect(Touch{})
 		time.Sleep(time.Millisecond)
 		w.expect(Command{Action: config.ActionCancelEmergency})
 	})
+}
+
+func TestHangUpActsAtOnceAndAgainIfItIsHeld(t *testing.T) {
+	short, long := Command{Action: config.ActionHangUp}, Command{Action: config.ActionHangUp, Long: true}
+	for hold, needed := range map[time.Duration]time.Duration{2 * time.Second: 2 * time.Second, 0: time.Second} {
+		cfg := buttons(config.ActionHangUp)
+		cfg.Inputs[0].Hold = hold
+		scenario(t, cfg, func(w *twin) {
+			w.push(0)
+			w.expect(short)
+			time.Sleep(needed - time.Millisecond)
+			w.lift(0)
+			time.Sleep(time.Minute)
+			w.expect()
+
+			w.push(0)
+			time.Sleep(needed)
+			w.expect(short, long)
+			time.Sleep(time.Minute)
+			w.lift(0)
+			w.expect()
+		})
+	}
 }
 
 func TestOnlyASwitchActsOnHowItIsFound(t *testing.T) {
