@@ -36,8 +36,16 @@ func edited(pairs ...string) []byte {
 }
 
 func TestMarshalGroupDescription(t *testing.T) {
-	if got := string(group().Marshal()); got != groupSDP {
-		t.Errorf("got\n%s\nwant\n%s", got, groupSDP)
+	for want, change := range map[string]func(*Description){
+		groupSDP: func(*Description) {},
+		string(edited(" mc_queueing;mc_priority=5", "")):      func(d *Description) { d.Queueing, d.Priority = false, 0 },
+		string(edited("t=0 0\r\n", "t=0 0\r\na=x-waits\r\n")): func(d *Description) { d.Waits = true },
+	} {
+		d := group()
+		change(&d)
+		if got := string(d.Marshal()); got != want {
+			t.Errorf("got\n%s\nwant\n%s", got, want)
+		}
 	}
 }
 
@@ -57,6 +65,7 @@ func TestParseSDP(t *testing.T) {
 		"zone is dropped":  {edited("IP4 239.255.1.1/255", "IP6 ff02::7%eth9"), func(d *Description) { d.Address = netip.MustParseAddr("ff02::7") }},
 		"a=rtcp":           {edited("a=ptime:20", "a=rtcp:30000 IN IP4 239.255.1.1"), func(d *Description) { d.ReportPort = 30000 }},
 		"empty floor fmtp": {edited(" mc_queueing;mc_priority=5", ""), func(d *Description) { d.Queueing, d.Priority = false, 0 }},
+		"caller waits":     {edited("t=0 0\r\n", "t=0 0\r\na=x-waits\r\n"), func(d *Description) { d.Waits = true }},
 		"floor refused":    {edited("20002", "0"), func(d *Description) { d.FloorPort, d.Queueing, d.Priority = 0, false, 0 }},
 		"static types": {edited("AVP 97", "AVP 8 18 97 0 8"), func(d *Description) {
 			d.Formats = []Format{NewFormat(PCMA), NewFormat(AMRWB), NewFormat(PCMU)}
@@ -99,7 +108,7 @@ func TestParseSDPNamesTheFault(t *testing.T) {
 func TestPrivateOfferSurvivesRoundTrip(t *testing.T) {
 	want := Description{
 		Origin: netip.MustParseAddr("fe80::1"), SessionID: 1<<64 - 1, Address: netip.MustParseAddr("fe80::1"),
-		MediaPort: 5004, ReportPort: 6000, KeyMessage: []byte("key"),
+		MediaPort: 5004, ReportPort: 6000, KeyMessage: []byte("key"), Waits: true,
 		Formats: []Format{
 			{Codec: Opus, PayloadType: 111, FEC: true},
 			{Codec: AMRWB, PayloadType: 98, OctetAlign: true, ModeSet: 0x107, MaxRedundancy: FrameTime},

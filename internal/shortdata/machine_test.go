@@ -263,6 +263,11 @@ func TestProtectedTextAndPosition(t *testing.T) {
 	}
 }
 
+// heardBefore is a keyring that has opened every text already.
+type heardBefore struct{ shortdata.Sealer }
+
+func (heardBefore) Open([]byte) ([]byte, error) { return nil, secure.ErrReplayed }
+
 func TestDrops(t *testing.T) {
 	ben := air.Keyring(t, "ben", 1)
 	sealed := send(t, machine("ana", air.Keyring(t, "ana", 1)), shortdata.Draft{Group: crew, Text: "hi"})
@@ -283,6 +288,7 @@ func TestDrops(t *testing.T) {
 		"no key":       {nil, sealed, secure.ErrUnknownKey},
 		"other key":    {air.Keyring(t, "ben", 2), sealed, secure.ErrUnknownKey},
 		"altered":      {ben, changed(sealed, func(m *sds.Message) { m.Sealed[40] ^= 1 }), secure.ErrAltered},
+		"replayed":     {heardBefore{ben}, sealed, secure.ErrReplayed},
 		"other sender": {ben, changed(sealed, func(m *sds.Message) { m.Sender = "cy" }), secure.ErrAltered},
 		"other ID":     {ben, changed(sealed, func(m *sds.Message) { m.ID[0] ^= 1 }), secure.ErrAltered},
 		"redirected":   {ben, changed(sealed, func(m *sds.Message) { m.Recipient = "ben" }), secure.ErrAltered},

@@ -23,8 +23,8 @@ var (
 
 // Receive takes the content of a [monp.DataCarrier]. Repeats and this radio's
 // own messages give neither effects nor an error. A drop is reported as
-// [ErrUnexpected], [ErrOverload], [secure.ErrClear], [secure.ErrUnknownKey] or
-// [secure.ErrAltered]; any other error means that the carrier is malformed.
+// [ErrUnexpected], [ErrOverload], [secure.ErrClear], [secure.ErrUnknownKey],
+// [secure.ErrAltered] or [secure.ErrReplayed]; any other error means that the carrier is malformed.
 func (m *Machine) Receive(now time.Duration, date time.Time, from netip.Addr, carried []byte) ([]Effect, error) {
 	pdu, err := sds.Parse(carried)
 	switch pdu := pdu.(type) {

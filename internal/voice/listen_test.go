@@ -57,6 +57,28 @@ func TestBadPacketsAreRefusedAndTheBurstGoesOn(t *testing.T) {
 	})
 }
 
+func TestEachBurstIsPlayedInItsOwnFormat(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, pipes()).join(crew, rescue)
+		r.SetFormats(crew, []media.Format{media.NewFormat(media.PCMA)})
+		r.listen(bob, newPeer(t, media.PCMA, 1).burst(sine(500, 400*ms)))
+		r.listen(bob, hums(t, 1, 1000, 400*ms))
+		equal(t, "the burst in the other format", r.length(500), 400*ms)
+		equal(t, "the burst in the stream's own", r.length(1000), 400*ms)
+
+		refuses := func(id StreamID, codec media.Codec) {
+			t.Helper()
+			if _, err := r.Receive(id, newPeer(t, codec, 1).burst(sine(500, 20*ms))[0]); !errors.Is(err, stream.ErrPacket) {
+				t.Errorf("%s in stream %d: got %v, want a refusal", codec, id, err)
+			}
+		}
+		refuses(crew, media.Opus)
+		refuses(rescue, media.PCMA)
+		r.SetFormats(crew, nil)
+		refuses(crew, media.PCMA)
+	})
+}
+
 func TestATalkerNamedAMomentLateIsHeardFromTheStart(t *testing.T) {
 	said := speech.Babble(4, 2*time.Second)
 	simulate(t, func(t *testing.T) {
