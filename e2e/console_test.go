@@ -66,8 +66,10 @@ func TestConsoleOperatesARadio(t *testing.T) {
 
 	bob.Do("text", "send", "At the gate")
 	bob.Do("alert", "raise")
-	screen.shows("At the gate", "ALERT  bob in crew")
-	screen.press("e", "c")
+	screen.shows("At the gate", "ALERT  bob in crew", "SIREN")
+	screen.press("e")
+	alice.Until("the key has silenced the siren", func(s api.Status) bool { return !s.Alarm })
+	screen.press("c")
 	bob.inCall(api.Emergency)
 
 	bob.Do("private", "call", "alice", "--manual")

@@ -63,7 +63,7 @@ func TestCommandsReachTheRadio(t *testing.T) {
 		"replay 3": {Action: api.Replay, Count: 3},
 	}
 	for action := range strings.FieldsSeq(`ptt/press ptt/release ptt/withdraw ptt/position group/next group/previous
-		private/accept private/reject private/hangup private/emergency private/normal text/read keys/erase`) {
+		private/accept private/reject private/hangup private/emergency private/normal alert/silence text/read keys/erase`) {
 		want[strings.ReplaceAll(action, "/", " ")] = api.Command{Action: api.Action(action)}
 	}
 	for action := range strings.FieldsSeq(`group/call group/leave group/accept group/reject group/select group/emergency
@@ -182,6 +182,13 @@ NOT LISTENING to medics: you are out of its call. Select the group to rejoin.
 `
 	if got := mustRun(t, "status"); !strings.Contains(got, want) {
 		t.Errorf("status wrote\n%s\nwant%s", got, want)
+	}
+}
+
+func TestStatusSaysHowToStopTheSiren(t *testing.T) {
+	start(t).Change(func(s *state) { s.Status.Alarm = true })
+	if got := mustRun(t, "status"); !strings.Contains(got, "mcpttctl alert silence") {
+		t.Errorf("status wrote\n%s", got)
 	}
 }
 

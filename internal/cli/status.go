@@ -18,6 +18,9 @@ func statusCommand() *cobra.Command {
 		for _, a := range s.Alerts {
 			p.row("EMERGENCY ALERT: " + p.Alert(a))
 		}
+		if s.Alarm {
+			p.row("SIREN: it repeats until you run mcpttctl alert silence, or work the radio.")
+		}
 		for _, warning := range s.Warnings {
 			p.row("Warning: " + warning)
 		}

@@ -96,7 +96,7 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	case tea.PasteMsg:
 		m.prompt.insert(msg.Content)
 	case tea.KeyPressMsg:
-		return m, m.pressed(msg)
+		return m, tea.Batch(m.silence(), m.pressed(msg))
 	default:
 		m.warn(m.key.update(msg))
 	}

@@ -33,9 +33,22 @@ func typeKeys(m *model, keys string) {
 		if code, ok := named[r]; ok {
 			key = tea.KeyPressMsg{Code: code}
 		}
-		if _, cmd := m.Update(key); cmd != nil {
-			m.Update(cmd())
+		_, cmd := m.Update(key)
+		carryOut(m, cmd)
+	}
+}
+
+func carryOut(m *model, cmd tea.Cmd) {
+	if cmd == nil {
+		return
+	}
+	switch msg := cmd().(type) {
+	case tea.BatchMsg:
+		for _, part := range msg {
+			carryOut(m, part)
 		}
+	default:
+		m.Update(msg)
 	}
 }
 
@@ -46,7 +59,7 @@ func crowded() state {
 	s.Status.Groups[0].State = "S6"
 	s.Status.Groups[1].Name, s.Status.Groups[1].Ringing = long, true
 	s.Status.Groups = append(s.Status.Groups, slices.Repeat(s.Status.Groups[1:], 30)...)
-	s.Status.Alerts = slices.Repeat(s.Status.Alerts, 9)
+	s.Status.Alerts, s.Status.Alarm = slices.Repeat(s.Status.Alerts, 9), true
 	s.Status.Warnings = append(s.Status.Warnings, long)
 	s.Status.Audio.SpeakerDB, s.Status.Audio.MicrophoneDB = 6, -200
 	s.Texts[1].Text = long
@@ -62,6 +75,7 @@ func TestEveryScreenFitsAndStaysText(t *testing.T) {
 				m.Update(size)
 				m.Update(api.Event{Kind: api.EventText, User: fakeradio.Attack, Text: fakeradio.Attack})
 				typeKeys(m, keys)
+				m.status.Alarm = s.Status.Alarm // as after another alert
 				m.Update(refused{fmt.Errorf("%s", strings.Repeat(fakeradio.Attack, 9))})
 
 				lines := m.lines()
@@ -116,6 +130,10 @@ func TestKeysActOnTheRightCall(t *testing.T) {
 		{private(api.Call{State: "S5", Ringing: true}), "ec", api.Command{Action: api.GroupEmergency}},
 		{func(s *api.Status) { s.Groups[1].Ringing = true }, "r", api.Command{Action: api.GroupReject, Group: medics}},
 		{func(s *api.Status) { s.Private = []api.PrivateStatus{{Duplex: true, Call: api.Call{State: "S4"}}} }, "ra", api.Command{Action: api.PrivateAccept}},
+		{func(s *api.Status) {
+			private(api.Call{State: "S4"})(s)
+			s.Alerts = []api.Alert{{User: s.User}}
+		}, "ra", api.Command{Action: api.PrivateAccept}},
 		{asIs, "ex", api.Command{Action: api.AlertCancel}},
 	} {
 		s := fakeradio.Busy()
@@ -124,6 +142,23 @@ func TestKeysActOnTheRightCall(t *testing.T) {
 		typeKeys(m, c.keys)
 		if got := radio.State().Commands; !reflect.DeepEqual(got, []api.Command{c.want}) {
 			t.Errorf("%s: the radio was told %+v, want %+v", c.keys, got, c.want)
+		}
+	}
+}
+
+func TestAnyKeySilencesTheSirenAndStillActs(t *testing.T) {
+	silence := api.Command{Action: api.AlertSilence}
+	for keys, want := range map[string][]api.Command{"z": {silence}, "⎋?": {silence}, "c": {silence, {Action: api.GroupCall}}} {
+		s := fakeradio.Busy()
+		s.Status.Alarm = true
+		m, radio := modelOf(t, s)
+		shown := func() bool { return strings.Contains(strings.Join(m.lines(), "\n"), "SIREN") }
+		if !shown() {
+			t.Error("the siren is not shown")
+		}
+		typeKeys(m, keys)
+		if got := radio.State().Commands; !reflect.DeepEqual(got, want) || shown() {
+			t.Errorf("%s: the radio was told %+v, want %+v; the siren is shown: %v", keys, got, want, shown())
 		}
 	}
 }

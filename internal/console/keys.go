@@ -73,6 +73,15 @@ func (m *model) pressed(msg tea.KeyPressMsg) tea.Cmd {
 	}
 }
 
+// silence stops the siren at any key. The key still acts: a press of the space bar may be the answer.
+func (m *model) silence() tea.Cmd {
+	if !m.status.Alarm || m.offline != nil {
+		return nil
+	}
+	m.status.Alarm = false // the next key may come before the next snapshot
+	return m.do(api.Command{Action: api.AlertSilence})
+}
+
 func (m *model) quit() tea.Cmd {
 	m.key.release()
 	return tea.Quit
@@ -150,8 +159,9 @@ func (m *model) answer(private, group api.Action) tea.Cmd {
 	if i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Ringing }); i >= 0 {
 		return m.do(api.Command{Action: group, Group: string(m.status.Groups[i].ID)})
 	}
-	if call, _ := m.privateCall(); call.Duplex && private == api.PrivateAccept {
-		return m.do(api.Command{Action: private}) // it was answered automatically, with the microphone shut
+	ownAlert := slices.ContainsFunc(m.status.Alerts, func(a api.Alert) bool { return a.User == m.status.User })
+	if call, ok := m.privateCall(); ok && (call.Duplex || ownAlert) && private == api.PrivateAccept {
+		return m.do(api.Command{Action: private}) // it was answered automatically, and given neither the microphone nor PTT
 	}
 	m.warn(errors.New("no call is ringing"))
 	return nil

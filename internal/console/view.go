@@ -235,6 +235,9 @@ func (m *model) footer() []string {
 		right = hints(binding{"esc", "back"})
 	}
 	var lines []string
+	if m.status.Alarm && m.offline == nil {
+		lines = append(lines, fit(" "+badge(red, "SIREN")+" "+red.Render("any key silences it"), m.width))
+	}
 	if m.notice != "" && m.offline == nil {
 		for _, line := range around(wrap(m.notice, m.width-4), 0, 2) {
 			lines = append(lines, fit(red.Render(" ▌ "+line), m.width))
