@@ -94,6 +94,11 @@ func TestCheckTouchesNothingAndListsEveryMistake(t *testing.T) {
 		t.Errorf("check left the files %v", files)
 	}
 
+	must(t, alice.Configure(settings{"timers.floor.t233": "6s"}))
+	notes, err := alice.Command(alice.Programs.Daemon(), "check", "--config", alice.ConfigFile()).CombinedOutput()
+	must(t, err)
+	wantText(t, string(notes), "note: timers.floor.t233 counts as 5s", "is valid")
+
 	must(t, alice.Configure(crewAt("10.0.0.1").With(settings{"audio.tonse": true})))
 	for _, args := range [][]string{{"check"}, nil} {
 		_, err = alice.mcpttd(args...)

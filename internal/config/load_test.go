@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,6 +52,33 @@ func TestDefaults(t *testing.T) {
 	expect(t, "threshold", c.Gateway.VOXThreshold, -35)
 	expect(t, "name", c.Groups[0].Name, "crew")
 	expect(t, "media port", c.Groups[0].MediaPort, 5004)
+}
+
+func TestContactsPriorityIsCappedOnlyOnRequest(t *testing.T) {
+	const contacts = minimal + "[[contact]]\nid = 'sip:bob@example.org'\n[[contact]]\nid = 'sip:cy@example.org'\nmax_priority = "
+	c := mustParse(t, contacts+"0")
+	expect(t, "bob's cap", c.Contacts[0].MaxPriority, 255)
+	expect(t, "cy's cap", c.Contacts[1].MaxPriority, 0)
+	if _, err := Parse("r.toml", []byte(contacts+"256")); err == nil || !strings.Contains(err.Error(), "contact.max_priority") {
+		t.Errorf("a cap of 256 gave %v", err)
+	}
+}
+
+func TestAdvice(t *testing.T) {
+	const queueing, floor = "queueing = true\n", "[timers.floor]\n"
+	const limit = "t233 counts as 5s"
+	for text, want := range map[string][]string{
+		queueing:                             nil,
+		floor + "t233 = '5s'":                nil,
+		floor + "t233 = '5001ms'":            {limit},
+		queueing + floor + "t203 = '3321ms'": nil,
+		queueing + floor + "t203 = '3320ms'": {"t203 should be above t205 × c205 + t233, which is 3.32s"},
+		queueing + floor + "t233 = '1m'":     {limit, "which is 5.32s"},
+	} {
+		if got := mustParse(t, minimal+text).Advice(); !slices.EqualFunc(got, want, strings.Contains) {
+			t.Errorf("%q: got %q, want %q", text, got, want)
+		}
+	}
 }
 
 func TestSettings(t *testing.T) {

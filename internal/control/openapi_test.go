@@ -63,6 +63,7 @@ var summaries = map[string]string{
 	"POST /v1/private/normal":    "End the private call's emergency",
 	"POST /v1/alert/raise":       "Raise an emergency alert",
 	"POST /v1/alert/cancel":      "Cancel this user's alert in one group, or else in all",
+	"POST /v1/alert/silence":     "Stop the siren of another user's alert",
 	"POST /v1/text/read":         "Mark the received texts as read",
 	"POST /v1/volume":            "Set the speaker's volume",
 	"POST /v1/replay":            "Play the last transmissions again",
