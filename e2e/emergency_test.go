@@ -3,6 +3,7 @@ package e2e
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/rig/station"
@@ -73,6 +74,62 @@ func alertOf(user *radio) func(api.Status) bool {
 	return func(s api.Status) bool {
 		return slices.ContainsFunc(s.Alerts, func(a api.Alert) bool { return a.User == user.User })
 	}
+}
+
+func TestPressAfterAnAlertReachesTheGroupWhateverWentOn(t *testing.T) {
+	s := newSite(t)
+	alice, bob, talker, muted := s.prepare("alice").microphone(smoke), s.radio("bob"), s.radio("talker", settings{"user.priority": 255}), s.radio("muted")
+	alice.SwitchOn()
+	muted.Do("group", "mute")
+	bob.calls(alice)
+	talker.chatter(ladder)
+	alice.talkerIs(talker)
+
+	alice.Do("alert", "raise")
+	bob.expect(api.EventCallEnded, "released")
+	muted.heardNothing()
+	alice.Do("ptt", "press")
+	talker.expect(api.EventFloorEnded, "pre-empted")
+	for _, r := range []*radio{muted, talker, bob} {
+		r.plays(smoke.speech(t))
+		r.inCall(api.Emergency)
+	}
+}
+
+func TestSirenRepeatsBetweenSpeechUntilItIsSilenced(t *testing.T) {
+	// A siren starts every 3 s, and has its higher pitch for 600 ms.
+	const period, siren = 3 * time.Second, 600 * time.Millisecond
+	s := newSite(t)
+	alice, bob, cy := s.radio("alice"), s.radio("bob", withTones), s.radio("cy")
+	alice.Do("alert", "raise")
+	bob.sounds(sirenPitch, 2*siren)
+	if theirs, own := bob.Status().Alarm, alice.Status().Alarm; !theirs || own {
+		t.Errorf("the alarm is %v at bob, and %v at alice", theirs, own)
+	}
+
+	stop := cy.chatter(ladder)
+	bob.plays(ladder.speech(t))
+	bob.skip()
+	eventually(t, "a siren is overdue", func() bool { return len(bob.fresh()) > samples(period) })
+	if length := lengthOf(sirenPitch, bob.fresh()); length > 0 {
+		t.Errorf("the siren covered speech for %v", length)
+	}
+	stop()
+	bob.sounds(sirenPitch, siren/2)
+
+	bob.Do("alert", "silence")
+	if status := bob.Status(); status.Alarm || !alertOf(alice)(status) {
+		t.Errorf("bob's alarm is %v, and his alerts are %+v", status.Alarm, status.Alerts)
+	}
+	// The quiet must outlast a repeat of the alert, which comes every 5 s.
+	quietSince := time.Now()
+	eventually(t, "bob's speaker stays quiet", func() bool {
+		played := bob.fresh()
+		if bob.checked += len(played); loudness(played) > 0 {
+			quietSince = time.Now()
+		}
+		return time.Since(quietSince) > 2*period
+	})
 }
 
 // twoGroups has the medics outrank the crew for the speaker.

@@ -187,6 +187,47 @@ func TestFirstAndLastWordsAreNotClipped(t *testing.T) {
 	}
 }
 
+func TestPressReleasedBeforeTheCallIsUp(t *testing.T) {
+	t.Parallel()
+	const held = 500 * time.Millisecond
+	said := speech.Babble(1, held)
+	tap := func(t *testing.T, t1 string) (alice, bob *radio) {
+		s := newSite(t)
+		alice, bob = s.prepare("alice", withTones, settings{"timers.group.t1": t1}).microphoneOf(said), s.radio("bob")
+		alice.SwitchOn()
+		must(t, alice.Client.Do(t.Context(), api.Command{Action: api.PTTPress}))
+		time.Sleep(held)
+		must(t, alice.Client.Do(t.Context(), api.Command{Action: api.PTTRelease}))
+		return alice, bob
+	}
+	t.Run("is heard", func(t *testing.T) {
+		alice, bob := tap(t, "900ms")
+		bob.plays(said)
+		alice.expect(api.EventFloorEnded, "released")
+	})
+	t.Run("is refused aloud if the call takes too long", func(t *testing.T) {
+		alice, bob := tap(t, "1m")
+		alice.expect(api.EventFloorDenied, "released-early")
+		alice.sounds(lowPitch, 300*time.Millisecond)
+		bob.heardNothing()
+	})
+}
+
+func TestLeavingHasAToneAndSelectingRejoins(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.radio("alice"), s.radio("bob", withTones)
+	alice.Do("group", "call")
+	bob.inCall(api.Basic)
+	bob.Do("group", "leave")
+	bob.sounds(middlePitch, 200*time.Millisecond)
+	bob.sounds(lowPitch, 400*time.Millisecond)
+	wantText(t, bob.Do("status"), "NOT LISTENING to crew")
+
+	alice.chatter(ladder)
+	bob.Do("group", "select", "crew")
+	bob.plays(ladder.speech(t))
+}
+
 func TestManualAnswerAndLeaving(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice", station.Crew(settings{"confirm": true})), s.radio("bob")
@@ -260,7 +301,7 @@ func TestStuckKeyIsCutOff(t *testing.T) {
 // Nobody says anything, so all that alice plays is her go-ahead.
 func TestGoAheadToneStaysOffTheAir(t *testing.T) {
 	s := newSite(t)
-	alice, bob := s.radio("alice", settings{"audio.tones": true}), s.radio("bob")
+	alice, bob := s.radio("alice", withTones), s.radio("bob")
 	alice.heardNothing()
 	alice.Do("ptt", "press")
 	alice.awaitSound()

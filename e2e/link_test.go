@@ -3,6 +3,7 @@ package e2e
 import (
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -70,6 +71,44 @@ func TestLinkRecovers(t *testing.T) {
 			bob.calls(alice)
 		})
 	}
+}
+
+func TestHeldPressOutlastsABlinkOfTheLink(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.prepare("alice").microphoneOf(slices.Repeat(ladder.speech(t), 15)), s.radio("bob")
+	alice.SwitchOn()
+	alice.Do("ptt", "press")
+	bob.awaitSound()
+	must(t, alice.Host.LinkDown())
+	alice.linkIs(api.LinkDown)
+	time.Sleep(50 * time.Millisecond)
+	must(t, alice.Host.IP("link set "+alice.Host.Interface+" up"))
+	alice.linkIs(api.LinkUp)
+
+	bob.skip()
+	bob.plays(ladder.speech(t))
+	alice.Do("ptt", "release")
+	alice.expect(api.EventFloorEnded, "released")
+}
+
+func TestVoiceThatCannotLeaveEndsThePress(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.radio("alice", withTones), s.radio("bob")
+	must(t, alice.Host.Nft(`table inet wall { chain leaving { type filter hook output priority 0; udp dport 5004 drop; }; }`))
+	alice.Do("ptt", "press")
+	alice.expect(api.EventFloorEnded, "send-failed")
+	alice.warns("your voice was not sent")
+	alice.sounds(lowPitch, 100*time.Millisecond)
+	bob.inCall(api.Basic)
+	bob.floorIsFree() // with her key still down
+	alice.Do("ptt", "release")
+
+	// This burst is over before its losses would end it.
+	wantError(t, alice.begin(smoke.speech(t)[:samples(100*time.Millisecond)])(), "cannot be sent")
+	bob.heardNothing()
+
+	must(t, alice.Host.Nft("delete table inet wall"))
+	alice.tells(ladder, bob)
 }
 
 func TestAddressChangesDuringACall(t *testing.T) {
@@ -252,10 +291,12 @@ func TestTakenPortOfPrivateCallsStopsNoGroup(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
 	free := alice.takePort(alice.Host.IPv4, 5008)
-	alice.Do("private", "call", string(bob.User))
-	alice.expect(api.EventCallEnded, "media-failure")
+	finish := alice.record()
+	alice.refuses("ports cannot be opened", "private", "call", string(bob.User))
 	alice.warns("the private call")
-	bob.Until("it has no private call", func(s api.Status) bool { return privateWith(s, alice).State != "S4" })
+	bob.Do("private", "call", string(alice.User))
+	bob.expect(api.EventCallEnded, "media-failure")
+	alice.sentOfPrivateCallsOnly(monp.PrivateReject, finish())
 	alice.tells(ladder, bob)
 
 	free()

@@ -170,7 +170,7 @@ func TestRecordedPrivateCallIsRefusedAfterAReloadThatRestarts(t *testing.T) {
 		stranger.send(crewSignals, message)
 	}
 	bob.warns("accepted before")
-	bob.expect(api.EventCallRefused, "busy")
+	bob.expect(api.EventCallRefused, "failed")
 }
 
 func TestErasedKeysStayErasedWhenAReloadFails(t *testing.T) {

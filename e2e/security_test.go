@@ -14,6 +14,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/rig/station"
 	"mcpttd/media"
+	"mcpttd/monp"
 )
 
 const groupKeys, identity = "crew.keys", "identity.keys"
@@ -224,7 +225,7 @@ func TestPrivateCallPolicies(t *testing.T) {
 	}
 }
 
-func TestCalleeWithoutAValidIdentityInvitesNoClearCall(t *testing.T) {
+func TestRadioWithoutAValidIdentityNeitherPlacesNorInvitesAClearCall(t *testing.T) {
 	t.Parallel()
 	for name, from := range map[string]string{"erased": "now", "expired": "2020-01-01T00:00:00Z", "not yet valid": "365d"} {
 		t.Run(name, func(t *testing.T) {
@@ -237,9 +238,19 @@ func TestCalleeWithoutAValidIdentityInvitesNoClearCall(t *testing.T) {
 			if name == "erased" {
 				bob.Do("keys", "erase")
 			}
+			finish := bob.record()
 			alice.Do("private", "call", string(bob.User))
-			alice.expect(api.EventCallEnded, "busy")
+			alice.expect(api.EventCallEnded, "failed")
 			bob.warns("no identity key")
+
+			bob.Do("private", "call", string(alice.User))
+			if name == "not yet valid" { // he takes his clock to be unset, and offers a key for a period that she lacks
+				bob.expect(api.EventCallEnded, "failed")
+			} else {
+				bob.expect(api.EventCallEnded, "security-failure")
+				bob.sentOfPrivateCallsOnly(monp.PrivateReject, finish())
+			}
+			alice.never(api.EventCallStarted, api.EventCallIncoming)
 			bob.never(api.EventCallStarted, api.EventCallIncoming)
 		})
 	}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"mcpttd/internal/likeness"
 	"mcpttd/internal/rig/speech"
 	"mcpttd/internal/rig/station"
+	"mcpttd/media"
 )
 
 // words is something to say, of under two seconds.
@@ -61,7 +63,12 @@ func (r *radio) chatter(w words) (stop func()) {
 // microphone gives a radio that is not yet running a microphone that hears the words at each press.
 func (r *radio) microphone(w words) *radio {
 	r.t.Helper()
-	r.Must(r.WriteWAV("microphone.wav", w.speech(r.t)))
+	return r.microphoneOf(w.speech(r.t))
+}
+
+func (r *radio) microphoneOf(pcm []int16) *radio {
+	r.t.Helper()
+	r.Must(r.WriteWAV("microphone.wav", pcm))
 	r.Must(r.Configure(settings{"audio.capture": "wav:microphone.wav"}))
 	return r
 }
@@ -146,5 +153,40 @@ func (r *radio) tells(w words, listeners ...*radio) {
 	r.say(w)
 	for _, listener := range listeners {
 		listener.hears(r, w)
+	}
+}
+
+var withTones = settings{"audio.tones": true}
+
+// Pitches of tones, in hertz.
+const lowPitch, middlePitch, sirenPitch = 440, 880, 1760
+
+// lengthOf returns how long a pitch sounds at about the level of a tone.
+func lengthOf(hertz float64, pcm []int16) (length time.Duration) {
+	const leastPeak = 4500
+	for frame := range slices.Chunk(pcm, media.FrameSamples) {
+		var re, im float64
+		for i, v := range frame {
+			sin, cos := math.Sincos(2 * math.Pi * hertz * float64(i) / audio.SampleRate)
+			re, im = re+float64(v)*cos, im+float64(v)*sin
+		}
+		if 2*math.Hypot(re, im)/media.FrameSamples > leastPeak {
+			length += media.FrameTime
+		}
+	}
+	return length
+}
+
+// sounds waits until the speaker has played a pitch for so long in all, since it was last checked.
+func (r *radio) sounds(hertz float64, length time.Duration) {
+	r.t.Helper()
+	var got time.Duration
+	from := 0
+	if station.Poll(r.t.Context(), func() bool {
+		played := r.fresh()
+		got, from = got+lengthOf(hertz, played[from:]), len(played)
+		return got >= length
+	}) != nil {
+		r.t.Fatalf("%s played %v Hz for %v, want %v", r.Name, hertz, got, length)
 	}
 }

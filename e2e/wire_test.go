@@ -117,6 +117,22 @@ func (r *radio) record() (finish func() string) {
 	}
 }
 
+// sentOfPrivateCallsOnly checks that a capture has the radio send one type of private call message, and no other.
+func (r *radio) sentOfPrivateCallsOnly(want monp.Type, file string) {
+	r.t.Helper()
+	var sent []string
+	for line := range strings.Lines(r.Do("decode", "--json", file)) {
+		var record capture.Record
+		r.Must(json.Unmarshal([]byte(line), &record))
+		if record.Src.Addr() == r.Host.IPv4 && strings.HasPrefix(record.Message, "PRIVATE") {
+			sent = append(sent, record.Message)
+		}
+	}
+	if !slices.Equal(slices.Compact(sent), []string{want.String()}) {
+		r.t.Errorf("%s sent %q, want only %s", r.Name, sent, want)
+	}
+}
+
 // dissect returns fields of each packet that passes a filter, as tshark decodes them.
 func dissect(t *testing.T, file, filter string, fields ...string) (rows [][]string) {
 	t.Helper()
