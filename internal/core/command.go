@@ -199,9 +199,11 @@ func (r *Radio) callUrgently(g *group, wanted monp.CallType) error {
 	c := g.channel
 	// This is the last moment at which a strict talker gives way.
 	breakIn := wanted == monp.EmergencyCall && c != nil && c.call.Type != wanted && r.upgradeDelay(g) > 0
+	before, known := g.calls.Current()
 	if err := r.callGroup(g, wanted); err != nil {
 		return err
 	}
+	g.renewed = g.renewed || known && before.Type == wanted && before.ChangeUser != r.cfg.User.ID
 	if t := r.turn; c != nil && c == g.channel && (breakIn || t != nil && t.channel == c && t.phase == queued) {
 		r.applyFloor(c, c.floor.Press(r.now.Mono))
 	}
@@ -212,7 +214,7 @@ func (r *Radio) downgrade(g *group) error {
 	if err := r.needPublished("a change of call type"); err != nil {
 		return err
 	}
-	if call, _ := g.calls.Current(); g.calls.State() == callctl.GroupInCall && call.ChangeUser != r.cfg.User.ID {
+	if call, _ := g.calls.Current(); g.calls.State() == callctl.GroupInCall && (call.ChangeUser != r.cfg.User.ID || g.renewed) {
 		may := r.cfg.Permissions
 		if err := firstError(permit(call.Type != monp.EmergencyCall || may.EmergencyCancel, "permissions.emergency_cancel"),
 			permit(call.Type != monp.PerilCall || may.PerilCancel, "permissions.peril_cancel")); err != nil {

@@ -264,3 +264,23 @@ func TestPressWhileTheLastWordsGoOutKeepsTheFloorAndTheNewWords(t *testing.T) {
 		t.Errorf("the second press did not carry straight on: %+v", b.effects)
 	}
 }
+
+func TestAutomaticRequestRingsOnlyForACallerThatWaits(t *testing.T) {
+	const offer = "v=0\r\no=- 1 1 IN IP4 10.0.0.2\r\ns=-\r\nc=IN IP4 10.0.0.2\r\nt=0 0\r\n%s" +
+		"m=audio 5008 RTP/AVP 111 0 8\r\ni=speech\r\na=rtpmap:111 opus/48000/2\r\nm=application 5010 udp MCPTT\r\n%s"
+	for name, c := range map[string]struct {
+		sdp  string
+		want monp.Type
+	}{
+		"strict":        {fmt.Sprintf(offer, "", "a=fmtp:MCPTT\r\n"), monp.PrivateAccept},
+		"says so":       {fmt.Sprintf(offer, "a=x-waits\r\n", "a=fmtp:MCPTT\r\n"), monp.PrivateRinging},
+		"first release": {fmt.Sprintf(offer, "", ""), monp.PrivateRinging},
+	} {
+		b, m := newBench(t, setup(t, "[private]\nanswer = \"manual\"")), request(monp.Automatic, nil)
+		m.SDP = c.sdp
+		must(t, b.signal(m))
+		if reply, err := monp.Published.Parse(last[core.SendSignal](b).Data); err != nil || reply.Type != c.want {
+			t.Errorf("%s: got %v, %v, want %v", name, reply.Type, err, c.want)
+		}
+	}
+}

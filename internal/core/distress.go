@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -43,11 +44,21 @@ func (r *Radio) raiseAlert(g *group) error {
 	r.saveAlert(g.cfg.ID, true)
 	r.applyAlerts(g, g.alerts.Raise(r.instant()))
 	r.selectedSinceAlert = false
+	r.redirectPress()
 	r.freeForHelp()
-	if t := r.turn; t != nil && t.group != nil {
-		r.declareForTurn(t.group)
-	}
+	r.declareForTurn(r.addressedGroup())
 	return nil
+}
+
+// redirectPress has a PTT that is down when the alert is raised count as a new press, toward the alert's group.
+func (r *Radio) redirectPress() {
+	switch g, t := r.addressedGroup(), cmp.Or(r.nextTurn, r.turn); {
+	case t == nil || t.group == g || t.released || t.latched || t.clip:
+	case t.private != nil && t.private.control.Current().Type == monp.EmergencyPrivateCall: // it calls for help already
+	default:
+		r.nextTurn = &turn{group: g}
+		r.endTurn(reasonPreEmpted)
+	}
 }
 
 // freeForHelp ends an ordinary private call, so that the next press reaches the group.
@@ -95,12 +106,7 @@ func (r *Radio) repeatAlert(g *group) {
 // declareForTurn gives a turn in distress an emergency call, and reports whether it has.
 func (r *Radio) declareForTurn(g *group) bool {
 	t := r.turn
-	if t == nil || t.group != g || !r.inDistress() {
-		return false
-	}
-	t.movesOn = true // out of the user's own broadcast
-	defer func() { t.movesOn = false }()
-	return r.callUrgently(g, monp.EmergencyCall) == nil
+	return t != nil && t.group == g && r.inDistress() && r.callUrgently(g, monp.EmergencyCall) == nil
 }
 
 // answerDistress joins an emergency call that rings, if a user in the group is in distress.

@@ -30,6 +30,7 @@ type group struct {
 
 	// A broadcast whose originator has stopped talking, and which yields to the group call.
 	silentBroadcast callctl.Call
+	renewed         bool           // the urgent type is in this user's name only because the user renewed another's
 	putOut          bool           // of its call, for want of ports
 	formats         []media.Format // that its calls have named, the latest last
 
@@ -85,7 +86,6 @@ func (r *Radio) configureGroups() {
 		}
 		r.leaveAll(g)
 		r.warn(g, "")
-		r.advanceTurn()
 	}
 	groups := make([]*group, len(r.cfg.Groups))
 	r.groups = kept
@@ -276,7 +276,7 @@ func (r *Radio) applyGroup(g *group, effects []callctl.Effect) {
 	effects = slices.Clone(effects)
 	r.tuneGroup(g)
 	if state := g.calls.State(); state != g.shown {
-		g.shown, g.putOut = state, false
+		g.shown, g.putOut, g.renewed = state, false, false
 		r.report(api.Event{Kind: api.EventCallState, Group: g.cfg.ID, State: api.CallState(state.String())})
 	}
 	for _, e := range effects {
@@ -288,8 +288,10 @@ func (r *Radio) applyGroup(g *group, effects []callctl.Effect) {
 		}
 	}
 	r.startFloor(g.channel, effects)
-	if n, changed := noticeOf(effects, callctl.TypeChanged); changed && n.Call.Type != monp.EmergencyCall {
-		r.declareForTurn(g)
+	if n, changed := noticeOf(effects, callctl.TypeChanged); changed {
+		if g.renewed = false; n.Call.Type != monp.EmergencyCall {
+			r.declareForTurn(g)
+		}
 	}
 }
 
@@ -353,7 +355,7 @@ func (r *Radio) PortsFreed(now Time, id monp.GroupID) {
 
 // rejoin returns to a call that the radio has left, if there is one.
 func (r *Radio) rejoin(g *group) {
-	if state := g.calls.State(); state == callctl.GroupIgnoring {
+	if g.calls.State() == callctl.GroupIgnoring {
 		_ = r.callGroup(g, monp.BasicCall) // without its ports, the group has a warning
 	}
 }

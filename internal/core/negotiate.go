@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"mcpttd/callctl"
@@ -136,8 +137,9 @@ func (r *Radio) refusalOfKey(err error) monp.Reason {
 // The call has no media until its key is open.
 func (r *Radio) answerIfLate(p *privateCall) {
 	if p.answerBy != 0 && p.answerBy <= r.now.Mono {
-		p.answerBy = 0
-		r.answer(p)
+		if p.answerBy = 0; r.currentPrivate() == nil { // an unchecked request must displace no call
+			r.answer(p)
+		}
 	}
 }
 
@@ -154,7 +156,7 @@ func (r *Radio) considerOffer(p *privateCall, call callctl.Call) {
 		r.refuse(p, monp.SecurityFailure)
 	case keyed:
 		p.own = r.answerTo(offer)
-		if !offer.Waits && p.control.Automatic() {
+		if !r.callerWaits(call.SDP) && p.control.Automatic() {
 			p.answerBy = r.now.Mono + r.cfg.Timers.Private.T1*time.Duration(max(r.cfg.Counters.C1-1, 1))
 		}
 		r.lastKey++
@@ -164,6 +166,16 @@ func (r *Radio) considerOffer(p *privateCall, call callctl.Call) {
 		p.own = r.answerTo(offer)
 		r.answer(p)
 	}
+}
+
+// callerWaits reports whether an offer's caller waits for an automatic call to
+// ring, or for its key to be opened. The first release of mcpttd does, but does
+// not say so. Its offers have every codec, and lack a line that the standard demands.
+func (r *Radio) callerWaits(sdp string) bool {
+	offer, _ := media.ParseSDP([]byte(sdp)) // it has been read before
+	firstRelease := offer.FloorPort != 0 && !strings.Contains(sdp, "a=fmtp:MCPTT") &&
+		(len(offer.Formats) >= 3 || r.cfg.Link.Dialect == monp.Draft)
+	return offer.Waits || firstRelease
 }
 
 // busyFor reports whether another call keeps this one out. Only an emergency displaces a call that is none.
@@ -187,9 +199,8 @@ func (r *Radio) answer(p *privateCall) {
 		r.hangUp(displaced)
 	}
 	cfg, call := r.privateConfig(p.peer), p.control.Current()
-	offer, _ := r.readPrivateSDP(call.SDP)
 	cfg.Manual = cfg.Manual || call.Type == monp.PrivateCall && r.inDistress() // it must not take up a user who is calling for help
-	cfg.AcceptFirst = !offer.Waits
+	cfg.AcceptFirst = !r.callerWaits(call.SDP)
 	p.control.Reconfigure(cfg)
 	r.applyPrivate(p, p.control.Answer(r.instant(), string(p.own.Marshal())))
 }

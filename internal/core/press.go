@@ -67,7 +67,7 @@ func (r *Radio) obstacleTo(t *turn) api.Reason {
 	switch {
 	case r.stopping:
 		return reasonStopping
-	case !r.reaches(t):
+	case !r.reaches(t) && !r.inDistress(): // a call for help waits for a link that only blinks
 		return reasonLinkDown
 	case !r.microphone && !t.clip:
 		return reasonNoMicrophone
@@ -92,6 +92,7 @@ func (r *Radio) reaches(t *turn) bool {
 func (r *Radio) startTurn(t *turn) {
 	r.turn, r.nextTurn, t.talksOver = t, nil, r.distressBesides(t)
 	r.capture(t)
+	r.followLink()
 	r.callForTurn()
 }
 

@@ -225,7 +225,8 @@ func (r *Radio) channelLost(c *channel) {
 	if t.private != nil {
 		goesOn = t.private.control.HasMedia()
 	} else if next, ok := t.group.foremost(); ok {
-		overruled = (next.Type == monp.BroadcastCall) != c.isBroadcast() && !t.movesOn
+		movesOn := t.movesOn || next.Type == monp.EmergencyCall && r.inDistress()
+		overruled = (next.Type == monp.BroadcastCall) != c.isBroadcast() && !movesOn
 		goesOn = !overruled
 	}
 	t.channel = nil

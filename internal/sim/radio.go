@@ -263,7 +263,13 @@ func (r *Radio) Release() error {
 
 // Do gives the radio a command.
 func (r *Radio) Do(c api.Command) error {
-	return r.input(func() error { return r.core.Do(r.now(), c) })
+	return r.input(func() error {
+		err := r.core.Do(r.now(), c)
+		if c.Action == api.AlertRaise && err == nil && r.gate.down { // PTT follows the alert
+			r.checker.pressed(r)
+		}
+		return err
+	})
 }
 
 // SendText has the radio send a text.

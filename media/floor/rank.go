@@ -93,6 +93,12 @@ func (p *Participant) priority() uint8 {
 	}
 }
 
+// tieBreak is the priority by which two radios decide between them. It leaves
+// out the caps on single users, which the two need not share.
+func (p *Participant) tieBreak(request Message) uint8 {
+	return min(request.Priority, p.cfg.MaxPriority)
+}
+
 // entry returns the user of a Floor Request or Floor Granted, with the effective priority.
 func (p *Participant) entry(m Message) Entry {
 	e := Entry{m.Sender, m.User, min(m.Priority, p.cfg.MaxPriority)}

@@ -95,9 +95,8 @@ func (p *Participant) receiveRequesting(m Message) {
 // givesWayTo reports whether a request that crosses this user's goes first. Only
 // one that the standard puts first can, or each radio might wait for the other.
 func (p *Participant) givesWayTo(request Message) bool {
-	theirs := p.entry(request)
 	return !p.moreUrgentThan(request.Sender) &&
-		cmp.Or(cmp.Compare(theirs.Priority, p.priority()), cmp.Compare(theirs.SSRC, p.cfg.SSRC)) > 0
+		cmp.Or(cmp.Compare(p.tieBreak(request), p.priority()), cmp.Compare(request.Sender, p.cfg.SSRC)) > 0
 }
 
 // turnedDown reports whether a Floor Deny or Queue Position Info ends this user's
@@ -106,7 +105,9 @@ func (p *Participant) turnedDown(m Message) bool {
 	if !p.toMe(m) || p.trails(m.Sender) && !p.arbitrator.set || !p.fromArbitrator(m) {
 		return false
 	}
-	return !p.talker.set || !p.moreUrgentThan(p.talker.ssrc)
+	// Strict listeners would stay with a strict talker, so only a user in distress talks over one.
+	return !p.talker.set || !p.moreUrgentThan(p.talker.ssrc) ||
+		p.StrictTalker() && p.rankOf(p.talker.ssrc).urgency == emergency && p.ownRank().urgency < distress
 }
 
 func (p *Participant) denied(m Message) {

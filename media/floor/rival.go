@@ -47,7 +47,7 @@ func (p *Participant) challengeUnanswered() {
 // judgeRival answers a rival's challenge. One must win, so priority and then SSRC break any tie.
 func (p *Participant) judgeRival(m Message) {
 	theirs, ours := p.rankOf(m.Sender), p.ownRank()
-	if cmp.Or(cmp.Compare(theirs.urgency, ours.urgency), cmp.Compare(theirs.priority, ours.priority),
+	if cmp.Or(cmp.Compare(theirs.urgency, ours.urgency), cmp.Compare(p.tieBreak(m), ours.priority),
 		cmp.Compare(m.Sender, p.cfg.SSRC)) > 0 {
 		p.notify(Notice{Kind: Collided})
 		p.grantTo(p.entry(m))

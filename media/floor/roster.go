@@ -75,6 +75,9 @@ func (p *Participant) trails(ssrc uint32) bool {
 
 // learn notes what a message says about other radios, whatever the state.
 func (p *Participant) learn(m Message) {
+	if m.Indicator&^Queueing == 0 && (m.Type == Taken || m.Type == Deny || m.Type == PositionInfo) {
+		m.Indicator |= p.call // a strict talker need not say, and has the call's kind
+	}
 	switch m.Type {
 	case Granted:
 		if m.SSRC != m.Sender {
