@@ -75,6 +75,7 @@ type Call struct {
 	CallType  CallType     `json:"call_type,omitempty"`
 	Floor     FloorState   `json:"floor"`
 	Talker    monp.UserID  `json:"talker,omitempty"`
+	Addressed bool         `json:"addressed,omitempty"` // the next press goes to it
 	Codec     media.Codec  `json:"codec,omitempty"`
 	Protected bool         `json:"protected"`
 	Playing   bool         `json:"playing"` // its talker is on the speaker

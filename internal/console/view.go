@@ -65,13 +65,18 @@ type target struct {
 
 // addressed returns what the key would talk to.
 func (m *model) addressed() target {
-	if call, ok := m.privateCall(); ok && call.State == privateUp {
+	i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Addressed })
+	elsewhere := i >= 0
+	if call, ok := m.privateCall(); ok && call.State == privateUp && !elsewhere {
 		if call.Duplex {
 			call.Floor = duplex
 		}
 		return target{"@" + m.names.User(call.Peer), call.Call, false}
 	}
 	g := m.selected()
+	if elsewhere {
+		g = m.status.Groups[i]
+	}
 	return target{m.names.Group(g.ID), g.Call, phrase.OutOfCall(g)}
 }
 

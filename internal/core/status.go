@@ -80,13 +80,16 @@ func (r *Radio) Status() api.Status {
 	if r.link.Up {
 		s.Link = api.LinkUp
 	}
+	next := r.newTurn(false)
 	for _, g := range r.groups {
 		s.Groups = append(s.Groups, r.groupStatus(g))
+		s.Groups[len(s.Groups)-1].Addressed = g == next.group
 		s.Alerts = append(s.Alerts, r.alertsIn(g)...)
 	}
 	current := r.currentPrivate()
 	if current != nil {
 		s.Private = append(s.Private, r.privateStatus(current))
+		s.Private[0].Addressed = current == next.private
 	}
 	for _, p := range r.privates {
 		if p.taken && p != current {

@@ -1,11 +1,13 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"time"
 
 	"mcpttd/internal/core"
+	"mcpttd/internal/voice"
 )
 
 const (
@@ -64,7 +66,8 @@ func (d *daemon) transmit(id core.SessionID) {
 	if s == nil { // it has failed, and the core knows
 		return
 	}
-	if err := d.voice.Transmit(s.stream()); err != nil {
+	// With no speech in hand, the notice that it has all been sent is on its way.
+	if err := d.voice.Transmit(s.stream()); !errors.Is(err, voice.ErrNotPressed) {
 		d.sendFailed(err)
 	}
 }
