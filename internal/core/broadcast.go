@@ -43,10 +43,10 @@ func (g *group) foremost() (callctl.Call, bool) {
 
 // talkChannel returns the channel in which a press asks for the floor, or nil if it needs the group call.
 func (g *group) talkChannel() *channel {
-	if c := g.channel; c != nil && c.call != g.silentBroadcast && !(c.isBroadcast() && g.calls.State() == callctl.GroupProbing) {
-		return c
+	if c := g.channel; c != nil && c.isBroadcast() && (c.call == g.silentBroadcast || g.calls.State() == callctl.GroupProbing) {
+		return nil
 	}
-	return nil
+	return g.channel
 }
 
 // endsWithTurn reports whether a channel's call ends when this user stops talking in it.

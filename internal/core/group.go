@@ -338,8 +338,8 @@ func (r *Radio) noteFormat(g *group, f media.Format) {
 	if slices.Contains(g.formats, f) {
 		return
 	}
-	others := slices.DeleteFunc(slices.Clone(g.formats), func(known media.Format) bool { return known.PayloadType == f.PayloadType })
-	g.formats = append(others[max(len(others)+1-maxFormats, 0):], f)
+	g.formats = slices.DeleteFunc(slices.Clone(g.formats), func(known media.Format) bool { return known.PayloadType == f.PayloadType })
+	g.formats = append(g.formats[max(len(g.formats)+1-maxFormats, 0):], f)
 	if g.channel != nil {
 		r.emit(SetFormats{g.channel.ID, g.formats})
 	}
