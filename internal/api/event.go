@@ -13,8 +13,8 @@ type Kind string
 // or Peer if the call is private.
 const (
 	EventLink           Kind = "link"            // Link; Reason when down
-	EventWarning        Kind = "warning"         // Text
-	EventWarningCleared Kind = "warning-cleared" // Text
+	EventWarning        Kind = "warning"         // Text, Code, Severity
+	EventWarningCleared Kind = "warning-cleared" // Text, Code, Severity
 	EventReloaded       Kind = "reloaded"
 	EventSelected       Kind = "selected" // Group
 
@@ -74,6 +74,8 @@ type Event struct {
 	Reason    Reason       `json:"reason,omitempty"`
 	Position  int          `json:"queue_position,omitempty"`
 	Text      string       `json:"text,omitempty"`
+	Code      WarningCode  `json:"code,omitempty"`
+	Severity  Severity     `json:"severity,omitempty"`
 	TextID    string       `json:"text_id,omitempty"`
 	Location  *Position    `json:"position,omitempty"`
 	Reception *Reception   `json:"reception,omitempty"`

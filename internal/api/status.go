@@ -49,13 +49,15 @@ const (
 
 // Status is the radio's present state. Its lists are never null.
 type Status struct {
-	User     monp.UserID     `json:"user"`
-	Link     LinkState       `json:"link"`
-	Warnings []string        `json:"warnings"`
-	Groups   []GroupStatus   `json:"groups"`
-	Private  []PrivateStatus `json:"private"`
-	Alerts   []Alert         `json:"alerts"` // this user's own among them
-	Alarm    bool            `json:"alarm"`  // the siren repeats for another user's alert
+	User     monp.UserID `json:"user"`
+	Link     LinkState   `json:"link"`
+	Warnings []string    `json:"warnings"`
+	// Health is the same warnings, with their codes.
+	Health  []Warning       `json:"health"`
+	Groups  []GroupStatus   `json:"groups"`
+	Private []PrivateStatus `json:"private"`
+	Alerts  []Alert         `json:"alerts"` // this user's own among them
+	Alarm   bool            `json:"alarm"`  // the siren repeats for another user's alert
 
 	Version   string        `json:"version"`
 	Dialect   monp.Dialect  `json:"dialect"`
@@ -165,13 +167,14 @@ type Counters struct {
 	Sent       uint64 `json:"sent"`
 	Received   uint64 `json:"received"`
 	SendFailed uint64 `json:"send_failed"`
+	Ignored    uint64 `json:"ignored"` // in order, but needing no action
 	Dropped    Drops  `json:"dropped"`
 }
 
 // Drops count dropped datagrams by cause.
 type Drops struct {
 	Malformed  uint64 `json:"malformed"`
-	Unexpected uint64 `json:"unexpected"` // well formed, with no rule in the present state
+	Unexpected uint64 `json:"unexpected"` // well formed, but for no call or group of this radio's
 	Overload   uint64 `json:"overload"`   // a queue, table or rate was at its limit
 	Clear      uint64 `json:"clear"`      // unprotected, in a protected call
 	Altered    uint64 `json:"altered"`

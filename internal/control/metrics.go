@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"maps"
 	"net/http"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -85,6 +87,14 @@ func (e *exposition) radio(s api.Status) {
 		sample(1, "version", s.Version, "user", string(s.User), "dialect", string(s.Dialect), "interface", s.Interface)
 	e.family("mcpttd_link_up", "Whether the sockets are open and the groups joined.").sample(bit(s.Link == api.LinkUp))
 	e.family("mcpttd_warnings", "Faults that need attention.").sample(float64(len(s.Warnings)))
+	e.family("mcpttd_warning", "Warnings that stand, by code.")
+	counts := map[api.WarningCode]float64{}
+	for _, w := range s.Health {
+		counts[w.Code]++
+	}
+	for _, code := range slices.Sorted(maps.Keys(counts)) {
+		e.sample(counts[code], "code", string(code), "severity", string(api.WarningKinds[code].Severity))
+	}
 	e.family("mcpttd_alerts", "Users in emergency.").sample(float64(len(s.Alerts)))
 	e.family("mcpttd_ptt_down", "Whether the key is down.").sample(bit(s.PTT))
 	e.family("mcpttd_volume_ratio", "The speaker's volume; 1 is unchanged.").sample(float64(s.Audio.Volume) / 100)
@@ -100,6 +110,7 @@ func (e *exposition) radio(s api.Status) {
 	e.family("mcpttd_datagrams_sent_total", "Datagrams sent.").sample(float64(c.Sent))
 	e.family("mcpttd_datagrams_received_total", "Datagrams received.").sample(float64(c.Received))
 	e.family("mcpttd_datagrams_send_failed_total", "Datagrams that could not be sent.").sample(float64(c.SendFailed))
+	e.family("mcpttd_datagrams_ignored_total", "Datagrams that needed no action.").sample(float64(c.Ignored))
 	e.family("mcpttd_datagrams_dropped_total", "Datagrams dropped, by cause.")
 	for _, drop := range c.Dropped.ByCause() {
 		e.sample(float64(drop.Count), "cause", drop.Cause)

@@ -27,7 +27,7 @@ func Busy() State {
 	return State{
 		Status: api.Status{
 			User: Alice, Link: api.LinkUp, Version: "1.0.0", Dialect: monp.Published, Interface: "wlan0",
-			Warnings: []string{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
+			Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
 			Groups: []api.GroupStatus{
 				{ID: Crew, Name: "crew", Selected: true, Volume: 100, Originator: Bob, Call: api.Call{
 					State: "S3", CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
@@ -65,7 +65,7 @@ func Hostile() State {
 	const user = monp.UserID("sip:" + Attack + "@example.org")
 	s := Busy()
 	place := &api.Position{Latitude: 48.1, Longitude: 11.5}
-	s.Status.Warnings = []string{Attack}
+	s.Status.Warnings, s.Status.Health = []string{Attack}, []api.Warning{api.NewWarning(api.WarnPanel, Attack)}
 	s.Status.Groups[0].Talker, s.Status.Groups[0].Originator = user, user
 	s.Status.Groups[0].Queue = []monp.UserID{user}
 	s.Status.Private = []api.PrivateStatus{{Peer: user, Position: place, Call: api.Call{
