@@ -25,13 +25,19 @@ type channel struct {
 	idle      bool          // as last reported
 	since     time.Duration // the talker began
 	lastHeard time.Duration
+	opening   uint32 // the SSRC of an originator who has the floor unasked, and may not talk
+
+	voiced    bool          // a packet of the present talker has arrived
+	voiceless time.Duration // that others have had the floor since the last did
+	counted   time.Duration // into voiceless, up to this time
 }
 
 // talker is another radio that has the floor.
 type talker struct {
-	present bool
-	ssrc    uint32 // the last talker's, while there is none
-	user    monp.UserID
+	present  bool
+	reported bool   // to the user
+	ssrc     uint32 // the last talker's, while there is none
+	user     monp.UserID
 }
 
 func (c *channel) isBroadcast() bool { return c.call.Type == monp.BroadcastCall }
@@ -179,7 +185,13 @@ func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
 		return
 	}
 	if c.floor != nil {
+		if ssrc == c.opening {
+			c.opening = 0
+		}
 		r.applyFloor(c, c.floor.Voice(now.Mono, ssrc))
+		if c.talker.present && c.talker.ssrc == ssrc && !c.voiced {
+			r.noteVoice(c)
+		}
 	}
 	if c.Duplex() || c.talker.ssrc == ssrc {
 		c.lastHeard = now.Mono
@@ -213,13 +225,16 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 			c = r.establishedBy(id)
 		}
 		if c == nil || c.floor == nil {
-			return ErrUnexpected
+			return ErrNeedless
 		}
 		author, named := m.Author()
 		// By TS 24.380 7.2.3.5.7 a talker's grant may bear the grantee's SSRC, as an originator's own does.
 		grantsMe := m.Type == floor.Granted && monp.UserID(m.User) == r.cfg.User.ID
 		if grantsMe || m.Type == floor.Granted && (c.talker.present || c.permitted()) {
 			named = false
+		}
+		if own := monp.UserID(author) == r.cfg.User.ID; own && (named || grantsMe && m.SSRC == m.Sender) && m.Sender != c.SSRC {
+			r.noteOwnID(from)
 		}
 		switch {
 		case named && authored != nil && !authored(string(author)):
@@ -231,9 +246,21 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 		case named:
 			r.heardFrom(monp.UserID(author), from, c.group)
 		}
+		r.noteFloorMessage(c, m)
+		c.noteOpening(m, named)
 		r.applyFloor(c, c.floor.Receive(now.Mono, m))
 	}
 	return nil
+}
+
+// noteOpening keeps an originator from being reported as a talker until it shows that it is one.
+func (c *channel) noteOpening(m floor.Message, named bool) {
+	switch {
+	case m.Type == floor.Granted && named:
+		c.opening = m.SSRC
+	case m.Type == floor.Taken && m.SSRC == c.opening:
+		c.opening = 0
+	}
 }
 
 // ssrcTaken handles a message with this radio's SSRC. If another user has it too, this radio draws anew.
@@ -305,7 +332,7 @@ func (r *Radio) floorNotice(c *channel, n floor.Notice) {
 // showTalker reports a change of who has the floor.
 func (r *Radio) showTalker(c *channel) {
 	ssrc, user, present := c.floor.Talker()
-	now := talker{present, ssrc, monp.UserID(user)}
+	now := talker{present: present, ssrc: ssrc, user: monp.UserID(user)}
 	switch {
 	case !present:
 		now.ssrc = c.talker.ssrc
@@ -314,17 +341,18 @@ func (r *Radio) showTalker(c *channel) {
 	case user == "" && c.isBroadcast():
 		now.user = c.call.Originator
 	}
-	if present && now != c.talker {
-		if !c.talker.present || c.talker.ssrc != ssrc {
-			c.since, c.lastHeard = r.now.Mono, r.now.Mono
-		}
+	if present && (!c.talker.present || c.talker.ssrc != ssrc) {
+		c.since, c.lastHeard, c.voiced = r.now.Mono, r.now.Mono, false
+	}
+	now.reported = present && ssrc != c.opening
+	if now.reported && now != c.talker {
 		e := c.event(api.EventFloorTaken)
 		e.User = now.user
 		r.report(e)
 	}
 	c.talker = now
 	switch state := c.floor.State(); {
-	case present || r.turn.sendsIn(c):
+	case now.reported || r.turn.sendsIn(c):
 		c.idle = false
 	case state == floor.Silence && !c.idle:
 		c.idle = true

@@ -16,6 +16,7 @@ type (
 	// SendSignal sends a MONP datagram to a group's or a peer's address.
 	SendSignal struct {
 		To    netip.Addr
+		Port  uint16 // zero for link.port
 		Data  []byte
 		Class Class
 	}
@@ -46,7 +47,10 @@ type (
 	SetVolume struct{ Percent int }
 
 	// Capture starts keeping the user's speech, or the clip that stands in for it.
-	Capture struct{ Clip bool }
+	Capture struct {
+		Clip  bool
+		Group monp.GroupID // empty for a private call
+	}
 	// Transmit sends what was kept, and what follows, in a session. If that
 	// fails, call Radio.SendFailed.
 	Transmit struct{ Session SessionID }
@@ -75,8 +79,9 @@ type (
 
 	// Report tells the user and other programs.
 	Report struct{ Event api.Event }
-	// Warn raises a warning about a group, or clears it if Text is empty.
+	// Warn raises a warning that lapses unless it is raised again, or clears it if Text is empty.
 	Warn struct {
+		Code  api.WarningCode
 		Group monp.GroupID
 		Text  string
 	}

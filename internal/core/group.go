@@ -34,8 +34,8 @@ type group struct {
 	putOut          bool           // of its call, for want of ports
 	formats         []media.Format // that its calls have named, the latest last
 
-	shown   callctl.GroupState
-	warning string
+	shown callctl.GroupState
+	signs signs
 	// The last SDP that was understood. Every announcement repeats it.
 	sdp         string
 	description media.Description
@@ -85,7 +85,6 @@ func (r *Radio) configureGroups() {
 			continue
 		}
 		r.leaveAll(g)
-		r.warn(g, "")
 	}
 	groups := make([]*group, len(r.cfg.Groups))
 	r.groups = kept
@@ -144,10 +143,11 @@ func (r *Radio) rejoinLink(g *group) {
 func (r *Radio) Stray(now Time, id monp.GroupID) {
 	defer r.begin(now).settle()
 	g := r.groupByID(id)
-	if g == nil || r.stopping || now.Mono < g.nextSeek || now.Mono < g.trailingUntil {
+	if g == nil || r.stopping || now.Mono < g.trailingUntil {
 		return
 	}
-	if _, declined := g.declinesBroadcast(); declined || !g.seeks.Take(now.Mono, seeks) {
+	r.noteStray(g)
+	if _, declined := g.declinesBroadcast(); declined || now.Mono < g.nextSeek || !g.seeks.Take(now.Mono, seeks) {
 		return
 	}
 	g.nextSeek = now.Mono + r.cfg.Timers.Group.Tx
@@ -169,7 +169,7 @@ func (r *Radio) receiveGroup(m monp.Message, from netip.Addr) error {
 	case monp.Alert, monp.AlertAck, monp.AlertCancel, monp.AlertCancelAck:
 		effects, handled = g.alerts.Receive(r.instant(), m)
 		r.applyAlerts(g, effects)
-		return unexpectedUnless(handled)
+		return needlessUnless(handled)
 	case monp.Broadcast, monp.BroadcastEnd:
 		effects, handled = g.broadcasts.Receive(r.instant(), m)
 	case monp.GroupProbe:
@@ -180,7 +180,7 @@ func (r *Radio) receiveGroup(m monp.Message, from netip.Addr) error {
 		effects, handled = g.calls.Receive(r.instant(), m)
 	}
 	r.applyGroup(g, effects)
-	return unexpectedUnless(handled)
+	return needlessUnless(handled)
 }
 
 // admit checks a message that could start something, before a machine sees it.
@@ -199,6 +199,7 @@ func (r *Radio) admit(g *group, m monp.Message) error {
 	default:
 		return nil
 	}
+	r.noteAnnounced(g)
 	d, err := r.describe(g, m.SDP)
 	if err != nil {
 		return err
@@ -234,7 +235,7 @@ func (r *Radio) describe(g *group, sdp string) (media.Description, error) {
 		err = r.setup.CodecError(d.Formats[0].Codec)
 	}
 	if err != nil {
-		r.warn(g, fmt.Sprintf("cannot join the call in group %s: %v", g.cfg.Name, err))
+		r.warn(api.WarnCodec, g.cfg.ID, "cannot join the call in group %s: %v", g.cfg.Name, err)
 		return d, fmt.Errorf("%w: %w", ErrUnexpected, err)
 	}
 	g.sdp, g.description = sdp, d
@@ -258,13 +259,6 @@ func (r *Radio) groupSDP(g *group) string {
 		Address: g.cfg.Address, MediaPort: g.cfg.MediaPort, FloorPort: g.cfg.FloorPort,
 		Formats: []media.Format{r.formatOf(r.cfg.Audio.Codec)}, Queueing: g.cfg.Queueing,
 	}.Marshal())
-}
-
-func (r *Radio) warn(g *group, text string) {
-	if text != g.warning {
-		g.warning = text
-		r.emit(Warn{g.cfg.ID, text})
-	}
 }
 
 // applyGroup carries out what a group's call machine asked for. The media is
@@ -316,7 +310,7 @@ func (r *Radio) tuneGroup(g *group) {
 	if g.channel == nil {
 		g.channel = r.openChannel(&channel{group: g, call: call, Session: Session{Group: g.cfg.ID, Path: path}})
 		r.emit(SetFormats{g.channel.ID, g.formats})
-		r.warn(g, "")
+		r.clearWarning(api.WarnCodec, g.cfg.ID)
 	}
 	g.channel.call = call
 	r.reconfigureChannel(g.channel)

@@ -2,6 +2,7 @@ package core
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"mcpttd/monp"
@@ -10,8 +11,10 @@ import (
 // Reasons for dropping a datagram that is well formed.
 var (
 	ErrUnexpected = errors.New("no rule for it in the present state")
-	ErrOverload   = errors.New("a rate or a table is at its limit")
-	ErrImpostor   = errors.New("it names another user than its key's")
+	// ErrNeedless is the ErrUnexpected that healthy radios cause: repeats, others' calls, and probes with no call to answer.
+	ErrNeedless = fmt.Errorf("%w, and none is needed", ErrUnexpected)
+	ErrOverload = errors.New("a rate or a table is at its limit")
+	ErrImpostor = errors.New("it names another user than its key's")
 )
 
 // What peers can make a radio keep. docs/limits.md lists these with the rest.
@@ -29,12 +32,14 @@ var (
 	floorReplies  = Rate{Every: 10 * time.Millisecond, Burst: 200}  // Floor Deny and Queue Position Info
 	newCalls      = Rate{Every: 100 * time.Millisecond, Burst: 20}  // in each group, and private ones
 	newAlerts     = Rate{Every: 100 * time.Millisecond, Burst: 100} // in each group
+	diagnoses     = Rate{Every: 20 * time.Millisecond, Burst: 50}   // of datagrams that were dropped
 	seeks         = Rate{Every: time.Second, Burst: 4}              // in each group
 )
 
 type limits struct {
 	signalReplies, floorReplies Bucket
 	callReplies                 Bucket // those of the user's private call, which others must not use up
+	diagnoses                   Bucket
 	privateCalls                callBuckets
 }
 

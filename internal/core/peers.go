@@ -18,6 +18,7 @@ type peers map[monp.UserID]*peer
 
 type peer struct {
 	address  netip.Addr
+	previous netip.Addr // of the same IP version
 	group    monp.GroupID
 	heard    time.Duration
 	doubtful bool // a call to that address went unanswered
@@ -35,7 +36,13 @@ func (r *Radio) heardFrom(user monp.UserID, from netip.Addr, g *group) {
 		}
 		p = &peer{}
 		r.peers[user] = p
+	} else {
+		r.noteClones(user, p, from)
 	}
+	if len(r.lastAt) >= maxPeers {
+		clear(r.lastAt)
+	}
+	r.lastAt[from] = user
 	p.address, p.heard, p.doubtful = from, r.now.Mono, false
 	if g != nil {
 		p.group = g.cfg.ID

@@ -124,7 +124,7 @@ func (r *Radio) peerIn(m monp.Message, multicast bool) (monp.UserID, bool) {
 func (r *Radio) receivePrivate(m monp.Message, from netip.Addr, multicast bool) error {
 	peer, mine := r.peerIn(m, multicast)
 	if !mine {
-		return ErrUnexpected
+		return ErrNeedless
 	}
 	p := r.privateWith(peer)
 	if m.Type == monp.PrivateSetup && (p == nil || p.control.Current().ID != m.CallID) {
@@ -145,6 +145,9 @@ func (r *Radio) receivePrivate(m monp.Message, from netip.Addr, multicast bool) 
 			if disowning, ok := e.(callctl.Send); ok {
 				r.sendSignal(from, disowning.Message, monp.PrivateCall)
 			}
+		}
+		if p.control.State() != callctl.PrivateIdle && p.control.Current().ID == m.CallID {
+			return ErrNeedless
 		}
 		return ErrUnexpected
 	}

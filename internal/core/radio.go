@@ -80,6 +80,7 @@ type Radio struct {
 	privates []*privateCall
 	texts    *shortdata.Machine
 	peers    peers
+	lastAt   map[netip.Addr]monp.UserID // who was last heard from each of the peers' addresses
 	limits   limits
 
 	alerted            []floor.UserID // who is in distress, in any group
@@ -100,7 +101,8 @@ type Radio struct {
 
 // New returns a radio whose link is down, with what an earlier run saved.
 func New(now Time, setup Setup, random *rand.Rand, saved store.State, texts []api.Text) *Radio {
-	r := &Radio{setup: setup, cfg: setup.Config, random: random, saved: saved, microphone: true, now: now, peers: peers{}}
+	r := &Radio{setup: setup, cfg: setup.Config, random: random, saved: saved, microphone: true, now: now, peers: peers{},
+		lastAt: map[netip.Addr]monp.UserID{}}
 	r.texts = shortdata.New(r.textConfig(), random, texts)
 	r.configureGroups()
 	r.emit(SetVolume{r.volume()})
@@ -127,6 +129,7 @@ func (r *Radio) Deadline() (deadline time.Duration, ok bool) {
 		consider(g.broadcasts.Deadline())
 		consider(g.alerts.Deadline())
 		consider(g.channel.deadline())
+		consider(g.signs.deadline())
 	}
 	for _, p := range r.privates {
 		consider(p.control.Deadline())
@@ -146,6 +149,7 @@ func (r *Radio) Expire(now Time) {
 		r.applyGroup(g, g.broadcasts.Expire(r.instant()))
 		r.applyAlerts(g, g.alerts.Expire(r.instant()))
 		r.expireFloor(g.channel)
+		r.expireSigns(g)
 	}
 	for _, p := range r.privates {
 		r.applyPrivate(p, p.control.Expire(r.instant()))

@@ -14,6 +14,7 @@ func (r *Radio) ReceiveSignal(now Time, from netip.Addr, multicast bool, data []
 	defer r.begin(now).settle()
 	m, err := r.cfg.Link.Dialect.Parse(data)
 	if err != nil {
+		r.diagnoseSignal(from, data)
 		return err
 	}
 	if err := bound(&m); err != nil {
@@ -34,6 +35,12 @@ func (r *Radio) ReceiveSignal(now Time, from netip.Addr, multicast bool, data []
 		err = r.receiveGroup(m, from)
 	}
 	r.limitReplies(first, allowance)
+	if err != nil && m.Type != monp.DataCarrier {
+		r.diagnoseSignal(from, data)
+	}
+	if me := r.cfg.User.ID; transmitter(m) == me || m.Type == monp.PrivateSetup && m.Caller == me {
+		r.noteOwnID(from)
+	}
 	if err != nil {
 		return fmt.Errorf("%v: %w", m.Type, err)
 	}
@@ -86,9 +93,9 @@ func transmitter(m monp.Message) monp.UserID {
 	}
 }
 
-func unexpectedUnless(handled bool) error {
+func needlessUnless(handled bool) error {
 	if !handled {
-		return ErrUnexpected
+		return ErrNeedless
 	}
 	return nil
 }

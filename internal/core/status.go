@@ -73,7 +73,7 @@ func (r *Radio) reportAlert(g *group, n callctl.Notice) {
 func (r *Radio) Status() api.Status {
 	s := api.Status{
 		User: r.cfg.User.ID, Link: api.LinkDown, Dialect: r.cfg.Link.Dialect, Interface: r.cfg.Link.Interface,
-		Warnings: []string{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{},
+		Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{},
 		Talkers: []api.TalkerStats{}, Inputs: []api.InputLevel{},
 		Audio: api.AudioStatus{Volume: r.volume()}, Position: r.location, Alarm: len(r.alarms) > 0,
 	}

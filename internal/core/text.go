@@ -55,6 +55,8 @@ func (r *Radio) receiveText(m monp.Message, from netip.Addr) error {
 	effects, err := r.texts.Receive(r.now.Mono, r.now.Wall, from, m.Carried)
 	for _, e := range effects {
 		switch e := e.(type) {
+		case shortdata.OwnID:
+			r.noteOwnID(from)
 		case shortdata.Received:
 			r.heardFrom(e.Text.From, from, r.groupByID(e.Text.Group))
 		case shortdata.Reported:
@@ -64,7 +66,7 @@ func (r *Radio) receiveText(m monp.Message, from netip.Addr) error {
 	r.applyTexts(effects)
 	switch {
 	case errors.Is(err, shortdata.ErrUnexpected):
-		return fmt.Errorf("%w: %w", ErrUnexpected, err)
+		return fmt.Errorf("%w: %w", ErrNeedless, err)
 	case errors.Is(err, shortdata.ErrOverload):
 		return fmt.Errorf("%w: %w", ErrOverload, err)
 	default:

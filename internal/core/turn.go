@@ -143,7 +143,7 @@ func (t *turn) target() (c *channel, coming bool) {
 
 func (r *Radio) capture(t *turn) {
 	t.inHand = true
-	r.emit(Capture{t.clip})
+	r.emit(Capture{t.clip, t.event("", "").Group})
 }
 
 func (r *Radio) cut(t *turn) {

@@ -56,7 +56,7 @@ type Config struct {
 }
 
 // Effect is something that the caller must do or know: a [Send], [Received],
-// [Reported] or [Changed].
+// [Reported], [Changed] or [OwnID].
 type Effect interface{ effect() }
 
 // Send asks for a [monp.DataCarrier] to be sent to a Group or To a user.
@@ -81,6 +81,10 @@ type Reported struct {
 // Changed tells that [Machine.Texts] has something new to store.
 type Changed struct{}
 
+// OwnID tells that another radio has sent a text in this user's name.
+type OwnID struct{}
+
+func (OwnID) effect()    {}
 func (Send) effect()     {}
 func (Received) effect() {}
 func (Reported) effect() {}

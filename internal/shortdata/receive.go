@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"mcpttd/internal/api"
@@ -46,6 +47,8 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	key := textKey{msg.Sender, msg.ID, msg.Sealed != nil}
 	_, member := m.cfg.Groups[msg.Group]
 	switch {
+	case msg.Sender == m.cfg.User && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.Text.ID == msg.ID.String() }):
+		return []Effect{OwnID{}}, nil
 	case msg.Sender == m.cfg.User || m.seen.keys[key]:
 		return nil, nil
 	case !member && msg.Recipient != m.cfg.User, msg.ForApplication:

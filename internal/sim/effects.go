@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -44,7 +45,7 @@ func (r *Radio) carryOut(e core.Effect) {
 	w := r.world
 	switch e := e.(type) {
 	case core.SendSignal:
-		w.Send(&Packet{Protocol: MONP, From: r, To: netip.AddrPortFrom(e.To, r.Config.Link.Port), Class: e.Class, Data: e.Data})
+		w.Send(&Packet{Protocol: MONP, From: r, To: netip.AddrPortFrom(e.To, cmp.Or(e.Port, r.Config.Link.Port)), Class: e.Class, Data: e.Data})
 	case core.SendFloor:
 		s := r.session(e.Session)
 		w.Send(&Packet{Protocol: Floor, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Floor), Class: s.Class, Data: e.Data})
@@ -87,7 +88,7 @@ func (r *Radio) carryOut(e core.Effect) {
 			w.Watch.Event(r, e.Event)
 		}
 	case core.Warn:
-		r.warnings[e.Group] = e.Text
+		r.warnings[core.Warn{Code: e.Code, Group: e.Group}] = e.Text
 	case core.SaveState:
 		r.saved = e.State
 	case core.SaveTexts:
@@ -189,6 +190,10 @@ func (r *Radio) receive(p *Packet) {
 	from, id := p.From.AddressToward(to), r.sessionFor(p)
 	var err error
 	switch {
+	case p.Protocol == MONP && p.To.Port() != r.Config.Link.Port:
+		if _, ok := r.groupAt(p.To); ok {
+			err = r.core.ReceivePortProbe(r.now(), netip.AddrPortFrom(from, p.From.Config.Link.Port), p.Data)
+		}
 	case p.Protocol == MONP:
 		err = r.core.ReceiveSignal(r.now(), from, to.IsMulticast(), p.Data)
 	case id == 0:

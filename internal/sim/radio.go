@@ -58,8 +58,8 @@ type run struct {
 	hearing  []core.Source
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]bool
-	warnings map[monp.GroupID]string
-	alarm    time.Duration // zero if none is set
+	warnings map[core.Warn]string // by code and group
+	alarm    time.Duration        // zero if none is set
 	stopped  bool
 	gate     gate
 	checker  checker
@@ -156,7 +156,7 @@ func (r *Radio) SwitchOn() {
 		return
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
-	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[monp.GroupID]string{}}
+	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}}
 	r.core = core.New(r.now(), r.setup(), random, r.saved, r.texts)
 	r.SetLink(r.linkUp)
 }
@@ -283,11 +283,12 @@ func (r *Radio) SendText(request api.TextRequest) error {
 // Status returns the status of a radio that is on.
 func (r *Radio) Status() api.Status {
 	s := r.core.Status()
-	for _, g := range r.Config.Groups {
-		if text := r.warnings[g.ID]; text != "" {
-			s.Warnings = append(s.Warnings, text)
+	for w, text := range r.warnings {
+		if text != "" {
+			s.Warnings = append(s.Warnings, string(w.Code)+": "+text)
 		}
 	}
+	slices.Sort(s.Warnings)
 	return s
 }
 

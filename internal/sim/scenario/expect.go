@@ -80,6 +80,8 @@ func (s *story) check(r *sim.Radio, words []string) error {
 		return checkList("lists an alert", r.Status().Alerts, rest, pairs)
 	case what == "peers":
 		return checkList("lists a peer", r.Peers(), rest, pairs)
+	case what == "healthy":
+		return same("warns", strings.Join(r.Status().Warnings, "; "), "")
 	case what == "warns":
 		warnings := strings.Join(r.Status().Warnings, "; ")
 		return same(fmt.Sprintf("warns %q, which has those words", warnings),

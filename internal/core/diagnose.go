@@ -1,0 +1,255 @@
+package core
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"mcpttd/callctl"
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/media"
+	"mcpttd/media/floor"
+	"mcpttd/monp"
+)
+
+// This file tells from what arrives, or fails to, why radios cannot hear each other.
+
+const (
+	// voicelessFor is how long others may hold the floor with no voice arriving.
+	// A talker with nothing to send still sends a packet a second.
+	voicelessFor = 1200 * time.Millisecond
+	// minStrays is how many packets with no call are more than the end of one.
+	minStrays = 3
+	// askPortAfter leaves the probes for stray packets time to be answered.
+	askPortAfter = time.Second
+	// A radio tells its link.port at most this often, and again while another's differs.
+	tellPortRest, tellPortAgain = 5 * time.Second, 20 * time.Second
+	// explainedFor is how long a known cause accounts for stray packets.
+	explainedFor = 30 * time.Second
+)
+
+// signs is the evidence about one group.
+type signs struct {
+	strays         int
+	unannouncedAt  time.Duration // when the strays so far are judged
+	explainedUntil time.Duration
+	tellPortAt     time.Duration
+	portRestUntil  time.Duration
+	voiceOnly      int // talk bursts since the last floor message
+}
+
+func (s *signs) deadline() (time.Duration, bool) {
+	if s.tellPortAt != 0 && (s.unannouncedAt == 0 || s.tellPortAt < s.unannouncedAt) {
+		return s.tellPortAt, true
+	}
+	return s.unannouncedAt, s.unannouncedAt != 0
+}
+
+func (r *Radio) warn(code api.WarningCode, id monp.GroupID, format string, args ...any) {
+	r.emit(Warn{code, id, fmt.Sprintf(format, args...)})
+}
+
+func (r *Radio) clearWarning(code api.WarningCode, id monp.GroupID) {
+	r.emit(Warn{Code: code, Group: id})
+}
+
+// explain raises a warning that accounts for a group's stray packets.
+func (r *Radio) explain(g *group, code api.WarningCode, format string, args ...any) {
+	g.signs.explainedUntil = r.now.Mono + explainedFor
+	r.clearWarning(api.WarnNoAnnouncement, g.cfg.ID)
+	r.warn(code, g.cfg.ID, format, args...)
+}
+
+// diagnoseSignal looks for a misconfigured radio behind a datagram that this one has no use for.
+func (r *Radio) diagnoseSignal(from netip.Addr, data []byte) {
+	if !r.limits.diagnoses.Take(r.now.Mono, diagnoses) {
+		return
+	}
+	own, other := r.cfg.Link.Dialect, monp.Draft
+	if own == monp.Draft {
+		other = monp.Published
+	}
+	m, err := own.Parse(data)
+	if err == nil && (r.groupByID(m.Group) != nil || m.Group != "" && r.diagnoseGroupID(from, m)) {
+		return
+	}
+	const text = "the radio at %v speaks the %s dialect, and this one the %s"
+	switch theirs, theirErr := other.Parse(data); {
+	case theirErr != nil:
+	case r.groupByID(theirs.Group) != nil:
+		r.explain(r.groupByID(theirs.Group), api.WarnOtherDialect, text, from, other, own)
+	case err != nil && theirs.Type == monp.PrivateSetup:
+		r.warn(api.WarnOtherDialect, "", text, from, other, own)
+	}
+}
+
+// diagnoseGroupID reports whether a message of an unknown group concerns one of this radio's.
+func (r *Radio) diagnoseGroupID(from netip.Addr, m monp.Message) bool {
+	if len(m.Group) > maxID {
+		return false
+	}
+	d, _ := media.ParseSDP([]byte(m.SDP)) // most messages have none
+	for _, g := range r.groups {
+		switch {
+		case strings.EqualFold(config.UserPart(string(m.Group)), config.UserPart(string(g.cfg.ID))):
+			r.explain(g, api.WarnOtherGroupID, "the radio at %v has the group %s, and this one %s", from, quoted(m.Group), g.cfg.ID)
+		case d.Address == g.cfg.Address && (d.MediaPort == g.cfg.MediaPort || d.FloorPort == g.cfg.FloorPort):
+			r.explain(g, api.WarnSharedAddress, "the group %s shares %v and its ports with %s, so the two hear and block each other",
+				quoted(m.Group), d.Address, g.cfg.Name)
+		default:
+			continue
+		}
+		return true
+	}
+	return false
+}
+
+// quoted keeps a peer's text from passing for a warning's remedy, which follows "; ".
+func quoted[T ~string](text T) string {
+	return strings.ReplaceAll(fmt.Sprintf("%q", text), "; ", `;\x20`)
+}
+
+// noteStray starts the wait for the announcement of a call whose packets arrive.
+func (r *Radio) noteStray(g *group) {
+	s := &g.signs
+	if !g.hasNoCall() {
+		return
+	}
+	if s.strays++; s.strays != minStrays {
+		return
+	}
+	// Without the remedies nothing is asked, and a strict originator never brings a BROADCAST forward.
+	wait := r.cfg.Timers.Broadcast.TFB2
+	if r.cfg.Link.Remedies {
+		s.tellPortAt = r.now.Mono + askPortAfter
+	} else {
+		wait = max(wait, r.cfg.Timers.Group.T3*4/3)
+	}
+	s.unannouncedAt = r.now.Mono + wait + time.Second
+}
+
+func (g *group) hasNoCall() bool {
+	_, broadcast := g.broadcasts.Current()
+	return g.calls.State() == callctl.GroupIdle && broadcast == callctl.BroadcastIdle
+}
+
+// noteAnnounced handles an announcement, which accounts for the group's packets.
+func (r *Radio) noteAnnounced(g *group) {
+	if s := &g.signs; s.strays > 0 {
+		if s.explainedUntil <= r.now.Mono {
+			s.tellPortAt = 0
+		}
+		s.strays, s.unannouncedAt = 0, 0
+		r.clearWarning(api.WarnNoAnnouncement, g.cfg.ID)
+	}
+}
+
+func (r *Radio) expireSigns(g *group) {
+	s := &g.signs
+	if s.tellPortAt != 0 && s.tellPortAt <= r.now.Mono {
+		s.tellPortAt = 0
+		r.tellPort(g)
+	}
+	if s.unannouncedAt == 0 || s.unannouncedAt > r.now.Mono {
+		return
+	}
+	s.strays, s.unannouncedAt = 1, 0
+	if s.explainedUntil <= r.now.Mono && g.hasNoCall() {
+		r.warn(api.WarnNoAnnouncement, g.cfg.ID, "a call's packets arrive in group %s, but not its announcement; "+
+			"open UDP port %d in the firewall, and check that the other radios hear this one", g.cfg.Name, r.cfg.Link.Port)
+	}
+}
+
+// tellPort sends a probe to the group's floor control port. A radio with another
+// link.port hears it there, and reads this one's from its source.
+func (r *Radio) tellPort(g *group) {
+	if s := &g.signs; s.portRestUntil <= r.now.Mono {
+		s.portRestUntil = r.now.Mono + tellPortRest
+		if data, err := r.cfg.Link.Dialect.Append(nil, monp.Message{Type: monp.GroupProbe, Group: g.cfg.ID}); err == nil {
+			r.emit(SendSignal{To: g.cfg.Address, Port: g.cfg.FloorPort, Data: data, Class: r.classOf(monp.BasicCall)})
+		}
+	}
+}
+
+// IsPortProbe reports whether a datagram on a floor control port is for ReceivePortProbe.
+func IsPortProbe(data []byte) bool { return len(data) > 0 && data[0] == byte(monp.GroupProbe) }
+
+// ReceivePortProbe handles another radio's telling of its link.port.
+func (r *Radio) ReceivePortProbe(now Time, from netip.AddrPort, data []byte) error {
+	defer r.begin(now).settle()
+	m, err := r.cfg.Link.Dialect.Parse(data)
+	if err != nil {
+		return err
+	}
+	if g := r.groupByID(m.Group); g != nil && from.Port() != r.cfg.Link.Port {
+		r.explain(g, api.WarnOtherPort, "the radio at %v has link.port %d, and this one %d", from.Addr(), from.Port(), r.cfg.Link.Port)
+		r.tellPort(g)
+		g.signs.tellPortAt = now.Mono + tellPortAgain
+	}
+	return nil
+}
+
+// noteOwnID handles a message that another radio has sent in this user's name.
+func (r *Radio) noteOwnID(from netip.Addr) {
+	if from != r.link.addressToward(from) {
+		r.warn(api.WarnClonedUser, "", "the radio at %v has this one's user ID, %s, so the two cannot call or alert each other", from, r.cfg.User.ID)
+	}
+}
+
+// noteClones looks for a user at two addresses in turn, or two users at one. A
+// single change is only a new address, or a new name.
+func (r *Radio) noteClones(user monp.UserID, p *peer, from netip.Addr) {
+	if from != p.address {
+		if from.Is4() == p.address.Is4() {
+			if from == p.previous {
+				r.warn(api.WarnClonedPeer, "", "the radios at %v and %v both have the user ID %s", p.address, from, quoted(user))
+			}
+			p.previous = p.address
+		}
+		return
+	}
+	if last := r.lastAt[from]; last != user && last != "" {
+		r.warn(api.WarnClonedPeer, "", "the radios of %s and %s both have the address %v", quoted(user), quoted(last), from)
+	}
+}
+
+// noteFloorMessage counts the time for which a talker has shown that it has the floor, with no voice arriving.
+func (r *Radio) noteFloorMessage(c *channel, m floor.Message) {
+	if g := c.group; g != nil && g.signs.voiceOnly > 0 {
+		g.signs.voiceOnly = 0
+		r.clearWarning(api.WarnNoFloorControl, g.cfg.ID)
+	}
+	// A broadcast's originator has the floor before pressing PTT.
+	if !c.talker.present || m.Sender != c.talker.ssrc || c.voiced || c.isBroadcast() || m.Type != floor.Taken && m.Type != floor.Release {
+		return
+	}
+	c.voiceless += min(r.now.Mono-max(c.since, c.counted), time.Second)
+	if c.counted = r.now.Mono; c.voiceless >= voicelessFor {
+		r.warn(api.WarnNoVoice, c.Group, "others talk in %s, but none of their voice arrives; open UDP port %d in the firewall",
+			c.name(), c.Local.Media)
+	}
+}
+
+// noteVoice handles the first packet of a talk burst.
+func (r *Radio) noteVoice(c *channel) {
+	if c.voiceless >= voicelessFor {
+		r.clearWarning(api.WarnNoVoice, c.Group)
+	}
+	c.voiced, c.voiceless = true, 0
+	// A latecomer misses the messages of one burst.
+	if g := c.group; g != nil && c.talker.user == "" {
+		if g.signs.voiceOnly++; g.signs.voiceOnly > 2 {
+			r.warn(api.WarnNoFloorControl, c.Group, "voice arrives in %s, but no floor control, so users may talk over each other; "+
+				"open UDP port %d in the firewall", c.name(), c.Local.Floor)
+		}
+	}
+}
+
+func (c *channel) name() string {
+	if c.group == nil {
+		return "the private call"
+	}
+	return "group " + c.group.cfg.Name
+}
