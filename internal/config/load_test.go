@@ -66,17 +66,37 @@ func TestContactsPriorityIsCappedOnlyOnRequest(t *testing.T) {
 
 func TestAdvice(t *testing.T) {
 	const queueing, floor = "queueing = true\n", "[timers.floor]\n"
-	const limit = "t233 counts as 5s"
+	const keying = "[[output]]\ndriver = 'led'\ndevice = 'ptt'\nsignal = 'keying'\n"
+	const limit = "t233: counts as 5s"
 	for text, want := range map[string][]string{
 		queueing:                             nil,
 		floor + "t233 = '5s'":                nil,
 		floor + "t233 = '5001ms'":            {limit},
 		queueing + floor + "t203 = '3321ms'": nil,
-		queueing + floor + "t203 = '3320ms'": {"t203 should be above t205 × c205 + t233, which is 3.32s"},
+		queueing + floor + "t203 = '3320ms'": {"above t205 × c205 + t233, which is 3.32s"},
 		queueing + floor + "t233 = '1m'":     {limit, "which is 5.32s"},
+
+		"queue_limit = 3":                                                     {"group.queue_limit: has no effect without queueing"},
+		"[gateway]\nlead = '1s'\nvox_hang = '1s'":                             {"gateway.lead: has no effect", "gateway.vox_hang: has no effect"},
+		keying + "[gateway]\nlead = '1s'":                                     nil,
+		keying + "[gateway]\nvox = true\nmax_keyed = '2m'":                    {"is cut after 30s"},
+		"[position]\nlatitude = 1.0\ngpsd = 'gps:1'":                          {"position.latitude", "position.gpsd"},
+		"[recorder]\nmax_mib = 1":                                             {"without recorder.enabled"},
+		"[security]\nidentity = 'id'\nprivate = 'off'":                        {"security.identity"},
+		"[[input]]\ndriver = 'gpio'\nline = '1'\naction = 'ptt'\nhold = '1s'": {"input.hold"},
 	} {
-		if got := mustParse(t, minimal+text).Advice(); !slices.EqualFunc(got, want, strings.Contains) {
+		says := func(m Mistake, words string) bool { return strings.Contains(m.Error(), words) }
+		if got := mustParse(t, minimal+text).Advice(); !slices.EqualFunc(got, want, says) {
 			t.Errorf("%q: got %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestEmergencyButtonThatCanDoNothing(t *testing.T) {
+	const button = "[[input]]\ndriver = 'gpio'\nline = '1'\naction = 'emergency'\n[permissions]\n"
+	for text, want := range map[string]bool{"alert_raise = false": false, "alert_raise = false\nemergency_call = false": true} {
+		if got := mustParse(t, minimal+button+text).DeadEmergencyButton(); got != want {
+			t.Errorf("%q: got %v", text, got)
 		}
 	}
 }

@@ -127,6 +127,7 @@ type Gateway struct {
 	VOXHang      time.Duration `toml:"vox_hang" default:"700ms" range:"20ms..10s"`
 	Lead         time.Duration `toml:"lead" default:"200ms" range:"0s..2s"`
 	Tail         time.Duration `toml:"tail" default:"200ms" range:"0s..5s"`
+	Guard        time.Duration `toml:"guard" default:"1s" range:"0s..10s"` // after unkeying, a signal is the gateway's own
 	MaxKeyed     time.Duration `toml:"max_keyed" default:"3m" range:"1s..1h"`
 }
 

@@ -1,6 +1,7 @@
 package panel
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,6 +14,8 @@ const (
 	maxSteps = 32
 	// minLeaveHold keeps a short press of hang-up from leaving the group's call, whatever its hold.
 	minLeaveHold = time.Second
+	// stuckMargin is how long after the talk limit an input that is still active counts as stuck.
+	stuckMargin = 30 * time.Second
 )
 
 // A control is the state of an input or selector.
@@ -22,6 +25,7 @@ type control struct {
 	active          bool
 	cutOff          bool        // it does not hold the key until it is pressed anew
 	holding         *time.Timer // runs during a long press
+	stuck           *time.Timer // runs while it is active
 }
 
 // CutOff lifts the key, for when the talk limit or a refusal has ended the turn.
@@ -61,6 +65,27 @@ func (p *Panel) handle(e input.Event) {
 		c.faulty = !c.present
 		p.fault(c.name, e.Err)
 	}
+	p.watchForStuck(c)
+}
+
+// watchForStuck reports an input that stays active. A PTT or carrier that does is of no more use, and a button cannot be pressed.
+func (p *Panel) watchForStuck(c *control) {
+	if c.stuck != nil {
+		c.stuck.Stop()
+	}
+	if c.stuck = nil; !c.present || !c.active || c.command.Action == config.ActionSelectGroup || c.command.Action == "" {
+		return
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(p.stuckAfter, func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if c.stuck == timer {
+			c.faulty = true
+			p.fault(c.name, fmt.Errorf("has been active for %v; free it, or if it is wired the other way up, change active_low", p.stuckAfter))
+		}
+	})
+	c.stuck = timer
 }
 
 func (p *Panel) press(c *control) {

@@ -31,11 +31,12 @@ type bank interface {
 // A Panel is a radio's controls and indicators. Its methods may be called from
 // any goroutine, and only Close waits for a device.
 type Panel struct {
-	plan     plan
-	maxKeyed time.Duration
-	events   *queue
-	inputs   watcher
-	outputs  bank
+	plan       plan
+	maxKeyed   time.Duration
+	stuckAfter time.Duration
+	events     *queue
+	inputs     watcher
+	outputs    bank
 
 	mu       sync.Mutex
 	controls []control // like plan.controls
@@ -58,7 +59,7 @@ func Open(cfg *config.Config, notify func(Event)) *Panel {
 }
 
 func open(cfg *config.Config, notify func(Event), hw hardware) *Panel {
-	p := &Panel{plan: makePlan(cfg), maxKeyed: cfg.Gateway.MaxKeyed, events: newQueue(notify)}
+	p := &Panel{plan: makePlan(cfg), maxKeyed: cfg.Gateway.MaxKeyed, stuckAfter: cfg.TalkLimit() + stuckMargin, events: newQueue(notify)}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, m := range p.plan.mistakes {

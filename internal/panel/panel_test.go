@@ -54,6 +54,7 @@ func scenario(t *testing.T, cfg config.Config, story func(*twin)) {
 }
 
 func buttons(actions ...config.Action) (cfg config.Config) {
+	cfg.Timers.Floor.T206 = 1000 * time.Hour // so that none counts as stuck
 	for _, action := range actions {
 		in := config.Input{Driver: config.Evdev, Device: "keypad", Key: "KEY_F1", Action: action, Hold: 2 * time.Second}
 		switch action {

@@ -178,3 +178,42 @@ func TestVOXClosesWhenItsMicrophoneStops(t *testing.T) {
 		})
 	}
 }
+
+func TestSpeechWaitsForABusyChannel(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, gateway(pipes())).join(crew)
+		r.SetChannelBusy(true)
+		r.listen(bob, hums(t, 1, 500, 2*time.Second))
+		r.Press(sine(1000, 200*ms)) // the gateway passes the other station on
+		must(t, r.Transmit(crew))
+		wait(time.Second)
+		r.Cut()
+		equal(t, "keyings", len(r.told(KeyedOn)), 0)
+		equal(t, "speech", r.length(500), 0)
+		freed := time.Now()
+		r.SetChannelBusy(false)
+		wait(5 * time.Second)
+		between(t, "the wait to key", r.toldOnce(KeyedOn).at.Sub(freed), 0, 20*ms)
+		equal(t, "speech", r.length(500), 2*time.Second)
+		r.toldOnce(KeyedOff)
+	})
+}
+
+func TestVOXIgnoresARepeatersTail(t *testing.T) {
+	for tail, opens := range map[time.Duration]int{800 * ms: 0, 2 * time.Second: 1} {
+		simulate(t, func(t *testing.T) {
+			cfg := gateway(pipes())
+			cfg.Gateway.Guard = time.Second
+			r := newRadio(t, cfg).join(crew)
+			r.Hear([]Source{bob})
+			r.deliver(crew, hums(t, 1, 500, time.Second))
+			r.Hear(nil)
+			for len(r.told(KeyedOff)) == 0 {
+				wait(10 * ms)
+			}
+			r.say(sine(2000, tail))
+			wait(4 * time.Second)
+			equal(t, "openings", len(r.told(VoxOn)), opens)
+		})
+	}
+}

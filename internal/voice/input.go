@@ -36,6 +36,7 @@ func (m meter) read(now time.Time) float64 {
 // a voice in them. It is part of the transmitter, under its lock.
 type input struct {
 	card     bool
+	none     bool // the radio is meant to have no microphone
 	acoustic bool // the microphone can hear the speaker
 	flowing  bool // the device has given sound since it was opened
 
@@ -50,6 +51,7 @@ type input struct {
 	settings    dsp.Settings
 	conditioner *dsp.Conditioner
 	meter       meter
+	silence     silenceWatch
 
 	useVOX bool
 	vox    dsp.VOX
@@ -60,7 +62,8 @@ type input struct {
 }
 
 func (in *input) configure(cfg Config) {
-	in.card = isCard(cfg.Audio.Capture)
+	spec, _ := audio.ParseSpec(cfg.Audio.Capture) // the configuration has checked it
+	in.card, in.none = isCard(cfg.Audio.Capture), spec == audio.Spec{}
 	in.acoustic = in.card && isCard(cfg.Audio.Playback)
 	on := func(s config.Switch) bool { return s == config.On || s == config.Auto && in.card }
 	settings := dsp.Settings{
@@ -84,7 +87,9 @@ func (in *input) resetNotches() {
 
 // begin starts a press. It keeps no earlier sound, but for what has just opened VOX.
 func (in *input) begin(kept *tempo.Queue, keepOnset bool, now time.Time) {
+	in.silence.frames = 0
 	if in.vox.Open() && !in.onsetUsed {
+		in.silence.frames = -1
 		for in.onset.count > 0 && keepOnset {
 			kept.Write(in.onset.pop()[:])
 		}
@@ -211,6 +216,7 @@ func (t *transmitter) takeFrame(now time.Time) {
 	in, heard := &t.input, t.room.echo(now)
 	o := t.latest()
 	live := o != nil && o.live()
+	t.noteSound(in.pcm[:], live)
 	// The gain must suit the user, not the speaker or the chatter between overs.
 	in.conditioner.Hold(!live || in.acoustic && (heard.pitches != 0 || heard.speech && o.outlet == nil))
 	in.condition(in.pcm[:], heard, now)

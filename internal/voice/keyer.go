@@ -7,9 +7,13 @@ import (
 	"mcpttd/media"
 )
 
-// rekeyAfter is the silence that must pass before a radio that was keyed for
-// too long is keyed again.
-const rekeyAfter = time.Second
+const (
+	// rekeyAfter is the silence that must pass before a radio that was keyed for
+	// too long is keyed again.
+	rekeyAfter = time.Second
+	// maxHeld is how much speech may wait for a busy channel. Beyond it the oldest is lost.
+	maxHeld = 30 * time.Second
+)
 
 // keyer keys a gateway's radio for as long as there is speech, and delays that
 // speech until the radio is on the air.
@@ -19,6 +23,7 @@ type keyer struct {
 	// watchdog has expire called at max_keyed, even if the speaker has hung.
 	watchdog *time.Timer
 
+	busy       bool // another station is on the channel
 	keyed      bool
 	overrun    bool // it reached max_keyed, and the speech has not stopped yet
 	keyedAt    time.Time
@@ -27,7 +32,7 @@ type keyer struct {
 }
 
 func (k *keyer) configure(cfg Config) {
-	switch size := int((cfg.Gateway.Lead + maxLag) / media.FrameTime); {
+	switch size := int((cfg.Gateway.Lead + maxHeld) / media.FrameTime); {
 	case !cfg.Keying:
 		k.unkey()
 		k.delayed = frameQueue{}
@@ -49,20 +54,22 @@ func (k *keyer) setWatchdog() {
 func (k *keyer) pass(now time.Time, f *frame, speech bool, delay time.Duration) bool {
 	if speech {
 		k.overrun = k.overrun && now.Sub(k.quietSince) < rekeyAfter
-		if !k.keyed && !k.overrun {
-			k.keyed, k.keyedAt = true, now
-			k.setWatchdog()
-			k.notices.post(Notice{Kind: KeyedOn})
-		}
 		k.delayed.push(f)
 	}
-	if !k.holding() || k.keyed && now.Sub(k.keyedAt) < k.cfg.Lead && !k.delayed.full() {
+	if k.holding() && !k.keyed && !k.overrun && !k.busy {
+		k.keyed, k.keyedAt = true, now
+		k.setWatchdog()
+		k.notices.post(Notice{Kind: KeyedOn})
+	}
+	if !k.holding() || k.waitsForChannel() || k.keyed && now.Sub(k.keyedAt) < k.cfg.Lead && !k.delayed.full() {
 		return false
 	}
 	*f = *k.delayed.pop()
 	k.quietSince = now.Add(delay + media.FrameTime)
 	return true
 }
+
+func (k *keyer) waitsForChannel() bool { return k.busy && !k.keyed && !k.overrun }
 
 func (k *keyer) holding() bool { return k.delayed.count > 0 }
 

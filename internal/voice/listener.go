@@ -140,7 +140,9 @@ func (l *listener) silence() {
 		l.stop(t)
 	}
 	l.replay.stop()
-	l.keyer.delayed.clear()
+	if !l.keyer.waitsForChannel() { // the gateway is passing that station on
+		l.keyer.delayed.clear()
+	}
 }
 
 // sourceFor returns the entry of the list that covers a sender.

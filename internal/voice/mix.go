@@ -168,8 +168,8 @@ func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool
 		if speech = l.keyer.pass(now, &l.pcm, speech, speaker.delay); speech {
 			l.mixer.Add(l.pcm[:], 1)
 		}
-		if sound.speech = sound.speech || speech; sound.speech {
-			heard = heard.Add(l.cfg.Gateway.Tail) // a radio may click or hiss as it unkeys
+		if sound.speech = speech || sound.speech && !l.keyer.waitsForChannel(); sound.speech {
+			heard = heard.Add(l.cfg.Gateway.Tail + max(l.cfg.Gateway.Guard-echoTime, 0)) // VOX must not hear a repeater's tail
 		}
 	}
 	if !l.tonesAllowed() {

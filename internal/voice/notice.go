@@ -12,17 +12,19 @@ type NoticeKind string
 
 // The kinds of notice, with the fields that each sets.
 const (
-	FaultRaised  NoticeKind = "fault-raised"  // Device, Problem; again if the problem changes
-	FaultCleared NoticeKind = "fault-cleared" // Device
-	Drained      NoticeKind = "drained"       // Over: nothing more of it will be sent
-	ClipEnded    NoticeKind = "clip-ended"    // Over: its clip has been sent to the end
-	BurstEnded   NoticeKind = "burst-ended"   // Stream, SSRC, Label, Reception
-	EncodeFailed NoticeKind = "encode-failed" // Over, Problem: its speech is not getting out; once for each
-	DecodeFailed NoticeKind = "decode-failed" // Stream, Label, Problem: a talker cannot be played; at most every 5 s
-	VoxOn        NoticeKind = "vox-on"
-	VoxOff       NoticeKind = "vox-off"
-	KeyedOn      NoticeKind = "keyed-on" // the gateway's radio must transmit
-	KeyedOff     NoticeKind = "keyed-off"
+	FaultRaised      NoticeKind = "fault-raised"      // Device, Problem; again if the problem changes
+	FaultCleared     NoticeKind = "fault-cleared"     // Device
+	Drained          NoticeKind = "drained"           // Over: nothing more of it will be sent
+	ClipEnded        NoticeKind = "clip-ended"        // Over: its clip has been sent to the end
+	BurstEnded       NoticeKind = "burst-ended"       // Stream, SSRC, Label, Reception
+	EncodeFailed     NoticeKind = "encode-failed"     // Over, Problem: its speech is not getting out; once for each
+	DecodeFailed     NoticeKind = "decode-failed"     // Stream, Label, Problem: a talker cannot be played; at most every 5 s
+	MicrophoneSilent NoticeKind = "microphone-silent" // through a press, it has given one value alone
+	MicrophoneLive   NoticeKind = "microphone-live"   // since then, it has given another
+	VoxOn            NoticeKind = "vox-on"
+	VoxOff           NoticeKind = "vox-off"
+	KeyedOn          NoticeKind = "keyed-on" // the gateway's radio must transmit
+	KeyedOff         NoticeKind = "keyed-off"
 )
 
 // Device is one end of the engine.

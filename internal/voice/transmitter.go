@@ -208,6 +208,9 @@ func (t *transmitter) finish() {
 		t.keep(o, in.pcm[:in.have], heard, now)
 		in.have = 0
 	}
+	if o.live() {
+		t.judgeSilence(silentPress)
+	}
 	o.finish(t.cfg.Audio.KeepSpeech)
 }
 

@@ -172,6 +172,12 @@ func (e *Engine) Open(id StreamID, s Stream) error {
 	return nil
 }
 
+// SetChannelBusy says whether another station is on a gateway's channel. Speech
+// for it is then held, for up to 30 s, and the attached radio is not keyed.
+func (e *Engine) SetChannelBusy(busy bool) {
+	e.listener.change(func(time.Time) { e.listener.keyer.busy = busy })
+}
+
 // SetFormats has a stream take talkers in these formats as well as its own. It keeps the slice.
 func (e *Engine) SetFormats(id StreamID, formats []media.Format) { e.listener.setFormats(id, formats) }
 
