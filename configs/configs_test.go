@@ -17,8 +17,8 @@ func TestExamplesAreValid(t *testing.T) {
 	}
 	suggestion := regexp.MustCompile(`(?m)^# (\w+ = )`)
 	for _, path := range paths {
-		if _, err := daemon.Check(path); err != nil {
-			t.Error(err)
+		if _, warnings, err := daemon.Check(path); err != nil || len(warnings) > 0 {
+			t.Error(err, warnings)
 		}
 		text, err := os.ReadFile(path)
 		if err == nil {

@@ -97,7 +97,7 @@ func TestCheckTouchesNothingAndListsEveryMistake(t *testing.T) {
 	must(t, alice.Configure(settings{"timers.floor.t233": "6s"}))
 	notes, err := alice.Command(alice.Programs.Daemon(), "check", "--config", alice.ConfigFile()).CombinedOutput()
 	must(t, err)
-	wantText(t, string(notes), "note: timers.floor.t233 counts as 5s", "is valid")
+	wantText(t, string(notes), "timers.floor.t233: counts as 5s", "is valid")
 
 	must(t, alice.Configure(crewAt("10.0.0.1").With(settings{"audio.tonse": true})))
 	for _, args := range [][]string{{"check"}, nil} {

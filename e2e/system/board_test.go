@@ -47,6 +47,7 @@ func TestBoard(t *testing.T) {
 		{"speech goes through a sound card, before and after its removal", speechThroughACard},
 		{"a gateway keys with lead and tail", gatewayLeadAndTail},
 		{"a gateway is unkeyed however it ends", gatewayIsUnkeyed},
+		{"a gateway works beside a repeater", gatewayBesideARepeater},
 		{"doctor sees the devices", doctorOnABoard},
 		{"init works for an ordinary user", initForAUser},
 	})

@@ -67,11 +67,7 @@ func (p *page) health(s api.Status) {
 	c := s.Counters
 	counts := []string{fmt.Sprintf("%d sent, %d received", c.Sent, c.Received), when(c.SendFailed > 0, fmt.Sprintf("%d not sent", c.SendFailed))}
 	for _, drop := range c.Dropped.ByCause() {
-		fate := "dropped (" + strings.ReplaceAll(drop.Cause, "_", " ") + ")"
-		if drop.Cause == "unexpected" { // a healthy link has these: probes with no call to answer, repeats, others' calls
-			fate = "needed no action"
-		}
-		counts = append(counts, when(drop.Count > 0, fmt.Sprintf("%d %s", drop.Count, fate)))
+		counts = append(counts, when(drop.Count > 0, fmt.Sprintf("%d dropped (%s)", drop.Count, strings.ReplaceAll(drop.Cause, "_", " "))))
 	}
 	p.row("Datagrams", words(counts...))
 }

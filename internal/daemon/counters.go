@@ -19,8 +19,8 @@ const summaryAfter = 5 * time.Second
 
 // counters counts datagrams, for any goroutine.
 type counters struct {
-	logs                       *logs
-	sent, received, sendFailed atomic.Uint64
+	logs                                *logs
+	sent, received, sendFailed, ignored atomic.Uint64
 
 	mu       sync.Mutex
 	dropped  api.Drops
@@ -41,6 +41,10 @@ func (c *counters) drop(err error) {
 	if err == nil {
 		return
 	}
+	if errors.Is(err, core.ErrNeedless) || errors.Is(err, voice.ErrNoStream) {
+		c.ignored.Add(1)
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	counter := counterOf(&c.dropped, err)
@@ -56,8 +60,7 @@ func (c *counters) drop(err error) {
 
 func counterOf(drops *api.Drops, err error) *uint64 {
 	switch {
-	case errors.Is(err, core.ErrUnexpected), errors.Is(err, secure.ErrOwn),
-		errors.Is(err, voice.ErrOwn), errors.Is(err, voice.ErrNoStream):
+	case errors.Is(err, core.ErrUnexpected), errors.Is(err, secure.ErrOwn), errors.Is(err, voice.ErrOwn):
 		return &drops.Unexpected
 	case errors.Is(err, core.ErrOverload):
 		return &drops.Overload
@@ -88,5 +91,6 @@ func (c *counters) summarise() {
 func (c *counters) snapshot() api.Counters {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return api.Counters{Sent: c.sent.Load(), Received: c.received.Load(), SendFailed: c.sendFailed.Load(), Dropped: c.dropped}
+	return api.Counters{Sent: c.sent.Load(), Received: c.received.Load(), SendFailed: c.sendFailed.Load(),
+		Ignored: c.ignored.Load(), Dropped: c.dropped}
 }

@@ -59,20 +59,24 @@ type daemon struct {
 	retired   []*groupPorts // by a reload, until their calls have ended
 	groups    map[monp.GroupID]*groupPorts
 	sessions  map[core.SessionID]*session
-	counters  counters // any goroutine
+	refused   map[netip.AddrPort]bool // ports of groups, by the firewall
+	counters  counters                // any goroutine
 
-	voice    *voice.Engine // any goroutine
-	recorder *recorder.Recorder
-	panel    *panel.Panel
-	shown    core.Indications
-	hungUp   bool // the hang-up button's last short press has ended something
-	sending  sendWatch
-	keyed    bool // the gateway's radio transmits
-	store    *store.Store
-	security security
-	key      key
-	health   health
-	events   events
+	voice       *voice.Engine // any goroutine
+	recorder    *recorder.Recorder
+	panel       *panel.Panel
+	shown       core.Indications
+	hungUp      bool // the hang-up button's last short press has ended something
+	sending     sendWatch
+	sendingIn   core.SessionID
+	gateway     gateway
+	channelBusy bool // as the voice engine was last told
+	store       *store.Store
+	security    security
+	key         key
+	health      health
+	survey      survey
+	events      events
 
 	control, metrics service
 	stopPosition     context.CancelFunc
@@ -120,6 +124,7 @@ func prepare(s *settings, keys *vault, logs *logs) (*daemon, error) {
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
 	d.counters.logs, d.health.warnings = logs, map[source]warning{}
+	d.refused = map[netip.AddrPort]bool{}
 	d.security.private = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
 	var err error
@@ -141,22 +146,16 @@ func (d *daemon) start() {
 	d.openPanel()
 	var saved store.State
 	var texts []api.Text
-	d.store, saved, texts = store.Open(s.cfg.Storage.Dir, func(file string, err error) { d.warnFrom(source("storage "+file), err) })
+	d.store, saved, texts = store.Open(s.cfg.Storage.Dir, func(file string, err error) { d.warnFrom(source{api.WarnStorage, "file " + file}, err) })
 	d.openRecorder()
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
 	d.core = core.New(d.now(), d.coreSetup(), newRandom(), saved, texts)
 	d.warnIfErased()
-	d.logAdvice()
+	d.foresee()
 	d.joinGroups() // before the link is reported up
-	d.linkChanged(false)
+	d.linkChanged()
 	d.watchPosition()
 	d.flush()
-}
-
-func (d *daemon) logAdvice() {
-	for _, advice := range d.settings.cfg.Advice() {
-		d.log().Warn(advice)
-	}
 }
 
 func newRandom() *rand.Rand {
@@ -213,6 +212,9 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 	}
 	for !finished() {
 		if at, ok := d.core.Deadline(); ok {
+			alarm.ringBy(d.started.Add(at))
+		}
+		if at, ok := d.gateway.deadline(d.now().Mono); ok {
 			alarm.ringBy(d.started.Add(at))
 		}
 		var input func()

@@ -4,13 +4,14 @@ import (
 	"errors"
 	"slices"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/core"
 	"mcpttd/internal/voice"
 )
 
 // flush carries out what the core has asked for.
 func (d *daemon) flush() {
-	for effects := d.core.Effects(); len(effects) > 0; effects = d.core.Effects() {
+	for effects := d.core.Effects(); len(effects) > 0 || d.followGateway(); effects = d.core.Effects() {
 		for _, e := range slices.Clone(effects) { // carrying one out may give the core an input
 			d.carryOut(e)
 		}
@@ -38,8 +39,9 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.hear(e.Sources)
 	case core.SetVolume:
 		d.voice.SetVolume(e.Percent)
+		d.warnIf(e.Percent == 0, source{code: api.WarnVolumeZero}, "the volume is 0, so nothing is heard, not even an emergency")
 	case core.Capture:
-		d.capture(e.Clip)
+		d.capture(e)
 	case core.Transmit:
 		d.transmit(e.Session)
 	case core.Pause:
@@ -63,7 +65,7 @@ func (d *daemon) carryOut(e core.Effect) {
 		if e.Text != "" {
 			err = errors.New(e.Text)
 		}
-		d.warnBriefly(source("call in "+e.Group), err)
+		d.warnBriefly(source{e.Code, string(e.Group)}, err)
 	case core.SaveState:
 		d.store.SaveState(e.State)
 	case core.SaveTexts:

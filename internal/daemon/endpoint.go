@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"bytes"
 	"net/netip"
 	"sync"
 	"time"
@@ -73,8 +74,15 @@ func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort) (_ *endpo
 func (e *endpoint) receive(in sidelink.Datagram) {
 	d := e.daemon
 	d.counters.received.Add(1)
-	if in.Oversize {
+	switch {
+	case in.Oversize:
 		d.counters.drop(errOversize)
+		return
+	case len(in.Data) == 0: // a keep-alive (RFC 6263 4.1)
+		d.counters.drop(core.ErrNeedless)
+		return
+	case e.kind == floorPacket && e.group != "" && core.IsPortProbe(in.Data) && in.From.Port() != 0:
+		d.enqueue(d.signals, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port()})
 		return
 	}
 	e.mu.Lock()
@@ -91,7 +99,7 @@ func (e *endpoint) receive(in sidelink.Datagram) {
 
 // keep holds on to a packet in case its call is about to be joined. It reuses the oldest one's memory.
 func (e *endpoint) keep(in sidelink.Datagram) {
-	e.daemon.counters.drop(core.ErrUnexpected)
+	e.daemon.counters.drop(core.ErrNeedless)
 	if e.kind == reportPacket || len(in.Data) > earlySize {
 		return
 	}
@@ -110,7 +118,7 @@ func (e *endpoint) attach(s *session) {
 	e.session = s
 	for _, p := range e.early {
 		if s != nil && time.Since(p.at) < earlyAge {
-			_ = e.deliver(p.from, p.data) // it has been counted as dropped already
+			_ = e.deliver(p.from, p.data) // it has been counted already
 		}
 	}
 	e.early = nil

@@ -50,6 +50,7 @@ func (d *daemon) report(e api.Event) {
 	if tone, ok := d.toneFor(e); ok {
 		d.voice.Tone(tone)
 	}
+	d.gateway.follow(d.now().Mono, e, d.key.isDown(bySignal))
 	for _, reader := range slices.Backward(d.events.readers) {
 		select {
 		case reader <- e:
@@ -82,6 +83,7 @@ func (d *daemon) logEvent(e api.Event) {
 	add("link", string(e.Link))
 	add("state", string(e.State))
 	add("call_type", string(e.CallType))
+	add("code", string(e.Code))
 	add("reason", string(e.Reason))
 	if e.Kind != api.EventText {
 		add("text", e.Text)

@@ -8,10 +8,7 @@ import (
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/core"
-	"mcpttd/monp"
 )
-
-func sourceGroup(id monp.GroupID) source { return source("group " + id) }
 
 // groupPorts is a group's memberships. They stand whether or not there is a
 // call, so that its first packet is not lost to a socket that is not open yet,

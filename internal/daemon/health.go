@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"cmp"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -9,6 +11,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/core"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/voice"
 )
@@ -16,57 +19,88 @@ import (
 // briefWarning is how long a warning stands if nothing tells when its cause has gone.
 const briefWarning = 30 * time.Second
 
-// source is the part of the radio that a warning is about. Each has one at most.
-type source string
+// briefTones keeps peers, who can cause brief warnings, from sounding the fault tone without end.
+var briefTones = core.Rate{Every: 5 * time.Minute, Burst: 3}
+
+// source is what a warning is about. Each has one at most, and no subject comes from a peer.
+type source struct {
+	code    api.WarningCode
+	subject string
+}
 
 type warning struct {
-	text   string
+	api.Warning
 	expiry *time.Timer
 }
 
 // health is the warnings that stand.
 type health struct {
 	warnings map[source]warning
+	tones    core.Bucket
 
 	mu      sync.Mutex
 	pending map[source]error // from other goroutines
 }
 
-func (h *health) sources() []source { return slices.Sorted(maps.Keys(h.warnings)) }
+// sources lists the serious warnings first.
+func (h *health) sources() []source {
+	return slices.SortedFunc(maps.Keys(h.warnings), func(a, b source) int {
+		return cmp.Or(cmp.Compare(h.warnings[b].Severity, h.warnings[a].Severity), cmp.Compare(a.code, b.code), cmp.Compare(a.subject, b.subject))
+	})
+}
 
-func (h *health) faulty() bool { return len(h.warnings) > 0 }
-
-func (h *health) texts() []string {
-	texts := []string{}
-	for _, s := range h.sources() {
-		texts = append(texts, h.warnings[s].text)
+func (h *health) faulty() bool {
+	for _, w := range h.warnings {
+		if w.Severity == api.Serious {
+			return true
+		}
 	}
-	return texts
+	return false
+}
+
+func (h *health) describe(s *api.Status) {
+	for _, source := range h.sources() {
+		w := h.warnings[source].Warning
+		s.Warnings, s.Health = append(s.Warnings, w.String()), append(s.Health, w)
+	}
 }
 
 // warn raises, replaces or, for nil, clears a source's warning.
 func (d *daemon) warn(s source, err error) {
+	if d.setWarning(s, err) && s.code != api.WarnLinkDown { // the link has a tone of its own
+		d.voice.Tone(voice.Fault)
+	}
+}
+
+func (d *daemon) warnIf(wrong bool, s source, text string) {
+	if wrong {
+		d.warn(s, errors.New(text))
+	} else {
+		d.warn(s, nil)
+	}
+}
+
+// setWarning reports whether a serious warning is new, and can be sounded.
+func (d *daemon) setWarning(s source, err error) (sounds bool) {
 	old, stood := d.health.warnings[s]
 	if old.expiry != nil {
 		old.expiry.Stop()
 	}
-	event := api.Event{Time: d.now().Wall, Kind: api.EventWarningCleared, Text: old.text}
+	kind, w := api.EventWarningCleared, old.Warning
 	if err != nil {
-		event.Kind, event.Text = api.EventWarning, printable.Line(strings.ReplaceAll(err.Error(), "\n", "; "))
-		d.health.warnings[s] = warning{text: event.Text}
+		kind, w = api.EventWarning, api.NewWarning(s.code, printable.Line(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		d.health.warnings[s] = warning{Warning: w}
 	} else {
 		delete(d.health.warnings, s)
 	}
-	if stood == (err != nil) && event.Text == old.text {
-		return
+	if stood == (err != nil) && w == old.Warning {
+		return false
 	}
-	d.report(event)
+	d.report(api.Event{Time: d.now().Wall, Kind: kind, Text: w.String(), Code: w.Code, Severity: w.Severity})
 	if d.panel != nil {
 		d.panel.Show(config.SignalFault, d.health.faulty())
 	}
-	if !stood && s != sourceLink && d.voice != nil { // the link has a tone of its own
-		d.voice.Tone(voice.Fault)
-	}
+	return !stood && w.Severity == api.Serious && d.voice != nil
 }
 
 // warnBriefly raises a warning that clears itself unless it is raised again.
@@ -75,7 +109,9 @@ func (d *daemon) warnBriefly(s source, err error) {
 	if w := d.health.warnings[s]; err != nil && w.expiry != nil && w.expiry.Reset(briefWarning) {
 		return
 	}
-	d.warn(s, err)
+	if d.setWarning(s, err) && d.health.tones.Take(d.now().Mono, briefTones) {
+		d.voice.Tone(voice.Fault)
+	}
 	if w, stands := d.health.warnings[s]; stands {
 		w.expiry = time.AfterFunc(briefWarning, func() {
 			d.post(func() {

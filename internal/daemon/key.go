@@ -6,6 +6,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
 	"mcpttd/internal/voice"
+	"mcpttd/monp"
 )
 
 // presser is one of the things that can hold the PTT key down.
@@ -14,8 +15,7 @@ type presser int
 const (
 	byCommand presser = iota
 	byButton
-	byCarrier
-	byVOX
+	bySignal    // the carrier, or VOX
 	firstClient // each client that holds the key or says a clip gets a number from here on
 )
 
@@ -27,6 +27,7 @@ type key struct {
 	holding []presser // the present turn
 	clients presser
 	over    voice.Over
+	group   monp.GroupID // that the turn addresses, if any
 	saying  *saying
 }
 
@@ -37,20 +38,22 @@ type saying struct {
 	done   chan<- error
 }
 
+func (k *key) isDown(by presser) bool { return slices.Contains(k.down, by) }
+
 func (k *key) newClient() presser {
 	k.clients++
 	return firstClient + k.clients
 }
 
 func (d *daemon) press(by presser, clip bool) error {
-	if slices.Contains(d.key.down, by) {
+	if d.key.isDown(by) {
 		return nil
 	}
 	trigger := core.ByUser
 	switch {
 	case clip:
 		trigger = core.ByClip
-	case by == byCarrier || by == byVOX:
+	case by == bySignal:
 		trigger = core.BySignal
 	default:
 		d.interruptClip()
@@ -87,28 +90,32 @@ func (d *daemon) release(by presser) {
 	}
 }
 
-// setKey follows a presser that has nobody to tell of a refusal but the user, who hears a tone.
-func (d *daemon) setKey(by presser, down bool) {
+// setButton has nobody to tell of a refusal but the user, who hears a tone.
+func (d *daemon) setButton(down bool) {
 	if !down {
-		d.release(by)
-	} else if err := d.press(by, false); err != nil && by == byButton {
+		d.release(byButton)
+	} else if d.press(byButton, false) != nil {
 		d.panel.CutOff()
 	}
 }
 
-func (d *daemon) capture(clip bool) {
+func (d *daemon) capture(e core.Capture) {
 	var speech []int16
-	if clip && d.key.saying != nil {
+	if e.Clip && d.key.saying != nil {
 		speech = d.key.saying.speech
 	}
-	d.key.over = d.voice.Press(speech)
+	d.key.over, d.key.group = d.voice.Press(speech), e.Group
+	d.checkVoicePort()
 }
 
 func (d *daemon) turnEnded(err error) {
 	if err != nil && slices.Contains(d.key.holding, byButton) {
 		d.panel.CutOff()
 	}
-	d.key.holding = nil
+	if err != nil && slices.Contains(d.key.holding, bySignal) {
+		d.gateway.turnFailed(d.now().Mono)
+	}
+	d.key.holding, d.key.group = nil, ""
 	if s := d.key.saying; s != nil {
 		d.key.saying = nil
 		d.release(s.by)

@@ -2,10 +2,10 @@ package daemon
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
@@ -16,12 +16,6 @@ import (
 	"mcpttd/monp"
 )
 
-const (
-	sourceLink      source = "link"
-	sourcePowerSave source = "link power"
-	sourceUnicast   source = "link port"
-)
-
 var errOversize = fmt.Errorf("datagram is over %d bytes", sidelink.MaxDatagram)
 
 // datagram is MONP or floor control on its way to the loop.
@@ -29,16 +23,14 @@ type datagram struct {
 	data      []byte
 	from      netip.Addr
 	multicast bool           // MONP
+	fromPort  uint16         // of a probe on a floor control port
 	session   core.SessionID // floor control, as is the next
 	author    *secure.Author // nil in a clear call
 }
 
 func (d *daemon) openLink() (err error) {
 	cfg := d.settings.cfg.Link
-	d.link, err = sidelink.Open(sidelink.Config{Interface: cfg.Interface, Address: cfg.Address}, func(s sidelink.State) {
-		powerSave := s.Up && savesPower(cfg.Interface)
-		d.post(func() { d.linkChanged(powerSave) })
-	})
+	d.link, err = sidelink.Open(sidelink.Config{Interface: cfg.Interface, Address: cfg.Address}, func(sidelink.State) { d.post(d.linkChanged) })
 	if err != nil {
 		return err
 	}
@@ -46,18 +38,8 @@ func (d *daemon) openLink() (err error) {
 	return err
 }
 
-func savesPower(name string) bool {
-	interfaces, _ := sidelink.Interfaces() // without the list there is nothing to warn of
-	return slices.ContainsFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.PowerSave })
-}
-
-func (d *daemon) linkChanged(powerSave bool) {
-	name := d.settings.cfg.Link.Interface
-	var sleepy error
-	if powerSave {
-		sleepy = fmt.Errorf("%s saves power, which delays and drops voice: run `iw dev %s set power_save off`", name, name)
-	}
-	d.warn(sourcePowerSave, sleepy)
+func (d *daemon) linkChanged() {
+	d.surveyNow()
 	d.checkLink()
 	d.checkPorts()
 }
@@ -133,16 +115,21 @@ func (d *daemon) enqueue(queue chan<- datagram, in datagram) {
 
 func (d *daemon) receiveSignal(in datagram) {
 	d.traceSignal("received", in.from, in.data)
+	if in.fromPort != 0 {
+		d.counters.drop(d.core.ReceivePortProbe(d.now(), netip.AddrPortFrom(in.from, in.fromPort), in.data))
+		return
+	}
 	err := d.core.ReceiveSignal(d.now(), in.from, in.multicast, in.data)
 	d.counters.drop(err)
 	if keyMismatch(err) {
-		d.warnBriefly("text key", errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
+		d.warnBriefly(source{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
 	}
 }
 
 func (d *daemon) sendSignal(e core.SendSignal) {
 	d.traceSignal("sent", e.To, e.Data)
-	d.counters.send(d.unicast.Send(e.Data, netip.AddrPortFrom(e.To, d.settings.cfg.Link.Port), classOf(e.Class)))
+	to := netip.AddrPortFrom(e.To, cmp.Or(e.Port, d.settings.cfg.Link.Port))
+	d.noteSent(to, d.unicast.Send(e.Data, to, classOf(e.Class)))
 }
 
 func classOf(c core.Class) sidelink.Class { return sidelink.Class{DSCP: c.DSCP, Priority: c.Priority} }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -15,9 +14,7 @@ import (
 )
 
 const (
-	volumeStep            = 10 // percent
-	sourcePosition source = "position"
-	panelSources          = "panel "
+	volumeStep = 10 // percent
 )
 
 func (d *daemon) openPanel() {
@@ -34,7 +31,7 @@ func (d *daemon) openPanel() {
 	})
 	d.panel = opened
 	d.panel.Show(config.SignalLink, d.linkState.Up)
-	d.panel.Show(config.SignalKeying, d.keyed)
+	d.panel.Show(config.SignalKeying, d.gateway.keyed)
 	d.panel.Show(config.SignalFault, d.health.faulty())
 	d.showLamps()
 }
@@ -42,9 +39,9 @@ func (d *daemon) openPanel() {
 func (d *daemon) closePanel() {
 	d.panel.Close()
 	d.release(byButton)
-	d.release(byCarrier)
+	d.gateway.setSignals(false, d.gateway.vox)
 	for _, s := range d.health.sources() {
-		if strings.HasPrefix(string(s), panelSources) {
+		if s.code == api.WarnPanel {
 			d.warn(s, nil)
 		}
 	}
@@ -73,15 +70,15 @@ func (d *daemon) showLamps() {
 func (d *daemon) panelEvent(e panel.Event) {
 	switch e := e.(type) {
 	case panel.Key:
-		d.setKey(byButton, e.Down)
+		d.setButton(e.Down)
 	case panel.Carrier:
-		d.setKey(byCarrier, e.Present)
+		d.gateway.setSignals(e.Present, d.gateway.vox)
 	case panel.Fault:
 		var err error
 		if e.Problem != "" {
 			err = errors.New(e.Source + ": " + e.Problem)
 		}
-		d.warn(source(panelSources+e.Source), err)
+		d.warn(source{api.WarnPanel, e.Source}, err)
 	case panel.Touch:
 		d.silenceAlarm()
 	case panel.Command:

@@ -30,7 +30,8 @@ func (r radio) Status(ctx context.Context) (api.Status, error) {
 	return ask(ctx, d, func() (api.Status, error) {
 		s, stats := d.core.Status(), d.voice.Stats()
 		stats.Audio.Volume = s.Audio.Volume
-		s.Version, s.Warnings, s.PTT = version.String(), d.health.texts(), len(d.key.down) > 0
+		s.Version, s.PTT = version.String(), len(d.key.down) > 0
+		d.health.describe(&s)
 		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
 		s.Inputs = append(s.Inputs, d.panel.Levels()...)
 		if !d.linkState.Up {

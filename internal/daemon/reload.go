@@ -12,8 +12,6 @@ import (
 	"mcpttd/internal/config"
 )
 
-const sourceReload source = "reload"
-
 // reloadOn reads the configuration at each signal, away from the loop. A bad one changes nothing.
 // It takes one at a time, so that a signal during a restart waits for the next run.
 func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path string, restart func(*settings)) {
@@ -104,7 +102,7 @@ func (d *daemon) commit(next *settings, control service) {
 	d.warnIfErased()
 	d.clearBriefWarnings()
 	d.logs.configure(cfg.Log)
-	d.logAdvice()
+	d.foresee()
 	d.listenForMetrics()
 	if !samePanel(old, cfg) {
 		d.closePanel()
@@ -132,5 +130,5 @@ func (d *daemon) commit(next *settings, control service) {
 
 func samePanel(a, b *config.Config) bool {
 	return reflect.DeepEqual(a.Inputs, b.Inputs) && reflect.DeepEqual(a.Selectors, b.Selectors) &&
-		reflect.DeepEqual(a.Outputs, b.Outputs) && a.Gateway.MaxKeyed == b.Gateway.MaxKeyed
+		reflect.DeepEqual(a.Outputs, b.Outputs) && a.Gateway.MaxKeyed == b.Gateway.MaxKeyed && a.TalkLimit() == b.TalkLimit()
 }

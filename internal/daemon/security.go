@@ -18,8 +18,6 @@ import (
 )
 
 const (
-	sourcePrivateKey source = "private key"
-	sourceErased     source = "erased"
 	// maxKeyJobs is how many requests may wait for the arithmetic. It runs one at a time.
 	maxKeyJobs = 2
 )
@@ -39,7 +37,7 @@ type security struct {
 func (d *daemon) warnIfErased() {
 	var err error
 	if d.vault.erased {
-		err = errors.New("the keys have been erased: provide new key files and reload")
+		err = errors.New("the keys have been erased; provide new key files and reload")
 	}
 	d.warn(sourceErased, err)
 }

@@ -11,7 +11,6 @@ import (
 )
 
 const (
-	sourceSending source = "sending"
 	// maxSendFailure is how long voice may fail to leave. Listeners conceal less as a loss.
 	maxSendFailure = 300 * time.Millisecond
 )
@@ -62,6 +61,7 @@ func (w *sendWatch) failure(ended bool) error {
 
 func (d *daemon) transmit(id core.SessionID) {
 	d.sending.reset()
+	d.sendingIn = id
 	s := d.sessions[id]
 	if s == nil { // it has failed, and the core knows
 		return
@@ -74,6 +74,7 @@ func (d *daemon) transmit(id core.SessionID) {
 
 // noteVoiceSent is called from the voice path, so it never waits.
 func (d *daemon) noteVoiceSent(err error) {
+	d.counters.send(err)
 	if d.sending.note(err, time.Now()) {
 		go d.post(func() { d.sendFailed(d.sending.failure(false)) })
 	}
@@ -81,10 +82,15 @@ func (d *daemon) noteVoiceSent(err error) {
 
 // sendFailed ends the talk burst and tells the user why. It does nothing for nil.
 func (d *daemon) sendFailed(err error) {
-	if err != nil {
-		d.core.SendFailed(d.now())
+	if err == nil {
+		return
+	}
+	if s := d.sessions[d.sendingIn]; s != nil && isRefusal(err) {
+		d.noteRefused(s.remote(voicePacket))
+	} else {
 		d.warnBriefly(sourceSending, fmt.Errorf("your voice was not sent: %w", err))
 	}
+	d.core.SendFailed(d.now())
 }
 
 func (d *daemon) drained() {

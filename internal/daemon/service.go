@@ -10,8 +10,6 @@ import (
 	"mcpttd/internal/control"
 )
 
-const sourceMetrics source = "metrics"
-
 // service is a listener and, once it is served, its server.
 type service struct {
 	address  string

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"mcpttd/hal/sidelink"
+	"mcpttd/internal/api"
 	"mcpttd/internal/core"
 	"mcpttd/internal/voice"
 	"mcpttd/media/secure"
@@ -53,9 +54,6 @@ func (d *daemon) openSession(cs core.Session) {
 		d.warn(sourceMedia(s.Group), nil)
 	}
 }
-
-// sourceMedia is one for each group, and one for all private calls.
-func sourceMedia(id monp.GroupID) source { return source("media " + id) }
 
 // failSession ends a call whose media cannot be had.
 func (d *daemon) failSession(s *session, err error) {
@@ -130,8 +128,8 @@ func (d *daemon) connect(s *session) (err error) {
 	own.Sent = true
 	if err := d.voice.Open(s.stream(), voice.Stream{
 		Format: s.Format, SSRC: s.SSRC, Duplex: s.Duplex(), CNAME: string(user), Label: own,
-		SendRTP:  func(packet []byte) { s.send(voicePacket, packet) },
-		SendRTCP: func(packet []byte) { s.send(reportPacket, packet) },
+		SendRTP:  func(packet []byte) { d.noteVoiceSent(s.send(voicePacket, packet)) },
+		SendRTCP: func(packet []byte) { d.counters.send(s.send(reportPacket, packet)) },
 	}); err != nil {
 		return err
 	}
@@ -166,11 +164,10 @@ func (d *daemon) closeSession(id core.SessionID) {
 }
 
 // send protects a packet in place, if the call is protected, and sends it. It never falls back to clear.
-func (s *session) send(kind packetKind, packet []byte) {
+func (s *session) send(kind packetKind, packet []byte) (err error) {
 	if s.endpoints[kind] == nil { // voice on port 65535 leaves no port for RTCP
-		return
+		return nil
 	}
-	var err error
 	switch {
 	case s.protector == nil:
 	case kind == voicePacket:
@@ -178,16 +175,15 @@ func (s *session) send(kind packetKind, packet []byte) {
 	default:
 		packet, err = s.protector.ProtectRTCP(packet[:0], packet)
 	}
-	if err == nil {
-		to := netip.AddrPortFrom(s.Address, portsByKind(s.Remote)[kind])
-		err = s.endpoints[kind].port.Send(packet, to, *s.class.Load())
-	} else {
+	if err != nil {
 		s.warnOfKey("nothing can be sent in %s: %v", err)
+		return err
 	}
-	s.daemon.counters.send(err)
-	if kind == voicePacket {
-		s.daemon.noteVoiceSent(err)
-	}
+	return s.endpoints[kind].port.Send(packet, s.remote(kind), *s.class.Load())
+}
+
+func (s *session) remote(kind packetKind) netip.AddrPort {
+	return netip.AddrPortFrom(s.Address, portsByKind(s.Remote)[kind])
 }
 
 func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {
@@ -197,7 +193,7 @@ func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []by
 			return packet, author, nil
 		}
 		if kind == floorPacket {
-			s.warnOfKey("%s: %v", errors.New("other radios use a key, and this one has none: set group.keys"))
+			s.warnOfKey("%s: %v", errors.New("other radios use a key, and this one has none; set group.keys"))
 		}
 		return nil, author, secure.ErrUnknownKey
 	case kind == voicePacket:
@@ -223,7 +219,7 @@ func (s *session) warnOfKey(format string, cause error) {
 		return
 	}
 	err := fmt.Errorf(format, s.name, cause)
-	go d.post(func() { d.warnBriefly(source("key of "+s.name), err) })
+	go d.post(func() { d.warnBriefly(source{api.WarnKeyMismatch, string(s.Group)}, err) })
 }
 
 func (d *daemon) receiveVoice(s *session, packet []byte) error {
@@ -250,6 +246,6 @@ func (d *daemon) receiveFloor(in datagram) {
 func (d *daemon) sendFloor(e core.SendFloor) {
 	if s := d.sessions[e.Session]; s != nil {
 		d.traceFloor("sent", s.Address, e.Data)
-		s.send(floorPacket, e.Data)
+		d.noteSent(s.remote(floorPacket), s.send(floorPacket, e.Data))
 	}
 }

@@ -1,6 +1,9 @@
 package daemon
 
 import (
+	"time"
+
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/panel"
 	"mcpttd/media/codec"
@@ -14,17 +17,21 @@ type settings struct {
 	cfg       *config.Config
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
+	expiries  []expiry
 	erasures  int64 // that had ended before the files were read
 }
 
 // Check finds every mistake that would keep the radio from starting, without
-// touching a device or the network.
-func Check(path string) (*config.Config, error) {
+// touching a device or the network. It also returns the warnings that the radio would start with.
+func Check(path string) (cfg *config.Config, warnings []api.Warning, err error) {
 	s, err := load(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return s.cfg, nil
+	for _, f := range s.foresee(time.Now()) {
+		warnings = append(warnings, api.NewWarning(f.code, f.text))
+	}
+	return s.cfg, warnings, nil
 }
 
 func load(path string) (*settings, error) {
@@ -37,6 +44,7 @@ func load(path string) (*settings, error) {
 	if err := codec.Available(cfg.Audio.Codec); err != nil {
 		mistakes = append(mistakes, cfg.Mistake(&cfg.Audio.Codec, `%v; or set it to "opus", which needs no library`, err))
 	}
+	s.noteExpiries(time.Now())
 	return s, mistakes.Err()
 }
 

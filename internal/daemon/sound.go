@@ -13,12 +13,9 @@ import (
 	"mcpttd/internal/voice"
 )
 
-const sourceRecorder source = "recorder"
-
 func (d *daemon) voiceConfig() voice.Config {
 	cfg := d.settings.cfg
-	keying := slices.ContainsFunc(cfg.Outputs, func(o config.Output) bool { return o.Signal == config.SignalKeying })
-	c := voice.Config{Audio: cfg.Audio, Gateway: cfg.Gateway, Keying: keying}
+	c := voice.Config{Audio: cfg.Audio, Gateway: cfg.Gateway, Keying: cfg.Keying()}
 	if d.recorder != nil {
 		c.Recorder = tap{d.recorder}
 	}
@@ -59,7 +56,7 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		if n.Kind == voice.FaultRaised {
 			err = fmt.Errorf("audio.%s: %s", n.Device, n.Problem)
 		}
-		d.warn(source("audio "+n.Device), err)
+		d.warn(source{api.WarnAudioDevice, string(n.Device)}, err)
 		if n.Device == voice.Capture {
 			d.core.SetMicrophone(d.now(), err == nil)
 		}
@@ -72,7 +69,7 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 			d.sendFailed(errors.New(n.Problem))
 		}
 	case voice.DecodeFailed:
-		d.warnBriefly("decoding", errors.New("a talker cannot be played: "+n.Problem))
+		d.warnBriefly(source{api.WarnCodec, "decoding"}, errors.New("a talker cannot be played: "+n.Problem))
 	case voice.ClipEnded:
 		if s := d.key.saying; s != nil && n.Over == d.key.over {
 			d.release(s.by)
@@ -81,10 +78,12 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		d.report(api.Event{Time: d.now().Wall, Kind: api.EventBurst, Group: n.Label.Group, Peer: n.Label.Peer,
 			User: n.Label.Talker, Reception: &n.Reception})
 	case voice.VoxOn, voice.VoxOff:
-		d.setKey(byVOX, n.Kind == voice.VoxOn)
+		d.gateway.setSignals(d.gateway.carrier, n.Kind == voice.VoxOn)
+	case voice.MicrophoneSilent, voice.MicrophoneLive:
+		d.warnIf(n.Kind == voice.MicrophoneSilent, source{code: api.WarnSilentMic}, "the microphone gives only digital silence, so nobody hears you")
 	case voice.KeyedOn, voice.KeyedOff:
-		d.keyed = n.Kind == voice.KeyedOn
-		d.panel.Show(config.SignalKeying, d.keyed)
+		d.gateway.setKeyed(d.now().Mono, n.Kind == voice.KeyedOn, d.settings.cfg.Gateway.Guard)
+		d.panel.Show(config.SignalKeying, d.gateway.keyed)
 	}
 }
 
@@ -97,7 +96,7 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 	case api.EventFloorOffered:
 		return voice.GoAhead, true
 	case api.EventFloorDenied:
-		return voice.Refused, true
+		return voice.Refused, !d.gateway.refused // a signal asks again and again
 	case api.EventFloorQueued:
 		return voice.Queued, true
 	case api.EventFloorWarning:

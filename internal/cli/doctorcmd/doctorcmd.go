@@ -69,7 +69,10 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 	switch status, err := radio.Status(ctx); {
 	case err == nil:
 		r.Running, levels = true, radioMeter{radio}
-		r.Findings.addWarnings(status.Warnings)
+		r.Findings.addWarnings("radio", status.Health)
+		for _, text := range status.Warnings[min(len(status.Health), len(status.Warnings)):] { // of a radio from before codes
+			r.Findings.add("radio", text, "see its log")
+		}
 	case !errors.Is(err, client.ErrNotRunning): // It may hold the devices, so leave them alone.
 		r.Findings.add("radio", err.Error(), "see its log")
 	case cfg != nil:

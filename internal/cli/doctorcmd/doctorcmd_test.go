@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"net/netip"
 	"os"
-	"os/user"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/hal/sidelink"
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/control/client"
 )
@@ -110,7 +110,7 @@ func TestLinkFindings(t *testing.T) {
 	f.checkLink(config.Link{Interface: "wlan0"}, []netInterface{describeInterface(wlan)})
 	wlan.Multicast = true
 	f.checkLink(config.Link{Interface: "wlan0", Address: netip.MustParseAddr("10.0.0.2")}, []netInterface{describeInterface(wlan)})
-	f.addWarnings([]string{"link: " + f[0].Problem, "the disk is full"})
+	f.addWarnings("radio", []api.Warning{api.NewWarning(api.WarnLinkDown, "link: "+f[0].Problem), api.NewWarning(api.WarnStorage, "the disk is full")})
 	expect(t, f, "multicast on", "power_save off", "does not have the address 10.0.0.2", "the disk is full")
 }
 
@@ -129,13 +129,10 @@ func TestOutputFindings(t *testing.T) {
 	expect(t, f, `held by "spi0"`, "gpio soc 2 is not there", "several", "install the rules")
 }
 
-func TestMissingLibraryAndForeignKeyFile(t *testing.T) {
-	cfg := &config.Config{Groups: []config.Group{{Keys: filepath.Join(t.TempDir(), "crew.keys")}}}
-	write(t, cfg.Groups[0].Keys, "")
+func TestMissingLibrary(t *testing.T) {
 	var f findings
-	f.checkCodecs([]named{{"amr-wb", "no library"}, {Name: "opus"}}, cfg)
-	f.checkKeyOwners(cfg, &user.User{Username: "radio", Uid: "4242424"})
-	expect(t, f, "cannot join calls in amr-wb", "chown radio: ")
+	f.checkCodecs([]named{{"amr-wb", "no library"}, {Name: "opus"}}, &config.Config{})
+	expect(t, f, "cannot join calls in amr-wb")
 }
 
 func TestDeviceNamesStayText(t *testing.T) {

@@ -5,27 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"os/user"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/daemon"
 	"mcpttd/internal/daemon/daemoncmd"
 	"mcpttd/media"
 )
 
-// serviceUser is the user in systemd/mcpttd.service.
-const serviceUser = "mcpttd"
-
 type finding struct {
-	About   string `json:"about"`
-	Problem string `json:"problem"`
-	Remedy  string `json:"remedy"`
+	About    string          `json:"about"`
+	Problem  string          `json:"problem"`
+	Remedy   string          `json:"remedy"`
+	Code     api.WarningCode `json:"code,omitempty"` // if the radio warns of it too
+	Severity api.Severity    `json:"severity,omitempty"`
 }
 
 type findings []finding
@@ -35,15 +32,15 @@ type findings []finding
 func (f *findings) add(about, message, general string) {
 	problem, remedy, _ := strings.Cut(message, "; ")
 	if !slices.ContainsFunc(*f, func(old finding) bool { return old.Problem == problem }) {
-		*f = append(*f, finding{about, problem, cmp.Or(remedy, general)})
+		*f = append(*f, finding{About: about, Problem: problem, Remedy: cmp.Or(remedy, general)})
 	}
 }
 
-func (f *findings) addWarnings(warnings []string) {
-	for _, warning := range warnings {
-		// The radio repeats what the link's own check has found.
-		if !slices.ContainsFunc(*f, func(old finding) bool { return strings.Contains(warning, old.Problem) }) {
-			f.add("radio", warning, "check the device or setting that it names, and see the log (journalctl -u mcpttd)")
+func (f *findings) addWarnings(about string, warnings []api.Warning) {
+	for _, w := range warnings {
+		// The radio repeats what the other checks have found.
+		if !slices.ContainsFunc(*f, func(old finding) bool { return strings.Contains(w.Problem, old.Problem) }) {
+			*f = append(*f, finding{about, w.Problem, w.Remedy, w.Code, w.Severity})
 		}
 	}
 }
@@ -53,7 +50,12 @@ func (f *findings) checkConfig(path string) *config.Config {
 	const about = "configuration"
 	cfg, err := config.Load(path)
 	if err == nil {
-		_, err = daemon.Check(path)
+		var warnings []api.Warning
+		_, warnings, err = daemon.Check(path)
+		f.addWarnings(about, warnings)
+		for _, problem := range daemoncmd.UnreadableByService(path, cfg) {
+			f.add("keys", problem, "")
+		}
 	}
 	switch mistakes, readable := errors.AsType[config.Mistakes](err); {
 	case readable:
@@ -69,23 +71,7 @@ func (f *findings) checkConfig(path string) *config.Config {
 	case err != nil:
 		f.add(about, err.Error(), "name a file that this user may read, or use sudo")
 	}
-	if service, err := user.Lookup(serviceUser); err == nil && cfg != nil && path == daemoncmd.DefaultConfig {
-		f.checkKeyOwners(cfg, service)
-	}
 	return cfg
-}
-
-// checkKeyOwners finds the key files that root can read but the service cannot.
-func (f *findings) checkKeyOwners(cfg *config.Config, service *user.User) {
-	for _, path := range append(each(cfg.Groups, func(g config.Group) string { return g.Keys }), cfg.Security.Identity) {
-		info, err := os.Stat(path)
-		if err != nil {
-			continue
-		}
-		if stat, ok := info.Sys().(*syscall.Stat_t); ok && fmt.Sprint(stat.Uid) != service.Uid {
-			f.add("keys", "the service cannot read "+path, fmt.Sprintf("run `chown %s: %s`", service.Username, path))
-		}
-	}
 }
 
 func (f *findings) checkLink(link config.Link, interfaces []netInterface) {
@@ -102,8 +88,10 @@ func (f *findings) checkLink(link config.Link, interfaces []netInterface) {
 		f.add(about, fmt.Sprintf("%s does not have the address %s", i.Name, link.Address), "assign it, or remove link.address")
 	}
 	if i.PowerSave {
-		f.add(about, "Wi-Fi power saving is on for "+i.Name+", which delays and drops voice",
-			fmt.Sprintf("run `iw dev %s set power_save off` at every boot", i.Name))
+		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnPowerSave, daemon.PowerSaveProblem(i.Name))})
+	}
+	if daemon.ReversePathDrops(i.Name) > 0 {
+		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnReversePath, daemon.ReversePathProblem(i.Name))})
 	}
 }
 

@@ -25,7 +25,7 @@ func written(t *testing.T, path string, args ...string) *config.Config {
 	if err := run(path, args...); err != nil {
 		t.Fatal(err)
 	}
-	cfg, err := daemon.Check(path)
+	cfg, _, err := daemon.Check(path)
 	if err != nil {
 		t.Fatal(err)
 	}

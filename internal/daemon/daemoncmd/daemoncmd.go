@@ -2,13 +2,18 @@
 package daemoncmd
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
+	"os/user"
+	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"mcpttd/internal/config"
 	"mcpttd/internal/daemon"
 	"mcpttd/internal/footprint"
 	"mcpttd/internal/printable"
@@ -72,13 +77,25 @@ func run(cmd *cobra.Command, path string, wasRealTime bool) error {
 	return daemon.Run(ctx, path, reload, cmd.ErrOrStderr(), notes...)
 }
 
+// UnreadableByService lists the files of the service's own configuration that the service cannot read.
+func UnreadableByService(path string, cfg *config.Config) []string {
+	service, err := user.Lookup(daemon.ServiceUser)
+	if path, _ = filepath.Abs(path); err != nil || filepath.Dir(path) != filepath.Dir(DefaultConfig) {
+		return nil
+	}
+	return daemon.UnreadableByService(path, cfg, service)
+}
+
 func check(cmd *cobra.Command, path string) error {
-	cfg, err := daemon.Check(path)
+	cfg, warnings, err := daemon.Check(path)
 	if err != nil {
 		return err
 	}
-	for _, advice := range cfg.Advice() {
-		cmd.PrintErrln("note:", advice)
+	for _, w := range warnings {
+		cmd.PrintErrln("warning:", printable.Line(w.String()))
+	}
+	if problems := UnreadableByService(path, cfg); len(problems) > 0 {
+		return errors.New(printable.Line(strings.Join(problems, ". ")))
 	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), printable.Line(fmt.Sprintf("%s is valid: %s on %s, groups: %d",
 		path, cfg.User.ID, cfg.Link.Interface, len(cfg.Groups))))

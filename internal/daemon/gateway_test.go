@@ -1,0 +1,63 @@
+package daemon
+
+import (
+	"testing"
+	"time"
+
+	"mcpttd/internal/api"
+)
+
+const ms = time.Millisecond
+
+func expectPress(t *testing.T, g *gateway, now time.Duration, want bool) {
+	t.Helper()
+	if g.presses(now) != want {
+		t.Errorf("at %v it presses: got %v, want %v", now, !want, want)
+	}
+}
+
+func TestGatewayIgnoresItsOwnTailAndThenHonoursTheCarrier(t *testing.T) {
+	var g gateway
+	g.setKeyed(0, true, time.Second)
+	g.setSignals(true, false)
+	expectPress(t, &g, 500*ms, false)
+	g.setKeyed(1000*ms, false, time.Second)
+	expectPress(t, &g, 1800*ms, false)
+	if g.busy(1800 * ms) {
+		t.Error("a reply may not be keyed onto the repeater's tail")
+	}
+	if at, ok := g.deadline(1800 * ms); !ok || at != 2000*ms {
+		t.Errorf("it looks again at %v, %v", at, ok)
+	}
+	expectPress(t, &g, 2000*ms, true)
+	g.setSignals(false, false)
+	expectPress(t, &g, 2000*ms, false)
+}
+
+func TestGatewayAsksAgainWhileTheCarrierLasts(t *testing.T) {
+	for _, prompt := range []api.Event{{Kind: api.EventFloorIdle}, {Kind: api.EventLink, Link: api.LinkUp}} {
+		var g gateway
+		g.setSignals(true, false)
+		g.turnFailed(0)
+		expectPress(t, &g, 999*ms, false)
+		expectPress(t, &g, 1000*ms, true)
+		g.turnFailed(1000 * ms)
+		if !g.busy(1100 * ms) {
+			t.Error("the channel counts as free")
+		}
+		g.follow(1300*ms, prompt, false)
+		expectPress(t, &g, 1300*ms, true)
+	}
+}
+
+func TestGatewayGivesAStuckCarrierOneTalkTime(t *testing.T) {
+	var g gateway
+	g.setSignals(true, false)
+	g.follow(0, api.Event{Kind: api.EventFloorEnded, Reason: "time-limit"}, true)
+	g.turnFailed(0)
+	g.follow(0, api.Event{Kind: api.EventFloorIdle}, false)
+	expectPress(t, &g, time.Hour, false)
+	g.setSignals(false, false)
+	g.setSignals(true, false)
+	expectPress(t, &g, time.Hour, true)
+}
