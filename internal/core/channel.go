@@ -245,6 +245,7 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 			return r.ssrcTaken(c, named)
 		case named:
 			r.heardFrom(monp.UserID(author), from, c.group)
+			r.noteSSRC(monp.UserID(author), c, m.Sender)
 		}
 		r.noteFloorMessage(c, m)
 		c.noteOpening(m, named)

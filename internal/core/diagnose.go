@@ -215,6 +215,20 @@ func (r *Radio) noteClones(user monp.UserID, p *peer, from netip.Addr) {
 	}
 }
 
+// noteSSRC looks for a user with two SSRCs in turn, as when kits share an address too.
+func (r *Radio) noteSSRC(user monp.UserID, c *channel, ssrc uint32) {
+	switch p := r.peers[user]; {
+	case p == nil:
+	case p.session != c.ID:
+		p.session, p.ssrcs = c.ID, [2]uint32{ssrc, ssrc}
+	case ssrc != p.ssrcs[0]:
+		if ssrc == p.ssrcs[1] && !p.previous.IsValid() {
+			r.warn(api.WarnClonedPeer, "", "two radios at %v have the user ID %s", p.address, quoted(user))
+		}
+		p.ssrcs = [2]uint32{ssrc, p.ssrcs[0]}
+	}
+}
+
 // noteFloorMessage counts the time for which a talker has shown that it has the floor, with no voice arriving.
 func (r *Radio) noteFloorMessage(c *channel, m floor.Message) {
 	if g := c.group; g != nil && g.signs.voiceOnly > 0 {

@@ -47,7 +47,7 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	key := textKey{msg.Sender, msg.ID, msg.Sealed != nil}
 	_, member := m.cfg.Groups[msg.Group]
 	switch {
-	case msg.Sender == m.cfg.User && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.Text.ID == msg.ID.String() }):
+	case msg.Sender == m.cfg.User && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.ID == msg.ID.String() }):
 		return []Effect{OwnID{}}, nil
 	case msg.Sender == m.cfg.User || m.seen.keys[key]:
 		return nil, nil
