@@ -35,6 +35,10 @@ linters:
           files: ["${base-path}/monp/**", "!$test"]
           list-mode: strict
           allow: [$gostd, mcpttd/monp]
+        textfile:
+          files: ["${base-path}/textfile/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd]
         callctl:
           files: ["${base-path}/callctl/**", "!$test"]
           list-mode: strict

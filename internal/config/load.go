@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"mcpttd/internal/printable"
+	"mcpttd/textfile"
 )
 
 // maxFileSize is many times what 32 commented groups take.
@@ -39,7 +40,10 @@ func Load(path string) (*Config, error) {
 // Parse is [Load] for a file that is already in memory. Mistakes are reported
 // under name, and relative paths start at its folder.
 func Parse(name string, data []byte) (*Config, error) {
-	text, err := decodeText(data)
+	if len(data) > maxFileSize {
+		return nil, Mistakes{{File: name, Problem: fmt.Sprintf("the file is larger than %d MiB, so it is no configuration", maxFileSize>>20)}}
+	}
+	text, err := textfile.DecodeTOML(data)
 	if err != nil {
 		return nil, Mistakes{{File: name, Problem: err.Error()}}
 	}
@@ -51,7 +55,7 @@ func Parse(name string, data []byte) (*Config, error) {
 	c.root().setDefaults()
 
 	r := reader{config: c}
-	r.read(text)
+	r.read(string(text))
 	r.requireKeys()
 	c.derive()
 	for _, m := range c.crossCheck() {

@@ -10,8 +10,6 @@ import (
 	"testing"
 	"time"
 	"unicode/utf16"
-
-	"golang.org/x/text/encoding/charmap"
 )
 
 // minimal has seven lines.
@@ -177,12 +175,6 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 				t.Errorf("got  %+v\nwant %+v", got, want)
 			}
 		})
-	}
-}
-
-func TestWindows1252(t *testing.T) {
-	for code := range 256 {
-		expect(t, "a character", windows1252(byte(code)), charmap.Windows1252.DecodeByte(byte(code)))
 	}
 }
 
