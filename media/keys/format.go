@@ -5,8 +5,12 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"mcpttd/textfile"
 )
 
 const version = 1
@@ -20,9 +24,24 @@ const (
 )
 
 type header struct {
-	Version int  `toml:"version"`
-	Kind    kind `toml:"kind"`
+	Version number `toml:"version"`
+	Kind    kind   `toml:"kind"`
 }
+
+// number is an integer that may be in quotes, as in the configuration.
+type number int64
+
+func (n *number) UnmarshalText(text []byte) error {
+	digits := trim(string(text))
+	value, err := strconv.ParseInt(digits, 10, 64) // a leading zero does not mean octal
+	if err != nil {
+		value, err = strconv.ParseInt(digits, 0, 64)
+	}
+	*n = number(value)
+	return err
+}
+
+func trim(value string) string { return strings.TrimFunc(value, textfile.IsSpace) }
 
 // File is the content of a key file: a [Group], an *[Identity] or a *[KMS].
 type File interface {
@@ -34,6 +53,7 @@ type File interface {
 }
 
 // Parse reads the text of a key file that holds a T; with [File] for T, any kind will do.
+// The text may be in any form that [textfile.DecodeTOML] takes.
 // Errors name a line or a field but never quote the text.
 func Parse[T File](text []byte) (T, error) {
 	var none T
@@ -48,7 +68,12 @@ func Parse[T File](text []byte) (T, error) {
 	return content, nil
 }
 
-func parse(text []byte) (File, error) {
+func parse(data []byte) (File, error) {
+	text, err := textfile.DecodeTOML(data)
+	if err != nil {
+		return nil, err
+	}
+	defer clear(text)
 	var h header
 	if err := toml.Unmarshal(text, &h); err != nil {
 		return nil, unquoted(err)
@@ -59,7 +84,7 @@ func parse(text []byte) (File, error) {
 	case h.Version != version:
 		return nil, fmt.Errorf("the file's version is not %d, the only one this program reads", version)
 	}
-	switch h.Kind {
+	switch kind(strings.ToLower(trim(string(h.Kind)))) {
 	case kindGroup:
 		return parseGroup(text)
 	case kindIdentity:
@@ -109,8 +134,18 @@ func (f *fields) fail(err error) {
 	}
 }
 
+// decodeHex skips spaces and line ends, with which other systems print long values.
+func decodeHex(text string) ([]byte, error) {
+	digits := make([]byte, 0, len(text))
+	defer clear(digits[:len(text)])
+	for part := range strings.FieldsFuncSeq(text, textfile.IsSpace) {
+		digits = append(digits, part...)
+	}
+	return hex.AppendDecode(nil, digits)
+}
+
 func (f *fields) hex(name, text string) []byte {
-	b, err := hex.DecodeString(text)
+	b, err := decodeHex(text)
 	if err != nil {
 		f.fail(fmt.Errorf("%s must be pairs of hexadecimal digits", name))
 	}
@@ -119,7 +154,7 @@ func (f *fields) hex(name, text string) []byte {
 
 // octets returns size octets even when it fails.
 func (f *fields) octets(name, text string, size int) []byte {
-	b, err := hex.DecodeString(text)
+	b, err := decodeHex(text)
 	if err != nil || len(b) != size {
 		f.fail(fmt.Errorf("%s must be %d hexadecimal digits", name, 2*size))
 		return make([]byte, size)

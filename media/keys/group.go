@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -83,22 +84,26 @@ type groupEntry struct {
 	Expiry     dateTime `toml:"expiry,omitempty"`
 }
 
-// dateTime is RFC 3339 text, or empty. It always has a zone, unlike TOML's own dates,
-// so a file means the same on every radio.
-type dateTime string
+// dateTime is RFC 3339 text, a TOML date, or nil. It must have a zone,
+// so that a file means the same on every radio.
+type dateTime = any
 
 func formatTime(t time.Time) dateTime {
 	if t.IsZero() {
-		return ""
+		return nil
 	}
-	return dateTime(t.UTC().Format(time.RFC3339Nano))
+	return t.UTC().Format(time.RFC3339Nano)
 }
 
-func (f *fields) time(name string, text dateTime) time.Time {
-	if text == "" {
+func (f *fields) time(name string, value dateTime) time.Time {
+	if value == nil || value == "" {
 		return time.Time{}
 	}
-	t, err := time.Parse(time.RFC3339, string(text))
+	t, _ := value.(time.Time)
+	var err error
+	if text, ok := value.(string); ok {
+		t, err = time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(trim(text)), " ", "T", 1))
+	}
 	if t = t.UTC(); err != nil || t.Year() < 1970 || t.Year() > 9999 {
 		f.fail(errors.New(name + ` must be a time such as "2030-01-31T12:00:00Z"`))
 	}

@@ -174,14 +174,14 @@ type identityFile struct {
 
 type domainEntry struct {
 	URI          string `toml:"uri"`
-	PeriodLength int64  `toml:"period_length"`
-	PeriodOffset int64  `toml:"period_offset"`
+	PeriodLength number `toml:"period_length"`
+	PeriodOffset number `toml:"period_offset"`
 	PubEncKey    string `toml:"pub_enc_key"`
 	PubAuthKey   string `toml:"pub_auth_key"`
 }
 
 type userEntry struct {
-	Period Period `toml:"period"`
+	Period number `toml:"period"`
 	RSK    string `toml:"rsk"`
 	SSK    string `toml:"ssk"`
 	PVT    string `toml:"pvt"`
@@ -189,12 +189,12 @@ type userEntry struct {
 
 func (d Domain) entry() domainEntry {
 	return domainEntry{
-		d.URI, int64(d.PeriodLength), int64(d.PeriodOffset),
+		d.URI, number(d.PeriodLength), number(d.PeriodOffset),
 		hex.EncodeToString(d.PubEncKey), hex.EncodeToString(d.PubAuthKey),
 	}
 }
 
-func (f *fields) seconds(name string, n int64) uint32 {
+func (f *fields) seconds(name string, n number) uint32 {
 	if n < 0 || n > math.MaxUint32 {
 		f.fail(errors.New(name + " is out of range"))
 	}
@@ -203,7 +203,7 @@ func (f *fields) seconds(name string, n int64) uint32 {
 
 func (f *fields) domain(e domainEntry) Domain {
 	return Domain{
-		e.URI, f.seconds("period_length", e.PeriodLength), f.seconds("period_offset", e.PeriodOffset),
+		trim(e.URI), f.seconds("period_length", e.PeriodLength), f.seconds("period_offset", e.PeriodOffset),
 		f.octets("pub_enc_key", e.PubEncKey, sakke.PointSize), f.octets("pub_auth_key", e.PubAuthKey, eccsi.PointSize),
 	}
 }
@@ -214,13 +214,13 @@ func parseIdentity(text []byte) (*Identity, error) {
 		return nil, err
 	}
 	var f fields
-	id := &Identity{User: file.User, Domain: f.domain(file.Domain)}
+	id := &Identity{User: trim(file.User), Domain: f.domain(file.Domain)}
 	if f.err != nil {
 		return nil, f.err
 	}
 	for i, e := range file.Keys {
 		id.Keys = append(id.Keys, UserKey{
-			Period: e.Period,
+			Period: Period(e.Period),
 			RSK:    NewSecret(f.octets("rsk", e.RSK, sakke.PointSize)),
 			SSK:    NewSecret(f.octets("ssk", e.SSK, eccsi.ScalarSize)),
 			PVT:    f.octets("pvt", e.PVT, eccsi.PointSize),
@@ -238,7 +238,7 @@ func (id *Identity) stored() ([]byte, error) {
 	file := identityFile{header: header{version, kindIdentity}, User: id.User, Domain: id.Domain.entry()}
 	for _, k := range id.Keys {
 		file.Keys = append(file.Keys, userEntry{
-			k.Period, hex.EncodeToString(k.RSK.Reveal()), hex.EncodeToString(k.SSK.Reveal()), hex.EncodeToString(k.PVT),
+			number(k.Period), hex.EncodeToString(k.RSK.Reveal()), hex.EncodeToString(k.SSK.Reveal()), hex.EncodeToString(k.PVT),
 		})
 	}
 	return encode(file)

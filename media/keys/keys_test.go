@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -87,6 +88,33 @@ func TestGroupText(t *testing.T) {
 	}
 }
 
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	replace := func(pattern, with string) func(string) string {
+		return func(text string) string { return regexp.MustCompile(pattern).ReplaceAllString(text, with) }
+	}
+	for name, save := range map[string]func(string) string{
+		"BOM":          replace(`^`, "\ufeff"),
+		"UTF-16LE":     func(text string) string { return "\xff\xfe" + replace(`(?s).`, "$0\x00")(text) },
+		"UTF-16BE":     replace(`(?s).`, "\x00$0"),
+		"CR":           replace(`\n`, "\r"),
+		"Windows-1252": func(text string) string { return text + "# \xc9quipe\r\n\x1a" },
+		"upper case": func(text string) string {
+			return regexp.MustCompile(`(?m)^[\w\[]+|'\w+'`).ReplaceAllStringFunc(text, strings.ToUpper)
+		},
+		"stray spaces":      replace(`= '(.*)'`, "\u00a0=\t' $1\u00a0' "),
+		"quoted numbers":    replace(`= (\d+)`, `= "$1"`),
+		"bare dates":        replace(`'(\d+-\d+-\d+)T(.*)'`, "$1 $2"),
+		"digits over lines": replace(`'([0-9a-f]{8})([0-9a-f]+)'`, "'''$1\n  $2'''"),
+	} {
+		for _, content := range []File{testGroup(), testIdentity(), testKMS()} {
+			want := must(content.stored())
+			if got, err := Parse[File]([]byte(save(string(want)))); err != nil || !bytes.Equal(must(got.stored()), want) {
+				t.Errorf("%s keys with %s: got %v, %v", content.kind(), name, got, err)
+			}
+		}
+	}
+}
+
 func TestBadTextIsExplainedWithoutQuoting(t *testing.T) {
 	for _, c := range []struct{ from, to, want string }{
 		{"version = 1", "", "no version"},
@@ -100,6 +128,9 @@ func TestBadTextIsExplainedWithoutQuoting(t *testing.T) {
 		{"00112233", "10112233", "must begin with 0"},
 		{"1e1f", "", "RAND has 14"},
 		{"2031-01-01T00:00:00Z", gmkText, "expiry must be a time"},
+		{`"2031-01-01T00:00:00Z"`, "2031-01-01T00:00:00", "expiry must be a time"},
+		{"version = 1", `version = "` + gmkText + `"`, "line 1"},
+		{"[[key]]", "\x00", "not a text file"},
 		{"2031", "2029", "expires before"},
 		{"[[key]]", strings.SplitN(groupText, "\n", 3)[2] + "[[key]]", "two keys"},
 	} {

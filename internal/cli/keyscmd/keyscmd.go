@@ -86,15 +86,16 @@ func parseFile(path string) (keys.File, error) {
 }
 
 func parseFrom(r io.Reader, name string) (keys.File, error) {
-	text, err := io.ReadAll(io.LimitReader(r, keys.MaxFileSize+1))
+	text := make([]byte, keys.MaxFileSize+1) // a buffer that grew would leave copies of the keys
 	defer clear(text)
-	if err != nil {
-		return nil, err
-	}
-	if len(text) > keys.MaxFileSize {
+	size, err := io.ReadFull(r, text)
+	if err == nil {
 		return nil, fmt.Errorf("%s is too large for a key file", name)
 	}
-	content, err := keys.Parse[keys.File](text)
+	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, err
+	}
+	content, err := keys.Parse[keys.File](text[:size])
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
