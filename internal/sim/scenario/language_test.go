@@ -1,10 +1,12 @@
 package scenario_test
 
 import (
+	"encoding/binary"
 	"errors"
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf16"
 
 	"mcpttd/internal/sim/scenario"
 )
@@ -12,9 +14,9 @@ import (
 // failureOf runs a last line after ana has begun to talk to ben.
 func failureOf(t *testing.T, line string, options scenario.Options) *scenario.Failure {
 	t.Helper()
-	_, err := scenario.Run("radios ana ben\nana press\nwait 300ms\n"+line, options)
+	_, err := scenario.Run("radios ana ben\nana press\nwait 300ms\nexpect ana talking\n"+line, options)
 	failure, ok := errors.AsType[*scenario.Failure](err)
-	if err != nil && (!ok || failure.Line != 4) {
+	if err != nil && (!ok || failure.Line != 5) {
 		t.Fatalf("%s: it failed elsewhere: %v", line, err)
 	}
 	return failure
@@ -107,5 +109,59 @@ func TestStoriesInOneFileStartAfresh(t *testing.T) {
 	got, err := scenario.Run("\ufeff"+strings.ReplaceAll(one+one, "\n", "\r\n"), scenario.Options{})
 	if err != nil || got.Expectations != 2 || got.Elapsed != 2*time.Second {
 		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestAStoryMustCheckSomething(t *testing.T) {
+	const good, idle = "story Good\nradios ana\nexpect ana quiet\n", "story Idle\nradios ana\nana press\n"
+	for text, want := range map[string]string{
+		"":                              "the scenario is empty",
+		"\ufeff\n# expect ana quiet\n":  "the scenario is empty",
+		"\nradios ana\nana tries press": "line 2: radios ana: the story that starts here checks nothing",
+		idle + good:                     "line 1: story Idle: the story",
+		good + idle:                     "line 4: story Idle: the story",
+		good + "story Bare\n" + good:    "line 4: story Bare: the story",
+		"set audio.mix=true\n" + good:   "line 1: set audio.mix=true: the story",
+		"expect all talking":            "no radios",
+		"all cannot press":              "no radios",
+		good + "story Two\nwind-down":   "no radios",
+		"\x7fELF\x00\x01":               "not a text file",
+
+		"# A title\n" + good:                  "",
+		"radios ana\ninsist ana quiet":        "",
+		"radios ana\nana cannot group accept": "",
+		"radios ana\nwind-down":               "",
+	} {
+		for _, lenient := range []bool{false, true} {
+			_, err := scenario.Run(text, scenario.Options{Lenient: lenient})
+			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+				t.Errorf("%q: got %v, want %q", text, err, want)
+			}
+		}
+	}
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	const clean = "# à l’est\ngroups Fire\nradios ana ben Fire.mute=true\nana group call Fire\nana text send Été\nwait 1s\n" +
+		"expect ben told text text=Été\nexpect ben group=Fire state=S3\n"
+	replace := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
+	wide := func(order binary.AppendByteOrder, text string) string {
+		var b []byte
+		for _, unit := range utf16.Encode([]rune(text)) {
+			b = order.AppendUint16(b, unit)
+		}
+		return string(b)
+	}
+	for name, text := range map[string]string{
+		"UTF-16LE":     wide(binary.LittleEndian, "\ufeff"+replace("\n", "\r\n")),
+		"UTF-16BE":     wide(binary.BigEndian, clean),
+		"CR":           replace("\n", "\r"),
+		"Windows-1252": replace("send Été", "send \xc9t\xe9"),
+		"joined files": replace("\n", "\n\ufeff", " ", "\u00a0") + "\x1a",
+		"upper case":   replace("expect", "Expect", "ana", "Ana", "call", "CALL", "state", "STATE", "1s", "1S"),
+	} {
+		if got, err := scenario.Run(text, scenario.Options{}); err != nil || got.Expectations != 2 {
+			t.Errorf("%s: got %+v, %v", name, got, err)
+		}
 	}
 }

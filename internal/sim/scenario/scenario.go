@@ -12,6 +12,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/sim"
+	"mcpttd/textfile"
 )
 
 // traceTail is how many lines of the trace a failure shows.
@@ -40,13 +41,16 @@ type Result struct {
 
 // Failure is a line that did not hold, or could not be understood.
 type Failure struct {
-	Line  int
+	Line  int // 0 if it concerns the whole text
 	Text  string
 	Err   error
 	Trace []string // what led up to it
 }
 
 func (f *Failure) Error() string {
+	if f.Line == 0 {
+		return f.Err.Error()
+	}
 	lines := append([]string{fmt.Sprintf("line %d: %s: %v", f.Line, f.Text, f.Err)}, f.Trace...)
 	return strings.Join(lines, "\n")
 }
@@ -55,6 +59,11 @@ func (f *Failure) Unwrap() error { return f.Err }
 
 // ErrSyntax marks a line that is not in the language.
 var ErrSyntax = errors.New("not understood")
+
+var (
+	errEmpty    = errors.New("the scenario is empty; begin with `radios NAME...`, and check something with `expect`")
+	errNoChecks = errors.New("the story that starts here checks nothing; add a line with `expect`, `insist`, `cannot` or `wind-down`")
+)
 
 func syntaxf(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrSyntax, fmt.Sprintf(format, args...))
@@ -82,31 +91,75 @@ type record struct {
 	played  map[*sim.Radio]int
 }
 
-// Run runs a scenario with the invariants checked at every step. Its error is a *Failure.
+// Run runs a scenario with the invariants checked at every step. Every story
+// in it must check something. Its error is a *Failure.
 func Run(text string, options Options) (Result, error) {
+	decoded, err := textfile.Decode([]byte(text))
+	if err != nil {
+		return Result{}, &Failure{Err: err}
+	}
 	s := &story{Options: options}
 	s.newWorld()
-	for i, line := range strings.Split(strings.TrimPrefix(text, "\ufeff"), "\n") {
-		line, _, _ = strings.Cut(line, "#")
-		words := strings.Fields(line)
+	// unchecked is the failure that stands until the present story checks something.
+	unchecked, begun := &Failure{Err: errEmpty}, false
+	for i, line := range strings.Split(string(decoded), "\n") {
+		words := s.words(line)
 		if len(words) == 0 {
 			continue
 		}
-		s.note(traceLine{text: "> " + strings.Join(words, " ")})
+		line = strings.Join(words, " ")
+		if words[0] == "story" || !begun {
+			if begun && unchecked != nil {
+				return s.Result, unchecked
+			}
+			unchecked, begun = &Failure{Line: i + 1, Text: line, Err: errNoChecks}, true
+		}
+		if isCheck(words) {
+			unchecked = nil
+		}
+		s.note(traceLine{text: "> " + line})
 		err := s.do(words)
 		if broken := s.world.Err(); broken != nil {
 			err = broken
 		}
 		if err != nil {
-			f := &Failure{Line: i + 1, Text: strings.Join(words, " "), Err: err}
+			f := &Failure{Line: i + 1, Text: line, Err: err}
 			if !errors.Is(err, ErrSyntax) {
 				f.Trace = s.tail()
 			}
 			return s.Result, f
 		}
 	}
+	if unchecked != nil {
+		return s.Result, unchecked
+	}
 	s.closeWorld()
 	return s.Result, nil
+}
+
+// words splits a line, and lowers the case of all but values, groups' names and free text.
+func (s *story) words(line string) []string {
+	line, _, _ = strings.Cut(line, "#")
+	words := strings.FieldsFunc(line, textfile.IsSpace)
+	for i, word := range words {
+		key, _, _ := strings.Cut(word, "=")
+		table, _, _ := strings.Cut(key, ".")
+		if !slices.ContainsFunc(s.groups, func(g sim.Group) bool { return g.Name == key || g.Name == table }) {
+			words[i] = strings.ToLower(key) + word[len(key):]
+		}
+		if slices.Contains([]string{"story", "groups", "send", "because", "warns"}, words[i]) {
+			break
+		}
+	}
+	return words
+}
+
+// isCheck goes by the words, so that a lenient run asks no more of a story than a strict one.
+func isCheck(words []string) bool {
+	if _, isStatement := statements[words[0]]; isStatement {
+		return words[0] == "expect" || words[0] == "insist" || words[0] == "wind-down"
+	}
+	return len(words) > 1 && words[1] == "cannot"
 }
 
 func (s *story) closeWorld() {
@@ -132,6 +185,9 @@ func (s *story) begin(title []string) error {
 }
 
 func (s *story) do(words []string) error {
+	if isCheck(words) && len(s.world.Radios) == 0 { // it would hold of all, whatever it says
+		return syntaxf("there are no radios to check; begin with `radios NAME...`")
+	}
 	if statement, ok := statements[words[0]]; ok {
 		return statement(s, words[1:])
 	}
