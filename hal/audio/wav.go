@@ -35,9 +35,9 @@ const (
 )
 
 // ReadWAV decodes a WAV file to 16 kHz mono. It takes any rate and channel
-// count, with integer, floating-point, A-law or mu-law samples. A file that was
-// streamed or cut short gives the sound it has. Sound longer than
-// [MaxWAVDuration] is an error.
+// count, with integer, floating-point, A-law or mu-law samples. Of several
+// channels it takes the one that has the sound. A file that was streamed or cut
+// short gives the sound it has. Sound longer than [MaxWAVDuration] is an error.
 func ReadWAV(r io.Reader) ([]int16, error) { return ReadShortWAV(r, -1, MaxWAVDuration) }
 
 // ReadShortWAV is [ReadWAV] with a limit of the caller's. Given the file's size
@@ -61,12 +61,13 @@ func ReadShortWAV(r io.Reader, fileSize int64, limit time.Duration) ([]int16, er
 	}
 
 	pcm := make([]int16, 0, min(expected, most)+FrameSamples)
-	in := newImporter(f)
-	native := make([]byte, 1024*f.blockSize())
+	in := newImporter(format{f.encoding, 1, f.rate})
+	channels := channelPicker{format: f, power: make([]float64, f.channels)}
+	native := make([]byte, min(f.rate/50, 1024)*f.blockSize()) // the channel is chosen anew at each read
 	for err == nil {
 		var n int
 		n, err = io.ReadFull(r, native)
-		if pcm = in.convert(pcm, native[:n]); int64(len(pcm)) > most {
+		if pcm = in.convert(pcm, channels.pick(native[:n])); int64(len(pcm)) > most {
 			return nil, tooLong
 		}
 	}
@@ -89,7 +90,7 @@ func readWAVHeader(r io.Reader) (f format, size uint32, err error) {
 		return f, 0, err
 	}
 	if magic := string(b[:4]); magic != "RIFF" && magic != "RF64" || string(b[8:12]) != "WAVE" {
-		return f, 0, errors.New("not a WAV file: no RIFF WAVE header")
+		return f, 0, needsConversion("not a WAV file: no RIFF WAVE header")
 	}
 	r = io.LimitReader(r, maxWAVPreamble)
 	for {
@@ -133,7 +134,7 @@ func parseWAVFormat(b []byte) (format, error) {
 		return format{}, fmt.Errorf("WAV file has %d channels, want 1 to %d", channels, maxChannels)
 	}
 	if rate < minRate || rate > maxRate {
-		return format{}, fmt.Errorf("WAV sample rate is %d Hz, want %d to %d", rate, minRate, maxRate)
+		return format{}, needsConversion("WAV sample rate is %d Hz, want %d to %d", rate, minRate, maxRate)
 	}
 
 	type layout struct{ tag, bytes int }
@@ -143,12 +144,17 @@ func parseWAVFormat(b []byte) (format, error) {
 		{tagALaw, 1}: aLaw, {tagMuLaw, 1}: muLaw,
 	}[layout{int(tag), (int(bits) + 7) / 8}]
 	if !ok {
-		return format{}, fmt.Errorf("WAV encoding %#04x with %d bits is not supported: convert the file to PCM", tag, bits)
+		return format{}, needsConversion("WAV encoding %#04x with %d bits is not supported", tag, bits)
 	}
 	if enc == signed24 && le.Uint16(b[12:]) == 4*channels {
 		enc = signed24In32 // as arecord writes S24_LE
 	}
 	return format{enc, int(channels), int(rate)}, nil
+}
+
+// needsConversion names a command that keeps the channels, so that the live one can still be chosen.
+func needsConversion(problem string, args ...any) error {
+	return fmt.Errorf("%s; convert the file with: ffmpeg -i FILE -ar 16000 converted.wav", fmt.Sprintf(problem, args...))
 }
 
 func isEOF(err error) bool {

@@ -95,6 +95,44 @@ func TestReadWAVTakesUntidyFiles(t *testing.T) {
 	}
 }
 
+func TestReadWAVTakesTheLiveChannel(t *testing.T) {
+	const second = SampleRate
+	scaled := func(pcm []int16, gain float64, offset int16) (out []int16) {
+		for _, v := range pcm {
+			out = append(out, int16(gain*float64(v))+offset)
+		}
+		return out
+	}
+	low, high, pause := sine(300, SampleRate, second), sine(700, SampleRate, second), make([]int16, second)
+	talk, hiss := slices.Concat(low, pause, pause, high), scaled(sine(5000, SampleRate, 4*second), 0.01, 0)
+	dead := scaled(talk, 0, 0)
+	for name, c := range map[string]struct {
+		channels [][]int16
+		want     []int16
+	}{
+		"left":               {[][]int16{talk, dead}, talk},
+		"right":              {[][]int16{dead, talk}, talk},
+		"centre of six":      {[][]int16{dead, dead, talk, dead, dead, dead}, talk},
+		"opposite phase":     {[][]int16{talk, scaled(talk, -1, 0)}, talk},
+		"crosstalk":          {[][]int16{scaled(talk, 0.5, 0), talk}, talk},
+		"hiss":               {[][]int16{hiss, talk}, talk},
+		"offset":             {[][]int16{scaled(talk, 0, 30000), talk}, talk},
+		"very quiet":         {[][]int16{dead, scaled(talk, 0.002, 0)}, scaled(talk, 0.002, 0)},
+		"a talker each side": {[][]int16{slices.Concat(low, pause, pause, pause), slices.Concat(pause, pause, pause, high)}, talk},
+	} {
+		var mixed []int16
+		for i := range talk {
+			for _, channel := range c.channels {
+				mixed = append(mixed, channel[i])
+			}
+		}
+		got, err := ReadWAV(bytes.NewReader(patched(wavBytes(mixed...), 22, string(rune(len(c.channels))))))
+		if err != nil || !slices.Equal(got, c.want) {
+			t.Errorf("%s: the %d samples are not the live channel's: %v", name, len(got), err)
+		}
+	}
+}
+
 func TestReadWAVSaysWhatIsWrong(t *testing.T) {
 	plain := wavBytes(1, 2)
 	slow := patched(wavBytes(make([]int16, 601*minRate)...), 24, "\xe8\x03")
@@ -105,7 +143,7 @@ func TestReadWAVSaysWhatIsWrong(t *testing.T) {
 		"has 8 bytes":           patched(plain, 16, "\x08"),
 		"0 channels":            patched(plain, 22, "\x00"),
 		"rate is 0 Hz":          patched(plain, 24, "\x00\x00"),
-		"convert the file":      sox(t, "-n -r 8000 -e ima-adpcm -t wav - synth 0.1 sine 440", ""),
+		"with: ffmpeg -i FILE":  sox(t, "-n -r 8000 -e ima-adpcm -t wav - synth 0.1 sine 440", ""),
 		"longer than 10m":       slow,
 	} {
 		if _, err := ReadWAV(bytes.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) {
