@@ -68,6 +68,8 @@ type Status struct {
 	Inputs    []InputLevel  `json:"inputs"`
 	Position  *Position     `json:"position,omitempty"`
 	Counters  Counters      `json:"counters"`
+	// TalkLimitMS is how long one talk burst may last: timers.floor.t206 and t207 together.
+	TalkLimitMS int64 `json:"talk_limit_ms"`
 }
 
 // Call is what group and private calls have in common.

@@ -6,14 +6,17 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
+	"mcpttd/internal/printable"
 )
 
 func pttCommand() *cobra.Command {
@@ -53,8 +56,9 @@ func sayCommand() *cobra.Command {
 		Use: "say FILE.wav", Short: "Take the floor, play a WAV file and release",
 		Long: "Take the floor, play a WAV file and release. It returns when the file has been\n" +
 			"sent, and fails if the floor was refused. The file may have any rate, channel\n" +
-			"count and sample format, and last up to 4 minutes; - is standard input. The\n" +
-			"talk-time limit, 30 s by default, cuts it off like any turn.",
+			"count and sample format, and last up to 4 minutes; - is standard input. Of\n" +
+			"several channels, the one that has the sound is sent. It warns first if the\n" +
+			"talk-time limit, 30 s by default, will cut the file off.",
 		Example: "  espeak-ng --stdout 'Radio check' | mcpttctl say -",
 		Args:    takes(1, 1),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
@@ -71,11 +75,23 @@ func sayCommand() *cobra.Command {
 				in, name = f, args[0]
 			}
 			speech, err := audio.ReadWAV(in)
-			if err != nil {
-				return fmt.Errorf("%s: %w", name, err)
+			if err != nil { // it may name a command that converts FILE
+				return fmt.Errorf("%s: %s", name, strings.Replace(err.Error(), "FILE", printable.ShellWord(args[0]), 1))
 			}
+			warnOfTalkLimit(cmd, name, time.Duration(len(speech))*time.Second/audio.SampleRate)
 			return radio(cmd).Say(cmd.Context(), speech)
 		},
+	}
+}
+
+// warnOfTalkLimit leaves it to Say to report a radio that does not answer, or speech that it refuses.
+func warnOfTalkLimit(cmd *cobra.Command, name string, length time.Duration) {
+	status, _ := radio(cmd).Status(cmd.Context())
+	limit := time.Duration(status.TalkLimitMS) * time.Millisecond
+	noFloor := slices.ContainsFunc(status.Private, func(p api.PrivateStatus) bool { return p.Duplex && p.State == "S4" })
+	if limit > 0 && length > limit && length <= api.MaxSpeech && !noFloor {
+		cmd.PrintErrf("%s: warning: %s lasts %v, and the talk-time limit will cut it off after %v; split it, or raise timers.floor.t206\n",
+			cmd.Root().Name(), printable.Line(name), length.Round(time.Millisecond), limit)
 	}
 }
 

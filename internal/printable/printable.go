@@ -50,3 +50,11 @@ func escape(r rune) string {
 		return fmt.Sprintf(`\u%04x`, r)
 	}
 }
+
+// ShellWord quotes s if a shell would not take it as one plain word.
+func ShellWord(s string) string {
+	if strings.ContainsAny(s, " \t\n\"'\\`$&|;<>()*?[]{}~#!") {
+		return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+	}
+	return s
+}

@@ -18,6 +18,7 @@ import (
 	"mcpttd/internal/config"
 	"mcpttd/internal/daemon/daemoncmd"
 	"mcpttd/internal/panel"
+	"mcpttd/internal/printable"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 )
@@ -153,12 +154,5 @@ func (d draft) summary(path string) []string {
 	if d.Socket == "" {
 		return append(lines, "  sudo systemctl restart mcpttd", "  sudo mcpttctl doctor")
 	}
-	return append(lines, "  mcpttd --config "+shellWord(path)+" &", "  export MCPTT_SOCKET="+shellWord(d.Socket), "  mcpttctl console")
-}
-
-func shellWord(s string) string {
-	if strings.ContainsAny(s, " \t\n\"'\\`$&|;<>()*?[]{}~#!") {
-		return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
-	}
-	return s
+	return append(lines, "  mcpttd --config "+printable.ShellWord(path)+" &", "  export MCPTT_SOCKET="+printable.ShellWord(d.Socket), "  mcpttctl console")
 }
