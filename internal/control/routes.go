@@ -14,6 +14,7 @@ import (
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
+	"mcpttd/textfile"
 )
 
 //go:embed openapi.json
@@ -113,7 +114,10 @@ func (x *exchange) readJSON(into any) error {
 	if err != nil {
 		return badBody(err)
 	}
-	if text = bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\ufeff"))); len(text) == 0 {
+	if text, err = textfile.Decode(text); err != nil {
+		return api.Errorf(api.Invalid, "the body must be one JSON object of arguments, and is not text")
+	}
+	if text = bytes.TrimSpace(text); len(text) == 0 {
 		return nil
 	}
 	d := json.NewDecoder(bytes.NewReader(text))

@@ -384,3 +384,17 @@ func TestMetricsAddressServesNothingElse(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestABodyMayBeSavedByAnyEditor(t *testing.T) {
+	radio, _, socket := start(t)
+	for i, body := range []string{
+		"\ufeff{\"text\": \"é\"}\r\n",
+		"{\"text\": \"\xe9\"}",
+		"\xff\xfe" + strings.Join(strings.Split("{\"text\": \"\xe9\"}", ""), "\x00") + "\x00",
+	} {
+		reply := statusLine(send(t, socket, fmt.Sprintf("POST /v1/texts HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
+		if sent := radio.State().Sent; len(sent) != i+1 || sent[i].Text != "é" {
+			t.Fatalf("%q: %s, and the radio sent %+v", body, reply, sent)
+		}
+	}
+}
