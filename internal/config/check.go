@@ -88,7 +88,7 @@ func (r register) claim(word string, entry int) bool {
 
 func (k *checker) checkGroups() {
 	if len(k.Groups) == 0 {
-		k.fail(&k.Groups, "missing; add a [[group]] with an id and an address")
+		k.fail(&k.Groups, "missing; add a [[group]] with an id")
 	} else if len(k.Groups) > MaxGroups {
 		k.fail(&k.Groups[MaxGroups], "there are %d groups; keep at most %d", len(k.Groups), MaxGroups)
 	}

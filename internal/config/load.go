@@ -133,6 +133,9 @@ func (c *Config) derive() {
 		} else {
 			c.Groups[i].Name = short(g)
 		}
+		if !g.Address.IsValid() && g.ID != "" {
+			c.Groups[i].Address = GroupAddress(g.ID)
+		}
 	}
 }
 

@@ -3,7 +3,8 @@
 // The schema is the types of this package. A field's tags give its key
 // (toml), another name for that key (alias), its value when absent (default),
 // and what it may be (range, oneof). A path tag marks a file name that starts
-// at the configuration's folder.
+// at the configuration's folder, and a derived tag a key that may be left out
+// but not empty.
 package config
 
 import (
@@ -243,8 +244,8 @@ type Recorder struct {
 // Group is one talk group.
 type Group struct {
 	ID        monp.GroupID `toml:"id" required:"true"`
-	Name      string       `toml:"name"` // defaults to the ID's user part where that is unique, else the ID
-	Address   netip.Addr   `toml:"address" required:"true"`
+	Name      string       `toml:"name"`                   // defaults to the ID's user part where that is unique, else the ID
+	Address   netip.Addr   `toml:"address" derived:"true"` // defaults to GroupAddress
 	MediaPort uint16       `toml:"media_port" default:"5004" range:"1..65534"`
 	FloorPort uint16       `toml:"floor_port" default:"5006" range:"1..65535"`
 	Answer    Answer       `toml:"answer" default:"auto" oneof:"auto manual"`

@@ -68,7 +68,7 @@ func (c *Config) audioSpec(text string) (audio.Spec, error) {
 // set reads text as the node's type, within what its tags allow.
 func (n node) set(text string) error {
 	text = strings.TrimSpace(text)
-	if text == "" && (n.tag.Get("required") != "" || n.tag.Get("default") != "") {
+	if text == "" && (n.tag.Get("required") != "" || n.tag.Get("default") != "" || n.tag.Get("derived") != "") {
 		return errors.New("is empty; give it a value")
 	}
 	switch field := n.value.Addr().Interface().(type) {

@@ -21,12 +21,12 @@ import (
 	"mcpttd/internal/printable"
 	"mcpttd/media"
 	"mcpttd/media/codec"
+	"mcpttd/monp"
 )
 
 const (
-	firstGroupAddress = "239.77.0.1"
-	pttForms          = "gpio:LINE, gpio:CHIP:OFFSET, evdev:DEVICE:KEY or cm108:BUTTON"
-	maxSocketPath     = 107
+	pttForms      = "gpio:LINE, gpio:CHIP:OFFSET, evdev:DEVICE:KEY or cm108:BUTTON"
+	maxSocketPath = 107
 )
 
 //go:embed mcpttd.toml.tmpl
@@ -59,12 +59,10 @@ func (o options) draft(cards []audio.Card) (d draft, err error) {
 	if !forService {
 		d.Socket, d.Storage = benchPaths(path)
 	}
-	for i, text := range o.groups {
+	for _, text := range o.groups {
 		name, address, _ := strings.Cut(text, "=")
-		if address == "" && i > 0 {
-			return d, fmt.Errorf("group %[1]s needs an address that all its radios share, as in --group %[1]s=239.77.0.%[2]d", name, i+1)
-		}
-		d.Groups = append(d.Groups, group{o.id(name), cmp.Or(address, firstGroupAddress)})
+		id := o.id(strings.TrimSpace(name))
+		d.Groups = append(d.Groups, group{id, cmp.Or(address, config.GroupAddress(monp.GroupID(id)).String())})
 	}
 	if o.ptt != "" {
 		d.PTT, err = parsePTT(o.ptt)

@@ -42,7 +42,7 @@ func Command() *cobra.Command {
 	flags.StringVar(&o.link, "interface", "", "the network `INTERFACE` that reaches the other radios")
 	flags.StringVar(&o.address, "address", "", "this radio's `ADDRESS`, if the interface has several")
 	flags.StringArrayVar(&o.groups, "group", []string{"crew"},
-		"a group's `NAME[=ADDRESS]`, or its ID; repeat for more. Only the first has a default address, "+firstGroupAddress)
+		"a group's `NAME[=ADDRESS]`, or its ID; repeat for more. The default address follows from the ID")
 	flags.StringVar(&o.domain, "domain", "example.org", "the `DOMAIN` that makes IDs of names")
 	flags.StringVar(&o.capture, "capture", "", "the microphone `DEVICE` (default: the only card that records and plays)")
 	flags.StringVar(&o.playback, "playback", "", "the speaker `DEVICE` (default: likewise)")

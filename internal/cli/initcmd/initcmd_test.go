@@ -58,6 +58,14 @@ func TestABenchRadioKeepsToItsFolder(t *testing.T) {
 	written(t, filepath.Join(dir, strings.Repeat("deep/", 30), "ana.toml"))
 }
 
+func TestEachTeamGetsItsOwnAddress(t *testing.T) {
+	red := written(t, filepath.Join(t.TempDir(), "r.toml"), "--group", "red").Groups
+	both := written(t, filepath.Join(t.TempDir(), "r.toml"), "--group", "blue", "--group", "sip:red@example.org").Groups
+	if red[0].Address.String() != "239.77.11.71" || both[1].Address != red[0].Address || both[0].Address.String() != "239.77.185.78" {
+		t.Errorf("got %v and %v", red, both)
+	}
+}
+
 func TestOnlyForceOverwrites(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "radio.toml")
 	written(t, path)
@@ -78,7 +86,7 @@ func TestOnlyForceOverwrites(t *testing.T) {
 func TestBadFlagsWriteNothing(t *testing.T) {
 	for flags, want := range map[string]string{
 		"--group crew=10.0.0.1":       "not a multicast address",
-		"--group crew --group medics": "medics=239.77.0.2",
+		"--group red --group red":     "another group's too",
 		"--ptt GPIO17":                "gpio:LINE",
 		"--ptt gpio:17":               "which chip",
 		"--ptt evdev:pedal:KEY_NO_ID": "KEY_NO_ID",
