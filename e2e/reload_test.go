@@ -196,3 +196,39 @@ func TestReloadThatCannotMoveTheSocketKeepsTheKeys(t *testing.T) {
 	alice.warns("the old one stays")
 	alice.tells(ladder, bob)
 }
+
+func TestReloadCommandReportsTheOutcome(t *testing.T) {
+	s := newSite(t)
+	alice := s.radio("alice")
+	taken := newSender(t, alice.Host).LocalAddr().(*net.UDPAddr).Port
+	socket := alice.Socket()
+	ctl := func(args ...string) (string, error) { return alice.Ctl(append(args, "--socket", socket)...) }
+	for _, step := range []struct {
+		changes  settings
+		refusal  []string
+		statusIs string // as soon as the command has returned
+	}{
+		{settings{"timers.floor.t206": "7s"}, nil, `"talk_limit_ms":10000`},
+		{settings{"audio.tonse": true, "audio.volume": 900}, []string{"stays:\n/", "audio.tonse", "\"tones\"?\n/", "audio.volume"}, "the old one stays"},
+		{settings{"link.dialect": "draft"}, nil, `"dialect":"draft"`},
+		{settings{"link.dialect": "published", "link.port": taken}, []string{"the old one stays"}, `"dialect":"draft"`},
+		{settings{"control.socket": alice.Path("second.sock")}, nil, `"dialect":"draft"`},
+		{settings{"control.socket": alice.Path("third.sock"), "link.dialect": "published"}, nil, `"dialect":"published"`},
+	} {
+		before := alice.Settings
+		must(t, alice.Configure(step.changes))
+		_, err := ctl("reload")
+		if step.refusal != nil {
+			wantError(t, err, append(step.refusal, "exit status 1")...)
+			alice.Settings = before
+		} else {
+			must(t, err)
+		}
+		if moved, ok := step.changes["control.socket"].(string); ok {
+			socket = moved
+		}
+		status, err := ctl("status", "--json")
+		must(t, err)
+		wantText(t, status, step.statusIs)
+	}
+}

@@ -49,6 +49,7 @@ const (
 	Volume    Action = "volume"
 	Replay    Action = "replay"
 	KeysErase Action = "keys/erase"
+	Reload    Action = "reload" // it is answered once the new configuration runs, or has been refused
 )
 
 // Command is an action with its arguments, which are the body of its request.

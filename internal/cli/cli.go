@@ -58,6 +58,7 @@ func Command() *cobra.Command {
 	section(root, "Set up and examine:",
 		initcmd.Command(),
 		doctorcmd.Command(socket),
+		reloadCommand(),
 		asFamily(keyscmd.Command(eraseKeys)),
 		capturecmd.Decode(),
 		capturecmd.Monitor(),

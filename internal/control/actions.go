@@ -52,6 +52,7 @@ var actions = []action{
 	{name: api.Volume, required: "percent"},
 	{name: api.Replay, optional: "count"},
 	{name: api.KeysErase},
+	{name: api.Reload},
 }
 
 func (a action) arguments() []string { return strings.Fields(a.required + " " + a.optional) }

@@ -75,11 +75,14 @@ func (l *fairListener) closeAll() {
 	}
 }
 
-func (c *conn) Close() error {
-	l := c.listener
+func (l *fairListener) forget(c *conn) {
 	l.mu.Lock()
+	defer l.mu.Unlock()
 	l.conns = slices.DeleteFunc(l.conns, func(other *conn) bool { return other == c })
-	l.mu.Unlock()
+}
+
+func (c *conn) Close() error {
+	c.listener.forget(c)
 	return c.Conn.Close()
 }
 

@@ -23,6 +23,8 @@ type exchange struct {
 	conn    *conn
 	request *http.Request
 	header  http.Header // of the reply
+	// outliveServer lets the server stop without closing this connection or waiting for it.
+	outliveServer func()
 }
 
 // readRequest reads up to the body. If that fails it has told the client why.

@@ -68,6 +68,7 @@ var summaries = map[string]string{
 	"POST /v1/volume":            "Set the speaker's volume",
 	"POST /v1/replay":            "Play the last transmissions again",
 	"POST /v1/keys/erase":        "Wipe the radio's keys from disk and memory",
+	"POST /v1/reload":            "Read the configuration and its key files again; a refusal lists the mistakes",
 }
 
 // vocabulary is package api: its comments and constants from the source, its shapes by reflection.

@@ -21,12 +21,12 @@ import (
 var openAPI []byte
 
 type server struct {
-	radio                api.Radio
-	streams, holds, says quota
+	radio                         api.Radio
+	streams, holds, says, reloads quota
 }
 
 func newServer(radio api.Radio) *server {
-	return &server{radio, make(quota, maxStreams), make(quota, maxHolds), make(quota, 1)}
+	return &server{radio, make(quota, maxStreams), make(quota, maxHolds), make(quota, 1), make(quota, maxReloads)}
 }
 
 func (s *server) routes() router {
@@ -88,6 +88,14 @@ func (s *server) command(a action) handler {
 		}
 		if err := a.check(c); err != nil {
 			return err
+		}
+		if a.name == api.Reload { // it may stop this server, and must still be answered
+			if !s.reloads.take() {
+				return api.Errorf(api.Unavailable, "%d clients already wait for a reload", maxReloads)
+			}
+			defer s.reloads.release()
+			x.outliveServer()
+			ctx = context.WithoutCancel(ctx)
 		}
 		return answer(func(ctx context.Context) (done, error) { return done{}, s.radio.Do(ctx, c) })(ctx, x)
 	}

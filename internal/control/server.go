@@ -24,6 +24,7 @@ const (
 	maxMetricsConns = 8
 	maxStreams      = 32
 	maxHolds        = 8
+	maxReloads      = 8
 	maxHeaderBytes  = 8 << 10
 	maxJSONBytes    = 32 << 10
 	maxWAVBytes     = 8 << 20
@@ -39,7 +40,7 @@ const (
 )
 
 // Serve answers the control API on l until ctx ends, then closes l and every
-// connection and returns nil. With no request under way it never wakes.
+// connection but a reload's, and returns nil. With no request under way it never wakes.
 func Serve(ctx context.Context, l net.Listener, radio api.Radio, log *slog.Logger) error {
 	return serve(ctx, &fairListener{Listener: l, limit: maxConns}, newServer(radio).routes(), log)
 }
@@ -63,7 +64,15 @@ func serve(ctx context.Context, l *fairListener, routes router, log *slog.Logger
 	for {
 		switch c, err := l.accept(); {
 		case err == nil:
-			clients.Go(func() { routes.serve(ctx, &exchange{conn: c, header: http.Header{}}, log) })
+			clients.Add(1)
+			letGo := sync.OnceFunc(func() {
+				l.forget(c)
+				clients.Done()
+			})
+			go func() {
+				defer letGo()
+				routes.serve(ctx, &exchange{conn: c, header: http.Header{}, outliveServer: letGo}, log)
+			}()
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, net.ErrClosed):

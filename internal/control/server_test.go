@@ -101,7 +101,7 @@ func TestCurl(t *testing.T) {
 		{"/v1/group/call", `group=medics`, "\n400"},
 		{"/v1/group/call?group=medics", "", "not in the URL\"}\n400"},
 		{"/v1/texts", `{"text": "x", "group": "crew", "to": "bob"}`, "not to both\"}\n400"},
-		{"/v1/say", "this is no sound at all", "no RIFF WAVE header\"}\n400"},
+		{"/v1/say", "this is no sound at all", "ffmpeg -i FILE -ar 16000 converted.wav\"}\n400"},
 		{"/v1/status", "", "takes GET\"}\n405"},
 		{"/v1/launch", "", `{"code":"not-found","error":"no such route: /v1/launch"}` + "\n404"},
 	} {
@@ -200,7 +200,7 @@ func TestSay(t *testing.T) {
 func TestSayRefusesALongFileThatIsSmall(t *testing.T) {
 	radio, _, socket := start(t)
 	file := filepath.Join(t.TempDir(), "long.wav")
-	if out, err := exec.Command("sox", "-n", "-r", "1000", "-b", "8", file, "trim", "0", "241").CombinedOutput(); err != nil {
+	if out, err := exec.Command("sox", "-n", "-r", "16000", "-b", "8", file, "trim", "0", "241").CombinedOutput(); err != nil {
 		t.Fatalf("sox: %v: %s", err, out)
 	}
 	for _, framing := range []string{"Expect: 100-continue", "Transfer-Encoding: chunked"} {
@@ -395,6 +395,47 @@ func TestABodyMayBeSavedByAnyEditor(t *testing.T) {
 		reply := statusLine(send(t, socket, fmt.Sprintf("POST /v1/texts HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
 		if sent := radio.State().Sent; len(sent) != i+1 || sent[i].Text != "é" {
 			t.Fatalf("%q: %s, and the radio sent %+v", body, reply, sent)
+		}
+	}
+}
+
+// reloader answers each command when it is told to.
+type reloader struct {
+	*fakeradio.Radio
+	asked  chan struct{}
+	answer chan error
+}
+
+func (r reloader) Do(ctx context.Context, _ api.Command) error {
+	r.asked <- struct{}{}
+	return errors.Join(<-r.answer, ctx.Err())
+}
+
+func TestReloadsAreBoundedAndOutliveTheServer(t *testing.T) {
+	const limit, request = 8, "POST /v1/reload HTTP/1.1\r\n\r\n"
+	radio, socket := reloader{fakeradio.New(), make(chan struct{}, limit+1), make(chan error)}, fakeradio.Socket(t)
+	l, err := control.Listen(socket)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	served := make(chan error)
+	go func() { served <- control.Serve(ctx, l, radio, slog.Default()) }()
+	var waiting []net.Conn
+	for range limit {
+		waiting = append(waiting, send(t, socket, request))
+		<-radio.asked
+	}
+	if got := statusLine(send(t, socket, request)); !strings.Contains(got, "503") {
+		t.Errorf("one too many got %q", got)
+	}
+	if stop(); <-served != nil {
+		t.Error("the server did not stop cleanly")
+	}
+	close(radio.answer)
+	for _, c := range waiting {
+		if got := statusLine(c); !strings.Contains(got, "200") {
+			t.Errorf("got %q", got)
 		}
 	}
 }

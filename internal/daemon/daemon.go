@@ -51,6 +51,7 @@ type daemon struct {
 	voices         chan arrival
 	voiceWaits     chan struct{}
 	stopped        chan struct{}
+	reloads        chan outcome
 
 	link      *sidelink.Link
 	linkState sidelink.State
@@ -120,6 +121,7 @@ func prepare(s *settings, keys *vault, logs *logs) (*daemon, error) {
 		tasks: make(chan func(), queueLength), stopped: make(chan struct{}),
 		signals: make(chan datagram, queueLength), floor: make(chan datagram, queueLength),
 		voices: make(chan arrival, queueLength), voiceWaits: make(chan struct{}, 1),
+		reloads:   make(chan outcome),
 		multicast: map[netip.Addr]*sidelink.Port{},
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}

@@ -58,6 +58,9 @@ func (r radio) Do(ctx context.Context, c api.Command) error {
 	if c.Action == api.KeysErase {
 		return r.d.eraseKeys(ctx)
 	}
+	if c.Action == api.Reload {
+		return r.d.reload(ctx)
+	}
 	return r.d.call(ctx, func() error { return r.d.do(c) })
 }
 

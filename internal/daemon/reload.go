@@ -12,38 +12,66 @@ import (
 	"mcpttd/internal/config"
 )
 
-// reloadOn reads the configuration at each signal, away from the loop. A bad one changes nothing.
+// outcome takes the one result of a reload. It has room for that, since nobody may be waiting.
+type outcome chan error
+
+// reload asks for a reload and waits for its outcome, which comes from the next
+// run if it restarts the radio. It is for any goroutine.
+func (d *daemon) reload(ctx context.Context) error {
+	result := make(outcome, 1)
+	select {
+	case d.reloads <- result:
+	case <-d.stopped:
+		return errStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// reloadOn reads the configuration at each signal or request, away from the loop. A bad one changes nothing.
 // It takes one at a time, so that a signal during a restart waits for the next run.
 func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path string, restart func(*settings)) {
 	for ctx.Err() == nil {
+		result := make(outcome, 1)
 		select {
 		case <-ctx.Done():
 			return
 		case <-signals:
+		case result = <-d.reloads:
 		}
 		next, err := d.vault.load(path)
 		_ = d.call(ctx, func() error { // it fails only when this run is ending
 			switch {
 			case err != nil:
-				d.reloaded(err)
+				d.reloaded(result, err)
 			case d.settings.needsRestart(next):
+				next.outcome = result
 				restart(next)
 			default:
-				d.reloaded(d.apply(next))
+				d.reloaded(result, d.apply(next))
 			}
 			return nil
 		})
 	}
 }
 
-// reloaded tells the user how a reload went.
-func (d *daemon) reloaded(err error) {
+// reloaded tells the user, and whoever asked, how a reload went.
+func (d *daemon) reloaded(result outcome, err error) {
+	const refused = "the configuration was not reloaded, and the old one stays:"
 	if err != nil {
-		d.warn(sourceReload, fmt.Errorf("the configuration was not reloaded, and the old one stays: %w", err))
+		d.warn(sourceReload, fmt.Errorf("%s %w", refused, err))
+		result <- fmt.Errorf("%s\n%w", refused, err) // a mistake to a line
 		return
 	}
 	d.warn(sourceReload, nil)
 	d.report(api.Event{Time: d.now().Wall, Kind: api.EventReloaded})
+	result <- nil
 }
 
 // startAgain follows a closed daemon with one that has the new settings, or the
@@ -53,11 +81,11 @@ func (d *daemon) startAgain(s *settings) (*daemon, error) {
 	if refusal != nil {
 		var err error
 		if next, err = prepare(d.settings, d.vault, d.logs); err != nil {
-			return nil, errors.Join(refusal, err)
+			return nil, errors.Join(refusal, err) // the process ends, which tells whoever asked
 		}
 	}
 	next.start()
-	next.reloaded(refusal)
+	next.reloaded(s.outcome, refusal)
 	return next, nil
 }
 

@@ -18,7 +18,8 @@ type settings struct {
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
 	expiries  []expiry
-	erasures  int64 // that had ended before the files were read
+	erasures  int64   // that had ended before the files were read
+	outcome   outcome // of the reload that read them
 }
 
 // Check finds every mistake that would keep the radio from starting, without

@@ -24,7 +24,7 @@ func Command(eraseRadio func(*cobra.Command) error) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "keys",
 		Short: "Make, import, list and erase keys",
-		Long: "Make, import, list and erase keys. A radio takes up changed files when it is reloaded.\n\n" +
+		Long: "Make, import, list and erase keys. A radio takes up changed files at `mcpttctl reload`.\n\n" +
 			"A TIME is \"now\", a span from now such as 90m or 30d, or a date such as 2030-01-31T12:00:00Z.",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },

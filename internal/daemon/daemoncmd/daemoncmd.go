@@ -34,8 +34,8 @@ func Command() *cobra.Command {
 multicast on one network interface, agrees with them who may talk, and carries
 voice between them. Operate it with buttons, or with mcpttctl.
 
-SIGTERM ends its calls and stops it. SIGHUP reloads the configuration, and
-keeps the old one if the new one has a mistake.`,
+SIGTERM ends its calls and stops it. SIGHUP or "mcpttctl reload" reloads the
+configuration, and keeps the old one if the new one has a mistake.`,
 		Version:       version.String(),
 		Args:          cobra.NoArgs,
 		SilenceUsage:  true,
