@@ -151,6 +151,8 @@ func (n Names) Progress(t api.Text) string {
 		return "read"
 	case !t.Outgoing:
 		return "new"
+	case len(t.ReadBy) > 0 && len(t.DeliveredTo) > 0:
+		return "delivered to " + n.Users(t.DeliveredTo) + "; read by " + n.Users(t.ReadBy)
 	case len(t.ReadBy) > 0:
 		return "read by " + n.Users(t.ReadBy)
 	case len(t.DeliveredTo) > 0:

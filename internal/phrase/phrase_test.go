@@ -49,6 +49,13 @@ func TestEvents(t *testing.T) {
 	}
 }
 
+func TestATextKeepsItsDeliveriesOnceRead(t *testing.T) {
+	both := []monp.UserID{"sip:robert@example.org", "sip:cy@example.org"}
+	if got := names.Progress(api.Text{Outgoing: true, DeliveredTo: both, ReadBy: both[1:]}); got != "delivered to chief, cy; read by cy" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestOutOfCall(t *testing.T) {
 	for _, c := range []struct {
 		call api.Call
