@@ -21,7 +21,7 @@ import (
 	"mcpttd/internal/version"
 )
 
-const socketVariable = "MCPTT_SOCKET"
+const socketVariable = initcmd.SocketVariable
 
 // Command returns the whole tree.
 func Command() *cobra.Command {
@@ -36,7 +36,7 @@ func Command() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().String("socket", "",
-		"the radio's control socket, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+")")
+		"the radio's control socket, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+", else that of your own ./mcpttd.toml)")
 
 	section(root, "Talk:",
 		pttCommand(),
@@ -57,7 +57,7 @@ func Command() *cobra.Command {
 	)
 	section(root, "Set up and examine:",
 		initcmd.Command(),
-		doctorcmd.Command(socket),
+		doctorcmd.Command(func(cmd *cobra.Command) string { return cmp.Or(namedSocket(cmd), client.DefaultSocket) }),
 		reloadCommand(),
 		asFamily(keyscmd.Command(eraseKeys)),
 		capturecmd.Decode(),
@@ -105,12 +105,17 @@ func Execute(root *cobra.Command) int {
 	return exitUsage
 }
 
-// socket returns the path that the user chose.
-func socket(cmd *cobra.Command) string {
-	return cmp.Or(cmd.Flag("socket").Value.String(), os.Getenv(socketVariable), client.DefaultSocket)
+// namedSocket returns the path that the user chose, if any.
+func namedSocket(cmd *cobra.Command) string {
+	return cmp.Or(cmd.Flag("socket").Value.String(), os.Getenv(socketVariable))
 }
 
-func radio(cmd *cobra.Command) *client.Client { return client.New(socket(cmd)) }
+func radio(cmd *cobra.Command) *client.Client {
+	if socket := namedSocket(cmd); socket != "" {
+		return client.New(socket)
+	}
+	return client.New(initcmd.FindSocket())
+}
 
 // asFamily gives a tree from another package the manners of a family.
 func asFamily(tree *cobra.Command) *cobra.Command {

@@ -25,21 +25,45 @@ type source struct {
 // Load reads and checks a file. It touches no device and no other file. If the
 // file could be read, the error is a [Mistakes].
 func Load(path string) (*Config, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("read the configuration: %w", err)
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	data, err := readFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("read the configuration: %w", err)
 	}
 	return Parse(path, data)
 }
 
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return io.ReadAll(io.LimitReader(f, maxFileSize+1))
+}
+
+// SocketIn returns a file's control.socket, or "" if it cannot be read. It
+// ignores mistakes, since a radio goes on running when a reload finds some.
+func SocketIn(path string) string {
+	if data, err := readFile(path); err == nil {
+		if c, _ := parse(path, data); c != nil {
+			return c.Control.Socket
+		}
+	}
+	return ""
+}
+
 // Parse is [Load] for a file that is already in memory. Mistakes are reported
 // under name, and relative paths start at its folder.
 func Parse(name string, data []byte) (*Config, error) {
+	c, mistakes := parse(name, data)
+	if err := mistakes.Err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// parse returns as much as it understood, which is nil if the data is no text.
+func parse(name string, data []byte) (*Config, Mistakes) {
 	if len(data) > maxFileSize {
 		return nil, Mistakes{{File: name, Problem: fmt.Sprintf("the file is larger than %d MiB, so it is no configuration", maxFileSize>>20)}}
 	}
@@ -63,10 +87,7 @@ func Parse(name string, data []byte) (*Config, error) {
 			r.mistakes = append(r.mistakes, m)
 		}
 	}
-	if err := r.mistakes.Err(); err != nil {
-		return nil, err
-	}
-	return c, nil
+	return c, r.mistakes
 }
 
 // Set gives a dotted key a value written without quotes, such as

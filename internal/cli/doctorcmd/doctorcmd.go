@@ -45,11 +45,10 @@ func Command(socket func(*cobra.Command) string) *cobra.Command {
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&o.config, "config", "c", daemoncmd.DefaultConfig, "the configuration `FILE` to examine")
+	daemoncmd.ConfigFlag(flags, &o.config)
 	flags.BoolVar(&o.asJSON, "json", false, "write JSON, for programs")
 	flags.BoolVar(&o.watch, "watch", false, "go on showing the levels as they change, until interrupted")
 	flags.StringVar(&o.keysOf, "keys", "", "only name the keys that are pressed on an input `DEVICE`, until interrupted")
-	cobra.CheckErr(cmd.MarkFlagFilename("config", "toml"))
 	return cmd
 }
 

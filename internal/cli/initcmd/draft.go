@@ -3,7 +3,6 @@ package initcmd
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
 	_ "embed"
 	"encoding/json"
 	"errors"
@@ -24,10 +23,7 @@ import (
 	"mcpttd/monp"
 )
 
-const (
-	pttForms      = "gpio:LINE, gpio:CHIP:OFFSET, evdev:DEVICE:KEY or cm108:BUTTON"
-	maxSocketPath = 107
-)
+const pttForms = "gpio:LINE, gpio:CHIP:OFFSET, evdev:DEVICE:KEY or cm108:BUTTON"
 
 //go:embed mcpttd.toml.tmpl
 var layout string
@@ -92,15 +88,6 @@ func chooseCard(cards []audio.Card, forService bool) string {
 	return "alsa:default"
 }
 
-func benchPaths(path string) (socket, storage string) {
-	name := strings.TrimSuffix(filepath.Base(path), ".toml")
-	if socket = filepath.Join(filepath.Dir(path), name+".sock"); len(socket) > maxSocketPath {
-		digest := sha256.Sum256([]byte(path))
-		socket = filepath.Join(cmp.Or(os.Getenv("XDG_RUNTIME_DIR"), os.TempDir()), fmt.Sprintf("mcpttd-%x.sock", digest[:4]))
-	}
-	return socket, name + "-state"
-}
-
 func parsePTT(text string) (*config.Input, error) {
 	driver, name, _ := strings.Cut(text, ":")
 	in := &config.Input{Driver: config.Driver(driver)}
@@ -149,8 +136,27 @@ func (d draft) summary(path string) []string {
 		lines = append(lines, fmt.Sprintf("  group  %s at %s", g.ID, g.Address))
 	}
 	lines = append(lines, fmt.Sprintf("  audio  capture %s, playback %s, %s", d.Capture, d.Playback, d.Codec), "Next:")
-	if d.Socket == "" {
-		return append(lines, "  sudo systemctl restart mcpttd", "  sudo mcpttctl doctor")
+	for _, step := range d.nextSteps(path) {
+		lines = append(lines, "  "+step)
 	}
-	return append(lines, "  mcpttd --config "+printable.ShellWord(path)+" &", "  export MCPTT_SOCKET="+printable.ShellWord(d.Socket), "  mcpttctl console")
+	return lines
+}
+
+// nextSteps names the file and the socket only where the programs would not find them.
+func (d draft) nextSteps(path string) []string {
+	if d.Socket == "" {
+		return []string{"sudo systemctl restart mcpttd", "sudo mcpttctl doctor"}
+	}
+	folder, _ := filepath.Split(os.Args[0]) // programs that were just built are not on the PATH
+	daemon, ctl := printable.ShellWord(folder+"mcpttd"), printable.ShellWord(folder+"mcpttctl")
+	var flag string
+	if filepath.Clean(path) != daemoncmd.FindConfig() {
+		flag = " --config " + printable.ShellWord(path)
+	}
+	// On the terminal, the log would overwrite the console.
+	steps := []string{daemon + flag + " 2>" + printable.ShellWord(strings.TrimSuffix(path, ".toml")+".log") + " &"}
+	if cmp.Or(os.Getenv(SocketVariable), FindSocket()) != d.Socket {
+		steps = append(steps, "export "+SocketVariable+"="+printable.ShellWord(d.Socket))
+	}
+	return append(steps, ctl+" console", ctl+" doctor"+flag+"    # if something does not work")
 }

@@ -30,7 +30,8 @@ func Command() *cobra.Command {
 		Short: "Write a working configuration",
 		Long: "Write a configuration from a few flags; `mcpttctl doctor` lists the devices to choose from.\n\n" +
 			"Root writes the service's file, " + daemoncmd.DefaultConfig + ". Anyone else writes mcpttd.toml\n" +
-			"in the current folder, for a radio that keeps its socket and state beside that file.",
+			"in the current folder, for a radio that keeps its socket and state beside that file.\n" +
+			"Commands that are run in that folder find it, unless the service has a file too.",
 		Example: "  sudo mcpttctl init --user alice --interface wlan0 --ptt gpio:GPIO17\n" +
 			"  mcpttctl init --user bob --interface lo --address 127.0.0.2 --config bob.toml",
 		Args:              cobra.NoArgs,
@@ -57,7 +58,7 @@ func Command() *cobra.Command {
 func (o options) run(cmd *cobra.Command) error {
 	if o.path == "" {
 		if o.path = daemoncmd.DefaultConfig; os.Geteuid() != 0 {
-			o.path = filepath.Base(o.path)
+			o.path = daemoncmd.LocalConfig
 		}
 	}
 	cards, err := audio.Cards()

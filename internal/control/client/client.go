@@ -208,7 +208,11 @@ func (c *Client) explain(err error) error {
 	dial, _ := errors.AsType[*net.OpError](err)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return fmt.Errorf("%w at %s; start it (sudo systemctl start mcpttd), or name its socket with --socket", ErrNotRunning, c.socket)
+		start := "start it"
+		if c.socket == DefaultSocket {
+			start += " (sudo systemctl start mcpttd)"
+		}
+		return fmt.Errorf("%w at %s; %s, or name its socket with --socket", ErrNotRunning, c.socket, start)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w to open %s; use sudo, or join the socket's group and log in again", fs.ErrPermission, c.socket)
 	case errors.Is(err, context.DeadlineExceeded):

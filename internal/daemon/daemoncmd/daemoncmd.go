@@ -20,9 +20,6 @@ import (
 	"mcpttd/internal/version"
 )
 
-// DefaultConfig is where the packages put the configuration.
-const DefaultConfig = "/etc/mcpttd/mcpttd.toml"
-
 // Command returns the command tree.
 func Command() *cobra.Command {
 	var path string
@@ -47,8 +44,7 @@ configuration, and keeps the old one if the new one has a mistake.`,
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return run(cmd, path, wasRealTime) },
 	}
-	root.PersistentFlags().StringVarP(&path, "config", "c", DefaultConfig, "the configuration `FILE`")
-	cobra.CheckErr(root.MarkPersistentFlagFilename("config", "toml"))
+	ConfigFlag(root.PersistentFlags(), &path)
 	root.AddCommand(&cobra.Command{
 		Use:   "check",
 		Short: "Check the configuration and its key files, without touching devices or the network",
@@ -74,7 +70,7 @@ func run(cmd *cobra.Command, path string, wasRealTime bool) error {
 	if wasRealTime {
 		notes = append(notes, "real-time scheduling was reset to the ordinary policy, since the radio can hang under it: use a nice value")
 	}
-	return daemon.Run(ctx, path, reload, cmd.ErrOrStderr(), notes...)
+	return withRemedy(daemon.Run(ctx, path, reload, cmd.ErrOrStderr(), notes...), path)
 }
 
 // UnreadableByService lists the files of the service's own configuration that the service cannot read.
@@ -89,7 +85,7 @@ func UnreadableByService(path string, cfg *config.Config) []string {
 func check(cmd *cobra.Command, path string) error {
 	cfg, warnings, err := daemon.Check(path)
 	if err != nil {
-		return err
+		return withRemedy(err, path)
 	}
 	for _, w := range warnings {
 		cmd.PrintErrln("warning:", printable.Line(w.String()))
