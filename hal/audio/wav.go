@@ -89,6 +89,9 @@ func readWAVHeader(r io.Reader) (f format, size uint32, err error) {
 	if _, err := io.ReadFull(r, b[:12]); err != nil {
 		return f, 0, err
 	}
+	if string(b[:4]) == "RIFX" { // ffmpeg turns this one into noise
+		return f, 0, errors.New("WAV file is big-endian; convert the file with: sox FILE -L converted.wav")
+	}
 	if magic := string(b[:4]); magic != "RIFF" && magic != "RF64" || string(b[8:12]) != "WAVE" {
 		return f, 0, needsConversion("not a WAV file: no RIFF WAVE header")
 	}

@@ -144,6 +144,7 @@ func TestReadWAVSaysWhatIsWrong(t *testing.T) {
 		"0 channels":            patched(plain, 22, "\x00"),
 		"rate is 0 Hz":          patched(plain, 24, "\x00\x00"),
 		"with: ffmpeg -i FILE":  sox(t, "-n -r 8000 -e ima-adpcm -t wav - synth 0.1 sine 440", ""),
+		"with: sox FILE -L":     sox(t, "-n -r 8000 -b 16 -B -t wav - synth 0.1 sine 440", ""),
 		"longer than 10m":       slow,
 	} {
 		if _, err := ReadWAV(bytes.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) {
