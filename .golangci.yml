@@ -36,7 +36,7 @@ linters:
           list-mode: strict
           allow: [$gostd, mcpttd/monp]
         textfile:
-          files: ["${base-path}/textfile/**", "!$test"]
+          files: ["${base-path}/internal/textfile/**", "!$test"]
           list-mode: strict
           allow: [$gostd]
         callctl:
@@ -45,6 +45,8 @@ linters:
           allow: [$gostd, mcpttd/monp]
         media:
           files: ["${base-path}/media/**", "!$test"]
+          list-mode: lax
+          allow: [mcpttd/internal/textfile]
           deny:
             - pkg: mcpttd/callctl
             - pkg: mcpttd/hal

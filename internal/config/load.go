@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"mcpttd/internal/printable"
-	"mcpttd/textfile"
+	"mcpttd/internal/textfile"
 )
 
 // maxFileSize is many times what 32 commented groups take.

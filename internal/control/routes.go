@@ -14,7 +14,7 @@ import (
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
-	"mcpttd/textfile"
+	"mcpttd/internal/textfile"
 )
 
 //go:embed openapi.json

@@ -10,7 +10,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"mcpttd/textfile"
+	"mcpttd/internal/textfile"
 )
 
 const version = 1

@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/sim"
-	"mcpttd/textfile"
+	"mcpttd/internal/textfile"
 )
 
 // traceTail is how many lines of the trace a failure shows.
