@@ -5,7 +5,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -47,6 +46,8 @@ func TestFirewallThatRefusesEverySendGivesNoGoAhead(t *testing.T) {
 	for range 2 {
 		alice.isRefusedAPress()
 	}
+	must(t, alice.WriteWAV("words.wav", smoke.speech(t)))
+	alice.refuses("warning: the firewall refuses", "say", "words.wav")
 	alice.diagnoses(api.WarnSendFailed, "port 8809")
 	alice.diagnoses(api.WarnSendFailed, "port 5004")
 	open()
@@ -140,7 +141,7 @@ func TestSettingsAndKeysAreWarnedOfAheadOfTime(t *testing.T) {
 		t.Errorf("check gave %v:\n%s", err, out)
 	}
 	must(t, alice.Configure(settings{"gateway.lead": nil, "security.identity": nil}))
-	must(t, alice.Signal(syscall.SIGHUP))
+	alice.Do("reload")
 	alice.healthy()
 }
 

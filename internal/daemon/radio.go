@@ -33,7 +33,7 @@ func (r radio) Status(ctx context.Context) (api.Status, error) {
 		s.Version, s.PTT = version.String(), len(d.key.down) > 0
 		d.health.describe(&s)
 		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
-		s.TalkLimitMS = (d.settings.cfg.Timers.Floor.T206 + d.settings.cfg.Timers.Floor.T207).Milliseconds()
+		s.TalkLimitMS = d.settings.cfg.TalkLimit().Milliseconds()
 		s.Inputs = append(s.Inputs, d.panel.Levels()...)
 		if !d.linkState.Up {
 			s.Link = api.LinkDown
