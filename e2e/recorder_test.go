@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"mcpttd/hal/audio"
+	"mcpttd/internal/rig/station"
 )
 
 func TestReplayIsForThisUserAlone(t *testing.T) {
@@ -23,10 +24,10 @@ func TestReplayIsForThisUserAlone(t *testing.T) {
 	alice.heardNothing()
 }
 
-// recording returns the speech of the radio's one recording of a talker in the crew.
-func (r *radio) recording(talker *radio) []int16 {
+// recording returns the speech of the radio's one recording of a talker in a group.
+func (r *radio) recording(group string, talker *radio) []int16 {
 	r.t.Helper()
-	files, err := filepath.Glob(r.Path("state/recordings/*_crew_" + talker.Name + ".wav"))
+	files, err := filepath.Glob(r.Path("state/recordings/*_" + group + "_" + talker.Name + ".wav"))
 	if r.Must(err); len(files) != 1 {
 		r.t.Fatalf("%s's recordings of %s: %q", r.Name, talker.Name, files)
 	}
@@ -48,8 +49,42 @@ func TestRecorderKeepsEachBurstThroughSIGKILL(t *testing.T) {
 	}
 	bob.Kill()
 	for talker, said := range map[*radio]words{bob: flood, alice: ladder} {
-		if !resembles(said.speech(t), bob.recording(talker)) {
+		if !resembles(said.speech(t), bob.recording("crew", talker)) {
 			t.Errorf("the recording of %s does not hold %q", talker.Name, said)
 		}
+	}
+}
+
+func TestRecorderKeepsWhatIsNotPlayed(t *testing.T) {
+	s := newSite(t, longTalk)
+	medics := settings{"group": []settings{station.Group("medics", "239.77.0.2")}}
+	logger := s.radio("logger", twoGroups, settings{"recorder.enabled": true})
+	alice, bob, cy := s.radio("alice"), s.radio("bob"), s.radio("cy")
+	medic := s.radio("medic", medics)
+
+	logger.Do("group", "mute")
+	alice.tells(ladder, bob)
+	logger.heardNothing()
+	logger.refuses("nothing has been received", "replay")
+	logger.Do("group", "unmute")
+
+	stop := medic.chatter(smoke) // who outranks the crew
+	logger.plays(smoke.speech(t))
+	bob.tells(flood, alice)
+	stop()
+	logger.burstOf(medic)
+
+	logger.Do("group", "select", "medics")
+	logger.chatter(smoke)
+	cy.tells(climbers, alice)
+
+	logger.Must(logger.Stop())
+	for talker, said := range map[*radio]words{alice: ladder, bob: flood, cy: climbers} {
+		if !resembles(said.speech(t), logger.recording("crew", talker)) {
+			t.Errorf("the recording of %s does not hold %q", talker.Name, said)
+		}
+	}
+	if !resembles(smoke.speech(t), logger.recording("medics", medic)) {
+		t.Error("the talker who was played is not recorded")
 	}
 }

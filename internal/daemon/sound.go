@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
@@ -33,8 +34,8 @@ func (d *daemon) openRecorder() {
 // tap lets the voice engine feed the recorder.
 type tap struct{ recorder *recorder.Recorder }
 
-func (t tap) Begin(l voice.Label) voice.Burst {
-	return t.recorder.Begin(recorder.Label{Talker: l.Talker, Group: l.Group, Peer: l.Peer})
+func (t tap) Begin(l voice.Label, start time.Time) voice.Burst {
+	return t.recorder.Begin(recorder.Label{Talker: l.Talker, Group: l.Group, Peer: l.Peer, Time: start})
 }
 
 func (d *daemon) hear(sources []core.Source) {

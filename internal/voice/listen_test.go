@@ -380,12 +380,15 @@ type takes struct{ log[*take] }
 type take struct {
 	takes *takes
 	label Label
+	start time.Time
 	pcm   []int16
 }
 
-func (r *takes) Begin(label Label) Burst { return &take{takes: r, label: label} }
-func (b *take) Write(pcm []int16)        { b.pcm = append(b.pcm, pcm...) }
-func (b *take) End()                     { b.takes.add(b) }
+func (r *takes) Begin(label Label, start time.Time) Burst {
+	return &take{takes: r, label: label, start: start}
+}
+func (b *take) Write(pcm []int16) { b.pcm = append(b.pcm, pcm...) }
+func (b *take) End()              { b.takes.add(b) }
 
 func TestTheRecorderGetsBurstsPlayedAndSentButNoToneOrReplay(t *testing.T) {
 	simulate(t, func(t *testing.T) {

@@ -27,6 +27,8 @@ type listener struct {
 	wake    *waker // the speaker
 	epoch   epoch
 
+	decoding sync.WaitGroup // of recordings
+
 	mu      sync.Mutex
 	cfg     Config
 	inlets  map[StreamID]*inlet
@@ -37,6 +39,7 @@ type listener struct {
 	history history
 	mix
 
+	recordings     []*recording
 	decodeFailedAt time.Time // when that was last notified
 }
 
@@ -81,6 +84,7 @@ func (l *listener) close() {
 		l.tones = tones{}
 		l.keyer.unkey()
 	})
+	l.decoding.Wait() // so that the recorder has the last words before it closes
 }
 
 func (l *listener) open(id StreamID, s Stream) {
@@ -179,6 +183,9 @@ func (l *listener) review(now time.Time) {
 		}
 	}
 	l.forget()
+	for _, r := range slices.Backward(l.recordings) { // as it may remove r
+		l.reviewRecording(r)
+	}
 }
 
 func (l *listener) find(in *inlet, ssrc uint32) *talker {
@@ -256,12 +263,14 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 	if in == nil {
 		return ErrNoStream
 	}
-	if _, taken := in.formatOf(payloadType); !taken {
+	format, taken := in.formatOf(payloadType)
+	if !taken {
 		return fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
 	}
 	if ssrc == in.SSRC {
 		return ErrOwn
 	}
+	l.record(in, ssrc, format, packet, now)
 	t := l.find(in, ssrc)
 	if t == nil || !t.takesPackets(now) {
 		if t = l.admit(in, ssrc, now); t == nil {
@@ -334,7 +343,6 @@ func (l *listener) endBurst(t *talker) {
 		return
 	}
 	t.latest, t.kept = t.stats(), nil
-	t.tap.end()
 	l.notices.post(Notice{Kind: BurstEnded, Stream: t.inlet.id, SSRC: t.ssrc, Label: t.source.Label, Reception: t.latest.Reception})
 }
 

@@ -211,7 +211,6 @@ func (l *listener) mixTalkers(now time.Time) (buffered time.Duration, speech boo
 			l.supersede(now)
 		}
 		l.mixer.Add(l.pcm[:], l.gain(t.source.Gain))
-		t.tap.write(l.cfg.Recorder, t.source.Label, &l.pcm)
 		buffered, speech = max(buffered, t.receiver.Stats().Buffer), true
 		if !t.inlet.closed && t.inlet.reports.due(now) {
 			if heard, ok := t.receiver.Heard(l.epoch.since(now)); ok {

@@ -122,13 +122,14 @@ func (o *outlet) close() {
 
 // tap copies a burst to the recorder, from its first frame.
 type tap struct {
+	began time.Time // zero for the time of the first frame
 	begun bool
 	burst Burst
 }
 
 func (t *tap) write(recorder Recorder, label Label, f *frame) {
 	if !t.begun && recorder != nil {
-		t.begun, t.burst = true, recorder.Begin(label)
+		t.begun, t.burst = true, recorder.Begin(label, t.began)
 	}
 	if t.burst != nil {
 		t.burst.Write(f[:])

@@ -56,7 +56,6 @@ type talker struct {
 	// These describe the burst, from its first packet on.
 	kept   *keptBurst
 	before stream.Stats
-	tap    tap
 
 	latest api.TalkerStats // of the last burst that ended
 }

@@ -30,11 +30,12 @@ type Config struct {
 	Recorder Recorder // or nil
 }
 
-// Recorder takes a copy of each burst that is played or sent. It is called from
-// the voice path, by several goroutines, so neither it nor a Burst may wait.
+// Recorder takes a copy of each burst that is sent or received, played or not. It
+// is called from the voice path, by several goroutines, so neither it nor a Burst
+// may wait. It must be comparable.
 type Recorder interface {
-	// Begin returns nil to pass over the burst.
-	Begin(Label) Burst
+	// Begin returns nil to pass over the burst. A zero start is the present.
+	Begin(label Label, start time.Time) Burst
 }
 
 // Burst is a recording in progress. Write must not retain pcm.
