@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"syscall"
@@ -59,6 +60,35 @@ func openTap(name string) (*Tap, error) {
 // its IP header on, into b. After Close it returns [ErrClosed].
 func (t *Tap) Read(b []byte) (int, error) {
 	for {
+		n, from, err := t.receive(b)
+		if err != nil || from.Protocol == networkOrder(unix.ETH_P_IP) || from.Protocol == networkOrder(unix.ETH_P_IPV6) {
+			return n, err
+		}
+	}
+}
+
+// ReadCooked is like Read for packets of every protocol, such as batman-adv or
+// the radiotap of a monitor interface. Each is given the 16-octet header of
+// pcap's LINKTYPE_LINUX_SLL.
+func (t *Tap) ReadCooked(b []byte) (int, error) {
+	const header = 16
+	if len(b) < header {
+		return 0, io.ErrShortBuffer
+	}
+	n, from, err := t.receive(b[header:])
+	if err != nil {
+		return 0, err
+	}
+	binary.BigEndian.PutUint16(b, uint16(from.Pkttype))
+	binary.BigEndian.PutUint16(b[2:], from.Hatype)
+	binary.BigEndian.PutUint16(b[4:], uint16(min(int(from.Halen), len(from.Addr))))
+	copy(b[6:], from.Addr[:])
+	binary.NativeEndian.PutUint16(b[14:], from.Protocol) // it is in network order already
+	return header + n, nil
+}
+
+func (t *Tap) receive(b []byte) (int, *unix.SockaddrLinklayer, error) {
+	for {
 		var (
 			n    int
 			from unix.Sockaddr
@@ -70,23 +100,17 @@ func (t *Tap) Read(b []byte) (int, error) {
 		})
 		switch {
 		case closed != nil:
-			return 0, ErrClosed
+			return 0, nil, ErrClosed
 		case errors.Is(err, unix.ENETDOWN):
 			continue // Packets resume when the interface is up again.
 		case err != nil:
-			return 0, fmt.Errorf("sidelink: tap %s: %w", t.file.Name(), err)
+			return 0, nil, fmt.Errorf("sidelink: tap %s: %w", t.file.Name(), err)
 		}
-		if link, ok := from.(*unix.SockaddrLinklayer); ok && t.wants(link) {
-			return n, nil
+		// What goes out on loopback is about to come in.
+		if link, ok := from.(*unix.SockaddrLinklayer); ok && (!t.loopback || link.Pkttype != unix.PACKET_OUTGOING) {
+			return n, link, nil
 		}
 	}
-}
-
-func (t *Tap) wants(from *unix.SockaddrLinklayer) bool {
-	if t.loopback && from.Pkttype == unix.PACKET_OUTGOING {
-		return false // The same packet is about to come in.
-	}
-	return from.Protocol == networkOrder(unix.ETH_P_IP) || from.Protocol == networkOrder(unix.ETH_P_IPV6)
 }
 
 // Close closes the tap and ends a Read that is waiting.
