@@ -35,7 +35,7 @@ func (d *Decoder) decodeRTCP(g Datagram, p port) {
 		for _, m := range messages {
 			d.emitFloor(d.newRecord(g, Floor, p.call), g, m)
 		}
-	case !named && g.Incomplete == nil && isSRTCP(b):
+	case !named && !g.decrypted && g.Incomplete == nil && isSRTCP(b):
 		d.decodeSRTCP(g, p)
 	case named || p.protocol == Floor && !isReport(b):
 		r := d.newRecord(g, Floor, p.call)
@@ -116,7 +116,7 @@ func (d *Decoder) emitFloor(r *Record, g Datagram, m floor.Message) {
 	r.Message, r.Floor, r.SSRC, r.User = m.Type.String(), &m, &m.Sender, monp.UserID(m.User)
 	r.CallType = callType(m.Indicator)
 	switch {
-	case r.Protected:
+	case r.Sealed():
 	case m.Type == floor.Request || m.Type == floor.Granted:
 		r.Priority = &m.Priority
 		for _, e := range m.Queue {
@@ -127,13 +127,13 @@ func (d *Decoder) emitFloor(r *Record, g Datagram, m floor.Message) {
 	case m.Type == floor.PositionInfo:
 		r.Queue, r.QueuePosition = []monp.UserID{monp.UserID(m.Queued.User)}, m.Position
 	}
-	if author, ok := m.Author(); ok && !r.Protected {
+	if author, ok := m.Author(); ok && !r.Sealed() {
 		d.talkers.put(m.Sender, monp.UserID(author))
 		d.noteUser(g, monp.UserID(author))
 	} else if !d.isTalker(g.Payload) {
 		d.talkers.put(m.Sender, "")
 	}
-	if m.Type == floor.Granted && !r.Protected {
+	if m.Type == floor.Granted && !r.Sealed() {
 		d.talkers.put(m.SSRC, monp.UserID(m.User))
 	}
 	d.noteFloor(r.Channel, m)

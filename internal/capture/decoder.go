@@ -3,6 +3,7 @@ package capture
 import (
 	"errors"
 	"io"
+	"maps"
 	"net/netip"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 type Decoder struct {
 	// Dialect is that of MONP. If empty it is detected message by message.
 	Dialect monp.Dialect
+	// Keys open what is protected.
+	Keys Keys
 	// Record is called for each record, and may keep it.
 	Record func(*Record)
 	// Voice, if set, is called for each RTP packet of a burst, between the
@@ -36,6 +39,10 @@ type Decoder struct {
 	talkers  table[uint32, monp.UserID] // by SSRC; empty if only the SSRC is known
 	bursts   []*burst
 	count    int // of bursts so far
+
+	// These count datagrams: all, those that records account for, and those of them that stayed encrypted.
+	taken, shown, sealed int
+	lastShown            int // the value of taken at the last message
 }
 
 // port is a destination that an SDP has named.
@@ -70,10 +77,12 @@ func (d *Decoder) Run(s Source) error {
 // Decode takes the next datagram. One that has nothing to do with MCPTT gives no record.
 func (d *Decoder) Decode(g Datagram) {
 	d.Advance(g.Time)
+	d.taken++
 	if g.Dst.Port() == monp.Port {
 		d.decodeMONP(g)
 		return
 	}
+	g = d.Keys.open(g)
 	p, known := d.portOf(g)
 	switch b := g.Payload; {
 	case !known && g.Src.Port() == monp.Port && !g.Dst.Addr().IsMulticast() && !hasRTPVersion(b):
@@ -85,6 +94,18 @@ func (d *Decoder) Decode(g Datagram) {
 		d.decodeRTP(g, p)
 	}
 }
+
+// Skipped adds to a source's tally the datagrams that were not MCPTT, or stayed
+// encrypted. Call it after Flush.
+func (d *Decoder) Skipped(source Tally) Tally {
+	t := maps.Clone(source)
+	t.add(skipNotMCPTT, d.taken-d.shown)
+	t.add(skipProtected, d.sealed)
+	return t
+}
+
+// Empty reports whether there has been no record.
+func (d *Decoder) Empty() bool { return d.shown == 0 }
 
 // portOf finds the call that a datagram belongs to. The draft's callee sends no
 // SDP, so what goes to it is known by the caller's port that it comes from.
@@ -106,7 +127,7 @@ func hasRTPVersion(b []byte) bool { return len(b) > 0 && b[0]>>6 == rtpVersion }
 func (d *Decoder) newRecord(g Datagram, protocol Protocol, c *call) *Record {
 	r := &Record{
 		Time: g.Time, Src: g.Src, Dst: g.Dst, TTL: g.TTL, Protocol: protocol,
-		Channel: channelOf(g.Src.Addr(), g.Dst.Addr()),
+		Channel: channelOf(g.Src.Addr(), g.Dst.Addr()), Protected: g.decrypted, Decrypted: g.decrypted,
 	}
 	if c != nil && c.group != "" {
 		r.Group, r.Channel = c.group, c.channel
@@ -118,6 +139,15 @@ func (d *Decoder) newRecord(g Datagram, protocol Protocol, c *call) *Record {
 
 func (d *Decoder) emit(r *Record) {
 	r.Sender, _ = d.users.get(r.Src.Addr())
+	datagrams := 0
+	if b := r.Burst; r.Message == BurstEnd {
+		datagrams = b.Packets + b.Duplicates + b.ComfortNoise
+	} else if b == nil && d.lastShown != d.taken { // one datagram may hold several floor messages
+		datagrams, d.lastShown = 1, d.taken
+	}
+	if d.shown += datagrams; r.Sealed() {
+		d.sealed += datagrams
+	}
 	d.Record(r)
 }
 

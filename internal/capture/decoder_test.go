@@ -103,6 +103,34 @@ func TestWithoutTheSDP(t *testing.T) {
 		"burst end: user=ana ssrc=01010101 payload-type=111 duration=0.40s packets=20 lost=0 duplicates=1 reordered=1")
 }
 
+func TestComfortNoiseIsNoLoss(t *testing.T) {
+	for _, noiseType := range []byte{13, 98} {
+		for _, announced := range []bool{false, true} {
+			s := air.New(t)
+			ana := s.Radio("ana", 1)
+			if announced {
+				ana.Announce()
+			}
+			for sequence, kind := range []byte("vvvnvvnn-vvn") { // voice, noise, and one lost
+				s.Now += media.FrameTime
+				switch header := []byte{0x80, 0, 0, byte(sequence), 0, 0, 0, 0, 1, 1, 1, 1}; kind {
+				case 'v':
+					ana.Raw(air.MediaPort, append(header, make([]byte, 160)...))
+				case 'n':
+					header[1] = noiseType
+					ana.Raw(air.MediaPort, append(header, 64))
+					s.Now += 2 * time.Second
+				}
+			}
+			records := decode("", s.Datagrams())
+			records = slices.DeleteFunc(records, func(r *capture.Record) bool { return r.Message != capture.BurstEnd })
+			if len(records) != 1 || !strings.HasSuffix(records[0].Details(), "packets=7 lost=1 duplicates=0 reordered=0 comfort-noise=4") {
+				t.Errorf("type %d, announced %v: %v", noiseType, announced, records)
+			}
+		}
+	}
+}
+
 func TestOtherTrafficIsPassedOver(t *testing.T) {
 	s := air.New(t)
 	random, noise := rand.NewChaCha8([32]byte{}), make([]byte, 100)

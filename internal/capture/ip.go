@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 )
 
@@ -23,11 +22,6 @@ const (
 )
 
 var errFragmentLost = errors.New("a fragment is missing")
-
-// Unpacker finds the UDP datagrams in IP packets, and joins fragments.
-type Unpacker struct {
-	partial []*partial // oldest first
-}
 
 // ipPacket is the UDP content of an IP packet, or a fragment of it.
 type ipPacket struct {
@@ -51,70 +45,82 @@ type partial struct {
 	size int    // zero until the last fragment has come
 }
 
-// Unpack returns the datagram that an IP packet holds or completes, after any
-// that it has given up waiting for. A payload may share memory with the packet.
-func (u *Unpacker) Unpack(now time.Time, packet []byte) []Datagram {
-	return u.unpack(now, packet, layers.LinkTypeRaw)
-}
-
-func (u *Unpacker) unpack(now time.Time, frame []byte, link layers.LinkType) []Datagram {
-	stale := 0
-	for stale < len(u.partial) && now.Sub(u.partial[stale].time) > partialLifetime {
-		stale++
-	}
-	out := u.giveUp(stale)
-	p, ok := readIP(frame, link)
-	p.time = now
-	if ok && (p.more || p.offset > 0) {
-		p, ok = u.join(p)
-		out = append(out, u.giveUp(max(len(u.partial)-maxPartial, 0))...)
-	}
-	if !ok {
-		return out
-	}
-	return appendDatagram(out, p, nil)
-}
-
-func readIP(frame []byte, link layers.LinkType) (p ipPacket, ok bool) {
-	network := gopacket.NewPacket(frame, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).NetworkLayer()
-	switch ip := network.(type) {
-	case *layers.IPv4:
-		p = ipPacket{ttl: ip.TTL, data: ip.Payload, offset: int(ip.FragOffset) * blockSize, more: ip.Flags&layers.IPv4MoreFragments != 0}
-		p.id = uint32(ip.Id)
-		p.src, _ = netip.AddrFromSlice(ip.SrcIP)
-		p.dst, _ = netip.AddrFromSlice(ip.DstIP)
-		return p, ip.Protocol == layers.IPProtocolUDP
-	case *layers.IPv6:
-		p = ipPacket{ttl: ip.HopLimit, data: ip.Payload}
-		p.src, _ = netip.AddrFromSlice(ip.SrcIP)
-		p.dst, _ = netip.AddrFromSlice(ip.DstIP)
-		next := ip.NextHeader
-		if ip.HopByHop != nil {
-			next = ip.HopByHop.NextHeader
-		}
-		ok = p.skipExtensions(next)
-		return p, ok
+func (u *Unpacker) ip(b []byte, o origin) {
+	p, protocol, ok := readIP(b)
+	p.time = o.time
+	switch {
+	case !ok:
+		u.unreadable(o)
+	case protocol == layers.IPProtocolESP:
+		u.skip(skipSecuredLink)
+	case protocol != layers.IPProtocolUDP:
+		u.skip(skipNotUDP)
+	case p.offset == 0 && !u.holds(p.data, udpHeader, o):
+	case u.copies.isCopy(p.digest(), o.time, o.sighting):
+		u.skip(skipCopy)
+	case !p.more && p.offset == 0:
+		u.deliver(p, nil)
 	default:
-		return p, false
+		if whole, ok := u.join(p); ok {
+			u.deliver(whole, nil)
+		}
+		u.giveUp(max(len(u.partial)-maxPartial, 0))
 	}
 }
 
-// skipExtensions reports whether IPv6's extension headers lead to UDP.
-func (p *ipPacket) skipExtensions(next layers.IPProtocol) bool {
-	for next != layers.IPProtocolUDP && len(p.data) >= blockSize {
+// digest leaves out what changes on the way: the TTL, and a checksum that hardware fills in.
+func (p *ipPacket) digest() uint64 {
+	head, rest := p.data[:0], p.data
+	if p.offset == 0 {
+		head, rest = p.data[:udpHeader-2], p.data[udpHeader:]
+	}
+	return digest(uint64(p.id)<<16|uint64(p.offset), p.src.AsSlice(), p.dst.AsSlice(), head, rest)
+}
+
+func readIP(b []byte) (p ipPacket, protocol layers.IPProtocol, ok bool) {
+	var (
+		v4 layers.IPv4
+		v6 layers.IPv6
+	)
+	switch {
+	case len(b) == 0:
+		return p, 0, false
+	case b[0]>>4 == 4 && decodeLayer(&v4, b):
+		p = ipPacket{ttl: v4.TTL, data: v4.Payload, offset: int(v4.FragOffset) * blockSize, more: v4.Flags&layers.IPv4MoreFragments != 0}
+		p.id = uint32(v4.Id)
+		p.src, _ = netip.AddrFromSlice(v4.SrcIP)
+		p.dst, _ = netip.AddrFromSlice(v4.DstIP)
+		return p, v4.Protocol, true
+	case b[0]>>4 == 6 && decodeLayer(&v6, b):
+		p = ipPacket{ttl: v6.HopLimit, data: v6.Payload}
+		p.src, _ = netip.AddrFromSlice(v6.SrcIP)
+		p.dst, _ = netip.AddrFromSlice(v6.DstIP)
+		if protocol = v6.NextHeader; v6.HopByHop != nil {
+			protocol = v6.HopByHop.NextHeader
+		}
+		protocol, ok = p.skipExtensions(protocol)
+		return p, protocol, ok
+	default:
+		return p, 0, false
+	}
+}
+
+// skipExtensions returns the protocol that IPv6's extension headers lead to.
+func (p *ipPacket) skipExtensions(next layers.IPProtocol) (layers.IPProtocol, bool) {
+	for next == layers.IPProtocolIPv6Fragment || next == layers.IPProtocolIPv6Destination || next == layers.IPProtocolIPv6Routing {
 		size := blockSize
-		switch next {
-		case layers.IPProtocolIPv6Fragment:
+		switch {
+		case len(p.data) < blockSize:
+			return next, false
+		case next == layers.IPProtocolIPv6Fragment:
 			place := binary.BigEndian.Uint16(p.data[2:])
 			p.offset, p.more, p.id = int(place&^7), place&1 != 0, binary.BigEndian.Uint32(p.data[4:])
-		case layers.IPProtocolIPv6Destination, layers.IPProtocolIPv6Routing:
-			size += blockSize * int(p.data[1])
 		default:
-			return false
+			size += blockSize * int(p.data[1])
 		}
 		next, p.data = layers.IPProtocol(p.data[0]), p.data[min(size, len(p.data)):]
 	}
-	return next == layers.IPProtocolUDP
+	return next, true
 }
 
 // join adds a fragment, and returns the whole if it was the last one missing.
@@ -122,6 +128,7 @@ func (p *ipPacket) skipExtensions(next layers.IPProtocol) bool {
 func (u *Unpacker) join(f ipPacket) (ipPacket, bool) {
 	end := f.offset + len(f.data)
 	if end > maxDatagram {
+		u.skip(skipMalformed)
 		return f, false
 	}
 	i := slices.IndexFunc(u.partial, func(p *partial) bool { return p.fragmentKey == f.fragmentKey })
@@ -158,27 +165,27 @@ func (p *partial) unbroken() int {
 	return len(p.data)
 }
 
-// giveUp returns the start of the oldest partial datagrams, where that has come.
-func (u *Unpacker) giveUp(count int) (out []Datagram) {
+// giveUp delivers the start of the oldest partial datagrams, where that has come.
+func (u *Unpacker) giveUp(count int) {
 	for _, p := range u.partial[:count] {
 		p.data = p.data[:min(p.unbroken(), len(p.data))]
-		out = appendDatagram(out, p.ipPacket, errFragmentLost)
+		u.deliver(p.ipPacket, errFragmentLost)
 	}
 	u.partial = slices.Delete(u.partial, 0, count)
-	return out
 }
 
-// appendDatagram does not verify the checksum, which a sender's own capture
+// deliver does not verify the checksum, which a sender's own capture
 // shows before the hardware has filled it in.
-func appendDatagram(out []Datagram, p ipPacket, incomplete error) []Datagram {
+func (u *Unpacker) deliver(p ipPacket, incomplete error) {
 	if len(p.data) < udpHeader {
-		return out
+		u.skip(skipLostFragment)
+		return
 	}
 	size := max(int(binary.BigEndian.Uint16(p.data[4:])), udpHeader)
 	if size > len(p.data) && incomplete == nil {
 		incomplete = fmt.Errorf("only %d of %d octets were captured", len(p.data)-udpHeader, size-udpHeader)
 	}
-	return append(out, Datagram{
+	u.out = append(u.out, Datagram{
 		Time: p.time, TTL: p.ttl, Incomplete: incomplete,
 		Src:     netip.AddrPortFrom(p.src, binary.BigEndian.Uint16(p.data)),
 		Dst:     netip.AddrPortFrom(p.dst, binary.BigEndian.Uint16(p.data[2:])),

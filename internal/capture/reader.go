@@ -30,12 +30,16 @@ type Datagram struct {
 	Payload  []byte
 	// Incomplete says why Payload is only the start of what was sent.
 	Incomplete error
+
+	decrypted bool
 }
 
 // Source gives datagrams in the order of capture, and then io.EOF.
 type Source interface {
 	// Next returns a datagram whose payload is valid until the next call.
 	Next() (Datagram, error)
+	// Skipped counts the packets so far that gave no datagram.
+	Skipped() Tally
 }
 
 // Reader is the Source for a pcap or pcapng file.
@@ -46,9 +50,6 @@ type Reader struct {
 	unpacker Unpacker
 	ready    []Datagram
 	err      error
-
-	unknownLink error // of the last frame that could not be read
-	anyKnown    bool
 }
 
 // NewReader reads the file's header. The file may be compressed with gzip.
@@ -81,14 +82,14 @@ func NewReader(r io.Reader) (*Reader, error) {
 	return &Reader{frames: classic, linkType: classic.LinkType()}, nil
 }
 
-// Next implements [Source]. Frames other than UDP are passed over.
+// Next implements [Source].
 func (r *Reader) Next() (Datagram, error) {
 	for len(r.ready) == 0 {
 		if r.err != nil {
 			return Datagram{}, r.err
 		}
 		if r.err = r.readFrame(); r.err != nil {
-			r.ready = r.unpacker.giveUp(len(r.unpacker.partial))
+			r.ready = r.unpacker.Flush()
 		}
 	}
 	d := r.ready[0]
@@ -101,8 +102,6 @@ func (r *Reader) readFrame() error {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF) && info.CaptureLength > 0:
 		return fmt.Errorf("%w after packet %d", ErrCutOff, r.count)
-	case errors.Is(err, io.EOF) && !r.anyKnown && r.unknownLink != nil:
-		return r.unknownLink
 	case errors.Is(err, io.EOF):
 		return io.EOF
 	case err != nil:
@@ -113,24 +112,9 @@ func (r *Reader) readFrame() error {
 	if len(info.AncillaryData) > 0 {
 		link, _ = info.AncillaryData[0].(layers.LinkType)
 	}
-	switch link {
-	case layers.LinkTypeIPv4, layers.LinkTypeIPv6:
-		link = layers.LinkTypeRaw
-	case layers.LinkTypeEthernet, layers.LinkTypeLinuxSLL, layers.LinkTypeLinuxSLL2, layers.LinkTypeRaw,
-		layers.LinkTypeNull, layers.LinkTypeLoop:
-	default:
-		r.unknownLink = fmt.Errorf("link type %d is not supported", link)
-		return nil
-	}
-	r.anyKnown = true
-	r.ready = r.unpacker.unpack(believable(info.Timestamp), frame, link)
+	r.ready = r.unpacker.Unpack(frame, link, info)
 	return nil
 }
 
-// believable replaces a time that only a damaged file has, and JSON cannot hold.
-func believable(t time.Time) time.Time {
-	if t.Year() < 1970 || t.Year() > 2200 {
-		return time.Unix(0, 0).UTC()
-	}
-	return t
-}
+// Skipped implements [Source].
+func (r *Reader) Skipped() Tally { return r.unpacker.Skipped }

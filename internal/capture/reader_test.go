@@ -197,7 +197,6 @@ func TestNotACapture(t *testing.T) {
 		"it is empty":           nil,
 		"not a pcap or pcapng":  []byte("<html>a page that is long enough</html>"),
 		"damaged pcapng header": []byte("\n\r\r\nxx"),
-		"link type 147":         pcapOf(t, 147, []byte("x")),
 		"damaged after packet":  append(script(t).Pcap(), bytes.Repeat([]byte{0x7f}, 40)...),
 	} {
 		if _, err := read(file); !strings.Contains(err.Error(), want) {

@@ -45,6 +45,7 @@ type Record struct {
 
 	Dialect   monp.Dialect `json:"dialect,omitempty"`
 	Protected bool         `json:"protected,omitempty"`
+	Decrypted bool         `json:"decrypted,omitempty"` // it was protected, and a key has opened it
 	Group     monp.GroupID `json:"group,omitempty"`
 	// User is the user whom the message names as its sender or subject, or the
 	// talker of a burst.
@@ -73,7 +74,9 @@ type Record struct {
 
 	// Channel is the call that it belongs to, if that can be told.
 	Channel Channel `json:"-"`
-	// Floor is the floor message; of a protected one, only its type and sender.
+	// MONP is the call control message, without what it carries.
+	MONP *monp.Message `json:"-"`
+	// Floor is the floor message; of a sealed one, only its type and sender.
 	Floor *floor.Message `json:"-"`
 	// Sender is the user last known to send from Src.
 	Sender monp.UserID `json:"-"`
@@ -124,22 +127,27 @@ type Report struct {
 
 // Burst is a run of RTP packets from one talker.
 type Burst struct {
-	Number      int           `json:"number"` // counts the capture's bursts from 1
-	Start       time.Time     `json:"start"`
-	Last        time.Time     `json:"last"` // when its latest packet came
-	PayloadType uint8         `json:"payload_type"`
-	Codec       media.Codec   `json:"codec,omitempty"` // unknown without the SDP
-	Packets     int           `json:"packets"`         // without duplicates
-	Lost        int           `json:"lost"`
-	Duplicates  int           `json:"duplicates"`
-	Reordered   int           `json:"reordered"`
-	Format      *media.Format `json:"-"`
+	Number      int         `json:"number"` // counts the capture's bursts from 1
+	Start       time.Time   `json:"start"`
+	Last        time.Time   `json:"last"` // when its latest packet came
+	PayloadType uint8       `json:"payload_type"`
+	Codec       media.Codec `json:"codec,omitempty"` // unknown without the SDP
+	Packets     int         `json:"packets"`         // without duplicates
+	Lost        int         `json:"lost"`
+	Duplicates  int         `json:"duplicates"`
+	Reordered   int         `json:"reordered"`
+	// ComfortNoise counts the packets in pauses that are neither voice nor loss.
+	ComfortNoise int           `json:"comfort_noise,omitempty"`
+	Format       *media.Format `json:"-"`
 	// NoFloorControl is set if the SDP says that the call has none.
 	NoFloorControl bool `json:"-"`
 }
 
 // Duration takes the last packet to hold one frame.
 func (b *Burst) Duration() time.Duration { return b.Last.Sub(b.Start) + media.FrameTime }
+
+// Sealed reports whether only the headers of a protected packet could be read.
+func (r *Record) Sealed() bool { return r.Protected && !r.Decrypted }
 
 // Name is the most telling name of the message.
 func (r *Record) Name() string {
@@ -160,6 +168,7 @@ func (r *Record) Details() string {
 	var d details
 	d.text("error", r.Error)
 	d.flag("protected", r.Protected)
+	d.flag("decrypted", r.Decrypted)
 	d.flag("draft", r.Dialect == monp.Draft)
 	d.text("group", string(r.Group))
 	d.text("user", string(r.User))
@@ -212,6 +221,9 @@ func (r *Record) mediaDetails(d *details) {
 		if r.Message == BurstEnd {
 			d.add("duration=%.2fs packets=%d lost=%d duplicates=%d reordered=%d",
 				b.Duration().Seconds(), b.Packets, b.Lost, b.Duplicates, b.Reordered)
+			if b.ComfortNoise > 0 {
+				d.add("comfort-noise=%d", b.ComfortNoise)
+			}
 		}
 	}
 }

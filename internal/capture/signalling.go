@@ -22,7 +22,7 @@ func (d *Decoder) decodeMONP(g Datagram) {
 	r.Dialect = d.dialectOf(g.Payload)
 	m, err := cmp.Or(r.Dialect, monp.Published).Parse(g.Payload)
 	if err == nil && m.Type == monp.DataCarrier {
-		err = r.describeData(m.Carried)
+		err = r.describeData(m.Carried, &d.Keys)
 	}
 	if err != nil {
 		d.damaged(r, g, err)
@@ -37,7 +37,10 @@ func (d *Decoder) decodeMONP(g Datagram) {
 	if m.SDP != "" {
 		d.follow(r, m)
 	}
-	d.noteUser(g, cmp.Or(r.User, transmitter(m)))
+	// The callee too can upgrade a private call, and then sends what the caller did.
+	if known, _ := d.users.get(g.Src.Addr()); !m.Type.IsPrivate() || known == "" || known != m.Caller && known != m.Callee {
+		d.noteUser(g, cmp.Or(r.User, transmitter(m)))
+	}
 	d.emit(r)
 }
 
@@ -99,6 +102,8 @@ func (r *Record) describe(m monp.Message) {
 	if m.Type == monp.DataCarrier {
 		return
 	}
+	m.Carried = nil // it is part of the payload
+	r.MONP = &m
 	r.Group, r.User, r.Originator, r.Caller, r.Callee = m.Group, m.Sender, m.Originator, m.Caller, m.Callee
 	r.Confirm, r.ProbeResponse, r.Organization = m.Confirm, m.ProbeResponse, m.Organization
 	r.Position = position.FromLocation(m.Location)
@@ -116,11 +121,14 @@ func (r *Record) describe(m monp.Message) {
 	}
 }
 
-func (r *Record) describeData(carried []byte) error {
+func (r *Record) describeData(carried []byte, keys *Keys) error {
 	pdu, err := sds.Parse(carried)
 	switch m := pdu.(type) {
 	case sds.Message:
 		r.Group, r.User, r.Protected = m.Group, m.Sender, m.Sealed != nil
+		if inner, ok := keys.openText(m); ok {
+			m, r.Decrypted = inner, true
+		}
 		r.Position = position.FromPayloads(m.Payloads)
 		r.Data = &Data{Message: sds.MessageName, ID: m.ID.String(), To: m.Recipient, Text: m.Text()}
 	case sds.Notification:
@@ -143,6 +151,9 @@ func (d *Decoder) follow(r *Record, m monp.Message) {
 	r.SDP = &SDP{Address: s.Address, MediaPort: s.MediaPort, FloorPort: s.FloorPort, Codecs: []media.Codec{}, Key: s.KeyMessage != nil}
 	for _, f := range s.Formats {
 		r.SDP.Codecs = append(r.SDP.Codecs, f.Codec)
+	}
+	if m.Type == monp.PrivateSetup && s.KeyMessage != nil {
+		d.Keys.accept(m, s.KeyMessage)
 	}
 	c := &call{formats: s.Formats, floor: s.FloorPort != 0, protected: s.KeyMessage != nil}
 	if s.Address.IsMulticast() && len(m.Group) <= maxID {

@@ -10,11 +10,14 @@ import (
 
 	"mcpttd/media"
 	"mcpttd/media/floor"
+	"mcpttd/media/secure"
 )
 
 const (
 	// burstGap of silence ends a burst. A talker who pauses still sends more often.
 	burstGap = time.Second
+	// pauseGap replaces it after comfort noise, which need not be repeated. It is the longest T203.
+	pauseGap = 6 * time.Second
 	// releaseGap lets the last packets arrive after the Floor Release.
 	releaseGap = 100 * time.Millisecond
 	maxBursts  = 256 // under way at once
@@ -26,18 +29,23 @@ const (
 
 	rtpHeader                   = 12
 	typePCMU, typePCMA, dynamic = 0, 8, 96
+	// Comfort noise has type 13 (RFC 3389), once had 19, and at 16 kHz has a dynamic one.
+	typeNoise, typeOldNoise = 13, 19
+	// maxNoise octets are a level and 16 coefficients, and less than any frame of AMR-WB speech.
+	maxNoise = 17
 )
 
 // burst is a burst under way.
 type burst struct {
 	Burst
-	first    Datagram // without a payload once the second has come
-	channel  Channel
-	call     *call
-	ssrc     uint32
-	sealed   bool
-	deadline time.Time
-	released bool
+	first     Datagram // without a payload once the second has come
+	channel   Channel
+	call      *call
+	ssrc      uint32
+	sealed    bool
+	decrypted bool
+	deadline  time.Time
+	released  bool
 
 	highest  uint16
 	expected int
@@ -54,14 +62,21 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 	if err != nil && known {
 		d.damaged(d.newRecord(g, RTP, p.call), g, err)
 	}
-	if err != nil || !known && h.PayloadType != typePCMU && h.PayloadType != typePCMA && h.PayloadType < dynamic {
+	if err != nil {
 		return
 	}
 
 	i := slices.IndexFunc(d.bursts, func(b *burst) bool {
 		return b.ssrc == h.SSRC && b.first.Src == g.Src && b.first.Dst == g.Dst
 	})
-	if i >= 0 && !d.bursts[i].continues(h) {
+	if i >= 0 && d.bursts[i].isNoise(h, g) {
+		d.pause(d.bursts[i], h)
+		return
+	}
+	if !mayBeVoice(h, g, p.call) {
+		return
+	}
+	if i >= 0 && (h.PayloadType != d.bursts[i].PayloadType || !d.bursts[i].continues(h)) {
 		d.end(i, d.now)
 		i = -1
 	}
@@ -73,7 +88,7 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 	if known {
 		b.call = p.call
 	}
-	if b.count(h.SequenceNumber) {
+	if b.count(h.SequenceNumber, &b.Packets) {
 		b.Last = g.Time
 		if !b.released {
 			b.deadline = d.now.Add(burstGap)
@@ -85,6 +100,42 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 	}
 }
 
+func isNoiseType(t uint8) bool { return t == typeNoise || t == typeOldNoise }
+
+func isTiny(h rtp.Header, g Datagram, overhead int) bool {
+	return g.Incomplete == nil && len(g.Payload)-h.MarshalSize()-overhead <= maxNoise
+}
+
+// mayBeVoice reports whether a packet could begin a burst.
+func mayBeVoice(h rtp.Header, g Datagram, c *call) bool {
+	switch t := h.PayloadType; {
+	case isNoiseType(t):
+		return false
+	case t == typePCMU || t == typePCMA:
+		return true
+	case c == nil:
+		return t >= dynamic
+	default:
+		return !isTiny(h, g, 0) || slices.ContainsFunc(c.formats, func(f media.Format) bool { return f.PayloadType == t })
+	}
+}
+
+// isNoise reports whether a packet is comfort noise, which is numbered along with the voice.
+func (b *burst) isNoise(h rtp.Header, g Datagram) bool {
+	overhead := 0
+	if b.sealed && !g.decrypted {
+		overhead = secure.Overhead
+	}
+	other := h.PayloadType != b.PayloadType && h.PayloadType >= dynamic && isTiny(h, g, overhead)
+	return (other || isNoiseType(h.PayloadType)) && b.continues(h)
+}
+
+func (d *Decoder) pause(b *burst, h rtp.Header) {
+	if b.count(h.SequenceNumber, &b.ComfortNoise) && !b.released {
+		b.deadline = d.now.Add(pauseGap)
+	}
+}
+
 func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
 	if len(d.bursts) == maxBursts { // mere candidates give way first
 		d.end(max(slices.IndexFunc(d.bursts, func(b *burst) bool { return b.Number == 0 }), 0), d.now)
@@ -92,7 +143,7 @@ func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
 	g.Payload = bytes.Clone(g.Payload)
 	b := &burst{
 		Burst: Burst{Start: g.Time, Last: g.Time, PayloadType: h.PayloadType, Packets: 1},
-		first: g, channel: d.newRecord(g, RTP, c).Channel, call: c, ssrc: h.SSRC,
+		first: g, channel: d.newRecord(g, RTP, c).Channel, call: c, ssrc: h.SSRC, decrypted: g.decrypted,
 		deadline: d.now.Add(burstGap), highest: h.SequenceNumber, expected: 1, seen: 1,
 	}
 	d.bursts = append(d.bursts, b)
@@ -101,7 +152,8 @@ func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
 // confirm shows a burst at its second packet. It takes two to tell RTP from
 // other traffic, and SRTP from RTP.
 func (d *Decoder) confirm(b *burst, second Datagram) {
-	b.sealed = isSRTP(b.first.Payload, second.Payload)
+	b.sealed = !b.first.decrypted && isSRTP(b.first.Payload, second.Payload)
+	b.decrypted = b.decrypted || second.decrypted
 	d.show(b, second.Time)
 }
 
@@ -117,7 +169,7 @@ func (d *Decoder) show(b *burst, at time.Time) {
 }
 
 func (d *Decoder) voice(b *burst, g Datagram) {
-	if d.Voice != nil && g.Incomplete == nil {
+	if d.Voice != nil && g.Incomplete == nil && g.decrypted == b.decrypted {
 		d.Voice(b.Number, g)
 	}
 }
@@ -152,11 +204,11 @@ func (b *burst) continues(h rtp.Header) bool {
 	if b.Number == 0 && b.call == nil {
 		limit = maxFirstStep
 	}
-	return h.PayloadType == b.PayloadType && -window < step && step <= limit
+	return -window < step && step <= limit
 }
 
-// count reports whether the packet is new.
-func (b *burst) count(sequence uint16) bool {
+// count reports whether the packet is new, and if so adds it to a total.
+func (b *burst) count(sequence uint16, total *int) bool {
 	switch step := int(int16(sequence - b.highest)); {
 	case step > 0:
 		b.highest, b.seen = sequence, b.seen<<step|1
@@ -169,8 +221,8 @@ func (b *burst) count(sequence uint16) bool {
 		b.expected = max(b.expected, 1-step)
 		b.Reordered++
 	}
-	b.Packets++
-	b.Lost = b.expected - b.Packets
+	*total++
+	b.Lost = b.expected - b.Packets - b.ComfortNoise
 	return true
 }
 
@@ -231,7 +283,8 @@ func (d *Decoder) end(i int, at time.Time) {
 func (d *Decoder) emitBurst(b *burst, message string, at time.Time) {
 	r := d.newRecord(b.first, RTP, b.call)
 	r.Time, r.Message, r.Channel, r.SSRC, r.Burst = at, message, b.channel, new(b.ssrc), new(b.Burst)
-	r.Protected = b.sealed || b.call != nil && b.call.protected
+	r.Decrypted = b.decrypted
+	r.Protected = b.decrypted || b.sealed || b.call != nil && b.call.protected
 	if r.User, _ = d.talkers.get(b.ssrc); r.User == "" {
 		r.User, _ = d.users.get(r.Src.Addr())
 	}

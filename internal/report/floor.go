@@ -27,7 +27,7 @@ type call struct {
 
 	controlled bool      // it is known to have floor control
 	protected  bool      // some floor message was
-	openGrant  time.Time // of a protected Floor Granted, whose grantee shows only by talking
+	openGrant  time.Time // of a sealed Floor Granted, whose grantee shows only by talking
 	talkers    []*talker
 	recent     []mark
 	marks      []mark
@@ -147,7 +147,7 @@ func (c *call) floorMessage(rec *capture.Record, t *talker) {
 	case floor.Taken:
 		c.take(t, now)
 	case floor.Granted:
-		if rec.Protected {
+		if rec.Sealed() {
 			c.release(t, now)
 			c.openGrant = now
 			return
@@ -172,11 +172,11 @@ func (c *call) floorMessage(rec *capture.Record, t *talker) {
 	}
 }
 
-// askers returns whom an answer is for. A protected one does not say, and is
+// askers returns whom an answer is for. A sealed one does not say, and is
 // taken to be for all who have just asked.
 func (c *call) askers(answer *capture.Record, user floor.UserID) []*talker {
 	return slices.DeleteFunc(slices.Clone(c.talkers), func(t *talker) bool {
-		if answer.Protected {
+		if answer.Sealed() {
 			return t.asked.IsZero() || answer.Time.Sub(t.lastAsked) > askTimeout
 		}
 		return t.asked.IsZero() || t.user != monp.UserID(user)

@@ -23,6 +23,9 @@ var files embed.FS
 type page struct {
 	Name, Start, Version string
 	Incomplete           string
+	Decrypted            bool
+	Unread, Skipped      []string
+	Incidents            []incidentView
 	Figures              []figure
 	Findings             []findingView
 	Timelines            []timeline
@@ -65,7 +68,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		return err
 	}
 	p := page{
-		Name: printable.Line(r.name), Version: version.String(),
+		Name: printable.Line(r.name), Version: version.String(), Decrypted: r.decrypted, Incidents: r.incidentViews(),
 		Figures: r.figures(), Findings: r.findingViews(), Plots: []plot{r.accessPlot(), r.lossPlot()},
 		Bursts: r.burstViews(), Texts: r.textViews(), Ladder: r.ladder(),
 	}
@@ -74,6 +77,13 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	}
 	if r.readErr != nil {
 		p.Incomplete = printable.Line(r.readErr.Error())
+	}
+	for _, reason := range r.skipped.Reasons() {
+		if reason.Unread {
+			p.Unread = append(p.Unread, r.skipped.Line(reason))
+		} else {
+			p.Skipped = append(p.Skipped, r.skipped.Line(reason))
+		}
 	}
 	leftOut := maps.Clone(r.leftOut)
 	var rowless int

@@ -18,15 +18,16 @@ import (
 // Limits that keep the page, and the memory to make it, small for any capture.
 // Totals and findings cover the whole of it.
 const (
-	maxRadios   = 2000
-	maxCalls    = 64
-	maxBursts   = 500
-	maxMarks    = 5000 // on the timelines
-	maxAccesses = 2000
-	maxTexts    = 200
-	maxSteps    = 600 // in the ladder
-	maxLanes    = 8   // in the ladder
-	maxRows     = 24  // in one timeline
+	maxRadios    = 2000
+	maxCalls     = 64
+	maxBursts    = 500
+	maxMarks     = 5000 // on the timelines
+	maxAccesses  = 2000
+	maxTexts     = 200
+	maxIncidents = 200 // of each kind
+	maxSteps     = 600 // in the ladder
+	maxLanes     = 8   // in the ladder
+	maxRows      = 24  // in one timeline
 )
 
 // Report is the analysis of one capture.
@@ -34,20 +35,24 @@ type Report struct {
 	name       string
 	start, end time.Time
 	readErr    error
+	skipped    capture.Tally
+	decrypted  bool
 
 	messages, burstCount, packets, lost int
 	dialects                            map[monp.Dialect]bool
 
-	radios   []*radio
-	byAddr   map[netip.Addr]*radio
-	calls    []*call
-	bursts   []*burst
-	accesses []access
-	texts    []text
-	steps    []step
-	marks    int
-	sound    soundBudget
+	incidents []*incident
+	radios    []*radio
+	byAddr    map[netip.Addr]*radio
+	calls     []*call
+	bursts    []*burst
+	accesses  []access
+	texts     []text
+	steps     []step
+	marks     int
+	sound     soundBudget
 
+	incidentCounts  [incidentKinds]int
 	findings        [kindCount]finding
 	leftOut         map[omission]int
 	lastOmittedText string
@@ -57,14 +62,15 @@ type Report struct {
 type omission string
 
 var (
-	omitRadios   = omission(fmt.Sprintf("messages of radios after the first %d, which are shown as one", maxRadios))
-	omitCalls    = omission(fmt.Sprintf("floor messages and bursts of calls after the first %d, whose floor is not checked", maxCalls))
-	omitBursts   = omission(fmt.Sprintf("bursts after the first %d, from the list and the loss plot", maxBursts))
-	omitMarks    = omission(fmt.Sprintf("timeline marks after the first %d, or beyond %d radios in a call", maxMarks, maxRows))
-	omitAccesses = omission(fmt.Sprintf("access times after the first %d", maxAccesses))
-	omitTexts    = omission(fmt.Sprintf("texts after the first %d", maxTexts))
-	omitSteps    = omission(fmt.Sprintf("messages after the ladder's first %d rows", maxSteps))
-	omitSound    = omission(fmt.Sprintf("bursts' audio, in whole or in part, beyond %v each or %v in all", maxBurstSound, maxSound))
+	omitRadios    = omission(fmt.Sprintf("messages of radios after the first %d, which are shown as one", maxRadios))
+	omitCalls     = omission(fmt.Sprintf("floor messages and bursts of calls after the first %d, whose floor is not checked", maxCalls))
+	omitBursts    = omission(fmt.Sprintf("bursts after the first %d, from the list and the loss plot", maxBursts))
+	omitMarks     = omission(fmt.Sprintf("timeline marks after the first %d, or beyond %d radios in a call", maxMarks, maxRows))
+	omitAccesses  = omission(fmt.Sprintf("access times after the first %d", maxAccesses))
+	omitTexts     = omission(fmt.Sprintf("texts after the first %d", maxTexts))
+	omitIncidents = omission(fmt.Sprintf("messages of alerts and emergencies after the first %d of their kind", maxIncidents))
+	omitSteps     = omission(fmt.Sprintf("messages after the ladder's first %d rows", maxSteps))
+	omitSound     = omission(fmt.Sprintf("bursts' audio, in whole or in part, beyond %v each or %v in all", maxBurstSound, maxSound))
 )
 
 // radio is whatever sends from one address.
@@ -95,15 +101,16 @@ func clip(s string, n int) string {
 	return s
 }
 
-// Analyse reads a whole capture. Name heads the page. An empty dialect is
-// detected. After an error from the source, the report covers what came before.
-func Analyse(name string, source capture.Source, dialect monp.Dialect) (*Report, error) {
+// Analyse reads a whole capture with a new decoder, whose callbacks it sets. Name heads
+// the page. After an error from the source, the report covers what came before.
+func Analyse(name string, source capture.Source, decoder *capture.Decoder) (*Report, error) {
 	r := &Report{
 		name: name, byAddr: map[netip.Addr]*radio{},
 		dialects: map[monp.Dialect]bool{}, leftOut: map[omission]int{},
 	}
-	decoder := capture.Decoder{Dialect: dialect, Record: r.add, Voice: r.addVoice}
+	decoder.Record, decoder.Voice = r.add, r.addVoice
 	r.readErr = decoder.Run(source)
+	r.skipped = decoder.Skipped(source.Skipped())
 	for _, c := range r.calls {
 		c.finish()
 	}
@@ -116,10 +123,17 @@ func (r *Report) Summary() string {
 	for _, f := range r.findings {
 		found += min(f.count, 1)
 	}
-	return strings.Join([]string{
-		plural(len(r.radios), "radio"), plural(r.messages, "message"), plural(r.burstCount, "burst"), plural(found, "finding"),
-	}, ", ")
+	parts := []string{plural(len(r.radios), "radio"), plural(r.messages, "message"), plural(r.burstCount, "burst"), plural(found, "finding")}
+	for kind, count := range r.incidentCounts {
+		if count > 0 {
+			parts = append(parts, plural(count, incidentNames[kind]))
+		}
+	}
+	return strings.Join(parts, ", ")
 }
+
+// Decrypted reports whether the page shows anything that was protected.
+func (r *Report) Decrypted() bool { return r.decrypted }
 
 func plural(n int, noun string) string {
 	if n != 1 {
@@ -144,6 +158,8 @@ func (r *Report) add(rec *capture.Record) {
 	from := r.radio(rec.Src.Addr())
 	from.user = cmp.Or(rec.Sender, from.user)
 
+	r.decrypted = r.decrypted || rec.Decrypted
+	r.addIncident(rec, from)
 	r.check(rec, from)
 	r.addStep(rec, from)
 	r.addText(rec, from)
@@ -207,7 +223,7 @@ func (r *Report) addText(rec *capture.Record, from *radio) {
 			body += fmt.Sprintf(" [%.5f, %.5f]", p.Latitude, p.Longitude)
 		}
 		r.texts = append(r.texts, text{
-			id: rec.Data.ID, time: rec.Time, from: from, body: body, protected: rec.Protected,
+			id: rec.Data.ID, time: rec.Time, from: from, body: body, protected: rec.Sealed(),
 			to:        shortName(cmp.Or(string(rec.Data.To), string(rec.Group))),
 			delivered: map[*radio]bool{}, read: map[*radio]bool{},
 		})

@@ -23,19 +23,26 @@ import (
 	"mcpttd/internal/rig/speech"
 	"mcpttd/media"
 	"mcpttd/media/floor"
+	"mcpttd/media/keys"
 	"mcpttd/monp"
 	"mcpttd/monp/sds"
 )
 
 var second = speech.Babble(1, time.Second)
 
-func render(t *testing.T, pcap []byte) (page string, readErr error) {
+func render(t *testing.T, pcap []byte, files ...keys.File) (page string, readErr error) {
 	t.Helper()
 	source, err := capture.NewReader(bytes.NewReader(pcap))
 	if err != nil {
 		t.Fatal(err)
 	}
-	r, readErr := report.Analyse("field.pcap", source, "")
+	decoder := new(capture.Decoder)
+	for _, file := range files {
+		if err := decoder.Keys.Add(file); err != nil {
+			t.Fatal(err)
+		}
+	}
+	r, readErr := report.Analyse("field.pcap", source, decoder)
 	var b strings.Builder
 	if err := r.WriteHTML(&b); err != nil {
 		t.Fatal(err)
@@ -43,9 +50,9 @@ func render(t *testing.T, pcap []byte) (page string, readErr error) {
 	return b.String(), readErr
 }
 
-func pageOf(t *testing.T, s *air.Script) string {
+func pageOf(t *testing.T, s *air.Script, files ...keys.File) string {
 	t.Helper()
-	page, err := render(t, s.Pcap())
+	page, err := render(t, s.Pcap(), files...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -216,6 +223,91 @@ func TestSaysWhyThereIsNoAudio(t *testing.T) {
 	shows(t, page, "codec unknown", `class="note">protected`)
 	if n := len(sounds(t, page)); n != 0 {
 		t.Errorf("%d sounds, want none", n)
+	}
+}
+
+func TestKeysOpenTheAudioAndTheFloor(t *testing.T) {
+	s := air.New(t)
+	ana, ben := s.Radio("ana", 1), s.Radio("ben", 2)
+	for _, r := range []*air.Radio{ana, ben} {
+		r.Protector = air.Keyring(t, r.User, 1).NewCall()
+	}
+	handOver(s, ana, ben)
+	page := pageOf(t, s, keys.Group{{Key: air.Key(t, keys.PurposeGroup, 1)}})
+	shows(t, page, "protected traffic in the clear", "None of the checks", ">ben<")
+	if heard := sounds(t, page); len(heard) != 3 || likeness.Score(second, heard[1]) < likeness.Threshold {
+		t.Errorf("%d sounds, want 3 of which the second is what ben said", len(heard))
+	}
+	shows(t, pageOf(t, s), "Skipped 210 packets: protected")
+}
+
+func TestEmergenciesComeFirst(t *testing.T) {
+	s := air.New(t)
+	ana, ben, cy := s.Radio("ana", 1), s.Radio("ben", 2), s.Radio("cy", 3)
+	group := s.To
+	send := func(from *air.Radio, m monp.Message) {
+		for range 2 {
+			from.MONP(m)
+		}
+		s.Now += time.Second
+	}
+	alert := func(typ monp.Type, from, about *air.Radio) {
+		send(from, monp.Message{
+			Type: typ, Group: air.Group, Originator: about.User, Sender: from.User,
+			Organization: "<b>\x1b", Location: "<latitude>48.85839</latitude><longitude>2.2945</longitude>",
+		})
+	}
+	call := func(typ monp.Type, from *air.Radio, callType monp.CallType, at monp.Timestamp, by *air.Radio) {
+		send(from, monp.Message{
+			Type: typ, CallType: callType, Group: air.Group, SDP: s.SDP(group), Refresh: time.Second,
+			Originator: ana.User, ChangeUser: by.User, ChangeTime: at,
+		})
+	}
+	private := func(typ monp.Type, from, to *air.Radio, callType monp.CallType) {
+		s.To = to.Addr
+		send(from, monp.Message{Type: typ, CallType: callType, Caller: ana.User, Callee: ben.User, SDP: s.SDP(from.Addr)})
+	}
+	ana.Announce()
+	if strings.Contains(pageOf(t, s), `id="emergencies"`) {
+		t.Error("a basic call is shown as an emergency")
+	}
+	alert(monp.Alert, ana, ana)
+	alert(monp.Alert, cy, cy)
+	alert(monp.AlertAck, ben, ana)
+	alert(monp.AlertCancel, ana, ana)
+	alert(monp.Alert, ana, ana)
+	call(monp.GroupAnnouncement, ana, monp.PerilCall, 10, ana)
+	call(monp.GroupAnnouncement, cy, monp.EmergencyCall, 11, ben)
+	call(monp.GroupEmergencyEnd, ben, 0, 12, ben)
+	call(monp.GroupAnnouncement, cy, monp.EmergencyCall, 11, ben) // cy has missed the end
+	call(monp.GroupAnnouncement, cy, monp.EmergencyCall, 20, cy)
+	call(monp.GroupEmergencyEnd, ben, 0, 12, ben) // of the one before
+	private(monp.PrivateSetup, ana, ben, monp.PrivateCall)
+	private(monp.PrivateAccept, ben, ana, 0)
+	private(monp.PrivateSetup, ben, ana, monp.EmergencyPrivateCall) // the callee upgrades it
+	private(monp.PrivateAccept, ana, ben, 0)
+	private(monp.PrivateRelease, ana, ben, 0)
+	s.To = group.Next()
+	cy.Raw(air.FloorPort, []byte("\x80\xcc\x00\x04ssrcMCPT\x06\x02cy\x0d\x02\x10\x00")) // a Floor Request in an emergency
+
+	top, _, _ := strings.Cut(pageOf(t, s), `class="figures"`)
+	var got []string
+	for _, row := range strings.Split(top, "<tr>")[2:] {
+		text := regexp.MustCompile(`<[^>]*>|<dl`).ReplaceAllString(row, " ")
+		got = append(got, html.UnescapeString(strings.Join(strings.Fields(text), " ")))
+	}
+	want := []string{
+		`0.000 s emergency alert ana <b>\x1b crew 48.85839, 2.29450 ben 3.000 s, by ana`,
+		`1.000 s emergency alert cy <b>\x1b crew 48.85839, 2.29450 – none seen`,
+		`4.000 s emergency alert ana <b>\x1b crew 48.85839, 2.29450 – none seen`,
+		"5.000 s imminent peril call ana crew – – 6.000 s, by cy",
+		"6.000 s emergency call ben crew – – 7.000 s, by ben",
+		"9.000 s emergency call cy crew – – none seen",
+		"13.000 s private emergency call ben ana – ana 15.000 s, by ana",
+		"16.000 s emergency call cy seen only in floor control 239.77.0.2 – – none seen",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
 }
 

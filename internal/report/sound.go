@@ -69,7 +69,7 @@ func (r *Report) addVoice(number int, d capture.Datagram) {
 		return
 	}
 	b := r.bursts[number-1]
-	if b.Protected || b.clipped {
+	if b.Sealed() || b.clipped {
 		return
 	}
 	at := max(d.Time.Sub(b.Burst.Start), b.span())
@@ -104,7 +104,7 @@ func (r *Report) format(b *burst) *media.Format {
 // play returns the burst as a radio's own jitter buffer and decoder give it.
 func (b *burst) play(format *media.Format) ([]int16, error) {
 	switch {
-	case b.Protected:
+	case b.Sealed():
 		return nil, errors.New("protected")
 	case len(b.packets) == 0 && b.clipped:
 		return nil, errors.New("left out")

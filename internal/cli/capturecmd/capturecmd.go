@@ -4,6 +4,7 @@ package capturecmd
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +15,7 @@ import (
 
 	"mcpttd/internal/capture"
 	"mcpttd/internal/printable"
+	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
 
@@ -26,16 +28,21 @@ func Decode() *cobra.Command {
 		Use:   "decode FILE",
 		Short: "List the messages in a capture",
 		Long: "List call control, floor control, texts and talk bursts from a pcap or pcapng file,\n" +
-			"one a line. FILE may be compressed with gzip, or be - for standard input.",
-		Example: "  mcpttctl decode field.pcapng\n  ssh radio tcpdump -i wlan0 -U -w - udp | mcpttctl decode --json -",
+			"one a line. FILE may be compressed with gzip, or be - for standard input. It may be of\n" +
+			"Ethernet, batman-adv or 802.11. What is skipped is counted on standard error.",
+		Example: "  mcpttctl decode --keys crew.keys field.pcapng\n  ssh radio tcpdump -i wlan0 -U -w - | mcpttctl decode --json -",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			out := options.newList(cmd)
-			err := withCapture(cmd, args[0], out.flush, out.decoder.Run)
-			if flushErr := out.flush(); flushErr != nil {
-				return flushErr
+			out, err := options.newList(cmd)
+			if err != nil {
+				return err
 			}
-			return tolerateCutOff(cmd, err)
+			err = withCapture(cmd, args[0], out.flush, func(s capture.Source) error {
+				err := out.decoder.Run(s)
+				_ = out.flush() // the list comes before the counts, and its error is kept
+				return conclude(cmd, out.decoder, s, err)
+			})
+			return cmp.Or(out.err, tolerateCutOff(cmd, err))
 		},
 	}
 	options.bind(cmd)
@@ -76,6 +83,28 @@ func (r idleReader) Read(b []byte) (int, error) {
 	return r.Reader.Read(b)
 }
 
+// conclude says what was skipped. It makes an error of a capture that gave nothing.
+func conclude(cmd *cobra.Command, d *capture.Decoder, s capture.Source, readErr error) error {
+	skipped := d.Skipped(s.Skipped())
+	printSkipped(cmd, skipped)
+	switch {
+	case !d.Empty():
+		return readErr
+	case readErr != nil:
+		return errors.New("no MCPTT traffic could be read: " + readErr.Error()) // not wrapped, so that it is not tolerated
+	case len(skipped) == 0:
+		return errors.New("the capture holds no packets")
+	default:
+		return errors.New("no MCPTT traffic could be read")
+	}
+}
+
+func printSkipped(cmd *cobra.Command, skipped capture.Tally) {
+	for _, reason := range skipped.Reasons() {
+		cmd.PrintErrln("skipped", skipped.Line(reason))
+	}
+}
+
 // tolerateCutOff only warns of a file that ends early, which is how a capture
 // that is still running looks.
 func tolerateCutOff(cmd *cobra.Command, err error) error {
@@ -88,10 +117,6 @@ func tolerateCutOff(cmd *cobra.Command, err error) error {
 
 // dialectFlag is a dialect, or empty to have it detected.
 type dialectFlag monp.Dialect
-
-func (f *dialectFlag) bind(cmd *cobra.Command) {
-	cmd.Flags().Var(f, "dialect", "read MONP as published or draft, instead of detecting which")
-}
 
 func (f *dialectFlag) String() string { return string(*f) }
 func (f *dialectFlag) Type() string   { return "DIALECT" }
@@ -108,26 +133,55 @@ func (f *dialectFlag) Set(s string) error {
 	return nil
 }
 
+// readOptions are those of every command.
+type readOptions struct {
+	dialect  dialectFlag
+	keyFiles []string
+}
+
+func (o *readOptions) bind(cmd *cobra.Command) {
+	cmd.Flags().Var(&o.dialect, "dialect", "read MONP as published or draft, instead of detecting which")
+	cmd.Flags().StringArrayVar(&o.keyFiles, "keys", nil, "decrypt with a group's key `FILE`, or a callee's identity; repeat it for more")
+}
+
+func (o *readOptions) newDecoder() (*capture.Decoder, error) {
+	d := &capture.Decoder{Dialect: monp.Dialect(o.dialect)}
+	for _, path := range o.keyFiles {
+		file, err := keys.Load[keys.File](path)
+		if err != nil {
+			return nil, err
+		}
+		if err := d.Keys.Add(file); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return d, nil
+}
+
 type listOptions struct {
-	json    bool
-	dialect dialectFlag
+	readOptions
+	json bool
 }
 
 func (o *listOptions) bind(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&o.json, "json", false, "write JSON, for programs")
-	o.dialect.bind(cmd)
+	o.readOptions.bind(cmd)
 }
 
 // list writes its decoder's records, one a line.
 type list struct {
-	decoder capture.Decoder
+	decoder *capture.Decoder
 	out     *bufio.Writer
 	err     error
 }
 
-func (o *listOptions) newList(cmd *cobra.Command) *list {
-	l := &list{out: bufio.NewWriter(cmd.OutOrStdout())}
-	l.decoder = capture.Decoder{Dialect: monp.Dialect(o.dialect), Record: func(r *capture.Record) {
+func (o *listOptions) newList(cmd *cobra.Command) (*list, error) {
+	decoder, err := o.newDecoder()
+	if err != nil {
+		return nil, err
+	}
+	l := &list{decoder: decoder, out: bufio.NewWriter(cmd.OutOrStdout())}
+	decoder.Record = func(r *capture.Record) {
 		switch {
 		case l.err != nil:
 		case o.json:
@@ -135,8 +189,8 @@ func (o *listOptions) newList(cmd *cobra.Command) *list {
 		default:
 			_, l.err = fmt.Fprintln(l.out, r)
 		}
-	}}
-	return l
+	}
+	return l, nil
 }
 
 func (l *list) flush() error {

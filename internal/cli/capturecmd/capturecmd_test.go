@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/hex"
 	"encoding/json"
 	"io"
 	"net"
@@ -11,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -22,6 +24,7 @@ import (
 	"mcpttd/internal/rig/air"
 	"mcpttd/internal/rig/netns"
 	"mcpttd/internal/rig/speech"
+	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
 
@@ -124,6 +127,98 @@ func TestReport(t *testing.T) {
 	if out != page+": 1 radio, 6 messages, 1 burst, 0 findings\n" || !bytes.Contains(html, []byte("<audio")) {
 		t.Errorf("got %q and %d bytes", out, len(html))
 	}
+}
+
+func TestNothingReadIsAnError(t *testing.T) {
+	other := air.New(t)
+	empty := other.Pcap()
+	other.Radio("ana", 1).Raw(53, []byte("query"))
+	unknown := other.Pcap()
+	unknown[20] = 147 // the link type
+	for want, file := range map[string][]byte{
+		"holds no packets":                     empty,
+		"skipped 1 packet: UDP, but not MCPTT": other.Pcap(),
+		"skipped 1 packet: link type 147":      unknown,
+		"cut off after packet 0":               call(t).Pcap()[:50],
+	} {
+		for cmd, args := range map[*cobra.Command][]string{Decode(): {"-"}, Report(): {"-", "-o", "-"}} {
+			if _, warnings, err := run(cmd, file, args...); err == nil || !strings.Contains(warnings+err.Error(), want) {
+				t.Errorf("%s: got %q and %v, want %s", cmd.Name(), warnings, err, want)
+			}
+		}
+	}
+}
+
+func TestKeyFiles(t *testing.T) {
+	s := air.New(t)
+	ana := s.Radio("ana", 1)
+	ana.Protector = air.Keyring(t, ana.User, 1).NewCall()
+	ana.Over(speech.Babble(1, 100*time.Millisecond))
+	dir, key := t.TempDir(), air.Key(t, keys.PurposeGroup, 1)
+	keyFile, page := filepath.Join(dir, "crew,1.keys"), filepath.Join(dir, "out.html")
+	check(t, keys.Create(keyFile, keys.Group{{Key: key}}))
+
+	if _, warnings, err := run(Decode(), s.Pcap(), "-"); err != nil || !strings.Contains(warnings, "10 packets: protected") {
+		t.Errorf("without the key: %q, %v", warnings, err)
+	}
+	out, warnings, err := run(Decode(), s.Pcap(), "--json", "--keys", keyFile, "-")
+	if err != nil || warnings != "" || strings.Count(out, `"decrypted":true,"user":"sip:ana@`) != 7 {
+		t.Errorf("%v, %s\n%s", err, warnings, out)
+	}
+	check(t, os.WriteFile(page, nil, 0o644))
+	_, _, err = run(Report(), s.Pcap(), "--keys", keyFile, "-", "-o", page)
+	check(t, err)
+	html, err := os.ReadFile(page)
+	check(t, err)
+	info, err := os.Stat(page)
+	check(t, err)
+	if !bytes.Contains(html, []byte("<audio")) || info.Mode().Perm() != 0o600 {
+		t.Errorf("the page has %d bytes and mode %v", len(html), info.Mode())
+	}
+	if strings.Contains(out+string(html), hex.EncodeToString(key.Secret.Reveal())) {
+		t.Error("the key is shown")
+	}
+	if _, _, err := run(Report(), s.Pcap(), "--keys", keyFile, "-", "-o", keyFile); err == nil || !strings.Contains(err.Error(), "is a key file") {
+		t.Errorf("writing over the key file: %v", err)
+	}
+	if _, _, err := run(Decode(), s.Pcap(), "--keys", page, "-"); err == nil || !strings.Contains(err.Error(), page) {
+		t.Errorf("a page as a key file: %v", err)
+	}
+}
+
+// TestMonitorBelowBatman writes batman-adv's frames to a link in the test's own namespace.
+func TestMonitorBelowBatman(t *testing.T) {
+	network, _ := netns.Hosts(t, 0)
+	local, err := network.AddLocalHost()
+	check(t, err)
+	device, err := net.InterfaceByName(local.Interface)
+	check(t, err)
+	fd, err := syscall.Socket(syscall.AF_PACKET, syscall.SOCK_RAW, 0)
+	check(t, err)
+	defer syscall.Close(fd)
+	broadcast := func(version, sequence byte, group monp.GroupID) {
+		s := air.New(t)
+		s.Radio("ana", 1).MONP(monp.Message{Type: monp.GroupProbe, Group: group})
+		const macs, source, pcapHeaders = "\xff\xff\xff\xff\xff\xff", "\x02\x00\x00\x00\x00\x0a", 40
+		frame := slices.Concat([]byte(macs+source+"\x43\x05"), []byte{1, version, 50, 0, 0, 0, 0, sequence},
+			[]byte(source+macs+source+"\x08\x00"), s.Pcap()[pcapHeaders:])
+		check(t, syscall.Sendto(fd, frame, 0, &syscall.SockaddrLinklayer{Ifindex: device.Index}))
+	}
+	lines := start(t, Monitor(), nil, local.Interface)
+	expect := func(want string) {
+		t.Helper()
+		if !lines.Scan() || !strings.Contains(lines.Text(), want) {
+			t.Fatalf("got %q and %v, want %s", lines.Text(), lines.Err(), want)
+		}
+	}
+	expect("listening on")
+	broadcast(15, 1, "first")
+	broadcast(15, 1, "first")
+	broadcast(15, 2, "second")
+	broadcast(14, 3, "third")
+	expect("GROUP CALL PROBE  group=first")
+	expect("GROUP CALL PROBE  group=second")
+	expect("skipping: batman-adv of an unknown version")
 }
 
 // TestRealTraffic sends through the kernel, which fragments a long alert, and

@@ -5,28 +5,35 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/capture"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/report"
-	"mcpttd/monp"
 )
 
 // Report returns the report command.
 func Report() *cobra.Command {
 	var (
 		output  string
-		dialect dialectFlag
+		options readOptions
 	)
 	cmd := &cobra.Command{
 		Use:   "report FILE -o OUT.html",
 		Short: "Turn a capture into one web page",
-		Long: "Write a self-contained page about a capture: findings, who held the floor, access time\n" +
-			"and loss, each burst's audio, texts and a ladder diagram. FILE is as for decode.",
+		Long: "Write a self-contained page about a capture: emergencies, findings, who held the floor,\n" +
+			"access time and loss, each burst's audio, texts and a ladder diagram. FILE is as for decode.",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			decoder, err := options.newDecoder()
+			if err != nil {
+				return err
+			}
+			if slices.ContainsFunc(options.keyFiles, func(path string) bool { return sameFile(path, output) }) {
+				return fmt.Errorf("%s is a key file; name another file with -o", output)
+			}
 			if sameFile(args[0], output) {
 				return fmt.Errorf("%s is the capture itself; name another file with -o", output)
 			}
@@ -36,8 +43,8 @@ func Report() *cobra.Command {
 			}
 			var analysis *report.Report
 			readErr := withCapture(cmd, args[0], func() error { return nil }, func(s capture.Source) (err error) {
-				analysis, err = report.Analyse(name, s, monp.Dialect(dialect))
-				return err
+				analysis, err = report.Analyse(name, s, decoder)
+				return conclude(cmd, decoder, s, err)
 			})
 			if analysis != nil {
 				if err := writePage(cmd, analysis, output); err != nil {
@@ -49,7 +56,7 @@ func Report() *cobra.Command {
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the page to write, a `FILE`, or - for standard output")
 	cobra.CheckErr(cmd.MarkFlagRequired("output"))
-	dialect.bind(cmd)
+	options.bind(cmd)
 	return cmd
 }
 
@@ -68,9 +75,22 @@ func writePage(cmd *cobra.Command, analysis *report.Report, path string) error {
 		_, err := page.WriteTo(cmd.OutOrStdout())
 		return err
 	}
-	if err := os.WriteFile(path, page.Bytes(), 0o666); err != nil {
+	if err := writeFile(path, page.Bytes(), analysis.Decrypted()); err != nil {
 		return err
 	}
 	_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable.Line(path), analysis.Summary())
 	return err
+}
+
+// writeFile keeps a private file from other users, even if it existed before.
+func writeFile(path string, data []byte, private bool) error {
+	if !private {
+		return os.WriteFile(path, data, 0o666)
+	}
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		if err := os.Chmod(path, 0o600); err != nil {
+			return err
+		}
+	}
+	return os.WriteFile(path, data, 0o600)
 }
