@@ -55,6 +55,15 @@ func TestFirewallThatRefusesEverySendGivesNoGoAhead(t *testing.T) {
 	alice.tells(ladder, bob)
 }
 
+func TestFirewallGivesNoGoAheadInAPrivateCall(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.radio("alice"), s.radio("bob")
+	alice.Do("private", "call", string(bob.User))
+	alice.tells(smoke, bob)
+	alice.firewall("output", "meta l4proto udp")
+	alice.isRefusedAPress()
+}
+
 func TestVoiceThatCanLeaveIsSentPastAFirewall(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
@@ -113,9 +122,7 @@ func TestReversePathFilterIsNamed(t *testing.T) {
 	must(t, alice.Host.IP("address flush dev "+alice.Host.Interface, "address add 192.0.2.1/24 dev "+alice.Host.Interface))
 	alice.SwitchOn()
 	alice.chatter(ladder)
-	if out, err := bob.Ctl("doctor", "--config", bob.ConfigFile()); err == nil || !strings.Contains(out, "rp_filter=0") {
-		t.Errorf("doctor gave %v:\n%s", err, out)
-	}
+	bob.diagnoses(api.WarnReversePath, "rp_filter=0")
 }
 
 func TestSilentMicrophoneIsWarnedOfUntilItSounds(t *testing.T) {
@@ -183,4 +190,9 @@ func TestVOXAsksAgainWhileItsSoundLasts(t *testing.T) {
 	alice.expect(api.EventFloorDenied, "link-down")
 	must(t, alice.Host.LinkUp())
 	bob.talkerIs(alice)
+
+	must(t, alice.Host.LinkDown())
+	alice.expect(api.EventFloorEnded, "link-down")
+	must(t, alice.Host.LinkUp())
+	alice.Next(api.EventFloorGranted)
 }

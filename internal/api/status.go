@@ -53,7 +53,9 @@ type Status struct {
 	Link     LinkState   `json:"link"`
 	Warnings []string    `json:"warnings"`
 	// Health is the same warnings, with their codes.
-	Health  []Warning       `json:"health"`
+	Health []Warning `json:"health"`
+	// Lapsed is the warnings of the last hour that ended only for want of a further sign.
+	Lapsed  []Warning       `json:"lapsed,omitempty"`
 	Groups  []GroupStatus   `json:"groups"`
 	Private []PrivateStatus `json:"private"`
 	Alerts  []Alert         `json:"alerts"` // this user's own among them

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"strconv"
 	"strings"
 )
 
@@ -99,3 +100,8 @@ func NewWarning(code WarningCode, message string) Warning {
 }
 
 func (w Warning) String() string { return w.Problem + "; " + w.Remedy }
+
+// Quote keeps a peer's text from passing for the remedy in a warning's message.
+func Quote[T ~string](text T) string {
+	return strings.ReplaceAll(strconv.Quote(string(text)), "; ", `;\x20`)
+}

@@ -245,7 +245,9 @@ func (r *Radio) ReceiveFloor(now Time, id SessionID, from netip.Addr, data []byt
 			return r.ssrcTaken(c, named)
 		case named:
 			r.heardFrom(monp.UserID(author), from, c.group)
-			r.noteSSRC(monp.UserID(author), c, m.Sender)
+			if m.Type == floor.Request || m.Type == floor.Taken {
+				r.noteSSRC(monp.UserID(author), c, m.Sender)
+			}
 		}
 		r.noteFloorMessage(c, m)
 		c.noteOpening(m, named)

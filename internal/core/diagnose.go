@@ -20,8 +20,13 @@ const (
 	// voicelessFor is how long others may hold the floor with no voice arriving.
 	// A talker with nothing to send still sends a packet a second.
 	voicelessFor = 1200 * time.Millisecond
-	// minStrays is how many packets with no call are more than the end of one.
-	minStrays = 3
+	// minStrays is how many packets with no call are more than the end of one,
+	// and manyStrays how many are more than a moment at the edge of range.
+	minStrays, manyStrays = 3, 40
+	// minReturns is how often a user must go back to an earlier SSRC. Reordering can cause it once.
+	minReturns = 3
+	// movesWithin is how soon a user must return to an earlier address to be two radios.
+	movesWithin = 10 * time.Minute
 	// askPortAfter leaves the probes for stray packets time to be answered.
 	askPortAfter = time.Second
 	// A radio tells its link.port at most this often, and again while another's differs.
@@ -94,21 +99,16 @@ func (r *Radio) diagnoseGroupID(from netip.Addr, m monp.Message) bool {
 	for _, g := range r.groups {
 		switch {
 		case strings.EqualFold(config.UserPart(string(m.Group)), config.UserPart(string(g.cfg.ID))):
-			r.explain(g, api.WarnOtherGroupID, "the radio at %v has the group %s, and this one %s", from, quoted(m.Group), g.cfg.ID)
+			r.explain(g, api.WarnOtherGroupID, "the radio at %v has the group %s, and this one %s", from, api.Quote(m.Group), g.cfg.ID)
 		case d.Address == g.cfg.Address && (d.MediaPort == g.cfg.MediaPort || d.FloorPort == g.cfg.FloorPort):
 			r.explain(g, api.WarnSharedAddress, "the group %s shares %v and its ports with %s, so the two hear and block each other",
-				quoted(m.Group), d.Address, g.cfg.Name)
+				api.Quote(m.Group), d.Address, g.cfg.Name)
 		default:
 			continue
 		}
 		return true
 	}
 	return false
-}
-
-// quoted keeps a peer's text from passing for a warning's remedy, which follows "; ".
-func quoted[T ~string](text T) string {
-	return strings.ReplaceAll(fmt.Sprintf("%q", text), "; ", `;\x20`)
 }
 
 // noteStray starts the wait for the announcement of a call whose packets arrive.
@@ -155,8 +155,9 @@ func (r *Radio) expireSigns(g *group) {
 	if s.unannouncedAt == 0 || s.unannouncedAt > r.now.Mono {
 		return
 	}
+	strays := s.strays
 	s.strays, s.unannouncedAt = 1, 0
-	if s.explainedUntil <= r.now.Mono && g.hasNoCall() {
+	if strays >= manyStrays && s.explainedUntil <= r.now.Mono && g.hasNoCall() {
 		r.warn(api.WarnNoAnnouncement, g.cfg.ID, "a call's packets arrive in group %s, but not its announcement; "+
 			"open UDP port %d in the firewall, and check that the other radios hear this one", g.cfg.Name, r.cfg.Link.Port)
 	}
@@ -203,15 +204,15 @@ func (r *Radio) noteOwnID(from netip.Addr) {
 func (r *Radio) noteClones(user monp.UserID, p *peer, from netip.Addr) {
 	if from != p.address {
 		if from.Is4() == p.address.Is4() {
-			if from == p.previous {
-				r.warn(api.WarnClonedPeer, "", "the radios at %v and %v both have the user ID %s", p.address, from, quoted(user))
+			if from == p.previous && r.now.Mono-p.moved < movesWithin {
+				r.warn(api.WarnClonedPeer, "", "the radios at %v and %v both have the user ID %s", p.address, from, api.Quote(user))
 			}
-			p.previous = p.address
+			p.previous, p.moved = p.address, r.now.Mono
 		}
 		return
 	}
 	if last := r.lastAt[from]; last != user && last != "" {
-		r.warn(api.WarnClonedPeer, "", "the radios of %s and %s both have the address %v", quoted(user), quoted(last), from)
+		r.warn(api.WarnClonedPeer, "", "the radios of %s and %s both have the address %v", api.Quote(user), api.Quote(last), from)
 	}
 }
 
@@ -220,10 +221,13 @@ func (r *Radio) noteSSRC(user monp.UserID, c *channel, ssrc uint32) {
 	switch p := r.peers[user]; {
 	case p == nil:
 	case p.session != c.ID:
-		p.session, p.ssrcs = c.ID, [2]uint32{ssrc, ssrc}
+		p.session, p.ssrcs, p.returns = c.ID, [2]uint32{ssrc, ssrc}, 0
 	case ssrc != p.ssrcs[0]:
-		if ssrc == p.ssrcs[1] && !p.previous.IsValid() {
-			r.warn(api.WarnClonedPeer, "", "two radios at %v have the user ID %s", p.address, quoted(user))
+		if ssrc == p.ssrcs[1] {
+			p.returns++
+		}
+		if p.returns >= minReturns && !p.previous.IsValid() {
+			r.warn(api.WarnClonedPeer, "", "two radios at %v have the user ID %s", p.address, api.Quote(user))
 		}
 		p.ssrcs = [2]uint32{ssrc, p.ssrcs[0]}
 	}
@@ -236,7 +240,8 @@ func (r *Radio) noteFloorMessage(c *channel, m floor.Message) {
 		r.clearWarning(api.WarnNoFloorControl, g.cfg.ID)
 	}
 	// A broadcast's originator has the floor before pressing PTT.
-	if !c.talker.present || m.Sender != c.talker.ssrc || c.voiced || c.isBroadcast() || m.Type != floor.Taken && m.Type != floor.Release {
+	broadcasts := c.isBroadcast() || m.Indicator&floor.BroadcastCall != 0
+	if !c.talker.present || m.Sender != c.talker.ssrc || c.voiced || broadcasts || m.Type != floor.Taken && m.Type != floor.Release {
 		return
 	}
 	c.voiceless += min(r.now.Mono-max(c.since, c.counted), time.Second)

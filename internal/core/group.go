@@ -192,6 +192,9 @@ func (r *Radio) admit(g *group, m monp.Message) error {
 			return ErrOverload
 		}
 		return nil
+	case monp.BroadcastEnd:
+		r.noteAnnounced(g)
+		return nil
 	case monp.GroupAnnouncement:
 		known, _ = g.calls.Current()
 	case monp.Broadcast:

@@ -18,9 +18,11 @@ type peers map[monp.UserID]*peer
 
 type peer struct {
 	address  netip.Addr
-	previous netip.Addr // of the same IP version
-	session  SessionID  // of its latest floor message
-	ssrcs    [2]uint32  // in that session, the latest first
+	previous netip.Addr    // of the same IP version
+	moved    time.Duration // from there
+	session  SessionID     // of its latest floor message
+	ssrcs    [2]uint32     // in that session, the latest first
+	returns  int           // to the earlier of them
 	group    monp.GroupID
 	heard    time.Duration
 	doubtful bool // a call to that address went unanswered

@@ -126,7 +126,7 @@ func prepare(s *settings, keys *vault, logs *logs) (*daemon, error) {
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
 	d.counters.logs, d.health.warnings = logs, map[source]warning{}
-	d.refused = map[netip.AddrPort]bool{}
+	d.refused, d.health.lapsed = map[netip.AddrPort]bool{}, map[source]lapse{}
 	d.security.private = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
 	var err error

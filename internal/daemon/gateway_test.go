@@ -19,7 +19,7 @@ func expectPress(t *testing.T, g *gateway, now time.Duration, want bool) {
 func TestGatewayIgnoresItsOwnTailAndThenHonoursTheCarrier(t *testing.T) {
 	var g gateway
 	g.setKeyed(0, true, time.Second)
-	g.setSignals(true, false)
+	g.setSignals(0, true, false)
 	expectPress(t, &g, 500*ms, false)
 	g.setKeyed(1000*ms, false, time.Second)
 	expectPress(t, &g, 1800*ms, false)
@@ -30,14 +30,17 @@ func TestGatewayIgnoresItsOwnTailAndThenHonoursTheCarrier(t *testing.T) {
 		t.Errorf("it looks again at %v, %v", at, ok)
 	}
 	expectPress(t, &g, 2000*ms, true)
-	g.setSignals(false, false)
-	expectPress(t, &g, 2000*ms, false)
+	g.setSignals(3000*ms, false, false)
+	expectPress(t, &g, 3000*ms, false)
+	if !g.busy(3300*ms) || g.busy(3400*ms) {
+		t.Error("the channel must be clear for 400 ms")
+	}
 }
 
 func TestGatewayAsksAgainWhileTheCarrierLasts(t *testing.T) {
 	for _, prompt := range []api.Event{{Kind: api.EventFloorIdle}, {Kind: api.EventLink, Link: api.LinkUp}} {
 		var g gateway
-		g.setSignals(true, false)
+		g.setSignals(0, true, false)
 		g.turnFailed(0)
 		expectPress(t, &g, 999*ms, false)
 		expectPress(t, &g, 1000*ms, true)
@@ -45,19 +48,20 @@ func TestGatewayAsksAgainWhileTheCarrierLasts(t *testing.T) {
 		if !g.busy(1100 * ms) {
 			t.Error("the channel counts as free")
 		}
-		g.follow(1300*ms, prompt, false)
-		expectPress(t, &g, 1300*ms, true)
+		g.follow(prompt, false)
+		expectPress(t, &g, 1100*ms, false)
+		expectPress(t, &g, 1200*ms, true)
 	}
 }
 
 func TestGatewayGivesAStuckCarrierOneTalkTime(t *testing.T) {
 	var g gateway
-	g.setSignals(true, false)
-	g.follow(0, api.Event{Kind: api.EventFloorEnded, Reason: "time-limit"}, true)
+	g.setSignals(0, true, false)
+	g.follow(api.Event{Kind: api.EventFloorEnded, Reason: "time-limit"}, true)
 	g.turnFailed(0)
-	g.follow(0, api.Event{Kind: api.EventFloorIdle}, false)
+	g.follow(api.Event{Kind: api.EventFloorIdle}, false)
 	expectPress(t, &g, time.Hour, false)
-	g.setSignals(false, false)
-	g.setSignals(true, false)
+	g.setSignals(0, false, false)
+	g.setSignals(0, true, false)
 	expectPress(t, &g, time.Hour, true)
 }

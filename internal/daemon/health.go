@@ -33,9 +33,18 @@ type warning struct {
 	expiry *time.Timer
 }
 
+// lapse is a brief warning that has run out. Its cause may only have fallen silent.
+type lapse struct {
+	api.Warning
+	at time.Time
+}
+
+const lapsedFor = time.Hour
+
 // health is the warnings that stand.
 type health struct {
 	warnings map[source]warning
+	lapsed   map[source]lapse
 	tones    core.Bucket
 
 	mu      sync.Mutex
@@ -47,6 +56,11 @@ func (h *health) sources() []source {
 	return slices.SortedFunc(maps.Keys(h.warnings), func(a, b source) int {
 		return cmp.Or(cmp.Compare(h.warnings[b].Severity, h.warnings[a].Severity), cmp.Compare(a.code, b.code), cmp.Compare(a.subject, b.subject))
 	})
+}
+
+func (h *health) stands(s source) bool {
+	_, stands := h.warnings[s]
+	return stands
 }
 
 func (h *health) faulty() bool {
@@ -62,6 +76,10 @@ func (h *health) describe(s *api.Status) {
 	for _, source := range h.sources() {
 		w := h.warnings[source].Warning
 		s.Warnings, s.Health = append(s.Warnings, w.String()), append(s.Health, w)
+	}
+	maps.DeleteFunc(h.lapsed, func(source source, l lapse) bool { return h.stands(source) || time.Since(l.at) > lapsedFor })
+	for _, l := range slices.SortedFunc(maps.Values(h.lapsed), func(a, b lapse) int { return b.at.Compare(a.at) }) {
+		s.Lapsed = append(s.Lapsed, l.Warning)
 	}
 }
 
@@ -117,6 +135,7 @@ func (d *daemon) warnBriefly(s source, err error) {
 			d.post(func() {
 				if d.health.warnings[s].expiry == w.expiry { // else it was raised anew while this waited
 					d.warn(s, nil)
+					d.health.lapsed[s] = lapse{w.Warning, time.Now()}
 				}
 			})
 		})
@@ -126,6 +145,7 @@ func (d *daemon) warnBriefly(s source, err error) {
 
 // clearBriefWarnings is for a reload, which may have mended their causes or changed their remedies.
 func (d *daemon) clearBriefWarnings() {
+	clear(d.health.lapsed)
 	for _, s := range d.health.sources() {
 		if d.health.warnings[s].expiry != nil {
 			d.warn(s, nil)

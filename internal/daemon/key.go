@@ -25,6 +25,7 @@ const (
 type key struct {
 	down    []presser
 	holding []presser // the present turn
+	latest  presser   // to press
 	clients presser
 	over    voice.Over
 	group   monp.GroupID // that the turn addresses, if any
@@ -49,6 +50,7 @@ func (d *daemon) press(by presser, clip bool) error {
 	if d.key.isDown(by) {
 		return nil
 	}
+	d.key.latest = by
 	trigger := core.ByUser
 	switch {
 	case clip:
@@ -112,10 +114,12 @@ func (d *daemon) turnEnded(err error) {
 	if err != nil && slices.Contains(d.key.holding, byButton) {
 		d.panel.CutOff()
 	}
-	if err != nil && slices.Contains(d.key.holding, bySignal) {
-		d.gateway.turnFailed(d.now().Mono)
-	}
+	asksAgain := err != nil && slices.Contains(d.key.holding, bySignal)
 	d.key.holding, d.key.group = nil, ""
+	if asksAgain {
+		d.gateway.turnFailed(d.now().Mono)
+		d.release(bySignal)
+	}
 	if s := d.key.saying; s != nil {
 		d.key.saying = nil
 		d.release(s.by)

@@ -39,7 +39,7 @@ func (d *daemon) openPanel() {
 func (d *daemon) closePanel() {
 	d.panel.Close()
 	d.release(byButton)
-	d.gateway.setSignals(false, d.gateway.vox)
+	d.gateway.setSignals(d.now().Mono, false, d.gateway.vox)
 	for _, s := range d.health.sources() {
 		if s.code == api.WarnPanel {
 			d.warn(s, nil)
@@ -72,7 +72,7 @@ func (d *daemon) panelEvent(e panel.Event) {
 	case panel.Key:
 		d.setButton(e.Down)
 	case panel.Carrier:
-		d.gateway.setSignals(e.Present, d.gateway.vox)
+		d.gateway.setSignals(d.now().Mono, e.Present, d.gateway.vox)
 	case panel.Fault:
 		var err error
 		if e.Problem != "" {

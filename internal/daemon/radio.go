@@ -31,6 +31,7 @@ func (r radio) Status(ctx context.Context) (api.Status, error) {
 		s, stats := d.core.Status(), d.voice.Stats()
 		stats.Audio.Volume = s.Audio.Volume
 		s.Version, s.PTT = version.String(), len(d.key.down) > 0
+		d.checkReversePath()
 		d.health.describe(&s)
 		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
 		s.TalkLimitMS = d.settings.cfg.TalkLimit().Milliseconds()

@@ -95,3 +95,9 @@ func (d *daemon) checkVoicePort() {
 		d.core.SendFailed(d.now())
 	}
 }
+
+func (d *daemon) checkPrivateVoicePort(s *session) {
+	if d.key.group == "" && isRefusal(s.endpoints[voicePacket].port.Send(nil, s.remote(voicePacket), sidelink.Class{})) {
+		d.core.SendFailed(d.now())
+	}
+}

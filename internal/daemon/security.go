@@ -122,7 +122,7 @@ func (d *daemon) openKey(e core.OpenKey) {
 		return secure.NewCallee(key, string(e.Caller))
 	}, func(err error) {
 		if err != nil {
-			d.warnBriefly(sourcePrivateKey, fmt.Errorf("a private call from %s was refused for its key: %w", e.Caller, err))
+			d.warnBriefly(sourcePrivateKey, fmt.Errorf("a private call from %s was refused for its key: %s", api.Quote(e.Caller), api.Quote(err.Error())))
 		}
 		if ownKeyFailure(err) {
 			err = fmt.Errorf("%w: %w", core.ErrOwnKey, err)

@@ -42,7 +42,7 @@ func (s *session) label(talker monp.UserID) voice.Label {
 }
 
 func (d *daemon) openSession(cs core.Session) {
-	s := &session{Session: cs, daemon: d, name: "the private call with " + string(cs.Peer)}
+	s := &session{Session: cs, daemon: d, name: "the private call with " + api.Quote(cs.Peer)}
 	if cs.Group != "" {
 		s.name = "group " + d.groupName(cs.Group)
 	}
@@ -80,7 +80,7 @@ func (d *daemon) portError(s core.Session) error {
 		}
 		e, err := d.openEndpoint(packetKind(kind), netip.AddrPortFrom(s.Address, number))
 		if err != nil {
-			d.warnBriefly(sourceMedia(""), fmt.Errorf("cannot open the media of the private call with %s: %w", s.Peer, err))
+			d.warnBriefly(sourceMedia(""), fmt.Errorf("cannot open the media of the private call with %s: %w", api.Quote(s.Peer), err))
 			return err
 		}
 		e.port.Close()
@@ -246,6 +246,10 @@ func (d *daemon) receiveFloor(in datagram) {
 func (d *daemon) sendFloor(e core.SendFloor) {
 	if s := d.sessions[e.Session]; s != nil {
 		d.traceFloor("sent", s.Address, e.Data)
-		d.noteSent(s.remote(floorPacket), s.send(floorPacket, e.Data))
+		err := s.send(floorPacket, e.Data)
+		d.noteSent(s.remote(floorPacket), err)
+		if s.Group == "" && isRefusal(err) {
+			d.checkPrivateVoicePort(s)
+		}
 	}
 }

@@ -79,7 +79,7 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		d.report(api.Event{Time: d.now().Wall, Kind: api.EventBurst, Group: n.Label.Group, Peer: n.Label.Peer,
 			User: n.Label.Talker, Reception: &n.Reception})
 	case voice.VoxOn, voice.VoxOff:
-		d.gateway.setSignals(d.gateway.carrier, n.Kind == voice.VoxOn)
+		d.gateway.setSignals(d.now().Mono, d.gateway.carrier, n.Kind == voice.VoxOn)
 	case voice.MicrophoneSilent, voice.MicrophoneLive:
 		d.warnIf(n.Kind == voice.MicrophoneSilent, source{code: api.WarnSilentMic}, "the microphone gives only digital silence, so nobody hears you")
 	case voice.KeyedOn, voice.KeyedOff:
@@ -97,7 +97,7 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 	case api.EventFloorOffered:
 		return voice.GoAhead, true
 	case api.EventFloorDenied:
-		return voice.Refused, !d.gateway.refused // a signal asks again and again
+		return voice.Refused, !d.gateway.refused || d.key.latest != bySignal // a signal asks again and again
 	case api.EventFloorQueued:
 		return voice.Queued, true
 	case api.EventFloorWarning:

@@ -15,6 +15,7 @@ var (
 	sourceRecorder   = source{api.WarnStorage, "recorder"}
 	sourceReload     = source{code: api.WarnReload}
 	sourceMetrics    = source{code: api.WarnMetrics}
+	sourceVOX        = source{api.WarnPanel, "vox"}
 	sourceSending    = source{api.WarnSendFailed, "voice"}
 )
 

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -16,16 +15,16 @@ import (
 // This file looks, now and then, for the faults that no event announces.
 
 const (
-	surveyEvery = 30 * time.Second
+	surveyEvery = briefWarning * 2 / 3
 	// surveySoon is for while a fault stands that the user may be mending.
-	surveySoon = 2 * time.Second
+	surveySoon = 3 * time.Second
 )
 
 type survey struct {
-	timer    *time.Timer
-	foreseen []source
-	filtered uint64 // the kernel's count at the last survey
-	begun    bool
+	timer      *time.Timer
+	foreseen   []source
+	filtered   uint64 // the kernel's count when it was last read
+	filteredAt time.Time
 }
 
 // surveyNow reads the kernel away from the loop.
@@ -35,18 +34,14 @@ func (d *daemon) surveyNow() {
 	}
 	name := d.settings.cfg.Link.Interface
 	go func() {
-		powerSave, filtered := savesPower(name), ReversePathDrops(name)
-		d.post(func() { d.surveyed(powerSave, filtered) })
+		powerSave := savesPower(name)
+		d.post(func() { d.surveyed(powerSave) })
 	}()
 }
 
-func (d *daemon) surveyed(powerSave bool, filtered uint64) {
-	s, name := &d.survey, d.settings.cfg.Link.Interface
-	d.warnIf(powerSave, source{code: api.WarnPowerSave}, PowerSaveProblem(name))
-	if s.begun && filtered > s.filtered {
-		d.warnBriefly(source{code: api.WarnReversePath}, errors.New(ReversePathProblem(name)))
-	}
-	s.begun, s.filtered = true, filtered
+func (d *daemon) surveyed(powerSave bool) {
+	d.warnIf(powerSave, source{code: api.WarnPowerSave}, PowerSaveProblem(d.settings.cfg.Link.Interface))
+	d.checkReversePath()
 	d.foresee()
 	next := surveyEvery
 	if d.retrySends() || powerSave {
@@ -87,21 +82,27 @@ func PowerSaveProblem(name string) string {
 	return fmt.Sprintf("%s saves power, which delays and drops voice; run `iw dev %[1]s set power_save off` at every boot", name)
 }
 
-// ReversePathProblem describes what ReversePathDrops counts, with its remedy.
-func ReversePathProblem(name string) string {
-	return fmt.Sprintf("the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+
-		"give every radio an address in one subnet, or run `sysctl net.ipv4.conf.all.rp_filter=0 net/ipv4/conf/%s/rp_filter=0`", name)
+// checkReversePath warns if the kernel's filter has dropped more packets. It looks once a second at most.
+func (d *daemon) checkReversePath() {
+	s, name := &d.survey, d.settings.cfg.Link.Interface
+	if time.Since(s.filteredAt) < time.Second {
+		return
+	}
+	filtered, filters := reversePathDrops(name)
+	if filters && !s.filteredAt.IsZero() && filtered > s.filtered {
+		d.warnBriefly(source{code: api.WarnReversePath}, fmt.Errorf(
+			"the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+
+				"give every radio an address in one subnet, or run `sysctl net.ipv4.conf.all.rp_filter=0 net/ipv4/conf/%s/rp_filter=0`", name))
+	}
+	s.filtered, s.filteredAt = filtered, time.Now()
 }
 
-// ReversePathDrops returns how many packets the reverse path filter has dropped,
-// on any interface, or zero if this one has no such filter.
-func ReversePathDrops(name string) uint64 {
-	filters := func(conf string) bool {
+// reversePathDrops returns how many packets the reverse path filter has dropped
+// on all interfaces, and whether this one has such a filter.
+func reversePathDrops(name string) (count uint64, filters bool) {
+	on := func(conf string) bool {
 		setting, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + conf + "/rp_filter")
 		return err == nil && strings.TrimSpace(string(setting)) != "0"
-	}
-	if !filters("all") && !filters(name) {
-		return 0
 	}
 	// A line of names is followed by a line of values.
 	text, _ := os.ReadFile("/proc/net/netstat") // without it there is nothing to warn of
@@ -109,9 +110,8 @@ func ReversePathDrops(name string) uint64 {
 	for i := 0; i+1 < len(lines); i += 2 {
 		values := strings.Fields(lines[i+1])
 		if at := slices.Index(strings.Fields(lines[i]), "IPReversePathFilter"); at >= 0 && at < len(values) {
-			count, _ := strconv.ParseUint(values[at], 10, 64)
-			return count
+			count, _ = strconv.ParseUint(values[at], 10, 64)
 		}
 	}
-	return 0
+	return count, on("all") || on(name)
 }

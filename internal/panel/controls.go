@@ -76,13 +76,17 @@ func (p *Panel) watchForStuck(c *control) {
 	if c.stuck = nil; !c.present || !c.active || c.command.Action == config.ActionSelectGroup || c.command.Action == "" {
 		return
 	}
+	limit := p.stuckAfter
+	if c.command.Action == config.ActionCarrier { // a repeater's is up while the gateway is keyed
+		limit += p.maxKeyed
+	}
 	var timer *time.Timer
-	timer = time.AfterFunc(p.stuckAfter, func() {
+	timer = time.AfterFunc(limit, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if c.stuck == timer {
 			c.faulty = true
-			p.fault(c.name, fmt.Errorf("has been active for %v; free it, or if it is wired the other way up, change active_low", p.stuckAfter))
+			p.fault(c.name, fmt.Errorf("has been active for %v; free it, or if it is wired the other way up, change active_low", limit))
 		}
 	})
 	c.stuck = timer

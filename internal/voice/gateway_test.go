@@ -186,16 +186,28 @@ func TestSpeechWaitsForABusyChannel(t *testing.T) {
 		r.listen(bob, hums(t, 1, 500, 2*time.Second))
 		r.Press(sine(1000, 200*ms)) // the gateway passes the other station on
 		must(t, r.Transmit(crew))
+		r.SetChannelBusy(false)
 		wait(time.Second)
-		r.Cut()
 		equal(t, "keyings", len(r.told(KeyedOn)), 0)
 		equal(t, "speech", r.length(500), 0)
 		freed := time.Now()
-		r.SetChannelBusy(false)
+		r.Cut()
 		wait(5 * time.Second)
 		between(t, "the wait to key", r.toldOnce(KeyedOn).at.Sub(freed), 0, 20*ms)
 		equal(t, "speech", r.length(500), 2*time.Second)
 		r.toldOnce(KeyedOff)
+	})
+}
+
+func TestSpeechThatHasWaitedTooLongIsNotSent(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		r := newRadio(t, gateway(pipes())).join(crew)
+		r.SetChannelBusy(true)
+		r.listen(bob, hums(t, 1, 500, time.Second))
+		wait(maxWait + time.Second)
+		r.SetChannelBusy(false)
+		wait(time.Second)
+		equal(t, "keyings", len(r.told(KeyedOn)), 0)
 	})
 }
 

@@ -13,6 +13,8 @@ const (
 	rekeyAfter = time.Second
 	// maxHeld is how much speech may wait for a busy channel. Beyond it the oldest is lost.
 	maxHeld = 30 * time.Second
+	// maxWait is how long it may wait. After that it would mislead.
+	maxWait = time.Minute
 )
 
 // keyer keys a gateway's radio for as long as there is speech, and delays that
@@ -24,9 +26,11 @@ type keyer struct {
 	watchdog *time.Timer
 
 	busy       bool // another station is on the channel
+	passing    bool // that station on to the group
 	keyed      bool
 	overrun    bool // it reached max_keyed, and the speech has not stopped yet
 	keyedAt    time.Time
+	spokenAt   time.Time // the last speech that was taken
 	quietSince time.Time // when the last speech will have been heard
 	delayed    frameQueue
 }
@@ -55,8 +59,12 @@ func (k *keyer) pass(now time.Time, f *frame, speech bool, delay time.Duration) 
 	if speech {
 		k.overrun = k.overrun && now.Sub(k.quietSince) < rekeyAfter
 		k.delayed.push(f)
+		k.spokenAt = now
 	}
-	if k.holding() && !k.keyed && !k.overrun && !k.busy {
+	if k.waitsForChannel() && now.Sub(k.spokenAt) > maxWait {
+		k.delayed.clear()
+	}
+	if k.holding() && !k.keyed && !k.overrun && !k.waitsForChannel() {
 		k.keyed, k.keyedAt = true, now
 		k.setWatchdog()
 		k.notices.post(Notice{Kind: KeyedOn})
@@ -69,7 +77,7 @@ func (k *keyer) pass(now time.Time, f *frame, speech bool, delay time.Duration) 
 	return true
 }
 
-func (k *keyer) waitsForChannel() bool { return k.busy && !k.keyed && !k.overrun }
+func (k *keyer) waitsForChannel() bool { return (k.busy || k.passing) && !k.keyed && !k.overrun }
 
 func (k *keyer) holding() bool { return k.delayed.count > 0 }
 

@@ -17,6 +17,8 @@ const (
 	maxTrailing = 8
 	// maxUnnamed is how many senders at once a Source of "whoever sends" admits.
 	maxUnnamed = 4
+	// comfortNoise is the payload type of RFC 3389.
+	comfortNoise = 13
 )
 
 // listener turns packets into the speaker's sound. This file decides which are
@@ -132,7 +134,7 @@ func (l *listener) hear(sources []Source) {
 
 func (l *listener) setSending(sending, muted bool) {
 	l.change(func(time.Time) {
-		if l.sending, l.muted = sending, muted; muted {
+		if l.sending, l.muted, l.keyer.passing = sending, muted, muted; muted {
 			l.silence()
 		}
 	})
@@ -144,7 +146,7 @@ func (l *listener) silence() {
 		l.stop(t)
 	}
 	l.replay.stop()
-	if !l.keyer.waitsForChannel() { // the gateway is passing that station on
+	if !l.keyer.waitsForChannel() {
 		l.keyer.delayed.clear()
 	}
 }
@@ -264,6 +266,9 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 		return ErrNoStream
 	}
 	format, taken := in.formatOf(payloadType)
+	if !taken && payloadType == comfortNoise { // it shows only that its sender still talks
+		return nil
+	}
 	if !taken {
 		return fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
 	}

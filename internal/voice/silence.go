@@ -25,14 +25,18 @@ func (t *transmitter) noteSound(pcm []int16, pressed bool) {
 	switch {
 	case !w.reported && (!pressed || w.frames < 0 || t.input.none):
 	case slices.ContainsFunc(pcm, func(sample int16) bool { return sample != pcm[0] }):
-		if w.reported {
-			t.notices.post(Notice{Kind: MicrophoneLive})
-		}
-		*w = silenceWatch{frames: -1}
+		t.clearSilence()
 	case pressed && w.frames >= 0:
 		w.frames++
 		t.judgeSilence(silentFor)
 	}
+}
+
+func (t *transmitter) clearSilence() {
+	if t.input.silence.reported {
+		t.notices.post(Notice{Kind: MicrophoneLive})
+	}
+	t.input.silence = silenceWatch{frames: -1}
 }
 
 func (t *transmitter) judgeSilence(least int) {

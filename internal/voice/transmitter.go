@@ -82,6 +82,9 @@ func (t *transmitter) unlock(now time.Time) {
 
 func (t *transmitter) configure(cfg Config) {
 	defer t.unlock(t.lock())
+	if cfg.Audio.Capture != t.cfg.Audio.Capture {
+		t.clearSilence()
+	}
 	t.cfg = cfg
 	t.input.configure(cfg)
 }

@@ -67,6 +67,7 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 	radio := client.New(socket)
 	switch status, err := radio.Status(ctx); {
 	case err == nil:
+		r.Lapsed = status.Lapsed
 		r.Running, levels = true, radioMeter{radio}
 		r.Findings.addWarnings("radio", status.Health)
 		for _, text := range status.Warnings[min(len(status.Health), len(status.Warnings)):] { // of a radio from before codes

@@ -146,3 +146,13 @@ func TestDeviceNamesStayText(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestLapsedWarningIsNotNothing(t *testing.T) {
+	var out strings.Builder
+	if err := (printer{out: &out}).print(report{Lapsed: []api.Warning{api.NewWarning(api.WarnClonedUser, "a twin")}}); err != nil {
+		t.Fatal(err)
+	}
+	if got := out.String(); !strings.Contains(got, "perhaps still: a twin") || strings.Contains(got, "Nothing is wrong") {
+		t.Errorf("got %s", got)
+	}
+}

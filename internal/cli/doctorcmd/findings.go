@@ -90,9 +90,6 @@ func (f *findings) checkLink(link config.Link, interfaces []netInterface) {
 	if i.PowerSave {
 		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnPowerSave, daemon.PowerSaveProblem(i.Name))})
 	}
-	if daemon.ReversePathDrops(i.Name) > 0 {
-		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnReversePath, daemon.ReversePathProblem(i.Name))})
-	}
 }
 
 // checkCodecs covers calls that other radios start. The configuration's check covers this one's.

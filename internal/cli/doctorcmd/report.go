@@ -10,6 +10,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
 )
 
@@ -20,9 +21,10 @@ const (
 
 type report struct {
 	Board
-	Running  bool     `json:"running"`
-	Levels   *levels  `json:"levels,omitempty"`
-	Findings findings `json:"findings"`
+	Running  bool          `json:"running"`
+	Levels   *levels       `json:"levels,omitempty"`
+	Lapsed   []api.Warning `json:"lapsed,omitempty"`
+	Findings findings      `json:"findings"`
 }
 
 type printer struct {
@@ -82,8 +84,14 @@ func (r report) rows() [][]string {
 	for _, f := range r.Findings {
 		rows = append(rows, nil, []string{"Problem (" + f.About + "): " + f.Problem}, []string{"  Remedy: " + f.Remedy})
 	}
-	if len(r.Findings) == 0 {
+	for _, w := range r.Lapsed {
+		rows = append(rows, nil, []string{"Earlier, and perhaps still: " + w.Problem}, []string{"  Remedy: " + w.Remedy})
+	}
+	if len(r.Findings) == 0 && len(r.Lapsed) == 0 {
 		rows = append(rows, []string{"Nothing is wrong."})
+	}
+	if !r.Running {
+		rows = append(rows, []string{"Only a running radio can check the firewall and the other radios."})
 	}
 	return rows
 }
