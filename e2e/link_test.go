@@ -97,7 +97,7 @@ func TestVoiceThatCannotLeaveEndsThePress(t *testing.T) {
 	must(t, alice.Host.Nft(`table inet wall { chain leaving { type filter hook output priority 0; udp dport 5004 drop; }; }`))
 	alice.Do("ptt", "press")
 	alice.expect(api.EventFloorEnded, "send-failed")
-	alice.warns("your voice was not sent")
+	alice.warns("the firewall refuses what this radio sends to UDP port 5004")
 	alice.sounds(lowPitch, 100*time.Millisecond)
 	bob.inCall(api.Basic)
 	bob.floorIsFree() // with her key still down
