@@ -68,11 +68,12 @@ type evdev struct {
 	keys   map[int]Key
 	wheels []int
 	grab   bool
+	all    map[string]*evdev
 }
 
 func (all *sources) evdev(name string) *evdev {
 	if all.evdevs[name] == nil {
-		all.evdevs[name] = &evdev{name: name, keys: make(map[int]Key)}
+		all.evdevs[name] = &evdev{name: name, keys: make(map[int]Key), all: all.evdevs}
 		all.add(name, all.evdevs[name])
 	}
 	return all.evdevs[name]
@@ -93,9 +94,48 @@ func (e *evdev) controls() []int { return append(slices.Sorted(maps.Keys(e.keys)
 
 func (e *evdev) absent() error { return device.Absent(fmt.Sprintf("input device %q", e.name)) }
 
-// open takes, of the nodes that share the name, the one with most of the
-// controls. A USB device often has a node for keys and another for media keys.
 func (e *evdev) open() (session, error) {
+	s, err := e.choose()
+	if err != nil {
+		return nil, err
+	}
+	if err := e.claim(s); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// claim grabs the node if need be. It fails if the node is grabbed under
+// another name, since no event would come.
+func (e *evdev) claim(s *evdevSession) error {
+	var err error
+	if e.grab {
+		if err = s.Command(grabDevice, 1); !errors.Is(err, unix.EBUSY) {
+			return device.Explain(s.Name(), err)
+		}
+		err = fmt.Errorf("another program has grabbed input device %q; stop that program", e.name)
+	}
+	for _, other := range e.all {
+		if other != e && other.grab && other.chooses(s.Name()) {
+			return fmt.Errorf("input device %q is grabbed as %q; give it the same name in every input", e.name, other.name)
+		}
+	}
+	return err
+}
+
+func (e *evdev) chooses(path string) bool {
+	s, err := e.choose()
+	if err != nil {
+		return false
+	}
+	defer s.Close()
+	return device.Same(s.Name(), path)
+}
+
+// choose takes, of the nodes that share the name, the one with most of the
+// controls. A USB device often has a node for keys and another for media keys.
+func (e *evdev) choose() (*evdevSession, error) {
 	var (
 		best    *evdevSession
 		failure error
@@ -116,15 +156,6 @@ func (e *evdev) open() (session, error) {
 	if len(best.lacking) == len(e.controls()) {
 		best.Close() // The right node may be yet to come.
 		return nil, cmp.Or(failure, best.lacking[e.controls()[0]])
-	}
-	if e.grab {
-		if err := best.Command(grabDevice, 1); err != nil {
-			best.Close()
-			if errors.Is(err, unix.EBUSY) {
-				return nil, fmt.Errorf("another program has grabbed input device %q; stop that program", e.name)
-			}
-			return nil, device.Explain(best.Name(), err)
-		}
 	}
 	return best, nil
 }

@@ -27,7 +27,7 @@ type LineInfo struct {
 	Used           bool
 }
 
-// Chips lists the GPIO controllers. It claims no line.
+// Chips lists the GPIO controllers, each once. It claims no line.
 func Chips() []ChipInfo {
 	var chips []ChipInfo
 	for _, c := range device.Chips() {
@@ -39,6 +39,10 @@ func Chips() []ChipInfo {
 	}
 	return chips
 }
+
+// SameDevice reports whether two paths lead to one device, as /dev/gpiochip4 and
+// /dev/gpiochip0 do on Raspberry Pi OS. A relative path starts at /dev.
+func SameDevice(a, b string) bool { return device.Same(a, b) }
 
 // DeviceInfo describes an input device.
 type DeviceInfo struct {

@@ -37,11 +37,11 @@ type port interface {
 
 type targets struct {
 	list   []*target
-	cm108s map[string]*cm108
+	cm108s cm108s
 }
 
 func gather(pins []Pin) []*target {
-	all := targets{cm108s: make(map[string]*cm108)}
+	all := targets{cm108s: cm108s{byName: make(map[string]*cm108)}}
 	for i, pin := range pins {
 		pin.join(i, &all)
 	}

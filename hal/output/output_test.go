@@ -140,11 +140,11 @@ func TestIdleTriesEveryPinAndForgivesAbsence(t *testing.T) {
 }
 
 func TestCM108PinsShareOneReport(t *testing.T) {
-	all := targets{cm108s: make(map[string]*cm108)}
+	all := targets{cm108s: cm108s{byName: make(map[string]*cm108)}}
 	CM108Pin{Number: 3}.join(0, &all)
 	CM108Pin{Number: 1, ActiveLow: true}.join(1, &all)
 	for levels, want := range map[uint8][]byte{0: {0, 0, 0x01, 0x05, 0}, 0x04: {0, 0, 0x05, 0x05, 0}, 0x05: {0, 0, 0x04, 0x05, 0}} {
-		if got := all.cm108s[""].report(levels); len(all.list) != 1 || !bytes.Equal(got, want) {
+		if got := all.cm108s.byName[""].report(levels); len(all.list) != 1 || !bytes.Equal(got, want) {
 			t.Errorf("levels %#x: % x", levels, got)
 		}
 	}

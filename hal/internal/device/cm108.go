@@ -73,12 +73,8 @@ func AbsentCM108(name string) error {
 }
 
 func chooseCM108(all []CM108, name string) (string, error) {
-	var target string
-	if filepath.IsAbs(name) {
-		target, _ = filepath.EvalSymlinks(name) // A dangling link names nothing.
-	}
 	all = slices.DeleteFunc(slices.Clone(all), func(c CM108) bool {
-		return name != "" && name != "usb:"+c.USBPort && target != c.Path
+		return name != "" && name != "usb:"+c.USBPort && !Same(name, c.Path)
 	})
 	switch len(all) {
 	case 0:

@@ -64,6 +64,28 @@ func (n Node) Gone() bool {
 	return err != nil || !os.SameFile(now, n.identity)
 }
 
+// Is reports whether two nodes were opened from one file, by whatever names.
+func (n Node) Is(other Node) bool { return os.SameFile(n.identity, other.identity) }
+
+// Same reports whether two paths lead to one device, through links or as two
+// nodes with one number. A relative path starts at /dev.
+func Same(a, b string) bool {
+	n := number(a)
+	return n != 0 && n == number(b)
+}
+
+// number returns 0 if there is no character device at path.
+func number(path string) uint64 {
+	if !filepath.IsAbs(path) {
+		path = "/dev/" + path
+	}
+	var node unix.Stat_t
+	if unix.Stat(path, &node) != nil || node.Mode&unix.S_IFMT != unix.S_IFCHR {
+		return 0
+	}
+	return node.Rdev
+}
+
 // Control calls f with the node's descriptor.
 func (n Node) Control(f func(fd uintptr) error) error {
 	raw, err := n.SyscallConn()

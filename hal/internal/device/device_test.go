@@ -33,6 +33,24 @@ func TestLineIsFoundHoweverTheChipsAreNumbered(t *testing.T) {
 	}
 }
 
+func TestLinkedChipIsListedOnceAndKnownByEachName(t *testing.T) {
+	dir := t.TempDir() + "/gpiochip"
+	for n, target := range map[string]string{"0": "/dev/null", "1": "/dev/zero", "2": "absent", "4": "gpiochip0"} {
+		if err := os.Symlink(target, dir+n); err != nil {
+			t.Fatal(err)
+		}
+	}
+	chips := distinctChips(Numbered(dir))
+	if len(chips) != 2 || chips[0].Path != "/dev/null" || chips[1].Path != "/dev/zero" {
+		t.Fatalf("got %+v", chips)
+	}
+	for name, want := range map[string]bool{dir + "4": true, "null": true, dir + "1": false, dir + "2": false} {
+		if chips[0].isCalled(name) != want {
+			t.Errorf("%s: want %v", name, want)
+		}
+	}
+}
+
 func TestUnreadableChipIsNotCalledAbsent(t *testing.T) {
 	if _, err := locate([]Chip{{Err: os.ErrPermission}}, "soc", []string{"1"}); !errors.Is(err, os.ErrPermission) {
 		t.Error(err)

@@ -32,15 +32,25 @@ type Line struct {
 
 // Chips lists the GPIO controllers.
 func Chips() []Chip {
-	var chips []Chip
-	for _, path := range Numbered("/dev/gpiochip") {
-		chip := Chip{Path: path}
-		node, err := Open(path, os.O_RDWR)
+	chips := distinctChips(Numbered("/dev/gpiochip"))
+	for i := range chips {
+		chip := &chips[i]
+		node, err := Open(chip.Path, os.O_RDWR)
 		if chip.Err = err; err == nil {
-			chip.Err = explainGPIO(path, node.Control(chip.describe))
+			chip.Err = explainGPIO(chip.Path, node.Control(chip.describe))
 			node.Close()
 		}
-		chips = append(chips, chip)
+	}
+	return chips
+}
+
+// distinctChips counts each chip once: Raspberry Pi OS links gpiochip4 to gpiochip0.
+func distinctChips(paths []string) (chips []Chip) {
+	for _, path := range paths {
+		target, err := filepath.EvalSymlinks(path) // A dangling link names nothing.
+		if err == nil && !slices.ContainsFunc(chips, func(c Chip) bool { return Same(c.Path, target) }) {
+			chips = append(chips, Chip{Path: target})
+		}
 	}
 	return chips
 }
@@ -94,11 +104,7 @@ func (c Chip) offset(line string) int {
 }
 
 func (c Chip) isCalled(name string) bool {
-	if filepath.IsAbs(name) {
-		name, _ = filepath.EvalSymlinks(name) // A dangling link names nothing.
-		return name == c.Path
-	}
-	return name == "" || name == c.Label || name == filepath.Base(c.Path)
+	return name == "" || name == c.Label || Same(name, c.Path)
 }
 
 // locate finds the one chip of that name, or of any name if it is "", that has

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
+	"mcpttd/hal/input"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/daemon"
@@ -118,9 +118,8 @@ func (f *findings) checkOutputs(outputs []config.Output, b Board) {
 
 // serving returns the devices that an output could mean.
 func (b Board) serving(out config.Output) (matches []named) {
-	target, _ := filepath.EvalSymlinks(out.Device) // Most names are not paths.
-	isCalled := func(path string, names ...string) bool {
-		return out.Device == "" || target == path || slices.Contains(names, out.Device)
+	isCalled := func(path, name string) bool {
+		return out.Device == "" || out.Device == name || input.SameDevice(out.Device, path)
 	}
 	switch out.Driver {
 	case config.LED:
@@ -136,7 +135,7 @@ func (b Board) serving(out config.Output) (matches []named) {
 		for _, c := range b.Chips {
 			if c.Problem != "" {
 				unreadable = append(unreadable, c.named)
-			} else if l, has := c.line(out.Line); has && isCalled(c.Path, c.Name, filepath.Base(c.Path)) {
+			} else if l, has := c.line(out.Line); has && isCalled(c.Path, c.Name) {
 				matches = append(matches, l)
 			}
 		}
