@@ -41,6 +41,8 @@ func TestBoard(t *testing.T) {
 	t.Parallel()
 	tell(t, guest.Boot(t, guest.Options{Steady: true, WiFi: true, Programs: []string{"mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl"}}), []story{
 		{"each kind of key takes the floor", keysTakeTheFloor},
+		{"a device with two names is one device", twoNames},
+		{"a card is found by its ID, and says who may not open it", cardByID},
 		{"a removed key is released and comes back", removedKey},
 		{"an emergency is raised and stood down", emergencyButtons},
 		{"a stuck key is cut off", stuckKey},
@@ -139,6 +141,62 @@ func keysTakeTheFloor(b board) {
 		b.AwaitDrives(secondLamp, false)
 	}
 	contains(b.t, ben.Output(), "msg=floor-taken group=sip:crew@example.org user=sip:ana@example.org")
+}
+
+func twoNames(b board) {
+	b.PlugKeyboard("pedal", keyF1)
+	cm108 := b.PlugCM108()
+	// The first is as on Raspberry Pi OS.
+	b.Run(`cd /dev; ln -s gpiochip0 gpiochip4; cp -a gpiochip0 gpiochip5; ln -s absent gpiochip6; cp -a hidraw0 radio
+		ln -s input/$(grep -lx pedal /sys/class/input/event*/device/name | cut -d / -f 5) pedal`)
+	b.t.Cleanup(func() { b.Run("cd /dev; rm gpiochip[456] radio pedal") })
+	lampOn := func(chip string, line int) string {
+		return strings.Replace(gpioOutput(line, "link"), guest.Chip, chip, 1)
+	}
+	settings := noSound + gpioInput(pttLine, "ptt") + lampOn("gpiochip4", linkLamp) + lampOn("/dev/gpiochip5", secondLamp) +
+		"[[output]]\ndriver = 'cm108'\nline = '1'\nsignal = 'link'\n" +
+		"[[output]]\ndriver = 'cm108'\ndevice = '/dev/radio'\nline = '2'\nsignal = 'transmit'\n"
+	b.WriteFile("/tmp/ana.toml", configuration("ana", settings))
+	if report := b.Run("mcpttctl doctor -c /tmp/ana.toml"); strings.Count(report, "/dev/gpiochip") != 1 {
+		b.t.Errorf("doctor does not list one chip:\n%s", report)
+	}
+
+	ana := b.radio("ana", settings+pedalInput+"grab = true\n"+strings.Replace(pedalInput, "'pedal'", "'/dev/pedal'", 1))
+	b.AwaitDrives(linkLamp, true)
+	b.AwaitDrives(secondLamp, true)
+	cm108.AwaitPin(1, true)
+	b.press(pttLine)
+	ana.AwaitLine("msg=floor-granted")
+	cm108.AwaitPin(2, true)
+	if !cm108.High(1) {
+		b.t.Error("writing one pin of the CM108 cleared another")
+	}
+	b.Await("a warning", func() bool { return strings.Contains(b.Run(ctl("ana")+"status"), "the same name in every input") })
+}
+
+func cardByID(b board) {
+	b.Run("chgrp audio /dev/snd/*; chmod 660 /dev/snd/*")
+	use := func(name string) {
+		b.WriteFile("/tmp/ana.toml", configuration("ana", fmt.Sprintf("capture = 'none'\nplayback = 'alsa:%s'\n", name)))
+	}
+	const doctor = "/usr/local/bin/mcpttctl doctor -c /tmp/ana.toml"
+	b.Run("rm -f /tmp/ana.sock")
+	for _, name := range []string{"Loopback", "Loopback,1", "hw:Loopback,1", "plughw:CARD=Loopback", "default"} {
+		use(name)
+		report := b.Run("! su nobody -c '" + doctor + "'")
+		contains(b.t, report, "alsa:"+name+": the sound card is open only to the audio group", "add this user to the group audio, and log in again")
+	}
+	use("Loopback,2")
+	contains(b.t, b.Run("! "+doctor), "playback devices [0 1]", `has no playback device "2", only [0 1]`)
+
+	// Sysfs is made to show no capture device 0, as on many an ARM board.
+	b.Run(`mkdir -p /tmp/card; cd /sys/class/sound/card0; cp id /tmp/card
+		mkdir -p /tmp/card/pcmC0D0p /tmp/card/pcmC0D1p /tmp/card/pcmC0D1c; mount -o bind /tmp/card $PWD`)
+	b.t.Cleanup(func() { b.Run("umount /sys/class/sound/card0") })
+	b.radio("ana", "capture = 'alsa:Loopback'\nplayback = 'alsa:Loopback,1'\n")
+	b.Await("the radio to open device 1 both ways", func() bool {
+		return strings.Count(b.Run("cat /proc/asound/card0/pcm1[cp]/sub0/status"), "owner_pid") == 2
+	})
 }
 
 func removedKey(b board) {

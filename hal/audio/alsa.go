@@ -40,12 +40,14 @@ func openPCM(name string, stream int32, buffer time.Duration) (*pcmDevice, error
 	if err != nil {
 		return nil, err
 	}
-	if name, err = resolvePCM(soundClass, name); err != nil {
+	if name, err = resolvePCM(soundClass, name, stream); err != nil {
 		return nil, err
 	}
 	d := &pcmDevice{lib: lib, stream: stream}
 	// Without the flag, opening a busy card would wait for it.
-	if err := alsaError("open", lib.open(&d.handle, name, stream, openNonBlock)); err != nil {
+	if err := alsaError("open", lib.open(&d.handle, name, stream, openNonBlock)); errors.Is(err, ErrAbsent) {
+		return nil, explainAbsence(soundClass, soundNodes, name, err)
+	} else if err != nil {
 		return nil, err
 	}
 	if err = d.negotiate(buffer); err == nil {

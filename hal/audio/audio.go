@@ -48,7 +48,8 @@ type Spec struct {
 	Kind Kind
 	// Name is a path for WAV and Pipe. For ALSA it is a card's ID ("Device"),
 	// a USB port ("usb:1-1.2"), or any PCM name that libasound knows
-	// ("default", "hw:Loopback,1").
+	// ("default", "hw:Loopback,1"). An ID or a port means the card's first PCM
+	// device of the direction, unless a number follows ("Device,1").
 	Name string
 }
 
@@ -79,7 +80,8 @@ func (s Spec) String() string {
 var (
 	ErrBusy      = errors.New("the sound card is busy: another program holds it")
 	ErrAbsent    = errors.New("the sound card is not connected")
-	ErrNoLibrary = errors.New("libasound is missing: install the Debian package libasound2")
+	ErrForbidden = errors.New("the sound card is open only to the audio group")
+	ErrNoLibrary = errors.New("libasound is missing: install the Debian package alsa-utils, which brings it")
 )
 
 // Capture is a source of sound.

@@ -50,9 +50,9 @@ func TestCardsAreListedInOrder(t *testing.T) {
 
 func TestACardIsFoundWhateverItsNumber(t *testing.T) {
 	for index := range 2 {
-		class := soundClassWith(t, Card{Index: index, ID: "Device", USBPort: "1-1.2"}, Card{Index: 1 - index, ID: "HDMI"})
+		class := soundClassWith(t, Card{Index: index, ID: "Device", USBPort: "1-1.2", Capture: true}, Card{Index: 1 - index, ID: "HDMI"})
 		for _, name := range []string{"Device", "usb:1-1.2"} {
-			if got, err := resolvePCM(class, name); err != nil || got != fmt.Sprint("hw:", index) {
+			if got, err := resolvePCM(class, name, streamCapture); err != nil || got != fmt.Sprintf("hw:%d,0", index) {
 				t.Errorf("%s as card %d gave %q, %v", name, index, got, err)
 			}
 		}
@@ -61,12 +61,50 @@ func TestACardIsFoundWhateverItsNumber(t *testing.T) {
 
 func TestAnAbsentCardIsNotReplacedByAnother(t *testing.T) {
 	class := soundClassWith(t, Card{ID: "HDMI"}, Card{Index: 1, ID: "Other", USBPort: "1-1.3"})
-	for _, name := range []string{"usb:1-1.2", "usb:"} {
-		if got, err := resolvePCM(class, name); !errors.Is(err, ErrAbsent) {
+	for _, name := range []string{"usb:1-1.2", "usb:1-1.2,0", "usb:"} {
+		if got, err := resolvePCM(class, name, streamCapture); !errors.Is(err, ErrAbsent) {
 			t.Errorf("%s gave %q, %v", name, got, err)
 		}
 	}
-	if got, _ := resolvePCM(class, "Device"); got != "Device" {
+	if got, _ := resolvePCM(class, "Device", streamCapture); got != "Device" {
 		t.Errorf("Device gave %q", got)
+	}
+}
+
+func TestEachDirectionTakesItsFirstDeviceOrTheOneNamed(t *testing.T) {
+	class := soundClassWith(t, Card{Index: 1, ID: "Codec", USBPort: "1-1"}, Card{ID: "HDMI", Playback: true})
+	for _, pcm := range []string{"pcmC1D1p", "pcmC1D10c", "pcmC1D2c"} {
+		must(t, os.Mkdir(filepath.Join(class, "card1", pcm), 0o700))
+	}
+	for name, want := range map[string][2]string{
+		"Codec":      {streamPlayback: "hw:1,1", streamCapture: "hw:1,2"},
+		"usb:1-1":    {"hw:1,1", "hw:1,2"},
+		"Codec,10":   {`card Codec has no playback device "10", only [1]`, "hw:1,10"},
+		"usb:1-1, 1": {"hw:1,1", `card Codec has no capture device " 1", only [2 10]`},
+		"HDMI":       {"hw:0,0", "card HDMI has no capture device"},
+		"hw:Codec,3": {"hw:Codec,3", "hw:Codec,3"},
+	} {
+		for stream := range want {
+			got, err := resolvePCM(class, name, int32(stream))
+			if err != nil {
+				got = err.Error()
+			}
+			if got != want[stream] {
+				t.Errorf("%s gave %q, want %q", name, got, want[stream])
+			}
+		}
+	}
+}
+
+func TestACardWithNoNodeIsNotCalledUnplugged(t *testing.T) {
+	class, nodes := soundClassWith(t, Card{ID: "HDMI"}, Card{Index: 1, ID: "Codec"}), t.TempDir()
+	must(t, os.WriteFile(nodes+"/controlC0", nil, 0o600))
+	for name, unplugged := range map[string]bool{
+		"hw:1,0": false, "hw:Codec": false, "plug:dsnoop:Codec": false, `plughw:DEV=0,CARD="Codec"`: false, "default": false,
+		"hw:0,1": true, "hw:Gone,1": true, "Gone": true,
+	} {
+		if err := explainAbsence(class, nodes, name, ErrAbsent); errors.Is(err, ErrAbsent) != unplugged {
+			t.Errorf("%s gave %v", name, err)
+		}
 	}
 }

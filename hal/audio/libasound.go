@@ -1,7 +1,6 @@
 package audio
 
 import (
-	"errors"
 	"fmt"
 	"sync"
 	"syscall"
@@ -148,8 +147,8 @@ func alsaError(action string, result int32) error {
 		return ErrBusy
 	case errno == syscall.ENODEV, errno == syscall.ENOENT, errno == syscall.ENXIO:
 		return fmt.Errorf("%w (%s: %w)", ErrAbsent, action, errno)
-	case errors.Is(errno, syscall.EACCES):
-		return fmt.Errorf("%s: %w: add the user to the audio group", action, errno)
+	case errno == syscall.EACCES:
+		return fmt.Errorf("%w (%s: %w)", ErrForbidden, action, errno)
 	default:
 		return fmt.Errorf("%s: %w", action, errno)
 	}

@@ -91,6 +91,8 @@ func (w *worker) remedy(err error) string {
 	switch {
 	case errors.Is(err, audio.ErrBusy):
 		return "stop that program, or name another card in " + setting
+	case errors.Is(err, audio.ErrForbidden):
+		return "add the radio's user to the group audio and start it again, or correct " + setting
 	case errors.Is(err, audio.ErrAbsent):
 		return "plug it in, or correct " + setting
 	default:

@@ -11,7 +11,7 @@ import (
 )
 
 func TestAnAbsentOrBusyCardIsReportedOnceAndRetried(t *testing.T) {
-	for fault, remedy := range map[error]string{audio.ErrAbsent: "plug it in", audio.ErrBusy: "stop that program"} {
+	for fault, remedy := range map[error]string{audio.ErrAbsent: "plug it in", audio.ErrBusy: "stop that program", audio.ErrForbidden: "group audio"} {
 		simulate(t, func(t *testing.T) {
 			r := newRadioOn(t, cards(), &hardware{fault: fault})
 			wait(time.Minute)

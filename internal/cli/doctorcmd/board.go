@@ -50,6 +50,9 @@ type card struct {
 	Capture     bool   `json:"capture"`
 	Playback    bool   `json:"playback"`
 	Problem     string `json:"problem,omitempty"`
+
+	CaptureDevices  []int `json:"capture_devices,omitempty"`
+	PlaybackDevices []int `json:"playback_devices,omitempty"`
 }
 
 type chip struct {
@@ -111,6 +114,7 @@ func describeInterface(i sidelink.Interface) netInterface {
 
 func describeCard(c audio.Card) card {
 	described := card{ID: c.ID, Description: c.Description, USBPort: c.USBPort, Capture: c.Capture, Playback: c.Playback}
+	described.CaptureDevices, described.PlaybackDevices = c.Devices()
 	if control := fmt.Sprint("/dev/snd/controlC", c.Index); errors.Is(unix.Access(control, unix.R_OK|unix.W_OK), unix.EACCES) {
 		described.Problem = "no permission to use " + control + "; add this user to the group audio"
 	}

@@ -80,7 +80,7 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 			r.Findings.add("radio", err.Error(), "start it")
 		}
 		r.Findings.checkOutputs(cfg.Outputs, r.Board)
-		devices := openDevices(ctx, cfg, r.Cards, &r.Findings)
+		devices := openDevices(ctx, cfg, &r.Findings)
 		defer devices.close()
 		levels = devices
 	}

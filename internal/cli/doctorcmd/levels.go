@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math"
 	"slices"
 	"sync"
@@ -83,7 +82,7 @@ type deviceMeter struct {
 	peak   *float64 // since the last reading
 }
 
-func openDevices(ctx context.Context, cfg *config.Config, cards []card, f *findings) *deviceMeter {
+func openDevices(ctx context.Context, cfg *config.Config, f *findings) *deviceMeter {
 	m := &deviceMeter{faults: map[string]string{}}
 	m.panel = panel.Open(&config.Config{Inputs: cfg.Inputs, Selectors: cfg.Selectors}, func(e panel.Event) {
 		if fault, ok := e.(panel.Fault); ok {
@@ -95,7 +94,7 @@ func openDevices(ctx context.Context, cfg *config.Config, cards []card, f *findi
 	// Files and pipes are left alone: opening one would make it, or take its sound.
 	if spec, isCard := soundCard(cfg.Audio.Playback); isCard {
 		if speaker, err := audio.OpenPlayback(spec); err != nil {
-			f.addSound("speaker", err, cards)
+			f.addSound("speaker", err)
 		} else {
 			speaker.Close()
 		}
@@ -103,7 +102,7 @@ func openDevices(ctx context.Context, cfg *config.Config, cards []card, f *findi
 	if spec, isCard := soundCard(cfg.Audio.Capture); isCard {
 		var err error
 		if m.microphone, err = audio.OpenCapture(spec); err != nil {
-			f.addSound("microphone", err, cards)
+			f.addSound("microphone", err)
 		} else {
 			go m.listen()
 		}
@@ -131,16 +130,15 @@ func soundCard(device string) (audio.Spec, bool) {
 	return spec, err == nil && spec.Kind == audio.ALSA
 }
 
-func (f *findings) addSound(about string, err error, cards []card) {
-	forbidden := slices.ContainsFunc(cards, func(c card) bool { return c.Problem != "" })
+func (f *findings) addSound(about string, err error) {
 	remedy := "plug the card in, or set it in [audio] to one of those listed"
 	switch {
 	case errors.Is(err, audio.ErrBusy):
 		remedy = "stop that program; `fuser -v /dev/snd/*` names it"
 	case errors.Is(err, audio.ErrNoLibrary):
-		remedy = "run `apt install libasound2`"
-	case errors.Is(err, fs.ErrPermission), forbidden: // libasound calls a card absent if it may not open it.
-		remedy = "add this user to the group audio"
+		remedy = "run `apt install alsa-utils`"
+	case errors.Is(err, audio.ErrForbidden):
+		remedy = "add this user to the group audio, and log in again"
 	}
 	f.add(about, err.Error(), remedy)
 }

@@ -104,9 +104,13 @@ func (i netInterface) row() []string {
 }
 
 func (c card) row() []string {
-	return []string{"alsa:" + c.ID, list(c.Description, when(c.Capture, "capture"), when(c.Playback, "playback"),
+	return []string{"alsa:" + c.ID, list(c.Description,
+		when(c.Capture, "capture"+choice(c.CaptureDevices)), when(c.Playback, "playback"+choice(c.PlaybackDevices)),
 		when(c.USBPort != "", "also alsa:usb:"+c.USBPort), c.Problem)}
 }
+
+// choice gives the numbers that may follow a card's name, if there are several.
+func choice(devices []int) string { return when(len(devices) > 1, fmt.Sprint(" devices ", devices)) }
 
 func (c chip) rows() [][]string {
 	rows := [][]string{{list(c.Name, c.Path, c.Problem)}}
