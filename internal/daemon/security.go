@@ -10,6 +10,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/core"
+	"mcpttd/internal/overlay"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/mikey"
@@ -165,7 +166,7 @@ func (d *daemon) eraseKeys(ctx context.Context) error {
 	}); len(files) == 0 {
 		return err
 	}
-	if err := d.vault.endErasure(files); err != nil {
+	if err := errors.Join(overlay.CheckErasure(files...), d.vault.endErasure(files)); err != nil {
 		return api.Errorf(api.Unavailable, "the keys in memory are erased, but not every file: %v", err)
 	}
 	return nil

@@ -57,6 +57,7 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 	cfg := r.Findings.checkConfig(o.config)
 	if cfg != nil {
 		r.Findings.checkLink(cfg.Link, r.Interfaces)
+		r.Findings.checkOverlay(cfg)
 		if socket == client.DefaultSocket {
 			socket = cfg.Control.Socket
 		}

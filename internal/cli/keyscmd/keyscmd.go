@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mcpttd/internal/overlay"
 	"mcpttd/media/keys"
 )
 
@@ -40,7 +41,8 @@ func eraseCommand(eraseRadio func(*cobra.Command) error) *cobra.Command {
 		Use:   "erase [FILE...]",
 		Short: "Erase the running radio's keys, or the named key files",
 		Long: "With no FILE, have the running radio wipe its key files and the keys in its memory.\n" +
-			"Otherwise overwrite and remove the files. It asks no questions and cannot be undone.",
+			"Otherwise overwrite and remove the files. It asks no questions and cannot be undone.\n" +
+			"On an overlay file system it erases what it can, warns that a copy may stay, and exits with status 1.",
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if len(paths) == 0 {
 				return eraseRadio(cmd)
@@ -49,6 +51,7 @@ func eraseCommand(eraseRadio func(*cobra.Command) error) *cobra.Command {
 			for _, path := range paths {
 				err := erasable(path, force)
 				if err == nil {
+					errs = append(errs, overlay.CheckErasure(path))
 					err = keys.Erase(path)
 				}
 				if err == nil {
