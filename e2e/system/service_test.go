@@ -59,7 +59,19 @@ func (b board) configure(more string) {
 }
 
 func installs(b board) {
+	// Like Raspberry Pi OS's, the first rule takes its link away at the chip's next event.
+	b.WriteFile("/etc/udev/rules.d/50-board.rules", []byte(`
+KERNEL=="gpiochip0", PROGRAM!="/usr/bin/test -e /dev/gpiochip4", SYMLINK+="gpiochip4"
+SUBSYSTEM=="gpio|hidraw|leds", RUN+="/bin/touch /run/disturbed"
+`))
+	ours, theirs := b.PlugKeyboard("pedal", keyF1).LED, b.PlugKeyboard("keyboard", keyF1).LED
+	ours, theirs = "/sys/class/leds/"+ours+"/brightness", "/sys/class/leds/"+theirs+"/brightness"
+	b.PlugCM108()
+	b.Run("udevadm control --reload; udevadm trigger --settle /dev/gpiochip0; udevadm settle; rm /run/disturbed; chgrp video " + theirs)
+
 	contains(b.t, b.Run("dpkg -i /first.deb"), "mcpttctl init")
+	contains(b.t, b.Run("udevadm settle; test ! -e /run/disturbed; stat -L -c '%G %a' /dev/gpiochip4 /dev/hidraw0 "+ours+" "+theirs),
+		"gpio 660\naudio 660\ngpio 664\nvideo 644\n")
 	contains(b.t, b.Run("systemctl show mcpttd"), "ActiveState=inactive", "ConditionResult=no", "UnitFileState=enabled", "NRestarts=0")
 	contains(b.t, b.Run("! mcpttctl doctor"), "mcpttctl init")
 }
