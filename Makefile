@@ -5,13 +5,15 @@ BIN     := bin
 DIST    := dist
 SHARE   := out/share
 
+GO      := scripts/go
 GOBUILD := -trimpath -buildvcs=false
 LDFLAGS = -s -w -X mcpttd/internal/version.version=$(VERSION) $(LOADER)
-BUILD   = CGO_ENABLED=0 go build $(GOBUILD) -ldflags '$(LDFLAGS)'
+BUILD   = CGO_ENABLED=0 $(GO) build $(GOBUILD) -ldflags '$(LDFLAGS)'
 SOURCES = go.mod $(shell find . -name '*.go' ! -name '*_test.go')
 
-GOLANGCI_LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GOLANGCI_LINT := $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
+DIST_TEST_PACKAGES := lintian dpkg-dev man-db golang-1.19-go
 CODEC_PACKAGES     := libvo-amrwbenc0 libopencore-amrwb0
 GSTREAMER_PACKAGES := gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good \
 	gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
@@ -21,18 +23,23 @@ TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES
 	tmux curl gpsd gpsd-clients chromium
 SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git
 
-.PHONY: all build install uninstall dist demo test test-system lint bench soak clean
+.PHONY: go all build install uninstall dist demo test test-system lint bench soak clean
 
 all: build $(SHARE)
+
+# Without a usable Go, stop before installing any package.
+test test-system soak: go
+go:
+	@$(GO) version
 
 # After `make`, `sudo make install` finds these up to date and needs no Go.
 build $(BIN)/mcpttd: $(SOURCES)
 	$(BUILD) -o '$(BIN)/' ./cmd/...
 	@touch '$(BIN)/mcpttd'
 
-$(SHARE): $(SOURCES)
+$(SHARE): $(SOURCES) docs/configuration.md
 	rm -rf $@ $@.new
-	CGO_ENABLED=0 GOOS= GOARCH= go run $(GOBUILD) ./scripts/manual $@.new
+	CGO_ENABLED=0 GOOS= GOARCH= $(GO) run $(GOBUILD) ./scripts/manual $@.new
 	mv $@.new $@
 
 install: $(BIN)/mcpttd $(SHARE)
@@ -45,27 +52,27 @@ dist: $(SHARE)
 	scripts/dist '$(VERSION)' $(SHARE) '$(DIST)' $(TARGETS)
 
 demo: build
-	go run ./scripts/demo
+	$(GO) run ./scripts/demo
 
 # Many tests run programs that they build, which the test cache cannot see changing.
 test:
 	scripts/need $(TEST_PACKAGES)
-	go test -race -count 1 -timeout 30m ./...
+	$(GO) test -race -count 1 -timeout 30m ./...
 
 test-system:
-	scripts/need $(SYSTEM_PACKAGES)
-	go test -tags system -count 1 -timeout 40m -p 1 $$(grep -rl '^//go:build system' --include '*.go' . | xargs dirname | sort -u)
+	scripts/need $(SYSTEM_PACKAGES) $(DIST_TEST_PACKAGES)
+	$(GO) test -tags system -count 1 -timeout 40m -p 1 $$(grep -rl '^//go:build system' --include '*.go' . | xargs dirname | sort -u)
 
 lint:
 	$(GOLANGCI_LINT) run
 
 bench: build
 	scripts/need $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES) espeak-ng
-	go run ./scripts/bench
+	$(GO) run ./scripts/bench
 
 soak:
 	scripts/need $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng
-	go test -tags soak -timeout 60m -p 1 -v -run 'Soak|Drift' ./internal/sim/scenario ./media/stream ./e2e
+	$(GO) test -tags soak -timeout 60m -p 1 -v -run 'Soak|Drift' ./internal/sim/scenario ./media/stream ./e2e
 
 clean:
 	rm -rf bin dist $(SHARE) demo-output
