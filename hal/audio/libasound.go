@@ -142,12 +142,12 @@ func alsaError(action string, result int32) error {
 		return nil
 	}
 	errno := syscall.Errno(-result)
-	switch {
-	case errno == syscall.EBUSY:
+	switch errno {
+	case syscall.EBUSY:
 		return ErrBusy
-	case errno == syscall.ENODEV, errno == syscall.ENOENT, errno == syscall.ENXIO:
+	case syscall.ENODEV, syscall.ENOENT, syscall.ENXIO:
 		return fmt.Errorf("%w (%s: %w)", ErrAbsent, action, errno)
-	case errno == syscall.EACCES:
+	case syscall.EACCES:
 		return fmt.Errorf("%w (%s: %w)", ErrForbidden, action, errno)
 	default:
 		return fmt.Errorf("%s: %w", action, errno)

@@ -11,6 +11,8 @@ description: |-
   mcpttd turns a Linux board with a sound card and a button into a radio that
   needs no server: it speaks 3GPP off-network MCPTT over any link that carries
   IP multicast. mcpttctl sets it up and operates it.
+  .
+  No licence has been chosen for mcpttd itself.
 depends:
   - libc6
   - libasound2t64 | libasound2

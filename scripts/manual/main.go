@@ -1,5 +1,5 @@
-// Command manual writes the man pages and shell completions of both programs
-// into a folder, laid out as under /usr/share.
+// Command manual writes the man pages, shell completions and third-party notices
+// into a folder, laid out as under /usr/share. Run it at the top of the source.
 package main
 
 import (
@@ -24,6 +24,12 @@ func main() {
 	if len(os.Args) != 2 {
 		log.Fatal("usage: manual FOLDER")
 	}
+	if err := errors.Join(
+		write(filepath.Join(os.Args[1], "man/man5/mcpttd.toml.5.gz"), writeConfiguration),
+		write(filepath.Join(os.Args[1], "doc/mcpttd/third-party-notices"), writeNotices),
+	); err != nil {
+		log.Fatal(err)
+	}
 	for _, root := range []*cobra.Command{daemoncmd.Command(), cli.Command()} {
 		root.DisableAutoGenTag = true
 		if err := errors.Join(writePages(os.Args[1], root), writeCompletions(os.Args[1], root)); err != nil {
@@ -36,8 +42,7 @@ func main() {
 func writePages(share string, cmd *cobra.Command) error {
 	name := strings.ReplaceAll(cmd.CommandPath(), " ", "-")
 	failures := []error{write(filepath.Join(share, "man/man1", name+".1.gz"), func(w io.Writer) error {
-		page := gzip.NewWriter(w)
-		return errors.Join(doc.GenMan(cmd, &doc.GenManHeader{Source: "mcpttd", Manual: "mcpttd manual"}, page), page.Close())
+		return doc.GenMan(cmd, &doc.GenManHeader{Source: "mcpttd", Manual: "mcpttd manual"}, w)
 	})}
 	for _, member := range cmd.Commands() {
 		if member.IsAvailableCommand() {
@@ -58,10 +63,17 @@ func writeCompletions(share string, root *cobra.Command) error {
 	)
 }
 
+// write compresses a file whose name ends in .gz, as far as Debian's policy asks.
 func write(path string, generate func(io.Writer) error) error {
 	var content bytes.Buffer
 	if err := errors.Join(generate(&content), os.MkdirAll(filepath.Dir(path), 0o755)); err != nil {
 		return err
 	}
-	return os.WriteFile(path, content.Bytes(), 0o644)
+	if filepath.Ext(path) != ".gz" {
+		return os.WriteFile(path, content.Bytes(), 0o644)
+	}
+	var packed bytes.Buffer
+	packer, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression) // The level is valid.
+	_, err := content.WriteTo(packer)
+	return errors.Join(err, packer.Close(), os.WriteFile(path, packed.Bytes(), 0o644))
 }
