@@ -34,9 +34,12 @@ func TestEraseAndDoctorWarnOfAnOverlay(t *testing.T) {
 	}
 
 	alice.SwitchOn()
-	alice.Do("keys", "erase", disk+"/plain.keys")
-	alice.refuses("can come back", "keys", "erase", root+"/spare.keys")
-	alice.refuses("can come back", "keys", "erase")
+	for _, files := range [][]string{{disk + "/plain.keys"}, {root + "/spare.keys"}, nil} {
+		out, err := alice.CtlCommand(append([]string{"keys", "erase"}, files...)...).CombinedOutput()
+		if covered := files == nil || files[0] != disk+"/plain.keys"; err != nil || strings.Contains(string(out), "can come back") != covered {
+			t.Errorf("erasing %q gave %v: %s", files, err, out)
+		}
+	}
 	alice.refuses("erased", "ptt", "press")
 	if left, _ := filepath.Glob(root + "/*.keys"); len(left) > 0 {
 		t.Errorf("the warning stopped the erasure of %s", left)

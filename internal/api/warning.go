@@ -33,6 +33,7 @@ const (
 	WarnKeyMismatch     WarningCode = "key-mismatch"
 	WarnKeyInvalid      WarningCode = "key-invalid"
 	WarnKeyExpiring     WarningCode = "key-expiring"
+	WarnOverlay         WarningCode = "overlay"
 	WarnPrivateKey      WarningCode = "private-key"
 	WarnSetting         WarningCode = "setting"
 	WarnEmergencyButton WarningCode = "emergency-button"
@@ -83,6 +84,7 @@ var WarningKinds = map[WarningCode]Warning{
 	WarnKeyMismatch:     {Severity: Serious, Remedy: "give every radio of the group the same key file"},
 	WarnKeyInvalid:      {Severity: Serious, Remedy: "check the date, or provide new key files and reload"},
 	WarnKeyExpiring:     {Severity: Minor, Remedy: "provide a new key file and reload"},
+	WarnOverlay:         {Severity: Minor, Remedy: "turn the overlay off, and erase again"},
 	WarnPrivateKey:      {Severity: Serious, Remedy: "check both radios' dates and identity files"},
 	WarnSetting:         {Severity: Minor, Remedy: "correct or remove the setting"},
 	WarnEmergencyButton: {Severity: Serious, Remedy: "allow alerts or emergency calls"},

@@ -105,6 +105,7 @@ func eraseKeys(cmd *cobra.Command) error {
 	err := radio(cmd).Do(cmd.Context(), api.Command{Action: api.KeysErase})
 	if err == nil {
 		fmt.Fprintln(cmd.OutOrStdout(), "erased the radio's keys")
+		printWarnings(cmd, func(w api.Warning) bool { return w.Code == api.WarnOverlay })
 	}
 	return err
 }

@@ -79,17 +79,18 @@ func sayCommand() *cobra.Command {
 				return fmt.Errorf("%s: %s", name, strings.Replace(err.Error(), "FILE", printable.ShellWord(args[0]), 1))
 			}
 			warnOfTalkLimit(cmd, name, time.Duration(len(speech))*time.Second/audio.SampleRate)
-			defer warnOfFaults(cmd)
+			// They say why speech that was sent may not have been heard.
+			defer printWarnings(cmd, func(w api.Warning) bool { return w.Severity == api.Serious })
 			return radio(cmd).Say(cmd.Context(), speech)
 		},
 	}
 }
 
-// warnOfFaults says why speech that was sent may not have been heard.
-func warnOfFaults(cmd *cobra.Command) {
-	status, _ := radio(cmd).Status(cmd.Context()) // Say has reported a radio that does not answer
+// printWarnings follows a command with those of the radio's warnings that concern it.
+func printWarnings(cmd *cobra.Command, concerns func(api.Warning) bool) {
+	status, _ := radio(cmd).Status(cmd.Context()) // the command has reported a radio that does not answer
 	for _, w := range status.Health {
-		if w.Severity == api.Serious {
+		if concerns(w) {
 			cmd.PrintErrf("%s: warning: %s\n", cmd.Root().Name(), printable.Line(w.String()))
 		}
 	}

@@ -161,12 +161,13 @@ func (d *daemon) eraseKeys(ctx context.Context) error {
 			_ = d.core.Do(d.now(), api.Command{Action: api.PrivateHangUp}) // its key may belong to a call not yet taken
 		}
 		d.voice.Forget()
+		d.warn(source{code: api.WarnOverlay}, overlay.CheckErasure(files...))
 		d.warnIfErased()
 		return nil
 	}); len(files) == 0 {
 		return err
 	}
-	if err := errors.Join(overlay.CheckErasure(files...), d.vault.endErasure(files)); err != nil {
+	if err := d.vault.endErasure(files); err != nil {
 		return api.Errorf(api.Unavailable, "the keys in memory are erased, but not every file: %v", err)
 	}
 	return nil

@@ -4,7 +4,9 @@ package overlay
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -19,6 +21,21 @@ func Covers(path string) bool {
 	}
 	return err == nil && fs.Type == unix.OVERLAYFS_SUPER_MAGIC
 }
+
+// Forgets reports whether path lies on an overlay, and one keeps its changes in
+// memory. A container's keeps them on a disk that cannot be seen from inside.
+func Forgets(path string) bool {
+	mounts, _ := os.ReadFile("/proc/self/mounts") // without it there is nothing to warn of
+	for _, match := range upperDir.FindAllSubmatch(mounts, -1) {
+		var fs unix.Statfs_t
+		if unix.Statfs(string(match[1]), &fs) == nil && fs.Type == unix.TMPFS_MAGIC {
+			return Covers(path)
+		}
+	}
+	return false
+}
+
+var upperDir = regexp.MustCompile(`,upperdir=([^, ]+)`)
 
 // CheckErasure says which of the files may outlive their erasure. Call it first:
 // afterwards, a link no longer leads to its file.

@@ -13,10 +13,10 @@ func (f *findings) checkOverlay(cfg *config.Config) {
 			f.add("keys", file+" lies on an overlay, so erased or replaced keys can come back at the next boot", remedy)
 		}
 	}
-	if overlay.Covers(cfg.Storage.Dir) {
+	if overlay.Forgets(cfg.Storage.Dir) {
 		f.add("storage", cfg.Storage.Dir+" lies on an overlay, so the state and texts can be lost at the next boot", remedy)
 	}
-	if cfg.Recorder.Enabled && overlay.Covers(cfg.Recorder.Dir) {
+	if cfg.Recorder.Enabled && overlay.Forgets(cfg.Recorder.Dir) {
 		f.add("recorder", cfg.Recorder.Dir+" lies on an overlay, so recordings can fill the memory and be lost at the next boot", remedy)
 	}
 }

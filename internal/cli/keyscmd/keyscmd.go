@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/overlay"
+	"mcpttd/internal/printable"
 	"mcpttd/media/keys"
 )
 
@@ -42,7 +43,7 @@ func eraseCommand(eraseRadio func(*cobra.Command) error) *cobra.Command {
 		Short: "Erase the running radio's keys, or the named key files",
 		Long: "With no FILE, have the running radio wipe its key files and the keys in its memory.\n" +
 			"Otherwise overwrite and remove the files. It asks no questions and cannot be undone.\n" +
-			"On an overlay file system it erases what it can, warns that a copy may stay, and exits with status 1.",
+			"On an overlay file system it erases what it can, and warns that a copy may stay.",
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if len(paths) == 0 {
 				return eraseRadio(cmd)
@@ -51,7 +52,9 @@ func eraseCommand(eraseRadio func(*cobra.Command) error) *cobra.Command {
 			for _, path := range paths {
 				err := erasable(path, force)
 				if err == nil {
-					errs = append(errs, overlay.CheckErasure(path))
+					if warning := overlay.CheckErasure(path); warning != nil {
+						cmd.PrintErrf("%s: warning: %s\n", cmd.Root().Name(), printable.Line(warning.Error()))
+					}
 					err = keys.Erase(path)
 				}
 				if err == nil {
