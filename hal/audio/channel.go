@@ -12,6 +12,8 @@ const (
 	// is 30 dB below the loudest sound so far is only hiss in a pause.
 	takeOverRatio = 2
 	hissRatio     = 1000
+	// minSound is how long a sound must last to count as the loudest, in seconds. A pop does not.
+	minSound = 0.15
 )
 
 // channelPicker follows the channel of a file that has the sound. An average
@@ -22,6 +24,7 @@ type channelPicker struct {
 	power []float64 // of each channel, lately
 	peak  float64
 	live  int
+	run   int // samples for which the live channel has sounded
 }
 
 // pick moves the live channel's samples to the front of native, and returns them.
@@ -39,11 +42,19 @@ func (p *channelPicker) pick(native []byte) []byte {
 			sum, squares = sum+v, squares+v*v
 		}
 		mean := sum / float64(count) // an unused input's offset is no sound
-		p.power[channel] += weight * (squares/float64(count) - mean*mean - p.power[channel])
+		power := squares/float64(count) - mean*mean
+		p.power[channel] += weight * (power - p.power[channel])
+		if channel == p.live {
+			if p.run += count; power <= p.power[channel]/10 {
+				p.run = 0
+			}
+		}
 	}
-	loudest := slices.Max(p.power)
-	if p.peak = max(p.peak, loudest); loudest > takeOverRatio*p.power[p.live] && loudest > p.peak/hissRatio {
-		p.live = slices.Index(p.power, loudest)
+	if float64(p.run) >= minSound*float64(p.rate) {
+		p.peak = max(p.peak, p.power[p.live])
+	}
+	if loudest := slices.Max(p.power); loudest > takeOverRatio*p.power[p.live] && loudest > p.peak/hissRatio {
+		p.live, p.run = slices.Index(p.power, loudest), 0
 	}
 	for i := range count {
 		copy(native[i*size:][:size], native[i*block+p.live*size:])

@@ -131,6 +131,15 @@ func TestReadWAVTakesTheLiveChannel(t *testing.T) {
 			t.Errorf("%s: the %d samples are not the live channel's: %v", name, len(got), err)
 		}
 	}
+
+	quiet, popped := scaled(sine(300, SampleRate, 4*second), 0.01, 0), []int16(nil)
+	for i, v := range slices.Concat(low[:second/20], dead)[:len(quiet)] {
+		popped = append(popped, v, quiet[i])
+	}
+	got, err := ReadWAV(bytes.NewReader(patched(wavBytes(popped...), 22, "\x02")))
+	if err != nil || !slices.Equal(got[2*second:], quiet[2*second:]) {
+		t.Errorf("a pop on the dead channel shuts out the live one: %v", err)
+	}
 }
 
 func TestReadWAVSaysWhatIsWrong(t *testing.T) {
