@@ -97,7 +97,7 @@ func (d *folder) scan() error {
 // makeRoom deletes the oldest finished recordings until more bytes fit.
 func (d *folder) makeRoom(more int64) error {
 	for d.bytes+more > d.maxBytes || len(d.files) >= maxFiles {
-		i := slices.IndexFunc(d.files, func(w *wavFile) bool { return w.file == nil })
+		i := d.nextToDelete()
 		if i < 0 {
 			return errors.New("the bursts under way fill the size cap")
 		}
@@ -118,6 +118,22 @@ func (d *folder) makeRoom(more int64) error {
 		return syscall.ENOSPC
 	}
 	return nil
+}
+
+// nextToDelete returns the oldest finished recording. Anyone can cause those of
+// unknown talkers, so they go first once they take up a quarter of the cap.
+func (d *folder) nextToDelete() int {
+	unknown := func(w *wavFile) bool { return w.file == nil && strings.HasSuffix(w.name, "_unknown.wav") }
+	var files, bytes int64
+	for _, w := range d.files {
+		if unknown(w) {
+			files, bytes = files+1, bytes+w.size
+		}
+	}
+	if files > maxFiles/4 || bytes > d.maxBytes/4 {
+		return slices.IndexFunc(d.files, unknown)
+	}
+	return slices.IndexFunc(d.files, func(w *wavFile) bool { return w.file == nil })
 }
 
 // create starts a file, which gets its name only once it is valid on disk.

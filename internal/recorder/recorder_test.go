@@ -156,6 +156,20 @@ func TestCapDeletesOnlyItsOwnOldest(t *testing.T) {
 	})
 }
 
+func TestUnknownTalkersCannotPushOthersOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		r, _ := open(t, dir, mib)
+		record(r, bob, spoken)
+		for range 30 {
+			record(r, Label{Group: bob.Group}, spoken)
+		}
+		if names, _, size := recordings(t, dir); !strings.HasSuffix(names[0], "_bob.wav") || len(names) > 20 || size > mib {
+			t.Errorf("%d bytes in %q", size, names)
+		}
+	})
+}
+
 func TestBurstLongerThanTheCapKeepsItsEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
