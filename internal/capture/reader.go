@@ -69,17 +69,39 @@ func NewReader(r io.Reader) (*Reader, error) {
 	case err != nil && !errors.Is(err, io.EOF):
 		return nil, err
 	case string(magic) == "\n\r\r\n":
-		ng, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+		gap := &io.LimitedReader{R: in, N: maxGap}
+		ng, err := pcapgo.NewNgReader(gap, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 		if err != nil {
 			return nil, fmt.Errorf("damaged pcapng header: %w", err)
 		}
-		return &Reader{frames: ng}, nil
+		return &Reader{frames: boundedNg{ng, gap}}, nil
 	}
 	classic, err := pcapgo.NewReader(in)
 	if err != nil {
 		return nil, fmt.Errorf("not a pcap or pcapng file: %w", err)
 	}
 	return &Reader{frames: classic, linkType: classic.LinkType()}, nil
+}
+
+// A pcapng reader keeps every interface that a file describes.
+const (
+	maxInterfaces = 4096
+	maxGap        = 2 << 20 // bytes from one packet to the end of the next
+)
+
+// boundedNg refuses a pcapng file that would fill the memory.
+type boundedNg struct {
+	*pcapgo.NgReader
+	gap *io.LimitedReader
+}
+
+func (r boundedNg) ZeroCopyReadPacketData() ([]byte, gopacket.CaptureInfo, error) {
+	r.gap.N = maxGap
+	frame, info, err := r.NgReader.ZeroCopyReadPacketData()
+	if r.gap.N == 0 || r.NInterfaces() > maxInterfaces {
+		err = errors.New("it holds too much besides packets")
+	}
+	return frame, info, err
 }
 
 // Next implements [Source].

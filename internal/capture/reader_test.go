@@ -223,3 +223,18 @@ func TestTsharkAcceptsTheWriter(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestEndlessInterfacesAreRefused(t *testing.T) {
+	const (
+		section = "\n\r\r\n\x1c\x00\x00\x00\x4d\x3c\x2b\x1a\x01\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff\x1c\x00\x00\x00"
+		iface   = "\x01\x00\x00\x00\x14\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x14\x00\x00\x00"
+	)
+	file := strings.NewReader(section + strings.Repeat(iface, 500_000))
+	r, err := capture.NewReader(file)
+	if err == nil {
+		_, err = r.Next()
+	}
+	if err == nil || !strings.Contains(err.Error(), "too much besides packets") || file.Len() == 0 {
+		t.Errorf("got %v, with %d bytes unread", err, file.Len())
+	}
+}
