@@ -65,18 +65,18 @@ func sayCommand() *cobra.Command {
 			return []string{"wav", "WAV"}, cobra.ShellCompDirectiveFilterFileExt
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			in, name := cmd.InOrStdin(), "standard input"
+			in, name, word := cmd.InOrStdin(), "standard input", "FILE"
 			if args[0] != "-" {
 				f, err := os.Open(args[0])
 				if err != nil {
 					return err
 				}
 				defer f.Close()
-				in, name = f, args[0]
+				in, name, word = f, args[0], printable.ShellWord(args[0])
 			}
 			speech, err := audio.ReadWAV(in)
 			if err != nil { // it may name a command that converts FILE
-				return fmt.Errorf("%s: %s", name, strings.Replace(err.Error(), "FILE", printable.ShellWord(args[0]), 1))
+				return fmt.Errorf("%s: %s", name, strings.Replace(err.Error(), "FILE", word, 1))
 			}
 			warnOfTalkLimit(cmd, name, time.Duration(len(speech))*time.Second/audio.SampleRate)
 			// They say why speech that was sent may not have been heard.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"time"
 
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
@@ -142,7 +143,7 @@ func (d *daemon) commit(next *settings, control service) {
 	}
 	d.voice.Reconfigure(d.voiceConfig())
 	if retired != nil && retired != d.recorder {
-		go retired.Close()
+		time.AfterFunc(250*time.Millisecond, retired.Close) // its last bursts are still being decoded
 	}
 	if old.Position != cfg.Position {
 		d.watchPosition()

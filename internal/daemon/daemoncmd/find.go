@@ -37,11 +37,17 @@ func findConfig(service string, uid int) string {
 	}
 	for _, stat := range []func(string) (fs.FileInfo, error){os.Lstat, os.Stat} { // a link, and its target
 		info, err := stat(LocalConfig)
-		if err != nil || !OwnedBy(info, uid) || info.Mode().IsRegular() && info.Mode()&0o002 != 0 {
+		if err != nil || !OwnedBy(info, uid) || info.Mode().IsRegular() && othersMayWrite(info) {
 			return service
 		}
 	}
 	return LocalConfig
+}
+
+// othersMayWrite allows for the group that most systems give each user alone, under the user's own number.
+func othersMayWrite(info fs.FileInfo) bool {
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	return !ok || info.Mode()&0o002 != 0 || info.Mode()&0o020 != 0 && stat.Gid != stat.Uid
 }
 
 // withRemedy says what to do if err is that the default configuration is missing.

@@ -137,7 +137,7 @@ func Run(text string, options Options) (Result, error) {
 	return s.Result, nil
 }
 
-// words splits a line, and lowers the case of all but values, groups' names and free text.
+// words splits a line, and lowers the case of all but groups' names, free text and values that name no radio.
 func (s *story) words(line string) []string {
 	line, _, _ = strings.Cut(line, "#")
 	words := strings.FieldsFunc(line, textfile.IsSpace)
@@ -146,6 +146,11 @@ func (s *story) words(line string) []string {
 		table, _, _ := strings.Cut(key, ".")
 		if !slices.ContainsFunc(s.groups, func(g sim.Group) bool { return g.Name == key || g.Name == table }) {
 			words[i] = strings.ToLower(key) + word[len(key):]
+		}
+		if value, ok := strings.CutPrefix(word, key+"="); ok {
+			if _, err := s.radios(strings.ToLower(value)); err == nil {
+				words[i] = strings.ToLower(words[i])
+			}
 		}
 		if slices.Contains([]string{"story", "groups", "send", "because", "warns"}, words[i]) {
 			break
