@@ -22,10 +22,12 @@ type Interface struct {
 	// still being checked for duplicates are left out.
 	Addresses []netip.Prefix
 	// Wireless says that it is a Wi-Fi interface, and PowerSave that it sleeps
-	// between beacons, which delays and drops multicast.
+	// between beacons, which delays and drops multicast. A setting that has no
+	// effect in the interface's present mode does not count.
 	Wireless, PowerSave bool
 
-	index int
+	index    int
+	wifiMode uint32 // an NL80211_IFTYPE
 }
 
 // Interfaces lists the host's network interfaces.
@@ -128,7 +130,7 @@ func attribute(b []byte, kind uint16) []byte {
 		if size < unix.SizeofNlAttr || size > len(b) {
 			return nil
 		}
-		if binary.NativeEndian.Uint16(b[2:]) == kind {
+		if binary.NativeEndian.Uint16(b[2:])&^unix.NLA_F_NESTED == kind {
 			return b[unix.SizeofNlAttr:size]
 		}
 		b = b[min(aligned(size), len(b)):]

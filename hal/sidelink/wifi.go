@@ -2,6 +2,9 @@ package sidelink
 
 import (
 	"encoding/binary"
+	"fmt"
+	"os"
+	"path/filepath"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,11 +26,51 @@ func readPowerSaving(links []Interface) {
 	for i := range links {
 		link := &links[i]
 		index := binary.NativeEndian.AppendUint32(nil, uint32(link.index))
-		link.Wireless = ask(fd, nl80211, unix.NL80211_CMD_GET_INTERFACE, unix.NL80211_ATTR_IFINDEX, index) != nil
-		reply := ask(fd, nl80211, unix.NL80211_CMD_GET_POWER_SAVE, unix.NL80211_ATTR_IFINDEX, index)
-		state := attribute(reply, unix.NL80211_ATTR_PS_STATE)
-		link.PowerSave = len(state) == 4 && binary.NativeEndian.Uint32(state) == unix.NL80211_PS_ENABLED
+		get := func(command byte, kind uint16) []byte {
+			return attribute(ask(fd, nl80211, command, unix.NL80211_ATTR_IFINDEX, index), kind)
+		}
+		link.wifiMode = number(get(unix.NL80211_CMD_GET_INTERFACE, unix.NL80211_ATTR_IFTYPE))
+		link.Wireless = link.wifiMode != unix.NL80211_IFTYPE_UNSPECIFIED
+		switch {
+		case link.wifiMode == unix.NL80211_IFTYPE_MESH_POINT:
+			mesh := get(unix.NL80211_CMD_GET_MESH_CONFIG, unix.NL80211_ATTR_MESH_CONFIG)
+			link.PowerSave = number(attribute(mesh, unix.NL80211_MESHCONF_POWER_MODE)) > unix.NL80211_MESH_POWER_ACTIVE
+		case link.Wireless && obeysPowerSave(link.wifiMode, driver(link.Name)):
+			link.PowerSave = number(get(unix.NL80211_CMD_GET_POWER_SAVE, unix.NL80211_ATTR_PS_STATE)) == unix.NL80211_PS_ENABLED
+		}
 	}
+}
+
+// obeysPowerSave reports whether the power_save setting has an effect. The
+// kernel reports it in every mode, but mac80211 uses it only in a client, and
+// will not even change it elsewhere. brcmfmac hands it to its firmware.
+func obeysPowerSave(mode uint32, driver string) bool {
+	return mode == unix.NL80211_IFTYPE_STATION || mode == unix.NL80211_IFTYPE_P2P_CLIENT ||
+		mode == unix.NL80211_IFTYPE_ADHOC && driver == "brcmfmac"
+}
+
+func driver(name string) string {
+	path, _ := os.Readlink("/sys/class/net/" + name + "/device/driver") // A virtual interface has none.
+	return filepath.Base(path)
+}
+
+// PowerSaveRemedy says how to end the power saving that PowerSave reports.
+func (i Interface) PowerSaveRemedy() string {
+	switch i.wifiMode {
+	case unix.NL80211_IFTYPE_MESH_POINT:
+		return fmt.Sprintf("run `iw dev %s set mesh_param mesh_power_mode=active`, and join the mesh with that mode from now on", i.Name)
+	case unix.NL80211_IFTYPE_ADHOC: // NetworkManager's setting applies only to a client.
+		return fmt.Sprintf("run `iw dev %[1]s set power_save off` at every boot, as the service mcpttd-link@%[1]s does", i.Name)
+	}
+	return fmt.Sprintf("run `iw dev %s set power_save off`; under NetworkManager, `nmcli connection modify NAME wifi.powersave disable` makes it last", i.Name)
+}
+
+// number decodes a 32-bit attribute. A missing one is 0.
+func number(b []byte) uint32 {
+	if len(b) != 4 {
+		return 0
+	}
+	return binary.NativeEndian.Uint32(b)
 }
 
 // ask makes a generic netlink request with one attribute, whose length is a

@@ -18,7 +18,7 @@ import (
 // These modules are loaded at boot, each after those that it depends on.
 var (
 	modules     = []string{"virtio_mmio", "virtio_console", "evdev", "uinput", "uhid", "hid-generic", "snd-aloop"}
-	wifiModules = []string{"mac80211_hwsim"}
+	wifiModules = []string{"mac80211_hwsim", "batman-adv", "sch_prio"}
 )
 
 // libraries are what the daemon loads at run time, and aplay, arecord and iw.

@@ -38,11 +38,15 @@ type Options struct {
 	Arch Arch
 	// Programs are main packages, which are built and put on the guest's PATH.
 	Programs []string
-	// WiFi adds wlan0 and wlan1, simulated radios that hear only each other.
+	// WiFi adds wlan0 to wlan2, simulated radios that hear only each other, and
+	// batman-adv and the prio qdisc.
 	WiFi bool
 	// Systemd boots a small arm64 Debian, with systemd, udev and dpkg, in place
 	// of busybox. Its root is in memory.
 	Systemd bool
+	// Packages are added to that Debian, and their services are not enabled.
+	// Without Systemd they bring its files, and nothing starts.
+	Packages []string
 	// Steady has the guest's clock count instructions while it is busy. The guest
 	// then keeps up with real-time work, such as sound, however slow the host is.
 	Steady bool
@@ -116,8 +120,8 @@ func packInitramfs(t testing.TB, path string, options Options) {
 		copyFile(t, program, filepath.Join(own, "usr/local/bin", filepath.Base(program)))
 	}
 	base := arch.Root
-	if options.Systemd {
-		base = debianRoot
+	if options.Systemd || options.Packages != nil {
+		base = func(t testing.TB) string { return debianRoot(t, options.Packages) }
 	}
 	trees := []string{base(t), filepath.Join(system(t), "root"), own}
 	if options.WiFi {

@@ -21,12 +21,13 @@ StandardOutput=journal+console
 // debianRoot returns a directory that holds a bootable Debian. The packages are
 // only unpacked and entered in dpkg's books: running their scripts would need
 // root, and many minutes of emulation.
-func debianRoot(t testing.TB) string {
+func debianRoot(t testing.TB, extra []string) string {
 	t.Helper()
-	return cached(t, "debian", append(slices.Clone(debianPackages), agentUnit), func(root string) {
+	packages := slices.Concat(debianPackages, extra)
+	return cached(t, "debian", append(slices.Clone(packages), agentUnit), func(root string) {
 		downloads := t.TempDir()
 		newApt(t, ARM64).run("", "apt-get", append([]string{"install", "--download-only", "--yes", "--no-install-recommends",
-			"-o", "Debug::NoLocking=true", "-o", "Dir::Cache::archives=" + downloads}, debianPackages...)...)
+			"-o", "Debug::NoLocking=true", "-o", "Dir::Cache::archives=" + downloads}, packages...)...)
 		var status strings.Builder
 		for _, deb := range glob(t, downloads, "*.deb") {
 			output(t, exec.Command("dpkg-deb", "-x", deb, root))

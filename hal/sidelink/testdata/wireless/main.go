@@ -1,5 +1,5 @@
-// Command wireless prints, in the test guest, whether each Wi-Fi interface
-// saves power.
+// Command wireless prints, in the test guest, each interface that saves power
+// and its remedy.
 package main
 
 import (
@@ -15,8 +15,8 @@ func main() {
 		log.Fatal(err)
 	}
 	for _, link := range links {
-		if link.Wireless {
-			fmt.Println(link.Name, link.PowerSave)
+		if link.Wireless && link.PowerSave {
+			fmt.Println(link.Name, link.PowerSaveRemedy())
 		}
 	}
 }

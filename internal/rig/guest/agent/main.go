@@ -27,7 +27,13 @@ printf 'root:x:0:\naudio:x:29:\nnogroup:x:65534:\n' >/etc/group
 ip link set lo up
 `
 
-const loadModules = `for module in /modules/*; do /bin/busybox insmod $module; done`
+const loadModules = `
+for module in /modules/*; do
+	case $module in
+	*hwsim*) /bin/busybox insmod $module radios=3 ;;
+	*) /bin/busybox insmod $module ;;
+	esac
+done`
 
 func main() {
 	log.Fatal(serve())
