@@ -23,7 +23,9 @@ recommends:
   - udev
 suggests:
   - alsa-utils
+  - batctl
   - gpsd
+  - iproute2
   - iw
 # The package holds no configuration, so an upgrade cannot touch it.
 contents:
