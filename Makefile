@@ -21,7 +21,7 @@ NETWORK_PACKAGES   := iproute2 nftables util-linux
 TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES) gcc libc6-dev \
 	libasound2 libasound2-plugins libopus0 pulseaudio pulseaudio-utils espeak-ng sox tshark \
 	tmux curl gpsd gpsd-clients chromium
-SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git
+SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git tshark
 
 .PHONY: go all build install uninstall dist demo test test-system lint bench soak clean
 

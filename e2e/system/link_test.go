@@ -1,0 +1,255 @@
+//go:build system
+
+package system
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/rig/speech"
+)
+
+const (
+	linkScript = "/usr/lib/mcpttd/mcpttd-link"
+	linkUnit   = "mcpttd-link@wlan0"
+	linkFile   = "/etc/mcpttd/link.conf"
+	// This saves the scan for a cell. Simulated adapters share one clock, so their cells would never merge.
+	oneCell = "bssid = 02:77:00:00:00:01\n"
+)
+
+// TestLinkService follows the link from installing the package to purging it.
+func TestLinkService(t *testing.T) {
+	t.Parallel()
+	export := t.TempDir() // The whole release would take four times as long to build.
+	run(t, checkout, copySource+`; make -C "$1" dist VERSION=1.0.0 TARGETS=arm64`, export)
+	machine := guest.Boot(t, guest.Options{Systemd: true, WiFi: true, Packages: []string{"iw", "iproute2", "batctl", "network-manager", "wpasupplicant"}})
+	machine.WriteFile("/mcpttd.deb", readFile(t, filepath.Join(export, "dist/mcpttd_1.0.0_arm64.deb")))
+	machine.Run("dpkg -i /mcpttd.deb; mkdir -p /etc/mcpttd")
+
+	tell(t, machine, []story{
+		{"it refuses bad settings and touches nothing", linkRefuses},
+		{"it takes the adapter from NetworkManager, keeps it and gives it back", linkUnderNetworkManager},
+		{"it starts when the adapter appears", linkFollowsItsAdapter},
+		{"it is purged", linkIsPurged},
+	})
+}
+
+func linkSettings(mode string, host int) string {
+	return fmt.Sprintf("mode = %s\nname = \"north crew\"\nchannel = 11 # quiet here\naddress = 10.77.0.%d/24\n", mode, host)
+}
+
+// awaitOutput waits until a script prints some text.
+func (b board) awaitOutput(script, text string) {
+	b.t.Helper()
+	b.Await(fmt.Sprintf("%q from %s", text, script), func() bool {
+		// The pause lets the guest's clock run, which emulated work holds back.
+		return strings.Contains(b.Run(script+" || true"), text) || b.Run("sleep 0.5") != ""
+	})
+}
+
+func linkRefuses(b board) {
+	contains(b.t, b.Run("! systemctl start "+linkUnit+"; systemctl show "+linkUnit), "UnitFileState=disabled", "ActiveState=failed")
+	contains(b.t, b.Run("! "+linkScript+" wlan0"), "copy link.conf")
+	for line, want := range map[string]string{
+		"chanel = 1":             `unknown key "chanel"`,
+		"mode = adhoc":           "ibss, mesh or batman",
+		"name =":                 `name is ""`,
+		"channel = six":          "a number",
+		"channel = 52":           "may not start a network on channel 52",
+		"address = 10.77.0.1":    "prefix length",
+		"address = 10.7.0.300/8": "prefix length",
+		"multicast_rate = 7":     "Mbit/s",
+		"bssid = 02:77":          "MAC address",
+	} {
+		b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)+line))
+		contains(b.t, b.Run("! "+linkScript+" wlan0"), want)
+	}
+	b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)))
+	contains(b.t, b.Run("! "+linkScript+" lo"), "not a Wi-Fi interface")
+	const block = " | tee /sys/class/net/wlan0/phy80211/rfkill*/soft; "
+	contains(b.t, b.Run("echo 1"+block+linkScript+" wlan0 || echo 0"+block), "set the Wi-Fi country")
+	contains(b.t, b.Run("iw dev wlan0 info"), "type managed")
+}
+
+func linkUnderNetworkManager(b board) {
+	const state = "nmcli -g GENERAL.STATE device show wlan0"
+	const adapter = "iw dev | sed -n '/^phy#0/,/^phy#/p'"
+	b.WriteFile(linkFile, append(b.ReadFile("/usr/share/mcpttd/examples/link.conf"), oneCell...))
+	// wpa_supplicant gives only its first adapter a P2P device.
+	b.WriteFile("/etc/NetworkManager/conf.d/one.conf", []byte("[keyfile]\nunmanaged-devices=interface-name:wlan1;interface-name:wlan2\n"))
+	b.Run(`echo netdev:x:900: >>/etc/group; rm -r /var/run; ln -s /run /var/run # as Debian's package scripts would
+		iw phy phy1 interface add bystander type __p2pdev
+		systemctl start dbus wpa_supplicant NetworkManager`)
+	defer b.Run("systemctl stop NetworkManager wpa_supplicant")
+	b.awaitOutput(adapter, "P2P-device")
+	joined := func() {
+		b.t.Helper()
+		b.awaitOutput("ip address show wlan0 up", "inet6 fe80:")
+		b.awaitOutput("ip address show wlan0 up", "10.77.0.1/24")
+		got := b.Run(adapter + "; " + state + "; ! wpa_cli -i wlan0 ping")
+		contains(b.t, got, "type IBSS", "ssid crew", "channel 6 ", "unmanaged")
+		if strings.Contains(got, "P2P-device") {
+			b.t.Fatalf("brcmfmac would have refused IBSS:\n%s", got)
+		}
+	}
+	b.Run("systemctl enable --now " + linkUnit + "; systemctl restart NetworkManager")
+	joined()
+
+	b.Run("ip link set wlan0 down; iw phy phy0 interface add left-behind type __p2pdev")
+	joined()
+	contains(b.t, b.Run("iw dev"), "P2P-device") // the bystander
+
+	b.Run("systemctl stop " + linkUnit)
+	b.awaitOutput(state, "disconnected")
+	contains(b.t, b.Run(adapter+"; ! ip address show wlan0 | grep 10.77"), "type managed")
+}
+
+func linkFollowsItsAdapter(b board) {
+	b.WriteFile(linkFile, []byte(linkSettings("batman", 1)))
+	b.Run("systemctl start " + linkUnit + "; ip link show bat0; ip netns add away; iw phy phy0 set netns name away")
+	defer b.Run("systemctl stop " + linkUnit)
+	b.awaitOutput("systemctl is-active "+linkUnit, "inactive")
+	b.Run("! ip link show bat0 || exit; ip netns exec away iw phy phy0 set netns 1")
+	b.awaitOutput("ip address show bat0", "10.77.0.1/24")
+}
+
+func linkIsPurged(b board) {
+	b.Run("systemctl start " + linkUnit + "; dpkg -P mcpttd")
+	contains(b.t, b.Run("iw dev wlan0 info; ! ip link show bat0"), "type managed")
+	if left := b.Run("find /etc /usr/lib /run/NetworkManager -name '*mcpttd-link*'"); left != "" {
+		b.t.Errorf("a purge left:\n%s", left)
+	}
+}
+
+// The hosts stand in a row, each with the adapter of its index.
+var hosts = []string{"ana", "ben", "cy"}
+
+func on(host string) string { return "ip netns exec " + host + " " }
+
+func TestLinkCarriesCalls(t *testing.T) {
+	t.Parallel()
+	b := guest.Boot(t, guest.Options{Steady: true, WiFi: true,
+		Programs: []string{"mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl"}, Packages: []string{"iw", "iproute2", "batctl", "tcpdump"}})
+	b.WriteFile("/mcpttd-link", readFile(t, filepath.Join(checkout, "systemd/mcpttd-link")))
+	b.Run("chmod +x /mcpttd-link; mount -t debugfs none /sys/kernel/debug; mount -t tmpfs none /run; ip link set hwsim0 up")
+	// Adapters hear each other if their masks share a bit, so ana and cy do not.
+	for i, mask := range []int{1, 3, 2} {
+		b.Run(fmt.Sprintf(`echo %[3]d >/sys/kernel/debug/ieee80211/phy%[1]d/hwsim/group
+			ip netns add %[2]s; iw phy phy%[1]d set netns name %[2]s`, i, hosts[i], mask))
+	}
+	tell(t, b, []story{
+		{"over one hop of IBSS", callOverIBSS},
+		{"over two hops of 802.11s", callOverMesh},
+		{"over two hops of batman-adv", callOverBatman},
+	})
+}
+
+// joinAll runs the link on the first n hosts, until each has its neighbours and no more.
+func (b board) joinAll(n int, mode, more string) {
+	for i, host := range hosts[:n] {
+		// As Windows would save it.
+		b.WriteFile("/tmp/"+host+".conf", []byte("\uFEFF"+strings.ReplaceAll(linkSettings(mode, i+1)+more, "\n", "\r\n")))
+		link := b.Start(fmt.Sprintf("exec %s/mcpttd-link wlan%d /tmp/%s.conf", on(host), i, host))
+		b.t.Cleanup(func() {
+			link.Signal(syscall.SIGTERM)
+			if status := link.Wait(); status != 0 {
+				b.t.Errorf("the link exited with %d", status)
+			}
+		})
+		link.AwaitLine("has joined")
+		b.awaitOutput(fmt.Sprintf("%sip link show wlan%d", on(host), i), "LOWER_UP")
+	}
+	b.awaitOutput(on("ben")+"iw dev wlan1 station dump | grep -c 'authorized:.*yes'", fmt.Sprint(n-1))
+}
+
+// callers starts the radios of ana and another host, as an ordinary user. It returns the other's log.
+func (b board) callers(anaLink, other, otherLink string) (log *guest.Process) {
+	for _, r := range [][2]string{{"ana", anaLink}, {other, otherLink}} {
+		log = b.Start(fmt.Sprintf(`cd /tmp; rm -rf %[1]s.toml %[1]s.wav
+			exec %[3]s setpriv --reuid nobody --regid nogroup --clear-groups sh -ec '
+			mcpttctl init -c %[1]s.toml --user %[1]s --interface %[2]s --capture none --playback wav:%[1]s.wav
+			exec mcpttd -c %[1]s.toml'`, r[0], r[1], on(r[0])))
+		log.AwaitLine("link=up")
+	}
+	return log
+}
+
+// call has ana speak to the other host, and records the air.
+func (b board) call(other string, log *guest.Process) {
+	air := b.Start("exec tcpdump -Z root -U --immediate-mode -i hwsim0 -w /tmp/air.pcap")
+	air.AwaitLine("listening")
+	said := speech.Sentence(b.t, 0)
+	b.WriteFile("/tmp/said.wav", asWAV(b.t, said))
+	b.Run(ctl("ana") + "group call")
+	log.AwaitLine("msg=call-started")
+	b.Run(ctl("ana") + "say /tmp/said.wav")
+	log.AwaitLine("msg=burst")
+	expectSpeech(b.t, said, fromWAV(b.t, b.ReadFile("/tmp/"+other+".wav")))
+	contains(b.t, b.Run(on("ana")+"iw dev wlan0 station dump | grep -c ^Station"), "1\n")
+	if status := b.Run(ctl("ana") + "status"); strings.Contains(status, "power") {
+		b.t.Errorf("a false warning:\n%s", status)
+	}
+
+	air.Signal(syscall.SIGINT)
+	air.Wait()
+}
+
+// onAir lists the recorded frames that match a tshark filter.
+func (b board) onAir(filter string) string {
+	dir := b.t.TempDir()
+	must(b.t, os.WriteFile(filepath.Join(dir, "air.pcap"), b.ReadFile("/tmp/air.pcap"), 0o600))
+	return run(b.t, dir, `tshark -r air.pcap -Y "$1" 2>log || { cat log; exit 1; }`, filter)
+}
+
+func (b board) expectOnAir(filter string) {
+	b.t.Helper()
+	if n := strings.Count(b.onAir(filter), "\n"); n < leastVoiceFrames {
+		b.t.Errorf("only %d frames match %s", n, filter)
+	}
+}
+
+// relayed matches ana's voice as ben's adapter sends it on.
+const relayed = "udp.dstport == 5004 && ip.src == 10.77.0.1 && wlan.ta == 02:00:00:00:01:00"
+
+// leastVoiceFrames is two seconds of speech.
+const leastVoiceFrames = 100
+
+func callOverIBSS(b board) {
+	b.joinAll(2, "ibss", "")
+	b.call("ben", b.callers("wlan0", "ben", "wlan1"))
+}
+
+func callOverMesh(b board) {
+	b.joinAll(3, "mesh", "multicast_rate = 12\n")
+	b.call("cy", b.callers("wlan0", "cy", "wlan2"))
+	b.expectOnAir(relayed + " && radiotap.datarate == 12")
+}
+
+func callOverBatman(b board) {
+	b.joinAll(3, "batman", oneCell)
+	log := b.callers("bat0", "cy", "bat0")
+	// batman-adv forwards a group only to the listeners that it has heard of.
+	for _, host := range []string{"ana", "cy"} {
+		b.awaitOutput(on(host)+"batctl transglobal", "01:00:5e:4d:00:01")
+	}
+	// prio has the bands of pfifo_fast, and counts what each has sent.
+	b.Run(on("ana") + "tc qdisc add dev bat0 root handle 1: prio")
+	b.call("cy", log)
+	b.expectOnAir(relayed + " && wlan.qos.priority == 6")
+	if b.onAir("udp.dstport == 8809 && udp.payload[0] == 01") == "" {
+		b.t.Error("the call's probes, which were its first packets, never left")
+	}
+	if others := b.onAir("udp.dstport != 9 && !(wlan.qos.priority >= 6)"); others != "" {
+		b.t.Errorf("outside Wi-Fi's voice class:\n%s", others)
+	}
+	var bytes, packets int
+	topBand := b.Run(on("ana") + "tc -s class show dev bat0 classid 1:1 | grep Sent")
+	if _, err := fmt.Sscanf(topBand, " Sent %d bytes %d pkt", &bytes, &packets); err != nil || packets < leastVoiceFrames {
+		b.t.Errorf("the speech was not in the top band: %s", topBand)
+	}
+}
