@@ -238,7 +238,7 @@ func TestCallTypeSetsDSCPAndEveryPacketHasTTL255(t *testing.T) {
 	bob.calls(alice)
 	alice.tells(flood, bob)
 
-	want := map[string]string{station.CrewAddress: "34", "ff15::77": "56", bob.Host.IPv4.String(): "48", alice.Host.IPv4.String(): "48"}
+	want := map[string]string{station.CrewAddress: "34", "ff15::77": "56", bob.Host.IPv4.String(): "46", alice.Host.IPv4.String(): "46"}
 	ports := map[string]bool{}
 	for _, row := range dissect(t, finish(), "udp.dstport != 9", "udp.dstport", "data.data",
 		"ip.dst", "ipv6.dst", "ip.ttl", "ipv6.hlim", "ip.dsfield.dscp", "ipv6.tclass.dscp") {

@@ -173,6 +173,7 @@ func (b board) callers(anaLink, other, otherLink string) (log *guest.Process) {
 		log = b.Start(fmt.Sprintf(`cd /tmp; rm -rf %[1]s.toml %[1]s.wav
 			exec %[3]s setpriv --reuid nobody --regid nogroup --clear-groups sh -ec '
 			mcpttctl init -c %[1]s.toml --user %[1]s --interface %[2]s --capture none --playback wav:%[1]s.wav
+			printf "[link.dscp]\nbasic = 48\n" >>%[1]s.toml # as the guide advises for batman-adv
 			exec mcpttd -c %[1]s.toml'`, r[0], r[1], on(r[0])))
 		log.AwaitLine("link=up")
 	}
@@ -197,6 +198,7 @@ func (b board) call(other string, log *guest.Process) {
 
 	air.Signal(syscall.SIGINT)
 	air.Wait()
+	contains(b.t, b.Run("mcpttctl decode /tmp/air.pcap"), "GROUP CALL ANNOUNCEMENT", "Floor Release")
 }
 
 // onAir lists the recorded frames that match a tshark filter.

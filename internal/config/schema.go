@@ -66,10 +66,10 @@ type Link struct {
 
 // DSCP is the code point of each call type's packets.
 type DSCP struct {
-	Basic            uint8 `toml:"basic" default:"48" range:"0..63"`
-	Broadcast        uint8 `toml:"broadcast" default:"48" range:"0..63"`
-	Private          uint8 `toml:"private" default:"48" range:"0..63"`
-	ImminentPeril    uint8 `toml:"imminent_peril" default:"56" range:"0..63"`
+	Basic            uint8 `toml:"basic" default:"46" range:"0..63"`
+	Broadcast        uint8 `toml:"broadcast" default:"46" range:"0..63"`
+	Private          uint8 `toml:"private" default:"46" range:"0..63"`
+	ImminentPeril    uint8 `toml:"imminent_peril" default:"48" range:"0..63"`
 	Emergency        uint8 `toml:"emergency" default:"56" range:"0..63"`
 	EmergencyPrivate uint8 `toml:"emergency_private" default:"56" range:"0..63"`
 }
