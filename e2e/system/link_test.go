@@ -198,7 +198,7 @@ func (b board) call(other string, log *guest.Process) {
 
 	air.Signal(syscall.SIGINT)
 	air.Wait()
-	contains(b.t, b.Run("mcpttctl decode /tmp/air.pcap"), "GROUP CALL ANNOUNCEMENT", "Floor Release")
+	contains(b.t, b.Run("mcpttctl decode /tmp/air.pcap"), "GROUP CALL ANNOUNCEMENT", "Floor Request")
 }
 
 // onAir lists the recorded frames that match a tshark filter.

@@ -34,17 +34,17 @@ func (d *daemon) surveyNow() {
 	}
 	name := d.settings.cfg.Link.Interface
 	go func() {
-		powerSave := savesPower(name)
+		powerSave := powerSaveOf(name)
 		d.post(func() { d.surveyed(powerSave) })
 	}()
 }
 
-func (d *daemon) surveyed(powerSave bool) {
-	d.warnIf(powerSave, source{code: api.WarnPowerSave}, PowerSaveProblem(d.settings.cfg.Link.Interface))
+func (d *daemon) surveyed(powerSave string) {
+	d.warnIf(powerSave != "", source{code: api.WarnPowerSave}, powerSave)
 	d.checkReversePath()
 	d.foresee()
 	next := surveyEvery
-	if d.retrySends() || powerSave {
+	if d.retrySends() || powerSave != "" {
 		next = surveySoon
 	}
 	d.surveyAfter(next)
@@ -72,14 +72,20 @@ func (d *daemon) foresee() {
 	d.survey.foreseen = found
 }
 
-func savesPower(name string) bool {
+func powerSaveOf(name string) string {
 	interfaces, _ := sidelink.Interfaces() // without the list there is nothing to warn of
-	return slices.ContainsFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.Up && i.PowerSave })
+	if at := slices.IndexFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.Up }); at >= 0 {
+		return PowerSaveProblem(interfaces[at])
+	}
+	return ""
 }
 
-// PowerSaveProblem describes Wi-Fi power saving on an interface, with its remedy.
-func PowerSaveProblem(name string) string {
-	return fmt.Sprintf("%s saves power, which delays and drops voice; run `iw dev %[1]s set power_save off` at every boot", name)
+// PowerSaveProblem describes an interface's Wi-Fi power saving with its remedy, or is empty.
+func PowerSaveProblem(i sidelink.Interface) string {
+	if !i.PowerSave {
+		return ""
+	}
+	return i.Name + " saves power, which delays and drops voice; " + i.PowerSaveRemedy()
 }
 
 // checkReversePath warns if the kernel's filter has dropped more packets. It looks once a second at most.

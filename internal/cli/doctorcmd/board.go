@@ -11,6 +11,7 @@ import (
 	"mcpttd/hal/input"
 	"mcpttd/hal/output"
 	"mcpttd/hal/sidelink"
+	"mcpttd/internal/daemon"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 )
@@ -40,7 +41,8 @@ type netInterface struct {
 	Wireless  bool           `json:"wireless"`
 	PowerSave bool           `json:"power_save"`
 
-	has func(netip.Addr) bool
+	has       func(netip.Addr) bool
+	powerSave string // the problem, with its remedy
 }
 
 type card struct {
@@ -109,7 +111,7 @@ func survey() Board {
 }
 
 func describeInterface(i sidelink.Interface) netInterface {
-	return netInterface{named{i.Name, i.Problem()}, i.Addresses, i.Wireless, i.PowerSave, i.Has}
+	return netInterface{named{i.Name, i.Problem()}, i.Addresses, i.Wireless, i.PowerSave, i.Has, daemon.PowerSaveProblem(i)}
 }
 
 func describeCard(c audio.Card) card {

@@ -88,7 +88,7 @@ func (f *findings) checkLink(link config.Link, interfaces []netInterface) {
 		f.add(about, fmt.Sprintf("%s does not have the address %s", i.Name, link.Address), "assign it, or remove link.address")
 	}
 	if i.PowerSave {
-		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnPowerSave, daemon.PowerSaveProblem(i.Name))})
+		f.addWarnings(about, []api.Warning{api.NewWarning(api.WarnPowerSave, i.powerSave)})
 	}
 }
 
