@@ -14,10 +14,12 @@ import (
 
 // This file looks, now and then, for the faults that no event announces.
 
+// A survey costs some 30 wake-ups, so it comes only as often as there is something to find.
 const (
-	surveyEvery = briefWarning * 2 / 3
-	// surveySoon is for while a fault stands that the user may be mending.
-	surveySoon = 3 * time.Second
+	surveySoon   = 3 * time.Second      // while a fault stands that the user may be mending
+	surveyAgain  = briefWarning * 2 / 3 // while one stands that would lapse
+	surveyKernel = 2 * time.Minute      // on Wi-Fi, or with a reverse path filter
+	surveyDates  = 15 * time.Minute
 )
 
 type survey struct {
@@ -25,6 +27,7 @@ type survey struct {
 	foreseen   []source
 	filtered   uint64 // the kernel's count when it was last read
 	filteredAt time.Time
+	filters    bool
 }
 
 // surveyNow reads the kernel away from the loop.
@@ -34,20 +37,29 @@ func (d *daemon) surveyNow() {
 	}
 	name := d.settings.cfg.Link.Interface
 	go func() {
-		powerSave := powerSaveOf(name)
-		d.post(func() { d.surveyed(powerSave) })
+		interfaces, _ := sidelink.Interfaces() // without the list there is nothing to warn of
+		var link sidelink.Interface
+		if at := slices.IndexFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.Up }); at >= 0 {
+			link = interfaces[at]
+		}
+		d.post(func() { d.surveyed(link) })
 	}()
 }
 
-func (d *daemon) surveyed(powerSave string) {
-	d.warnIf(powerSave != "", source{code: api.WarnPowerSave}, powerSave)
+func (d *daemon) surveyed(link sidelink.Interface) {
+	d.warnIf(link.PowerSave, source{code: api.WarnPowerSave}, PowerSaveProblem(link))
 	d.checkReversePath()
 	d.foresee()
-	next := surveyEvery
-	if d.retrySends() || powerSave != "" {
-		next = surveySoon
+	switch {
+	case d.retrySends() || link.PowerSave:
+		d.surveyAfter(surveySoon)
+	case d.health.stands(sourceReversePath):
+		d.surveyAfter(surveyAgain)
+	case link.Wireless || d.survey.filters:
+		d.surveyAfter(surveyKernel)
+	default:
+		d.surveyAfter(surveyDates)
 	}
-	d.surveyAfter(next)
 }
 
 func (d *daemon) surveyAfter(wait time.Duration) {
@@ -72,19 +84,8 @@ func (d *daemon) foresee() {
 	d.survey.foreseen = found
 }
 
-func powerSaveOf(name string) string {
-	interfaces, _ := sidelink.Interfaces() // without the list there is nothing to warn of
-	if at := slices.IndexFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.Up }); at >= 0 {
-		return PowerSaveProblem(interfaces[at])
-	}
-	return ""
-}
-
-// PowerSaveProblem describes an interface's Wi-Fi power saving with its remedy, or is empty.
+// PowerSaveProblem describes an interface's Wi-Fi power saving, with its remedy.
 func PowerSaveProblem(i sidelink.Interface) string {
-	if !i.PowerSave {
-		return ""
-	}
 	return i.Name + " saves power, which delays and drops voice; " + i.PowerSaveRemedy()
 }
 
@@ -96,11 +97,11 @@ func (d *daemon) checkReversePath() {
 	}
 	filtered, filters := reversePathDrops(name)
 	if filters && !s.filteredAt.IsZero() && filtered > s.filtered {
-		d.warnBriefly(source{code: api.WarnReversePath}, fmt.Errorf(
+		d.warnBriefly(sourceReversePath, fmt.Errorf(
 			"the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+
 				"give every radio an address in one subnet, or run `sysctl net.ipv4.conf.all.rp_filter=0 net/ipv4/conf/%s/rp_filter=0`", name))
 	}
-	s.filtered, s.filteredAt = filtered, time.Now()
+	s.filtered, s.filteredAt, s.filters = filtered, time.Now(), filters
 }
 
 // reversePathDrops returns how many packets the reverse path filter has dropped
