@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/config"
-	"mcpttd/internal/daemon"
+	"mcpttd/internal/radio/daemon"
 )
 
 func TestExamplesAreValid(t *testing.T) {

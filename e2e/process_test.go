@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/radio/store"
 	"mcpttd/internal/rig/station"
-	"mcpttd/internal/store"
 )
 
 // procStatus returns a field of the daemon's /proc/PID/status.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 
-	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 )
 
 func main() {

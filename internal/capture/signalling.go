@@ -7,7 +7,7 @@ import (
 	"net/netip"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/position"
+	"mcpttd/internal/radio/position"
 	"mcpttd/media"
 	"mcpttd/monp"
 	"mcpttd/monp/sds"

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/internal/core"
+	"mcpttd/internal/radio/core"
 	"mcpttd/media"
 	"mcpttd/monp"
 )

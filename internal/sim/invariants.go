@@ -8,7 +8,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/core"
+	"mcpttd/internal/radio/core"
 	"mcpttd/monp"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"mcpttd/internal/core"
+	"mcpttd/internal/radio/core"
 	"mcpttd/media"
 	"mcpttd/media/floor"
 )

@@ -12,8 +12,8 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/core"
-	"mcpttd/internal/store"
+	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/store"
 	"mcpttd/media"
 	"mcpttd/monp"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra/doc"
 
 	"mcpttd/internal/cli"
-	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 )
 
 func main() {

@@ -11,7 +11,7 @@ import (
 	"mcpttd/hal/input"
 	"mcpttd/hal/output"
 	"mcpttd/hal/sidelink"
-	"mcpttd/internal/daemon"
+	"mcpttd/internal/radio/daemon"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 )

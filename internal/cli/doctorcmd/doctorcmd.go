@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/control/client"
-	"mcpttd/internal/daemon/daemoncmd"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 )
 
 type options struct {

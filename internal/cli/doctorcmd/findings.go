@@ -12,8 +12,8 @@ import (
 	"mcpttd/hal/input"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/daemon"
-	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/radio/daemon"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 	"mcpttd/media"
 )
 

@@ -15,7 +15,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/control/client"
-	"mcpttd/internal/panel"
+	"mcpttd/internal/radio/panel"
 	"mcpttd/media/dsp"
 )
 

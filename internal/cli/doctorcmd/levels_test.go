@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/config"
-	"mcpttd/internal/panel"
+	"mcpttd/internal/radio/panel"
 )
 
 // noisyCard hears silence up to its onset and then full-scale noise, until the context ends.

@@ -2,7 +2,7 @@ package doctorcmd
 
 import (
 	"mcpttd/internal/config"
-	"mcpttd/internal/overlay"
+	"mcpttd/internal/radio/overlay"
 )
 
 // checkOverlay finds what a reboot would undo.

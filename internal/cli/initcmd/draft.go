@@ -15,9 +15,9 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/config"
-	"mcpttd/internal/daemon/daemoncmd"
-	"mcpttd/internal/panel"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/radio/daemon/daemoncmd"
+	"mcpttd/internal/radio/panel"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/monp"

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/daemon/daemoncmd"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 )
 
 type options struct {

@@ -9,7 +9,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/config"
-	"mcpttd/internal/daemon"
+	"mcpttd/internal/radio/daemon"
 )
 
 func run(path string, args ...string) error {

@@ -10,7 +10,7 @@ import (
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/control/client"
-	"mcpttd/internal/daemon/daemoncmd"
+	"mcpttd/internal/radio/daemon/daemoncmd"
 )
 
 // SocketVariable names the socket for every command of a shell.

@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mcpttd/internal/overlay"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/radio/overlay"
 	"mcpttd/media/keys"
 )
 

@@ -1,0 +1,163 @@
+package core
+
+import (
+	"net/netip"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/radio/store"
+	"mcpttd/media"
+	"mcpttd/monp"
+)
+
+// Effect is something that the core's owner must do. The types of this file are all there are.
+type Effect interface{ effect() }
+
+type (
+	// SendSignal sends a MONP datagram to a group's or a peer's address.
+	SendSignal struct {
+		To    netip.Addr
+		Port  uint16 // zero for link.port
+		Data  []byte
+		Class Class
+	}
+	// SendFloor sends a floor control datagram in a session.
+	SendFloor struct {
+		Session SessionID
+		Data    []byte
+	}
+
+	// OpenMedia starts a session. If that fails, call Radio.MediaFailed.
+	OpenMedia struct{ Session Session }
+	// SetClass changes the treatment of a session's packets.
+	SetClass struct {
+		Session SessionID
+		Class   Class
+	}
+	// SetFormats has a session take voice in these formats as well as its own.
+	SetFormats struct {
+		Session SessionID
+		Formats []media.Format
+	}
+	// CloseMedia ends a session.
+	CloseMedia struct{ Session SessionID }
+
+	// Hear lists everybody who has a floor now, and which of them are played.
+	Hear struct{ Sources []Source }
+	// SetVolume sets the speaker's volume, in percent.
+	SetVolume struct{ Percent int }
+
+	// Capture starts keeping the user's speech, or the clip that stands in for it.
+	Capture struct {
+		Clip  bool
+		Group monp.GroupID // empty for a private call
+	}
+	// Transmit sends what was kept, and what follows, in a session. If that
+	// fails, call Radio.SendFailed.
+	Transmit struct{ Session SessionID }
+	// Pause stops sending, and keeps the speech for the next Transmit.
+	Pause struct{}
+	// Finish stops capturing. Call Radio.Drained once the rest has been sent.
+	Finish struct{}
+	// Cut stops capturing and sending at once.
+	Cut struct{}
+	// TurnEnded says that a press has run its course. Err is nil unless it was refused or cut short.
+	TurnEnded struct{ Err error }
+
+	// MakeKey asks for a private call's key. Answer with Radio.KeyMade.
+	MakeKey struct {
+		Key    KeyID
+		Callee monp.UserID
+	}
+	// OpenKey asks for the key in a MIKEY message. Answer with Radio.KeyOpened.
+	OpenKey struct {
+		Key     KeyID
+		Caller  monp.UserID
+		Message []byte
+	}
+	// DropKey says that a key is no longer wanted, whether or not it is ready.
+	DropKey struct{ Key KeyID }
+
+	// Report tells the user and other programs.
+	Report struct{ Event api.Event }
+	// Warn raises a warning that lapses unless it is raised again, or clears it if Text is empty.
+	Warn struct {
+		Code  api.WarningCode
+		Group monp.GroupID
+		Text  string
+	}
+	// SaveState stores what the user has set.
+	SaveState struct{ State store.State }
+	// SaveTexts stores the texts.
+	SaveTexts struct{ Texts []api.Text }
+)
+
+func (SendSignal) effect() {}
+func (SendFloor) effect()  {}
+func (OpenMedia) effect()  {}
+func (SetClass) effect()   {}
+func (SetFormats) effect() {}
+func (CloseMedia) effect() {}
+func (Hear) effect()       {}
+func (SetVolume) effect()  {}
+func (Capture) effect()    {}
+func (Transmit) effect()   {}
+func (Pause) effect()      {}
+func (Finish) effect()     {}
+func (Cut) effect()        {}
+func (TurnEnded) effect()  {}
+func (MakeKey) effect()    {}
+func (OpenKey) effect()    {}
+func (DropKey) effect()    {}
+func (Report) effect()     {}
+func (Warn) effect()       {}
+func (SaveState) effect()  {}
+func (SaveTexts) effect()  {}
+
+type (
+	// SessionID names a session. None is zero, and none is used twice.
+	SessionID uint64
+	// KeyID names a private call's key. None is zero, and none is used twice.
+	KeyID uint64
+)
+
+// Class is how urgently the network should treat a packet.
+type Class struct {
+	DSCP     uint8
+	Priority uint8
+}
+
+// Ports are where a session's three kinds of packet go. Floor is zero without floor control.
+type Ports struct{ Media, Report, Floor uint16 }
+
+// Path is how a session's packets travel.
+type Path struct {
+	// Address is where to send. If it is multicast, it is where to receive too.
+	Address netip.Addr
+	// Signalling is where a private call's MONP comes from. Media is taken from there or from Address.
+	Signalling    netip.Addr
+	Local, Remote Ports
+	Format        media.Format
+}
+
+// Session is the media of one call.
+type Session struct {
+	ID    SessionID
+	Group monp.GroupID // or else Peer
+	Peer  monp.UserID
+	SSRC  uint32
+	Path
+	Key   KeyID // of a protected private call
+	Class Class
+}
+
+// Duplex reports whether the session has no floor control.
+func (s Session) Duplex() bool { return s.Local.Floor == 0 }
+
+// Source is another radio that has a floor.
+type Source struct {
+	Session SessionID
+	SSRC    uint32      // zero in a duplex session: whoever sends
+	User    monp.UserID // if known
+	Gain    int         // percent
+	Silent  bool        // it is muted, or a more urgent source is played
+}

@@ -1,0 +1,74 @@
+package daemon
+
+import (
+	"errors"
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/voice"
+)
+
+// flush carries out what the core has asked for.
+func (d *daemon) flush() {
+	for effects := d.core.Effects(); len(effects) > 0 || d.followGateway(); effects = d.core.Effects() {
+		for _, e := range slices.Clone(effects) { // carrying one out may give the core an input
+			d.carryOut(e)
+		}
+	}
+	d.show(d.core.Indications())
+}
+
+func (d *daemon) carryOut(e core.Effect) {
+	switch e := e.(type) {
+	case core.SendSignal:
+		d.sendSignal(e)
+	case core.SendFloor:
+		d.sendFloor(e)
+	case core.OpenMedia:
+		d.openSession(e.Session)
+	case core.SetClass:
+		if s := d.sessions[e.Session]; s != nil {
+			s.setClass(e.Class)
+		}
+	case core.SetFormats:
+		d.voice.SetFormats(voice.StreamID(e.Session), e.Formats)
+	case core.CloseMedia:
+		d.closeSession(e.Session)
+	case core.Hear:
+		d.hear(e.Sources)
+	case core.SetVolume:
+		d.voice.SetVolume(e.Percent)
+		d.warnIf(e.Percent == 0, source{code: api.WarnVolumeZero}, "the volume is 0, so nothing is heard, not even an emergency")
+	case core.Capture:
+		d.capture(e)
+	case core.Transmit:
+		d.transmit(e.Session)
+	case core.Pause:
+		d.voice.Pause()
+	case core.Finish:
+		d.voice.Finish()
+	case core.Cut:
+		d.voice.Cut()
+	case core.TurnEnded:
+		d.turnEnded(e.Err)
+	case core.MakeKey:
+		d.makeKey(e)
+	case core.OpenKey:
+		d.openKey(e)
+	case core.DropKey:
+		d.dropKey(e.Key)
+	case core.Report:
+		d.report(e.Event)
+	case core.Warn:
+		var err error
+		if e.Text != "" {
+			err = errors.New(e.Text)
+		}
+		d.warnBriefly(source{e.Code, string(e.Group)}, err)
+	case core.SaveState:
+		d.store.SaveState(e.State)
+	case core.SaveTexts:
+		d.store.SaveTexts(e.Texts)
+	}
+}

@@ -1,0 +1,102 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/radio/core"
+)
+
+// eventBacklog is how far a reader of events may fall behind before it is dropped.
+const eventBacklog = 1024
+
+// These keep peers from filling the log. Readers of events get every one.
+// Warnings are counted apart, so that a flood of other events hides none.
+var (
+	loggedEvents   = core.Rate{Every: 200 * time.Millisecond, Burst: 100}
+	loggedWarnings = core.Rate{Every: time.Second, Burst: 50}
+)
+
+type events struct {
+	readers  []chan api.Event
+	logged   core.Bucket
+	warned   core.Bucket
+	unlogged int
+}
+
+func (e *events) subscribe() chan api.Event {
+	reader := make(chan api.Event, eventBacklog)
+	e.readers = append(e.readers, reader)
+	return reader
+}
+
+func (e *events) unsubscribe(reader chan api.Event) {
+	if i := slices.Index(e.readers, reader); i >= 0 {
+		e.readers = slices.Delete(e.readers, i, i+1)
+		close(reader)
+	}
+}
+
+func (e *events) closeAll() {
+	for len(e.readers) > 0 {
+		e.unsubscribe(e.readers[0])
+	}
+}
+
+func (d *daemon) report(e api.Event) {
+	if tone, ok := d.toneFor(e); ok {
+		d.voice.Tone(tone)
+	}
+	d.gateway.follow(e, d.key.isDown(bySignal))
+	for _, reader := range slices.Backward(d.events.readers) {
+		select {
+		case reader <- e:
+		default:
+			d.events.unsubscribe(reader)
+		}
+	}
+	d.logEvent(e)
+}
+
+// logEvent leaves out what users wrote and where they are: a log is read by more people than a radio.
+func (d *daemon) logEvent(e api.Event) {
+	level, bucket, rate := slog.LevelInfo, &d.events.logged, loggedEvents
+	if e.Kind == api.EventWarning {
+		level, bucket, rate = slog.LevelWarn, &d.events.warned, loggedWarnings
+	}
+	if !bucket.Take(d.now().Mono, rate) {
+		d.events.unlogged++
+		return
+	}
+	var attrs []slog.Attr
+	add := func(key, value string) {
+		if value != "" {
+			attrs = append(attrs, slog.String(key, value))
+		}
+	}
+	add("group", string(e.Group))
+	add("peer", string(e.Peer))
+	add("user", string(e.User))
+	add("link", string(e.Link))
+	add("state", string(e.State))
+	add("call_type", string(e.CallType))
+	add("code", string(e.Code))
+	add("reason", string(e.Reason))
+	if e.Kind != api.EventText {
+		add("text", e.Text)
+	}
+	if e.CallID != nil {
+		attrs = append(attrs, slog.Int("call_id", int(*e.CallID)))
+	}
+	if r := e.Reception; r != nil {
+		attrs = append(attrs, slog.Uint64("received", r.Received), slog.Uint64("lost", r.Lost), slog.Uint64("concealed", r.Concealed))
+	}
+	if d.events.unlogged > 0 {
+		attrs = append(attrs, slog.Int("events_not_logged", d.events.unlogged))
+		d.events.unlogged = 0
+	}
+	d.log().LogAttrs(context.Background(), level, string(e.Kind), attrs...)
+}

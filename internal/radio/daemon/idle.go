@@ -1,0 +1,56 @@
+package daemon
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"mcpttd/internal/config"
+	"mcpttd/internal/radio/panel"
+)
+
+// Idle sets every output idle, for the service manager to run after a crash.
+// It prefers the radio's own note of them, since the file may have been edited.
+func Idle(path string) error {
+	outputs, noted, noteErr := notedOutputs()
+	if noted {
+		return panel.Idle(&config.Config{Outputs: outputs})
+	}
+	cfg, err := config.Load(path)
+	if err == nil {
+		err = panel.Idle(cfg)
+	}
+	return errors.Join(noteErr, err)
+}
+
+// outputsNote is in a folder that systemd keeps for one run of the service. It is "" outside systemd.
+func outputsNote() string {
+	if dirs := filepath.SplitList(os.Getenv("RUNTIME_DIRECTORY")); len(dirs) > 0 {
+		return filepath.Join(dirs[0], "outputs.v1.json")
+	}
+	return ""
+}
+
+func noteOutputs(outputs []config.Output) error {
+	if outputsNote() == "" {
+		return nil
+	}
+	text, err := json.Marshal(outputs)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(outputsNote(), text, 0o600)
+}
+
+func notedOutputs() (outputs []config.Output, noted bool, err error) {
+	text, err := os.ReadFile(outputsNote())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, false, nil
+	}
+	if err == nil {
+		err = json.Unmarshal(text, &outputs)
+	}
+	return outputs, err == nil, err
+}

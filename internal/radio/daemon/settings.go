@@ -1,0 +1,112 @@
+package daemon
+
+import (
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/radio/panel"
+	"mcpttd/media/codec"
+	"mcpttd/media/keys"
+	"mcpttd/monp"
+)
+
+// settings is a configuration with the key files that it names.
+type settings struct {
+	path      string
+	cfg       *config.Config
+	groupKeys map[monp.GroupID]keys.Group
+	identity  *keys.Identity
+	expiries  []expiry
+	erasures  int64   // that had ended before the files were read
+	outcome   outcome // of the reload that read them
+}
+
+// Check finds every mistake that would keep the radio from starting, without
+// touching a device or the network. It also returns the warnings that the radio would start with.
+func Check(path string) (cfg *config.Config, warnings []api.Warning, err error) {
+	s, err := load(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, f := range s.foresee(time.Now()) {
+		warnings = append(warnings, api.NewWarning(f.code, f.text))
+	}
+	return s.cfg, warnings, nil
+}
+
+func load(path string) (*settings, error) {
+	cfg, err := config.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	s := &settings{path: path, cfg: cfg, groupKeys: map[monp.GroupID]keys.Group{}}
+	mistakes := append(s.readKeys(), panelMistakes(cfg)...)
+	if err := codec.Available(cfg.Audio.Codec); err != nil {
+		mistakes = append(mistakes, cfg.Mistake(&cfg.Audio.Codec, `%v; or set it to "opus", which needs no library`, err))
+	}
+	s.noteExpiries(time.Now())
+	return s, mistakes.Err()
+}
+
+func (s *settings) readKeys() (mistakes config.Mistakes) {
+	cfg := s.cfg
+	for i, g := range cfg.Groups {
+		if g.Keys == "" {
+			continue
+		}
+		var err error
+		if s.groupKeys[g.ID], err = keys.Load[keys.Group](g.Keys); err != nil {
+			mistakes = append(mistakes, cfg.Mistake(&cfg.Groups[i].Keys, "%v", err))
+		}
+	}
+	if cfg.Security.Identity == "" {
+		return mistakes
+	}
+	var err error
+	if s.identity, err = keys.Load[*keys.Identity](cfg.Security.Identity); err != nil {
+		return append(mistakes, cfg.Mistake(&cfg.Security.Identity, "%v", err))
+	}
+	if monp.UserID(s.identity.User) != cfg.User.ID {
+		return append(mistakes, cfg.Mistake(&cfg.Security.Identity,
+			"it was issued to %q; have one issued to %q", s.identity.User, cfg.User.ID))
+	}
+	return mistakes
+}
+
+func (s *settings) keyFiles() (files []string) {
+	for _, g := range s.cfg.Groups {
+		if g.Keys != "" {
+			files = append(files, g.Keys)
+		}
+	}
+	if s.cfg.Security.Identity != "" {
+		files = append(files, s.cfg.Security.Identity)
+	}
+	return files
+}
+
+func panelMistakes(cfg *config.Config) (mistakes config.Mistakes) {
+	for _, m := range panel.Check(cfg) {
+		var entry *config.Driver // a key that every entry has, which stands for its table
+		switch m.Table {
+		case panel.Inputs:
+			entry = &cfg.Inputs[m.Index].Driver
+		case panel.Selectors:
+			entry = &cfg.Selectors[m.Index].Driver
+		case panel.Outputs:
+			entry = &cfg.Outputs[m.Index].Driver
+		}
+		mistake := cfg.Mistake(entry, "%v", m.Err)
+		mistake.Key = string(m.Table) + "." + m.Key
+		mistakes = append(mistakes, mistake)
+	}
+	return mistakes
+}
+
+// needsRestart reports whether next makes this another radio, or puts it on another link.
+func (s *settings) needsRestart(next *settings) bool {
+	a, b := s.cfg, next.cfg
+	return a.User.ID != b.User.ID || a.Storage != b.Storage || a.Link.Dialect != b.Link.Dialect ||
+		a.Link.Interface != b.Link.Interface || a.Link.Address != b.Link.Address || a.Link.Port != b.Link.Port
+}
