@@ -72,7 +72,7 @@ bench: build
 
 soak:
 	scripts/need $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng
-	$(GO) test -tags soak -timeout 60m -p 1 -v -run 'Soak|Drift' ./internal/sim/scenario ./media/stream ./e2e
+	$(GO) test -tags soak -timeout 60m -p 1 -v -run 'Soak|Drift' ./internal/tools/sim/scenario ./media/stream ./e2e
 
 clean:
 	rm -rf bin dist $(SHARE) demo-output

@@ -1,6 +1,6 @@
 package callctl_test
 
-// The stories in internal/sim/scenario test the machines. These tests cover
+// The stories in internal/tools/sim/scenario test the machines. These tests cover
 // what depends on the random numbers, which a story cannot choose.
 
 import (

@@ -9,8 +9,8 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
 	"mcpttd/internal/rig/station"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 

@@ -10,8 +10,8 @@ import (
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
 	"mcpttd/internal/rig/station"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 

@@ -15,9 +15,9 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/capture"
 	"mcpttd/internal/rig/netns"
 	"mcpttd/internal/rig/station"
+	"mcpttd/internal/tools/capture"
 	"mcpttd/monp"
 )
 

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"mcpttd/internal/cli"
+	"mcpttd/internal/tools/cli"
 )
 
 func main() {

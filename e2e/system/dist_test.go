@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/rig/guest"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 )
 
 const maxDaemonSize = 16_000_000
@@ -108,7 +108,7 @@ func TestInstallFromAClone(t *testing.T) {
 func TestThirtyTwoBitARM(t *testing.T) {
 	t.Parallel()
 	const hasTests = "{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}"
-	for pkg := range strings.FieldsSeq(run(t, checkout, `go list -f "$1" ./monp/... ./media/... ./callctl/... ./internal/sim/scenario 2>/dev/null`, hasTests)) {
+	for pkg := range strings.FieldsSeq(run(t, checkout, `go list -f "$1" ./monp/... ./media/... ./callctl/... ./internal/tools/sim/scenario 2>/dev/null`, hasTests)) {
 		dir := strings.TrimPrefix(pkg, "mcpttd/")
 		t.Run(dir, func(t *testing.T) {
 			t.Parallel()

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/rig/guest"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/rig/guest"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 )
 
 const serviceConfig = "/etc/mcpttd/mcpttd.toml"

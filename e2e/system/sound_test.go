@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/rig/guest"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 )
 
 // The radio's microphone is the far end of cable 0 of snd-aloop, and its speaker the near end of cable 1.

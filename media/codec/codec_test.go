@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 

@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/stream"

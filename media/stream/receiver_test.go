@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/stream"

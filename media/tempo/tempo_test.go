@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/tempo"
 )

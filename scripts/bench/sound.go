@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
 )

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/speech"
 	"mcpttd/internal/rig/station"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 )

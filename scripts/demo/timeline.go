@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/phrase"
+	"mcpttd/internal/tools/phrase"
 	"mcpttd/media"
 )
 

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
-	"mcpttd/internal/cli"
 	"mcpttd/internal/radio/daemon/daemoncmd"
+	"mcpttd/internal/tools/cli"
 )
 
 func main() {

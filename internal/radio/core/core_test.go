@@ -1,6 +1,6 @@
 package core_test
 
-// The stories in internal/sim/scenario test the core. These tests cover what
+// The stories in internal/tools/sim/scenario test the core. These tests cover what
 // the simulator has no stand-in for.
 
 import (

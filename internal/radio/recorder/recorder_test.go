@@ -15,7 +15,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/monp"
 )
 

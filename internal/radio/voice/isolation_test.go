@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mcpttd/internal/config"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
 )

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
 	"mcpttd/media/stream"

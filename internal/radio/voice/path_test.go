@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 

@@ -13,7 +13,7 @@ import (
 	"mcpttd/hal/audio"
 	"mcpttd/internal/likeness"
 	"mcpttd/internal/rig/pulse"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/speech"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/secure"
 	"mcpttd/media/stream"

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/capture"
+	"mcpttd/internal/tools/capture"
 	"mcpttd/media"
 	"mcpttd/media/floor"
 	"mcpttd/media/secure"

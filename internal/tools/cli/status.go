@@ -1,0 +1,97 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/tools/phrase"
+)
+
+func statusCommand() *cobra.Command {
+	return report("status", "Show the radio's present state", api.Radio.Status, func(p *page, s api.Status) {
+		p.row(fmt.Sprintf("%s on %s: link %s, %s dialect%s", s.User, s.Interface, s.Link, s.Dialect, when(s.PTT, ", key down")))
+		for _, a := range s.Alerts {
+			p.row("EMERGENCY ALERT: " + p.Alert(a))
+		}
+		if s.Alarm {
+			p.row("SIREN: it repeats until you run mcpttctl alert silence, or work the radio.")
+		}
+		for _, warning := range s.Warnings {
+			p.row("Warning: " + warning)
+		}
+		for _, g := range s.Groups {
+			if phrase.OutOfCall(g) {
+				p.row(fmt.Sprintf("NOT LISTENING to %s: you are out of its call. %s.", p.Group(g.ID), phrase.Rejoin(s, g)))
+			}
+		}
+		p.row()
+		p.calls(s)
+		p.row()
+		p.health(s)
+	})
+}
+
+func (p *page) calls(s api.Status) {
+	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
+	for _, g := range s.Groups {
+		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.Call,
+			when(phrase.OutOfCall(g), "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
+	}
+	for _, c := range s.Private {
+		p.call("  @"+p.User(c.Peer), c.Call, when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
+	}
+}
+
+func (p *page) call(name string, c api.Call, notes ...string) {
+	notes = append(notes, string(c.Codec), when(c.Protected, "protected"), when(len(c.Queue) > 0, "queue: "+p.Users(c.Queue)))
+	p.row(name, string(c.State), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c), "-"), words(notes...))
+}
+
+func (p *page) health(s api.Status) {
+	a := s.Audio
+	p.row("Audio", fmt.Sprintf("volume %d%%, microphone %.0f dBFS, speaker %.0f dBFS, delay %.0f ms", a.Volume, a.MicrophoneDB, a.SpeakerDB, a.DelayMS))
+	for _, t := range s.Talkers {
+		p.row("Heard", p.User(t.User)+when(t.Group != "", " in "+p.Group(t.Group))+": "+phrase.Quality(t.Reception))
+	}
+	for _, in := range s.Inputs {
+		p.row("Input", in.Name+": "+cmp.Or(when(!in.Present, "absent"), when(in.Active, "active"), "idle"))
+	}
+	if s.Position != nil {
+		p.row("Position", strings.TrimPrefix(phrase.At(s.Position), " at "))
+	}
+	c := s.Counters
+	counts := []string{fmt.Sprintf("%d sent, %d received", c.Sent, c.Received), when(c.SendFailed > 0, fmt.Sprintf("%d not sent", c.SendFailed))}
+	for _, drop := range c.Dropped.ByCause() {
+		counts = append(counts, when(drop.Count > 0, fmt.Sprintf("%d dropped (%s)", drop.Count, strings.ReplaceAll(drop.Cause, "_", " "))))
+	}
+	p.row("Datagrams", words(counts...))
+}
+
+func peersCommand() *cobra.Command {
+	return report("peers", "List who has been heard, where and when", api.Radio.Peers, func(p *page, peers []api.Peer) {
+		p.table("Nobody has been heard yet.", len(peers), "USER", "NAME", "ADDRESS", "GROUP", "HEARD")
+		for _, peer := range peers {
+			p.row(string(peer.User), cmp.Or(peer.Name, "-"), cmp.Or(when(peer.Address.IsValid(), peer.Address.String()), "-"),
+				cmp.Or(p.Group(peer.Group), "-"), phrase.Ago(peer.LastHeard, time.Now()))
+		}
+	})
+}
+
+func metricsCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "metrics", Short: "Write the metrics in Prometheus's text format",
+		Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			text, err := radio(cmd).Metrics(cmd.Context())
+			if err == nil {
+				_, err = cmd.OutOrStdout().Write(text)
+			}
+			return err
+		},
+	}
+}

@@ -1,0 +1,252 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	tea "charm.land/bubbletea/v2"
+	"charm.land/lipgloss/v2"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/printable"
+	"mcpttd/internal/tools/phrase"
+)
+
+const (
+	minWidth, minHeight = 60, 20
+	displayHeight       = 4
+	maxBanners          = 4
+)
+
+func (m *model) View() tea.View {
+	v := tea.NewView(strings.Join(m.lines(), "\n"))
+	v.AltScreen, v.ReportFocus = true, true
+	v.KeyboardEnhancements.ReportEventTypes = true
+	return v
+}
+
+func (m *model) lines() []string {
+	if m.width < minWidth || m.height < minHeight {
+		// The keys still work, so the state of the radio must still show.
+		state, _ := m.state(m.addressed())
+		lines := append([]string{fit(state, m.width)}, wrap(fmt.Sprintf("The console needs %d×%d.", minWidth, minHeight), m.width)...)
+		return lines[:min(len(lines), max(1, m.height))]
+	}
+	lines, footer := []string{m.header()}, m.footer()
+	if m.offline != nil {
+		reason := wrap(printable.Line(m.offline.Error()), m.width-boxFrame)
+		text := slices.Concat([]string{""}, reason, []string{"", faint.Render("The console connects as soon as the radio answers.")})
+		return slices.Concat(lines, box(yellow, bold.Render("No radio"), text, m.width, m.height-1-len(footer)), footer)
+	}
+	lines = slices.Concat(lines, m.display(), m.banners())
+	return slices.Concat(lines, m.body(m.height-len(lines)-len(footer)), footer)
+}
+
+func (m *model) header() string {
+	s, right := m.status, red.Render("○ offline")
+	if m.offline == nil {
+		link := green.Render("● link up")
+		if s.Link != api.LinkUp {
+			link = badge(red, "LINK DOWN")
+		}
+		right = dots(fmt.Sprintf("volume %d%%", s.Audio.Volume), printable.Line(s.Interface)+" "+link)
+	}
+	return spread(badge(cyan, "MCPTT")+" "+bold.Render(printable.Line(string(s.User))), right+" ", m.width)
+}
+
+// target is a group or a private call.
+type target struct {
+	name string
+	api.Call
+	outOfCall bool
+}
+
+// addressed returns what the key would talk to.
+func (m *model) addressed() target {
+	i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Addressed })
+	elsewhere := i >= 0
+	if call, ok := m.privateCall(); ok && call.State == privateUp && !elsewhere {
+		if call.Duplex {
+			call.Floor = duplex
+		}
+		return target{"@" + m.names.User(call.Peer), call.Call, false}
+	}
+	g := m.selected()
+	if elsewhere {
+		g = m.status.Groups[i]
+	}
+	return target{m.names.Group(g.ID), g.Call, phrase.OutOfCall(g)}
+}
+
+// duplex stands for the floor of a call that has none.
+const duplex api.FloorState = "duplex"
+
+func (m *model) state(c target) (string, lipgloss.Style) {
+	word, colour := "STANDBY", faint
+	switch {
+	case m.offline != nil:
+		word, colour = "OFFLINE", yellow
+	case c.Floor == api.HasPermission:
+		word, colour = "TRANSMITTING", red
+	case c.Floor == duplex:
+		word, colour = "FULL DUPLEX", red
+	case c.Floor == api.Queued:
+		word, colour = "QUEUED", yellow
+	case c.Floor == api.HasNoPermission:
+		word, colour = "RECEIVING", green
+	case c.Floor == api.PendingRequest || m.key.down():
+		word, colour = "WAIT", yellow
+	case c.outOfCall:
+		word, colour = "NOT LISTENING", yellow
+	case c.Floor == api.Silence:
+		word, colour = "IN CALL", cyan
+	}
+	return badge(colour, word), colour
+}
+
+func callType(t api.CallType) string {
+	text := printable.Line(string(t))
+	switch t {
+	case api.Emergency, api.EmergencyPrivate:
+		return red.Bold(true).Render(strings.ToUpper(text))
+	case api.ImminentPeril:
+		return yellow.Bold(true).Render(strings.ToUpper(text))
+	default:
+		return text
+	}
+}
+
+// display is the part that a handset would have.
+func (m *model) display() []string {
+	t, inner := m.addressed(), m.width-boxFrame
+	state, colour := m.state(t)
+	activity := m.names.Activity(t.Call)
+	if t.outOfCall {
+		activity = "you are out of the call"
+	}
+	protection := ""
+	if t.Protected {
+		protection = green.Render("protected")
+	} else if t.CallType != "" {
+		protection = "clear"
+	}
+	var queue, key string
+	if len(t.Queue) > 0 {
+		queue = "queue: " + m.names.Users(t.Queue)
+	}
+	if m.key.down() || m.status.PTT {
+		key = badge(red, "KEY DOWN")
+	}
+	a, width := m.status.Audio, (inner-44)/2
+	levels := faint.Render("mic ") + meter(a.MicrophoneDB, width) + faint.Render("  speaker ") + meter(a.SpeakerDB, width)
+	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection), []string{
+		spread(state+" "+dots(bold.Render(activity), queue), key, inner),
+		spread(levels, m.quality(t), inner),
+	}, m.width, displayHeight)
+}
+
+// quality is that of the present talker, or else of the latest burst.
+func (m *model) quality(t target) string {
+	var reception *api.Reception
+	for _, e := range m.log {
+		reception = cmp.Or(e.Reception, reception)
+	}
+	for _, talker := range m.status.Talkers {
+		if reception == nil || t.Talker != "" && talker.User == t.Talker {
+			reception = &talker.Reception
+		}
+	}
+	if reception == nil {
+		return ""
+	}
+	return bars(phrase.Loss(*reception)) + " " + phrase.Quality(*reception)
+}
+
+// banners are what needs the user, the most urgent first. One line is kept for
+// each kind, so that many alerts cannot hide a call or a fault.
+func (m *model) banners() []string {
+	var alerts, ringing, unheard, warnings []string
+	for _, a := range m.status.Alerts {
+		alerts = append(alerts, badge(red, "ALERT")+" "+red.Bold(true).Render(m.names.Alert(a)))
+	}
+	ring := func(t api.CallType, who string) {
+		ringing = append(ringing, badge(cyan, "RINGING")+" "+hints(binding{"a", "accept"}, binding{"r", "reject"})+"  "+callType(t)+" call "+who)
+	}
+	for _, c := range m.status.Private {
+		if c.Ringing {
+			ring(c.CallType, "from "+bold.Render(m.names.User(c.Peer)))
+		}
+	}
+	for _, g := range m.status.Groups {
+		if g.Ringing {
+			ring(g.CallType, "in "+bold.Render(m.names.Group(g.ID)))
+		}
+		if phrase.OutOfCall(g) {
+			unheard = append(unheard, badge(yellow, "NOT LISTENING")+" "+yellow.Render(m.wayBack(g)))
+		}
+	}
+	for _, w := range m.status.Warnings {
+		warnings = append(warnings, badge(yellow, "WARNING")+" "+yellow.Render(printable.Line(w)))
+	}
+
+	kinds := slices.DeleteFunc([][]string{alerts, ringing, unheard, warnings}, func(kind []string) bool { return kind == nil })
+	var lines []string
+	for i, kind := range kinds {
+		shown := min(len(kind), maxBanners-len(lines)-(len(kinds)-1-i))
+		for j, line := range kind[:shown] {
+			more := ""
+			if j == shown-1 && shown < len(kind) {
+				more = fmt.Sprintf("+%d more (?) ", len(kind)-shown)
+			}
+			lines = append(lines, spread(" "+line, more, m.width))
+		}
+	}
+	return lines
+}
+
+func (m *model) wayBack(g api.GroupStatus) string {
+	return m.names.Group(g.ID) + ": " + phrase.Rejoin(m.status, g)
+}
+
+func hints(bindings ...binding) string {
+	var parts []string
+	for _, b := range bindings {
+		parts = append(parts, cyan.Bold(true).Render(b.key)+" "+b.does)
+	}
+	return strings.Join(parts, "  ")
+}
+
+// footer is a refusal, if there is a fresh one, above the keys that apply.
+func (m *model) footer() []string {
+	talk := binding{"space", "talk on/off"}
+	if m.key.reportsRelease {
+		talk.does = "hold to talk"
+	}
+	left := hints(talk, binding{"↑↓", "group"}, binding{"p", "private"}, binding{"t", "text"}, binding{"e", "emergency"})
+	right := hints(binding{"?", "more"}, binding{"q", "quit"})
+	switch {
+	case m.offline != nil:
+		left, right = "", hints(binding{"q", "quit"})
+	case m.screen == callPrompt:
+		left = hints(binding{"enter", "call"}, binding{"↑↓", "choose"}, binding{"tab", "kind of call"})
+	case m.screen == textPrompt:
+		left = hints(binding{"enter", "send"}, binding{"↑↓", "scroll"}, binding{"tab", "recipient"})
+	case m.screen != overview:
+		left = ""
+	}
+	if m.screen != overview {
+		right = hints(binding{"esc", "back"})
+	}
+	var lines []string
+	if m.status.Alarm && m.offline == nil {
+		lines = append(lines, fit(" "+badge(red, "SIREN")+" "+red.Render("any key silences it"), m.width))
+	}
+	if m.notice != "" && m.offline == nil {
+		for _, line := range around(wrap(m.notice, m.width-4), 0, 2) {
+			lines = append(lines, fit(red.Render(" ▌ "+line), m.width))
+		}
+	}
+	return append(lines, spread(" "+left, right+" ", m.width))
+}

@@ -1,0 +1,207 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/tools/sim"
+	"mcpttd/media"
+)
+
+// act handles what follows a radio's name.
+func (s *story) act(r *sim.Radio, words []string) error {
+	if len(words) == 0 {
+		return syntaxf("say what %s does", r.Name)
+	}
+	switch words[0] {
+	case "cannot":
+		return s.cannot(r, words[1:])
+	case "tries":
+		return onlySyntax(s.perform(r, words[1:]))
+	}
+	err := s.perform(r, words)
+	if s.Lenient {
+		return onlySyntax(err)
+	}
+	return err
+}
+
+func onlySyntax(err error) error {
+	if errors.Is(err, ErrSyntax) {
+		return err
+	}
+	return nil
+}
+
+// cannot handles `RADIO cannot ACTION [because WORDS]`.
+func (s *story) cannot(r *sim.Radio, words []string) error {
+	var reason string
+	if i := slices.Index(words, "because"); i >= 0 {
+		words, reason = words[:i], strings.Join(words[i+1:], " ")
+	}
+	err := s.perform(r, words)
+	s.Expectations++
+	switch {
+	case errors.Is(err, ErrSyntax) || s.Lenient:
+		return onlySyntax(err)
+	case err == nil:
+		return errors.New("it was not refused")
+	case !strings.Contains(err.Error(), reason):
+		return fmt.Errorf("it was refused because %w", err)
+	default:
+		return nil
+	}
+}
+
+var plainActions = map[string]func(*sim.Radio) error{
+	"press":            (*sim.Radio).Press,
+	"release":          (*sim.Radio).Release,
+	"stop":             (*sim.Radio).Stop,
+	"on":               func(r *sim.Radio) error { r.SwitchOn(); return nil },
+	"off":              func(r *sim.Radio) error { r.SwitchOff(); return nil },
+	"restart":          func(r *sim.Radio) error { r.SwitchOff(); r.SwitchOn(); return nil },
+	"link-down":        func(r *sim.Radio) error { r.SetLink(false); return nil },
+	"link-up":          func(r *sim.Radio) error { r.SetLink(true); return nil },
+	"changes-address":  func(r *sim.Radio) error { r.ChangeAddress(); return nil },
+	"sending-fails":    (*sim.Radio).FailToSend,
+	"microphone-fails": func(r *sim.Radio) error { return r.SetMicrophone(false) },
+	"microphone-works": func(r *sim.Radio) error { return r.SetMicrophone(true) },
+	"has-position":     func(r *sim.Radio) error { return r.SetPosition(&api.Position{Latitude: 48.858, Longitude: 2.294}) },
+}
+
+func (s *story) perform(r *sim.Radio, words []string) error {
+	if len(words) == 0 {
+		return syntaxf("say what %s does", r.Name)
+	}
+	verb, rest := words[0], words[1:]
+	if action, ok := plainActions[verb]; ok && len(rest) == 0 {
+		return action(r)
+	}
+	switch {
+	case verb == "set":
+		return s.configure(r, rest)
+	case verb == "out-of-range" && len(rest) == 0:
+		s.world.Isolate(r)
+		return nil
+	case verb == "deaf-to" && len(rest) == 1:
+		senders, err := s.radios(rest[0])
+		for _, sender := range senders {
+			s.world.Deafen(r, sender)
+		}
+		return err
+	case verb == "injects" && len(rest) >= 3:
+		return s.inject(r, rest[0], rest[1], strings.Join(rest[2:], ""))
+	case verb == "sends":
+		return s.send(r, rest)
+	case verb == "text" && len(rest) > 1 && rest[0] == "send":
+		request := api.TextRequest{Text: strings.Join(rest[1:], " ")}
+		if len(rest) > 3 && rest[1] == "--to" {
+			request = api.TextRequest{To: string(sim.UserID(rest[2])), Text: strings.Join(rest[3:], " ")}
+		}
+		return r.SendText(request)
+	}
+	c, err := parseCommand(words)
+	if err != nil {
+		return err
+	}
+	return r.Do(c)
+}
+
+var commands = []api.Action{
+	api.PTTWithdraw, api.PTTPosition, api.GroupCall, api.GroupLeave, api.GroupAccept, api.GroupReject, api.GroupSelect,
+	api.GroupNext, api.GroupPrevious, api.GroupEmergency, api.GroupPeril, api.GroupNormal, api.GroupBroadcast,
+	api.GroupMute, api.GroupUnmute, api.GroupVolume, api.PrivateCall, api.PrivateAccept, api.PrivateReject,
+	api.PrivateHangUp, api.PrivateEmergency, api.PrivateNormal, api.AlertRaise, api.AlertCancel,
+	api.AlertSilence, api.TextRead,
+}
+
+// parseCommand reads a command as mcpttctl takes it.
+func parseCommand(words []string) (api.Command, error) {
+	c := api.Command{Action: api.Action(strings.Join(words[:min(2, len(words))], "/"))}
+	if !slices.Contains(commands, c.Action) {
+		return c, syntaxf("a radio cannot %q", strings.Join(words, " "))
+	}
+	flags := map[string]*bool{"--manual": &c.Manual, "--emergency": &c.Emergency, "--no-floor": &c.NoFloor}
+	for _, word := range words[2:] {
+		switch percent, err := strconv.Atoi(word); {
+		case flags[word] != nil && c.Action == api.PrivateCall:
+			*flags[word] = true
+		case err == nil && c.Action == api.GroupVolume:
+			c.Percent = &percent
+		case strings.HasPrefix(word, "-") || c.User != "" || c.Group != "":
+			return c, syntaxf("%q does not belong here", word)
+		case c.Action == api.PrivateCall:
+			c.User = string(sim.UserID(word))
+		default:
+			c.Group = word
+		}
+	}
+	return c, nil
+}
+
+// configure applies KEY=VALUE pairs: the configuration's own keys, a group's
+// keys under its name, and the few that describe the radio's hardware.
+func (s *story) configure(r *sim.Radio, pairs []string) error {
+	return r.Reconfigure(func(cfg *config.Config) error {
+		for _, pair := range pairs {
+			key, value, _ := strings.Cut(pair, "=")
+			if err := s.set(r, cfg, key, value); err != nil {
+				return syntaxf("%s: %v", pair, err)
+			}
+		}
+		return nil
+	})
+}
+
+func (s *story) set(r *sim.Radio, cfg *config.Config, key, value string) (err error) {
+	table, field, _ := strings.Cut(key, ".")
+	switch group := slices.IndexFunc(cfg.Groups, func(g config.Group) bool { return g.Name == table }); {
+	case key == "clock" && value == "1970":
+		r.ClockOffset = time.Unix(0, 0).Sub(sim.Epoch) - s.world.Now()
+	case key == "clock":
+		r.ClockOffset, err = time.ParseDuration(value)
+	case key == "key-time":
+		r.KeyTime, err = time.ParseDuration(value)
+	case key == "ports-busy":
+		r.PortsBusy, err = strconv.ParseBool(value)
+	case key == "keys-erased":
+		r.KeysErased, err = strconv.ParseBool(value)
+	case key == "kms":
+		r.KMS = value
+	case key == "lacks":
+		r.Lacks = nil
+		for name := range strings.SplitSeq(value, ",") {
+			r.Lacks = append(r.Lacks, media.Codec(name))
+		}
+	case key == "contacts":
+		return s.addContacts(cfg, value)
+	case key == "groups":
+		names := strings.Split(value, ",")
+		cfg.Groups = slices.DeleteFunc(cfg.Groups, func(g config.Group) bool { return !slices.Contains(names, g.Name) })
+		if len(cfg.Groups) != len(names) {
+			return errors.New("name groups that the radio has")
+		}
+	case group >= 0:
+		one := *cfg
+		one.Groups = cfg.Groups[group : group+1]
+		return one.Set("group."+field, value)
+	default:
+		return cfg.Set(key, value)
+	}
+	return err
+}
+
+func (s *story) addContacts(cfg *config.Config, list string) error {
+	radios, err := s.radios(list)
+	for _, other := range radios {
+		cfg.Contacts = append(cfg.Contacts,
+			config.Contact{ID: other.Config.User.ID, Name: other.Name, Address: other.AddressToward(s.groups[0].Address), MaxPriority: 255})
+	}
+	return err
+}

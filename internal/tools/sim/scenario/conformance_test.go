@@ -1,0 +1,87 @@
+package scenario_test
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// claim is one story's covering one clause.
+type claim struct{ standard, clause, story string }
+
+// tableClaims reads the rows `| Standard | Clauses | Status | FILE: TITLE |`.
+func tableClaims(t *testing.T) map[claim]bool {
+	t.Helper()
+	page, err := os.ReadFile("../../../../docs/conformance.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	claims := map[claim]bool{}
+	for line := range strings.Lines(string(page)) {
+		cells := strings.Split(line, " | ")
+		if standard := strings.TrimPrefix(cells[0], "| "); len(cells) == 4 && slices.Contains(standards, standard) {
+			for clause := range strings.SplitSeq(cells[1], ", ") {
+				claims[claim{standard, clause, strings.TrimSuffix(cells[3], " |\n")}] = true
+			}
+		}
+	}
+	return claims
+}
+
+func TestConformanceTableMatchesTheStories(t *testing.T) {
+	claimed, titles := map[claim]bool{}, map[string]bool{}
+	for _, s := range readStories(t) {
+		name := strings.TrimSuffix(s.file, ".txt") + ": " + s.title
+		if titles[name] {
+			t.Errorf("two stories are called %q", name)
+		}
+		titles[name] = true
+		for standard, clauses := range s.clauses {
+			for _, clause := range clauses {
+				claimed[claim{standard, clause, name}] = true
+			}
+		}
+	}
+	listed := map[claim]bool{}
+	for c := range tableClaims(t) {
+		if !claimed[c] {
+			t.Errorf("the table gives %s %s to %q, which does not claim it", c.standard, c.clause, c.story)
+		}
+		listed[claim{c.standard, c.clause, ""}] = true
+	}
+	for c := range claimed {
+		if !listed[claim{c.standard, c.clause, ""}] {
+			t.Errorf("%q claims %s %s, which the table lacks", c.story, c.standard, c.clause)
+		}
+	}
+	for _, p := range procedures {
+		for n := p.first; n <= p.last; n++ {
+			if clause := fmt.Sprintf("%s.%d", p.parent, n); !listed[claim{p.standard, clause, ""}] {
+				t.Errorf("the table lacks %s %s", p.standard, clause)
+			}
+		}
+	}
+}
+
+// procedures are the clauses that must each have a story.
+var procedures = []struct {
+	standard, parent string
+	first, last      int
+}{
+	{"Draft", "10.2.2.1", 1, 2}, {"Draft", "10.2.2.1.3", 1, 2}, {"Draft", "10.2.2.2", 1, 3}, {"Draft", "10.2.2.3", 1, 8},
+	{"Draft", "10.2.2.4", 1, 2}, {"Draft", "10.2.2.5", 1, 8}, {"Draft", "10.2.2.6", 1, 3},
+	{"Draft", "11.2.2.1", 1, 2}, {"Draft", "11.2.2.2", 1, 12}, {"Draft", "11.2.2.3", 1, 6}, {"Draft", "11.2.2.4", 1, 9},
+	{"Draft", "11.2.2.5", 1, 6},
+	{"TS 24.379", "10.2.2.4.2", 1, 3}, {"TS 24.379", "10.2.2.4.3", 1, 8}, {"TS 24.379", "10.2.2.4.4", 1, 2},
+	{"TS 24.379", "10.2.2.4.5", 1, 9}, {"TS 24.379", "10.2.2.4.6", 1, 1},
+	{"TS 24.379", "10.2.3.4", 2, 6}, {"TS 24.379", "10.2.3.4.7", 1, 2}, {"TS 24.379", "10.2.3.4.8", 1, 6},
+	{"TS 24.379", "10.2.3.4.8", 8, 9}, {"TS 24.379", "10.2.3.4", 9, 11}, {"TS 24.379", "10.3.2.4", 1, 13},
+	{"TS 24.379", "11.2.2.4.2", 1, 9}, {"TS 24.379", "11.2.2.4.3", 1, 5}, {"TS 24.379", "11.2.2.4.4", 1, 8},
+	{"TS 24.379", "11.2.2.4.5", 1, 9}, {"TS 24.379", "11.2.3.4", 2, 4}, {"TS 24.379", "11.2.3.4.5", 1, 6},
+	{"TS 24.379", "11.2.3.4.6", 1, 5}, {"TS 24.379", "11.2.3.4", 7, 7}, {"TS 24.379", "12.2.3", 1, 7},
+	{"TS 24.380", "7.2.3.2", 2, 9}, {"TS 24.380", "7.2.3.3", 2, 7}, {"TS 24.380", "7.2.3.4", 2, 6},
+	{"TS 24.380", "7.2.3.5", 2, 11}, {"TS 24.380", "7.2.3.6", 2, 11}, {"TS 24.380", "7.2.3.7", 2, 10},
+	{"TS 24.380", "7.2.3.8", 2, 13}, {"TS 24.380", "7.2.3.9", 2, 2},
+}

@@ -1,0 +1,245 @@
+// Package scenario runs stories about radios in the simulator, and checks what
+// their users would notice. docs/simulator.md describes the language.
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/textfile"
+	"mcpttd/internal/tools/sim"
+)
+
+// traceTail is how many lines of the trace a failure shows.
+const traceTail = 40
+
+// Options vary a run of a scenario.
+type Options struct {
+	Seed uint64
+	// Settings are KEY=VALUE for every radio, before the scenario's own.
+	Settings []string
+	// Lenient lets the story go another way: refusals and expect lines do not count, but insist lines do.
+	Lenient bool
+	// LoseNth loses that MONP or floor datagram, counted from 1, and is lenient from then on.
+	LoseNth int
+	Trace   io.Writer
+	Sent    func(*sim.Packet)
+}
+
+// Result is what a run has done.
+type Result struct {
+	Datagrams         int // of MONP and floor control
+	Expectations      int // that were checked
+	Elapsed           time.Duration
+	CallsForHelpHeard int // see sim.World
+}
+
+// Failure is a line that did not hold, or could not be understood.
+type Failure struct {
+	Line  int // 0 if it concerns the whole text
+	Text  string
+	Err   error
+	Trace []string // what led up to it
+}
+
+func (f *Failure) Error() string {
+	if f.Line == 0 {
+		return f.Err.Error()
+	}
+	lines := append([]string{fmt.Sprintf("line %d: %s: %v", f.Line, f.Text, f.Err)}, f.Trace...)
+	return strings.Join(lines, "\n")
+}
+
+func (f *Failure) Unwrap() error { return f.Err }
+
+// ErrSyntax marks a line that is not in the language.
+var ErrSyntax = errors.New("not understood")
+
+var (
+	errEmpty    = errors.New("the scenario is empty; begin with `radios NAME...`, and check something with `expect`")
+	errNoChecks = errors.New("the story that starts here checks nothing; add a line with `expect`, `insist`, `cannot` or `wind-down`")
+)
+
+func syntaxf(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrSyntax, fmt.Sprintf(format, args...))
+}
+
+// story is a run in progress.
+type story struct {
+	Options
+	Result
+	world    *sim.World
+	groups   []sim.Group
+	defaults []string
+	records  map[*sim.Radio]*record
+	losses   []*loss
+	lostOne  *sim.Packet
+	trace    []traceLine
+}
+
+// record is what a radio has done since the last mark.
+type record struct {
+	sent    []*sim.Packet
+	told    []api.Event
+	dropped int // before the mark
+	heard   map[*sim.Radio]time.Duration
+	played  map[*sim.Radio]int
+}
+
+// Run runs a scenario with the invariants checked at every step. Every story
+// in it must check something. Its error is a *Failure.
+func Run(text string, options Options) (Result, error) {
+	decoded, err := textfile.Decode([]byte(text))
+	if err != nil {
+		return Result{}, &Failure{Err: err}
+	}
+	s := &story{Options: options}
+	s.newWorld()
+	// unchecked is the failure that stands until the present story checks something.
+	unchecked, begun := &Failure{Err: errEmpty}, false
+	for i, line := range strings.Split(string(decoded), "\n") {
+		words := s.words(line)
+		if len(words) == 0 {
+			continue
+		}
+		line = strings.Join(words, " ")
+		if words[0] == "story" || !begun {
+			if begun && unchecked != nil {
+				return s.Result, unchecked
+			}
+			unchecked, begun = &Failure{Line: i + 1, Text: line, Err: errNoChecks}, true
+		}
+		if isCheck(words) {
+			unchecked = nil
+		}
+		s.note(traceLine{text: "> " + line})
+		err := s.do(words)
+		if broken := s.world.Err(); broken != nil {
+			err = broken
+		}
+		if err != nil {
+			f := &Failure{Line: i + 1, Text: line, Err: err}
+			if !errors.Is(err, ErrSyntax) {
+				f.Trace = s.tail()
+			}
+			return s.Result, f
+		}
+	}
+	if unchecked != nil {
+		return s.Result, unchecked
+	}
+	s.closeWorld()
+	return s.Result, nil
+}
+
+// words splits a line, and lowers the case of all but groups' names, free text and values that name no radio.
+func (s *story) words(line string) []string {
+	line, _, _ = strings.Cut(line, "#")
+	words := strings.FieldsFunc(line, textfile.IsSpace)
+	for i, word := range words {
+		key, _, _ := strings.Cut(word, "=")
+		table, _, _ := strings.Cut(key, ".")
+		if !slices.ContainsFunc(s.groups, func(g sim.Group) bool { return g.Name == key || g.Name == table }) {
+			words[i] = strings.ToLower(key) + word[len(key):]
+		}
+		if value, ok := strings.CutPrefix(word, key+"="); ok {
+			if _, err := s.radios(strings.ToLower(value)); err == nil {
+				words[i] = strings.ToLower(words[i])
+			}
+		}
+		if slices.Contains([]string{"story", "groups", "send", "because", "warns"}, words[i]) {
+			break
+		}
+	}
+	return words
+}
+
+// isCheck goes by the words, so that a lenient run asks no more of a story than a strict one.
+func isCheck(words []string) bool {
+	if _, isStatement := statements[words[0]]; isStatement {
+		return words[0] == "expect" || words[0] == "insist" || words[0] == "wind-down"
+	}
+	return len(words) > 1 && words[1] == "cannot"
+}
+
+func (s *story) closeWorld() {
+	s.Elapsed += s.world.Now()
+	s.CallsForHelpHeard += s.world.CallsForHelpHeard
+}
+
+func (s *story) newWorld() {
+	*s = story{Options: s.Options, Result: s.Result, world: sim.New(s.Seed), records: map[*sim.Radio]*record{}, defaults: s.Settings}
+	s.world.Check = true
+	s.world.Network.Lose = s.loses
+	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
+}
+
+// begin handles `story TITLE`, which starts afresh, so that a file can hold several.
+func (s *story) begin(title []string) error {
+	if len(title) == 0 {
+		return syntaxf("write `story TITLE`")
+	}
+	s.closeWorld()
+	s.newWorld()
+	return nil
+}
+
+func (s *story) do(words []string) error {
+	if isCheck(words) && len(s.world.Radios) == 0 { // it would hold of all, whatever it says
+		return syntaxf("there are no radios to check; begin with `radios NAME...`")
+	}
+	if statement, ok := statements[words[0]]; ok {
+		return statement(s, words[1:])
+	}
+	radios, err := s.radios(words[0])
+	if err != nil {
+		return syntaxf("%q is neither a statement nor a radio", words[0])
+	}
+	for _, r := range radios {
+		if err := s.act(r, words[1:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// radios finds the radios in a list such as "ana,ben", or all of them.
+func (s *story) radios(list string) ([]*sim.Radio, error) {
+	if list == "all" {
+		return s.world.Radios, nil
+	}
+	var radios []*sim.Radio
+	for name := range strings.SplitSeq(list, ",") {
+		r, err := s.radio(name)
+		if err != nil {
+			return nil, err
+		}
+		radios = append(radios, r)
+	}
+	return radios, nil
+}
+
+func (s *story) radio(name string) (*sim.Radio, error) {
+	i := slices.IndexFunc(s.world.Radios, func(r *sim.Radio) bool { return r.Name == name })
+	if i < 0 {
+		return nil, syntaxf("there is no radio %q", name)
+	}
+	return s.world.Radios[i], nil
+}
+
+// split parts words into those without and those with an equals sign.
+func split(words []string) (plain, pairs []string) {
+	for _, w := range words {
+		if strings.Contains(w, "=") {
+			pairs = append(pairs, w)
+		} else {
+			plain = append(plain, w)
+		}
+	}
+	return plain, pairs
+}

@@ -1,0 +1,97 @@
+package scenario_test
+
+import (
+	"embed"
+	"io/fs"
+	"path"
+	"strings"
+	"testing"
+
+	"mcpttd/internal/tools/sim/scenario"
+)
+
+//go:embed testdata/*.txt
+var storyFiles embed.FS
+
+// standards are the comments with which a story claims clauses, as in "# TS 24.379: 10.2.2.4.2.1".
+var standards = []string{"Draft", "TS 24.379", "TS 24.380"}
+
+type story struct {
+	file, title string
+	text        string // with its lines at their numbers in the file
+	clauses     map[string][]string
+}
+
+func readStories(t *testing.T) []*story {
+	t.Helper()
+	files, err := fs.Glob(storyFiles, "testdata/*.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var stories []*story
+	for _, file := range files {
+		text, err := storyFiles.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		s := &story{}
+		for i, line := range strings.Split(string(text), "\n") {
+			if title, ok := strings.CutPrefix(line, "story "); ok {
+				s = &story{file: path.Base(file), title: title, text: strings.Repeat("\n", i), clauses: map[string][]string{}}
+				stories = append(stories, s)
+			}
+			for _, standard := range standards {
+				if clauses, ok := strings.CutPrefix(line, "# "+standard+":"); ok {
+					s.clauses[standard] = append(s.clauses[standard], strings.Fields(clauses)...)
+				}
+			}
+			s.text += line + "\n"
+		}
+	}
+	return stories
+}
+
+// dialects returns both for a story of the draft's procedures.
+func (s *story) dialects() []string {
+	if _, ok := s.clauses["Draft"]; ok {
+		return []string{"published", "draft"}
+	}
+	return []string{"published"}
+}
+
+// ending stops the faults and the talking. After a refresh interval the radios
+// must agree, unless they follow the plain standard, and then come to rest.
+func (s *story) ending() string {
+	ending := "network loss=0 delay=5ms duplicate=0\nheal\nall link-up\nall tries release\nall tries ptt withdraw\nwait 14s\n"
+	if !strings.Contains(s.text, "link.remedies=false") {
+		ending += "insist all agree\n"
+	}
+	return ending + "wind-down"
+}
+
+// TestStories runs each story as it is written, then once for each of its datagrams with that one lost.
+func TestStories(t *testing.T) {
+	for _, s := range readStories(t) {
+		for _, dialect := range s.dialects() {
+			t.Run(s.file+"/"+s.title+"/"+dialect, func(t *testing.T) {
+				t.Parallel()
+				options := scenario.Options{Seed: 1, Settings: []string{"link.dialect=" + dialect}}
+				whole, err := scenario.Run(s.text, options)
+				if err != nil {
+					t.Fatal(err)
+				}
+				last := whole.Datagrams
+				if testing.Short() {
+					last = 0
+				} else if s.file == "limits.txt" { // the datagrams of a flood are all alike
+					last = min(last, 10)
+				}
+				for options.LoseNth = 0; options.LoseNth <= last; options.LoseNth++ {
+					if _, err := scenario.Run(s.text+s.ending(), options); err != nil {
+						t.Fatalf("with datagram %d lost: %v", options.LoseNth, err)
+					}
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,78 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/tools/sim"
+)
+
+// traceLine is a statement, a datagram or an event. It is put into words only if somebody reads it.
+type traceLine struct {
+	at     time.Duration
+	text   string
+	packet *sim.Packet
+	radio  *sim.Radio
+	event  *api.Event
+}
+
+func (l traceLine) String() string {
+	text := l.text
+	switch {
+	case l.packet != nil:
+		text = strings.TrimSpace(fmt.Sprintf("%s sends %s %s", l.packet.From.Name, l.packet.Name(), packetFields(l.packet)))
+	case l.event != nil:
+		text = strings.TrimSpace(fmt.Sprintf("%s is told %s %s", l.radio.Name, l.event.Kind, fieldsOf(l.event).without("time", "event")))
+	}
+	return fmt.Sprintf("%9.3f  %s", l.at.Seconds(), text)
+}
+
+func (s *story) note(l traceLine) {
+	l.at = s.world.Now()
+	if s.Trace != nil {
+		fmt.Fprintln(s.Trace, l)
+	}
+	if len(s.trace) == 2*traceTail {
+		s.trace = slices.Delete(s.trace, 0, traceTail)
+	}
+	s.trace = append(s.trace, l)
+}
+
+func (s *story) tail() []string {
+	var lines []string
+	for _, l := range s.trace[max(len(s.trace)-traceTail, 0):] {
+		lines = append(lines, l.String())
+	}
+	return lines
+}
+
+func (s *story) noteSent(p *sim.Packet) {
+	if s.Sent != nil {
+		s.Sent(p)
+	}
+	r := s.records[p.From]
+	r.sent = append(r.sent, p)
+	if p.Protocol == sim.Voice {
+		return
+	}
+	s.note(traceLine{packet: p})
+	if s.Datagrams++; s.Datagrams == s.LoseNth {
+		s.lostOne, s.Lenient = p, true
+		s.note(traceLine{text: "(and it is lost)"})
+	}
+}
+
+func (s *story) noteEvent(r *sim.Radio, e api.Event) {
+	s.records[r].told = append(s.records[r].told, e)
+	s.note(traceLine{radio: r, event: &e})
+}
+
+func (s *story) noteVoice(to *sim.Radio, p *sim.Packet, played bool) {
+	if played {
+		s.records[to].heard[p.From] = s.world.Now()
+		s.records[to].played[p.From]++
+	}
+}
