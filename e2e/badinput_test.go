@@ -16,7 +16,7 @@ import (
 	"github.com/pion/rtp"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/media"
 	"mcpttd/media/floor"
 	"mcpttd/monp"

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // console is a radio's console in a tmux server of its own.

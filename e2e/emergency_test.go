@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestUrgentCallTakesTheFloorFromAnOrdinaryTalker(t *testing.T) {

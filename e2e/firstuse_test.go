@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // newcomer prepares a shell for an ordinary user of a machine that has no service, in the radio's folder.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/media"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/monp"
 )
 

@@ -7,7 +7,7 @@ import (
 	"log"
 	"testing"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestMain(m *testing.M) {

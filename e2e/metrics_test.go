@@ -3,7 +3,7 @@ package e2e
 import (
 	"testing"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestMetricsAddressServesNothingElse(t *testing.T) {

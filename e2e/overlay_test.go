@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestEraseAndDoctorWarnOfAnOverlay(t *testing.T) {

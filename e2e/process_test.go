@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/store"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // procStatus returns a field of the daemon's /proc/PID/status.

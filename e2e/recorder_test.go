@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestReplayIsForThisUserAlone(t *testing.T) {

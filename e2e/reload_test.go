@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // unbroken ends a talker's over, and checks that the listener got it whole, in one call.

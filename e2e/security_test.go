@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/media"
 	"mcpttd/monp"
 )

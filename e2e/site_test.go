@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 type settings = station.Settings

@@ -9,8 +9,8 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
-	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/monp"
 )
 

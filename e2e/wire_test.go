@@ -15,8 +15,8 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/monp"
 )

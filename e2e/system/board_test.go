@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/testrig/guest"
 )
 
 // The guest's GPIO lines.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/testrig/guest"
 	"mcpttd/internal/tools/speech"
 )
 

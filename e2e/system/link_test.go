@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/testrig/guest"
 	"mcpttd/internal/tools/speech"
 )
 

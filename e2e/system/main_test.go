@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 )
 
 const checkout = "../.."

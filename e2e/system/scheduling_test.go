@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // listScheduling prints each distinct nice value and policy among a process's threads. Policy 0 is the ordinary one.

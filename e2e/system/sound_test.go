@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/testrig/guest"
 	"mcpttd/internal/tools/speech"
 )
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/rig/pulse"
+	"mcpttd/internal/testrig/pulse"
 )
 
 // playTone plays 1 kHz until the function that it returns is called.

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"mcpttd/internal/control"
-	"mcpttd/internal/rig/fakeradio"
+	"mcpttd/internal/testrig/fakeradio"
 )
 
 func listen(t *testing.T, path string) net.Listener {

@@ -28,7 +28,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/control"
 	"mcpttd/internal/control/client"
-	"mcpttd/internal/rig/fakeradio"
+	"mcpttd/internal/testrig/fakeradio"
 )
 
 type state = fakeradio.State

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"

@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"

@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/tempo"

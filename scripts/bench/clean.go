@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/media"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 const gstLaunch = "gst-launch-1.0"

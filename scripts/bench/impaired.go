@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 )
 
 // latencies are the settings of GStreamer's jitter buffer that are tried, in milliseconds.

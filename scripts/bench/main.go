@@ -14,8 +14,8 @@ import (
 	"strings"
 	"syscall"
 
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 // A trial is one set-up, and gives one or more rows of the table.

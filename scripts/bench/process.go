@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 // A process is a program under measurement.

@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 const bitrate = 12650

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"mcpttd/hal/sidelink"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/dsp"

@@ -7,7 +7,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/codec"

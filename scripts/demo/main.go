@@ -13,7 +13,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func main() {

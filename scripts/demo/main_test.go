@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestMain(m *testing.M) { station.Main(m) }

@@ -12,7 +12,7 @@ import (
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 )
 
 // How long bob lets alice talk before he tries to cut in, and how long he draws breath before his reply.

@@ -12,8 +12,8 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/panel"
-	"mcpttd/internal/rig/netns"
-	"mcpttd/internal/rig/station"
+	"mcpttd/internal/testrig/netns"
+	"mcpttd/internal/testrig/station"
 )
 
 func TestMain(m *testing.M) { netns.Main(m) }

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"mcpttd/internal/config"
-	"mcpttd/internal/rig/guest"
+	"mcpttd/internal/testrig/guest"
 )
 
 // Inputs use GPIO lines 0 to 3, and outputs 4 to 7.

@@ -20,7 +20,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 )
 
 func TestMain(m *testing.M) { netns.Main(m) }

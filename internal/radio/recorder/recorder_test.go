@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/monp"
 )

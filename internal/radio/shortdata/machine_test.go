@@ -15,7 +15,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/shortdata"
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 	"mcpttd/monp/sds"

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 	"mcpttd/monp"
 )
 

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/pulse"
+	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/testrig/pulse"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"mcpttd/internal/config"
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
 	"mcpttd/media/stream"

@@ -9,7 +9,7 @@ import (
 	"github.com/pion/rtp"
 
 	"mcpttd/internal/config"
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/secure"

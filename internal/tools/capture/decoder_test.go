@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"mcpttd/internal/printable"
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/media"
 	"mcpttd/media/floor"

@@ -14,7 +14,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
 	"mcpttd/internal/tools/capture"
 )
 

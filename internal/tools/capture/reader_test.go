@@ -18,7 +18,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/media/floor"
 )

@@ -19,7 +19,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
-	"mcpttd/internal/rig/fakeradio"
+	"mcpttd/internal/testrig/fakeradio"
 )
 
 type state = fakeradio.State

@@ -15,7 +15,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
-	"mcpttd/internal/rig/fakeradio"
+	"mcpttd/internal/testrig/fakeradio"
 )
 
 func modelOf(t *testing.T, s state) (*model, *fakeradio.Radio) {

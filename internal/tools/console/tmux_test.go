@@ -14,7 +14,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/control/client"
-	"mcpttd/internal/rig/fakeradio"
+	"mcpttd/internal/testrig/fakeradio"
 )
 
 // The test binary is the console when this variable names a socket.

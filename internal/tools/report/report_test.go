@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"mcpttd/hal/audio"
-	"mcpttd/internal/likeness"
-	"mcpttd/internal/rig/air"
+	"mcpttd/internal/testrig/air"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/internal/tools/report"
 	"mcpttd/internal/tools/speech"

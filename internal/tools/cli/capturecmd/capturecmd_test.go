@@ -20,8 +20,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mcpttd/internal/rig/air"
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/air"
+	"mcpttd/internal/testrig/netns"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media/keys"

@@ -39,7 +39,7 @@ func TestGuest(t *testing.T) {
 
 func TestForeignProgramsLoadTheirLibraries(t *testing.T) {
 	for _, arch := range []Arch{ARM64, ARMHF} {
-		got := output(t, arch.Command(t, arch.Build(t, "mcpttd/internal/rig/guest/testdata/dlopen"),
+		got := output(t, arch.Command(t, arch.Build(t, "mcpttd/internal/testrig/guest/testdata/dlopen"),
 			"libasound.so.2", "libvo-amrwbenc.so.0", "libopencore-amrwb.so.0", "libopus.so.0"))
 		if want := strings.TrimSuffix(string(arch), "hf") + " loaded 4\n"; got != want {
 			t.Errorf("%s: got %q, want %q", arch, got, want)

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 // plugged is a device that lasts until it is unplugged or the test ends.

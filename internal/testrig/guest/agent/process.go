@@ -5,7 +5,7 @@ import (
 	"os/exec"
 	"syscall"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 type process struct {

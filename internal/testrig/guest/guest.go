@@ -25,7 +25,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 // patience bounds every wait. Emulation on a busy machine is slow.
@@ -114,7 +114,7 @@ func packInitramfs(t testing.TB, path string, options Options) {
 	t.Helper()
 	arch, own := cmp.Or(options.Arch, ARM64), t.TempDir()
 	must(t, os.Chmod(own, 0o755))
-	copyFile(t, ARM64.Build(t, "mcpttd/internal/rig/guest/agent"), filepath.Join(own, "init"))
+	copyFile(t, ARM64.Build(t, "mcpttd/internal/testrig/guest/agent"), filepath.Join(own, "init"))
 	for _, pkg := range options.Programs {
 		program := arch.Build(t, pkg)
 		copyFile(t, program, filepath.Join(own, "usr/local/bin", filepath.Base(program)))

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 var order = binary.LittleEndian

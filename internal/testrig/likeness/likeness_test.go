@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/likeness"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )

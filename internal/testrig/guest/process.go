@@ -6,7 +6,7 @@ import (
 	"sync"
 	"syscall"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 // A Process is a shell script that runs as root in the guest. Its standard

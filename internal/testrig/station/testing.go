@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 )
 
 // programsVariable hands the programs to the process that [netns.Enter] starts.

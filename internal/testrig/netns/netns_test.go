@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 )
 
 func TestMain(m *testing.M) { netns.Main(m) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"mcpttd/internal/rig/netns"
+	"mcpttd/internal/testrig/netns"
 	"mcpttd/monp"
 )
 

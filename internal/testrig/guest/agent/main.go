@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"mcpttd/internal/rig/guest/internal/wire"
+	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
 const startScript = `
