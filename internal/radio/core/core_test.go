@@ -125,11 +125,11 @@ func TestClipNeedsNoMicrophoneAndSharesNoTurn(t *testing.T) {
 	b.SetMicrophone(b.now, true)
 	refused(t, b.Press(b.now, core.ByUser), api.Conflict, "talking already")
 	b.Release(b.now)
-	if len(all[core.Finish](b)) != 1 || len(all[core.TurnEnded](b)) != 0 {
+	if len(all[core.Finish](b)) != 1 || len(all[core.PressEnded](b)) != 0 {
 		t.Fatal("the turn must drain before it ends")
 	}
 	b.Drained(b.now)
-	if ended := all[core.TurnEnded](b); len(ended) != 1 || ended[0].Err != nil || b.Indications().Transmitting {
+	if ended := all[core.PressEnded](b); len(ended) != 1 || ended[0].Err != nil || b.Indications().Transmitting {
 		t.Errorf("the turn ended with %v", ended)
 	}
 }

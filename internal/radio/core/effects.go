@@ -42,7 +42,7 @@ type (
 	CloseMedia struct{ Session SessionID }
 
 	// Hear lists everybody who has a floor now, and which of them are played.
-	Hear struct{ Sources []Source }
+	Hear struct{ Talkers []Talker }
 	// SetVolume sets the speaker's volume, in percent.
 	SetVolume struct{ Percent int }
 
@@ -60,8 +60,8 @@ type (
 	Finish struct{}
 	// Cut stops capturing and sending at once.
 	Cut struct{}
-	// TurnEnded says that a press has run its course. Err is nil unless it was refused or cut short.
-	TurnEnded struct{ Err error }
+	// PressEnded says that a press has run its course. Err is nil unless it was refused or cut short.
+	PressEnded struct{ Err error }
 
 	// MakeKey asks for a private call's key. Answer with Radio.KeyMade.
 	MakeKey struct {
@@ -104,7 +104,7 @@ func (Transmit) effect()   {}
 func (Pause) effect()      {}
 func (Finish) effect()     {}
 func (Cut) effect()        {}
-func (TurnEnded) effect()  {}
+func (PressEnded) effect() {}
 func (MakeKey) effect()    {}
 func (OpenKey) effect()    {}
 func (DropKey) effect()    {}
@@ -153,8 +153,8 @@ type Session struct {
 // Duplex reports whether the session has no floor control.
 func (s Session) Duplex() bool { return s.Local.Floor == 0 }
 
-// Source is another radio that has a floor.
-type Source struct {
+// Talker is another radio that has a floor.
+type Talker struct {
 	Session SessionID
 	SSRC    uint32      // zero in a duplex session: whoever sends
 	User    monp.UserID // if known

@@ -12,6 +12,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/position"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/media"
 	"mcpttd/monp"
 )
@@ -44,7 +45,7 @@ type group struct {
 	trailingUntil time.Duration
 
 	newCalls         callBuckets
-	newAlerts, seeks Bucket
+	newAlerts, seeks ratelimit.Bucket
 	nextSeek         time.Duration
 }
 

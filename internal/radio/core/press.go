@@ -21,7 +21,7 @@ const (
 )
 
 // Press handles PTT going down, and does whatever it takes to talk to the
-// press's target. Unless Press fails, TurnEnded follows.
+// press's target. Unless Press fails, PressEnded follows.
 func (r *Radio) Press(now Time, by Trigger) error {
 	defer r.begin(now).settle()
 	if by != BySignal {
@@ -132,7 +132,7 @@ func (r *Radio) startWaitingTurn() {
 		}
 		r.nextTurn = nil
 		r.report(t.event(api.EventFloorDenied, obstacle))
-		r.emit(TurnEnded{errors.New(turnFailures[obstacle])})
+		r.emit(PressEnded{errors.New(turnFailures[obstacle])})
 	}
 	if p := r.currentPrivate(); p != nil && p.microphoneOpen() && r.microphone && r.link.Up {
 		r.startTurn(&turn{private: p, latched: true})
@@ -155,7 +155,7 @@ func (r *Radio) Release(now Time) {
 		r.endTurn(reasonReleasedEarly) // TS 24.380 7.2.3.6.5 withdraws the request
 	case t.phase == sending && !t.clip && t.private != nil && t.private.microphoneOpen():
 		t.latched = true
-		r.emit(TurnEnded{})
+		r.emit(PressEnded{})
 	default:
 		t.released, t.keptUntil = true, now.Mono+keepReleased
 		r.emit(Finish{})

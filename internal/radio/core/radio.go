@@ -89,8 +89,8 @@ type Radio struct {
 
 	turn     *turn
 	nextTurn *turn // the key went down for another target while the turn still had speech in hand
-	hearing  []Source
-	scratch  []Source
+	hearing  []Talker
+	scratch  []Talker
 
 	lastSession SessionID
 	lastKey     KeyID

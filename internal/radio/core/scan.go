@@ -89,7 +89,7 @@ func (r *Radio) scan() {
 		if !c.hasSource() {
 			continue
 		}
-		s := Source{Session: c.ID, SSRC: c.talker.ssrc, User: cmp.Or(c.Peer, c.talker.user), Gain: 100}
+		s := Talker{Session: c.ID, SSRC: c.talker.ssrc, User: cmp.Or(c.Peer, c.talker.user), Gain: 100}
 		if g := c.group; g != nil && (r.groupVolume(g) > 0 || !r.isEmergency(c)) {
 			s.Gain = r.groupVolume(g)
 		}
@@ -104,5 +104,5 @@ func (r *Radio) scan() {
 }
 
 func (r *Radio) playing(c *channel) bool {
-	return slices.ContainsFunc(r.hearing, func(s Source) bool { return s.Session == c.ID && !s.Silent })
+	return slices.ContainsFunc(r.hearing, func(s Talker) bool { return s.Session == c.ID && !s.Silent })
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"mcpttd/callctl"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/monp"
 )
 
@@ -65,7 +66,7 @@ func bound(m *monp.Message) error {
 }
 
 // limitReplies drops the datagrams among the latest effects that are over the rate.
-func (r *Radio) limitReplies(first int, allowance *Bucket) {
+func (r *Radio) limitReplies(first int, allowance *ratelimit.Bucket) {
 	kept := r.effects[:first]
 	for _, e := range r.effects[first:] {
 		if _, reply := e.(SendSignal); !reply || allowance.Take(r.now.Mono, signalReplies) {

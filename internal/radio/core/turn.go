@@ -259,7 +259,7 @@ func (r *Radio) endTurn(reason api.Reason) {
 			r.report(t.event(api.EventFloorDenied, reason))
 		}
 		if r.nextTurn == nil {
-			r.emit(TurnEnded{err})
+			r.emit(PressEnded{err})
 		}
 	}
 	if c := t.channel; c != nil && c.floor != nil {

@@ -36,7 +36,7 @@ func (d *daemon) carryOut(e core.Effect) {
 	case core.CloseMedia:
 		d.closeSession(e.Session)
 	case core.Hear:
-		d.hear(e.Sources)
+		d.hear(e.Talkers)
 	case core.SetVolume:
 		d.voice.SetVolume(e.Percent)
 		d.warnIf(e.Percent == 0, source{code: api.WarnVolumeZero}, "the volume is 0, so nothing is heard, not even an emergency")
@@ -50,7 +50,7 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.voice.Finish()
 	case core.Cut:
 		d.voice.Cut()
-	case core.TurnEnded:
+	case core.PressEnded:
 		d.turnEnded(e.Err)
 	case core.MakeKey:
 		d.makeKey(e)

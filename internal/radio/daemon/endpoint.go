@@ -183,7 +183,7 @@ func (d *daemon) takeArrivals() {
 }
 
 // notePlaying records whose packets only put timers off, and so are not urgent.
-func (d *daemon) notePlaying(sources []core.Source) {
+func (d *daemon) notePlaying(sources []core.Talker) {
 	for _, s := range d.sessions {
 		s.playing.Store(nil)
 	}

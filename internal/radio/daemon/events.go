@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/radio/core"
+	"mcpttd/internal/ratelimit"
 )
 
 // eventBacklog is how far a reader of events may fall behind before it is dropped.
@@ -16,14 +16,14 @@ const eventBacklog = 1024
 // These keep peers from filling the log. Readers of events get every one.
 // Warnings are counted apart, so that a flood of other events hides none.
 var (
-	loggedEvents   = core.Rate{Every: 200 * time.Millisecond, Burst: 100}
-	loggedWarnings = core.Rate{Every: time.Second, Burst: 50}
+	loggedEvents   = ratelimit.Rate{Every: 200 * time.Millisecond, Burst: 100}
+	loggedWarnings = ratelimit.Rate{Every: time.Second, Burst: 50}
 )
 
 type events struct {
 	readers  []chan api.Event
-	logged   core.Bucket
-	warned   core.Bucket
+	logged   ratelimit.Bucket
+	warned   ratelimit.Bucket
 	unlogged int
 }
 

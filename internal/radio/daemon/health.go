@@ -12,15 +12,15 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/printable"
-	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/voice"
+	"mcpttd/internal/ratelimit"
 )
 
 // briefWarning is how long a warning stands if nothing tells when its cause has gone.
 const briefWarning = 30 * time.Second
 
 // briefTones keeps peers, who can cause brief warnings, from sounding the fault tone without end.
-var briefTones = core.Rate{Every: 5 * time.Minute, Burst: 3}
+var briefTones = ratelimit.Rate{Every: 5 * time.Minute, Burst: 3}
 
 // source is what a warning is about. Each has one at most, and no subject comes from a peer.
 type source struct {
@@ -45,7 +45,7 @@ const lapsedFor = time.Hour
 type health struct {
 	warnings map[source]warning
 	lapsed   map[source]lapse
-	tones    core.Bucket
+	tones    ratelimit.Bucket
 
 	mu      sync.Mutex
 	pending map[source]error // from other goroutines

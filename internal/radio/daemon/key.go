@@ -27,7 +27,7 @@ type key struct {
 	holding []presser // the present turn
 	latest  presser   // to press
 	clients presser
-	over    voice.Over
+	over    voice.PressID
 	group   monp.GroupID // that the turn addresses, if any
 	saying  *saying
 }

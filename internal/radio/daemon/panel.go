@@ -69,7 +69,7 @@ func (d *daemon) showLamps() {
 
 func (d *daemon) panelEvent(e panel.Event) {
 	switch e := e.(type) {
-	case panel.Key:
+	case panel.PTT:
 		d.setButton(e.Down)
 	case panel.Carrier:
 		d.gateway.setSignals(d.now().Mono, e.Present, d.gateway.vox)

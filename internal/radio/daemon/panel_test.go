@@ -121,7 +121,7 @@ func TestOnlyALongHangUpThatEndsNothingElseLeavesTheGroup(t *testing.T) {
 func TestAnyButtonSilencesTheSiren(t *testing.T) {
 	for name, event := range map[string]panel.Event{
 		"a touch of emergency": panel.Touch{},
-		"PTT":                  panel.Key{Down: true},
+		"PTT":                  panel.PTT{Down: true},
 		"a refused button":     panel.Command{Action: config.ActionReplay},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/overlay"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/media"
 	"mcpttd/media/codec"
 	"mcpttd/media/mikey"
@@ -24,13 +25,13 @@ const (
 )
 
 // keyOpenings limits the work that forged requests can cause.
-var keyOpenings = core.Rate{Every: 500 * time.Millisecond, Burst: 5}
+var keyOpenings = ratelimit.Rate{Every: 500 * time.Millisecond, Burst: 5}
 
 // security is the keys of one run's private calls.
 type security struct {
 	// private has an entry for each key that the core wants, nil until it is ready.
 	private  map[core.KeyID]*secure.Protector
-	openings core.Bucket
+	openings ratelimit.Bucket
 	jobs     int
 	working  sync.Mutex // any goroutine
 }

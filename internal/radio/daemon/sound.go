@@ -38,11 +38,11 @@ func (t tap) Begin(l voice.Label, start time.Time) voice.Burst {
 	return t.recorder.Begin(recorder.Label{Talker: l.Talker, Group: l.Group, Peer: l.Peer, Time: start})
 }
 
-func (d *daemon) hear(sources []core.Source) {
-	heard := make([]voice.Source, 0, len(sources))
+func (d *daemon) hear(sources []core.Talker) {
+	heard := make([]voice.Talker, 0, len(sources))
 	for _, from := range sources {
 		if s := d.sessions[from.Session]; s != nil {
-			heard = append(heard, voice.Source{Stream: s.stream(), SSRC: from.SSRC, Gain: from.Gain,
+			heard = append(heard, voice.Talker{Stream: s.stream(), SSRC: from.SSRC, Gain: from.Gain,
 				Label: s.label(from.User), Silent: from.Silent})
 		}
 	}
@@ -62,17 +62,17 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 			d.core.SetMicrophone(d.now(), err == nil)
 		}
 	case voice.Drained:
-		if n.Over == d.key.over {
+		if n.Press == d.key.over {
 			d.drained()
 		}
 	case voice.EncodeFailed:
-		if n.Over == d.key.over {
+		if n.Press == d.key.over {
 			d.sendFailed(errors.New(n.Problem))
 		}
 	case voice.DecodeFailed:
 		d.warnBriefly(source{api.WarnCodec, "decoding"}, errors.New("a talker cannot be played: "+n.Problem))
 	case voice.ClipEnded:
-		if s := d.key.saying; s != nil && n.Over == d.key.over {
+		if s := d.key.saying; s != nil && n.Press == d.key.over {
 			d.release(s.by)
 		}
 	case voice.BurstEnded:

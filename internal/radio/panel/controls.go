@@ -140,7 +140,7 @@ func (p *Panel) step(steps int) {
 
 // combine notifies the key and the carrier if they have changed.
 func (p *Panel) combine() {
-	key := Key{Down: p.latched != nil || slices.ContainsFunc(p.controls, func(c control) bool {
+	key := PTT{Down: p.latched != nil || slices.ContainsFunc(p.controls, func(c control) bool {
 		return c.command.Action == config.ActionPTT && c.active && !c.cutOff
 	})}
 	carrier := Carrier{Present: slices.ContainsFunc(p.controls, func(c control) bool {

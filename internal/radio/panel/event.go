@@ -2,14 +2,14 @@ package panel
 
 import "mcpttd/internal/config"
 
-// An Event is a [Key], [Carrier], [Command], [Touch] or [Fault].
+// An Event is a [PTT], [Carrier], [Command], [Touch] or [Fault].
 type Event interface {
 	// supersedes reports whether the event makes an earlier one out of date.
 	supersedes(earlier Event) bool
 }
 
-// Key is the PTT key, combined from all ptt and ptt-toggle inputs. It starts up.
-type Key struct{ Down bool }
+// PTT is the talk button, combined from all ptt and ptt-toggle inputs. It starts up.
+type PTT struct{ Down bool }
 
 // Carrier says whether any carrier input is active. It starts absent.
 type Carrier struct{ Present bool }
@@ -35,8 +35,8 @@ type Fault struct {
 	Problem string
 }
 
-func (Key) supersedes(earlier Event) bool {
-	_, same := earlier.(Key)
+func (PTT) supersedes(earlier Event) bool {
+	_, same := earlier.(PTT)
 	return same
 }
 

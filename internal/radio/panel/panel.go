@@ -41,7 +41,7 @@ type Panel struct {
 	mu       sync.Mutex
 	controls []control // like plan.controls
 	latched  *control  // the toggle that holds the key down, if any
-	key      Key
+	key      PTT
 	carrier  Carrier
 	keying   *time.Timer // runs from when keying is shown until it no longer is
 	overtime bool        // keying has been shown for longer than maxKeyed

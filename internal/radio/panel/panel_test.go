@@ -102,7 +102,7 @@ func (w *twin) expect(want ...Event) {
 }
 
 var (
-	down, up  = Key{Down: true}, Key{}
+	down, up  = PTT{Down: true}, PTT{}
 	emergency = Command{Action: config.ActionEmergency}
 )
 
@@ -260,10 +260,10 @@ func TestStalledReceiverLosesNeitherAnEmergencyNorTheLastLevel(t *testing.T) {
 				w.tap(1)
 			}
 		}
-		var key Key
+		var key PTT
 		events, emergencies := w.drain(), 0
 		for _, e := range events {
-			if k, ok := e.(Key); ok {
+			if k, ok := e.(PTT); ok {
 				key = k
 			} else if e == emergency {
 				emergencies++

@@ -112,7 +112,7 @@ func bouncingLine(b *bench) {
 			b.SetLine(0, down == (i%2 == 0))
 			time.Sleep(2 * time.Millisecond)
 		}
-		p.expect("Key{" + strconv.FormatBool(down) + "}")
+		p.expect("PTT{" + strconv.FormatBool(down) + "}")
 	}
 	p.ready()
 }
@@ -174,9 +174,9 @@ func keyboardComesAndGoes(b *bench) {
 		pedal.SetKey(keyF2, true)
 		p.expect("Command{emergency")
 		pedal.SetKey(keyF1, true)
-		p.expect("Key{true}")
+		p.expect("PTT{true}")
 		pedal.Unplug()
-		p.expect("Key{false}", "input 1", "input 2", `selector 1 input device "pedal" is not connected`)
+		p.expect("PTT{false}", "input 1", "input 2", `selector 1 input device "pedal" is not connected`)
 	}
 }
 
@@ -189,7 +189,7 @@ func linkAndPermissionArriveLate(b *bench) {
 	b.Run("mkdir /dev/input/by-id; ln -s /dev/input/event0 " + link)
 	p.expect("no permission to use " + link + "; install")
 	b.Run("chmod a+r " + link)
-	p.expect("Key{true}", "Fault{input 1 (ptt) }")
+	p.expect("PTT{true}", "Fault{input 1 (ptt) }")
 }
 
 func grabIsExclusive(b *bench) {
@@ -201,7 +201,7 @@ func grabIsExclusive(b *bench) {
 	first.Send("close")
 	second.expect("Fault{input 1 (ptt) }")
 	pedal.SetKey(keyF1, true)
-	second.expect("Key{true}")
+	second.expect("PTT{true}")
 }
 
 var keyingLines = []config.Output{
@@ -344,7 +344,7 @@ func chipComesAndGoes(b *bench) {
 	p = b.open(wiring{Inputs: []config.Input{gpioInput("0", config.ActionPTT)}})
 	p.ready()
 	b.SetLine(0, true)
-	p.expect("Key{true}")
+	p.expect("PTT{true}")
 	b.Run("echo " + guest.Chip + " >" + driver + "unbind")
-	p.expect("Key{false}", "is not connected")
+	p.expect("PTT{false}", "is not connected")
 }

@@ -76,7 +76,7 @@ func TestCardsRestAndWakeOnDemand(t *testing.T) {
 	for name, demand := range map[string]func(*radio){
 		"a press":  func(r *radio) { r.Press(nil); r.Cut() },
 		"a tone":   func(r *radio) { r.Tone(Text) },
-		"a talker": func(r *radio) { r.Hear([]Source{bob}) },
+		"a talker": func(r *radio) { r.Hear([]Talker{bob}) },
 	} {
 		simulate(t, func(t *testing.T) {
 			cfg := cards()
@@ -149,7 +149,7 @@ func TestNoMethodWaitsForADevice(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		began := time.Now()
 		r := newRadioOn(t, cards(), &hardware{openTime: time.Hour}).join(crew)
-		r.Hear([]Source{bob})
+		r.Hear([]Talker{bob})
 		r.receive(crew, hums(t, 1, 500, 20*ms)[0])
 		r.Press(nil)
 		must(t, r.Transmit(crew))

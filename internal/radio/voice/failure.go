@@ -35,12 +35,12 @@ func (t *transmitter) checkCoding(o *over, ended bool) {
 	c := &o.coding
 	if c.err != nil && !c.reported && (c.failed >= maxFailedFrames || ended && !c.anySent) {
 		c.reported = true
-		t.notices.post(Notice{Kind: EncodeFailed, Over: o.id, Problem: "cannot encode speech: " + c.err.Error()})
+		t.notices.post(Notice{Kind: EncodeFailed, Press: o.id, Problem: "cannot encode speech: " + c.err.Error()})
 	}
 }
 
 // decodeFailed notifies that a talker cannot be played.
-func (l *listener) decodeFailed(s Source, err error) {
+func (l *listener) decodeFailed(s Talker, err error) {
 	if now := time.Now(); now.Sub(l.decodeFailedAt) >= decodeFailedInterval {
 		l.decodeFailedAt = now
 		l.notices.post(Notice{Kind: DecodeFailed, Stream: s.Stream, Label: s.Label, Problem: "cannot decode speech: " + err.Error()})

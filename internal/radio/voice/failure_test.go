@@ -50,7 +50,7 @@ func TestSpeechThatCannotBeEncodedIsReportedOnce(t *testing.T) {
 			}
 			failed := ana.toldOnce(EncodeFailed)
 			between(t, name+": the wait", failed.at.Sub(began), c.want-4*media.FrameTime, c.want)
-			equal(t, name+": the over", failed.value.Over, over)
+			equal(t, name+": the over", failed.value.Press, over)
 			equal(t, name+": the cause is told", strings.Contains(failed.value.Problem, "0 samples"), true)
 			equal(t, name+": the first notice", ana.told(EncodeFailed, Drained)[0].value.Kind, EncodeFailed)
 		})

@@ -36,7 +36,7 @@ func TestTheRadioIsKeyedFirstAndNoSpeechIsDropped(t *testing.T) {
 func TestAReplyWithinTheTailNeedsNoNewLead(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, gateway(pipes())).join(crew)
-		r.Hear([]Source{bob})
+		r.Hear([]Talker{bob})
 		r.deliver(crew, hums(t, 1, 500, time.Second))
 		r.Hear(nil)
 		wait(350 * ms)
@@ -66,7 +66,7 @@ func TestKeyingIsCappedEvenIfTheSpeakerHangs(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		cfg := gateway(cards())
 		r := newRadio(t, cfg).join(crew)
-		r.Hear([]Source{bob})
+		r.Hear([]Talker{bob})
 		r.deliver(crew, hums(t, 1, 500, time.Second))
 		r.set(func() { r.openTime = time.Hour })
 		cfg.Audio.Playback = "alsa:Hung"
@@ -109,7 +109,7 @@ func TestTheRadioIsUnkeyedAtOnceWhenItCannotBeFed(t *testing.T) {
 	} {
 		simulate(t, func(t *testing.T) {
 			r := newRadio(t, gateway(cards())).join(crew)
-			r.Hear([]Source{bob})
+			r.Hear([]Talker{bob})
 			packets := hums(t, 1, 500, 2*time.Second)
 			r.deliver(crew, packets[:50])
 			ended := time.Now()
@@ -217,7 +217,7 @@ func TestVOXIgnoresARepeatersTail(t *testing.T) {
 			cfg := gateway(pipes())
 			cfg.Gateway.Guard = time.Second
 			r := newRadio(t, cfg).join(crew)
-			r.Hear([]Source{bob})
+			r.Hear([]Talker{bob})
 			r.deliver(crew, hums(t, 1, 500, time.Second))
 			r.Hear(nil)
 			for len(r.told(KeyedOff)) == 0 {

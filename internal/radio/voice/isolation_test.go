@@ -67,20 +67,20 @@ func TestATalkBurstDoesNotDependOnTheOneBefore(t *testing.T) {
 	for name, end := range map[string]func(ana, ben *radio){
 		"release": func(ana, ben *radio) { ana.Finish(); wait(40 * ms); ben.Hear(nil) },
 		"cut":     func(ana, ben *radio) { ana.Cut(); ben.Hear(nil) },
-		"muted":   func(ana, ben *radio) { ben.Hear([]Source{{Stream: crew, SSRC: 1, Silent: true}}); ana.Cut() },
+		"muted":   func(ana, ben *radio) { ben.Hear([]Talker{{Stream: crew, SSRC: 1, Silent: true}}); ana.Cut() },
 		"no word": func(ana, _ *radio) { ana.Cut() },
 	} {
 		eachCoding(t, func(t *testing.T, c coding) {
 			after := func(first []int16) (sent []byte, played, replayed []int16) {
 				simulate(t, func(t *testing.T) {
 					ana, ben := c.pair(t, loud)
-					ben.Hear([]Source{bob})
+					ben.Hear([]Talker{bob})
 					ana.talk(first)
 					end(ana, ben)
 					wait(2 * time.Second)
 					packets, samples := ana.rtp.count(), len(ben.heard())
 					ben.Hear(nil)
-					ben.Hear([]Source{bob})
+					ben.Hear([]Talker{bob})
 					ana.talk(second)
 					ana.Finish()
 					wait(40 * ms)
@@ -114,12 +114,12 @@ func TestATalkBurstThatFollowsACutAtOnceStartsSilent(t *testing.T) {
 				cfg := pipes()
 				cfg.Audio.JitterMin = 200 * ms
 				ana, ben := c.pair(t, cfg)
-				ben.Hear([]Source{bob})
+				ben.Hear([]Talker{bob})
 				ana.talk(shout(480 * ms))
 				ana.Cut()
 				if released {
 					ben.Hear(nil)
-					ben.Hear([]Source{bob})
+					ben.Hear([]Talker{bob})
 				}
 				ana.talk(make([]int16, media.Samples(480*ms)))
 				ben.Hear(nil)
@@ -140,7 +140,7 @@ func TestTheEndOfTheSpeechIsHeardInItsOwnTalkBurst(t *testing.T) {
 				cfg := pipes()
 				cfg.Audio.JitterMin = 100 * ms
 				ana, ben := c.pair(t, cfg)
-				ben.Hear([]Source{bob})
+				ben.Hear([]Talker{bob})
 				if clip {
 					ana.Press(said)
 					must(t, ana.Transmit(crew))
@@ -168,7 +168,7 @@ func TestALatePacketDoesNotOpenTheNextTalkBurst(t *testing.T) {
 		cfg.Audio.JitterMin = 100 * ms
 		r, talker := newRadio(t, cfg).join(crew), newPeer(t, media.PCMU, 1)
 		first := talker.burst(sine(500, 200*ms))
-		r.Hear([]Source{bob})
+		r.Hear([]Talker{bob})
 		r.deliver(crew, first[:9])
 		r.Hear(nil)
 		wait(400 * ms)
@@ -183,7 +183,7 @@ func TestATalkBurstThatWasNotPlayedDoesNotOpenTheNext(t *testing.T) {
 		simulate(t, func(t *testing.T) {
 			r, talker := newRadio(t, pipes()).join(crew), newPeer(t, media.PCMU, 1)
 			if early == 0 {
-				r.Hear([]Source{{Stream: crew, SSRC: 1, Silent: true}})
+				r.Hear([]Talker{{Stream: crew, SSRC: 1, Silent: true}})
 			}
 			r.deliver(crew, talker.burst(sine(500, 200*ms)))
 			r.Hear(nil)

@@ -14,12 +14,12 @@ import (
 	"mcpttd/media/stream"
 )
 
-var bob = Source{Stream: crew, SSRC: 1, Gain: 100, Label: Label{Talker: "sip:bob@example.org", Group: "sip:crew@example.org"}}
+var bob = Talker{Stream: crew, SSRC: 1, Gain: 100, Label: Label{Talker: "sip:bob@example.org", Group: "sip:crew@example.org"}}
 
 func TestOnlyNamedTalkersAreHeard(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew, rescue)
-		r.Hear(slices.Concat(sources(crew, 1, 0), []Source{{Stream: crew, SSRC: 3, Gain: 100, Silent: true}, {Stream: crew, SSRC: 4}}))
+		r.Hear(slices.Concat(sources(crew, 1, 0), []Talker{{Stream: crew, SSRC: 3, Gain: 100, Silent: true}, {Stream: crew, SSRC: 4}}))
 		r.deliver(crew, hums(t, 2, 500, 200*ms))
 		r.deliver(crew, hums(t, 3, 500, 200*ms))
 		r.deliver(crew, hums(t, 4, 500, 200*ms))
@@ -117,7 +117,7 @@ func TestABurstIsPlayedToItsEndEvenPastItsRelease(t *testing.T) {
 			cfg.Audio.JitterMin = 200 * ms
 			r := newRadio(t, cfg).join(crew)
 			packets := hums(t, 1, 500, time.Second)
-			r.Hear([]Source{bob})
+			r.Hear([]Talker{bob})
 			r.deliver(crew, packets[:47])
 			release(r)
 			wait(20 * ms)
@@ -135,7 +135,7 @@ func TestAClosedStreamPlaysOut(t *testing.T) {
 		cfg := pipes()
 		cfg.Audio.JitterMin = 300 * ms
 		r := newRadio(t, cfg).join(crew)
-		r.Hear([]Source{bob})
+		r.Hear([]Talker{bob})
 		r.deliver(crew, hums(t, 1, 500, time.Second))
 		r.CloseStream(crew)
 		wait(time.Second)
@@ -148,19 +148,19 @@ func TestScanningSwitchesPromptly(t *testing.T) {
 	outranked := bob
 	outranked.Silent = true
 	for name, c := range map[string]struct {
-		rest    []Source
+		rest    []Talker
 		overlap time.Duration
-	}{"left out": {nil, 40 * ms}, "marked silent": {[]Source{outranked}, 0}} {
+	}{"left out": {nil, 40 * ms}, "marked silent": {[]Talker{outranked}, 0}} {
 		simulate(t, func(t *testing.T) {
 			r := newRadio(t, pipes()).join(crew, rescue)
 			var talkers sync.WaitGroup
-			r.Hear([]Source{bob})
+			r.Hear([]Talker{bob})
 			talkers.Go(func() { r.deliver(crew, hums(t, 1, 500, 3*time.Second)) })
 			wait(990 * ms)
 			switched := time.Now()
 			r.Hear(append(sources(rescue, 2), c.rest...))
 			r.deliver(rescue, hums(t, 2, 1000, time.Second))
-			r.Hear([]Source{bob})
+			r.Hear([]Talker{bob})
 			talkers.Wait()
 			r.Hear(nil)
 			wait(time.Second)
@@ -181,7 +181,7 @@ func TestSeveralTalkersAreMixedEachAtItsGain(t *testing.T) {
 		simulate(t, func(t *testing.T) {
 			r := newRadio(t, cfg).join(crew, rescue)
 			r.SetVolume(200)
-			r.Hear([]Source{bob, {Stream: rescue, SSRC: 2, Gain: 25}})
+			r.Hear([]Talker{bob, {Stream: rescue, SSRC: 2, Gain: 25}})
 			go r.deliver(crew, hums(t, 1, 500, time.Second))
 			wait(7 * ms)
 			r.deliver(rescue, hums(t, 2, 1000, time.Second))
@@ -296,7 +296,7 @@ func TestDelayDoesNotBuildUpWithClockDrift(t *testing.T) {
 		for _, period := range []time.Duration{19960 * time.Microsecond, 20040 * time.Microsecond} {
 			simulate(t, func(t *testing.T) {
 				r := newRadio(t, cfg).join(crew)
-				r.Hear([]Source{bob})
+				r.Hear([]Talker{bob})
 				worst := 0.0
 				for _, packet := range newPeer(t, media.PCMU, 1).burst(said) {
 					r.receive(crew, packet)

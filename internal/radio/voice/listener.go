@@ -15,7 +15,7 @@ const (
 	maxIdleTalkers = 8
 	// maxTrailing is how many may be playing to their ends at once.
 	maxTrailing = 8
-	// maxUnnamed is how many senders at once a Source of "whoever sends" admits.
+	// maxUnnamed is how many senders at once a Talker of "whoever sends" admits.
 	maxUnnamed = 4
 	// comfortNoise is the payload type of RFC 3389.
 	comfortNoise = 13
@@ -34,7 +34,7 @@ type listener struct {
 	mu      sync.Mutex
 	cfg     Config
 	inlets  map[StreamID]*inlet
-	sources []Source
+	sources []Talker
 	sending bool      // this radio is transmitting
 	muted   bool      // and not in a Duplex call
 	talkers []*talker // the latest to begin last
@@ -120,10 +120,10 @@ func (l *listener) closeStream(id StreamID) {
 	})
 }
 
-func (l *listener) hear(sources []Source) {
+func (l *listener) hear(sources []Talker) {
 	l.change(func(time.Time) {
 		for _, old := range l.sources {
-			same := func(s Source) bool { return s.Stream == old.Stream && s.SSRC == old.SSRC }
+			same := func(s Talker) bool { return s.Stream == old.Stream && s.SSRC == old.SSRC }
 			if in := l.inlets[old.Stream]; in != nil && !slices.ContainsFunc(sources, same) {
 				in.backlog.remove(old.SSRC) // a burst that was silenced must not open the next
 			}
@@ -152,16 +152,16 @@ func (l *listener) silence() {
 }
 
 // sourceFor returns the entry of the list that covers a sender.
-func (l *listener) sourceFor(in *inlet, ssrc uint32) (Source, bool) {
+func (l *listener) sourceFor(in *inlet, ssrc uint32) (Talker, bool) {
 	for _, s := range l.sources {
 		if s.Stream == in.id && !in.closed && (s.SSRC == ssrc || s.SSRC == 0 && in.Duplex) {
 			return s, true
 		}
 	}
-	return Source{}, false
+	return Talker{}, false
 }
 
-func (l *listener) audible(s Source) bool { return !s.Silent && s.Gain > 0 && !l.muted }
+func (l *listener) audible(s Talker) bool { return !s.Silent && s.Gain > 0 && !l.muted }
 
 // review makes the talkers agree with the list of sources.
 func (l *listener) review(now time.Time) {
@@ -226,7 +226,7 @@ func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
 	return t
 }
 
-func (l *listener) openReceiver(t *talker, s Source, f media.Format) error {
+func (l *listener) openReceiver(t *talker, s Talker, f media.Format) error {
 	least, most := l.cfg.Audio.JitterMin, l.cfg.Audio.JitterMax
 	receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: f, MinDelay: least, MaxDelay: max(least, most)})
 	if err != nil {

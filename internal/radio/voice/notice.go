@@ -14,10 +14,10 @@ type NoticeKind string
 const (
 	FaultRaised      NoticeKind = "fault-raised"      // Device, Problem; again if the problem changes
 	FaultCleared     NoticeKind = "fault-cleared"     // Device
-	Drained          NoticeKind = "drained"           // Over: nothing more of it will be sent
-	ClipEnded        NoticeKind = "clip-ended"        // Over: its clip has been sent to the end
+	Drained          NoticeKind = "drained"           // Press: nothing more of it will be sent
+	ClipEnded        NoticeKind = "clip-ended"        // Press: its clip has been sent to the end
 	BurstEnded       NoticeKind = "burst-ended"       // Stream, SSRC, Label, Reception
-	EncodeFailed     NoticeKind = "encode-failed"     // Over, Problem: its speech is not getting out; once for each
+	EncodeFailed     NoticeKind = "encode-failed"     // Press, Problem: its speech is not getting out; once for each
 	DecodeFailed     NoticeKind = "decode-failed"     // Stream, Label, Problem: a talker cannot be played; at most every 5 s
 	MicrophoneSilent NoticeKind = "microphone-silent" // through a press, it has given one value alone
 	MicrophoneLive   NoticeKind = "microphone-live"   // since then, it has given another
@@ -41,7 +41,7 @@ type Notice struct {
 	Kind      NoticeKind
 	Device    Device
 	Problem   string // what is wrong and what to do, in words
-	Over      Over
+	Press     PressID
 	Stream    StreamID
 	SSRC      uint32
 	Label     Label

@@ -25,7 +25,7 @@ const (
 
 // over is what is said in one press of the key.
 type over struct {
-	id       Over
+	id       PressID
 	recorder Recorder
 	kept     *tempo.Queue // nil for a clip
 	clip     []int16      // what is left of it

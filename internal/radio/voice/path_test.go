@@ -38,7 +38,7 @@ func receivePath(t testing.TB, codec media.Codec) (l *listener, step func()) {
 	t.Cleanup(l.close)
 	l.configure(pipes())
 	l.open(crew, Stream{Format: media.NewFormat(codec), SSRC: ownSSRC})
-	l.hear([]Source{bob})
+	l.hear([]Talker{bob})
 	e := &Engine{listener: l}
 	packets, frames := newPeer(t, codec, 1).burst(speech.Babble(9, 10*time.Second)), 0
 	var pcm frame

@@ -27,7 +27,7 @@ func (r *radio) meddle(random *rand.Rand, configs []Config) {
 		call.Duplex = random.IntN(3) == 0
 		must(r.t, r.Open(id, call))
 	case 5, 6:
-		r.Hear([]Source{{Stream: id, SSRC: random.Uint32N(3), Gain: 100, Silent: random.IntN(4) == 0}}[:random.IntN(2)])
+		r.Hear([]Talker{{Stream: id, SSRC: random.Uint32N(3), Gain: 100, Silent: random.IntN(4) == 0}}[:random.IntN(2)])
 	case 7:
 		_ = r.Replay(random.IntN(4))
 	default:
@@ -36,7 +36,7 @@ func (r *radio) meddle(random *rand.Rand, configs []Config) {
 }
 
 // awaitDrained calls pass until a finished over has been drained.
-func (r *radio) awaitDrained(seed uint64, over Over, pass func()) {
+func (r *radio) awaitDrained(seed uint64, over PressID, pass func()) {
 	for released := time.Now(); !slices.Contains(r.drained(), over); pass() {
 		if time.Since(released) > 2*time.Second {
 			r.t.Fatalf("seed %d: over %d was not drained", seed, over)

@@ -23,8 +23,8 @@ func recordingRadio(t *testing.T) (*radio, *takes) {
 	return r, recorder
 }
 
-func talking(id StreamID, ssrc uint32, user monp.UserID, silent bool) Source {
-	return Source{Stream: id, SSRC: ssrc, Gain: 100, Label: Label{Talker: user}, Silent: silent}
+func talking(id StreamID, ssrc uint32, user monp.UserID, silent bool) Talker {
+	return Talker{Stream: id, SSRC: ssrc, Gain: 100, Label: Label{Talker: user}, Silent: silent}
 }
 
 // holds checks that a talker has one recording, which is one pitch from end to end.
@@ -54,12 +54,12 @@ func TestASilencedTalkerIsRecordedButNotReplayed(t *testing.T) {
 func TestAnInterruptedTalkerIsRecordedWhole(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r, recorder := recordingRadio(t)
-		r.Hear([]Source{talking(crew, 1, "bob", false)})
+		r.Hear([]Talker{talking(crew, 1, "bob", false)})
 		go r.deliver(crew, hums(t, 1, 1000, 3*time.Second))
 		wait(time.Second)
-		r.Hear([]Source{talking(crew, 1, "bob", true), talking(rescue, 2, "cy", false)})
+		r.Hear([]Talker{talking(crew, 1, "bob", true), talking(rescue, 2, "cy", false)})
 		r.deliver(rescue, hums(t, 2, 500, time.Second))
-		r.Hear([]Source{talking(crew, 1, "bob", false)})
+		r.Hear([]Talker{talking(crew, 1, "bob", false)})
 		wait(time.Second)
 		r.Close() // which must not lose what is still in the jitter buffer
 		recorder.holds(t, "bob", 1000, 3*time.Second)
@@ -93,7 +93,7 @@ func TestBurstsInQuickSuccessionAreRecordedApart(t *testing.T) {
 				packets := sender.burst(sine(1000, 400*ms))
 				r.deliver(crew, packets[:overtaking])
 				wait(media.FrameTime)
-				r.Hear([]Source{talking(crew, 1, user, true)})
+				r.Hear([]Talker{talking(crew, 1, user, true)})
 				r.deliver(crew, packets[overtaking:len(packets)-1])
 				r.Hear(nil)
 				wait(media.FrameTime)
@@ -145,7 +145,7 @@ func TestRecordingNeverDelaysTheSpeaker(t *testing.T) {
 func TestANewRecorderTakesOverInABurst(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r, first := recordingRadio(t)
-		r.Hear([]Source{talking(crew, 1, "bob", false)})
+		r.Hear([]Talker{talking(crew, 1, "bob", false)})
 		go r.deliver(crew, hums(t, 1, 1000, 2*time.Second))
 		wait(990 * ms)
 		second, cfg := &takes{}, pipes()

@@ -22,7 +22,7 @@ const (
 // keptBurst is a received burst, still coded.
 type keptBurst struct {
 	format media.Format
-	source Source
+	source Talker
 	pages  []page
 }
 
@@ -92,7 +92,7 @@ func (r *replay) stop() {
 
 // next stores the next frame in f, and reports false if there is none. A burst
 // that cannot be decoded is given to failed, and passed over.
-func (r *replay) next(f *frame, failed func(Source, error)) bool {
+func (r *replay) next(f *frame, failed func(Talker, error)) bool {
 	for r.playing() {
 		switch {
 		case r.gap > 0:
@@ -111,7 +111,7 @@ func (r *replay) next(f *frame, failed func(Source, error)) bool {
 	return false
 }
 
-func (r *replay) begin(failed func(Source, error)) {
+func (r *replay) begin(failed func(Talker, error)) {
 	b := r.bursts[0]
 	receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: b.format, MinDelay: replayDelay, MaxDelay: replayDelay})
 	r.bursts = r.bursts[1:]

@@ -132,9 +132,9 @@ func pair(t *testing.T, cfg Config, codec media.Codec) (ana, ben *radio) {
 	return ana, ben
 }
 
-func sources(id StreamID, ssrcs ...uint32) (list []Source) {
+func sources(id StreamID, ssrcs ...uint32) (list []Talker) {
 	for _, ssrc := range ssrcs {
-		list = append(list, Source{Stream: id, SSRC: ssrc, Gain: 100})
+		list = append(list, Talker{Stream: id, SSRC: ssrc, Gain: 100})
 	}
 	return list
 }
@@ -252,8 +252,8 @@ func (r *radio) deliver(id StreamID, packets [][]byte) {
 }
 
 // listen plays a whole burst to the radio, and waits for it to end.
-func (r *radio) listen(source Source, packets [][]byte) {
-	r.Hear([]Source{source})
+func (r *radio) listen(source Talker, packets [][]byte) {
+	r.Hear([]Talker{source})
 	r.deliver(source.Stream, packets)
 	r.Hear(nil)
 	wait(time.Second)

@@ -45,7 +45,7 @@ const (
 type talker struct {
 	inlet    *inlet
 	ssrc     uint32
-	source   Source
+	source   Talker
 	receiver *stream.Receiver // an idle talker may have none
 	format   media.Format     // of the receiver
 

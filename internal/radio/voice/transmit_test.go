@@ -115,7 +115,7 @@ func TestAPressShorterThanTheWaitForTheFloorIsSentWhole(t *testing.T) {
 		between(t, "speech up to the release", ben.length(1000), 80*ms, 100*ms+fade)
 		equal(t, "speech after it", ben.length(2000), 0)
 		drained, sent := ana.toldOnce(Drained), ana.rtp.all()
-		equal(t, "the over", drained.value.Over, over)
+		equal(t, "the over", drained.value.Press, over)
 		equal(t, "Drained after the last packet", drained.at.Sub(sent[len(sent)-1].at), 0)
 		checkOrdinary(t, sent)
 	})
@@ -176,7 +176,7 @@ func TestAnOverGoesOnlyToItsOwnStream(t *testing.T) {
 		between(t, "the second at the rescue", cy.length(1000), 400*ms, 600*ms+fade)
 		equal(t, "speech in the wrong group", ben.length(1000)+cy.length(500), 0)
 		drained := ana.told(Drained)
-		if len(drained) != 2 || drained[0].value.Over != first || drained[1].value.Over != second {
+		if len(drained) != 2 || drained[0].value.Press != first || drained[1].value.Press != second {
 			t.Errorf("drained: %v", drained)
 		}
 	})
@@ -192,7 +192,7 @@ func TestAClipIsSentWholeHoweverLongTheFloorTakes(t *testing.T) {
 		must(t, ana.Transmit(crew))
 		wait(3500 * ms)
 		equal(t, "packets, with one for the codec's delay", ana.rtp.count(), 151)
-		equal(t, "the over", ana.toldOnce(ClipEnded).value.Over, over)
+		equal(t, "the over", ana.toldOnce(ClipEnded).value.Press, over)
 		checkOrdinary(t, ana.rtp.all())
 		alike(t, "the clip", clip, ben.heard())
 

@@ -26,7 +26,7 @@ type transmitter struct {
 	input           input
 	outlets         map[StreamID]*outlet
 	overs           []*over // only the first is being sent, and only the last is not finished
-	lastOver        Over
+	lastOver        PressID
 	voxOpen         bool // as last notified
 	sending, muting bool // as last told to the listener
 	timer           *time.Timer
@@ -133,7 +133,7 @@ func (t *transmitter) latest() *over {
 	return nil
 }
 
-func (t *transmitter) press(clip []int16) Over {
+func (t *transmitter) press(clip []int16) PressID {
 	now := t.lock()
 	defer t.unlock(now)
 	t.room.use(now)
@@ -159,7 +159,7 @@ func (t *transmitter) transmit(id StreamID) error {
 	latest, out := t.latest(), t.outlets[id]
 	switch {
 	case waiting < 0 && latest == nil:
-		t.notices.post(Notice{Kind: Drained, Over: t.lastOver})
+		t.notices.post(Notice{Kind: Drained, Press: t.lastOver})
 		return ErrNotPressed
 	case out == nil:
 		return ErrNoStream
@@ -202,7 +202,7 @@ func (t *transmitter) finish() {
 	defer t.unlock(now)
 	o := t.latest()
 	if o == nil {
-		t.notices.post(Notice{Kind: Drained, Over: t.lastOver})
+		t.notices.post(Notice{Kind: Drained, Press: t.lastOver})
 		return
 	}
 	if in := &t.input; o.live() && in.have > 0 {
@@ -240,7 +240,7 @@ func (t *transmitter) remove(i int) {
 	o.tap.end()
 	t.checkCoding(o, true)
 	if o.finished {
-		t.notices.post(Notice{Kind: Drained, Over: o.id})
+		t.notices.post(Notice{Kind: Drained, Press: o.id})
 	}
 	if i == 0 && len(t.overs) > 0 && t.overs[0].outlet != nil {
 		t.overs[0].begin(time.Now(), o.due)
@@ -258,7 +258,7 @@ func (t *transmitter) sendDue(now time.Time) time.Time {
 			o.clipping = false
 			o.flush()
 			t.checkCoding(o, true)
-			t.notices.post(Notice{Kind: ClipEnded, Over: o.id})
+			t.notices.post(Notice{Kind: ClipEnded, Press: o.id})
 		case o.deadline().IsZero() || now.Before(o.deadline()):
 			t.checkCoding(o, false)
 			return o.deadline()

@@ -69,8 +69,8 @@ type Stream struct {
 	SendRTP, SendRTCP func(packet []byte)
 }
 
-// Source is a talker who may be heard.
-type Source struct {
+// Talker is a talker who may be heard.
+type Talker struct {
 	Stream StreamID
 	SSRC   uint32 // on a Duplex stream, 0 is whoever sends
 	Gain   int    // percent
@@ -80,8 +80,8 @@ type Source struct {
 	Silent bool
 }
 
-// Over numbers the presses of the key, from 1.
-type Over uint64
+// PressID numbers the presses of the key, from 1.
+type PressID uint64
 
 // Stats is how the voice is doing.
 type Stats struct {
@@ -210,14 +210,14 @@ func (e *Engine) ReceiveReport(id StreamID, packet []byte) error {
 
 // Hear replaces the list of talkers who may be heard. Several are mixed. A burst
 // that began a moment before its talker is named is played from its start.
-func (e *Engine) Hear(sources []Source) { e.listener.hear(sources) }
+func (e *Engine) Hear(sources []Talker) { e.listener.hear(sources) }
 
 // Press begins an over: speech is kept from now until Transmit. A clip that is
 // not nil replaces the microphone, and must not be changed afterwards.
 //
 // Earlier overs that were finished stay in hand and go first, but of four the
 // last makes way. One that was not finished is cut.
-func (e *Engine) Press(clip []int16) Over { return e.transmitter.press(clip) }
+func (e *Engine) Press(clip []int16) PressID { return e.transmitter.press(clip) }
 
 // Transmit sends every over that waits for a stream to this one, in order, and
 // silences received speech unless the stream is Duplex. With no over in hand it

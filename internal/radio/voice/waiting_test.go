@@ -8,9 +8,9 @@ import (
 	"mcpttd/media"
 )
 
-func (r *radio) drained() (overs []Over) {
+func (r *radio) drained() (overs []PressID) {
 	for _, n := range r.told(Drained) {
-		overs = append(overs, n.value.Over)
+		overs = append(overs, n.value.Press)
 	}
 	return overs
 }
@@ -71,7 +71,7 @@ func TestACutDrainsAWaitingPressAndALateFloorOpensNoMicrophone(t *testing.T) {
 func TestPressesThatWaitedAreSentWholeAndInOrder(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, pipes(), media.PCMU)
-		var overs []Over
+		var overs []PressID
 		for _, hertz := range []float64{500, 1000} {
 			overs = append(overs, ana.Press(nil))
 			ana.say(sine(hertz, time.Second))
@@ -110,7 +110,7 @@ func TestThePressesThatWaitAreBounded(t *testing.T) {
 		}
 		must(t, ana.Transmit(crew))
 		wait(time.Second)
-		equal(t, "the order of Drained", [6]Over(ana.drained()), [6]Over{4, 5, 1, 2, 3, 6})
+		equal(t, "the order of Drained", [6]PressID(ana.drained()), [6]PressID{4, 5, 1, 2, 3, 6})
 	})
 }
 

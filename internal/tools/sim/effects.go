@@ -62,7 +62,7 @@ func (r *Radio) carryOut(e core.Effect) {
 		delete(r.formats, e.Session)
 		r.sessions = slices.DeleteFunc(r.sessions, func(s core.Session) bool { return s.ID == e.Session })
 	case core.Hear:
-		r.hearing = e.Sources
+		r.hearing = e.Talkers
 	case core.Capture:
 		r.gate.inHand, r.gate.draining = true, false
 		r.checker.captured()

@@ -55,7 +55,7 @@ type Hardware struct {
 type run struct {
 	core     *core.Radio
 	sessions []core.Session
-	hearing  []core.Source
+	hearing  []core.Talker
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]bool
 	warnings map[core.Warn]string // by code and group
