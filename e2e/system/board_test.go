@@ -74,7 +74,7 @@ tones = false
 const noSound = "capture = 'none'\nplayback = 'none'\n"
 
 func gpioInput(line int, action string) string {
-	return fmt.Sprintf("[[input]]\ndriver = 'gpio'\ndevice = %q\nline = '%d'\naction = %q\nhold = '200ms'\n", guest.Chip, line, action)
+	return fmt.Sprintf("[[input]]\ndriver = 'gpio'\ndevice = %q\nline = '%d'\naction = %q\n", guest.Chip, line, action)
 }
 
 func gpioOutput(line int, signal string) string {
@@ -213,7 +213,8 @@ func removedKey(b board) {
 }
 
 func emergencyButtons(b board) {
-	b.radio("ana", noSound+gpioInput(emergencyLine, "emergency")+gpioInput(standDownLine, "cancel-emergency")+gpioOutput(transmitLamp, "emergency"))
+	const hold = "hold = '200ms'\n"
+	b.radio("ana", noSound+gpioInput(emergencyLine, "emergency")+hold+gpioInput(standDownLine, "cancel-emergency")+hold+gpioOutput(transmitLamp, "emergency"))
 	ben := b.radio("ben", noSound+gpioOutput(secondLamp, "emergency"))
 	b.awaitInputs(ctl("ana"))
 	benLogs := func(text string) { b.Await(text, func() bool { return strings.Contains(ben.Output(), text) }) }

@@ -172,7 +172,7 @@ func keyboardComesAndGoes(b *bench) {
 		p.expect("previous-group", "previous-group")
 		other.SetKey(keyF1, false)
 		pedal.SetKey(keyF2, true)
-		p.expect("Command{emergency")
+		p.expect("Touch", "Command{emergency")
 		pedal.SetKey(keyF1, true)
 		p.expect("PTT{true}")
 		pedal.Unplug()
