@@ -1,6 +1,6 @@
 package core_test
 
-// The stories in internal/tools/sim/scenario test the core. These tests cover what
+// The scenarios in internal/tools/sim/scenario test the core. These tests cover what
 // the simulator has no stand-in for.
 
 import (
@@ -16,6 +16,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/shortdata"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
@@ -31,6 +32,7 @@ var benAddress = netip.MustParseAddr("10.0.0.2")
 // bench is ana's radio, alone, with its link up.
 type bench struct {
 	*core.Radio
+	direct  *direct.Service
 	t       *testing.T
 	now     core.Time
 	effects []core.Effect
@@ -47,8 +49,10 @@ func setup(t *testing.T, settings string) core.Setup {
 
 func newBench(t *testing.T, s core.Setup) *bench {
 	b := &bench{t: t}
-	b.Radio = core.New(b.now, s, rand.New(rand.NewPCG(1, 1)), store.State{}, nil)
-	b.SetLink(b.now, core.Link{Up: true, IPv4: netip.MustParseAddr("10.0.0.1")})
+	random := rand.New(rand.NewPCG(1, 1))
+	b.direct = direct.New(random)
+	b.Radio = core.New(b.now, s, b.direct, random, store.State{}, nil)
+	b.direct.SetLink(b.now, direct.Link{Up: true, IPv4: netip.MustParseAddr("10.0.0.1")})
 	return b
 }
 
@@ -98,7 +102,7 @@ func last[E core.Effect](b *bench) E {
 func (b *bench) signal(m monp.Message) error {
 	data, err := monp.Published.Append(nil, m)
 	must(b.t, err)
-	return b.ReceiveSignal(b.now, benAddress, !m.Type.IsPrivate(), data)
+	return b.direct.ReceiveSignal(b.now, benAddress, !m.Type.IsPrivate(), data)
 }
 
 func (b *bench) floor(m floor.Message, authored func(string) bool) error {
@@ -113,7 +117,7 @@ func request(mode monp.Mode, key []byte) monp.Message {
 	return monp.Message{Type: monp.PrivateSetup, CallType: monp.PrivateCall, Mode: mode, Caller: ben, Callee: ana, SDP: string(offer.Marshal())}
 }
 
-func TestClipNeedsNoMicrophoneAndSharesNoTurn(t *testing.T) {
+func TestClipNeedsNoMicrophoneAndSharesNoPress(t *testing.T) {
 	b := newBench(t, setup(t, ""))
 	b.SetMicrophone(b.now, false)
 	must(t, b.Press(b.now, core.ByClip))
@@ -126,11 +130,11 @@ func TestClipNeedsNoMicrophoneAndSharesNoTurn(t *testing.T) {
 	refused(t, b.Press(b.now, core.ByUser), api.Conflict, "talking already")
 	b.Release(b.now)
 	if len(all[core.Finish](b)) != 1 || len(all[core.PressEnded](b)) != 0 {
-		t.Fatal("the turn must drain before it ends")
+		t.Fatal("the press must drain before it ends")
 	}
 	b.Drained(b.now)
 	if ended := all[core.PressEnded](b); len(ended) != 1 || ended[0].Err != nil || b.Indications().Transmitting {
-		t.Errorf("the turn ended with %v", ended)
+		t.Errorf("the press ended with %v", ended)
 	}
 }
 
@@ -176,7 +180,7 @@ func TestKeyThatWasNotLookedAtIsAnsweredBusy(t *testing.T) {
 	s.Config.Security.Private = config.PolicyPreferred
 	b := newBench(t, s)
 	must(t, b.signal(request(monp.Automatic, []byte("key"))))
-	b.KeyOpened(b.now, last[core.OpenKey](b).Key, core.ErrOverload)
+	b.direct.KeyOpened(b.now, last[core.OpenKey](b).Key, core.ErrOverload)
 	m, err := monp.Published.Parse(last[core.SendSignal](b).Data)
 	if err != nil || m.Type != monp.PrivateReject || m.Reason != monp.Busy || len(all[core.DropKey](b)) != 1 {
 		t.Errorf("got %+v, %v", m, err)
@@ -200,10 +204,10 @@ func TestIndicationsAndReleasing(t *testing.T) {
 	must(t, b.signal(monp.Message{Type: monp.Alert, Group: crew, Originator: ben, Organization: "-"}))
 	b.Stop(b.now)
 	shows(core.Indications{Emergency: true, Alarm: true})
-	if !b.Releasing() {
+	if !b.direct.Releasing() {
 		t.Error("it does not wait for RELEASE ACK")
 	}
-	if b.wait(121 * time.Millisecond); b.Releasing() {
+	if b.wait(121 * time.Millisecond); b.direct.Releasing() {
 		t.Error("it waits for ever")
 	}
 }
@@ -252,7 +256,7 @@ func TestOversizedUserIDIsDropped(t *testing.T) {
 	}
 }
 
-func TestPressWhileTheLastWordsGoOutKeepsTheFloorAndTheNewWords(t *testing.T) {
+func TestPressWhileKeptSpeechGoesOutKeepsTheFloorAndTheNewWords(t *testing.T) {
 	b := newBench(t, setup(t, ""))
 	must(t, b.Press(b.now, core.ByUser))
 	b.wait(200 * time.Millisecond)

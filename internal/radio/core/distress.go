@@ -2,13 +2,11 @@ package core
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"time"
 
-	"mcpttd/callctl"
 	"mcpttd/internal/api"
-	"mcpttd/internal/radio/position"
-	"mcpttd/media/floor"
 	"mcpttd/monp"
 )
 
@@ -18,19 +16,30 @@ import (
 // maxAlarms is how many users' alerts may wait to be silenced.
 const maxAlarms = 64
 
-func (r *Radio) inDistress() bool {
-	return slices.ContainsFunc(r.groups, func(g *group) bool { return g.alerts.Raised() })
-}
+var errNoAlert = errors.New("no alert is raised")
+
+func (r *Radio) inDistress() bool { return r.isAlerted(r.cfg.User.ID) }
 
 // isAlerted reports whether a user, this one or another, is in distress.
-func (r *Radio) isAlerted(user monp.UserID) bool {
-	return slices.Contains(r.alerted, floor.UserID(user))
+func (r *Radio) isAlerted(user monp.UserID) bool { return slices.Contains(r.alerted, user) }
+
+// readAlerts keeps a copy of who is in distress, since every voice packet asks.
+func (r *Radio) readAlerts() {
+	r.alerted = nil
+	for _, g := range r.groups {
+		alerts := r.service.Alerts(g.cfg.ID)
+		g.ownAlert, g.anyAlert = false, len(alerts) > 0
+		for _, a := range alerts {
+			g.ownAlert = g.ownAlert || a.User == r.cfg.User.ID
+			r.alerted = append(r.alerted, a.User)
+		}
+	}
 }
 
 // addressedGroup returns the selected group, unless the user has raised an alert in another since selecting it.
 func (r *Radio) addressedGroup() *group {
-	i := slices.IndexFunc(r.groups, func(g *group) bool { return g.alerts.Raised() })
-	if i < 0 || r.selectedSinceAlert || r.selected.alerts.Raised() {
+	i := slices.IndexFunc(r.groups, func(g *group) bool { return g.ownAlert })
+	if i < 0 || r.selectedSinceAlert || r.selected.ownAlert {
 		return r.selected
 	}
 	return r.groups[i]
@@ -38,53 +47,60 @@ func (r *Radio) addressedGroup() *group {
 
 // raiseAlert works while the link is down too: the alert goes out when it returns.
 func (r *Radio) raiseAlert(g *group) error {
-	if err := firstError(r.needPublished("an alert"), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
+	req := Request{Kind: RaiseAlert, Target: g.target()}
+	if err := cmp.Or(r.service.Check(req), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
 		return err
 	}
 	r.saveAlert(g.cfg.ID, true)
-	r.applyAlerts(g, g.alerts.Raise(r.instant()))
+	if err := r.service.Do(req); err != nil {
+		return err
+	}
 	r.selectedSinceAlert = false
 	r.redirectPress()
-	r.freeForHelp()
-	r.declareForTurn(r.addressedGroup())
+	r.leaveOrdinaryPrivateCall()
+	r.declareEmergency(r.addressedGroup())
 	return nil
+}
+
+// restoreAlerts raises again the alerts that a restart or a reload has interrupted.
+func (r *Radio) restoreAlerts() {
+	for _, g := range r.groups {
+		if r.saved.Groups[g.cfg.ID].Alert && !g.ownAlert {
+			_ = r.request(Request{Kind: RaiseAlert, Target: g.target()}) // it stays saved for a service that has alerts
+		}
+	}
 }
 
 // redirectPress has a PTT that is down when the alert is raised count as a new press, toward the alert's group.
 func (r *Radio) redirectPress() {
-	switch g, t := r.addressedGroup(), cmp.Or(r.nextTurn, r.turn); {
-	case t == nil || t.group == g || t.released || t.latched || t.clip:
-	case t.private != nil && t.private.control.Current().Type == monp.EmergencyPrivateCall: // it calls for help already
+	switch target, p := r.addressedGroup().target(), r.heldPress(); {
+	case p == nil || p.target == target || p.clip:
+	case r.service.Call(p.target).Type == api.EmergencyPrivate: // it calls for help already
 	default:
-		r.nextTurn = &turn{group: g}
-		r.endTurn(reasonPreEmpted)
+		r.nextPress = &press{target: target}
+		r.endPress(reasonPreEmpted)
 	}
 }
 
-// freeForHelp ends an ordinary private call, so that the next press reaches the group.
-func (r *Radio) freeForHelp() {
-	if p := r.currentPrivate(); p != nil {
-		p.chosen = false
-		if p.control.Current().Type == monp.PrivateCall {
-			r.hangUp(p)
-		}
+// leaveOrdinaryPrivateCall makes sure that the next press reaches the group.
+func (r *Radio) leaveOrdinaryPrivateCall() {
+	r.consent.ptt = false
+	if target, call := r.privateCall(); call.Type == api.Private {
+		_ = r.service.Do(Request{Kind: Leave, Target: target}) // it is up or being set up, so it can end
 	}
 }
 
 // cancelAlerts cancels the alert in a group, or in every group.
 func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
-	if err := firstError(r.needPublished("an alert"), permit(r.cfg.Permissions.AlertCancel, "permissions.alert_cancel")); err != nil {
+	if err := cmp.Or(r.service.Check(Request{Kind: CancelAlert, Target: named.target()}),
+		permit(r.cfg.Permissions.AlertCancel, "permissions.alert_cancel")); err != nil {
 		return err
 	}
-	result := callctl.ErrNoAlert
+	result := errNoAlert
 	for _, g := range r.groups {
-		if g != named && !everywhere {
-			continue
-		}
-		if effects, err := g.alerts.Cancel(r.instant()); err == nil {
+		if g.ownAlert && (g == named || everywhere) {
 			r.saveAlert(g.cfg.ID, false)
-			r.applyAlerts(g, effects)
-			result = nil
+			result = r.service.Do(Request{Kind: CancelAlert, Target: g.target()})
 		}
 	}
 	for id, saved := range r.saved.Groups {
@@ -96,26 +112,17 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 	return result
 }
 
-// repeatAlert tells those who have missed the alert whom they are about to hear.
-func (r *Radio) repeatAlert(g *group) {
-	if g.alerts.Raised() && r.cfg.Link.Remedies {
-		r.applyAlerts(g, g.alerts.Raise(r.instant()))
-	}
+// declareEmergency gives a press in distress an emergency call in its group, and reports whether it has.
+func (r *Radio) declareEmergency(g *group) bool {
+	return r.press != nil && r.press.target == g.target() && r.inDistress() && r.callUrgently(g, api.Emergency) == nil
 }
 
-// declareForTurn gives a turn in distress an emergency call, and reports whether it has.
-func (r *Radio) declareForTurn(g *group) bool {
-	t := r.turn
-	return t != nil && t.group == g && r.inDistress() && r.callUrgently(g, monp.EmergencyCall) == nil
-}
-
-// answerDistress joins an emergency call that rings, if a user in the group is in distress.
-func (r *Radio) answerDistress(g *group) {
-	if !g.calls.Ringing() || !g.alerts.Any() || !r.cfg.Link.Remedies {
-		return
-	}
-	if call, _ := g.calls.Current(); call.Type == monp.EmergencyCall {
-		_ = r.doGroup(g)(g.calls.Accept(r.instant())) // it rings
+// answerDistress joins an emergency call that rings, if a user in its group is in distress.
+func (r *Radio) answerDistress() {
+	for _, g := range r.groups {
+		if g.anyAlert && r.cfg.Link.Remedies && r.service.Call(g.target()).Ringing == api.Emergency {
+			_ = r.service.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
+		}
 	}
 }
 
@@ -125,91 +132,40 @@ type burst struct {
 	since   time.Duration
 }
 
-// distressBesides returns the talk burst of a user in distress, in another call than the turn's.
-func (r *Radio) distressBesides(t *turn) burst {
-	own, _ := t.target()
-	for c := range r.channels {
-		if c != own && c.talker.present && r.speaking(c) && r.isAlerted(c.talker.user) {
+// distressBesides returns the talk burst of a user in distress, in another call than the press's.
+func (r *Radio) distressBesides(p *press) burst {
+	for _, c := range r.channels {
+		if c.holder.Present && r.speaking(c) && r.isAlerted(c.holder.User) && c != r.service.Call(p.target).Channel {
 			return burst{c.ID, c.since}
 		}
 	}
 	return burst{}
 }
 
-// makeWayForDistress ends a turn when a user in distress begins to talk in
+// yieldToDistress ends a press when a user in distress begins to talk in
 // another call, since a radio that talks plays nothing. The user may press again.
-func (r *Radio) makeWayForDistress() {
-	t := r.turn
-	if t == nil || t.latched || r.inDistress() {
+func (r *Radio) yieldToDistress() {
+	p := r.press
+	if p == nil || p.phase == microphoneOpen || r.inDistress() {
 		return
 	}
-	if b := r.distressBesides(t); b == (burst{}) {
-		t.talksOver = b
-	} else if b != t.talksOver {
-		r.endTurn(reasonPreEmpted)
+	if b := r.distressBesides(p); b == (burst{}) {
+		p.talksOver = b
+	} else if b != p.talksOver {
+		r.endPress(reasonPreEmpted)
 	}
 }
 
-func (r *Radio) applyAlerts(g *group, effects []callctl.Effect) {
-	changed := false
-	for _, e := range effects {
-		switch e := e.(type) {
-		case callctl.Send:
-			r.sendSignal(g.cfg.Address, e.Message, monp.EmergencyCall)
-		case callctl.Notice:
-			r.reportAlert(g, e)
-			r.noteAlarm(e)
-			changed = changed || e.Kind != callctl.AlertAcknowledged
-		}
-	}
-	if changed {
-		r.followAlerts()
-	}
-}
-
-// followAlerts tells the calls and their floors who is in distress.
-func (r *Radio) followAlerts() {
-	r.alerted = nil
-	if r.inDistress() {
-		r.alerted = append(r.alerted, floor.UserID(r.cfg.User.ID))
-	}
-	for _, g := range r.groups {
-		for _, a := range g.alerts.Others() {
-			r.alerted = append(r.alerted, floor.UserID(a.User))
-		}
-	}
-	for _, g := range r.groups {
-		g.calls.Reconfigure(r.groupConfig(g))
-		r.reconfigureChannel(g.channel)
-	}
-}
-
-// noteAlarm keeps the siren going for another user's alert. Only that user's
-// word ends it: one who has gone out of range is not safe.
-func (r *Radio) noteAlarm(n callctl.Notice) {
-	switch i := slices.Index(r.alarms, n.User); {
-	case n.Kind == callctl.AlertRaised && n.User != r.cfg.User.ID && i < 0 && len(r.alarms) < maxAlarms:
-		r.alarms = append(r.alarms, n.User)
-	case n.Kind == callctl.AlertEnded && n.Cause == callctl.Cancelled && i >= 0:
+// noteAlarm keeps the siren going for another user's alert. Only a cancellation
+// ends it: a user who has gone out of range is not safe.
+func (r *Radio) noteAlarm(e api.Event) {
+	switch i := slices.Index(r.alarms, e.User); {
+	case e.Kind == api.EventAlert && e.User != r.cfg.User.ID && i < 0 && len(r.alarms) < maxAlarms:
+		r.alarms = append(r.alarms, e.User)
+	case e.Kind == api.EventAlertEnded && e.Reason == reasonCancelled && i >= 0:
 		r.alarms = slices.Delete(r.alarms, i, i+1)
 	}
 }
 
 // silenceAlarm is for whatever shows that the user is at the radio.
 func (r *Radio) silenceAlarm() { r.alarms = nil }
-
-func (r *Radio) alertsIn(g *group) []api.Alert {
-	var alerts []api.Alert
-	if g.alerts.Raised() {
-		alerts = append(alerts, api.Alert{User: r.cfg.User.ID, Group: g.cfg.ID, Organization: r.cfg.User.Organization,
-			Position: r.location, AcknowledgedBy: g.alerts.Acknowledged()})
-	}
-	for _, a := range g.alerts.Others() {
-		alert := api.Alert{User: a.User, Group: g.cfg.ID, Position: position.FromLocation(a.Location)}
-		if a.Organization != "-" { // stands for none, since the field cannot be empty
-			alert.Organization = a.Organization
-		}
-		alerts = append(alerts, alert)
-	}
-	return alerts
-}

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"errors"
 	"net/netip"
 
 	"mcpttd/internal/api"
@@ -9,7 +10,7 @@ import (
 	"mcpttd/monp"
 )
 
-// Effect is something that the core's owner must do. The types of this file are all there are.
+// Effect is something that the radio's owner must do. The types of this file are all there are.
 type Effect interface{ effect() }
 
 type (
@@ -63,12 +64,12 @@ type (
 	// PressEnded says that a press has run its course. Err is nil unless it was refused or cut short.
 	PressEnded struct{ Err error }
 
-	// MakeKey asks for a private call's key. Answer with Radio.KeyMade.
+	// MakeKey asks for a private call's key. Answer with the service's KeyMade.
 	MakeKey struct {
 		Key    KeyID
 		Callee monp.UserID
 	}
-	// OpenKey asks for the key in a MIKEY message. Answer with Radio.KeyOpened.
+	// OpenKey asks for the key in a MIKEY message. Answer with the service's KeyOpened.
 	OpenKey struct {
 		Key     KeyID
 		Caller  monp.UserID
@@ -91,6 +92,9 @@ type (
 	SaveTexts struct{ Texts []api.Text }
 )
 
+// ErrOwnKey says that a private call's key could not be opened for a fault of this radio's own.
+var ErrOwnKey = errors.New("this radio's own keys or clock are at fault")
+
 func (SendSignal) effect() {}
 func (SendFloor) effect()  {}
 func (OpenMedia) effect()  {}
@@ -112,52 +116,3 @@ func (Report) effect()     {}
 func (Warn) effect()       {}
 func (SaveState) effect()  {}
 func (SaveTexts) effect()  {}
-
-type (
-	// SessionID names a session. None is zero, and none is used twice.
-	SessionID uint64
-	// KeyID names a private call's key. None is zero, and none is used twice.
-	KeyID uint64
-)
-
-// Class is how urgently the network should treat a packet.
-type Class struct {
-	DSCP     uint8
-	Priority uint8
-}
-
-// Ports are where a session's three kinds of packet go. Floor is zero without floor control.
-type Ports struct{ Media, Report, Floor uint16 }
-
-// Path is how a session's packets travel.
-type Path struct {
-	// Address is where to send. If it is multicast, it is where to receive too.
-	Address netip.Addr
-	// Signalling is where a private call's MONP comes from. Media is taken from there or from Address.
-	Signalling    netip.Addr
-	Local, Remote Ports
-	Format        media.Format
-}
-
-// Session is the media of one call.
-type Session struct {
-	ID    SessionID
-	Group monp.GroupID // or else Peer
-	Peer  monp.UserID
-	SSRC  uint32
-	Path
-	Key   KeyID // of a protected private call
-	Class Class
-}
-
-// Duplex reports whether the session has no floor control.
-func (s Session) Duplex() bool { return s.Local.Floor == 0 }
-
-// Talker is another radio that has a floor.
-type Talker struct {
-	Session SessionID
-	SSRC    uint32      // zero in a duplex session: whoever sends
-	User    monp.UserID // if known
-	Gain    int         // percent
-	Silent  bool        // it is muted, or a more urgent source is played
-}

@@ -2,13 +2,29 @@ package core
 
 import (
 	"errors"
-	"slices"
+	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/monp"
 )
 
-// This file starts and ends turns at the user's word.
+// This file starts and ends a press. phases.go takes it from one to the other.
+
+// press is one push of PTT, from finding a call and winning its floor until the
+// last speech is out. Its target is fixed when PTT goes down, and the
+// microphone is sent nowhere else. Its call may change on the way.
+type press struct {
+	target  Target
+	phase   phase
+	channel *Channel // in every phase but awaitingCall
+
+	clip      bool // a recording stands in for the microphone
+	released  bool // PTT is up
+	capturing bool // the voice engine holds speech of it
+
+	talksOver burst         // of a user in distress, which the user was hearing when PTT went down
+	keptUntil time.Duration // how long its speech waits for the floor, once it is released
+	linkUntil time.Duration // how long it waits for its link, while that is down
+}
 
 // Trigger is what has pressed PTT.
 type Trigger uint8
@@ -23,166 +39,223 @@ const (
 // Press handles PTT going down, and does whatever it takes to talk to the
 // press's target. Unless Press fails, PressEnded follows.
 func (r *Radio) Press(now Time, by Trigger) error {
-	defer r.begin(now).settle()
+	r.now = now
+	defer r.reconcile()
 	if by != BySignal {
 		r.silenceAlarm()
 	}
-	next := r.newTurn(by == ByClip)
+	next := &press{target: r.nextTarget(), clip: by == ByClip}
 	if obstacle := r.obstacleTo(next); obstacle != "" {
-		r.report(next.event(api.EventFloorDenied, obstacle))
-		return api.Errorf(api.Unavailable, "%s", turnFailures[obstacle])
+		r.report(next.target.event(api.EventFloorDenied, obstacle))
+		return api.Errorf(api.Unavailable, "%s", pressFailures[obstacle])
 	}
-	switch t := r.turn; {
-	case t == nil:
-		r.startTurn(next)
-	case t.latched:
-		r.cut(t)
-		r.startTurn(next)
-	case !t.released || r.nextTurn != nil || t.clip && next.clip:
-		if next.clip || t.clip || r.nextTurn != nil && r.nextTurn.clip {
-			r.report(next.event(api.EventFloorDenied, reasonBusy))
-			return api.Errorf(api.Conflict, "the radio is talking already")
-		}
-	case t.group == next.group && t.private == next.private && !r.endsWithTurn(t.channel):
-		r.resumeTurn(next.clip)
+	switch p, held := r.press, r.heldPress(); {
+	case p == nil:
+		r.startPress(next)
+	case p.phase == microphoneOpen:
+		r.cut(p)
+		r.startPress(next)
+	case next.clip && (held != nil || p.clip), held != nil && (held.clip || p.clip):
+		r.report(next.target.event(api.EventFloorDenied, reasonBusy))
+		return api.Errorf(api.Conflict, "the radio is talking already")
+	case held != nil: // a second button joins the first
+	case p.target == next.target && (p.channel == nil || !p.channel.OneBurst):
+		r.resumePress(p, next.clip)
 	default:
-		r.nextTurn = next
+		r.nextPress = next
 		if r.inDistress() { // a call for help waits for nothing
-			r.endTurn(reasonPreEmpted)
+			r.endPress(reasonPreEmpted)
 		}
 	}
 	return nil
 }
 
-// newTurn addresses the private call if there is one, else the selected group.
-// While the user's alert stands, either must have been chosen since it was raised.
-func (r *Radio) newTurn(clip bool) *turn {
-	if p := r.currentPrivate(); p != nil && p.addressable() && (p.chosen || !r.inDistress()) {
-		return &turn{private: p, clip: clip}
+// Release handles PTT coming up. Speech up to now still goes out, even if the
+// floor has yet to be won. If it cannot, the user is told.
+func (r *Radio) Release(now Time) {
+	r.now = now
+	defer r.reconcile()
+	if next := r.nextPress; next != nil {
+		r.nextPress = nil
+		r.report(next.target.event(api.EventFloorDenied, reasonReleasedEarly))
 	}
-	return &turn{group: r.addressedGroup(), clip: clip}
+	if p := r.press; p != nil && !p.released {
+		r.step(p, pttUp)
+	}
 }
 
-func (r *Radio) obstacleTo(t *turn) api.Reason {
-	switch {
+// Drained handles the end of what Finish left to send.
+func (r *Radio) Drained(now Time) {
+	r.now = now
+	defer r.reconcile()
+	if p := r.press; p != nil && p.released {
+		p.capturing = false
+		r.endPress(reasonReleased)
+	}
+}
+
+// SendFailed handles voice that cannot be coded or sent. Its press must not hold the floor.
+func (r *Radio) SendFailed(now Time) {
+	r.now = now
+	defer r.reconcile()
+	p := r.press
+	if p == nil {
+		return
+	}
+	if r.microphoneStaysOpen(r.service.Call(p.target)) {
+		r.consent.microphone = false // or it would open again at once
+	}
+	if p.phase == microphoneOpen {
+		r.report(p.target.event(api.EventFloorEnded, reasonSendFailed))
+	}
+	r.endPress(reasonSendFailed)
+}
+
+// SetMicrophone records whether the microphone works. A dead one must not hold the floor.
+func (r *Radio) SetMicrophone(now Time, works bool) {
+	r.now = now
+	defer r.reconcile()
+	r.microphoneWorks = works
+	if p := r.press; !works && p != nil && !p.clip && !p.released {
+		r.endPress(reasonNoMicrophone)
+	}
+}
+
+// nextTarget returns whom a press would address: the private call if there is one, else a group.
+func (r *Radio) nextTarget() Target {
+	if target, call := r.privateCall(); r.getsPTT(call) {
+		return target
+	}
+	return r.addressedGroup().target()
+}
+
+// heldPress returns the press for which PTT is down, if any.
+func (r *Radio) heldPress() *press {
+	if p := r.press; r.nextPress == nil && p != nil && !p.released && p.phase != microphoneOpen {
+		return p
+	}
+	return r.nextPress
+}
+
+func (r *Radio) pressIn(c *Channel) *press {
+	if p := r.press; p != nil && p.channel == c {
+		return p
+	}
+	return nil
+}
+
+func (r *Radio) sendsIn(c *Channel) bool {
+	p := r.pressIn(c)
+	return p != nil && (p.phase == sending || p.phase == microphoneOpen)
+}
+
+// obstacleTo says why a press cannot start, or returns "".
+func (r *Radio) obstacleTo(p *press) api.Reason {
+	switch group := p.target.Group; {
 	case r.stopping:
 		return reasonStopping
-	case !r.reaches(t) && !r.inDistress(): // a call for help waits for a link that only blinks
-		return reasonLinkDown
-	case !r.microphone && !t.clip:
-		return reasonNoMicrophone
-	case t.group == nil:
-	case !slices.Contains(r.groups, t.group):
+	case group != "" && r.groupByID(group) == nil: // a reload has removed it while the press waited
 		return reasonCallEnded
-	case r.setup.PortError(Session{Group: t.group.cfg.ID}) != nil:
+	case !r.service.Reaches(p.target) && !r.inDistress(): // a call for help waits for a link that only blinks
+		return reasonLinkDown
+	case !r.microphoneWorks && !p.clip:
+		return reasonNoMicrophone
+	case group == "":
+	case r.service.Check(Request{Kind: StartCall, Target: p.target, Type: api.Basic}) != nil:
 		return reasonNoPorts
-	case r.setup.Keyrings[t.group.cfg.ID] != nil:
-		if _, err := r.setup.Keyrings[t.group.cfg.ID].Sending(); err != nil {
+	case r.keyrings[group] != nil:
+		if _, err := r.keyrings[group].Sending(); err != nil {
 			return reasonNoKey
 		}
 	}
 	return ""
 }
 
-// reaches reports whether the link is up toward the turn's target.
-func (r *Radio) reaches(t *turn) bool {
-	return r.link.Up && (t.group == nil || r.link.addressToward(t.group.cfg.Address).IsValid())
+func (r *Radio) startPress(p *press) {
+	r.press, r.nextPress, p.talksOver = p, nil, r.distressBesides(p)
+	r.capture(p)
+	r.callTarget(p)
 }
 
-func (r *Radio) startTurn(t *turn) {
-	r.turn, r.nextTurn, t.talksOver = t, nil, r.distressBesides(t)
-	r.capture(t)
-	r.followLink()
-	r.callForTurn()
-}
-
-// resumeTurn adds a press to a turn whose speech is still in hand.
-func (r *Radio) resumeTurn(clip bool) {
-	t := r.turn
-	t.clip, t.released, t.keptUntil = clip, false, 0
-	r.capture(t)
-	r.callForTurn()
-	if r.turn == t && t.phase == sending {
-		r.transmit()
-		if c := t.channel; c.floor != nil {
-			r.applyFloor(c, c.floor.Press(r.now.Mono))
-		}
+// resumePress takes PTT down again while the last press still has speech to send.
+func (r *Radio) resumePress(p *press, clip bool) {
+	p.clip, p.released, p.keptUntil = clip, false, 0
+	r.capture(p)
+	r.callTarget(p)
+	if r.press == p {
+		r.step(p, pttDown)
 	}
 }
 
-// callForTurn gets the user into the call of the turn's group.
-func (r *Radio) callForTurn() {
-	g := r.turn.group
+// callTarget gets the user into the call of a press's group. A private call is there already.
+func (r *Radio) callTarget(p *press) {
+	g := r.groupByID(p.target.Group)
 	if g == nil {
 		return
 	}
-	r.repeatAlert(g)
-	if !r.declareForTurn(g) && g.talkChannel() == nil {
-		_ = r.callGroup(g, monp.BasicCall) // the obstacles have been checked
+	if g.ownAlert {
+		_ = r.service.Do(Request{Kind: RepeatAlert, Target: p.target}) // it stands, so it can be repeated
+	}
+	if !r.declareEmergency(g) && r.service.Call(p.target).Channel == nil {
+		_ = r.callGroup(g) // the obstacles have been checked
 	}
 }
 
-// startWaitingTurn starts a turn that had to wait for the last one to end.
-func (r *Radio) startWaitingTurn() {
-	if t := r.nextTurn; t != nil {
-		obstacle := r.obstacleTo(t)
+// startNextPress starts a press that had to wait for the last one to end, or
+// else opens the microphone of a duplex call.
+func (r *Radio) startNextPress() {
+	if p := r.nextPress; p != nil {
+		obstacle := r.obstacleTo(p)
 		if obstacle == "" {
-			r.startTurn(t)
+			r.startPress(p)
 			return
 		}
-		r.nextTurn = nil
-		r.report(t.event(api.EventFloorDenied, obstacle))
-		r.emit(PressEnded{errors.New(turnFailures[obstacle])})
+		r.nextPress = nil
+		r.report(p.target.event(api.EventFloorDenied, obstacle))
+		r.emit(PressEnded{errors.New(pressFailures[obstacle])})
 	}
-	if p := r.currentPrivate(); p != nil && p.microphoneOpen() && r.microphone && r.link.Up {
-		r.startTurn(&turn{private: p, latched: true})
-	}
-}
-
-// Release handles PTT coming up. Speech up to now still goes out, even if the
-// floor has yet to be won. If it cannot, the user is told.
-func (r *Radio) Release(now Time) {
-	defer r.begin(now).settle()
-	if next := r.nextTurn; next != nil {
-		r.nextTurn = nil
-		r.report(next.event(api.EventFloorDenied, reasonReleasedEarly))
-	}
-	switch t := r.turn; {
-	case t == nil || t.latched || t.released:
-	case t.phase == queued, t.clip && t.phase != sending:
-		r.endTurn(reasonReleased)
-	case t.phase < sending && (!r.cfg.Link.Remedies || r.cfg.Audio.KeepSpeech == 0):
-		r.endTurn(reasonReleasedEarly) // TS 24.380 7.2.3.6.5 withdraws the request
-	case t.phase == sending && !t.clip && t.private != nil && t.private.microphoneOpen():
-		t.latched = true
-		r.emit(PressEnded{})
-	default:
-		t.released, t.keptUntil = true, now.Mono+keepReleased
-		r.emit(Finish{})
+	if target, call := r.privateCall(); r.microphoneStaysOpen(call) && r.microphoneWorks && r.service.Reaches(target) {
+		r.press = &press{target: target, phase: microphoneOpen, channel: call.Channel}
+		r.capture(r.press)
+		r.emit(Transmit{call.Channel.ID})
 	}
 }
 
-// Drained handles the end of what Finish left to send.
-func (r *Radio) Drained(now Time) {
-	defer r.begin(now).settle()
-	if t := r.turn; t != nil && t.released {
-		t.inHand = false
-		r.endTurn(reasonReleased)
-	}
-}
-
-// SendFailed handles voice that cannot be coded or sent. Its turn must not hold the floor.
-func (r *Radio) SendFailed(now Time) {
-	defer r.begin(now).settle()
-	t := r.turn
-	if t == nil {
+func (r *Radio) endPress(reason api.Reason) {
+	p := r.press
+	r.press = nil
+	r.cut(p)
+	if p.phase == microphoneOpen { // the user has not pressed PTT, and it has no floor
 		return
 	}
-	if t.private != nil && t.private.microphoneOpen() {
-		t.private.consented = false // or it would open again at once
+	var err error
+	if reason != reasonReleased {
+		err = errors.New(pressFailures[reason])
 	}
-	if t.latched {
-		r.report(t.event(api.EventFloorEnded, reasonSendFailed))
+	if p.phase.wonFloor() {
+		r.report(p.target.event(api.EventFloorEnded, reason))
+	} else if err != nil {
+		r.report(p.target.event(api.EventFloorDenied, reason))
 	}
-	r.endTurn(reasonSendFailed)
+	if r.nextPress == nil {
+		r.emit(PressEnded{err})
+	}
+	if c := p.channel; c != nil {
+		c.floor.Release()
+		if p.clip || err != nil { // nobody is left to take up a grant
+			c.floor.Withdraw()
+		}
+	}
+}
+
+func (r *Radio) capture(p *press) {
+	p.capturing = true
+	r.emit(Capture{p.clip, p.target.Group})
+}
+
+func (r *Radio) cut(p *press) {
+	if p.capturing {
+		p.capturing = false
+		r.emit(Cut{})
+	}
 }

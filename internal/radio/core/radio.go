@@ -1,6 +1,6 @@
-// Package core is the radio without its hardware. It joins call control, floor
-// control and short data, and decides what is sent, what is played and when the
-// microphone is open.
+// Package core is what the user of a radio does: the press, scanning,
+// permissions, distress, texts and preferences. How a call is made is the
+// business of a Service.
 //
 // It does no I/O and reads no clock. One goroutine calls its inputs, each with
 // the time, then carries out Effects in order and calls Expire at the Deadline.
@@ -8,20 +8,27 @@
 package core
 
 import (
+	"errors"
+	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"time"
 
-	"mcpttd/callctl"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
-	"mcpttd/internal/radio/position"
 	"mcpttd/internal/radio/shortdata"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
-	"mcpttd/media/floor"
 	"mcpttd/media/keys"
 	"mcpttd/monp"
+)
+
+// Reasons for dropping a datagram that is well formed.
+var (
+	ErrUnexpected = errors.New("no rule for it in the present state")
+	// ErrNeedless is the ErrUnexpected that healthy radios cause: repeats, others' calls, and probes with no call to answer.
+	ErrNeedless = fmt.Errorf("%w, and none is needed", ErrUnexpected)
+	ErrOverload = errors.New("a rate or a table is at its limit")
+	ErrImpostor = errors.New("it names another user than its key's")
 )
 
 // Time is a moment on two clocks. Timers run on the first alone.
@@ -49,64 +56,68 @@ type Keyring interface {
 	Sending() (keys.ID, error)
 }
 
-// Link is the state of the sidelink.
-type Link struct {
-	Up         bool // for the groups of any IP version that it has an address of
-	IPv4, IPv6 netip.Addr
-}
-
-// addressToward returns the radio's address of the same IP version as to.
-func (l Link) addressToward(to netip.Addr) netip.Addr {
-	if to.Is4() {
-		return l.IPv4
-	}
-	return l.IPv6
-}
-
 // Radio is one radio's state.
 type Radio struct {
-	setup  Setup
-	cfg    *config.Config
-	random *rand.Rand
+	cfg      *config.Config
+	keyrings map[monp.GroupID]Keyring
+	service  Service
+	random   *rand.Rand
 
-	link       Link
-	microphone bool // it works
-	location   *api.Position
-	saved      store.State
-	stopping   bool
+	microphoneWorks bool
+	position        *api.Position
+	saved           store.State
+	stopping        bool
 
 	groups   []*group
 	selected *group
-	privates []*privateCall
+	consent  consent
 	texts    *shortdata.Machine
-	peers    peers
-	lastAt   map[netip.Addr]monp.UserID // who was last heard from each of the peers' addresses
-	limits   limits
 
-	alerted            []floor.UserID // who is in distress, in any group
-	alarms             []monp.UserID  // whose alerts keep the siren going
+	alerted            []monp.UserID // who is in distress, in any group
+	alarms             []monp.UserID // whose alerts keep the siren going
 	selectedSinceAlert bool
 
-	turn     *turn
-	nextTurn *turn // the key went down for another target while the turn still had speech in hand
-	hearing  []Talker
-	scratch  []Talker
+	press     *press
+	nextPress *press // PTT went down for another target while the last press still had speech to send
 
+	channels    []*Channel
 	lastSession SessionID
-	lastKey     KeyID
+	hearing     []Talker
+	scratch     []Talker
 
 	now     Time
 	effects []Effect
 }
 
-// New returns a radio whose link is down, with what an earlier run saved.
-func New(now Time, setup Setup, random *rand.Rand, saved store.State, texts []api.Text) *Radio {
-	r := &Radio{setup: setup, cfg: setup.Config, random: random, saved: saved, microphone: true, now: now, peers: peers{},
-		lastAt: map[netip.Addr]monp.UserID{}}
+// New returns a radio that makes its calls by a service, with what an earlier run saved.
+func New(now Time, setup Setup, service Service, random *rand.Rand, saved store.State, texts []api.Text) *Radio {
+	r := &Radio{cfg: setup.Config, keyrings: setup.Keyrings, service: service, random: random, saved: saved, microphoneWorks: true, now: now}
 	r.texts = shortdata.New(r.textConfig(), random, texts)
-	r.configureGroups()
-	r.emit(SetVolume{r.volume()})
+	service.Attach(Host{r})
+	r.configure(setup)
 	return r
+}
+
+// Reconfigure applies a new setup, which has the same user and dialect. Calls
+// go on unless their group has gone, moved, or gained or lost its keys.
+func (r *Radio) Reconfigure(now Time, setup Setup) {
+	r.now = now
+	defer r.reconcile()
+	if setup.Config.Audio.Volume != r.cfg.Audio.Volume && r.saved.Volume != nil {
+		r.saved.Volume = nil
+		r.save()
+	}
+	r.cfg, r.keyrings = setup.Config, setup.Keyrings
+	r.texts.Configure(r.textConfig())
+	r.configure(setup)
+}
+
+func (r *Radio) configure(setup Setup) {
+	r.configureGroups()
+	r.service.Configure(setup)
+	r.restoreAlerts()
+	r.restoreSelection()
+	r.emit(SetVolume{r.volume()})
 }
 
 // Effects returns what the inputs since the last call ask for. The result is
@@ -117,150 +128,64 @@ func (r *Radio) Effects() []Effect {
 	return effects
 }
 
+// Earliest gathers deadlines, and keeps the first that is set.
+type Earliest struct {
+	At  time.Duration
+	Set bool
+}
+
+// Add considers one more deadline.
+func (e *Earliest) Add(at time.Duration, set bool) {
+	if set && (!e.Set || at < e.At) {
+		e.At, e.Set = at, true
+	}
+}
+
 // Deadline returns when Expire must next be called, if ever.
-func (r *Radio) Deadline() (deadline time.Duration, ok bool) {
-	consider := func(at time.Duration, set bool) {
-		if set && (!ok || at < deadline) {
-			deadline, ok = at, true
-		}
+func (r *Radio) Deadline() (time.Duration, bool) {
+	var first Earliest
+	first.Add(r.service.Deadline())
+	first.Add(r.texts.Deadline())
+	if r.press != nil {
+		first.Add(r.press.deadline())
 	}
-	for _, g := range r.groups {
-		consider(g.calls.Deadline())
-		consider(g.broadcasts.Deadline())
-		consider(g.alerts.Deadline())
-		consider(g.channel.deadline())
-		consider(g.signs.deadline())
-	}
-	for _, p := range r.privates {
-		consider(p.control.Deadline())
-		consider(p.channel.deadline())
-		consider(p.answerBy, p.answerBy != 0)
-	}
-	consider(r.turn.deadline())
-	consider(r.texts.Deadline())
-	return deadline, ok
+	return first.At, first.Set
 }
 
 // Expire handles the timers that are due.
 func (r *Radio) Expire(now Time) {
-	defer r.begin(now).settle()
-	for _, g := range r.groups {
-		r.applyGroup(g, g.calls.Expire(r.instant()))
-		r.applyGroup(g, g.broadcasts.Expire(r.instant()))
-		r.applyAlerts(g, g.alerts.Expire(r.instant()))
-		r.expireFloor(g.channel)
-		r.expireSigns(g)
-	}
-	for _, p := range r.privates {
-		r.applyPrivate(p, p.control.Expire(r.instant()))
-		r.expireFloor(p.channel)
-		r.answerIfLate(p)
-	}
-	r.expireTurn()
+	r.now = now
+	defer r.reconcile()
+	r.service.Expire()
+	r.expirePress()
 	r.applyTexts(r.texts.Expire(now.Mono))
-}
-
-// SetLink records a change of the sidelink.
-func (r *Radio) SetLink(now Time, link Link) {
-	defer r.begin(now).settle()
-	returned := link != r.link
-	r.link = link
-	r.followLink()
-	if !link.Up {
-		return
-	}
-	r.dropStrandedCalls()
-	if returned {
-		for _, g := range r.groups {
-			r.rejoinLink(g)
-		}
-	}
-}
-
-// SetMicrophone records whether the microphone works. A dead one must not hold the floor.
-func (r *Radio) SetMicrophone(now Time, working bool) {
-	defer r.begin(now).settle()
-	r.microphone = working
-	if t := r.turn; !working && t != nil && !t.clip && !t.released {
-		r.endTurn(reasonNoMicrophone)
-	}
 }
 
 // SetPosition gives the position for alerts, emergency private calls and texts, or nil.
 func (r *Radio) SetPosition(p *api.Position) {
-	r.location = p
-	for _, g := range r.groups {
-		g.alerts.SetLocation(position.Location(p))
-	}
-	for _, call := range r.privates {
-		call.control.SetLocation(position.Location(p))
-	}
-}
-
-// Reconfigure applies a new setup, which has the same user and dialect. Calls
-// go on unless their group has gone, moved, or gained or lost its keys.
-func (r *Radio) Reconfigure(now Time, setup Setup) {
-	defer r.begin(now).settle()
-	if setup.Config.Audio.Volume != r.cfg.Audio.Volume && r.saved.Volume != nil {
-		r.saved.Volume = nil
-		r.save()
-	}
-	r.setup, r.cfg = setup, setup.Config
-	r.configureGroups()
-	for _, p := range r.privates {
-		p.control.Reconfigure(r.privateConfig(p.peer))
-		r.reconfigureChannel(p.channel)
-	}
-	r.texts.Configure(r.textConfig())
-	r.emit(SetVolume{r.volume()})
+	r.position = p
+	r.service.SetPosition(p)
 }
 
 // Stop ends every call, and takes no new ones. An alert is not cancelled: the
 // user has not said that all is well.
 func (r *Radio) Stop(now Time) {
-	defer r.begin(now).settle()
-	r.stopping = true
-	if r.turn != nil {
-		r.endTurn(reasonStopping)
-	}
-	for _, p := range r.privates {
-		r.hangUp(p)
-	}
-	for _, g := range r.groups {
-		r.leaveAll(g)
-	}
-}
-
-// Releasing reports whether a peer has yet to confirm the end of a private call.
-func (r *Radio) Releasing() bool {
-	for _, p := range r.privates {
-		if p.control.State() == callctl.PrivateReleasing {
-			return true
-		}
-	}
-	return false
-}
-
-func (r *Radio) begin(now Time) *Radio {
 	r.now = now
-	return r
-}
-
-// settle ends every input. It draws the conclusions that span machines.
-func (r *Radio) settle() {
-	for _, g := range r.groups {
-		r.followBroadcast(g) // first, or a press that waits would be refused in it
-		r.answerDistress(g)
+	defer r.reconcile()
+	r.stopping = true
+	if r.press != nil {
+		r.endPress(reasonStopping)
 	}
-	r.makeWayForDistress()
-	r.advanceTurn()
-	r.forgetIdlePrivates()
-	r.scan()
+	r.service.Stop()
 }
 
-func (r *Radio) instant() callctl.Instant {
-	date := monp.Timestamp(max(r.now.Wall.Unix(), 0))
-	return callctl.Instant{Mono: r.now.Mono, Date: min(date, monp.MaxTimestamp)}
+// reconcile ends every input. It applies the rules that span machines.
+func (r *Radio) reconcile() {
+	r.service.Reconcile() // first, or a press that waits could enter a call that is about to end
+	r.answerDistress()
+	r.yieldToDistress()
+	r.advancePress()
+	r.scan()
 }
 
 func (r *Radio) emit(e Effect) { r.effects = append(r.effects, e) }

@@ -5,7 +5,7 @@ import (
 	"mcpttd/media/floor"
 )
 
-// Why a turn is refused or ends. Call control's causes are reasons too.
+// Why a press is refused or ends. Call control's causes are reasons too.
 const (
 	reasonReleased      api.Reason = "released"
 	reasonReleasedEarly api.Reason = "released-early"
@@ -25,9 +25,11 @@ const (
 	reasonNoKey         api.Reason = "no-key"
 	reasonSendFailed    api.Reason = "send-failed"
 	reasonStopping      api.Reason = "stopping"
+
+	reasonCancelled api.Reason = "cancelled" // an alert, by its user
 )
 
-var turnFailures = map[api.Reason]string{
+var pressFailures = map[api.Reason]string{
 	reasonReleasedEarly: "PTT was released before the floor was won, and nothing was sent",
 	reasonBusy:          "the floor was refused: another user is talking",
 	reasonQueueFull:     "the floor was refused: its queue is full",
@@ -47,7 +49,7 @@ var turnFailures = map[api.Reason]string{
 	reasonStopping:      "the radio is stopping",
 }
 
-// Completed reports whether a floor-ended event's reason is the user's own release of the key.
+// Completed reports whether a floor-ended event's reason is the user's own release of PTT.
 func Completed(reason api.Reason) bool { return reason == reasonReleased }
 
 func reasonFor(n floor.Notice) api.Reason {

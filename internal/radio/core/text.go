@@ -1,11 +1,13 @@
 package core
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/config"
 	"mcpttd/internal/radio/shortdata"
 	"mcpttd/monp"
 )
@@ -15,7 +17,8 @@ func (r *Radio) Texts() []api.Text { return r.texts.Texts() }
 
 // SendText sends a text. One to a single user is protected with the group's key, if the group has one.
 func (r *Radio) SendText(now Time, request api.TextRequest) (api.Text, error) {
-	defer r.begin(now).settle()
+	r.now = now
+	defer r.reconcile()
 	r.silenceAlarm()
 	draft, err := r.draftOf(request)
 	if err != nil {
@@ -29,38 +32,47 @@ func (r *Radio) SendText(now Time, request api.TextRequest) (api.Text, error) {
 func (r *Radio) draftOf(request api.TextRequest) (shortdata.Draft, error) {
 	draft := shortdata.Draft{Text: request.Text}
 	g, err := r.groupNamed(request.Group)
-	if err := firstError(err, r.needPublished("a text"), permit(r.cfg.Permissions.Text, "permissions.text")); err != nil {
+	if err := cmp.Or(err, r.service.Check(Request{Kind: SendData}), permit(r.cfg.Permissions.Text, "permissions.text")); err != nil {
 		return draft, err
 	}
 	if request.Position {
-		if draft.Position = r.location; r.location == nil {
+		if draft.Position = r.position; r.position == nil {
 			return draft, api.Errorf(api.Unavailable, "the radio's position is not known: see position.source")
 		}
 	}
-	if request.To != "" {
-		if draft.To, err = r.userNamed(request.To); err == nil {
-			_, err = r.addressOf(draft.To)
-		}
-		draft.Sealer = r.setup.Keyrings[g.cfg.ID]
+	if request.To == "" {
+		draft.Group = g.cfg.ID
+		return draft, cmp.Or(r.service.Check(Request{Kind: SendData, Target: g.target()}), permit(g.cfg.AllowText, "group.allow_text"))
+	}
+	if draft.To, err = r.userNamed(request.To); err != nil {
 		return draft, err
 	}
-	draft.Group = g.cfg.ID
-	if !r.link.Up {
-		return draft, errLinkDown
-	}
-	return draft, permit(g.cfg.AllowText, "group.allow_text")
+	draft.Sealer = r.keyrings[g.cfg.ID]
+	return draft, r.service.Check(Request{Kind: SendData, Target: Target{User: draft.To}})
 }
 
-func (r *Radio) receiveText(m monp.Message, from netip.Addr) error {
-	effects, err := r.texts.Receive(r.now.Mono, r.now.Wall, from, m.Carried)
+func (r *Radio) textConfig() shortdata.Config {
+	cfg := shortdata.Config{
+		User: r.cfg.User.ID, Timers: r.cfg.Timers.Text, Counters: r.cfg.Counters,
+		Groups:            map[monp.GroupID]shortdata.Sealer{},
+		RefuseClearDirect: r.cfg.Security.Private == config.PolicyRequired,
+	}
+	for _, g := range r.cfg.Groups {
+		cfg.Groups[g.ID] = r.keyrings[g.ID]
+	}
+	return cfg
+}
+
+func (r *Radio) receiveText(from netip.Addr, data []byte, heard func(monp.UserID, monp.GroupID)) error {
+	effects, err := r.texts.Receive(r.now.Mono, r.now.Wall, from, data)
 	for _, e := range effects {
 		switch e := e.(type) {
 		case shortdata.OwnID:
-			r.noteOwnID(from)
+			heard(r.cfg.User.ID, "")
 		case shortdata.Received:
-			r.heardFrom(e.Text.From, from, r.groupByID(e.Text.Group))
+			heard(e.Text.From, e.Text.Group)
 		case shortdata.Reported:
-			r.heardFrom(e.User, from, nil)
+			heard(e.User, "")
 		}
 	}
 	r.applyTexts(effects)
@@ -78,9 +90,8 @@ func (r *Radio) applyTexts(effects []shortdata.Effect) {
 	for _, e := range effects {
 		switch e := e.(type) {
 		case shortdata.Send:
-			if to, ok := r.textAddress(e); ok {
-				r.sendSignal(to, monp.Message{Type: monp.DataCarrier, Carried: e.Carried}, monp.BasicCall)
-			}
+			// If it cannot be sent, it is repeated like one that is lost.
+			_ = r.service.Do(Request{Kind: SendData, Target: Target{e.Group, e.To}, Data: e.Carried, ReplyTo: e.Addr})
 		case shortdata.Received:
 			t := e.Text
 			event := api.Event{Kind: api.EventText, Group: t.Group, User: t.From, Text: t.Text, TextID: t.ID, Location: t.Position}
@@ -98,19 +109,5 @@ func (r *Radio) applyTexts(effects []shortdata.Effect) {
 		case shortdata.Changed:
 			r.emit(SaveTexts{r.texts.Texts()})
 		}
-	}
-}
-
-func (r *Radio) textAddress(s shortdata.Send) (netip.Addr, bool) {
-	switch g := r.groupByID(s.Group); {
-	case s.Addr.IsValid():
-		return s.Addr, true
-	case s.To != "":
-		address, err := r.addressOf(s.To)
-		return address, err == nil
-	case g != nil:
-		return g.cfg.Address, true
-	default:
-		return netip.Addr{}, false
 	}
 }

@@ -23,6 +23,7 @@ import (
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/internal/radio/recorder"
 	"mcpttd/internal/radio/store"
@@ -45,6 +46,7 @@ type daemon struct {
 	vault    *vault
 	started  time.Time
 	core     *core.Radio
+	direct   *direct.Service
 
 	tasks          chan func()
 	signals, floor chan datagram
@@ -151,7 +153,9 @@ func (d *daemon) start() {
 	d.store, saved, texts = store.Open(s.cfg.Storage.Dir, func(file string, err error) { d.warnFrom(source{api.WarnStorage, "file " + file}, err) })
 	d.openRecorder()
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
-	d.core = core.New(d.now(), d.coreSetup(), newRandom(), saved, texts)
+	random := newRandom()
+	d.direct = direct.New(random)
+	d.core = core.New(d.now(), d.coreSetup(), d.direct, random, saved, texts)
 	d.warnIfErased()
 	d.foresee()
 	d.joinGroups() // before the link is reported up
@@ -197,7 +201,7 @@ func (d *daemon) run(ctx context.Context, reload <-chan os.Signal) (next *settin
 	d.flush()
 	grace, cancel := context.WithTimeout(context.Background(), stopWait)
 	defer cancel()
-	d.loop(grace.Done(), func() bool { return !d.core.Releasing() })
+	d.loop(grace.Done(), func() bool { return !d.direct.Releasing() })
 	d.log().Info("radio stopped")
 	return next
 }

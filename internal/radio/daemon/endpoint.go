@@ -8,6 +8,7 @@ import (
 
 	"mcpttd/hal/sidelink"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/direct"
 	"mcpttd/monp"
 )
 
@@ -81,7 +82,7 @@ func (e *endpoint) receive(in sidelink.Datagram) {
 	case len(in.Data) == 0: // a keep-alive (RFC 6263 4.1)
 		d.counters.drop(core.ErrNeedless)
 		return
-	case e.kind == floorPacket && e.group != "" && core.IsPortProbe(in.Data) && in.From.Port() != 0:
+	case e.kind == floorPacket && e.group != "" && direct.IsPortProbe(in.Data) && in.From.Port() != 0:
 		d.enqueue(d.signals, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port()})
 		return
 	}
@@ -174,7 +175,7 @@ func (d *daemon) tellArrival(a arrival, urgent bool) {
 func (d *daemon) takeArrivals() {
 	for range len(d.voices) {
 		if a := <-d.voices; a.stray != "" {
-			d.core.Stray(a.at, a.stray)
+			d.direct.ReceiveStray(a.at, a.stray)
 		} else {
 			d.core.ReceiveVoice(a.at, a.session, a.ssrc)
 		}

@@ -96,6 +96,6 @@ func (d *daemon) checkGroup(g config.Group) {
 	}
 	d.warn(sourceGroup(g.ID), nil)
 	if stood && d.linkState.Up {
-		d.core.PortsFreed(d.now(), g.ID)
+		d.direct.PortsFreed(d.now(), g.ID)
 	}
 }

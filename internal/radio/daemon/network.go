@@ -11,6 +11,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
@@ -50,7 +51,7 @@ func (d *daemon) checkLink() {
 		return
 	}
 	d.linkState = s
-	d.core.SetLink(d.now(), core.Link{Up: s.Up, IPv4: s.IPv4, IPv6: s.IPv6})
+	d.direct.SetLink(d.now(), direct.Link{Up: s.Up, IPv4: s.IPv4, IPv6: s.IPv6})
 	event := api.Event{Time: d.now().Wall, Kind: api.EventLink, Link: api.LinkUp}
 	var down error
 	if !s.Up {
@@ -116,10 +117,10 @@ func (d *daemon) enqueue(queue chan<- datagram, in datagram) {
 func (d *daemon) receiveSignal(in datagram) {
 	d.traceSignal("received", in.from, in.data)
 	if in.fromPort != 0 {
-		d.counters.drop(d.core.ReceivePortProbe(d.now(), netip.AddrPortFrom(in.from, in.fromPort), in.data))
+		d.counters.drop(d.direct.ReceivePortProbe(d.now(), netip.AddrPortFrom(in.from, in.fromPort), in.data))
 		return
 	}
-	err := d.core.ReceiveSignal(d.now(), in.from, in.multicast, in.data)
+	err := d.direct.ReceiveSignal(d.now(), in.from, in.multicast, in.data)
 	d.counters.drop(err)
 	if keyMismatch(err) {
 		d.warnBriefly(source{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))

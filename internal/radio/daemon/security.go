@@ -105,14 +105,14 @@ func (d *daemon) makeKey(e core.MakeKey) {
 			message = nil
 			d.warnBriefly(sourcePrivateKey, fmt.Errorf("cannot protect a private call: %w", err))
 		}
-		d.core.KeyMade(d.now(), e.Key, message)
+		d.direct.KeyMade(d.now(), e.Key, message)
 	})
 }
 
 func (d *daemon) openKey(e core.OpenKey) {
 	if d.security.jobs >= maxKeyJobs || !d.security.openings.Take(d.now().Mono, keyOpenings) {
 		d.counters.drop(core.ErrOverload)
-		d.core.KeyOpened(d.now(), e.Key, core.ErrOverload)
+		d.direct.KeyOpened(d.now(), e.Key, core.ErrOverload)
 		return
 	}
 	callee := string(d.settings.cfg.User.ID)
@@ -129,7 +129,7 @@ func (d *daemon) openKey(e core.OpenKey) {
 		if ownKeyFailure(err) {
 			err = fmt.Errorf("%w: %w", core.ErrOwnKey, err)
 		}
-		d.core.KeyOpened(d.now(), e.Key, err)
+		d.direct.KeyOpened(d.now(), e.Key, err)
 	})
 }
 

@@ -77,10 +77,10 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.gate.inHand, r.gate.draining = false, false
 	case core.MakeKey:
 		r.keys[e.Key] = true
-		r.later(r.KeyTime, func() { r.core.KeyMade(r.now(), e.Key, r.keyMessage()) })
+		r.later(r.KeyTime, func() { r.direct.KeyMade(r.now(), e.Key, r.keyMessage()) })
 	case core.OpenKey:
 		r.keys[e.Key] = true
-		r.later(r.KeyTime, func() { r.core.KeyOpened(r.now(), e.Key, r.openKey(e.Message)) })
+		r.later(r.KeyTime, func() { r.direct.KeyOpened(r.now(), e.Key, r.openKey(e.Message)) })
 	case core.DropKey:
 		delete(r.keys, e.Key)
 	case core.Report:
@@ -192,13 +192,13 @@ func (r *Radio) receive(p *Packet) {
 	switch {
 	case p.Protocol == MONP && p.To.Port() != r.Config.Link.Port:
 		if _, ok := r.groupAt(p.To); ok {
-			err = r.core.ReceivePortProbe(r.now(), netip.AddrPortFrom(from, p.From.Config.Link.Port), p.Data)
+			err = r.direct.ReceivePortProbe(r.now(), netip.AddrPortFrom(from, p.From.Config.Link.Port), p.Data)
 		}
 	case p.Protocol == MONP:
-		err = r.core.ReceiveSignal(r.now(), from, to.IsMulticast(), p.Data)
+		err = r.direct.ReceiveSignal(r.now(), from, to.IsMulticast(), p.Data)
 	case id == 0:
 		if g, ok := r.groupAt(p.To); ok {
-			r.core.Stray(r.now(), g)
+			r.direct.ReceiveStray(r.now(), g)
 		}
 	case p.Protocol == Floor:
 		err = r.core.ReceiveFloor(r.now(), id, from, p.Data, nil)

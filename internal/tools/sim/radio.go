@@ -13,6 +13,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
 	"mcpttd/monp"
@@ -54,6 +55,7 @@ type Hardware struct {
 // run is what a radio forgets when it is switched off.
 type run struct {
 	core     *core.Radio
+	direct   *direct.Service
 	sessions []core.Session
 	hearing  []core.Talker
 	formats  map[core.SessionID][]media.Format
@@ -157,7 +159,8 @@ func (r *Radio) SwitchOn() {
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
 	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}}
-	r.core = core.New(r.now(), r.setup(), random, r.saved, r.texts)
+	r.direct = direct.New(random)
+	r.core = core.New(r.now(), r.setup(), r.direct, random, r.saved, r.texts)
 	r.SetLink(r.linkUp)
 }
 
@@ -182,7 +185,7 @@ func (r *Radio) Stop() error {
 func (r *Radio) SetLink(up bool) {
 	r.linkUp = up
 	_ = r.input(func() error { // if it is off, it finds out when it starts
-		r.core.SetLink(r.now(), core.Link{Up: up, IPv4: r.IPv4, IPv6: r.IPv6})
+		r.direct.SetLink(r.now(), direct.Link{Up: up, IPv4: r.IPv4, IPv6: r.IPv6})
 		return nil
 	})
 }

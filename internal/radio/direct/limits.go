@@ -1,26 +1,15 @@
-package core
+package direct
 
 import (
-	"errors"
-	"fmt"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/ratelimit"
 	"mcpttd/monp"
 )
 
-// Reasons for dropping a datagram that is well formed.
-var (
-	ErrUnexpected = errors.New("no rule for it in the present state")
-	// ErrNeedless is the ErrUnexpected that healthy radios cause: repeats, others' calls, and probes with no call to answer.
-	ErrNeedless = fmt.Errorf("%w, and none is needed", ErrUnexpected)
-	ErrOverload = errors.New("a rate or a table is at its limit")
-	ErrImpostor = errors.New("it names another user than its key's")
-)
-
 // What peers can make a radio keep. docs/limits.md lists these with the rest.
 const (
-	maxID       = 255  // octets of a user ID or an organization's name
 	maxLocation = 1024 // octets; a longer location is left out
 	maxPeers    = 256
 	maxFormats  = 4 // of one group's calls
@@ -42,13 +31,28 @@ type limits struct {
 	callReplies                 ratelimit.Bucket // those of the user's private call, which others must not use up
 	diagnoses                   ratelimit.Bucket
 	privateCalls                callBuckets
+
+	replying  bool         // a peer's MONP message is being handled
+	answering *privateCall // that it belongs to, if any
+}
+
+// maySignal holds the answers to a peer's message to their rate. The radio's own messages have none.
+func (l *limits) maySignal(now time.Duration) bool {
+	switch {
+	case !l.replying:
+		return true
+	case l.answering != nil && l.answering.taken:
+		return l.callReplies.Take(now, signalReplies)
+	default:
+		return l.signalReplies.Take(now, signalReplies)
+	}
 }
 
 // callBuckets counts urgent calls apart, so that a flood of others keeps none out.
 type callBuckets struct{ ordinary, urgent ratelimit.Bucket }
 
 func (b *callBuckets) take(now time.Duration, t monp.CallType) bool {
-	if t.Outranks(monp.BasicCall) {
+	if callTypes[t].Urgency() >= api.UrgencyPeril {
 		return b.urgent.Take(now, newCalls)
 	}
 	return b.ordinary.Take(now, newCalls)

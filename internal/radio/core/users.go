@@ -1,0 +1,80 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/monp"
+)
+
+// MaxID is the octets of the longest user ID that a radio keeps.
+const MaxID = 255
+
+// Peers lists who has been heard, the latest first.
+func (r *Radio) Peers(now Time) []api.Peer {
+	list := r.service.Peers(now)
+	for i := range list {
+		list[i].Name = r.contact(list[i].User).Name
+	}
+	slices.SortFunc(list, func(a, b api.Peer) int {
+		return cmp.Or(b.LastHeard.Compare(a.LastHeard), cmp.Compare(a.User, b.User))
+	})
+	return list
+}
+
+func (r *Radio) contact(user monp.UserID) config.Contact {
+	for _, c := range r.cfg.Contacts {
+		if c.ID == user {
+			return c
+		}
+	}
+	return config.Contact{}
+}
+
+// userNamed finds a user by a contact's name, by ID, or by the user part of
+// the ID of one who has been heard.
+func (r *Radio) userNamed(name string) (monp.UserID, error) {
+	user, err := r.lookUpUser(name)
+	if err == nil && user == r.cfg.User.ID {
+		return "", api.Errorf(api.Invalid, "%s is this radio's own user", user)
+	}
+	return user, err
+}
+
+func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
+	if name == "" || len(name) > MaxID {
+		return "", api.Errorf(api.Invalid, "name a user: a contact's name, or an ID of at most %d bytes", MaxID)
+	}
+	for _, c := range r.cfg.Contacts {
+		if strings.EqualFold(c.Name, name) || string(c.ID) == name {
+			return c.ID, nil
+		}
+	}
+	if strings.ContainsFunc(name, unicode.IsSpace) {
+		return "", api.Errorf(api.NotFound, "no contact is called %q, and an ID holds no space", name)
+	}
+	id := monp.UserID(name)
+	if id == r.cfg.User.ID || strings.Contains(name, ":") {
+		return id, nil
+	}
+	var matches []monp.UserID
+	for _, p := range r.service.Peers(r.now) {
+		if p.User == id {
+			return id, nil
+		} else if strings.EqualFold(config.UserPart(string(p.User)), name) {
+			matches = append(matches, p.User)
+		}
+	}
+	switch len(matches) {
+	case 0:
+		return "", api.Errorf(api.NotFound, "no contact or peer is called %q: give the whole ID, such as sip:bob@example.org", name)
+	case 1:
+		return matches[0], nil
+	default:
+		return "", api.Errorf(api.Invalid, "%d peers are called %q: give the whole ID", len(matches), name)
+	}
+}
