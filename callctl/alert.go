@@ -9,7 +9,7 @@ import (
 )
 
 // maxAlerts limits, in one group, both the users listed as in emergency and
-// those listed as having acknowledged this user's alert.
+// those listed as having acknowledged this user's alert (D19).
 const maxAlerts = 64
 
 // AlertConfig is the rules of one group's emergency alerts.
@@ -75,7 +75,7 @@ func (a *Alerts) Raise(now Instant) []Effect {
 		a.notify(Notice{Kind: AlertRaised, User: a.cfg.User})
 	}
 	a.sendAlert()
-	a.repeats = a.remedyRepeats(a.cfg.Remedies)
+	a.repeats = a.remedyRepeats(a.cfg.Remedies) // (D31)
 	return a.effects
 }
 
@@ -87,7 +87,7 @@ func (a *Alerts) Cancel(now Instant) ([]Effect, error) {
 	a.begin(now)
 	a.tfe2, a.acknowledged = 0, nil
 	a.reply(monp.AlertCancel, a.cfg.User)
-	a.repeats = a.remedyRepeats(a.cfg.Remedies)
+	a.repeats = a.remedyRepeats(a.cfg.Remedies) // (D31)
 	a.notify(Notice{Kind: AlertEnded, User: a.cfg.User, Cause: Cancelled})
 	return a.effects, nil
 }
@@ -129,14 +129,14 @@ func (a *Alerts) Deadline() (time.Duration, bool) {
 // Expire handles the timers that are due.
 func (a *Alerts) Expire(now Instant) []Effect {
 	a.begin(now)
-	switch repeat := a.again(&a.repeats); {
+	switch repeat := a.repeatDue(&a.repeats); {
 	case a.expired(&a.tfe2), repeat && a.Raised(): // 12.2.3.2
 		a.sendAlert()
 	case repeat:
 		a.reply(monp.AlertCancel, a.cfg.User)
 	}
 	for i := len(a.others) - 1; i >= 0; i-- {
-		if a.expired(&a.others[i].tfe1) { // 12.2.3.7: the user may be out of range, not safe
+		if a.expired(&a.others[i].tfe1) { // 12.2.3.7: the user may be out of range and still in danger
 			a.unlist(i, ContactLost)
 		}
 	}

@@ -24,9 +24,9 @@ const (
 func (s BroadcastState) String() string { return fmt.Sprintf("B%d", uint8(s)) }
 
 const (
-	maxBroadcasts = 8           // known in one group, ended ones included
-	silentPeriods = 4           // of TFB2, after which a listener takes the END as lost
-	endedFor      = time.Second // a BROADCAST that its END overtook is ignored this long
+	maxBroadcasts  = 8           // known in one group, ended ones included (D19)
+	silentPeriods  = 4           // of TFB2, after which a listener takes the END as lost
+	ignoreEndedFor = time.Second // a BROADCAST that its END overtook is ignored this long
 )
 
 // BroadcastConfig is the rules of one group's broadcasts.
@@ -44,7 +44,7 @@ type Broadcasts struct {
 	cfg    BroadcastConfig
 	random *rand.Rand
 	lastID monp.CallID
-	calls  []*broadcast // the one that prevails first
+	calls  []*broadcast // by call ID, then originator: the first one wins
 }
 
 type broadcast struct {
@@ -56,7 +56,7 @@ type broadcast struct {
 	ends             repeater
 }
 
-// NewBroadcasts returns a control in B1.
+// NewBroadcasts returns a machine in B1.
 func NewBroadcasts(cfg BroadcastConfig, random *rand.Rand) *Broadcasts {
 	return &Broadcasts{cfg: cfg, random: random}
 }
@@ -64,17 +64,18 @@ func NewBroadcasts(cfg BroadcastConfig, random *rand.Rand) *Broadcasts {
 // Reconfigure applies new rules from the next input on. The user and group must not change.
 func (b *Broadcasts) Reconfigure(cfg BroadcastConfig) { b.cfg = cfg }
 
-// Current returns the broadcast that matters most to the user, or BroadcastIdle.
+// Current returns the broadcast that the radio is in, or else is asked to join,
+// or else ignores. The state is BroadcastIdle if there is none.
 func (b *Broadcasts) Current() (Call, BroadcastState) {
 	for _, state := range [...]BroadcastState{BroadcastInCall, BroadcastPending, BroadcastIgnoring} {
-		if c := b.in(state); c != nil {
+		if c := b.firstIn(state); c != nil {
 			return c.Call, state
 		}
 	}
 	return Call{}, BroadcastIdle
 }
 
-func (b *Broadcasts) in(state BroadcastState) *broadcast {
+func (b *Broadcasts) firstIn(state BroadcastState) *broadcast {
 	for _, c := range b.calls {
 		if c.state == state {
 			return c
@@ -84,7 +85,7 @@ func (b *Broadcasts) in(state BroadcastState) *broadcast {
 }
 
 // add keeps the calls in an order that every radio agrees on. At the limit it
-// makes room by forgetting one that has ended.
+// forgets those that have ended, and returns nil if that leaves no room.
 func (b *Broadcasts) add(call Call) *broadcast {
 	if len(b.calls) >= maxBroadcasts {
 		b.calls = slices.DeleteFunc(b.calls, func(c *broadcast) bool { return c.state == BroadcastIdle })
@@ -109,25 +110,25 @@ func (b *Broadcasts) Call(now Instant, sdp string) ([]Effect, error) {
 	b.lastID = newCallID(b.random, b.lastID)
 	c := b.add(Call{ID: b.lastID, Type: monp.BroadcastCall, Originator: b.cfg.User, SDP: sdp})
 	c.own = true
-	b.takePart(c, Originated)
+	b.enterCall(c, Originated)
 	b.announce(c)
 	return b.effects, nil
 }
 
 // Accept joins the broadcast that waits for the user (10.3.2.4.3).
 func (b *Broadcasts) Accept(now Instant) ([]Effect, error) {
-	c := b.in(BroadcastPending)
+	c := b.firstIn(BroadcastPending)
 	if c == nil {
 		return nil, ErrNotRinging
 	}
 	b.begin(now)
-	b.takePart(c, Joined)
+	b.enterCall(c, Joined)
 	return b.effects, nil
 }
 
 // Reject turns down the broadcast that waits for the user (10.3.2.4.4).
 func (b *Broadcasts) Reject(now Instant) ([]Effect, error) {
-	c := b.in(BroadcastPending)
+	c := b.firstIn(BroadcastPending)
 	if c == nil {
 		return nil, ErrNotRinging
 	}
@@ -138,7 +139,7 @@ func (b *Broadcasts) Reject(now Instant) ([]Effect, error) {
 
 // Leave ends this user's broadcast, or stops listening to another's (10.3.2.4.6, 10.3.2.4.7).
 func (b *Broadcasts) Leave(now Instant) ([]Effect, error) {
-	c := cmp.Or(b.in(BroadcastInCall), b.in(BroadcastPending))
+	c := cmp.Or(b.firstIn(BroadcastInCall), b.firstIn(BroadcastPending))
 	if c == nil {
 		return nil, ErrNoCall
 	}
@@ -153,9 +154,9 @@ func (b *Broadcasts) Leave(now Instant) ([]Effect, error) {
 
 // Voice records that the broadcast in progress is still being heard.
 func (b *Broadcasts) Voice(now Instant) {
-	if c := b.in(BroadcastInCall); c != nil && !c.own {
+	if c := b.firstIn(BroadcastInCall); c != nil && !c.own {
 		b.begin(now)
-		b.stillHeard(c)
+		b.restartSilenceTimer(c)
 	}
 }
 
@@ -163,12 +164,12 @@ func (b *Broadcasts) Voice(now Instant) {
 func (b *Broadcasts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	b.begin(now)
 	if m.Type == monp.GroupProbe {
-		return nil, b.probed()
+		return nil, b.receiveProbe()
 	}
 	i := slices.IndexFunc(b.calls, func(c *broadcast) bool { return c.ID == m.CallID && c.Originator == m.Originator })
 	switch {
 	case i < 0 && m.Type == monp.Broadcast && m.Originator != b.cfg.User:
-		handled := b.invited(m)
+		handled := b.receiveNewCall(m)
 		return b.effects, handled
 	case i < 0 || b.calls[i].own || b.calls[i].state == BroadcastIdle:
 		return nil, false
@@ -176,7 +177,7 @@ func (b *Broadcasts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 		b.finish(b.calls[i], Released)
 	default:
 		c := b.calls[i]
-		b.stillHeard(c)
+		b.restartSilenceTimer(c)
 		if c.state != BroadcastPending { // 10.3.2.4.10, 10.3.2.4.12
 			c.tfb1 = b.after(b.cfg.TFB1)
 		}
@@ -184,9 +185,9 @@ func (b *Broadcasts) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	return b.effects, true
 }
 
-// probed brings the next BROADCAST forward, for a radio that has just arrived.
-func (b *Broadcasts) probed() bool {
-	c := b.in(BroadcastInCall)
+// receiveProbe brings the next BROADCAST forward, for a radio that has just arrived (D38).
+func (b *Broadcasts) receiveProbe() bool {
+	c := b.firstIn(BroadcastInCall)
 	if c == nil || !c.own || !b.cfg.Remedies {
 		return false
 	}
@@ -194,22 +195,22 @@ func (b *Broadcasts) probed() bool {
 	return true
 }
 
-// invited handles a new broadcast (10.3.2.4.2).
-func (b *Broadcasts) invited(m monp.Message) bool {
-	mine := b.in(BroadcastInCall)
+// receiveNewCall handles a new broadcast (10.3.2.4.2).
+func (b *Broadcasts) receiveNewCall(m monp.Message) bool {
+	mine := b.firstIn(BroadcastInCall)
 	c := b.add(Call{ID: m.CallID, Type: monp.BroadcastCall, Originator: m.Originator, SDP: m.SDP})
 	if c == nil {
 		return false
 	}
 	if mine != nil && mine.own && slices.Index(b.calls, c) < slices.Index(b.calls, mine) {
-		b.release(mine, Replaced) // both began at once, and the listeners follow the other
+		b.release(mine, Replaced) // both began at once, and the listeners follow the other (D43)
 	}
-	b.stillHeard(c)
+	b.restartSilenceTimer(c)
 	if b.cfg.Manual {
 		c.state, c.tfb3 = BroadcastPending, b.after(b.cfg.TFB3)
 		b.notify(Notice{Kind: Incoming, Call: c.Call})
 	} else {
-		b.takePart(c, Joined)
+		b.enterCall(c, Joined)
 	}
 	return true
 }
@@ -250,7 +251,7 @@ func (b *Broadcasts) expire(c *broadcast) {
 	if b.expired(&c.silence) {
 		b.finish(c, ContactLost)
 	}
-	if b.again(&c.ends) {
+	if b.repeatDue(&c.ends) {
 		b.send(b.message(monp.BroadcastEnd, c))
 	}
 }
@@ -264,13 +265,14 @@ func (b *Broadcasts) announce(c *broadcast) {
 	c.tfb2 = b.after(b.cfg.TFB2)
 }
 
-func (b *Broadcasts) stillHeard(c *broadcast) {
+// restartSilenceTimer starts the wait after which a listener assumes that the END was lost (D40).
+func (b *Broadcasts) restartSilenceTimer(c *broadcast) {
 	if b.cfg.Remedies {
 		c.silence = b.after(silentPeriods * b.cfg.TFB2)
 	}
 }
 
-func (b *Broadcasts) takePart(c *broadcast, how NoticeKind) {
+func (b *Broadcasts) enterCall(c *broadcast, how NoticeKind) {
 	c.state, c.tfb1, c.tfb3 = BroadcastInCall, b.after(b.cfg.TFB1), 0
 	b.notify(Notice{Kind: how, Call: c.Call})
 }
@@ -286,12 +288,12 @@ func (b *Broadcasts) ignore(c *broadcast, why Cause) {
 func (b *Broadcasts) release(c *broadcast, why Cause) {
 	b.finish(c, why)
 	b.send(b.message(monp.BroadcastEnd, c))
-	c.ends = b.remedyRepeats(b.cfg.Remedies)
+	c.ends = b.remedyRepeats(b.cfg.Remedies) // (D39)
 }
 
 func (b *Broadcasts) finish(c *broadcast, why Cause) {
 	if c.state != BroadcastIgnoring {
 		b.notify(Notice{Kind: Ended, Call: c.Call, Cause: why})
 	}
-	*c = broadcast{Call: c.Call, own: c.own, state: BroadcastIdle, tfb1: b.after(endedFor)}
+	*c = broadcast{Call: c.Call, own: c.own, state: BroadcastIdle, tfb1: b.after(ignoreEndedFor)}
 }

@@ -7,7 +7,8 @@
 // open for whatever call the machine reports. SDP is opaque here.
 //
 // States, timers and counters have the names of the 2015 draft where it has
-// them. Clause numbers are those of the published standard.
+// them. Clause numbers are those of the published standard. A number that
+// begins with D is a departure from it, which docs/conformance.md lists.
 package callctl
 
 import (
@@ -48,7 +49,7 @@ type Effect interface{ effect() }
 // Send is a message for the group, or for the peer of a private call.
 type Send struct{ Message monp.Message }
 
-// Notice is news for the user.
+// Notice tells the user what has happened.
 type Notice struct {
 	Kind  NoticeKind
 	Call  Call
@@ -70,7 +71,7 @@ const (
 	Originated                        // this radio's call is up, and has the floor
 	Joined                            // this radio is in another's call
 	Accepted                          // a user has confirmed a group call
-	Merged                            // the call has given way to another of the group
+	Merged                            // another call of the group has replaced this one
 	TypeChanged                       // the call is more urgent, or less
 	Ended
 	AlertRaised
@@ -116,8 +117,8 @@ func CauseOf(r monp.Reason) Cause {
 	}
 }
 
-// A message that the standard sends once goes out this often, this far apart,
-// when the remedies are on.
+// With the remedies, some messages that the standard sends once are sent this
+// many times, this far apart.
 const (
 	remedySends = 3
 	remedyGap   = 100 * time.Millisecond

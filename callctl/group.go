@@ -40,11 +40,11 @@ type GroupConfig struct {
 	// Remedies enables the departures from the standard that keep a group in
 	// one call, of one type, on a link that loses messages.
 	Remedies bool
-	// InDistress says that the user's alert stands in this group. The remedies
-	// then keep an emergency from lapsing.
+	// InDistress says that the user has an alert raised in this group. The
+	// remedies then keep an emergency from lapsing (D27).
 	InDistress bool
 	// UpgradeDelay holds back the announcement of an upgrade, so that a Floor
-	// Request reaches the talker first.
+	// Request reaches the talker first (D29).
 	UpgradeDelay time.Duration
 }
 
@@ -55,35 +55,36 @@ type Group struct {
 	random *rand.Rand
 	state  GroupState
 
-	call   monp.Message  // the call, as its announcement; valid in S3 to S6
-	wanted monp.CallType // by the user, while probing
-	ownSDP string
-	why    Cause // S6 was entered
+	call        monp.Message  // the call, as its announcement; valid in S3 to S6
+	wanted      monp.CallType // by the user, while probing
+	ownSDP      string
+	ignoreCause Cause // why S6 was entered
 
-	declared     bool // this user has given the call its urgent type, since the radio started
-	past         []pastChange
-	earlier      []change     // by which the call was basic before
-	end          monp.Message // the END being repeated
-	quietEnd     timer        // no END is resent before this
-	answersUntil timer        // a message before this may answer this radio's last announcement
-	quietAnn     timer        // Reassert does nothing before this
-	crossesUntil timer        // a message before this may have crossed this user's upgrade
+	declared      bool         // this user has given the call its urgent type, since the radio started
+	pastUrgent    []pastChange // earlier emergencies and imminent perils
+	pastBasic     []change     // earlier changes to a basic call
+	end           monp.Message // the END being repeated
+	nextEndResend timer        // no END is resent before this
+	answersUntil  timer        // a message before this may answer this radio's last announcement
+	nextReassert  timer        // Reassert does nothing before this
+	crossingUntil timer        // a message before this may have crossed this user's upgrade
 
 	groupTimers
 	nextAnnouncement
 }
 
+// nextAnnouncement says why the next announcement is due early.
 type nextAnnouncement struct {
-	probed   bool // it answers a probe
-	corrects bool // it answers a radio that is behind
-	restores bool // its change time has been moved on for that
+	probeHeard   bool
+	isCorrection bool // another radio has an outdated call or type
+	isRedated    bool // the change time has been advanced for that radio
 }
 
 type groupTimers struct {
 	t1, t3, tx, ty, tz, tfg6 timer
 	lapse                    timer    // TFG13 or TFG14
-	renewal                  timer    // of the emergency of a user in distress
-	overdue                  timer    // radios that go by the date have let the urgent type lapse
+	renewal                  timer    // of the emergency of a user in distress (D27)
+	lapseByDate              timer    // when the urgent type lapses on radios that go by the date (D6)
 	ends                     repeater // TFG11 or TFG12
 	announcements            repeater
 }
@@ -112,9 +113,9 @@ func (g *Group) current() Call {
 // Ringing reports whether a call waits for the user.
 func (g *Group) Ringing() bool { return g.state == GroupPending || g.state == GroupPendingConfirm }
 
-// Call gets the user into a call of at least the wanted type, by whichever of
-// starting, accepting, rejoining and upgrading that takes. The SDP is used if
-// the group turns out to have no call.
+// Call gets the user into a call of at least the wanted type. It starts, accepts,
+// rejoins or upgrades one as needed, and succeeds if nothing is needed (D16).
+// The SDP is used if the group turns out to have no call.
 func (g *Group) Call(now Instant, wanted monp.CallType, sdp string) ([]Effect, error) {
 	g.begin(now)
 	switch g.state {
@@ -172,7 +173,7 @@ func (g *Group) Leave(now Instant) ([]Effect, error) {
 	return g.effects, nil
 }
 
-// Fail leaves a call whose media cannot be opened. Another call is not ignored for it.
+// Fail leaves a call whose media cannot be opened. With the remedies, the next call is still joined (D10).
 func (g *Group) Fail(now Instant) []Effect {
 	g.begin(now)
 	if g.state == GroupInCall {
@@ -187,9 +188,9 @@ func (g *Group) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	handled := true
 	switch {
 	case m.Type == monp.GroupAnnouncement:
-		handled = g.announced(m)
+		handled = g.receiveAnnouncement(m)
 	case m.Type == monp.GroupEmergencyEnd, m.Type == monp.GroupPerilEnd:
-		handled = g.endReceived(m)
+		handled = g.receiveEnd(m)
 	case m.Type == monp.GroupProbe && g.state == GroupInCall: // 10.2.2.4.2.3
 		g.answerProbe()
 	case m.Type == monp.GroupAccept && g.state == GroupInCall: // 10.2.2.4.3.6
@@ -202,7 +203,7 @@ func (g *Group) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 
 // Deadline returns when Expire must next be called, if ever.
 func (g *Group) Deadline() (time.Duration, bool) {
-	return earliest(g.t1, g.t3, g.tx, g.ty, g.tz, g.tfg6, g.lapse, g.renewal, g.overdue,
+	return earliest(g.t1, g.t3, g.tx, g.ty, g.tz, g.tfg6, g.lapse, g.renewal, g.lapseByDate,
 		g.ends.timer, g.announcements.timer).deadline()
 }
 
@@ -214,7 +215,7 @@ func (g *Group) Expire(now Instant) []Effect {
 		case GroupProbing:
 			g.originate()
 		case GroupInCall:
-			g.checkEnded()
+			g.probeUnanswered()
 		default: // 10.2.2.4.5.8
 			g.enter(GroupIdle)
 		}
@@ -232,19 +233,19 @@ func (g *Group) Expire(now Instant) []Effect {
 	if g.expired(&g.tfg6) { // 10.2.2.4.5.9
 		g.ignore(TimeLimit)
 	}
-	if g.expired(&g.renewal) && g.sustains() {
+	if g.expired(&g.renewal) && g.mustKeepEmergency() { // (D27)
 		g.raiseTo(monp.EmergencyCall)
 	}
 	if g.expired(&g.lapse) {
-		g.lapsed()
+		g.lapseExpired()
 	}
-	if g.expired(&g.overdue) {
-		g.check()
+	if g.expired(&g.lapseByDate) { // (D6)
+		g.probeInCall()
 	}
-	if g.again(&g.ends) { // 10.2.3.4.8.2, 10.2.3.4.8.5
+	if g.repeatDue(&g.ends) { // 10.2.3.4.8.2, 10.2.3.4.8.5
 		g.send(g.end)
 	}
-	if repeat := g.again(&g.announcements); (g.expired(&g.t3) || repeat) && !g.checking() { // 10.2.2.4.4.1
+	if repeat := g.repeatDue(&g.announcements); (g.expired(&g.t3) || repeat) && !g.probingInCall() { // 10.2.2.4.4.1
 		g.announce(false)
 	}
 	return g.effects
@@ -255,7 +256,7 @@ func (g *Group) enter(s GroupState) {
 	g.state, g.groupTimers, g.nextAnnouncement = s, groupTimers{}, nextAnnouncement{}
 }
 
-// sendProbe asks for the group's call. The call type does not travel, but sets the packet's priority.
+// sendProbe asks for the group's call. The call type is not sent, but sets the packet's priority.
 func (g *Group) sendProbe(t monp.CallType) {
 	g.send(monp.Message{Type: monp.GroupProbe, Group: g.cfg.Group, CallType: t})
 }
@@ -281,7 +282,7 @@ func (g *Group) originate() {
 	if g.cfg.Dialect != monp.Draft {
 		g.call.StartTime, g.call.ChangeTime, g.call.ChangeUser = g.now.Date, g.now.Date, g.cfg.User
 	}
-	g.takePart(Originated)
+	g.enterCall(Originated)
 	g.announce(g.cfg.Confirm)
 	if g.wanted != monp.BasicCall {
 		g.declared = true
@@ -289,7 +290,7 @@ func (g *Group) originate() {
 	}
 }
 
-// newCallID draws an ID other than the previous one, which a peer may still ignore.
+// newCallID draws an ID other than the previous one, which a peer may still ignore (D15).
 func newCallID(random *rand.Rand, previous monp.CallID) monp.CallID {
 	for {
 		if id := monp.CallID(random.Uint32()); id != previous {
@@ -298,8 +299,8 @@ func newCallID(random *rand.Rand, previous monp.CallID) monp.CallID {
 	}
 }
 
-// takePart enters S3 with the stored call.
-func (g *Group) takePart(how NoticeKind) {
+// enterCall enters S3 with the stored call.
+func (g *Group) enterCall(how NoticeKind) {
 	g.enter(GroupInCall)
 	g.declared = false
 	g.tfg6 = g.after(g.remaining(g.cfg.TFG6, g.call.StartTime))
@@ -308,9 +309,9 @@ func (g *Group) takePart(how NoticeKind) {
 	g.notify(Notice{Kind: how, Call: g.current()})
 }
 
-// remaining returns what is left of a limit that began at another radio's
-// date. All of it is left in the draft, which has no dates, and with the
-// remedies if the two clocks cannot both be right.
+// remaining returns what is left of a time limit that began at another radio's
+// date. The draft has no dates, so there the whole limit is left. Departure D14:
+// it is also left whole if the two clocks cannot both be right.
 func (g *Group) remaining(limit time.Duration, since monp.Timestamp) time.Duration {
 	const firstSetDate = 1_420_070_400    // 2015: a clock that shows less was never set
 	const century = 100 * 365 * 24 * 3600 // keeps the sum within a Duration
@@ -325,7 +326,7 @@ func (g *Group) remaining(limit time.Duration, since monp.Timestamp) time.Durati
 func (g *Group) accept() { g.join(g.state == GroupPendingConfirm) }
 
 func (g *Group) join(confirm bool) {
-	g.takePart(Joined)
+	g.enterCall(Joined)
 	if confirm {
 		g.send(monp.Message{Type: monp.GroupAccept, Group: g.cfg.Group,
 			CallID: g.call.CallID, CallType: g.call.CallType, Sender: g.cfg.User})
@@ -334,19 +335,19 @@ func (g *Group) join(confirm bool) {
 
 // rejoin returns to the call that was left (10.2.2.4.5.3).
 func (g *Group) rejoin(wanted monp.CallType, sdp string) {
-	if g.cfg.Remedies && g.why == TimeLimit {
+	if g.cfg.Remedies && g.ignoreCause == TimeLimit { // (D13)
 		g.probe(wanted, sdp)
 		return
 	}
 	g.join(false)
 	if !g.raiseTo(wanted) {
-		g.check() // everybody else may have left and forgotten the call
+		g.probeInCall() // everybody else may have left and forgotten the call (D6, D12)
 	}
 }
 
 // ignore enters S6.
 func (g *Group) ignore(why Cause) {
 	g.enter(GroupIgnoring)
-	g.why, g.tz = why, g.after(g.cfg.Tz)
+	g.ignoreCause, g.tz = why, g.after(g.cfg.Tz)
 	g.notify(Notice{Kind: Ended, Call: g.current(), Cause: why})
 }

@@ -1,7 +1,7 @@
 package callctl_test
 
-// The stories in internal/tools/sim/scenario test the machines. These tests cover
-// what depends on the random numbers, which a story cannot choose.
+// The scenarios in internal/tools/sim/scenario test the machines. These tests cover
+// what depends on the random numbers, which a scenario cannot choose.
 
 import (
 	"math/rand/v2"
@@ -20,7 +20,7 @@ func inCall(source rand.Source, remedies bool) *callctl.Group {
 	return g
 }
 
-func TestT3StaysInItsRangeAndLeansLateWithTheRemedies(t *testing.T) {
+func TestT3StaysInItsRangeAndIsBiasedLateWithTheRemedies(t *testing.T) {
 	const draws = 2000
 	for remedies, wantEarly := range map[bool][2]int{false: {900, 1100}, true: {1, 40}} {
 		source, early := rand.NewPCG(1, 1), 0
@@ -52,16 +52,16 @@ func TestFurtherProbesDoNotMoveTheAnswer(t *testing.T) {
 	}
 }
 
-// stutter gives every number twice.
-type stutter struct{ draws uint64 }
+// doubledSource gives every number twice.
+type doubledSource struct{ draws uint64 }
 
-func (s *stutter) Uint64() uint64 {
+func (s *doubledSource) Uint64() uint64 {
 	s.draws++
 	return s.draws / 2 << 32
 }
 
 func TestCallIDIsNotDrawnTwiceRunning(t *testing.T) {
-	p := callctl.NewPrivate(callctl.PrivateConfig{}, rand.New(&stutter{draws: 1}))
+	p := callctl.NewPrivate(callctl.PrivateConfig{}, rand.New(&doubledSource{draws: 1}))
 	var ids [2]monp.CallID
 	for i := range ids {
 		if _, err := p.Call(callctl.Instant{}, monp.Automatic, monp.PrivateCall); err != nil {

@@ -13,7 +13,7 @@ import (
 // dateStep is the resolution of a date.
 const dateStep = time.Second
 
-// change is how a call came by its type.
+// change is the last change of a call's type: to what, when and by whom.
 type change struct {
 	callType monp.CallType
 	time     monp.Timestamp
@@ -22,22 +22,28 @@ type change struct {
 
 func changeOf(m monp.Message) change { return change{m.CallType, m.ChangeTime, m.ChangeUser} }
 
+// changeByEnd returns the change that an END makes.
+func changeByEnd(end monp.Message) change {
+	return change{monp.BasicCall, end.ChangeTime, end.ChangeUser}
+}
+
 func (c change) applyTo(m *monp.Message) {
 	m.CallType, m.ChangeTime, m.ChangeUser = c.callType, c.time, c.user
 }
 
-// covers reports whether next is no new declaration: it is c, older, or c as restore dates it.
-func (c change) covers(next change) bool {
-	return next.callType == c.callType && next.user == c.user && next.time <= c.time+1
+// isRepeatOf reports whether c declares nothing new: it is the stored change, an
+// older one, or the stored one as redateUrgentType advances it.
+func (c change) isRepeatOf(stored change) bool {
+	return c.callType == stored.callType && c.user == stored.user && c.time <= stored.time+1
 }
 
 func secondsAfter(t monp.Timestamp, seconds monp.Timestamp) monp.Timestamp {
 	return min(t+seconds, monp.MaxTimestamp)
 }
 
-// stamp dates a change by this user. Dates come from many clocks in steps of a
-// second, so the remedies date it some seconds after the last, at least.
-func (g *Group) stamp(t monp.CallType, seconds monp.Timestamp) change {
+// ownChange returns a change by this user. Departure D22: dates come from many
+// clocks, so it is dated at least the given seconds after the last change.
+func (g *Group) ownChange(t monp.CallType, seconds monp.Timestamp) change {
 	c := change{t, g.now.Date, g.cfg.User}
 	if g.cfg.Remedies {
 		c.time = max(c.time, secondsAfter(g.call.ChangeTime, seconds))
@@ -46,14 +52,14 @@ func (g *Group) stamp(t monp.CallType, seconds monp.Timestamp) change {
 }
 
 // raiseTo upgrades the call if it is less urgent than wanted (10.2.3.4.7.1).
-// With the remedies, a user who asks for the present urgent type renews it:
+// Departure D26: a user who asks for the present urgent type renews it, since
 // another's emergency may be about to lapse, or have ended unheard.
 func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
 	switch {
 	case wanted.Outranks(g.call.CallType):
-		g.declare(g.stamp(wanted, 1), g.cfg.UpgradeDelay)
+		g.declare(g.ownChange(wanted, 1), g.cfg.UpgradeDelay) // (D29)
 	case g.cfg.Remedies && wanted == g.call.CallType && wanted != monp.BasicCall:
-		g.declare(g.stamp(wanted, 2), 0) // later too than an END that has yet to arrive
+		g.declare(g.ownChange(wanted, 2), 0) // 2 s is also later than an END still on its way
 	default:
 		return false
 	}
@@ -62,26 +68,26 @@ func (g *Group) raiseTo(wanted monp.CallType) (raised bool) {
 
 // declare makes a change by this user, and announces it after a delay.
 func (g *Group) declare(c change, delay time.Duration) {
-	g.apply(c, "")
+	g.storeChange(c, "")
 	g.startLapse()
-	g.declared, g.crossesUntil = true, g.after(delay+g.cfg.T1)
+	g.declared, g.crossingUntil = true, g.after(delay+g.cfg.T1)
 	g.t1, g.tx, g.announcements = 0, 0, repeater{}
 	if delay > 0 {
-		g.t3, g.corrects = g.after(delay), true
+		g.t3, g.isCorrection = g.after(delay), true
 		return
 	}
 	g.announce(false)
 	g.repeatAnnouncement()
 }
 
-// sustains reports whether the call is an emergency that must last as long as this user's alert.
-func (g *Group) sustains() bool {
+// mustKeepEmergency reports whether the call is an emergency that must last as long as this user's alert (D27).
+func (g *Group) mustKeepEmergency() bool {
 	return g.cfg.Remedies && g.cfg.InDistress && g.call.CallType == monp.EmergencyCall
 }
 
-// redeclare answers a change that must not end this user's emergency or imminent peril.
+// redeclare answers a change that must not end this user's emergency or imminent peril (D27, D28).
 func (g *Group) redeclare(theirs change) {
-	c := g.stamp(g.call.CallType, 2)
+	c := g.ownChange(g.call.CallType, 2)
 	c.time = max(c.time, secondsAfter(theirs.time, 1))
 	g.declare(c, 0)
 }
@@ -95,9 +101,9 @@ func (g *Group) Downgrade(now Instant) ([]Effect, error) {
 		return nil, ErrNormal
 	}
 	g.begin(now)
-	basic := g.stamp(monp.BasicCall, 1)
+	basic := g.ownChange(monp.BasicCall, 1)
 	g.end = g.endMessage(basic)
-	g.finish(basic, "")
+	g.endUrgentType(basic, "")
 	g.send(g.end)
 	if g.end.Type == monp.GroupEmergencyEnd {
 		g.ends = g.repeat(g.cfg.CFG11, g.cfg.TFG11)
@@ -117,65 +123,66 @@ func (g *Group) endMessage(by change) monp.Message {
 	return m
 }
 
-// endReceived handles an END (10.2.3.4.8.3, 10.2.3.4.8.6). Its date may be from
+// receiveEnd handles an END (10.2.3.4.8.3, 10.2.3.4.8.6). Its date may be from
 // a slow clock, so the date alone is no reason to disobey it.
-func (g *Group) endReceived(m monp.Message) (handled bool) {
-	basic := change{monp.BasicCall, m.ChangeTime, m.ChangeUser}
+func (g *Group) receiveEnd(m monp.Message) (handled bool) {
+	basic := changeByEnd(m)
 	_, known := g.Current()
 	switch {
 	case !known || g.call.CallType == monp.BasicCall || m.Type != g.endMessage(basic).Type:
 		return false
-	case g.cfg.Remedies && (m.CallID != g.call.CallID || g.outdatedEnd(basic)):
+	case g.cfg.Remedies && (m.CallID != g.call.CallID || g.isOutdatedEnd(basic)): // (D21)
 		g.answerStrayEnd(m)
 		return false
-	case g.defends() && (basic.user == g.cfg.User || g.crossed() && basic.time < g.call.ChangeTime):
+	case g.ownsUrgentType() && (basic.user == g.cfg.User || g.mayHaveCrossed() && basic.time < g.call.ChangeTime):
 		g.redeclare(basic)
 	default:
-		g.finish(basic, "")
+		g.endUrgentType(basic, "")
 	}
 	return true
 }
 
-// answerStrayEnd puts right the radios that have obeyed an END which this one
-// does not. Those with the remedies take only a later date for a new emergency.
+// answerStrayEnd corrects the radios that have obeyed an END which this one
+// disregards. Those with the remedies need a later date to return to the emergency.
 func (g *Group) answerStrayEnd(m monp.Message) {
 	switch {
 	case g.state != GroupInCall:
 	case m.CallID == g.call.CallID && m.ChangeTime < g.call.ChangeTime:
-		g.restore()
+		g.redateUrgentType()
 	default:
-		g.correct()
+		g.announceCorrection()
 	}
 }
 
-// defends reports whether the urgent type is this user's own. A change in this
-// user's name cannot end it: that dates from before a restart or a step of the
-// clock, or is another radio's early lapse.
-func (g *Group) defends() bool { return g.cfg.Remedies && g.state == GroupInCall && g.declared }
+// ownsUrgentType reports whether this user declared the urgent type. Departure D28: a
+// received change in this user's name cannot end it. Such a change dates from
+// before a restart or a step of the clock, or is another radio's early lapse.
+func (g *Group) ownsUrgentType() bool { return g.cfg.Remedies && g.state == GroupInCall && g.declared }
 
-func (g *Group) crossed() bool { return timer(g.now.Mono) < g.crossesUntil }
+// mayHaveCrossed reports whether a message may have been sent before this user's upgrade was heard.
+func (g *Group) mayHaveCrossed() bool { return timer(g.now.Mono) < g.crossingUntil }
 
-// changeAnnounced handles another view of this call's type (10.2.3.4.7.2).
-func (g *Group) changeAnnounced(theirs change) {
+// receiveChange handles an announcement of this call with another change of type (10.2.3.4.7.2).
+func (g *Group) receiveChange(theirs change) {
 	ours := changeOf(g.call)
 	lower := ours.callType.Outranks(theirs.callType)
 	switch {
-	case !g.cfg.Remedies:
+	case !g.cfg.Remedies: // the other cases are departures (D4, D7, D20, D27, D28)
 		g.followStrictly(theirs)
 	case lower && theirs.user == ours.user && theirs.time < ours.time:
-		g.correct()
-	case lower && g.outdated(theirs):
-		g.restore()
+		g.announceCorrection()
+	case lower && g.isOutdated(theirs):
+		g.redateUrgentType()
 	case !theirs.supersedes(ours):
-		g.correct()
-	case lower && (g.sustains() || g.defends() && (theirs.user == g.cfg.User || g.crossed())):
+		g.announceCorrection()
+	case lower && (g.mustKeepEmergency() || g.ownsUrgentType() && (theirs.user == g.cfg.User || g.mayHaveCrossed())):
 		g.redeclare(theirs)
 	default:
-		g.apply(theirs, "")
+		g.storeChange(theirs, "")
 	}
 }
 
-// supersedes is the rule of 10.2.3.4.7.2, with a tie broken so that radios agree.
+// supersedes is the rule of 10.2.3.4.7.2, with a tie broken so that radios agree (D7).
 func (c change) supersedes(stored change) bool {
 	switch {
 	case c.user == stored.user && c.time != stored.time:
@@ -192,48 +199,50 @@ func (g *Group) followStrictly(theirs change) {
 	switch tie := theirs.time == ours.time && (theirs.user == ours.user || theirs.callType == ours.callType); {
 	case tie || !theirs.supersedes(ours):
 	case theirs.user != ours.user && theirs.callType == monp.BasicCall && ours.callType != monp.BasicCall:
-		g.apply(change{monp.BasicCall, ours.time, ours.user}, "") // item 2(d)
+		g.storeChange(change{monp.BasicCall, ours.time, ours.user}, "") // item 2(d)
 	default:
-		g.apply(theirs, "")
+		g.storeChange(theirs, "")
 	}
 }
 
-// restore answers an outdated announcement that has downgraded strict radios.
-// They have kept the change user and time, and take only a later time from that user.
-func (g *Group) restore() {
-	if !g.restores {
-		g.restores = true
-		g.apply(change{g.call.CallType, secondsAfter(g.call.ChangeTime, 1), g.call.ChangeUser}, "")
-		g.correct()
+// redateUrgentType announces the urgent type again, dated a second later, after an
+// outdated message has downgraded strict radios (D20). They have kept the change
+// user and time, and accept only a later time from that user.
+func (g *Group) redateUrgentType() {
+	if !g.isRedated {
+		g.isRedated = true
+		g.storeChange(change{g.call.CallType, secondsAfter(g.call.ChangeTime, 1), g.call.ChangeUser}, "")
+		g.announceCorrection()
 	}
 }
 
-// lapsed handles TFG13 and TFG14 (10.2.3.4.8.8, 10.2.3.4.8.9).
-func (g *Group) lapsed() {
+// lapseExpired handles TFG13 and TFG14 (10.2.3.4.8.8, 10.2.3.4.8.9).
+func (g *Group) lapseExpired() {
 	switch {
-	case g.sustains():
+	case g.mustKeepEmergency():
 		g.raiseTo(monp.EmergencyCall)
-	case g.cfg.Remedies:
-		g.finish(g.lapseOfPresent(), TimeLimit)
+	case g.cfg.Remedies: // (D24)
+		g.endUrgentType(g.lapseChange(), TimeLimit)
 	default:
-		g.finish(change{monp.BasicCall, g.now.Date, g.call.Originator}, TimeLimit)
+		g.endUrgentType(change{monp.BasicCall, g.now.Date, g.call.Originator}, TimeLimit)
 	}
 }
 
-// lapseOfPresent is dated just after the urgent type. With its own date, a radio
-// could supersede a later emergency from one whose clock is unset.
-func (g *Group) lapseOfPresent() change {
+// lapseChange returns the change by which the urgent type lapses.
+// Departure D24: it is dated just after that type began. With the present date,
+// it could supersede a later emergency from a radio whose clock is unset.
+func (g *Group) lapseChange() change {
 	return change{monp.BasicCall, secondsAfter(g.call.ChangeTime, 1), g.call.Originator}
 }
 
-// finish stores a change by which the urgent type is known to be over.
-func (g *Group) finish(basic change, cause Cause) {
+// endUrgentType stores a change by which the urgent type is known to be over.
+func (g *Group) endUrgentType(basic change, cause Cause) {
 	g.rememberEnd(basic)
-	g.apply(basic, cause)
+	g.storeChange(basic, cause)
 }
 
-// apply stores a change of type.
-func (g *Group) apply(next change, cause Cause) {
+// storeChange stores a change of type.
+func (g *Group) storeChange(next change, cause Cause) {
 	previous := changeOf(g.call)
 	g.rememberChange(next)
 	next.applyTo(&g.call)
@@ -241,7 +250,7 @@ func (g *Group) apply(next change, cause Cause) {
 	if g.state != GroupInCall {
 		return
 	}
-	if next.callType != previous.callType || g.cfg.Remedies && !previous.covers(next) {
+	if next.callType != previous.callType || g.cfg.Remedies && !next.isRepeatOf(previous) { // (D23, D26)
 		g.startLapse()
 	}
 	if next.callType != previous.callType {
@@ -250,11 +259,11 @@ func (g *Group) apply(next change, cause Cause) {
 	}
 }
 
-// startLapse starts TFG13 or TFG14. With the remedies it counts from when the
-// change was heard, so that no clock can cut an emergency short. A latecomer
-// asks the others when the date says that it has lapsed, and follows them.
+// startLapse starts TFG13 or TFG14. Departure D23: it counts from when the
+// change was heard, so that a wrong clock cannot end an emergency early. A radio
+// that joined late probes when the date says that it has lapsed (D6).
 func (g *Group) startLapse() {
-	g.lapse, g.renewal, g.overdue = 0, 0, 0
+	g.lapse, g.renewal, g.lapseByDate = 0, 0, 0
 	limit := g.cfg.TFG13
 	if g.call.CallType == monp.PerilCall {
 		limit = g.cfg.TFG14
@@ -266,7 +275,7 @@ func (g *Group) startLapse() {
 	default:
 		g.lapse, g.renewal = g.after(limit), g.after(limit/2)
 		if byDate+dateStep < limit {
-			g.overdue = g.after(byDate + dateStep)
+			g.lapseByDate = g.after(byDate + dateStep)
 		}
 	}
 }

@@ -29,8 +29,8 @@ type PrivateConfig struct {
 	User, Peer monp.UserID
 	Dialect    monp.Dialect
 	Manual     bool // even automatic requests wait for the user
-	// AcceptFirst has an automatic request that waits for the user accepted
-	// meanwhile. A strict caller would give up on one that only rings (11.2.2.4.2.4).
+	// AcceptFirst accepts an automatic request at once, while it still rings for
+	// the user. A strict caller would give up on one that only rings (D57).
 	AcceptFirst bool
 	HideReason  bool // every rejection says FAILED
 
@@ -43,10 +43,10 @@ type PrivateConfig struct {
 	Remedies bool
 }
 
-// reminderEvery is how often a radio in a call repeats ACCEPT ACK. A standard
-// peer ignores it. One of these that has restarted, or whose RELEASE was lost,
-// answers with RELEASE, so that the user does not talk to nobody until T5.
-const reminderEvery = 10 * time.Second
+// keepAliveInterval is how often a radio in a call repeats ACCEPT ACK (D53). A
+// strict peer ignores it. One with the remedies answers RELEASE if it has
+// restarted or its RELEASE was lost, so the call does not stay up until T5.
+const keepAliveInterval = 10 * time.Second
 
 // stage is how far a set-up has come within S2 or S5.
 type stage uint8
@@ -80,21 +80,21 @@ type privateCall struct {
 	stage                 stage
 	outgoing              bool        // this user made the call
 	caller                monp.UserID // the role, which an upgrade reassigns
-	keyed                 bool
-	ringsOn               bool // it has been accepted, but not by the user
+	hasKey                bool
+	acceptedEarly         bool // ACCEPT has been sent, but the call still rings (D57)
 	ownSDP                string
 	peerSDP, emergencySDP string
-	reoffer               monp.Message // an upgrade that awaits Answer or Refuse
+	upgradeRequest        monp.Message // an upgrade that awaits Answer or Refuse
 	lastReply             monp.Message
 	requestedAt           time.Duration // by the peer
-	crossingUntil         timer         // a request that crossed this user's may still be on its way
+	crossingUntil         timer         // a request that crossed this user's may arrive until then
 	c1, c2, c4, cfp6      int
 }
 
 type privateTimers struct {
 	t1, t2, t3, t4, t5, tz, tfp6, tfp8 timer
-	farewells                          repeater // of lastReply, in S1
-	reminder                           timer
+	finalRepeats                       repeater // of lastReply, in S1
+	keepAlive                          timer
 }
 
 // NewPrivate returns a machine in S0.
@@ -118,13 +118,13 @@ func (p *Private) Active() bool {
 
 // Ringing reports whether a call waits for the user.
 func (p *Private) Ringing() bool {
-	return p.state == PrivatePending && p.stage == ringing || p.ringsOn && p.Active()
+	return p.state == PrivatePending && p.stage == ringing || p.acceptedEarly && p.Active()
 }
 
 // Automatic reports whether the caller asked for the call to be answered without the user.
 func (p *Private) Automatic() bool { return p.mode == monp.Automatic }
 
-// HasMedia reports whether the call's media must be open.
+// HasMedia reports whether the call's media must be open. It closes on hanging up (D59).
 func (p *Private) HasMedia() bool {
 	return p.state == PrivateInCall || p.state == PrivatePending && p.stage == accepted
 }
@@ -164,13 +164,13 @@ func (p *Private) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 	handled := false
 	switch {
 	case m.Type == monp.PrivateSetup && (p.state == PrivateIdle || m.CallID != p.id):
-		handled = p.requested(m)
-	case m.Type == monp.PrivateAcceptAck && p.cfg.Remedies && (!p.Active() || m.CallID != p.id):
+		handled = p.receiveNewRequest(m)
+	case m.Type == monp.PrivateAcceptAck && p.cfg.Remedies && (!p.Active() || m.CallID != p.id): // (D53)
 		m.Type, m.Sender = monp.PrivateRelease, p.cfg.User
 		p.send(m)
 	case p.state == PrivateIdle || m.CallID != p.id:
 	case m.Type == monp.PrivateRelease:
-		handled = p.released()
+		handled = p.receiveRelease()
 	case p.state == PrivateCalling:
 		handled = p.receiveCalling(m)
 	case p.state == PrivatePending:
@@ -181,14 +181,14 @@ func (p *Private) Receive(now Instant, m monp.Message) ([]Effect, bool) {
 		p.end(Left)
 		handled = true
 	case p.state == PrivateIgnoring && m.Type == monp.PrivateSetup:
-		handled = p.replyAgain()
+		handled = p.resendReply()
 	}
 	return p.effects, handled
 }
 
 // Deadline returns when Expire must next be called, if ever.
 func (p *Private) Deadline() (time.Duration, bool) {
-	return earliest(p.t1, p.t2, p.t3, p.t4, p.t5, p.tz, p.tfp6, p.tfp8, p.farewells.timer, p.reminder).deadline()
+	return earliest(p.t1, p.t2, p.t3, p.t4, p.t5, p.tz, p.tfp6, p.tfp8, p.finalRepeats.timer, p.keepAlive).deadline()
 }
 
 // Expire handles the timers that are due.
@@ -198,7 +198,7 @@ func (p *Private) Expire(now Instant) []Effect {
 		p.setupUnanswered()
 	}
 	if p.expired(&p.t2) {
-		p.waitOver()
+		p.waitExpired()
 	}
 	if p.expired(&p.t3) {
 		p.releaseUnanswered()
@@ -215,11 +215,11 @@ func (p *Private) Expire(now Instant) []Effect {
 	if p.expired(&p.tfp8) { // 11.2.3.4.6A
 		p.setType(monp.PrivateCall, TimeLimit)
 	}
-	if p.expired(&p.reminder) {
+	if p.expired(&p.keepAlive) {
 		p.send(p.message(monp.PrivateAcceptAck))
-		p.reminder = p.after(reminderEvery)
+		p.keepAlive = p.after(keepAliveInterval)
 	}
-	if p.again(&p.farewells) {
+	if p.repeatDue(&p.finalRepeats) {
 		p.send(p.lastReply)
 	}
 	if p.expired(&p.tz) { // 11.2.2.4.5.7
@@ -248,16 +248,16 @@ func (p *Private) open(s PrivateState, call privateCall) {
 // establish enters S4.
 func (p *Private) establish(how NoticeKind) {
 	p.state, p.privateTimers = PrivateInCall, privateTimers{t5: p.after(p.cfg.T5)}
-	if p.ringsOn {
+	if p.acceptedEarly {
 		p.t2 = p.after(p.cfg.T2)
 	}
 	if p.callType == monp.EmergencyPrivateCall { // 11.2.3.4.4
 		p.tfp8 = p.after(p.cfg.TFP8)
 	}
-	if p.cfg.Remedies {
-		p.reminder = p.after(reminderEvery)
+	if p.cfg.Remedies { // (D53)
+		p.keepAlive = p.after(keepAliveInterval)
 	}
-	if !p.ringsOn {
+	if !p.acceptedEarly {
 		p.notify(Notice{Kind: how, Call: p.Current()})
 	}
 }
@@ -271,16 +271,17 @@ func (p *Private) end(why Cause) {
 	p.lastReply = monp.Message{}
 }
 
-// endWith enters S1 with a last word, which nothing acknowledges.
+// endWith enters S1 and sends a REJECT or RELEASE. It waits for no
+// acknowledgement, so the remedies repeat the message (D49, D52).
 func (p *Private) endWith(why Cause, m monp.Message) {
 	p.end(why)
 	p.reply(m)
 	if p.cfg.Remedies {
-		p.farewells = p.repeat(p.cfg.C2, p.cfg.T3)
+		p.finalRepeats = p.repeat(p.cfg.C2, p.cfg.T3)
 	}
 }
 
-// giveUp ends the call on a timer. The standard sends nothing, and can leave the peer in the call.
+// giveUp ends the call on a timer. Departure D52: it sends RELEASE, or the peer could stay in the call.
 func (p *Private) giveUp(why Cause) {
 	if p.cfg.Remedies {
 		p.endWith(why, p.message(monp.PrivateRelease))
@@ -303,9 +304,9 @@ func (p *Private) releaseUnanswered() {
 	}
 }
 
-// released handles RELEASE (11.2.2.4.4.8, 11.2.2.4.5.4).
-func (p *Private) released() (handled bool) {
-	if !p.cfg.Remedies && (p.state == PrivateCalling || p.state == PrivateReleasing) {
+// receiveRelease handles RELEASE (11.2.2.4.4.8, 11.2.2.4.5.4).
+func (p *Private) receiveRelease() (handled bool) {
+	if !p.cfg.Remedies && (p.state == PrivateCalling || p.state == PrivateReleasing) { // (D50)
 		return false
 	}
 	p.send(p.message(monp.PrivateReleaseAck))

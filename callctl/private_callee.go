@@ -2,20 +2,20 @@ package callctl
 
 import "mcpttd/monp"
 
-// requested handles a SETUP REQUEST with a new call ID.
-func (p *Private) requested(m monp.Message) (handled bool) {
+// receiveNewRequest handles a SETUP REQUEST with a new call ID.
+func (p *Private) receiveNewRequest(m monp.Message) (handled bool) {
 	switch {
 	case p.state == PrivateIdle:
 	case p.hasSuperseded && m.CallID == p.superseded:
 		return false
 	case p.state == PrivateIgnoring:
-	case !p.cfg.Remedies:
+	case !p.cfg.Remedies: // the other cases are departures (D47, D51)
 		return false
-	case p.state == PrivateCalling && p.prevailsOver(m),
+	case p.state == PrivateCalling && p.winsOver(m),
 		p.state == PrivateInCall && timer(p.now.Mono) < p.crossingUntil:
 		p.superseded, p.hasSuperseded = m.CallID, true
 		return true
-	default: // the peer's request prevails, or it has restarted and knows nothing of the old call
+	default: // the peer's request wins (D47), or the peer has restarted (D51)
 		p.end(Replaced)
 	}
 	p.open(PrivatePending, privateCall{id: m.CallID, callType: m.CallType, mode: m.Mode, caller: p.cfg.Peer,
@@ -33,8 +33,8 @@ func (p *Private) Answer(now Instant, sdp string) []Effect {
 	case p.awaitsUpgradeAnswer():
 		p.acceptUpgrade(sdp)
 	case p.state != PrivatePending || p.stage != preparing:
-	case p.mode == monp.Automatic && p.cfg.Manual && p.cfg.AcceptFirst:
-		p.ownSDP, p.ringsOn = sdp, true
+	case p.mode == monp.Automatic && p.cfg.Manual && p.cfg.AcceptFirst: // (D57)
+		p.ownSDP, p.acceptedEarly = sdp, true
 		p.sendAccept()
 		p.notify(Notice{Kind: Incoming, Call: p.Current()})
 	case p.mode == monp.Manual || p.cfg.Manual:
@@ -53,12 +53,12 @@ func (p *Private) Refuse(now Instant, reason monp.Reason) []Effect {
 	p.begin(now)
 	switch {
 	case p.awaitsUpgradeAnswer():
-		p.reoffer = monp.Message{}
+		p.upgradeRequest = monp.Message{}
 		p.send(p.rejection(reason))
 	case p.state == PrivatePending && p.stage == preparing:
 		p.reject(reason)
-		if p.now.Mono == p.requestedAt { // the caller is still repeating, so a loss mends itself
-			p.farewells = repeater{}
+		if p.now.Mono == p.requestedAt { // the caller is still repeating, and will get the reply again (D48)
+			p.finalRepeats = repeater{}
 		}
 	}
 	return p.effects
@@ -71,13 +71,13 @@ func (p *Private) Accept(now Instant) ([]Effect, error) {
 	}
 	p.begin(now)
 	switch {
-	case !p.ringsOn:
+	case !p.acceptedEarly:
 		p.sendAccept()
 	case p.state == PrivateInCall:
 		p.t2 = 0
 		p.notify(Notice{Kind: Joined, Call: p.Current()})
 	}
-	p.ringsOn = false
+	p.acceptedEarly = false
 	return p.effects, nil
 }
 
@@ -102,14 +102,14 @@ func (p *Private) Media(now Instant) []Effect {
 func (p *Private) receivePending(m monp.Message) (handled bool) {
 	switch {
 	case m.Type == monp.PrivateSetup && m.CallType == p.callType:
-		return p.replyAgain()
+		return p.resendReply()
 	case p.stage != accepted:
 		return false
 	case m.Type == monp.PrivateAcceptAck: // 11.2.2.4.3.4, 11.2.2.4.4.5
 		p.establish(Joined)
 		return true
 	case p.cfg.Remedies && (m.Type == monp.PrivateSetup || m.Type == monp.PrivateEmergencyCancel):
-		p.establish(Joined) // only a caller who is in the call changes its type
+		p.establish(Joined) // only a caller who is in the call changes its type (D46)
 		return p.receiveInCall(m)
 	default:
 		return false
@@ -121,8 +121,8 @@ func (p *Private) reply(m monp.Message) {
 	p.send(m)
 }
 
-// replyAgain answers a repeated request, whose sender has missed the reply.
-func (p *Private) replyAgain() (handled bool) {
+// resendReply answers a repeated request, whose sender has missed the reply (D48).
+func (p *Private) resendReply() (handled bool) {
 	if p.cfg.Remedies && p.lastReply.Type != 0 {
 		p.send(p.lastReply)
 	}

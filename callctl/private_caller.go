@@ -19,18 +19,18 @@ func (p *Private) Call(now Instant, mode monp.Mode, callType monp.CallType) ([]E
 	return p.effects, nil
 }
 
-// Offer sends the request that Call began. If it is keyed, the remedies give the
-// callee KeyWait to open the key. Offer does nothing if the call has ended meanwhile.
-func (p *Private) Offer(now Instant, sdp string, keyed bool) []Effect {
+// Offer sends the request that Call began. If the SDP has a key, the remedies give
+// the callee KeyWait to open it. Offer does nothing if the call has ended meanwhile.
+func (p *Private) Offer(now Instant, sdp string, hasKey bool) []Effect {
 	p.begin(now)
 	if p.state == PrivateCalling && p.stage == preparing {
-		p.ownSDP, p.keyed, p.stage, p.t2 = sdp, keyed, offered, 0
+		p.ownSDP, p.hasKey, p.stage, p.t2 = sdp, hasKey, offered, 0
 		p.sendSetup()
 	}
 	return p.effects
 }
 
-// Fail ends a call whose key or media could not be had.
+// Fail ends a call whose key or media could not be set up.
 func (p *Private) Fail(now Instant, reason monp.Reason) []Effect {
 	p.begin(now)
 	switch {
@@ -63,24 +63,24 @@ func (p *Private) setupUnanswered() {
 		p.sendSetup()
 	case p.state == PrivateInCall: // 11.2.3.4.5.5
 		p.giveUp(Unreachable)
-	case p.mode == monp.Manual || p.stage == ringing && p.cfg.Remedies: // 11.2.2.4.2.5
+	case p.mode == monp.Manual || p.stage == ringing && p.cfg.Remedies: // 11.2.2.4.2.5 (D44)
 		p.t2 = p.after(p.cfg.T2)
-	case p.keyed && p.cfg.Remedies:
+	case p.hasKey && p.cfg.Remedies: // (D45)
 		p.t2 = p.after(p.cfg.KeyWait)
 	default: // 11.2.2.4.2.4
 		p.giveUp(Unreachable)
 	}
 }
 
-// waitOver handles T2.
-func (p *Private) waitOver() {
+// waitExpired handles T2.
+func (p *Private) waitExpired() {
 	switch {
-	case p.state == PrivateInCall: // it was accepted first
+	case p.state == PrivateInCall: // it was accepted while ringing (D57), and the user never answered
 		p.endWith(NoAnswer, p.message(monp.PrivateRelease))
 	case p.state == PrivatePending && p.stage == ringing: // 11.2.2.4.4.2
 		p.reject(monp.NoAnswer)
 	case p.state == PrivatePending:
-		p.reject(monp.Failed) // a security failure would invite a call in the clear
+		p.reject(monp.Failed) // after SecurityFailure, the caller might try again in the clear
 	case p.stage == preparing:
 		p.end(SecurityFailure)
 	case p.stage == ringing: // 11.2.2.4.2.6
@@ -116,8 +116,8 @@ func (p *Private) receiveCalling(m monp.Message) (handled bool) {
 	return true
 }
 
-// prevailsOver says which request stands when both users call at once.
-func (p *Private) prevailsOver(theirs monp.Message) bool {
+// winsOver reports whether this user's request wins when both users call at once (D47).
+func (p *Private) winsOver(theirs monp.Message) bool {
 	switch {
 	case p.callType != theirs.CallType:
 		return p.callType == monp.EmergencyPrivateCall

@@ -43,22 +43,24 @@ func (p *Private) setType(t monp.CallType, cause Cause) {
 
 func (p *Private) upgrading() bool { return p.t1.running() }
 
-func (p *Private) awaitsUpgradeAnswer() bool { return p.state == PrivateInCall && p.reoffer.Type != 0 }
+func (p *Private) awaitsUpgradeAnswer() bool {
+	return p.state == PrivateInCall && p.upgradeRequest.Type != 0
+}
 
 func (p *Private) receiveInCall(m monp.Message) (handled bool) {
 	switch {
 	case m.Type == monp.PrivateSetup && m.CallType == monp.EmergencyPrivateCall: // 11.2.3.4.5.6
-		p.reoffer = m
+		p.upgradeRequest = m
 		offer := p.Current()
 		offer.SDP = m.SDP
 		p.notify(Notice{Kind: Offered, Call: offer})
 	case m.Type == monp.PrivateSetup:
-		return p.replyAgain()
+		return p.resendReply()
 	case m.Type == monp.PrivateAccept && p.upgrading(): // 11.2.3.4.5.3
 		p.t1 = 0
 		p.emergencyAgreed(m.SDP)
 		p.send(p.message(monp.PrivateAcceptAck))
-	case m.Type == monp.PrivateAccept && p.cfg.Remedies: // the ACCEPT ACK was lost
+	case m.Type == monp.PrivateAccept && p.cfg.Remedies: // the ACCEPT ACK was lost (D48)
 		p.send(p.message(monp.PrivateAcceptAck))
 	case m.Type == monp.PrivateReject && p.upgrading(): // 11.2.3.4.5.4
 		p.setType(monp.PrivateCall, CauseOf(m.Reason))
@@ -77,8 +79,8 @@ func (p *Private) receiveInCall(m monp.Message) (handled bool) {
 }
 
 func (p *Private) acceptUpgrade(sdp string) {
-	offer := p.reoffer.SDP
-	p.reoffer, p.ownSDP = monp.Message{}, sdp
+	offer := p.upgradeRequest.SDP
+	p.upgradeRequest, p.ownSDP = monp.Message{}, sdp
 	if !p.upgrading() { // if both upgrade at once, each stays the caller of its own emergency
 		p.caller = p.cfg.Peer
 	}

@@ -38,7 +38,7 @@ type repeater struct {
 	gap  time.Duration
 }
 
-// repeat plans the rest of a number of sends, of which the first has been made.
+// repeat plans the repeats of a message that has just been sent for the first time.
 func (m *machine) repeat(sends int, gap time.Duration) repeater {
 	if sends <= 1 {
 		return repeater{}
@@ -46,8 +46,8 @@ func (m *machine) repeat(sends int, gap time.Duration) repeater {
 	return repeater{m.after(gap), sends - 1, gap}
 }
 
-// again reports whether a repeat is due, and plans the next.
-func (m *machine) again(r *repeater) bool {
+// repeatDue reports whether a repeat is due, and plans the next.
+func (m *machine) repeatDue(r *repeater) bool {
 	if !m.expired(&r.timer) {
 		return false
 	}
@@ -55,7 +55,7 @@ func (m *machine) again(r *repeater) bool {
 	return true
 }
 
-// remedyRepeats plans the repeats of a message that the standard sends once.
+// remedyRepeats plans the repeats of a message that the standard sends once (D5, D31, D39).
 func (m *machine) remedyRepeats(remedies bool) repeater {
 	if !remedies {
 		return repeater{}

@@ -5,15 +5,16 @@ import "slices"
 // This file holds the states in which this radio answers requests:
 // HasPermission and PendingGranted.
 
-func (p *Participant) permit() {
+// takeFloor enters HasPermission.
+func (p *Participant) takeFloor() {
 	p.enter(HasPermission)
-	p.arbitrator, p.candidate, p.talker = sourceOf(p.cfg.SSRC), source{}, source{}
-	p.turn, p.nextChallenge = p.call, 0
+	p.arbitrator, p.candidate, p.talker = someSSRC(p.cfg.SSRC), optionalSSRC{}, optionalSSRC{}
+	p.burstKind, p.nextChallenge = p.callKind, 0
 	p.others.forgetRivals()
 	p.stop(t203)
-	p.start(t206, p.cfg.T206)
+	p.start(t206, p.cfg.T206) // (D87)
 	if p.cfg.Remedies {
-		p.start(tReminder, firstReminder) // names the talker to those who missed it
+		p.start(tTaken, firstTakenRepeat) // names the talker to those who missed it (D75)
 	}
 	p.notify(Notice{Kind: GoAhead})
 }
@@ -39,7 +40,7 @@ func (p *Participant) answerRequest(m Message) {
 	case p.cfg.Mode == Broadcast:
 		p.deny(m.User, ReceiveOnly)
 	case p.isRival(m.Sender):
-		p.judgeRival(m)
+		p.answerChallenge(m)
 	case p.rankOf(m.Sender).preEmpts(p.ownRank()): // 7.2.3.5.7
 		p.notify(Notice{Kind: PreEmpted})
 		p.grantTo(theirs)
@@ -67,13 +68,13 @@ func (p *Participant) sendPosition(e Entry) {
 	p.send(m)
 }
 
-// passOn gives the floor to the head of the queue, or frees it.
-func (p *Participant) passOn() {
+// passFloor gives the floor to the head of the queue, or frees it.
+func (p *Participant) passFloor() {
 	if len(p.queue) > 0 {
 		p.grantTo(p.queue[0])
 		return
 	}
-	p.idle()
+	p.enterSilence()
 	p.sendRelease()
 }
 
@@ -88,7 +89,7 @@ func (p *Participant) grantTo(e Entry) {
 	p.enter(PendingGranted)
 	p.grant = p.granted(e)
 	p.noteGrant(p.grant)
-	p.arbitrator, p.talker = sourceOf(e.SSRC), sourceOf(e.SSRC)
+	p.arbitrator, p.talker = someSSRC(e.SSRC), someSSRC(e.SSRC)
 	p.c205 = 1
 	p.send(p.grant)
 	p.start(t205, p.cfg.T205)
@@ -104,14 +105,14 @@ func (p *Participant) grantUnanswered() {
 	case len(p.queue) > 0: // 7.2.3.7.4
 		p.start(t233, p.cfg.T233)
 	default: // 7.2.3.7.5
-		p.idle()
+		p.enterSilence()
 	}
 }
 
 func (p *Participant) receiveGranting(m Message) {
 	switch {
 	case m.Type == Release && m.User == p.grant.User && p.cfg.Remedies:
-		p.passOn() // further repeats would make everybody wait for a user who has gone
+		p.passFloor() // further repeats would make everybody wait for a user who has gone (D77)
 	case m.Type == Release: // 7.2.3.7.9
 		p.dequeue(m.User)
 	case m.Type == Request && m.User != p.grant.User: // 7.2.3.7.10, as is the next
@@ -119,16 +120,17 @@ func (p *Participant) receiveGranting(m Message) {
 	case m.Type == Request && p.c205 < p.cfg.C205+p.cfg.C201: // the limit is against a flood
 		p.c205++
 		p.send(p.grant)
-	case m.Type == Taken && p.cfg.Remedies:
-		p.claimWhileGranting(m.SSRC)
+	case m.Type == Taken && p.cfg.Remedies: // (D75)
+		p.talkerHeardWhileGranting(m.SSRC)
 	}
 }
 
-// claimWhileGranting handles voice or Floor Taken (7.2.3.7.2). A third radio
-// that talks ends the hand-over too, if it is more urgent or the repeats are over.
-func (p *Participant) claimWhileGranting(ssrc uint32) {
-	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.awaitsTakeUp() || p.preEmptsTalker(p.rankOf(ssrc)) {
+// talkerHeardWhileGranting handles voice or Floor Taken (7.2.3.7.2).
+// Departure D84: a third radio that talks ends the hand-over too, if it outranks
+// the grantee or the repeats are over.
+func (p *Participant) talkerHeardWhileGranting(ssrc uint32) {
+	if ssrc == p.grant.SSRC || p.cfg.Remedies && p.awaitsAcceptance() || p.preEmptsTalker(p.rankOf(ssrc)) {
 		p.follow(ssrc)
-		p.listen()
+		p.enterNoPermission()
 	}
 }

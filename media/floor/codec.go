@@ -224,7 +224,7 @@ func (m *Message) store(id fieldID, value []byte) {
 	}
 }
 
-// complete checks for the fields that no rule can do without, and fills in the rest.
+// complete checks for the fields that every rule needs, and fills in the rest.
 func (m *Message) complete() error {
 	if m.Type == PositionInfo { // 7.2.3.5.4 names the requester in User ID alone
 		m.Queued.User = cmp.Or(m.Queued.User, m.User)

@@ -7,7 +7,7 @@ type Effect interface{ effect() }
 func (Message) effect() {}
 func (Notice) effect()  {}
 
-// Notice is news for the user. Who talks is not among it: see Participant.Talker.
+// Notice tells the user what has happened. For who is talking, see Participant.Talker.
 type Notice struct {
 	Kind     NoticeKind
 	Cause    Cause // of Denied
@@ -23,7 +23,7 @@ const (
 	Denied                             // the request was refused
 	Unanswered                         // the talker does not hear the request
 	Waiting                            // the request is in the queue
-	Offered                            // it is this user's turn: a press takes the floor
+	Offered                            // the queued request is granted: a press takes the floor
 	Dropped                            // the request has left the queue unserved
 	TalkWarning                        // T207 is running
 	TalkTimeOver                       // voice must stop

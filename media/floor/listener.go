@@ -3,19 +3,19 @@ package floor
 import "time"
 
 // This file holds the states in which the user neither has nor wants the
-// floor, and the rules for whom to believe.
+// floor, and the rules for who counts as the arbitrator.
 
 // receiveInSilence serves StartStop too: the call can outlast T230.
 func (p *Participant) receiveInSilence(m Message) {
 	switch {
 	case m.Type == Taken: // 7.2.3.2.6, 7.2.3.3.6
 		p.follow(m.SSRC)
-		p.listen()
+		p.enterNoPermission()
 	case m.Type == Granted && !p.toMe(m): // 7.2.3.2.7, 7.2.3.3.4
-		p.expect(m)
-		p.listen()
+		p.expectGrantee(m)
+		p.enterNoPermission()
 	case m.Type == Granted && p.cfg.Remedies && p.releases > 0 && p.releases < releaseSends+p.cfg.C205:
-		// A strict grantor repeats it after a release, and strict listeners would wait out T203.
+		// Departure D72: a strict grantor repeats it after a release, and strict listeners would wait out T203.
 		p.releases++
 		p.send(p.message(Release))
 	case m.Type == Request && p.cfg.Mode == Private: // 7.2.3.3.5
@@ -26,10 +26,10 @@ func (p *Participant) receiveInSilence(m Message) {
 func (p *Participant) receiveListening(m Message) {
 	switch {
 	case m.Type == Release && p.releasesFloor(m): // 7.2.3.4.3
-		p.idle()
-	case m.Type == Granted && !p.toMe(m) && p.fromArbitrator(m): // 7.2.3.4.5
-		p.expect(m)
-	case m.Type == Taken && p.cfg.Remedies && p.known(m.SSRC, quietForMessage):
+		p.enterSilence()
+	case m.Type == Granted && !p.toMe(m) && p.acceptSender(m): // 7.2.3.4.5
+		p.expectGrantee(m)
+	case m.Type == Taken && p.cfg.Remedies && p.acceptArbitrator(m.SSRC, quietForMessage): // (D75)
 		p.follow(m.SSRC)
 	case m.Type == PositionInfo && p.arbitrator.is(m.Sender) && m.Position < NotQueued && !p.toMe(m):
 		p.enqueue(m.Queued) // only to show it: a listener that gets the floor is given the queue
@@ -41,73 +41,75 @@ func (p *Participant) receiveListening(m Message) {
 // releasesFloor tells the talker's Floor Release from that of a user who withdraws a request.
 func (p *Participant) releasesFloor(m Message) bool {
 	if p.cfg.Remedies && !p.arbitrator.set && !p.candidate.set {
-		return true // the Floor Granted that opens a private call was lost
+		return true // the Floor Granted that opens a private call was lost (D82)
 	}
 	return p.arbitrator.is(m.Sender) || p.candidate.is(m.Sender)
 }
 
-// known reports whether ssrc may speak as the arbitrator, which it then is.
-func (p *Participant) known(ssrc uint32, quiet time.Duration) bool {
+// acceptArbitrator makes ssrc the arbitrator if the rules allow it, and reports
+// whether it now is. A talker is replaced once it has been quiet for the given time.
+func (p *Participant) acceptArbitrator(ssrc uint32, quiet time.Duration) bool {
 	switch {
 	case p.arbitrator.is(ssrc):
 		return true
 	case p.candidate.is(ssrc), !p.arbitrator.set && !p.candidate.set:
-	case p.cfg.Remedies && p.now-p.heard >= quiet: // its Floor Release or Floor Granted was lost
-	case p.preEmptsTalker(p.rankOf(ssrc)): // the two may not hear each other
+	case p.cfg.Remedies && p.now-p.talkerHeardAt >= quiet: // the talker's Floor Release or Floor Granted was lost (D74)
+	case p.preEmptsTalker(p.rankOf(ssrc)): // the two may not hear each other (D65)
 	default:
 		return false
 	}
-	p.arbitrator, p.candidate = sourceOf(ssrc), source{}
-	p.talker, p.heard = p.arbitrator, p.now
+	p.arbitrator, p.candidate = someSSRC(ssrc), optionalSSRC{}
+	p.talker, p.talkerHeardAt = p.arbitrator, p.now
 	return true
 }
 
-// fromArbitrator reports whether a Floor Granted, Deny or Queue Position Info is
-// to be believed. By 7.2.3.5.7 a grant may bear the requester's SSRC in place of the sender's.
-func (p *Participant) fromArbitrator(m Message) bool {
+// acceptSender reports whether to obey a Floor Granted, Deny or Queue Position
+// Info, and may make its sender the arbitrator. By 7.2.3.5.7 a grant may bear the
+// requester's SSRC in place of the sender's.
+func (p *Participant) acceptSender(m Message) bool {
 	if m.Type == Granted && (p.cfg.Mode == Private || m.Sender == p.cfg.SSRC ||
 		m.Sender == m.SSRC && p.others.lookup(m.SSRC).asking) {
 		return true
 	}
-	return p.known(m.Sender, quietForMessage)
+	return p.acceptArbitrator(m.Sender, quietForMessage)
 }
 
 // play lets the arbitrator's voice through.
 func (p *Participant) play(ssrc uint32) {
-	p.talker, p.heard = sourceOf(ssrc), p.now
+	p.talker, p.talkerHeardAt = someSSRC(ssrc), p.now
 	p.start(t203, p.cfg.T203)
 }
 
-// follow takes ssrc as the arbitrator, whatever was believed before.
+// follow makes ssrc the arbitrator unconditionally, and plays it.
 func (p *Participant) follow(ssrc uint32) {
-	p.arbitrator, p.candidate = sourceOf(ssrc), source{}
+	p.arbitrator, p.candidate = someSSRC(ssrc), optionalSSRC{}
 	p.play(ssrc)
 }
 
-// expect waits for the voice of the user that a Floor Granted names.
-func (p *Participant) expect(granted Message) {
-	p.candidate = sourceOf(granted.SSRC)
+// expectGrantee waits for the voice of the user that a Floor Granted names.
+func (p *Participant) expectGrantee(granted Message) {
+	p.candidate = someSSRC(granted.SSRC)
 	p.adoptQueue(granted)
 	p.play(granted.SSRC)
 }
 
-// enter stops the timers that belong to the state being left.
+// enter changes state, and stops the timers of the state being left.
 func (p *Participant) enter(s State) {
-	p.stop(t201, t204, t205, t206, t207, t230, t233, tReminder, tGiveUp)
+	p.stop(t201, t204, t205, t206, t207, t230, t233, tTaken, tGiveUp)
 	if s != Silence && s != HasNoPermission {
 		p.stop(tRelease)
 	}
 	p.state, p.position = s, 0
 }
 
-func (p *Participant) listen() {
+func (p *Participant) enterNoPermission() {
 	p.enter(HasNoPermission)
 	p.start(t203, p.cfg.T203)
 }
 
-func (p *Participant) idle() {
+func (p *Participant) enterSilence() {
 	p.enter(Silence)
-	p.arbitrator, p.candidate, p.talker, p.queue = source{}, source{}, source{}, nil
+	p.arbitrator, p.candidate, p.talker, p.queue = optionalSSRC{}, optionalSSRC{}, optionalSSRC{}, nil
 	p.stop(t203)
 	p.start(t230, p.cfg.T230)
 }
@@ -116,11 +118,11 @@ func (p *Participant) idle() {
 func (p *Participant) talkerVanished() {
 	switch p.state {
 	case HasNoPermission: // 7.2.3.4.4
-		p.idle()
+		p.enterSilence()
 	case Queued: // 7.2.3.8.10
-		p.askAfresh()
+		p.requestAfresh()
 	default:
-		p.talker = source{}
+		p.talker = optionalSSRC{}
 	}
 }
 
@@ -130,7 +132,8 @@ func (p *Participant) sendRelease() {
 	p.repeatRelease()
 }
 
-// repeatRelease guards against listeners waiting out T203 for one lost message.
+// repeatRelease sends Floor Release and plans its repeat, so that one loss does
+// not leave listeners waiting out T203 (D70).
 func (p *Participant) repeatRelease() {
 	p.send(p.message(Release))
 	if p.releases++; p.cfg.Remedies && p.releases < releaseSends {

@@ -3,6 +3,9 @@
 //
 // There is no server. Whoever talks is the arbitrator and answers requests,
 // and every message goes to everybody in the call.
+//
+// Clause numbers are of TS 24.380. A number that begins with D is a departure
+// from it, which docs/conformance.md lists. A strict radio makes no departures.
 package floor
 
 import "fmt"
@@ -74,7 +77,7 @@ type Entry struct {
 	Priority uint8
 }
 
-// Message is any floor control message. Its Type decides which fields travel.
+// Message is any floor control message. Its Type decides which fields are sent.
 type Message struct {
 	Type   Type
 	Sender uint32 // SSRC

@@ -49,36 +49,36 @@ type Config struct {
 	Remedies bool
 }
 
-// source is an SSRC, or none.
-type source struct {
+// optionalSSRC is an SSRC that may be absent.
+type optionalSSRC struct {
 	ssrc uint32
 	set  bool
 }
 
-func sourceOf(ssrc uint32) source    { return source{ssrc, true} }
-func (s source) is(ssrc uint32) bool { return s.set && s.ssrc == ssrc }
+func someSSRC(ssrc uint32) optionalSSRC    { return optionalSSRC{ssrc, true} }
+func (s optionalSSRC) is(ssrc uint32) bool { return s.set && s.ssrc == ssrc }
 
 // Participant is one radio's floor control in one call. It does no I/O and
 // reads no clock: each input brings the time on a monotonic clock, and returns
-// effects that are valid until the next input. Clause numbers are of TS 24.380.
+// effects that are valid until the next input.
 type Participant struct {
 	cfg   Config
 	state State
-	// call is the kind of call, and turn is what it was when this user won the floor.
-	call, turn Indicator
-	asked      urgency // of this user's request
-	pressed    bool
-	originator bool
+	// callKind is the kind of call, and burstKind is what it was when this user won the floor.
+	callKind, burstKind Indicator
+	requestUrgency      urgency
+	pressed             bool
+	originator          bool
 
-	declarer UserID
-	alerted  []UserID
+	declarer UserID   // who made the call an emergency
+	alerted  []UserID // who is in distress
 	caps     map[UserID]uint8
 
-	arbitrator source
-	candidate  source        // a grantee that has not been heard yet
-	talker     source        // whose voice is played
-	heard      time.Duration // when the talker last showed that it has the floor
-	others     roster
+	arbitrator    optionalSSRC
+	candidate     optionalSSRC  // a grantee that has not been heard yet
+	talker        optionalSSRC  // whose voice is played
+	talkerHeardAt time.Duration // when the talker last showed that it has the floor
+	others        radioTable
 
 	queue    []Entry
 	grant    Message // the Floor Granted being repeated, or kept for this user
@@ -94,9 +94,9 @@ type Participant struct {
 
 // New returns a participant in StartStop, in a normal call.
 func New(cfg Config) *Participant {
-	p := &Participant{cfg: cfg, call: NormalCall}
+	p := &Participant{cfg: cfg, callKind: NormalCall}
 	if cfg.Mode == Broadcast {
-		p.call = BroadcastCall
+		p.callKind = BroadcastCall
 	}
 	return p
 }
@@ -107,13 +107,13 @@ func (p *Participant) Reconfigure(cfg Config) { p.cfg = cfg }
 // SetCall records that the call is now a NormalCall, PerilCall or EmergencyCall,
 // and whether this user made it so.
 func (p *Participant) SetCall(kind Indicator, own bool) {
-	if kind.urgency() < p.call.urgency() {
-		p.others.lowerTo(kind)
+	if kind.urgency() < p.callKind.urgency() {
+		p.others.lowerKindsTo(kind)
 	}
-	p.call = kind
-	// A turn does not gain by another's emergency, or that user could not break in.
-	if own || !p.cfg.Remedies || kind.urgency() < p.turn.urgency() {
-		p.turn = kind
+	p.callKind = kind
+	// Departure D80: another's upgrade does not raise this talk burst, or that user could not break in.
+	if own || !p.cfg.Remedies || kind.urgency() < p.burstKind.urgency() {
+		p.burstKind = kind
 	}
 }
 
@@ -138,7 +138,7 @@ func (p *Participant) Originate(now time.Duration) []Effect {
 	p.begin(now)
 	p.originator = true
 	p.send(p.granted(Entry{p.cfg.SSRC, p.cfg.User, p.priority()}))
-	p.permit()
+	p.takeFloor()
 	return p.effects
 }
 
@@ -146,19 +146,19 @@ func (p *Participant) Originate(now time.Duration) []Effect {
 func (p *Participant) Join(now time.Duration) {
 	p.begin(now)
 	if p.cfg.Mode == Group {
-		p.idle()
+		p.enterSilence()
 	} else {
-		p.listen()
+		p.enterNoPermission()
 	}
 }
 
 // Leave ends floor control (7.2.3.9.2).
 func (p *Participant) Leave(now time.Duration) []Effect {
 	p.begin(now)
-	if p.cfg.Remedies && (p.state == HasPermission || p.state == PendingRequest || p.state == Queued) {
+	if p.cfg.Remedies && (p.state == HasPermission || p.state == PendingRequest || p.state == Queued) { // (D71)
 		p.send(p.message(Release))
 	}
-	*p = Participant{cfg: p.cfg, call: p.call, effects: p.effects}
+	*p = Participant{cfg: p.cfg, callKind: p.callKind, effects: p.effects}
 	return p.effects
 }
 
@@ -171,25 +171,25 @@ func (p *Participant) Press(now time.Duration) []Effect {
 		if p.cfg.Mode == Broadcast && !p.originator {
 			p.notify(Notice{Kind: Denied, Cause: ReceiveOnly})
 		} else {
-			p.ask()
+			p.requestFloor()
 		}
 	case PendingGranted:
-		if p.moreUrgentThan(p.grant.SSRC) || p.ownRank().urgency == distress { // the grantee may never talk
-			p.ask()
+		if p.moreUrgentThan(p.grant.SSRC) || p.ownRank().urgency == distress { // the grantee may never talk (D67)
+			p.requestFloor()
 		} else { // 7.2.3.7.8
 			p.notify(Notice{Kind: Denied, Cause: FloorBusy})
 		}
 	case Queued:
 		switch {
-		case p.awaitsTakeUp(): // 7.2.3.8.8
-			p.takeUp(p.grant)
-		case p.cfg.Remedies && p.ownRank().urgency > p.asked, p.ownRank().urgency == distress:
-			p.ask() // an emergency must not wait in the queue, whose keeper may have gone
+		case p.awaitsAcceptance(): // 7.2.3.8.8
+			p.acceptGrant(p.grant)
+		case p.cfg.Remedies && p.ownRank().urgency > p.requestUrgency, p.ownRank().urgency == distress:
+			p.requestFloor() // an emergency must not wait in the queue (D81)
 		default:
 			p.notify(Notice{Kind: Waiting, Position: p.position})
 		}
 	case HasPermission:
-		if p.ownRank().urgency == distress { // the last press's talk time must not cut a call for help short
+		if p.ownRank().urgency == distress { // the last press's talk time must not cut a call for help short (D85)
 			p.stop(t207)
 			p.start(t206, p.cfg.T206)
 		}
@@ -198,14 +198,14 @@ func (p *Participant) Press(now time.Duration) []Effect {
 	return p.effects
 }
 
-// Release says that the key is up and the last voice has been sent. A queued
+// Release says that PTT is up and the last voice has been sent. A queued
 // request stays queued.
 func (p *Participant) Release(now time.Duration) []Effect {
 	p.begin(now)
 	p.pressed = false
 	switch p.state {
 	case HasPermission: // 7.2.3.5.5, 7.2.3.5.6
-		p.passOn()
+		p.passFloor()
 	case PendingRequest: // 7.2.3.6.5
 		p.abandonRequest()
 	default:
@@ -216,7 +216,7 @@ func (p *Participant) Release(now time.Duration) []Effect {
 // Receive handles a message from another radio.
 func (p *Participant) Receive(now time.Duration, m Message) []Effect {
 	p.begin(now)
-	p.learn(m)
+	p.noteMessage(m)
 	switch p.state {
 	case StartStop, Silence:
 		p.receiveInSilence(m)
@@ -237,30 +237,30 @@ func (p *Participant) Receive(now time.Duration, m Message) []Effect {
 // Voice handles the arrival of an RTP packet. It is played if Talker then returns its SSRC.
 func (p *Participant) Voice(now time.Duration, ssrc uint32) []Effect {
 	p.begin(now)
-	if p.trails(ssrc) {
+	if p.isTrailing(ssrc) {
 		return nil
 	}
 	switch p.state {
 	case StartStop, Silence: // 7.2.3.2.8, 7.2.3.3.3
 		p.follow(ssrc)
-		p.listen()
+		p.enterNoPermission()
 	case HasNoPermission: // 7.2.3.4.6
-		if !p.arbitrator.set || p.known(ssrc, quietForVoice) {
+		if !p.arbitrator.set || p.acceptArbitrator(ssrc, quietForVoice) {
 			p.follow(ssrc)
 		}
 	case PendingRequest: // 7.2.3.6.2
-		if p.known(ssrc, quietForVoice) {
+		if p.acceptArbitrator(ssrc, quietForVoice) {
 			p.play(ssrc)
-			if !p.preEmptsTalker(p.ownRank()) { // a talker that cannot hear must not lock this user out
+			if !p.preEmptsTalker(p.ownRank()) { // a talker that cannot hear must not lock this user out (D66)
 				p.c201 = 1
 			}
 		}
 	case HasPermission:
 		p.rivalHeard(ssrc)
 	case PendingGranted:
-		p.claimWhileGranting(ssrc)
+		p.talkerHeardWhileGranting(ssrc)
 	case Queued: // 7.2.3.8.2
-		p.claimWhileQueued(ssrc, quietForVoice)
+		p.talkerHeardWhileQueued(ssrc, quietForVoice)
 	}
 	return p.effects
 }

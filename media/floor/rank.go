@@ -7,13 +7,13 @@ import "slices"
 // urgency is the first thing by which users are ranked.
 type urgency uint8
 
-// The standard has the first three. The remedies add two within an emergency.
+// The standard has the first three. The remedies add two within an emergency (D63).
 const (
 	normal urgency = iota
 	peril
 	emergency
 	declared // the user made the call an emergency
-	distress // the user's alert stands
+	distress // the user has an alert raised
 )
 
 func (i Indicator) urgency() urgency {
@@ -42,8 +42,8 @@ func (r rank) preEmpts(talker rank) bool {
 }
 
 // SetEmergency names the user who made the call an emergency, if anyone did,
-// and the users whose alerts stand. With the remedies, they come first in an
-// emergency. It keeps the slice.
+// and the users who have alerts raised. With the remedies, they come first in an
+// emergency (D63). It keeps the slice.
 func (p *Participant) SetEmergency(declarer UserID, alerted []UserID) {
 	p.declarer, p.alerted = declarer, alerted
 }
@@ -53,8 +53,8 @@ func (p *Participant) SetEmergency(declarer UserID, alerted []UserID) {
 func (p *Participant) SetMaxPriorities(caps map[UserID]uint8) { p.caps = caps }
 
 func (p *Participant) urgencyOf(user UserID, kind Indicator) urgency {
-	switch inEmergency := max(kind.urgency(), p.call.urgency()) == emergency; {
-	case !p.cfg.Remedies || !inEmergency || user == "":
+	switch inEmergency := max(kind.urgency(), p.callKind.urgency()) == emergency; {
+	case !p.cfg.Remedies || !inEmergency || user == "": // the other cases are a departure (D63)
 	case slices.Contains(p.alerted, user):
 		return distress
 	case user == p.declarer:
@@ -68,9 +68,9 @@ func (p *Participant) ownRank() rank { return rank{p.urgencyOf(p.cfg.User, p.own
 
 func (p *Participant) ownKind() Indicator {
 	if p.state == HasPermission {
-		return p.turn
+		return p.burstKind
 	}
-	return p.call
+	return p.callKind
 }
 
 // rankOf goes by another radio's latest messages.
@@ -79,8 +79,8 @@ func (p *Participant) rankOf(ssrc uint32) rank {
 	return rank{p.urgencyOf(o.user, o.kind), o.priority}
 }
 
-// priority is what this user asks with. The two that the remedies add to the
-// urgencies are sent as the two highest, for radios that know only priorities.
+// priority returns the priority of this user's requests. Departure D64: the two
+// added urgencies are sent as the two highest priorities, which strict radios know.
 func (p *Participant) priority() uint8 {
 	own := min(p.cfg.Priority, p.cfg.MaxPriority)
 	switch p.urgencyOf(p.cfg.User, p.ownKind()) {
@@ -93,9 +93,9 @@ func (p *Participant) priority() uint8 {
 	}
 }
 
-// tieBreak is the priority by which two radios decide between them. It leaves
+// tieBreakPriority is the priority by which two radios decide between them. It leaves
 // out the caps on single users, which the two need not share.
-func (p *Participant) tieBreak(request Message) uint8 {
+func (p *Participant) tieBreakPriority(request Message) uint8 {
 	return min(request.Priority, p.cfg.MaxPriority)
 }
 
@@ -108,19 +108,19 @@ func (p *Participant) entry(m Message) Entry {
 	return e
 }
 
-// preEmptsTalker reports whether the remedies put a rank before that of the radio being played.
+// preEmptsTalker reports whether the remedies put a rank before the talker's (D65, D66, D84).
 func (p *Participant) preEmptsTalker(r rank) bool {
 	return p.cfg.Remedies && p.talker.set && r.preEmpts(p.rankOf(p.talker.ssrc))
 }
 
 // moreUrgentThan reports whether the remedies let this user disregard another
-// radio. It leaves priority out, which radios may cap differently.
+// radio (D67). It leaves priority out, which radios may cap differently.
 func (p *Participant) moreUrgentThan(ssrc uint32) bool {
 	return p.cfg.Remedies && p.ownRank().urgency > p.rankOf(ssrc).urgency
 }
 
 // TalkerCall returns the kind of call that the talker's own messages name. It
-// may be more urgent than the call is known to be.
+// may be more urgent than the call is known to be (D37).
 func (p *Participant) TalkerCall() Indicator {
 	if !p.talker.set {
 		return NormalCall
@@ -128,9 +128,9 @@ func (p *Participant) TalkerCall() Indicator {
 	return p.others.lookup(p.talker.ssrc).kind &^ Queueing
 }
 
-// StrictTalker reports whether another radio talks that may follow the standard
-// strictly. Such a talker lets an emergency in only while its own call is not
-// yet one. A talker with the remedies shows itself by repeating Floor Taken.
+// StrictTalker reports whether the talker may be a strict radio. Such a talker
+// gives way to an emergency only while its own call is not yet one (D29). A
+// talker is known to have the remedies once it repeats Floor Taken.
 func (p *Participant) StrictTalker() bool {
 	return p.talker.set && !p.others.lookup(p.talker.ssrc).repeatsTaken
 }

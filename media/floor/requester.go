@@ -8,24 +8,24 @@ import (
 // This file holds the states in which the user wants the floor:
 // PendingRequest and Queued.
 
-func (p *Participant) ask() {
+func (p *Participant) requestFloor() {
 	p.enter(PendingRequest)
-	p.asked = p.ownRank().urgency
+	p.requestUrgency = p.ownRank().urgency
 	p.send(p.request())
-	p.restartRequest()
+	p.restartRequestCount()
 	if p.cfg.Remedies {
-		// On a one-way link the talker's voice would restart the count for ever.
+		// Departure D78: on a one-way link the talker's voice would restart the count for ever.
 		p.start(tGiveUp, max(giveUpAfter, 4*p.cfg.T201*time.Duration(p.cfg.C201)))
 	}
 }
 
-// askAfresh asks when the arbitrator that held the request has gone.
-func (p *Participant) askAfresh() {
-	p.idle()
-	p.ask()
+// requestAfresh asks when the arbitrator that held the request has gone.
+func (p *Participant) requestAfresh() {
+	p.enterSilence()
+	p.requestFloor()
 }
 
-func (p *Participant) restartRequest() {
+func (p *Participant) restartRequestCount() {
 	p.c201 = 1
 	p.start(t201, p.cfg.T201)
 }
@@ -41,14 +41,14 @@ func (p *Participant) requestUnanswered() {
 	// 7.2.3.6.6: nobody objected, so this radio arbitrates.
 	p.queue = nil
 	p.send(p.taken())
-	p.permit()
+	p.takeFloor()
 }
 
 func (p *Participant) abandonRequest() {
 	if p.cfg.Remedies && p.talker.set {
-		p.listen() // going idle would put a gap in the talker's voice
+		p.enterNoPermission() // silence would put a gap in the talker's voice (D79)
 	} else {
-		p.idle()
+		p.enterSilence()
 	}
 	p.sendRelease()
 }
@@ -57,52 +57,54 @@ func (p *Participant) receiveRequesting(m Message) {
 	switch m.Type {
 	case Request: // 7.2.3.6.10
 		if p.givesWayTo(m) {
-			p.restartRequest()
+			p.restartRequestCount()
 		}
 	case Taken: // 7.2.3.6.11
-		if !p.cfg.Remedies || !p.talker.set || !p.rankOf(p.talker.ssrc).preEmpts(p.rankOf(m.SSRC)) {
+		if !p.cfg.Remedies || !p.talker.set || !p.rankOf(p.talker.ssrc).preEmpts(p.rankOf(m.SSRC)) { // (D65)
 			p.follow(m.SSRC)
 		}
-		p.restartRequest()
+		p.restartRequestCount()
 	case Granted:
-		if !p.fromArbitrator(m) {
+		if !p.acceptSender(m) {
 			return
 		}
 		if p.toMe(m) { // 7.2.3.6.7
-			p.takeUp(m)
+			p.acceptGrant(m)
 		} else { // 7.2.3.6.8
-			p.expect(m)
-			p.restartRequest()
+			p.expectGrantee(m)
+			p.restartRequestCount()
 		}
 	case Deny: // 7.2.3.6.4
-		if p.turnedDown(m) {
-			p.denied(m)
+		if p.acceptRefusal(m) {
+			p.requestDenied(m)
 		}
 	case PositionInfo: // 7.2.3.6.3
-		if p.turnedDown(m) {
+		if p.acceptRefusal(m) {
 			p.enter(Queued)
 			p.start(t203, p.cfg.T203)
-			p.moveTo(m.Position)
+			p.setPosition(m.Position)
 		}
 	case Release:
-		if p.cfg.Remedies && p.talker.is(m.Sender) {
-			p.arbitrator, p.candidate, p.talker = source{}, source{}, source{}
+		if p.cfg.Remedies && p.talker.is(m.Sender) { // (D83)
+			p.arbitrator, p.candidate, p.talker = optionalSSRC{}, optionalSSRC{}, optionalSSRC{}
 		}
 	case PositionRequest:
 	}
 }
 
-// givesWayTo reports whether a request that crosses this user's goes first. Only
-// one that the standard puts first can, or each radio might wait for the other.
+// givesWayTo reports whether a request that crosses this user's goes first. A less
+// urgent one never does (D67). Nor does a more urgent one that the standard puts
+// second, or each radio might wait for the other.
 func (p *Participant) givesWayTo(request Message) bool {
 	return !p.moreUrgentThan(request.Sender) &&
-		cmp.Or(cmp.Compare(p.tieBreak(request), p.priority()), cmp.Compare(request.Sender, p.cfg.SSRC)) > 0
+		cmp.Or(cmp.Compare(p.tieBreakPriority(request), p.priority()), cmp.Compare(request.Sender, p.cfg.SSRC)) > 0
 }
 
-// turnedDown reports whether a Floor Deny or Queue Position Info ends this user's
-// request. A user who is more urgent than the talker carries on, and takes the floor.
-func (p *Participant) turnedDown(m Message) bool {
-	if !p.toMe(m) || p.trails(m.Sender) && !p.arbitrator.set || !p.fromArbitrator(m) {
+// acceptRefusal reports whether a Floor Deny or Queue Position Info ends this user's
+// request, and may make its sender the arbitrator. Departure D67: a user who is
+// more urgent than the talker keeps asking, and takes the floor.
+func (p *Participant) acceptRefusal(m Message) bool {
+	if !p.toMe(m) || p.isTrailing(m.Sender) && !p.arbitrator.set || !p.acceptSender(m) {
 		return false
 	}
 	// Strict listeners would stay with a strict talker, so only a user in distress talks over one.
@@ -110,20 +112,20 @@ func (p *Participant) turnedDown(m Message) bool {
 		p.StrictTalker() && p.rankOf(p.talker.ssrc).urgency == emergency && p.ownRank().urgency < distress
 }
 
-func (p *Participant) denied(m Message) {
-	p.listen()
+func (p *Participant) requestDenied(m Message) {
+	p.enterNoPermission()
 	p.notify(Notice{Kind: Denied, Cause: m.Cause})
 }
 
-func (p *Participant) takeUp(granted Message) {
-	if p.talker.set { // the grant may not say whose voice is now left over
-		p.others.record(p.talker.ssrc).trailsUntil = p.now + trailingVoice
+func (p *Participant) acceptGrant(granted Message) {
+	if p.talker.set { // the grant may not name the last talker, whose voice can still arrive (D73)
+		p.others.record(p.talker.ssrc).trailingUntil = p.now + trailingVoice
 	}
 	p.adoptQueue(granted)
-	p.permit()
+	p.takeFloor()
 }
 
-func (p *Participant) moveTo(position uint8) {
+func (p *Participant) setPosition(position uint8) {
 	if position != p.position {
 		p.position = position
 		p.notify(Notice{Kind: Waiting, Position: position})
@@ -132,25 +134,25 @@ func (p *Participant) moveTo(position uint8) {
 
 func (p *Participant) receiveQueued(m Message) {
 	switch {
-	case m.Type == PositionInfo && p.toMe(m) && p.fromArbitrator(m): // 7.2.3.8.3
+	case m.Type == PositionInfo && p.toMe(m) && p.acceptSender(m): // 7.2.3.8.3
 		p.stop(t204)
-		if m.Position == NotQueued && p.cfg.Remedies {
-			p.forgotten()
+		if m.Position == NotQueued && p.cfg.Remedies { // (D76)
+			p.requestLost()
 		} else {
-			p.moveTo(m.Position)
+			p.setPosition(m.Position)
 		}
-	case m.Type == Deny && p.toMe(m) && p.fromArbitrator(m): // 7.2.3.8.4
-		p.denied(m)
-	case m.Type == Granted && p.fromArbitrator(m):
+	case m.Type == Deny && p.toMe(m) && p.acceptSender(m): // 7.2.3.8.4
+		p.requestDenied(m)
+	case m.Type == Granted && p.acceptSender(m):
 		p.grantedWhileQueued(m)
-	case m.Type == Taken && p.cfg.Remedies:
-		p.claimWhileQueued(m.SSRC, quietForMessage)
+	case m.Type == Taken && p.cfg.Remedies: // (D75)
+		p.talkerHeardWhileQueued(m.SSRC, quietForMessage)
 	case m.Type == Release && p.cfg.Remedies && p.talker.is(m.Sender):
-		// A talker that knew of this request would have sent Floor Granted.
+		// Departure D76: a talker that knew of this request would have sent Floor Granted.
 		if p.pressed {
-			p.askAfresh()
+			p.requestAfresh()
 		} else {
-			p.idle()
+			p.enterSilence()
 			p.notify(Notice{Kind: Dropped})
 		}
 	}
@@ -160,40 +162,40 @@ func (p *Participant) grantedWhileQueued(m Message) {
 	switch {
 	case !p.toMe(m): // 7.2.3.8.9
 		p.stop(t233)
-		p.expect(m)
+		p.expectGrantee(m)
 		if i := indexOf(m.Queue, p.cfg.User); i >= 0 {
-			p.moveTo(uint8(min(i+1, NotQueued-1)))
+			p.setPosition(uint8(min(i+1, NotQueued-1)))
 		}
-	case p.pressed: // 7.2.3.8.6 and 7.2.3.8.8 in one: the key is down already
-		p.takeUp(m)
+	case p.pressed: // PTT is down already, so 7.2.3.8.8 follows 7.2.3.8.6 at once (D86)
+		p.acceptGrant(m)
 	default: // 7.2.3.8.6
-		p.grant, p.talker = m, source{}
-		if !p.awaitsTakeUp() {
+		p.grant, p.talker = m, optionalSSRC{}
+		if !p.awaitsAcceptance() {
 			p.start(t233, p.cfg.T233)
 			p.notify(Notice{Kind: Offered})
 		}
 	}
 }
 
-// claimWhileQueued handles voice or Floor Taken.
-func (p *Participant) claimWhileQueued(ssrc uint32, quiet time.Duration) {
+// talkerHeardWhileQueued handles voice or Floor Taken.
+func (p *Participant) talkerHeardWhileQueued(ssrc uint32, quiet time.Duration) {
 	switch {
-	case p.cfg.Remedies && p.awaitsTakeUp() && (!p.arbitrator.is(ssrc) || p.now-p.heard >= quietForVoice):
-		// The grantor gave up sooner than T233, and it or a third user has taken the floor.
+	case p.cfg.Remedies && p.awaitsAcceptance() && (!p.arbitrator.is(ssrc) || p.now-p.talkerHeardAt >= quietForVoice):
+		// Departure D76: the grantor gave up sooner than T233, and it or a third user has taken the floor.
 		p.follow(ssrc)
-		p.forgotten()
-	case p.known(ssrc, quiet):
+		p.requestLost()
+	case p.acceptArbitrator(ssrc, quiet):
 		p.play(ssrc)
 	}
 }
 
-// forgotten handles finding that the arbitrator does not have this user's request.
-func (p *Participant) forgotten() {
+// requestLost asks again or tells the user, when the arbitrator does not have this user's request.
+func (p *Participant) requestLost() {
 	if p.pressed {
-		p.ask()
+		p.requestFloor()
 		return
 	}
-	p.listen()
+	p.enterNoPermission()
 	p.notify(Notice{Kind: Dropped})
 }
 
@@ -201,7 +203,7 @@ func (p *Participant) forgotten() {
 func (p *Participant) Withdraw(now time.Duration) []Effect {
 	p.begin(now)
 	if p.state == Queued {
-		p.listen()
+		p.enterNoPermission()
 		p.sendRelease()
 	}
 	return p.effects
@@ -226,6 +228,6 @@ func (p *Participant) positionUnanswered() {
 		p.repeat(t204, p.cfg.T204)
 		return
 	}
-	p.idle() // 7.2.3.8.13
+	p.enterSilence() // 7.2.3.8.13
 	p.notify(Notice{Kind: Dropped})
 }

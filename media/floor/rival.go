@@ -6,15 +6,15 @@ import (
 )
 
 // The standard has no rule for two radios that both hold the floor, as after a
-// partition heals. Here each keeps talking and challenges the other with a
-// Floor Request. A standard radio answers as it would any request. Two of
-// these see that they are rivals, and judge alike.
+// partition heals. Departure D68: each keeps talking and challenges the other,
+// its rival, with a Floor Request. A strict radio answers as it would any
+// request. Two radios with the remedies both pick the same winner.
 
 func (p *Participant) isRival(ssrc uint32) bool { return p.now < p.others.lookup(ssrc).rivalUntil }
 
-// rivalHeard handles another radio's voice or claim in HasPermission.
+// rivalHeard handles another radio's voice, Floor Taken or opening grant in HasPermission.
 func (p *Participant) rivalHeard(ssrc uint32) {
-	if !p.cfg.Remedies || p.cfg.Mode == Broadcast {
+	if !p.cfg.Remedies || p.cfg.Mode == Broadcast { // (D68)
 		return
 	}
 	if theirs := p.rankOf(ssrc); theirs.urgency > p.ownRank().urgency { // it may not hear a challenge
@@ -29,7 +29,7 @@ func (p *Participant) rivalHeard(ssrc uint32) {
 	p.nextChallenge = p.now + p.cfg.T201*time.Duration(p.cfg.C201) + challengePause
 	p.notify(Notice{Kind: Rival})
 	p.send(p.request())
-	p.restartRequest()
+	p.restartRequestCount()
 }
 
 // challengeUnanswered handles T201 in HasPermission.
@@ -44,16 +44,16 @@ func (p *Participant) challengeUnanswered() {
 	}
 }
 
-// judgeRival answers a rival's challenge. One must win, so priority and then SSRC break any tie.
-func (p *Participant) judgeRival(m Message) {
+// answerChallenge answers a rival's challenge. One must win, so priority and then SSRC break any tie.
+func (p *Participant) answerChallenge(m Message) {
 	theirs, ours := p.rankOf(m.Sender), p.ownRank()
-	if cmp.Or(cmp.Compare(theirs.urgency, ours.urgency), cmp.Compare(p.tieBreak(m), ours.priority),
+	if cmp.Or(cmp.Compare(theirs.urgency, ours.urgency), cmp.Compare(p.tieBreakPriority(m), ours.priority),
 		cmp.Compare(m.Sender, p.cfg.SSRC)) > 0 {
 		p.notify(Notice{Kind: Collided})
 		p.grantTo(p.entry(m))
 		return
 	}
-	p.others.record(m.Sender).refused = true
+	p.others.record(m.Sender).challengeDenied = true
 	p.deny(m.User, FloorBusy)
 }
 
@@ -70,20 +70,20 @@ func (p *Participant) rivalAnswered(m Message) {
 		for _, e := range m.Queue {
 			p.enqueue(e)
 		}
-	case p.others.lookup(m.Sender).refused:
+	case p.others.lookup(m.Sender).challengeDenied:
 		// The refusals crossed. If both yielded, nobody would talk.
 	case !p.moreUrgentThan(m.Sender):
 		p.yieldTo(m.Sender)
 	}
 }
 
-// yieldTo gives way to a rival that has refused a challenge. It would not take
-// over the queue, so those who wait are told that their requests have ended.
-// With the remedies they have asked the rival by then, on hearing the release.
+// yieldTo gives way to a rival that has denied a challenge. The rival does not
+// take over the queue, so those in it are denied. Those with the remedies have
+// already asked the rival, on hearing the Floor Release (D76).
 func (p *Participant) yieldTo(ssrc uint32) {
 	p.notify(Notice{Kind: Collided})
 	p.follow(ssrc)
-	p.listen()
+	p.enterNoPermission()
 	p.sendRelease()
 	for _, e := range p.queue {
 		p.deny(e.User, FloorBusy)

@@ -7,30 +7,30 @@ type timer uint8
 // The timers of 11.1.2, then those of the remedies. Timers that are due at the
 // same instant expire in this order.
 const (
-	t201      timer = iota // repeat Floor Request
-	t203                   // the talker's RTP has ended
-	t204                   // repeat Floor Queue Position Request
-	t205                   // repeat Floor Granted
-	t206                   // warn the talker
-	t207                   // cut the talker off
-	t230                   // inactivity
-	t233                   // take up a grant
-	tRelease               // repeat Floor Release
-	tReminder              // repeat Floor Taken
-	tGiveUp                // a request gets no answer
+	t201     timer = iota // repeat Floor Request
+	t203                  // the talker's RTP has ended
+	t204                  // repeat Floor Queue Position Request
+	t205                  // repeat Floor Granted
+	t206                  // warn the talker
+	t207                  // cut the talker off
+	t230                  // inactivity
+	t233                  // accept a grant
+	tRelease              // repeat Floor Release (D70)
+	tTaken                // repeat Floor Taken (D75)
+	tGiveUp               // a request gets no answer (D78)
 	timerCount
 )
 
 // Values of the remedies, which the standard does not have.
 const (
-	releaseSends  = 3
-	firstReminder = 250 * time.Millisecond // before T205 x C205 runs out at the grantor
-	reminderEvery = time.Second
-	giveUpAfter   = 2 * time.Second
-	// A talker who has been quiet this long gives way to another's message or voice.
+	releaseSends     = 3
+	firstTakenRepeat = 250 * time.Millisecond // before T205 x C205 runs out at the grantor
+	takenInterval    = time.Second
+	giveUpAfter      = 2 * time.Second
+	// A talker who has been quiet this long is replaced by another who sends a message, or voice (D74).
 	quietForMessage = 100 * time.Millisecond
 	quietForVoice   = 300 * time.Millisecond
-	// Voice that arrives this soon after its talker gave up the floor was overtaken on the way.
+	// Voice that arrives this soon after its talker gave up the floor was overtaken on the way (D73).
 	trailingVoice = 200 * time.Millisecond
 	// A second talker counts as a rival for this long after it was last heard.
 	rivalFor = 300 * time.Millisecond
@@ -43,8 +43,8 @@ type deadlines [timerCount]time.Duration
 
 func (p *Participant) start(t timer, d time.Duration) { p.due[t] = p.now + max(d, 1) }
 
-// awaitsTakeUp reports whether a grant waits for a queued user to press.
-func (p *Participant) awaitsTakeUp() bool { return p.due[t233] != 0 }
+// awaitsAcceptance reports whether T233 runs: a grant waits for a queued user to press.
+func (p *Participant) awaitsAcceptance() bool { return p.due[t233] != 0 }
 
 func (p *Participant) stop(timers ...timer) {
 	for _, t := range timers {
@@ -106,22 +106,22 @@ func (p *Participant) expired(t timer) {
 		p.repeat(t207, p.cfg.T207)
 	case t207: // 7.2.3.5.10, 7.2.3.5.11
 		p.notify(Notice{Kind: TalkTimeOver})
-		p.passOn()
-	case t230: // 7.2.3.3.7
+		p.passFloor()
+	case t230: // 7.2.3.3.7. The owner decides whether the call ends (D88)
 		p.state = StartStop
 		p.notify(Notice{Kind: Inactive})
 	case t233:
 		if p.state == Queued { // 7.2.3.8.7
 			p.notify(Notice{Kind: Dropped})
-			p.idle()
+			p.enterSilence()
 		} else { // 7.2.3.7.6, 7.2.3.7.7
-			p.passOn()
+			p.passFloor()
 		}
 	case tRelease:
 		p.repeatRelease()
-	case tReminder:
+	case tTaken:
 		p.send(p.taken())
-		p.repeat(tReminder, reminderEvery)
+		p.repeat(tTaken, takenInterval)
 	case tGiveUp:
 		p.notify(Notice{Kind: Unanswered})
 		p.abandonRequest()
