@@ -20,7 +20,7 @@ func (d Dialect) Parse(b []byte) (Message, error) {
 	l := &layouts[b[0]-1]
 	m := Message{Type: l.typ}
 	if d == Draft {
-		m.imply(l.code)
+		m.fillImplied(l.code)
 	}
 	r := reader(b[1:])
 	for _, f := range l.mandatory {
@@ -32,10 +32,10 @@ func (d Dialect) Parse(b []byte) (Message, error) {
 	return m, nil
 }
 
-// imply fills in what a draft message says by its code alone.
-func (m *Message) imply(code byte) {
-	if fit := m.Type.callTypes(); fit != nil {
-		m.CallType = fit[0]
+// fillImplied fills in what a draft message says by its code alone.
+func (m *Message) fillImplied(code byte) {
+	if allowed := m.Type.callTypes(); allowed != nil {
+		m.CallType = allowed[0]
 	}
 	switch code {
 	case draftBusy:
@@ -88,7 +88,7 @@ func (d Dialect) readField(r *reader, m *Message, f field) error {
 		if err == nil && len(v) == 0 && f != organization {
 			return ErrEmpty
 		}
-		*m.text(f) = string(v)
+		*m.textField(f) = string(v)
 		return err
 	}
 }
@@ -112,7 +112,7 @@ func (d Dialect) readReason(r *reader, m *Message) error {
 
 // readOptional takes elements in any order and the first of any repeats. It
 // skips unknown ones by the format that their identifier implies (TS 24.379
-// annex I), and stops quietly at one that is cut short.
+// annex I), and stops without an error at one that is cut short.
 func (m *Message) readOptional(r reader, l *layout) {
 	for len(r) > 0 {
 		iei := r[0]

@@ -15,7 +15,7 @@ func (d Dialect) Append(b []byte, m Message) ([]byte, error) {
 	if i < 0 {
 		return nil, fmt.Errorf("%v: %w", m.Type, ErrDialect)
 	}
-	if fit := m.Type.callTypes(); d == Draft && fit != nil && m.CallType != 0 && m.CallType != fit[0] {
+	if allowed := m.Type.callTypes(); d == Draft && allowed != nil && m.CallType != 0 && m.CallType != allowed[0] {
 		return nil, fmt.Errorf("%v: %s %v: %w", m.Type, callType, m.CallType, ErrDialect)
 	}
 	b = append(b, layouts[i].code)
@@ -69,7 +69,7 @@ func (d Dialect) appendField(b []byte, m *Message, f field) ([]byte, error) {
 		}
 		return appendText(b, m.Organization)
 	default:
-		return appendText(b, *m.text(f))
+		return appendText(b, *m.textField(f))
 	}
 }
 
@@ -77,9 +77,9 @@ func (d Dialect) appendReason(b []byte, r Reason) ([]byte, error) {
 	if r > NoAnswer {
 		return nil, fmt.Errorf("%w: %d", ErrReserved, r)
 	}
-	byCode, general := d.reasons()
+	byCode, fallback := d.reasons()
 	if !slices.Contains(byCode, r) {
-		r = general
+		r = fallback
 	}
 	return append(b, byte(slices.Index(byCode, r))), nil
 }

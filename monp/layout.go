@@ -49,7 +49,7 @@ const (
 	location      field = "user location"
 )
 
-// Identifiers of the optional elements. The standard prints them as 80, 81
+// Identifiers of the optional information elements (IEIs). The standard prints them as 80, 81
 // and 78; some implementations read those digits as decimal.
 const (
 	ieiConfirm, ieiConfirmDecimal             = 0x80, 80
@@ -129,7 +129,7 @@ func (d Dialect) layouts() []layout {
 
 // reasons lists the dialect's reasons by their codes, and the one that stands
 // in for those it lacks.
-func (d Dialect) reasons() (byCode []Reason, general Reason) {
+func (d Dialect) reasons() (byCode []Reason, fallback Reason) {
 	if d == Draft {
 		return []Reason{Rejected, NoAnswer, Busy}, Rejected
 	}
@@ -152,8 +152,8 @@ func (t Type) callTypes() []CallType {
 
 func (l *layout) allows(f field) bool { return slices.Contains(l.optional, f) }
 
-// text returns where a message keeps an LV-E field.
-func (m *Message) text(f field) *string {
+// textField returns where a message keeps a text field (format LV-E: two octets of length, then the value).
+func (m *Message) textField(f field) *string {
 	switch f {
 	case group:
 		return (*string)(&m.Group)

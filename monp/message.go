@@ -25,7 +25,7 @@ type (
 const MaxTimestamp Timestamp = 1<<40 - 1
 
 // Message is any MONP message. Its Type and the dialect decide which of the
-// other fields travel; the rest are ignored when encoding and zero when decoded.
+// other fields are sent; the rest are ignored when encoding and zero when decoded.
 type Message struct {
 	Type     Type
 	CallID   CallID

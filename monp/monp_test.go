@@ -170,7 +170,7 @@ func TestParseErrorsNameTheField(t *testing.T) {
 	}
 }
 
-func TestAppendRefusesWhatCannotTravel(t *testing.T) {
+func TestAppendRefusesWhatCannotBeEncoded(t *testing.T) {
 	emergency, late, slow := announcement(false, false), announcement(false, false), announcement(false, false)
 	emergency.CallType, late.StartTime, slow.Refresh = EmergencyCall, MaxTimestamp+1, 66*time.Second
 	for _, c := range []struct {

@@ -34,8 +34,8 @@ func Parse(b []byte) (PDU, error) {
 	return pdu, nil
 }
 
-// message refuses one whose optional elements are cut short, unlike MONP:
-// they hold the text, and half of a text can say the opposite of the whole.
+// message reads an SDS message. Unlike MONP, it refuses optional elements that
+// are cut short: they hold the text, and half a text can mislead.
 func (r *reader) message() Message {
 	m := Message{Time: r.time()}
 	r.take("number of payloads", 1) // the elements themselves are counted instead
@@ -84,7 +84,7 @@ func (r *reader) notification() Notification {
 	n.Time = r.time()
 	n.Conversation, n.ID = r.id("conversation ID"), r.id("message ID")
 	// Implementations differ on whether the sender is mandatory or an optional
-	// element. No identifier is as low as the first octet of a sane length.
+	// element. The first octet of a realistic length is below every identifier.
 	if len(r.rest) > 0 && r.rest[0] < ieiInReplyTo {
 		n.Sender = monp.UserID(r.value("sender ID"))
 	}
@@ -105,7 +105,7 @@ func (r *reader) notification() Notification {
 // reader gives zeros once it has run out.
 type reader struct {
 	rest []byte
-	fault
+	firstError
 }
 
 func (r *reader) take(field string, n int) []byte {

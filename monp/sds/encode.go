@@ -59,10 +59,10 @@ func (n Notification) AppendBinary(b []byte) ([]byte, error) {
 	return w.finish(NotificationName)
 }
 
-// fault keeps the first error of a series of reads or writes.
-type fault struct{ err error }
+// firstError keeps the first error of a series of reads or writes.
+type firstError struct{ err error }
 
-func (f *fault) fail(field string, err error) {
+func (f *firstError) fail(field string, err error) {
 	if f.err == nil {
 		f.err = fmt.Errorf("%s: %w", field, err)
 	}
@@ -70,7 +70,7 @@ func (f *fault) fail(field string, err error) {
 
 type writer struct {
 	b []byte
-	fault
+	firstError
 }
 
 func (w *writer) put(octets ...byte) { w.b = append(w.b, octets...) }
