@@ -15,7 +15,7 @@ import (
 )
 
 // act handles what follows a radio's name.
-func (s *story) act(r *sim.Radio, words []string) error {
+func (s *runner) act(r *sim.Radio, words []string) error {
 	if len(words) == 0 {
 		return syntaxf("say what %s does", r.Name)
 	}
@@ -23,16 +23,16 @@ func (s *story) act(r *sim.Radio, words []string) error {
 	case "cannot":
 		return s.cannot(r, words[1:])
 	case "tries":
-		return onlySyntax(s.perform(r, words[1:]))
+		return keepSyntaxError(s.perform(r, words[1:]))
 	}
 	err := s.perform(r, words)
 	if s.Lenient {
-		return onlySyntax(err)
+		return keepSyntaxError(err)
 	}
 	return err
 }
 
-func onlySyntax(err error) error {
+func keepSyntaxError(err error) error {
 	if errors.Is(err, ErrSyntax) {
 		return err
 	}
@@ -40,7 +40,7 @@ func onlySyntax(err error) error {
 }
 
 // cannot handles `RADIO cannot ACTION [because WORDS]`.
-func (s *story) cannot(r *sim.Radio, words []string) error {
+func (s *runner) cannot(r *sim.Radio, words []string) error {
 	var reason string
 	if i := slices.Index(words, "because"); i >= 0 {
 		words, reason = words[:i], strings.Join(words[i+1:], " ")
@@ -49,7 +49,7 @@ func (s *story) cannot(r *sim.Radio, words []string) error {
 	s.Expectations++
 	switch {
 	case errors.Is(err, ErrSyntax) || s.Lenient:
-		return onlySyntax(err)
+		return keepSyntaxError(err)
 	case err == nil:
 		return errors.New("it was not refused")
 	case !strings.Contains(err.Error(), reason):
@@ -75,7 +75,7 @@ var plainActions = map[string]func(*sim.Radio) error{
 	"has-position":     func(r *sim.Radio) error { return r.SetPosition(&api.Position{Latitude: 48.858, Longitude: 2.294}) },
 }
 
-func (s *story) perform(r *sim.Radio, words []string) error {
+func (s *runner) perform(r *sim.Radio, words []string) error {
 	if len(words) == 0 {
 		return syntaxf("say what %s does", r.Name)
 	}
@@ -145,13 +145,13 @@ func parseCommand(words []string) (api.Command, error) {
 	return c, nil
 }
 
-// configure applies KEY=VALUE pairs: the configuration's own keys, a group's
-// keys under its name, and the few that describe the radio's hardware.
-func (s *story) configure(r *sim.Radio, pairs []string) error {
+// configure applies SETTING=VALUE pairs: the configuration's own settings, a
+// group's under its name, and the few that describe the radio's hardware.
+func (s *runner) configure(r *sim.Radio, pairs []string) error {
 	return r.Reconfigure(func(cfg *config.Config) error {
 		for _, pair := range pairs {
-			key, value, _ := strings.Cut(pair, "=")
-			if err := s.set(r, cfg, key, value); err != nil {
+			setting, value, _ := strings.Cut(pair, "=")
+			if err := s.set(r, cfg, setting, value); err != nil {
 				return syntaxf("%s: %v", pair, err)
 			}
 		}
@@ -159,29 +159,29 @@ func (s *story) configure(r *sim.Radio, pairs []string) error {
 	})
 }
 
-func (s *story) set(r *sim.Radio, cfg *config.Config, key, value string) (err error) {
-	table, field, _ := strings.Cut(key, ".")
+func (s *runner) set(r *sim.Radio, cfg *config.Config, setting, value string) (err error) {
+	table, field, _ := strings.Cut(setting, ".")
 	switch group := slices.IndexFunc(cfg.Groups, func(g config.Group) bool { return g.Name == table }); {
-	case key == "clock" && value == "1970":
+	case setting == "clock" && value == "1970":
 		r.ClockOffset = time.Unix(0, 0).Sub(sim.Epoch) - s.world.Now()
-	case key == "clock":
+	case setting == "clock":
 		r.ClockOffset, err = time.ParseDuration(value)
-	case key == "key-time":
+	case setting == "key-time":
 		r.KeyTime, err = time.ParseDuration(value)
-	case key == "ports-busy":
+	case setting == "ports-busy":
 		r.PortsBusy, err = strconv.ParseBool(value)
-	case key == "keys-erased":
+	case setting == "keys-erased":
 		r.KeysErased, err = strconv.ParseBool(value)
-	case key == "kms":
+	case setting == "kms":
 		r.KMS = value
-	case key == "lacks":
+	case setting == "lacks":
 		r.Lacks = nil
 		for name := range strings.SplitSeq(value, ",") {
 			r.Lacks = append(r.Lacks, media.Codec(name))
 		}
-	case key == "contacts":
+	case setting == "contacts":
 		return s.addContacts(cfg, value)
-	case key == "groups":
+	case setting == "groups":
 		names := strings.Split(value, ",")
 		cfg.Groups = slices.DeleteFunc(cfg.Groups, func(g config.Group) bool { return !slices.Contains(names, g.Name) })
 		if len(cfg.Groups) != len(names) {
@@ -192,12 +192,12 @@ func (s *story) set(r *sim.Radio, cfg *config.Config, key, value string) (err er
 		one.Groups = cfg.Groups[group : group+1]
 		return one.Set("group."+field, value)
 	default:
-		return cfg.Set(key, value)
+		return cfg.Set(setting, value)
 	}
 	return err
 }
 
-func (s *story) addContacts(cfg *config.Config, list string) error {
+func (s *runner) addContacts(cfg *config.Config, list string) error {
 	radios, err := s.radios(list)
 	for _, other := range radios {
 		cfg.Contacts = append(cfg.Contacts,

@@ -8,18 +8,25 @@ import (
 	"testing"
 )
 
-// claim is one story's covering one clause.
-type claim struct{ standard, clause, story string }
+const repositoryRoot = "../../../.."
+
+// claim says that a scenario covers a clause.
+type claim struct{ standard, clause, scenario string }
+
+func conformancePage(t *testing.T) string {
+	t.Helper()
+	page, err := os.ReadFile(repositoryRoot + "/docs/conformance.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(page)
+}
 
 // tableClaims reads the rows `| Standard | Clauses | Status | FILE: TITLE |`.
 func tableClaims(t *testing.T) map[claim]bool {
 	t.Helper()
-	page, err := os.ReadFile("../../../../docs/conformance.md")
-	if err != nil {
-		t.Fatal(err)
-	}
 	claims := map[claim]bool{}
-	for line := range strings.Lines(string(page)) {
+	for line := range strings.Lines(conformancePage(t)) {
 		cells := strings.Split(line, " | ")
 		if standard := strings.TrimPrefix(cells[0], "| "); len(cells) == 4 && slices.Contains(standards, standard) {
 			for clause := range strings.SplitSeq(cells[1], ", ") {
@@ -30,12 +37,12 @@ func tableClaims(t *testing.T) map[claim]bool {
 	return claims
 }
 
-func TestConformanceTableMatchesTheStories(t *testing.T) {
+func TestConformanceTableMatchesTheScenarios(t *testing.T) {
 	claimed, titles := map[claim]bool{}, map[string]bool{}
-	for _, s := range readStories(t) {
+	for _, s := range readScenarios(t) {
 		name := strings.TrimSuffix(s.file, ".txt") + ": " + s.title
 		if titles[name] {
-			t.Errorf("two stories are called %q", name)
+			t.Errorf("two scenarios are called %q", name)
 		}
 		titles[name] = true
 		for standard, clauses := range s.clauses {
@@ -47,13 +54,13 @@ func TestConformanceTableMatchesTheStories(t *testing.T) {
 	listed := map[claim]bool{}
 	for c := range tableClaims(t) {
 		if !claimed[c] {
-			t.Errorf("the table gives %s %s to %q, which does not claim it", c.standard, c.clause, c.story)
+			t.Errorf("the table gives %s %s to %q, which does not claim it", c.standard, c.clause, c.scenario)
 		}
 		listed[claim{c.standard, c.clause, ""}] = true
 	}
 	for c := range claimed {
 		if !listed[claim{c.standard, c.clause, ""}] {
-			t.Errorf("%q claims %s %s, which the table lacks", c.story, c.standard, c.clause)
+			t.Errorf("%q claims %s %s, which the table lacks", c.scenario, c.standard, c.clause)
 		}
 	}
 	for _, p := range procedures {
@@ -65,7 +72,7 @@ func TestConformanceTableMatchesTheStories(t *testing.T) {
 	}
 }
 
-// procedures are the clauses that must each have a story.
+// procedures are the clauses that must each have a scenario.
 var procedures = []struct {
 	standard, parent string
 	first, last      int

@@ -14,14 +14,14 @@ import (
 // heardWithin is how recently a radio must have played a talker to be hearing it.
 const heardWithin = 60 * time.Millisecond
 
-func (s *story) expect(words []string) error {
+func (s *runner) expect(words []string) error {
 	if s.Lenient {
 		return nil
 	}
 	return s.insist(words)
 }
 
-func (s *story) insist(words []string) error {
+func (s *runner) insist(words []string) error {
 	if len(words) < 2 {
 		return syntaxf("write `expect RADIOS WHAT`")
 	}
@@ -44,8 +44,8 @@ func (s *story) insist(words []string) error {
 	return nil
 }
 
-func (s *story) check(r *sim.Radio, words []string) error {
-	plain, pairs := split(words)
+func (s *runner) check(r *sim.Radio, words []string) error {
+	plain, pairs := splitPairs(words)
 	if err := checkFieldNames(pairs); err != nil {
 		return err
 	}
@@ -54,12 +54,12 @@ func (s *story) check(r *sim.Radio, words []string) error {
 	}
 	switch what, rest := plain[0], plain[1:]; {
 	case what == "talking" || what == "quiet":
-		return same("is talking", r.Transmitting(), what == "talking")
+		return checkEqual("is talking", r.Transmitting(), what == "talking")
 	case what == "alarmed" || what == "calm":
-		return same("sounds the siren", r.Status().Alarm, what == "alarmed")
+		return checkEqual("sounds the siren", r.Status().Alarm, what == "alarmed")
 	case what == "idle":
 		if r.Transmitting() {
-			return same("is talking", true, false)
+			return checkEqual("is talking", true, false)
 		}
 		return checkCall(r, append(pairs, "floor=silence"))
 	case what == "hearing" && len(rest) == 1:
@@ -81,17 +81,17 @@ func (s *story) check(r *sim.Radio, words []string) error {
 	case what == "peers":
 		return checkList("lists a peer", r.Peers(), rest, pairs)
 	case what == "healthy":
-		return same("warns", strings.Join(r.Status().Warnings, "; "), "")
+		return checkEqual("warns", strings.Join(r.Status().Warnings, "; "), "")
 	case what == "warns":
 		warnings := strings.Join(r.Status().Warnings, "; ")
-		return same(fmt.Sprintf("warns %q, which has those words", warnings),
+		return checkEqual(fmt.Sprintf("warns %q, which has those words", warnings),
 			warnings != "" && strings.Contains(warnings, strings.Join(rest, " ")), true)
 	default:
 		return syntaxf("%q cannot be expected", strings.Join(words, " "))
 	}
 }
 
-func same[T comparable](what string, got, want T) error {
+func checkEqual[T comparable](what string, got, want T) error {
 	if got != want {
 		return fmt.Errorf("%s: got %v, want %v", what, got, want)
 	}
@@ -129,7 +129,7 @@ func checkCall(r *sim.Radio, pairs []string) error {
 	return syntaxf("there is no %s", which)
 }
 
-func (s *story) checkHearing(r *sim.Radio, list string) error {
+func (s *runner) checkHearing(r *sim.Radio, list string) error {
 	var want, got []string
 	if list != "nobody" {
 		if _, err := s.radios(list); err != nil {
@@ -144,7 +144,7 @@ func (s *story) checkHearing(r *sim.Radio, list string) error {
 	}
 	slices.Sort(got)
 	slices.Sort(want)
-	return same("hears", fmt.Sprint(got), fmt.Sprint(want))
+	return checkEqual("hears", fmt.Sprint(got), fmt.Sprint(want))
 }
 
 // checkCount compares a count with `N`, `LOW..HIGH` or nothing, which means at least once.
@@ -167,7 +167,7 @@ func checkCount(what string, got int, words []string) error {
 	return nil
 }
 
-func (s *story) checkSent(r *sim.Radio, message string, count, pairs []string) error {
+func (s *runner) checkSent(r *sim.Radio, message string, count, pairs []string) error {
 	if err := checkMessage(message); err != nil {
 		return err
 	}
@@ -180,7 +180,7 @@ func (s *story) checkSent(r *sim.Radio, message string, count, pairs []string) e
 	return checkCount("sent that", got, count)
 }
 
-func (s *story) checkTold(r *sim.Radio, kind api.Kind, count, pairs []string) error {
+func (s *runner) checkTold(r *sim.Radio, kind api.Kind, count, pairs []string) error {
 	if !slices.Contains(api.Kinds, kind) {
 		return syntaxf("there is no event %q", kind)
 	}
@@ -193,7 +193,7 @@ func (s *story) checkTold(r *sim.Radio, kind api.Kind, count, pairs []string) er
 	return checkList("was told that", told, count, pairs)
 }
 
-func checkList[T described](what string, list []T, count, pairs []string) error {
+func checkList[T jsonValue](what string, list []T, count, pairs []string) error {
 	got := 0
 	for _, item := range list {
 		if fieldsOf(item).matches(pairs) {

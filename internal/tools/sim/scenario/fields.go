@@ -16,18 +16,18 @@ import (
 	"mcpttd/monp"
 )
 
-// fields is a status, an event or a message as KEY=VALUE, with users and groups by their short names.
+// fields is a status, an event or a message as FIELD=VALUE, with users and groups by their short names.
 type fields map[string]string
 
 // none stands for a field that is absent or empty.
 const none = "none"
 
-type described interface {
+type jsonValue interface {
 	*api.Event | api.GroupStatus | api.PrivateStatus | api.Alert | api.Peer
 }
 
-// fieldsOf goes by the JSON names, so that scenarios check what programs are promised.
-func fieldsOf[T described](value T) fields {
+// fieldsOf goes by the JSON names, so that scenarios check what the API shows.
+func fieldsOf[T jsonValue](value T) fields {
 	text, err := json.Marshal(value)
 	var object map[string]json.RawMessage
 	if err == nil {
@@ -37,18 +37,18 @@ func fieldsOf[T described](value T) fields {
 		panic(err) // these types hold nothing that JSON cannot
 	}
 	f := fields{}
-	for key, raw := range object {
+	for name, raw := range object {
 		var one string
 		var list []string
 		switch {
 		case json.Unmarshal(raw, &one) == nil:
-			f.set(key, one)
+			f.set(name, one)
 		case json.Unmarshal(raw, &list) == nil:
-			f.set(key, list...)
+			f.set(name, list...)
 		case raw[0] == '{':
-			f[key] = "yes"
+			f[name] = "yes"
 		default:
-			f[key] = string(raw)
+			f[name] = string(raw)
 		}
 	}
 	return f
@@ -72,50 +72,50 @@ func jsonNames[T any]() (names []string) {
 // checkFieldNames refuses a misspelt field, which would always be `none` and always be counted 0 times.
 func checkFieldNames(pairs []string) error {
 	for _, pair := range pairs {
-		if key, _, _ := strings.Cut(pair, "="); !slices.Contains(fieldNames, key) {
-			return syntaxf("there is no field %q", key)
+		if name, _, _ := strings.Cut(pair, "="); !slices.Contains(fieldNames, name) {
+			return syntaxf("there is no field %q", name)
 		}
 	}
 	return nil
 }
 
-func (f fields) set(key string, values ...string) {
+func (f fields) set(name string, values ...string) {
 	for i, v := range values {
 		if strings.HasPrefix(v, "sip:") {
 			values[i] = config.UserPart(v)
 		}
 	}
 	if joined := strings.Join(values, ","); joined != "" {
-		f[key] = strings.ReplaceAll(joined, " ", "_")
+		f[name] = strings.ReplaceAll(joined, " ", "_")
 	}
 }
 
-func (f fields) flag(key string, on bool) {
+func (f fields) flag(name string, on bool) {
 	if on {
-		f[key] = "true"
+		f[name] = "true"
 	}
 }
 
-func (f fields) without(keys ...string) fields {
-	for _, key := range keys {
-		delete(f, key)
+func (f fields) without(names ...string) fields {
+	for _, name := range names {
+		delete(f, name)
 	}
 	return f
 }
 
 func (f fields) String() string {
 	var pairs []string
-	for _, key := range slices.Sorted(maps.Keys(f)) {
-		pairs = append(pairs, key+"="+f[key])
+	for _, name := range slices.Sorted(maps.Keys(f)) {
+		pairs = append(pairs, name+"="+f[name])
 	}
 	return strings.Join(pairs, " ")
 }
 
-// matches reports whether every KEY=VALUE holds.
+// matches reports whether every FIELD=VALUE holds.
 func (f fields) matches(pairs []string) bool {
 	for _, pair := range pairs {
-		key, want, _ := strings.Cut(pair, "=")
-		got, present := f[key]
+		name, want, _ := strings.Cut(pair, "=")
+		got, present := f[name]
 		if got != want && (present || want != none) {
 			return false
 		}
@@ -144,9 +144,9 @@ func packetFields(p *sim.Packet) fields {
 }
 
 func (f fields) addMONP(m monp.Message) {
-	for key, id := range map[string]monp.UserID{"originator": m.Originator, "sender": m.Sender,
+	for name, id := range map[string]monp.UserID{"originator": m.Originator, "sender": m.Sender,
 		"caller": m.Caller, "callee": m.Callee, "change_user": m.ChangeUser, "group": monp.UserID(m.Group)} {
-		f.set(key, string(id))
+		f.set(name, string(id))
 	}
 	if m.Type != monp.GroupProbe && m.Type < monp.Alert {
 		f["call_id"] = strconv.Itoa(int(m.CallID))

@@ -8,8 +8,8 @@ import (
 	"mcpttd/internal/tools/sim/scenario"
 )
 
-// scenes bring two radios into the states that a datagram may find them in.
-var scenes = []string{
+// openings bring two radios into the states that a datagram may find them in.
+var openings = []string{
 	"",
 	"ana group call\nwait 50ms",
 	"ana press\nwait 300ms\nben press\nwait 50ms",
@@ -20,38 +20,38 @@ var scenes = []string{
 	"ana private call ben --no-floor --emergency\nwait 200ms\nben text send hello\nana private normal",
 }
 
-const cast = "radios ana ben group.queueing=true\nana set contacts=ben\nradios eve\neve off\n"
+const declarations = "radios ana ben group.queueing=true\nana set contacts=ben\nradios eve\neve off\n"
 
-// FuzzCore gives the whole core two datagrams of the fuzzer's choosing in the
-// middle of a scene. The invariants must hold, and the radios must come to rest.
-// The corpus starts from the real traffic of each scene, which knows its call's ID.
+// FuzzCore gives the whole core two datagrams of the fuzzer's choosing after
+// an opening. The invariants must hold, and the radios must come to rest.
+// The corpus starts from the real traffic of each opening, which has its call's ID.
 func FuzzCore(f *testing.F) {
-	for number := range 2 * len(scenes) {
+	for number := range 2 * len(openings) {
 		var previous []byte
-		story, options := fuzzStory(uint8(number), nil, nil)
+		text, options := fuzzScenario(uint8(number), nil, nil)
 		options.Sent = func(p *sim.Packet) {
 			if p.Protocol != sim.Voice {
 				f.Add(uint8(number), previous, p.Data)
 				previous = p.Data
 			}
 		}
-		if _, err := scenario.Run(story, options); err != nil {
+		if _, err := scenario.Run(text, options); err != nil {
 			f.Fatal(err)
 		}
 	}
 	f.Fuzz(func(t *testing.T, number uint8, first, second []byte) {
-		if _, err := scenario.Run(fuzzStory(number, first, second)); err != nil {
+		if _, err := scenario.Run(fuzzScenario(number, first, second)); err != nil {
 			t.Fatal(err)
 		}
 	})
 }
 
-func fuzzStory(number uint8, datagrams ...[]byte) (string, scenario.Options) {
+func fuzzScenario(number uint8, datagrams ...[]byte) (string, scenario.Options) {
 	options := scenario.Options{Seed: 1, Lenient: true}
-	if int(number)/len(scenes)%2 == 1 {
+	if int(number)/len(openings)%2 == 1 {
 		options.Settings = []string{"link.dialect=draft"}
 	}
-	story := cast + scenes[int(number)%len(scenes)] + "\n"
+	text := declarations + openings[int(number)%len(openings)] + "\n"
 	for _, data := range datagrams {
 		protocol := "monp"
 		if len(data) == 0 {
@@ -60,9 +60,9 @@ func fuzzStory(number uint8, datagrams ...[]byte) (string, scenario.Options) {
 			protocol = "floor"
 		}
 		for _, target := range []string{"crew", "ana", "ben"} {
-			story += fmt.Sprintf("eve injects %s %s %x\n", protocol, target, data)
+			text += fmt.Sprintf("eve injects %s %s %x\n", protocol, target, data)
 		}
-		story += "wait 20ms\n"
+		text += "wait 20ms\n"
 	}
-	return story + "ben press\nwait 500ms\nwind-down", options
+	return text + "ben press\nwait 500ms\nwind-down", options
 }

@@ -41,7 +41,7 @@ func TestMistakesAreExplained(t *testing.T) {
 		"wait soon":                                  "wait 200ms",
 		"network loss=120%":                          "from 0% to 100%",
 		"network delay=-1s":                          "negative",
-		"network fog=1":                              "the keys are",
+		"network fog=1":                              "the settings are",
 		"lose ana":                                   "lose RADIOS MESSAGE",
 		"lose ana voice some":                        "not a count",
 		"lose ana floor-relase":                      "floor-release",
@@ -104,7 +104,7 @@ func TestDisagreementAndLeftoversAreFound(t *testing.T) {
 	}
 }
 
-func TestStoriesInOneFileStartAfresh(t *testing.T) {
+func TestScenariosInOneFileStartAfresh(t *testing.T) {
 	const one = "story One\ngroups fire\nradios ana\nexpect ana state=S1\nana group call\nwait 990ms\n"
 	got, err := scenario.Run("\ufeff"+strings.ReplaceAll(one+one, "\n", "\r\n"), scenario.Options{})
 	if err != nil || got.Expectations != 2 || got.Elapsed != 2*time.Second {
@@ -112,16 +112,16 @@ func TestStoriesInOneFileStartAfresh(t *testing.T) {
 	}
 }
 
-func TestAStoryMustCheckSomething(t *testing.T) {
+func TestAScenarioMustCheckSomething(t *testing.T) {
 	const good, idle = "story Good\nradios ana\nexpect ana quiet\n", "story Idle\nradios ana\nana press\n"
 	for text, want := range map[string]string{
 		"":                              "the scenario is empty",
 		"\ufeff\n# expect ana quiet\n":  "the scenario is empty",
-		"\nradios ana\nana tries press": "line 2: radios ana: the story that starts here checks nothing",
-		idle + good:                     "line 1: story Idle: the story",
-		good + idle:                     "line 4: story Idle: the story",
-		good + "story Bare\n" + good:    "line 4: story Bare: the story",
-		"set audio.mix=true\n" + good:   "line 1: set audio.mix=true: the story",
+		"\nradios ana\nana tries press": "line 2: radios ana: the scenario that starts here checks nothing",
+		idle + good:                     "line 1: story Idle: the scenario",
+		good + idle:                     "line 4: story Idle: the scenario",
+		good + "story Bare\n" + good:    "line 4: story Bare: the scenario",
+		"set audio.mix=true\n" + good:   "line 1: set audio.mix=true: the scenario",
 		"expect all talking":            "no radios",
 		"all cannot press":              "no radios",
 		good + "story Two\nwind-down":   "no radios",

@@ -1,5 +1,5 @@
-// Package scenario runs stories about radios in the simulator, and checks what
-// their users would notice. docs/simulator.md describes the language.
+// Package scenario runs scripts of what radios do in the simulator, and checks
+// what their users would notice. docs/simulator.md describes the language.
 package scenario
 
 import (
@@ -21,9 +21,9 @@ const traceTail = 40
 // Options vary a run of a scenario.
 type Options struct {
 	Seed uint64
-	// Settings are KEY=VALUE for every radio, before the scenario's own.
+	// Settings are SETTING=VALUE for every radio, before the scenario's own.
 	Settings []string
-	// Lenient lets the story go another way: refusals and expect lines do not count, but insist lines do.
+	// Lenient ignores refused actions and expect lines. Insist lines still count.
 	Lenient bool
 	// LoseNth loses that MONP or floor datagram, counted from 1, and is lenient from then on.
 	LoseNth int
@@ -62,24 +62,24 @@ var ErrSyntax = errors.New("not understood")
 
 var (
 	errEmpty    = errors.New("the scenario is empty; begin with `radios NAME...`, and check something with `expect`")
-	errNoChecks = errors.New("the story that starts here checks nothing; add a line with `expect`, `insist`, `cannot` or `wind-down`")
+	errNoChecks = errors.New("the scenario that starts here checks nothing; add a line with `expect`, `insist`, `cannot` or `wind-down`")
 )
 
 func syntaxf(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrSyntax, fmt.Sprintf(format, args...))
 }
 
-// story is a run in progress.
-type story struct {
+// runner is a scenario being run.
+type runner struct {
 	Options
 	Result
-	world    *sim.World
-	groups   []sim.Group
-	defaults []string
-	records  map[*sim.Radio]*record
-	losses   []*loss
-	lostOne  *sim.Packet
-	trace    []traceLine
+	world       *sim.World
+	groups      []sim.Group
+	defaults    []string
+	records     map[*sim.Radio]*record
+	losses      []*loss
+	nthDatagram *sim.Packet
+	trace       []traceLine
 }
 
 // record is what a radio has done since the last mark.
@@ -91,19 +91,19 @@ type record struct {
 	played  map[*sim.Radio]int
 }
 
-// Run runs a scenario with the invariants checked at every step. Every story
-// in it must check something. Its error is a *Failure.
+// Run runs the scenarios of a file, with the invariants checked at every step.
+// Each must check something. Its error is a *Failure.
 func Run(text string, options Options) (Result, error) {
 	decoded, err := textfile.Decode([]byte(text))
 	if err != nil {
 		return Result{}, &Failure{Err: err}
 	}
-	s := &story{Options: options}
+	s := &runner{Options: options}
 	s.newWorld()
-	// unchecked is the failure that stands until the present story checks something.
+	// unchecked is the failure to return unless the present scenario checks something.
 	unchecked, begun := &Failure{Err: errEmpty}, false
 	for i, line := range strings.Split(string(decoded), "\n") {
-		words := s.words(line)
+		words := s.splitLine(line)
 		if len(words) == 0 {
 			continue
 		}
@@ -125,7 +125,7 @@ func Run(text string, options Options) (Result, error) {
 		if err != nil {
 			f := &Failure{Line: i + 1, Text: line, Err: err}
 			if !errors.Is(err, ErrSyntax) {
-				f.Trace = s.tail()
+				f.Trace = s.formatTraceTail()
 			}
 			return s.Result, f
 		}
@@ -133,21 +133,22 @@ func Run(text string, options Options) (Result, error) {
 	if unchecked != nil {
 		return s.Result, unchecked
 	}
-	s.closeWorld()
+	s.addWorldToResult()
 	return s.Result, nil
 }
 
-// words splits a line, and lowers the case of all but groups' names, free text and values that name no radio.
-func (s *story) words(line string) []string {
+// splitLine returns a line's words in lower case. Groups' names, free text and
+// values other than radios' names keep their case.
+func (s *runner) splitLine(line string) []string {
 	line, _, _ = strings.Cut(line, "#")
 	words := strings.FieldsFunc(line, textfile.IsSpace)
 	for i, word := range words {
-		key, _, _ := strings.Cut(word, "=")
-		table, _, _ := strings.Cut(key, ".")
-		if !slices.ContainsFunc(s.groups, func(g sim.Group) bool { return g.Name == key || g.Name == table }) {
-			words[i] = strings.ToLower(key) + word[len(key):]
+		name, _, _ := strings.Cut(word, "=")
+		table, _, _ := strings.Cut(name, ".")
+		if !slices.ContainsFunc(s.groups, func(g sim.Group) bool { return g.Name == name || g.Name == table }) {
+			words[i] = strings.ToLower(name) + word[len(name):]
 		}
-		if value, ok := strings.CutPrefix(word, key+"="); ok {
+		if value, ok := strings.CutPrefix(word, name+"="); ok {
 			if _, err := s.radios(strings.ToLower(value)); err == nil {
 				words[i] = strings.ToLower(words[i])
 			}
@@ -159,7 +160,7 @@ func (s *story) words(line string) []string {
 	return words
 }
 
-// isCheck goes by the words, so that a lenient run asks no more of a story than a strict one.
+// isCheck reports whether a line is a check, even one that a lenient run skips.
 func isCheck(words []string) bool {
 	if _, isStatement := statements[words[0]]; isStatement {
 		return words[0] == "expect" || words[0] == "insist" || words[0] == "wind-down"
@@ -167,30 +168,30 @@ func isCheck(words []string) bool {
 	return len(words) > 1 && words[1] == "cannot"
 }
 
-func (s *story) closeWorld() {
+func (s *runner) addWorldToResult() {
 	s.Elapsed += s.world.Now()
 	s.CallsForHelpHeard += s.world.CallsForHelpHeard
 }
 
-func (s *story) newWorld() {
-	*s = story{Options: s.Options, Result: s.Result, world: sim.New(s.Seed), records: map[*sim.Radio]*record{}, defaults: s.Settings}
+func (s *runner) newWorld() {
+	*s = runner{Options: s.Options, Result: s.Result, world: sim.New(s.Seed), records: map[*sim.Radio]*record{}, defaults: s.Settings}
 	s.world.Check = true
 	s.world.Network.Lose = s.loses
 	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
 }
 
-// begin handles `story TITLE`, which starts afresh, so that a file can hold several.
-func (s *story) begin(title []string) error {
+// begin handles `story TITLE`, which starts afresh, so that a file can hold several scenarios.
+func (s *runner) begin(title []string) error {
 	if len(title) == 0 {
 		return syntaxf("write `story TITLE`")
 	}
-	s.closeWorld()
+	s.addWorldToResult()
 	s.newWorld()
 	return nil
 }
 
-func (s *story) do(words []string) error {
-	if isCheck(words) && len(s.world.Radios) == 0 { // it would hold of all, whatever it says
+func (s *runner) do(words []string) error {
+	if isCheck(words) && len(s.world.Radios) == 0 { // any check of `all` would pass
 		return syntaxf("there are no radios to check; begin with `radios NAME...`")
 	}
 	if statement, ok := statements[words[0]]; ok {
@@ -209,7 +210,7 @@ func (s *story) do(words []string) error {
 }
 
 // radios finds the radios in a list such as "ana,ben", or all of them.
-func (s *story) radios(list string) ([]*sim.Radio, error) {
+func (s *runner) radios(list string) ([]*sim.Radio, error) {
 	if list == "all" {
 		return s.world.Radios, nil
 	}
@@ -224,7 +225,7 @@ func (s *story) radios(list string) ([]*sim.Radio, error) {
 	return radios, nil
 }
 
-func (s *story) radio(name string) (*sim.Radio, error) {
+func (s *runner) radio(name string) (*sim.Radio, error) {
 	i := slices.IndexFunc(s.world.Radios, func(r *sim.Radio) bool { return r.Name == name })
 	if i < 0 {
 		return nil, syntaxf("there is no radio %q", name)
@@ -232,8 +233,8 @@ func (s *story) radio(name string) (*sim.Radio, error) {
 	return s.world.Radios[i], nil
 }
 
-// split parts words into those without and those with an equals sign.
-func split(words []string) (plain, pairs []string) {
+// splitPairs separates the plain words from the NAME=VALUE pairs.
+func splitPairs(words []string) (plain, pairs []string) {
 	for _, w := range words {
 		if strings.Contains(w, "=") {
 			pairs = append(pairs, w)

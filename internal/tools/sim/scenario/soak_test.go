@@ -7,6 +7,6 @@ import (
 	"testing"
 )
 
-var soakStories = flag.Uint64("stories", 10000, "how many random stories to run")
+var soakScenarios = flag.Uint64("scenarios", 10000, "how many random scenarios to run")
 
-func TestSoak(t *testing.T) { runRandomStories(t, 1001, *soakStories) }
+func TestSoak(t *testing.T) { runRandomScenarios(t, 1001, *soakScenarios) }

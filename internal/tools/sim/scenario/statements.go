@@ -19,34 +19,34 @@ import (
 
 const (
 	maxRadios = 1000
-	// restTime is longer than any timer that runs after the last user has left, at their defaults.
-	restTime = 11 * time.Minute
+	// windDownTime is longer than any timer that runs after the last user has left, at their defaults.
+	windDownTime = 11 * time.Minute
 )
 
 var validName = regexp.MustCompile(`^[a-z][a-z0-9]{0,31}$`)
 
 // statements are the lines that do not begin with radios.
-var statements = map[string]func(*story, []string) error{
-	"story":     (*story).begin,
-	"groups":    (*story).declareGroups,
-	"set":       (*story).setDefaults,
-	"radios":    (*story).addRadios,
-	"wait":      (*story).wait,
-	"network":   (*story).setNetwork,
-	"partition": (*story).partition,
-	"heal":      (*story).heal,
-	"lose":      (*story).lose,
-	"mark":      (*story).mark,
-	"expect":    (*story).expect,
-	"insist":    (*story).insist,
-	"wind-down": (*story).windDown,
+var statements = map[string]func(*runner, []string) error{
+	"story":     (*runner).begin,
+	"groups":    (*runner).declareGroups,
+	"set":       (*runner).setDefaults,
+	"radios":    (*runner).addRadios,
+	"wait":      (*runner).wait,
+	"network":   (*runner).setNetwork,
+	"partition": (*runner).partition,
+	"heal":      (*runner).heal,
+	"lose":      (*runner).lose,
+	"mark":      (*runner).mark,
+	"expect":    (*runner).expect,
+	"insist":    (*runner).insist,
+	"wind-down": (*runner).windDown,
 }
 
 // reserved lists the words that cannot name a radio.
 var reserved = []string{"all", "nobody", "story", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
 
-func (s *story) declareGroups(words []string) error {
-	names, pairs := split(words)
+func (s *runner) declareGroups(words []string) error {
+	names, pairs := splitPairs(words)
 	if len(names) == 0 || len(pairs) > 1 || len(pairs) == 1 && pairs[0] != "ip=6" || len(s.world.Radios) > 0 {
 		return syntaxf("write `groups NAME... [ip=6]` before the first radios")
 	}
@@ -56,16 +56,16 @@ func (s *story) declareGroups(words []string) error {
 	return nil
 }
 
-func (s *story) setDefaults(pairs []string) error {
+func (s *runner) setDefaults(pairs []string) error {
 	if len(s.world.Radios) > 0 {
-		return syntaxf("`set` comes before the radios; later, write `all set KEY=VALUE`")
+		return syntaxf("`set` comes before the radios; later, write `all set SETTING=VALUE`")
 	}
 	s.defaults = append(slices.Clone(s.defaults), pairs...)
 	return nil
 }
 
-func (s *story) addRadios(words []string) error {
-	names, pairs := split(words)
+func (s *runner) addRadios(words []string) error {
+	names, pairs := splitPairs(words)
 	if len(s.groups) == 0 {
 		s.groups = []sim.Group{sim.NewGroup("crew", 0, false)}
 	}
@@ -86,12 +86,12 @@ func (s *story) addRadios(words []string) error {
 		}
 		r.SwitchOn()
 	}
-	// Their first probes are not part of the story.
+	// Their first probes are not part of the scenario.
 	s.world.Run(10 * time.Millisecond)
 	return s.mark(nil)
 }
 
-func (s *story) wait(words []string) error {
+func (s *runner) wait(words []string) error {
 	d, err := time.ParseDuration(strings.Join(words, " "))
 	if err != nil || d < 0 {
 		return syntaxf("write `wait 200ms`")
@@ -100,7 +100,7 @@ func (s *story) wait(words []string) error {
 	return nil
 }
 
-func (s *story) mark([]string) error {
+func (s *runner) mark([]string) error {
 	for r, record := range s.records {
 		record.sent, record.told, record.dropped = nil, nil, r.Dropped
 		clear(record.played)
@@ -108,23 +108,23 @@ func (s *story) mark([]string) error {
 	return nil
 }
 
-func (s *story) setNetwork(pairs []string) error {
+func (s *runner) setNetwork(pairs []string) error {
 	n := &s.world.Network
 	shares := map[string]*float64{"loss": &n.Loss, "duplicate": &n.Duplicate, "reorder": &n.Reorder}
 	spans := map[string]*time.Duration{"delay": &n.Delay, "jitter": &n.Jitter}
 	for _, pair := range pairs {
 		var err error
-		switch key, value, _ := strings.Cut(pair, "="); {
-		case shares[key] != nil:
-			*shares[key], err = sim.ParseShare(value)
-		case spans[key] != nil:
-			if *spans[key], err = time.ParseDuration(value); *spans[key] < 0 {
+		switch setting, value, _ := strings.Cut(pair, "="); {
+		case shares[setting] != nil:
+			*shares[setting], err = sim.ParseShare(value)
+		case spans[setting] != nil:
+			if *spans[setting], err = time.ParseDuration(value); *spans[setting] < 0 {
 				err = errors.New("it is negative")
 			}
-		case key == "burst":
+		case setting == "burst":
 			n.Burst, err = strconv.ParseFloat(value, 64)
 		default:
-			err = errors.New("the keys are loss, burst, delay, jitter, duplicate and reorder")
+			err = errors.New("the settings are loss, burst, delay, jitter, duplicate and reorder")
 		}
 		if err != nil {
 			return syntaxf("%s: %v", pair, err)
@@ -133,7 +133,7 @@ func (s *story) setNetwork(pairs []string) error {
 	return nil
 }
 
-func (s *story) partition(islands []string) error {
+func (s *runner) partition(islands []string) error {
 	s.world.Reunite()
 	for _, list := range islands {
 		radios, err := s.radios(list)
@@ -145,7 +145,7 @@ func (s *story) partition(islands []string) error {
 	return nil
 }
 
-func (s *story) heal([]string) error {
+func (s *runner) heal([]string) error {
 	s.world.Heal()
 	s.losses = nil
 	return nil
@@ -161,8 +161,8 @@ type loss struct {
 }
 
 // lose handles `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS]`.
-func (s *story) lose(words []string) (err error) {
-	plain, pairs := split(words)
+func (s *runner) lose(words []string) (err error) {
+	plain, pairs := splitPairs(words)
 	if len(plain) < 2 || len(plain) > 3 || len(pairs) > 1 {
 		return syntaxf("write `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS]`")
 	}
@@ -189,7 +189,7 @@ func (s *story) lose(words []string) (err error) {
 	return nil
 }
 
-func (s *story) loses(p *sim.Packet, to *sim.Radio) bool {
+func (s *runner) loses(p *sim.Packet, to *sim.Radio) bool {
 	for _, l := range s.losses {
 		if !slices.Contains(l.to, to) {
 			continue
@@ -201,10 +201,10 @@ func (s *story) loses(p *sim.Packet, to *sim.Radio) bool {
 			return true
 		}
 	}
-	return p == s.lostOne
+	return p == s.nthDatagram
 }
 
-// The messages by their names in a story.
+// The messages by their names in a scenario.
 var (
 	monpTypes  = typesByName(monp.GroupProbe, monp.VideoCarrier)
 	floorTypes = typesByName(floor.Request, floor.PositionInfo)
@@ -213,7 +213,7 @@ var (
 func typesByName[T monp.Type | floor.Type](first, last T) map[string]T {
 	types := map[string]T{}
 	for t := first; t <= last; t++ {
-		if name := sim.Slug(fmt.Sprint(t)); !strings.ContainsAny(name, "0123456789") { // one with no name has a number
+		if name := sim.Slug(fmt.Sprint(t)); !strings.ContainsAny(name, "0123456789") { // an unassigned type prints as a number
 			types[name] = t
 		}
 	}
@@ -230,8 +230,8 @@ func checkMessage(name string) error {
 	return syntaxf("there is no message %q; the messages are %s and voice", name, strings.Join(names, ", "))
 }
 
-// windDown has every user leave everything, and checks that the radios then come wholly to rest.
-func (s *story) windDown([]string) error {
+// windDown has every user leave everything, and checks that the radios then have no state or timer left.
+func (s *runner) windDown([]string) error {
 	s.world.Network.Conditions = sim.New(0).Network.Conditions
 	_ = s.heal(nil)
 	// A radio whose user did not answer, or that lacked media, joins again while others are in the call.
@@ -249,7 +249,7 @@ func (s *story) windDown([]string) error {
 		}
 		s.world.Run(100 * time.Millisecond)
 	}
-	s.world.Run(restTime)
+	s.world.Run(windDownTime)
 	for _, r := range s.world.Radios {
 		if r.On() {
 			if err := r.Leftovers(); err != nil {

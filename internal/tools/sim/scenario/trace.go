@@ -10,7 +10,7 @@ import (
 	"mcpttd/internal/tools/sim"
 )
 
-// traceLine is a statement, a datagram or an event. It is put into words only if somebody reads it.
+// traceLine is a statement, a datagram or an event. It is formatted only when it is shown.
 type traceLine struct {
 	at     time.Duration
 	text   string
@@ -30,7 +30,7 @@ func (l traceLine) String() string {
 	return fmt.Sprintf("%9.3f  %s", l.at.Seconds(), text)
 }
 
-func (s *story) note(l traceLine) {
+func (s *runner) note(l traceLine) {
 	l.at = s.world.Now()
 	if s.Trace != nil {
 		fmt.Fprintln(s.Trace, l)
@@ -41,7 +41,7 @@ func (s *story) note(l traceLine) {
 	s.trace = append(s.trace, l)
 }
 
-func (s *story) tail() []string {
+func (s *runner) formatTraceTail() []string {
 	var lines []string
 	for _, l := range s.trace[max(len(s.trace)-traceTail, 0):] {
 		lines = append(lines, l.String())
@@ -49,7 +49,7 @@ func (s *story) tail() []string {
 	return lines
 }
 
-func (s *story) noteSent(p *sim.Packet) {
+func (s *runner) noteSent(p *sim.Packet) {
 	if s.Sent != nil {
 		s.Sent(p)
 	}
@@ -60,17 +60,17 @@ func (s *story) noteSent(p *sim.Packet) {
 	}
 	s.note(traceLine{packet: p})
 	if s.Datagrams++; s.Datagrams == s.LoseNth {
-		s.lostOne, s.Lenient = p, true
+		s.nthDatagram, s.Lenient = p, true
 		s.note(traceLine{text: "(and it is lost)"})
 	}
 }
 
-func (s *story) noteEvent(r *sim.Radio, e api.Event) {
+func (s *runner) noteEvent(r *sim.Radio, e api.Event) {
 	s.records[r].told = append(s.records[r].told, e)
 	s.note(traceLine{radio: r, event: &e})
 }
 
-func (s *story) noteVoice(to *sim.Radio, p *sim.Packet, played bool) {
+func (s *runner) noteVoice(to *sim.Radio, p *sim.Packet, played bool) {
 	if played {
 		s.records[to].heard[p.From] = s.world.Now()
 		s.records[to].played[p.From]++

@@ -11,34 +11,34 @@ import (
 )
 
 //go:embed testdata/*.txt
-var storyFiles embed.FS
+var scenarioFiles embed.FS
 
-// standards are the comments with which a story claims clauses, as in "# TS 24.379: 10.2.2.4.2.1".
+// standards are the comments with which a scenario claims clauses, as in "# TS 24.379: 10.2.2.4.2.1".
 var standards = []string{"Draft", "TS 24.379", "TS 24.380"}
 
-type story struct {
+type storedScenario struct {
 	file, title string
 	text        string // with its lines at their numbers in the file
 	clauses     map[string][]string
 }
 
-func readStories(t *testing.T) []*story {
+func readScenarios(t *testing.T) []*storedScenario {
 	t.Helper()
-	files, err := fs.Glob(storyFiles, "testdata/*.txt")
+	files, err := fs.Glob(scenarioFiles, "testdata/*.txt")
 	if err != nil {
 		t.Fatal(err)
 	}
-	var stories []*story
+	var scenarios []*storedScenario
 	for _, file := range files {
-		text, err := storyFiles.ReadFile(file)
+		text, err := scenarioFiles.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)
 		}
-		s := &story{}
+		s := &storedScenario{}
 		for i, line := range strings.Split(string(text), "\n") {
 			if title, ok := strings.CutPrefix(line, "story "); ok {
-				s = &story{file: path.Base(file), title: title, text: strings.Repeat("\n", i), clauses: map[string][]string{}}
-				stories = append(stories, s)
+				s = &storedScenario{file: path.Base(file), title: title, text: strings.Repeat("\n", i), clauses: map[string][]string{}}
+				scenarios = append(scenarios, s)
 			}
 			for _, standard := range standards {
 				if clauses, ok := strings.CutPrefix(line, "# "+standard+":"); ok {
@@ -48,11 +48,11 @@ func readStories(t *testing.T) []*story {
 			s.text += line + "\n"
 		}
 	}
-	return stories
+	return scenarios
 }
 
-// dialects returns both for a story of the draft's procedures.
-func (s *story) dialects() []string {
+// dialects returns both for a scenario of the draft's procedures.
+func (s *storedScenario) dialects() []string {
 	if _, ok := s.clauses["Draft"]; ok {
 		return []string{"published", "draft"}
 	}
@@ -61,7 +61,7 @@ func (s *story) dialects() []string {
 
 // ending stops the faults and the talking. After a refresh interval the radios
 // must agree, unless they follow the plain standard, and then come to rest.
-func (s *story) ending() string {
+func (s *storedScenario) ending() string {
 	ending := "network loss=0 delay=5ms duplicate=0\nheal\nall link-up\nall tries release\nall tries ptt withdraw\nwait 14s\n"
 	if !strings.Contains(s.text, "link.remedies=false") {
 		ending += "insist all agree\n"
@@ -69,9 +69,9 @@ func (s *story) ending() string {
 	return ending + "wind-down"
 }
 
-// TestStories runs each story as it is written, then once for each of its datagrams with that one lost.
-func TestStories(t *testing.T) {
-	for _, s := range readStories(t) {
+// TestScenarios runs each scenario as it is written, then once for each of its datagrams with that one lost.
+func TestScenarios(t *testing.T) {
+	for _, s := range readScenarios(t) {
 		for _, dialect := range s.dialects() {
 			t.Run(s.file+"/"+s.title+"/"+dialect, func(t *testing.T) {
 				t.Parallel()
