@@ -58,6 +58,39 @@ linters:
             - pkg: mcpttd/callctl
             - pkg: mcpttd/media
             - pkg: mcpttd/internal
+        # With the next rule, this keeps the tools and the rigs out of mcpttd.
+        radio:
+          files: ["${base-path}/cmd/mcpttd/**", "${base-path}/internal/radio/**", "!$test"]
+          deny:
+            - pkg: mcpttd/internal/server
+            - pkg: mcpttd/internal/tools
+            - pkg: mcpttd/internal/testrig
+        shared:
+          files:
+            - "${base-path}/internal/**"
+            - "!${base-path}/internal/{radio,server,tools,testrig}/**"
+            - "!$test"
+          deny:
+            - pkg: mcpttd/internal/radio
+            - pkg: mcpttd/internal/server
+            - pkg: mcpttd/internal/tools
+            - pkg: mcpttd/internal/testrig
+        tools:
+          files: ["${base-path}/cmd/mcpttctl/**", "${base-path}/internal/tools/**", "!$test"]
+          deny:
+            - pkg: mcpttd/internal/testrig
+        core:
+          files: ["${base-path}/internal/radio/core/**", "!$test"]
+          deny:
+            - pkg: mcpttd/callctl
+            - pkg: mcpttd/internal/radio/direct
+        machines:
+          files: ["${base-path}/internal/radio/{core,direct,shortdata}/**", "${base-path}/{callctl,media/floor}/**", "!$test"]
+          deny:
+            - pkg: os
+            - pkg: net$
+            - pkg: sync
+            - pkg: mcpttd/hal
   exclusions:
     presets: [std-error-handling]
 

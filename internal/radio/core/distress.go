@@ -112,12 +112,12 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 	return result
 }
 
-// declareEmergency gives a press in distress an emergency call in its group, and reports whether it has.
+// declareEmergency gives a press in distress an emergency call in its group (D34), and reports whether it has.
 func (r *Radio) declareEmergency(g *group) bool {
 	return r.press != nil && r.press.target == g.target() && r.inDistress() && r.callUrgently(g, api.Emergency) == nil
 }
 
-// answerDistress joins an emergency call that rings, if a user in its group is in distress.
+// answerDistress joins an emergency call that rings, if a user in its group is in distress (D33).
 func (r *Radio) answerDistress() {
 	for _, g := range r.groups {
 		if g.anyAlert && r.cfg.Link.Remedies && r.service.Call(g.target()).Ringing == api.Emergency {

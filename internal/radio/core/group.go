@@ -140,7 +140,7 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 	}
 	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
 	if p := r.press; err == nil && p != nil && p.target == g.target() && p.phase == queued {
-		p.channel.floor.Press() // at its new rank
+		p.channel.floor.Press() // at its new rank (D81)
 	}
 	return err
 }

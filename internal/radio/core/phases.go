@@ -184,7 +184,7 @@ func (r *Radio) transmit(p *press) {
 	r.report(p.target.event(api.EventFloorGranted, ""))
 }
 
-// releaseEarly handles PTT coming up before the floor is won.
+// releaseEarly handles PTT coming up before the floor is won. The speech waits for it (D69).
 func (r *Radio) releaseEarly(p *press) {
 	switch {
 	case p.clip:

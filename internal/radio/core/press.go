@@ -187,7 +187,7 @@ func (r *Radio) resumePress(p *press, clip bool) {
 	}
 }
 
-// callTarget gets the user into the call of a press's group. A private call is there already.
+// callTarget gets the user into the call of a press's group (D17). A private call is there already.
 func (r *Radio) callTarget(p *press) {
 	g := r.groupByID(p.target.Group)
 	if g == nil {

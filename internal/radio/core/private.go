@@ -9,7 +9,7 @@ import (
 // This file is the commands of a private call, and what the user agrees to by them.
 
 // consent is what the user has allowed by placing or accepting a private call.
-// Nothing that the peer sends can grant it.
+// Nothing that the peer sends can grant it (D60).
 type consent struct {
 	call       CallNumber
 	microphone bool // stays open: the call had no floor control when the user agreed to it
@@ -36,7 +36,7 @@ func (r *Radio) giveConsent(t Target) {
 	r.consent = consent{call: call.Number, microphone: call.Duplex, ptt: true}
 }
 
-// getsPTT reports whether the next press goes to a private call. One that only rings leaves it to the group.
+// getsPTT reports whether the next press goes to a private call. One that only rings leaves it to the group (D55).
 func (r *Radio) getsPTT(call Call) bool {
 	return call.Live && (r.consentTo(call).ptt || !r.inDistress())
 }

@@ -32,7 +32,7 @@ func (c *Channel) scanPriority() int {
 }
 
 // wanted reports whether the user wants to hear a channel's talker. A volume
-// of zero is a mute, and an emergency gets through either.
+// of zero is a mute, and an emergency gets through either (D35).
 func (r *Radio) wanted(c *Channel) bool {
 	if c.group == nil || r.isEmergency(c) {
 		return true
@@ -42,7 +42,7 @@ func (r *Radio) wanted(c *Channel) bool {
 
 func (r *Radio) speaking(c *Channel) bool { return r.now.Mono-c.lastHeard < quietAfter }
 
-// outranks says which of two channels is played. Among equals, the one who began first is not interrupted.
+// outranks says which of two channels is played (D36). Among equals, the one who began first is not interrupted.
 func (r *Radio) outranks(a, b *Channel) bool {
 	if r.speaking(a) != r.speaking(b) {
 		return r.speaking(a)

@@ -23,7 +23,7 @@ func (s *Service) broadcast(g *group) error {
 }
 
 // channelCall returns the call that has the group's channel. A broadcast comes
-// before an ordinary group call until its originator falls silent.
+// before an ordinary group call until its originator falls silent (D42).
 func (g *group) channelCall() (callctl.Call, bool) {
 	call, _ := g.calls.Current()
 	inCall := g.calls.State() == callctl.GroupInCall
@@ -51,7 +51,7 @@ func (s *Service) followBroadcast(g *group) {
 	switch {
 	case state != callctl.BroadcastInCall:
 	case call.Originator == s.cfg.User.ID:
-		if !hasChannel || c.OneBurst && c.State() != floor.HasPermission {
+		if !hasChannel || c.OneBurst && c.State() != floor.HasPermission { // D41
 			_ = s.askGroup(g, g.broadcasts.Leave) // it is in the call, so it can leave
 		}
 	case !hasChannel:

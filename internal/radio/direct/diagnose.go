@@ -114,7 +114,7 @@ func (s *Service) noteStray(g *group) {
 	if e.strays++; e.strays != minStrays {
 		return
 	}
-	// Without the remedies nothing is asked, and a strict originator never brings a BROADCAST forward.
+	// Without the remedies (D2, D38) nothing is asked, and a strict originator never brings a BROADCAST forward.
 	wait := s.cfg.Timers.Broadcast.TFB2
 	if s.cfg.Link.Remedies {
 		e.tellPortAt = s.now() + askPortAfter
@@ -158,7 +158,7 @@ func (s *Service) expireEvidence(g *group) {
 }
 
 // tellPort sends a probe to the group's floor control port. A radio with another
-// link.port hears it there, and reads this one's from its source.
+// link.port hears it there, and reads this one's from its source (D3).
 func (s *Service) tellPort(g *group) {
 	if e := &g.evidence; e.portRestUntil <= s.now() {
 		e.portRestUntil = s.now() + tellPortRest

@@ -38,7 +38,7 @@ func (c *channel) State() floor.State {
 }
 
 func (c *channel) TalkerUrgency() api.Urgency {
-	if c.participant != nil && c.service.cfg.Link.Remedies && c.participant.TalkerCall() == floor.EmergencyCall {
+	if c.participant != nil && c.service.cfg.Link.Remedies && c.participant.TalkerCall() == floor.EmergencyCall { // D37
 		return api.UrgencyEmergency
 	}
 	return c.Type.Urgency()
@@ -95,7 +95,7 @@ func (c *channel) Receive(from netip.Addr, data []byte, authored func(user strin
 	if err != nil {
 		return err
 	}
-	if len(messages) > 0 && c.service.cfg.Link.Remedies { // the standard counts only voice
+	if len(messages) > 0 && c.service.cfg.Link.Remedies { // the standard counts only voice (D46)
 		c.mediaArrived()
 	}
 	for _, m := range messages {
@@ -190,11 +190,11 @@ func (c *channel) sendAll(effects []floor.Effect) {
 
 func (c *channel) notify(n floor.Notice) {
 	switch s := c.service; n.Kind {
-	case floor.Rival:
+	case floor.Rival: // D6
 		if c.group != nil {
 			s.applyGroup(c.group, c.group.calls.Reassert(s.instant()))
 		}
-	case floor.Inactive:
+	case floor.Inactive: // it ends no group call (D88)
 		if c.private != nil {
 			s.hangUp(c.private)
 		}

@@ -101,7 +101,7 @@ func (g *group) inUrgentCall() bool {
 }
 
 // ReceiveStray handles voice on a group's port that belongs to no session. The radio
-// has missed an announcement, and asks for it rather than stay deaf until the next.
+// has missed an announcement, and asks for it rather than stay deaf until the next (D2).
 func (s *Service) ReceiveStray(now core.Time, id monp.GroupID) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()
@@ -208,6 +208,7 @@ func (s *Service) describe(g *group, sdp string) (media.Description, error) {
 	return d, nil
 }
 
+// portsTaken keeps an SDP from diverting the traffic of MONP or of another group (D18).
 func (s *Service) portsTaken(own *group, d media.Description) bool {
 	taken := []uint16{s.cfg.Link.Port}
 	for _, g := range s.groups {
@@ -283,7 +284,7 @@ func (s *Service) updateGroupChannel(g *group) {
 
 // continues reports whether floor control carries on from one call into another
 // on the same ports. The standard restarts it at a merge, which cuts the talker
-// off although floor control has not noticed that there were two calls.
+// off although floor control has not noticed that there were two calls (D8).
 func (s *Service) continues(old, next callctl.Call) bool {
 	if (old.Type == monp.BroadcastCall) != (next.Type == monp.BroadcastCall) {
 		return false

@@ -16,7 +16,7 @@ const (
 	maxPrivates = 8 // one call, and the machines of those just ended or refused
 )
 
-// What peers can make a radio do.
+// What peers can make a radio do (D19).
 var (
 	signalReplies = ratelimit.Rate{Every: 20 * time.Millisecond, Burst: 100}  // MONP messages sent in direct answer
 	floorReplies  = ratelimit.Rate{Every: 10 * time.Millisecond, Burst: 200}  // Floor Deny and Queue Position Info

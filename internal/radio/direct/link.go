@@ -30,7 +30,7 @@ func (s *Service) Reaches(t core.Target) bool {
 	return s.link.Up && (g == nil || s.link.addressToward(g.cfg.Address).IsValid())
 }
 
-// SetLink records a change of the sidelink. When it returns, the radio catches up with its groups.
+// SetLink records a change of the sidelink. When it returns, the radio catches up with its groups (D2, D6).
 func (s *Service) SetLink(now core.Time, link Link) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()

@@ -30,7 +30,7 @@ func (s *Service) placeCall(p *privateCall, setup privateSetup, keyed bool) erro
 	p.privateSetup = setup
 	p.taken = true
 	p.own = s.ownDescription(p.address, !p.request.Duplex, s.offeredFormats())
-	p.own.Waits = s.cfg.Link.Remedies
+	p.own.Waits = s.cfg.Link.Remedies // D44
 	s.applyPrivate(p, effects)
 	if keyed {
 		s.lastKey++
@@ -131,7 +131,7 @@ func (s *Service) refusalOfKey(err error) monp.Reason {
 }
 
 // answerIfLate answers a caller who is about to give up (TS 24.379 11.2.2.4.2.4).
-// The call has no media until its key is open.
+// The call has no media until its key is open (D58).
 func (s *Service) answerIfLate(p *privateCall) {
 	if p.answerBy != 0 && p.answerBy <= s.now() {
 		if p.answerBy = 0; s.currentPrivate() == nil { // an unchecked request must displace no call
@@ -175,7 +175,7 @@ func (s *Service) callerWaits(sdp string) bool {
 	return offer.Waits || firstRelease
 }
 
-// busyFor reports whether another call keeps this one out. Only an emergency displaces a call that is none.
+// busyFor reports whether another call keeps this one out. Only an emergency displaces an ordinary call (D54).
 func (s *Service) busyFor(p *privateCall) bool {
 	current := s.currentPrivate()
 	return current != nil && callTypes[p.control.Current().Type].Urgency() <= callTypes[current.control.Current().Type].Urgency()
@@ -196,8 +196,8 @@ func (s *Service) answer(p *privateCall) {
 		s.hangUp(displaced)
 	}
 	cfg, call := s.privateConfig(p.peer), p.control.Current()
-	cfg.Manual = cfg.Manual || call.Type == monp.PrivateCall && s.host.InDistress() // it must not take up a user who is calling for help
-	cfg.AcceptFirst = !s.callerWaits(call.SDP)
+	cfg.Manual = cfg.Manual || call.Type == monp.PrivateCall && s.host.InDistress() // it must not take up a user who is calling for help (D56)
+	cfg.AcceptFirst = !s.callerWaits(call.SDP)                                      // D57
 	p.control.Reconfigure(cfg)
 	s.applyPrivate(p, p.control.Answer(s.instant(), string(p.own.Marshal())))
 }

@@ -76,7 +76,7 @@ func (s *Service) Peers(now core.Time) []api.Peer {
 }
 
 // addressOf returns where to reach a user: a contact's address, else where the
-// user was last heard, else a group, where only the one named answers.
+// user was last heard, else a group, where only the one named answers (D62).
 func (s *Service) addressOf(user monp.UserID) (netip.Addr, error) {
 	p, draft := s.peers[user], s.cfg.Link.Dialect == monp.Draft
 	selected := s.groupsByID[s.host.Selected()]

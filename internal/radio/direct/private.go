@@ -228,7 +228,7 @@ func (s *Service) privateEnded(p *privateCall, cause callctl.Cause) {
 	if cause == callctl.Unreachable {
 		s.peers.doubt(p.peer)
 	}
-	// The callee has no key for this caller's KMS, or none at all. This radio's own failure never downgrades.
+	// The callee has no key for this caller's KMS, or none at all (D61). This radio's own failure never downgrades.
 	if cause == callctl.SecurityFailure && offeredKey && s.cfg.Security.Private == config.PolicyPreferred {
 		_ = s.placeCall(p, privateSetup{number: p.number, address: p.address, request: p.request}, false) // the machine has just become free
 	}

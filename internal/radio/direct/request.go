@@ -96,7 +96,7 @@ func (s *Service) doInGroup(g *group, req core.Request) error {
 		s.applyGroup(g, g.calls.Fail(s.instant()))
 		g.leftForPorts = true
 	case core.RaiseAlert, core.RepeatAlert:
-		if req.Kind == core.RaiseAlert || s.cfg.Link.Remedies {
+		if req.Kind == core.RaiseAlert || s.cfg.Link.Remedies { // D32
 			s.applyAlerts(g, g.alerts.Raise(s.instant()))
 		}
 	case core.CancelAlert:
@@ -167,7 +167,7 @@ func (s *Service) askPrivate(p *privateCall, request machineRequest) error {
 
 func (s *Service) callGroup(g *group, wanted monp.CallType) error {
 	c := g.channel
-	// This is the last moment at which a strict talker gives way.
+	// This is the last moment at which a strict talker gives way (D29).
 	breakIn := wanted == monp.EmergencyCall && c != nil && c.call.Type != wanted && s.upgradeDelay(g) > 0
 	before, known := g.calls.Current()
 	g.calls.Reconfigure(s.groupConfig(g)) // the delay of an upgrade depends on who talks now

@@ -27,7 +27,7 @@ func (s *Service) groupConfig(g *group) callctl.GroupConfig {
 }
 
 // upgradeDelay leaves time to pre-empt a strict talker before it learns of an
-// upgrade. After that, nothing outranks it (TS 24.380 7.2.1.2).
+// upgrade. After that, nothing outranks it (TS 24.380 7.2.1.2, D29).
 func (s *Service) upgradeDelay(g *group) time.Duration {
 	c := g.channel
 	mayTalk := c == nil && s.host.Pressed(core.Target{Group: g.cfg.ID}) ||

@@ -16,22 +16,22 @@ import (
 
 // gate is the microphone's way to the air.
 type gate struct {
-	down     bool // the key
+	down     bool // PTT
 	session  core.SessionID
 	inHand   bool // there is speech to send
 	draining bool // and no more is being captured
-	over     int  // counts the openings, so that the frames of an old one stop
+	openings int  // so that the frames of an old one stop
 }
 
 func (r *Radio) carryOutAll() {
 	for _, e := range r.core.Effects() {
 		r.carryOut(e)
 	}
-	if at, ok := r.core.Deadline(); ok && (r.alarm == 0 || at < r.alarm) {
-		r.alarm = at
+	if at, ok := r.core.Deadline(); ok && (r.wakeAt == 0 || at < r.wakeAt) {
+		r.wakeAt = at
 		r.later(max(at-r.world.now, 0), func() {
-			if r.alarm == at {
-				r.alarm = 0
+			if r.wakeAt == at {
+				r.wakeAt = 0
 				r.core.Expire(r.now())
 			}
 		})
@@ -133,14 +133,14 @@ func (r *Radio) openGate(id core.SessionID) {
 	}
 	r.closeGate()
 	r.gate.session = id
-	r.gate.over++
+	r.gate.openings++
 	if r.world.Watch.Gate != nil {
 		r.world.Watch.Gate(r, true)
 	}
-	over := r.gate.over
+	opening := r.gate.openings
 	var frame func()
 	frame = func() {
-		if r.gate.over != over || r.gate.session == 0 {
+		if r.gate.openings != opening || r.gate.session == 0 {
 			return
 		}
 		r.world.Send(r.voicePacket())
@@ -256,7 +256,7 @@ func (r *Radio) voicePacket() *Packet {
 	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format}
 }
 
-// plays reports whether a source is on the speaker. A radio that talks plays nothing, except in a duplex call.
+// plays reports whether a talker is on the speaker. A radio that talks plays nothing, except in a duplex call.
 func (r *Radio) plays(id core.SessionID, ssrc uint32) bool {
 	if r.gate.session != 0 && !r.session(r.gate.session).Duplex() {
 		return false

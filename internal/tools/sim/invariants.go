@@ -20,7 +20,7 @@ type checker struct {
 	stays     []stay
 }
 
-// stay is one call's being in one state.
+// stay is the time that one call spends in one state.
 type stay struct {
 	with    string // a group or a peer
 	call    monp.CallID
@@ -80,8 +80,8 @@ func (c *checker) check(r *Radio) {
 		r.violated("it has %d private calls at once", active)
 	}
 	played := 0
-	for _, source := range r.hearing {
-		if r.session(source.Session); !source.Silent {
+	for _, talker := range r.hearing {
+		if r.session(talker.Session); !talker.Silent {
 			played++
 		}
 	}
@@ -90,7 +90,7 @@ func (c *checker) check(r *Radio) {
 	}
 }
 
-// checkVoice checks that voice is sent only with the floor, while the key is down, and to the press's target.
+// checkVoice checks that voice is sent only with the floor, while PTT is down, and to the press's target.
 func (c *checker) checkVoice(r *Radio, s api.Status) {
 	if r.gate.session == 0 {
 		return
@@ -106,7 +106,7 @@ func (c *checker) checkVoice(r *Radio, s api.Status) {
 	case call.Floor != api.HasPermission:
 		r.violated("it sends voice to %s while the floor is %s", with, call.Floor)
 	case !r.gate.down && !r.gate.draining:
-		r.violated("it sends voice to %s with the key up", with)
+		r.violated("it sends voice to %s with PTT up", with)
 	case !slices.Contains(c.targets, with):
 		r.violated("it sends voice to %s, but the press addressed %s", with, c.targets)
 	}
@@ -207,7 +207,7 @@ func (r *Radio) Leftovers() error {
 	case timed:
 		return fmt.Errorf("%s has a timer set for %v", r.Name, at)
 	case len(r.sessions) > 0 || len(r.keys) > 0 || len(r.hearing) > 0 || r.Transmitting():
-		return fmt.Errorf("%s holds %d sessions, %d keys and %d sources", r.Name, len(r.sessions), len(r.keys), len(r.hearing))
+		return fmt.Errorf("%s holds %d sessions, %d keys and %d talkers", r.Name, len(r.sessions), len(r.keys), len(r.hearing))
 	default:
 		return nil
 	}

@@ -176,5 +176,5 @@ func (w *World) deliver(p *Packet, to *Radio) {
 	if delay > workingDelay {
 		w.noteMissed(p, to)
 	}
-	w.agenda.push(appointment{at: w.now + delay, packet: p, to: to})
+	w.schedule.push(task{at: w.now + delay, packet: p, to: to})
 }

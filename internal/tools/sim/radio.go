@@ -61,7 +61,7 @@ type run struct {
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]bool
 	warnings map[core.Warn]string // by code and group
-	alarm    time.Duration        // zero if none is set
+	wakeAt   time.Duration        // zero if none is set
 	stopped  bool
 	gate     gate
 	checker  checker
@@ -88,7 +88,7 @@ func NewGroup(name string, number int, ipv6 bool) Group {
 	return Group{name, netip.AddrFrom4([4]byte{239, 77, high, low})}
 }
 
-// parsed holds a configuration for each list of groups. Parsing takes longer than most stories.
+// parsed holds a configuration for each list of groups. Parsing takes longer than most scenarios.
 var parsed sync.Map
 
 // defaultConfig returns a configuration that is the caller's to edit.
@@ -240,7 +240,7 @@ func (r *Radio) Reconfigure(edit func(*config.Config) error) error {
 	return r.input(func() error { r.core.Reconfigure(r.now(), r.setup()); return nil })
 }
 
-// Press puts the key down.
+// Press puts PTT down.
 func (r *Radio) Press() error {
 	return r.input(func() error {
 		if r.gate.down {
@@ -255,7 +255,7 @@ func (r *Radio) Press() error {
 	})
 }
 
-// Release lets the key up.
+// Release lets PTT up.
 func (r *Radio) Release() error {
 	return r.input(func() error {
 		r.gate.down = false

@@ -26,10 +26,10 @@ type World struct {
 
 	callsForHelp []*callForHelp // oldest first
 
-	now    time.Duration
-	random *rand.Rand
-	agenda agenda
-	err    error
+	now      time.Duration
+	random   *rand.Rand
+	schedule schedule
+	err      error
 }
 
 // Watch is told what happens. Any of its functions may be nil.
@@ -60,13 +60,13 @@ func (w *World) fail(err error) {
 }
 
 // After has f called when that much time has passed.
-func (w *World) After(d time.Duration, f func()) { w.agenda.push(appointment{at: w.now + d, call: f}) }
+func (w *World) After(d time.Duration, f func()) { w.schedule.push(task{at: w.now + d, call: f}) }
 
 // Run lets time pass.
 func (w *World) Run(d time.Duration) {
 	end := w.now + d
-	for w.err == nil && len(w.agenda.heap) > 0 && w.agenda.heap[0].at <= end {
-		a := w.agenda.pop()
+	for w.err == nil && len(w.schedule.heap) > 0 && w.schedule.heap[0].at <= end {
+		a := w.schedule.pop()
 		w.now = a.at
 		if a.call != nil {
 			a.call()

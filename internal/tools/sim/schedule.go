@@ -2,8 +2,8 @@ package sim
 
 import "time"
 
-// appointment is a call to make, or else a packet to deliver.
-type appointment struct {
+// task is a call to make, or else a packet to deliver.
+type task struct {
 	at     time.Duration
 	order  uint64 // what is due at one instant happens in the order it was planned
 	call   func()
@@ -11,17 +11,17 @@ type appointment struct {
 	to     *Radio
 }
 
-func (a *appointment) before(b *appointment) bool {
+func (a *task) before(b *task) bool {
 	return a.at < b.at || a.at == b.at && a.order < b.order
 }
 
-// agenda is a binary heap. container/heap would allocate for each of the millions of deliveries in a large run.
-type agenda struct {
-	heap    []appointment
+// schedule is a binary heap. container/heap would allocate for each of the millions of deliveries in a large run.
+type schedule struct {
+	heap    []task
 	planned uint64
 }
 
-func (q *agenda) push(a appointment) {
+func (q *schedule) push(a task) {
 	q.planned++
 	a.order = q.planned
 	q.heap = append(q.heap, a)
@@ -32,7 +32,7 @@ func (q *agenda) push(a appointment) {
 	q.heap[i] = a
 }
 
-func (q *agenda) pop() appointment {
+func (q *schedule) pop() task {
 	n := len(q.heap) - 1
 	first, last := q.heap[0], q.heap[n]
 	i := 0
@@ -45,7 +45,7 @@ func (q *agenda) pop() appointment {
 		}
 		q.heap[i], i = q.heap[child], child
 	}
-	q.heap[i], q.heap[n] = last, appointment{}
+	q.heap[i], q.heap[n] = last, task{}
 	q.heap = q.heap[:n]
 	return first
 }
