@@ -58,7 +58,7 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	stop()
 	alice.floorIsFree()
 	screen.press("h")
-	screen.shows("NOT LISTENING  crew: Press PTT", "you left the call")
+	screen.shows("Left crew: not listening. Press PTT", "you left the call")
 	screen.press("Space")
 	bob.plays(ladder.speech(t))
 	screen.press("Escape")
@@ -68,7 +68,7 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	bob.Do("alert", "raise")
 	screen.shows("At the gate", "ALERT  bob in crew", "SIREN")
 	screen.press("e")
-	alice.Until("the key has silenced the siren", func(s api.Status) bool { return !s.Alarm })
+	alice.Until("a key of the console has silenced the siren", func(s api.Status) bool { return !s.Alarm })
 	screen.press("c")
 	bob.inCall(api.Emergency)
 
@@ -80,7 +80,7 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	bob.Next(api.EventCallEnded)
 }
 
-func TestConsoleOutlivesTheDaemonAndNeverLeavesItKeyed(t *testing.T) {
+func TestConsoleOutlivesTheDaemonAndNeverLeavesPTTDown(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
 	screen := alice.openConsole()

@@ -221,7 +221,7 @@ func TestLeavingHasAToneAndSelectingRejoins(t *testing.T) {
 	bob.Do("group", "leave")
 	bob.sounds(middlePitch, 200*time.Millisecond)
 	bob.sounds(lowPitch, 400*time.Millisecond)
-	wantText(t, bob.Do("status"), "NOT LISTENING to crew")
+	wantText(t, bob.Do("status"), "Left crew: not listening")
 
 	alice.chatter(ladder)
 	bob.Do("group", "select", "crew")

@@ -1,7 +1,9 @@
 package fakeradio
 
 import (
+	"fmt"
 	"net/netip"
+	"regexp"
 	"time"
 
 	"mcpttd/internal/api"
@@ -30,10 +32,10 @@ func Busy() State {
 			Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
 			Groups: []api.GroupStatus{
 				{ID: Crew, Name: "crew", Selected: true, Volume: 100, Originator: Bob, Call: api.Call{
-					State: "S3", CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
+					State: api.GroupInCall, CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
 					Talker: Bob, Codec: media.AMRWB, Protected: true, Playing: true, Queue: []monp.UserID{Cy},
 				}},
-				{ID: Medic, Name: "medics", Volume: 80, Muted: true, Call: api.Call{State: "S1", Floor: api.StartStop}},
+				{ID: Medic, Name: "medics", Volume: 80, Muted: true, Call: api.Call{State: api.GroupIdle, Floor: api.StartStop}},
 			},
 			Audio: api.AudioStatus{Volume: 100, MicrophoneDB: -52, SpeakerDB: -18, DelayMS: 80},
 			Talkers: []api.TalkerStats{{User: Bob, Group: Crew, SSRC: 7, Reception: api.Reception{
@@ -55,8 +57,8 @@ func Busy() State {
 // Left is [Busy] after Alice has left both groups' calls.
 func Left() State {
 	s := Busy()
-	s.Status.Groups[0].Call = api.Call{State: "S6", CallType: api.Basic, Floor: api.StartStop}
-	s.Status.Groups[1].State = "S7"
+	s.Status.Groups[0].Call = api.Call{State: api.GroupIgnoring, CallType: api.Basic, Floor: api.StartStop}
+	s.Status.Groups[1].State = api.GroupAbandoned
 	return s
 }
 
@@ -69,7 +71,7 @@ func Hostile() State {
 	s.Status.Groups[0].Talker, s.Status.Groups[0].Originator = user, user
 	s.Status.Groups[0].Queue = []monp.UserID{user}
 	s.Status.Private = []api.PrivateStatus{{Peer: user, Position: place, Call: api.Call{
-		State: "S4", CallType: api.EmergencyPrivate, Floor: api.HasNoPermission, Talker: user,
+		State: api.PrivateInCall, CallType: api.EmergencyPrivate, Floor: api.HasNoPermission, Talker: user,
 	}}}
 	s.Status.Alerts = []api.Alert{{User: user, Group: Crew, Organization: Attack, Position: place, AcknowledgedBy: []monp.UserID{user}}}
 	s.Status.Talkers = []api.TalkerStats{{User: user, SSRC: 1}, {User: user, SSRC: 2}}
@@ -79,3 +81,18 @@ func Hostile() State {
 	s.Texts[1].To, s.Texts[1].ReadBy = user, []monp.UserID{user}
 	return s
 }
+
+// EveryState is [Busy] with a group and a private call in each state of call and floor.
+func EveryState() State {
+	s := Busy()
+	floors := []api.FloorState{api.StartStop, api.Silence, api.HasNoPermission, api.PendingRequest, api.HasPermission, api.PendingGranted, api.Queued}
+	for i, floor := range floors {
+		group, private := api.Call{State: api.CallState(fmt.Sprint("S", i+1)), Floor: floor}, api.Call{State: api.CallState(fmt.Sprint("S", i%6)), Floor: floor}
+		s.Status.Groups = append(s.Status.Groups, api.GroupStatus{ID: Medic, Name: "medics", Call: group, Broadcast: api.CallState(fmt.Sprint("B", i%4+1))})
+		s.Status.Private = append(s.Status.Private, api.PrivateStatus{Peer: Cy, Call: private})
+	}
+	return s
+}
+
+// StateCode matches a state that is shown as its code and not in words.
+var StateCode = regexp.MustCompile(`\b[SB]\d\b|start-stop|silence|-permission|pending-|unknown`)

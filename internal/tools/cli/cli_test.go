@@ -140,9 +140,9 @@ func TestReports(t *testing.T) {
 	for line, want := range map[string]string{
 		"status": `sip:alice@example.org on wlan0: link up, published dialect
 
-  GROUP   STATE  CALL   FLOOR           NOTES
-* crew    S3     basic  bob is talking  amr-wb, protected, queue: cy
-  medics  S1     -      -               muted, volume 80%
+  GROUP   STATE    CALL   FLOOR           NOTES
+* crew    in call  basic  bob is talking  amr-wb, protected, queue: cy
+  medics  idle     -      -               muted, volume 80%
 
 Audio      volume 100%, microphone -52 dBFS, speaker -18 dBFS, delay 80 ms
 Heard      bob in crew: 2% lost, jitter 3 ms
@@ -173,15 +173,22 @@ sip:cy@example.org  -     10.0.0.4  crew   1 h ago
 func TestStatusSaysWhichGroupsAreNotHeard(t *testing.T) {
 	start(t).Change(func(s *state) { *s = fakeradio.Left() })
 	const want = `
-NOT LISTENING to crew: you are out of its call. Press PTT or select the group to rejoin.
-NOT LISTENING to medics: you are out of its call. Select the group to rejoin.
+Left crew: not listening. Press PTT to rejoin.
+Left medics: not listening. Select the group to rejoin.
 
   GROUP   STATE  CALL   FLOOR  NOTES
-* crew    S6     basic  -      not listening
-  medics  S7     -      -      not listening, muted, volume 80%
+* crew    left   basic  -      not listening
+  medics  left   -      -      not listening, muted, volume 80%
 `
 	if got := mustRun(t, "status"); !strings.Contains(got, want) {
 		t.Errorf("status wrote\n%s\nwant%s", got, want)
+	}
+}
+
+func TestStatusShowsNoStateCode(t *testing.T) {
+	start(t).Change(func(s *state) { *s = fakeradio.EveryState() })
+	if got := mustRun(t, "status"); fakeradio.StateCode.MatchString(got) {
+		t.Errorf("status wrote\n%s", got)
 	}
 }
 
@@ -259,7 +266,7 @@ func TestEvents(t *testing.T) {
 func TestHoldEndsWithTheCommand(t *testing.T) {
 	radio := start(t)
 	lines, status := background(t.Context(), "ptt", "hold")
-	radio.Await(t, "the key to go down", func(s state) bool { return s.Holds == 1 })
+	radio.Await(t, "PTT to go down", func(s state) bool { return s.Holds == 1 })
 	radio.Emit(api.Event{Kind: api.EventFloorGranted})
 	if lines.Scan(); !strings.HasSuffix(lines.Text(), "go ahead") {
 		t.Errorf("got %q", lines.Text())
@@ -267,5 +274,5 @@ func TestHoldEndsWithTheCommand(t *testing.T) {
 	if err := syscall.Kill(os.Getpid(), syscall.SIGINT); err != nil || <-status != 0 {
 		t.Errorf("the command did not end well on SIGINT: %v", err)
 	}
-	radio.Await(t, "the key to come up", func(s state) bool { return s.Holds == 0 })
+	radio.Await(t, "PTT to come up", func(s state) bool { return s.Holds == 0 })
 }

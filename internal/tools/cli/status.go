@@ -14,19 +14,19 @@ import (
 
 func statusCommand() *cobra.Command {
 	return report("status", "Show the radio's present state", api.Radio.Status, func(p *page, s api.Status) {
-		p.row(fmt.Sprintf("%s on %s: link %s, %s dialect%s", s.User, s.Interface, s.Link, s.Dialect, when(s.PTT, ", key down")))
+		p.row(fmt.Sprintf("%s on %s: link %s, %s dialect%s", s.User, s.Interface, s.Link, s.Dialect, when(s.PTT, ", PTT down")))
 		for _, a := range s.Alerts {
 			p.row("EMERGENCY ALERT: " + p.Alert(a))
 		}
 		if s.Alarm {
-			p.row("SIREN: it repeats until you run mcpttctl alert silence, or work the radio.")
+			p.row("SIREN: it repeats until you run mcpttctl alert silence, or use any control of the radio.")
 		}
 		for _, warning := range s.Warnings {
 			p.row("Warning: " + warning)
 		}
 		for _, g := range s.Groups {
-			if phrase.OutOfCall(g) {
-				p.row(fmt.Sprintf("NOT LISTENING to %s: you are out of its call. %s.", p.Group(g.ID), phrase.Rejoin(s, g)))
+			if g.PlainState() == api.StateLeft {
+				p.row(p.Left(s, g))
 			}
 		}
 		p.row()
@@ -39,17 +39,17 @@ func statusCommand() *cobra.Command {
 func (p *page) calls(s api.Status) {
 	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
 	for _, g := range s.Groups {
-		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.Call,
-			when(phrase.OutOfCall(g), "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
+		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.PlainState(), g.Call,
+			when(g.PlainState() == api.StateLeft, "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {
-		p.call("  @"+p.User(c.Peer), c.Call, when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
+		p.call("  @"+p.User(c.Peer), c.PlainState(), c.Call, when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
 	}
 }
 
-func (p *page) call(name string, c api.Call, notes ...string) {
+func (p *page) call(name string, state api.PlainState, c api.Call, notes ...string) {
 	notes = append(notes, string(c.Codec), when(c.Protected, "protected"), when(len(c.Queue) > 0, "queue: "+p.Users(c.Queue)))
-	p.row(name, string(c.State), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c), "-"), words(notes...))
+	p.row(name, string(state), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c), "-"), words(notes...))
 }
 
 func (p *page) health(s api.Status) {

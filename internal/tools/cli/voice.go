@@ -100,7 +100,7 @@ func printWarnings(cmd *cobra.Command, concerns func(api.Warning) bool) {
 func warnOfTalkLimit(cmd *cobra.Command, name string, length time.Duration) {
 	status, _ := radio(cmd).Status(cmd.Context())
 	limit := time.Duration(status.TalkLimitMS) * time.Millisecond
-	noFloor := slices.ContainsFunc(status.Private, func(p api.PrivateStatus) bool { return p.Duplex && p.State == "S4" })
+	noFloor := slices.ContainsFunc(status.Private, func(p api.PrivateStatus) bool { return p.Duplex && p.State == api.PrivateInCall })
 	if limit > 0 && length > limit && length <= api.MaxSpeech && !noFloor {
 		cmd.PrintErrf("%s: warning: %s lasts %v, and the talk-time limit will cut it off after %v; split it, or raise timers.floor.t206\n",
 			cmd.Root().Name(), printable.Line(name), length.Round(time.Millisecond), limit)

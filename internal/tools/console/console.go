@@ -60,7 +60,7 @@ type model struct {
 	width, height int
 	screen        screen
 	prompt        prompt
-	key           talkKey
+	ptt           spaceBar
 	notice        string
 	noticeAt      time.Time
 }
@@ -83,9 +83,9 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		if msg.taken.Sub(m.noticeAt) > noticeTime {
 			m.notice = ""
 		}
-	case lost:
-		// A radio that comes back must not find the key down.
-		m.key.release()
+	case disconnected:
+		// A radio that comes back must not find PTT down.
+		m.ptt.release()
 		m.offline = msg.error
 	case api.Event:
 		m.record(msg)
@@ -96,9 +96,9 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	case tea.PasteMsg:
 		m.prompt.insert(msg.Content)
 	case tea.KeyPressMsg:
-		return m, tea.Batch(m.silence(), m.pressed(msg))
+		return m, tea.Batch(m.silence(), m.handleKey(msg))
 	default:
-		m.warn(m.key.update(msg))
+		m.warn(m.ptt.update(msg))
 	}
 	return m, nil
 }
@@ -116,7 +116,7 @@ func (m *model) record(e api.Event) {
 	}
 }
 
-// queue runs requests off the event loop, which must stay free to lift the key,
+// queue runs requests off the event loop, which must stay free to release PTT,
 // but in their order: a press must not overtake the choice of its group.
 type queue struct{ last chan struct{} }
 
@@ -153,17 +153,17 @@ func (m *model) selected() api.GroupStatus {
 // privateCall returns the private call that is up, or else one under way.
 func (m *model) privateCall() (call api.PrivateStatus, ok bool) {
 	for _, c := range m.status.Private {
-		if c.State == privateUp {
+		if c.State == api.PrivateInCall {
 			return c, true
 		}
-		if !privateOver(c) {
+		if !privateEnded(c) {
 			call, ok = c, true
 		}
 	}
 	return call, ok
 }
 
-const privateUp api.CallState = "S4"
-
-// privateOver reports a call that only lingers to ignore its late messages.
-func privateOver(c api.PrivateStatus) bool { return c.State == "S0" || c.State == "S1" }
+// privateEnded reports a call that only lingers to ignore its late messages.
+func privateEnded(c api.PrivateStatus) bool {
+	return c.State == api.PrivateIdle || c.State == api.PrivateIgnoring
+}

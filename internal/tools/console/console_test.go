@@ -95,10 +95,24 @@ func TestEveryScreenFitsAndStaysText(t *testing.T) {
 
 var styles = regexp.MustCompile("\x1b\\[[0-9;]*m")
 
+func TestStatesAreShownInWords(t *testing.T) {
+	m, _ := modelOf(t, fakeradio.EveryState())
+	m.Update(tea.WindowSizeMsg{Width: 120, Height: 60})
+	screen := ansi.Strip(strings.Join(m.lines(), "\n"))
+	for _, want := range []string{"idle", "calling", "in call", "ringing", "left"} {
+		if !strings.Contains(screen, want) {
+			t.Errorf("no %q in\n%s", want, screen)
+		}
+	}
+	if code := fakeradio.StateCode.FindString(screen); code != "" {
+		t.Errorf("%q in\n%s", code, screen)
+	}
+}
+
 func TestAlertsHideNeitherCallsNorFaults(t *testing.T) {
 	m, _ := modelOf(t, crowded())
 	banners := ansi.Strip(strings.Join(m.banners(), "\n"))
-	for _, want := range []string{"ALERT", "+8 more", "RINGING", "NOT LISTENING", "WARNING"} {
+	for _, want := range []string{"ALERT", "+8 more", "RINGING", "not listening", "WARNING"} {
 		if !strings.Contains(banners, want) {
 			t.Errorf("no %s in\n%s", want, banners)
 		}
@@ -178,12 +192,12 @@ func TestARepeatingSpaceBarIsOnePress(t *testing.T) {
 		for range 60 {
 			_, cmd := m.Update(tea.KeyPressMsg{Code: tea.KeySpace, Text: " "})
 			go func() { results <- cmd() }()
-			if wait(33 * time.Millisecond); !keyed(radio.State()) || m.key.holds != 1 {
-				t.Fatal("the key came up while the bar was held")
+			if wait(33 * time.Millisecond); !pttDown(radio.State()) || m.ptt.holds != 1 {
+				t.Fatal("PTT came up while the bar was held")
 			}
 		}
-		if wait(repeatGap); !unkeyed(radio.State()) {
-			t.Error("the key stayed down after the bar was let go")
+		if wait(repeatGap); !pttUp(radio.State()) {
+			t.Error("PTT stayed down after the bar was let go")
 		}
 	})
 }
@@ -194,25 +208,25 @@ func TestAPressWaitsForTheChoiceOfGroup(t *testing.T) {
 		_, choose := m.Update(tea.KeyPressMsg{Code: tea.KeyDown})
 		_, press := m.Update(tea.KeyPressMsg{Code: tea.KeySpace})
 		go press()
-		if synctest.Wait(); keyed(radio.State()) {
-			t.Error("the radio was keyed on the old group")
+		if synctest.Wait(); pttDown(radio.State()) {
+			t.Error("PTT went down on the old group")
 		}
 		choose()
-		if synctest.Wait(); !keyed(radio.State()) {
-			t.Error("the radio was not keyed")
+		if synctest.Wait(); !pttDown(radio.State()) {
+			t.Error("PTT did not go down")
 		}
 	})
 }
 
-func TestKeyComesUp(t *testing.T) {
+func TestPTTComesUp(t *testing.T) {
 	for _, keys := range []string{" ⎋", " t", " p"} {
 		m, radio := modelOf(t, fakeradio.Busy())
 		typeKeys(m, keys)
-		radio.Await(t, "the key to come up after "+keys, unkeyed)
+		radio.Await(t, "PTT to come up after "+keys, pttUp)
 	}
 	m, radio := modelOf(t, fakeradio.Busy())
 	radio.Change(func(s *state) { s.Refusal = api.Errorf(api.Unavailable, "the link is down") })
-	if typeKeys(m, " "); m.key.down() || m.notice != "the link is down" {
-		t.Errorf("after a refusal: down %v, notice %q", m.key.down(), m.notice)
+	if typeKeys(m, " "); m.ptt.down() || m.notice != "the link is down" {
+		t.Errorf("after a refusal: down %v, notice %q", m.ptt.down(), m.notice)
 	}
 }

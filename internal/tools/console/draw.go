@@ -78,8 +78,8 @@ func tail(lines []string, n int) []string { return lines[len(lines)-max(0, min(n
 
 // meter draws a level from -60 dBFS to full scale.
 func meter(dbfs float64, width int) string {
-	const floor = -60
-	lit := int(math.Round(max(0, min(1, 1-dbfs/floor)) * float64(width)))
+	const minDBFS = -60
+	lit := int(math.Round(max(0, min(1, 1-dbfs/minDBFS)) * float64(width)))
 	colour := green
 	if dbfs > -3 {
 		colour = red
@@ -87,7 +87,7 @@ func meter(dbfs float64, width int) string {
 	return colour.Render(strings.Repeat("━", lit)) + faint.Render(strings.Repeat("─", width-lit))
 }
 
-// bars draws a link's quality from its share of lost packets.
+// bars draws reception quality from the share of lost packets.
 func bars(loss float64) string {
 	steps := []rune("▂▄▆█")
 	lit, colour := 1, red

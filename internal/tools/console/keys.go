@@ -18,7 +18,7 @@ const (
 type binding struct{ key, does string }
 
 var helpKeys = []binding{
-	{"space", "talk"}, {"esc", "stop talking, or go back"},
+	{"space", "PTT: talk"}, {"esc", "stop talking, or go back"},
 	{"↑ ↓ 1-9", "select a group"}, {"c", "call the group"},
 	{"b", "broadcast to the group"}, {"m", "mute or unmute the group"},
 	{"w", "leave the floor queue"}, {"p", "make a private call"},
@@ -33,18 +33,18 @@ var emergencyKeys = []binding{
 	{"x", "cancel your alert"}, {"n", "make the call normal again"},
 }
 
-var plainKeys = map[string]api.Action{
+var actionKeys = map[string]api.Action{
 	"up": api.GroupPrevious, "k": api.GroupPrevious, "down": api.GroupNext, "j": api.GroupNext,
 	"c": api.GroupCall, "b": api.GroupBroadcast, "w": api.PTTWithdraw, "l": api.Replay,
 }
 
-func (m *model) pressed(msg tea.KeyPressMsg) tea.Cmd {
+func (m *model) handleKey(msg tea.KeyPressMsg) tea.Cmd {
 	key := msg.String()
 	switch {
 	case key == "ctrl+c":
 		return m.quit()
 	case key == "esc":
-		m.key.release()
+		m.ptt.release()
 		m.screen, m.notice = overview, ""
 		return nil
 	case m.offline != nil: // nothing may be typed blind, or kept for later
@@ -56,7 +56,7 @@ func (m *model) pressed(msg tea.KeyPressMsg) tea.Cmd {
 		return m.edit(msg)
 	case msg.Code == tea.KeySpace:
 		m.screen = overview
-		return m.key.press(m.ctx, m.radio, &m.requests, msg.IsRepeat)
+		return m.ptt.press(m.ctx, m.radio, &m.requests, msg.IsRepeat)
 	case msg.IsRepeat && msg.Code != tea.KeyUp && msg.Code != tea.KeyDown:
 		return nil
 	}
@@ -83,12 +83,12 @@ func (m *model) silence() tea.Cmd {
 }
 
 func (m *model) quit() tea.Cmd {
-	m.key.release()
+	m.ptt.release()
 	return tea.Quit
 }
 
 func (m *model) operate(key string) tea.Cmd {
-	if action, ok := plainKeys[key]; ok {
+	if action, ok := actionKeys[key]; ok {
 		return m.do(api.Command{Action: action})
 	}
 	switch key {
@@ -145,7 +145,7 @@ func (m *model) emergency(key string) tea.Cmd {
 
 // onCall acts on the private call if there is one, else on the selected group.
 func (m *model) onCall(private, group api.Action) tea.Cmd {
-	if call, ok := m.privateCall(); ok && (call.State == privateUp || private == api.PrivateHangUp) {
+	if call, ok := m.privateCall(); ok && (call.State == api.PrivateInCall || private == api.PrivateHangUp) {
 		return m.do(api.Command{Action: private})
 	}
 	return m.do(api.Command{Action: group})

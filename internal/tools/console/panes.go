@@ -52,17 +52,17 @@ func (m *model) overview(height int) []string {
 			box(faint, texts, tail(m.textLines(right-boxFrame), lower-2), right, lower)))
 }
 
-// counted tells in a title that not everything is shown.
-func counted(title string, n, room int) string {
-	if n <= room {
+// counted adds "(3 of 9)" to the title of a list that does not fit.
+func counted(title string, n, rows int) string {
+	if n <= rows {
 		return title
 	}
-	return fmt.Sprintf("%s (%d of %d)", title, room, n)
+	return fmt.Sprintf("%s (%d of %d)", title, rows, n)
 }
 
 // callLines lists the private calls and the groups, and says which line matters most.
 func (m *model) callLines() (lines []string, focus int) {
-	line := func(mark, name string, c api.Call, note string) string {
+	line := func(mark, name string, state api.PlainState, c api.Call, note string) string {
 		activity, kind := m.names.Activity(c), callType(c.CallType)
 		if c.Playing {
 			activity = green.Render(activity)
@@ -70,7 +70,10 @@ func (m *model) callLines() (lines []string, focus int) {
 		if c.CallType == api.Basic || c.CallType == api.Private {
 			kind = ""
 		}
-		return mark + " " + fit(name, 12) + " " + faint.Render(printable.Line(string(c.State))) + " " + dots(kind, activity, note)
+		if state == api.StateInCall && kind != "" {
+			state = "" // the kind of call says as much, and the talker's name needs the space
+		}
+		return mark + " " + fit(name, 12) + " " + dots(string(state), kind, activity, note)
 	}
 	for i, g := range m.status.Groups {
 		mark, name, note := "  ", m.names.Group(g.ID), ""
@@ -83,26 +86,22 @@ func (m *model) callLines() (lines []string, focus int) {
 		if g.Muted {
 			note = yellow.Render("muted")
 		}
-		if phrase.OutOfCall(g) {
-			note = yellow.Render("not listening: out of call")
+		if g.PlainState() == api.StateLeft {
+			note = yellow.Render("not listening")
 		}
-		lines = append(lines, line(mark, name, g.Call, note))
+		lines = append(lines, line(mark, name, g.PlainState(), g.Call, note))
 	}
 	for _, c := range m.status.Private {
-		note := ""
-		if c.State == "S2" {
-			note = "calling"
-		}
-		if !privateOver(c) {
+		if !privateEnded(c) {
 			focus++
-			lines = slices.Insert(lines, 0, line(" @", m.names.User(c.Peer), c.Call, note))
+			lines = slices.Insert(lines, 0, line(" @", m.names.User(c.Peer), c.PlainState(), c.Call, ""))
 		}
 	}
 	return lines, focus
 }
 
-func (m *model) peerLines(width, room int) (lines []string) {
-	for _, p := range m.peers[:min(room, len(m.peers))] {
+func (m *model) peerLines(width, rows int) (lines []string) {
+	for _, p := range m.peers[:min(rows, len(m.peers))] {
 		lines = append(lines, spread(m.names.User(p.User), faint.Render(phrase.Ago(p.LastHeard, m.taken)), width))
 	}
 	if lines == nil {
@@ -111,9 +110,9 @@ func (m *model) peerLines(width, room int) (lines []string) {
 	return lines
 }
 
-func (m *model) logLines(width, room int) (lines []string) {
+func (m *model) logLines(width, rows int) (lines []string) {
 	const clock = "15:04:05 "
-	for _, e := range m.log[max(0, len(m.log)-room):] {
+	for _, e := range m.log[max(0, len(m.log)-rows):] {
 		style := plain
 		switch e.Kind {
 		case api.EventAlert:
@@ -127,7 +126,7 @@ func (m *model) logLines(width, room int) (lines []string) {
 			lines, margin = append(lines, margin+style.Render(line)), strings.Repeat(" ", len(clock))
 		}
 	}
-	return tail(lines, room)
+	return tail(lines, rows)
 }
 
 func (m *model) textLines(width int) (lines []string) {
@@ -163,8 +162,8 @@ func (m *model) help(width int) (lines []string) {
 		lines = append(lines, wrap("Alert: "+m.names.Alert(a), width)...)
 	}
 	for _, g := range m.status.Groups {
-		if phrase.OutOfCall(g) {
-			lines = append(lines, wrap("Not listening to "+m.wayBack(g), width)...)
+		if g.PlainState() == api.StateLeft {
+			lines = append(lines, wrap(m.names.Left(m.status, g), width)...)
 		}
 	}
 	for _, w := range m.status.Warnings {
@@ -177,8 +176,8 @@ func (m *model) help(width int) (lines []string) {
 func (p *prompt) inputLine(label, placeholder string, width int) string {
 	label = cyan.Bold(true).Render(ansi.Truncate(label, width/2, "…") + " › ")
 	text := printable.Line(string(p.input))
-	if over := ansi.StringWidth(label+text) + 1 - width; over > 0 {
-		text = ansi.TruncateLeft(text, over+2, "…")
+	if excess := ansi.StringWidth(label+text) + 1 - width; excess > 0 {
+		text = ansi.TruncateLeft(text, excess+2, "…")
 	}
 	if text != "" {
 		placeholder = ""
@@ -213,7 +212,7 @@ func (m *model) textForm(width, height int) []string {
 	if p.choice > 0 {
 		to = "@" + m.names.User(p.peers[p.choice-1].User)
 	}
-	texts, room := m.textLines(width), height-2
-	texts = tail(texts[:min(len(texts), max(room, len(texts)-p.cursor))], room)
-	return slices.Concat(texts, make([]string, room-len(texts)), []string{faint.Render(strings.Repeat("─", width)), p.inputLine("To "+to, "", width)})
+	texts, rows := m.textLines(width), height-2
+	texts = tail(texts[:min(len(texts), max(rows, len(texts)-p.cursor))], rows)
+	return slices.Concat(texts, make([]string, rows-len(texts)), []string{faint.Render(strings.Repeat("─", width)), p.inputLine("To "+to, "", width)})
 }

@@ -37,9 +37,9 @@ var callKinds = []struct {
 // textSent is the radio's answer to a text.
 type textSent struct{ err error }
 
-// open lifts the key, since the space bar now types.
+// open shows a prompt. It releases PTT, since the space bar now types.
 func (m *model) open(s screen) {
-	m.key.release()
+	m.ptt.release()
 	m.screen, m.prompt = s, prompt{peers: m.peers, group: m.selected()}
 }
 

@@ -89,8 +89,8 @@ func (term terminal) expect(texts ...string) {
 	}
 }
 
-func keyed(s state) bool   { return s.Holds == 1 }
-func unkeyed(s state) bool { return s.Holds == 0 }
+func pttDown(s state) bool { return s.Holds == 1 }
+func pttUp(s state) bool   { return s.Holds == 0 }
 
 func TestPanelFollowsTheRadio(t *testing.T) {
 	radio, term := start(t)
@@ -112,11 +112,11 @@ func TestPanelFollowsTheRadio(t *testing.T) {
 func TestPanelSaysWhichGroupsAreNotHeard(t *testing.T) {
 	radio, term := start(t)
 	radio.Change(func(s *state) { *s = fakeradio.Left() })
-	term.expect("NOT LISTENING  you are out of the call",
-		"NOT LISTENING  crew: Press PTT or select the group to rejoin", "NOT LISTENING  medics: Select the group to rejoin",
-		"S6 not listening: out of call", "S7 not listening: out of call")
+	term.expect("LEFT  not listening",
+		"Left crew: not listening. Press PTT to rejoin", "Left medics: not listening. Select the group to rejoin",
+		"crew         left · not listening", "medics       left · not listening")
 	term.keys("?")
-	term.expect("Not listening to medics: Select the group to rejoin")
+	term.expect("│ Left medics: not listening. Select the group to rejoin")
 }
 
 func TestKeysInATerminal(t *testing.T) {
@@ -150,10 +150,10 @@ func TestKeysInATerminal(t *testing.T) {
 func TestSpaceBarToggles(t *testing.T) {
 	radio, term := start(t)
 	term.keys("Space")
-	radio.Await(t, "the key to go down", keyed)
-	term.expect("KEY DOWN", "talk on/off")
+	radio.Await(t, "PTT to go down", pttDown)
+	term.expect("PTT DOWN", "talk on/off")
 	term.keys("Space")
-	radio.Await(t, "the key to come up", unkeyed)
+	radio.Await(t, "PTT to come up", pttUp)
 }
 
 // tmux reports no key releases, so the test types what a terminal with the
@@ -164,13 +164,13 @@ func TestSpaceBarIsHeldWhereReleasesAreReported(t *testing.T) {
 	term.expect("hold to talk")
 	for _, end := range []string{"\x1b[32;1:3u", "\x1b[O"} { // the release; the loss of focus
 		term.keys("-l", " \x1b[32;1:2u\x1b[32;1:2u")
-		radio.Await(t, "the key to go down", keyed)
+		radio.Await(t, "PTT to go down", pttDown)
 		term.keys("-l", end)
-		radio.Await(t, "the key to come up", unkeyed)
+		radio.Await(t, "PTT to come up", pttUp)
 	}
 }
 
-func TestKeyNeverOutlivesTheConsole(t *testing.T) {
+func TestPTTComesUpWhenTheConsoleEnds(t *testing.T) {
 	for name, end := range map[string]func(terminal){
 		"quit":    func(term terminal) { term.keys("q"); term.expect("exit status 0") },
 		"hang-up": func(term terminal) { term.tmux("kill-server") },
@@ -184,9 +184,9 @@ func TestKeyNeverOutlivesTheConsole(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			radio, term := start(t)
 			term.keys("Space")
-			radio.Await(t, "the key to go down", keyed)
+			radio.Await(t, "PTT to go down", pttDown)
 			end(term)
-			radio.Await(t, "the key to come up", unkeyed)
+			radio.Await(t, "PTT to come up", pttUp)
 		})
 	}
 }
@@ -199,18 +199,18 @@ func TestReconnects(t *testing.T) {
 	stop := radio.Serve(t, socket)
 	term.expect("RECEIVING")
 	term.keys("Space")
-	radio.Await(t, "the key to go down", keyed)
+	radio.Await(t, "PTT to go down", pttDown)
 	stop()
 	term.expect("No radio")
 
 	radio = fakeradio.New()
 	radio.Serve(t, socket)
 	term.expect("RECEIVING")
-	if screen := term.tmux("capture-pane", "-p"); strings.Contains(screen, "KEY DOWN") || !unkeyed(radio.State()) {
-		t.Errorf("the key is down after the restart:\n%s", screen)
+	if screen := term.tmux("capture-pane", "-p"); strings.Contains(screen, "PTT DOWN") || !pttUp(radio.State()) {
+		t.Errorf("PTT is down after the restart:\n%s", screen)
 	}
 	term.keys("Space")
-	radio.Await(t, "the first press to key the new radio", keyed)
+	radio.Await(t, "the first press to reach the new radio", pttDown)
 }
 
 func TestNeedsATerminal(t *testing.T) {

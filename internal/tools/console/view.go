@@ -30,7 +30,7 @@ func (m *model) View() tea.View {
 func (m *model) lines() []string {
 	if m.width < minWidth || m.height < minHeight {
 		// The keys still work, so the state of the radio must still show.
-		state, _ := m.state(m.addressed())
+		state, _ := m.stateBadge(m.addressed())
 		lines := append([]string{fit(state, m.width)}, wrap(fmt.Sprintf("The console needs %d×%d.", minWidth, minHeight), m.width)...)
 		return lines[:min(len(lines), max(1, m.height))]
 	}
@@ -60,31 +60,31 @@ func (m *model) header() string {
 type target struct {
 	name string
 	api.Call
-	outOfCall bool
+	state api.PlainState
 }
 
-// addressed returns what the key would talk to.
+// addressed returns the call that gets the next PTT press.
 func (m *model) addressed() target {
 	i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Addressed })
 	elsewhere := i >= 0
-	if call, ok := m.privateCall(); ok && call.State == privateUp && !elsewhere {
+	if call, ok := m.privateCall(); ok && call.State == api.PrivateInCall && !elsewhere {
 		if call.Duplex {
 			call.Floor = duplex
 		}
-		return target{"@" + m.names.User(call.Peer), call.Call, false}
+		return target{"@" + m.names.User(call.Peer), call.Call, call.PlainState()}
 	}
 	g := m.selected()
 	if elsewhere {
 		g = m.status.Groups[i]
 	}
-	return target{m.names.Group(g.ID), g.Call, phrase.OutOfCall(g)}
+	return target{m.names.Group(g.ID), g.Call, g.PlainState()}
 }
 
 // duplex stands for the floor of a call that has none.
 const duplex api.FloorState = "duplex"
 
-func (m *model) state(c target) (string, lipgloss.Style) {
-	word, colour := "STANDBY", faint
+func (m *model) stateBadge(c target) (string, lipgloss.Style) {
+	word, colour := "IDLE", faint
 	switch {
 	case m.offline != nil:
 		word, colour = "OFFLINE", yellow
@@ -96,11 +96,15 @@ func (m *model) state(c target) (string, lipgloss.Style) {
 		word, colour = "QUEUED", yellow
 	case c.Floor == api.HasNoPermission:
 		word, colour = "RECEIVING", green
-	case c.Floor == api.PendingRequest || m.key.down():
+	case c.Floor == api.PendingRequest || m.ptt.down():
 		word, colour = "WAIT", yellow
-	case c.outOfCall:
-		word, colour = "NOT LISTENING", yellow
-	case c.Floor == api.Silence:
+	case c.state == api.StateLeft:
+		word, colour = "LEFT", yellow
+	case c.state == api.StateCalling:
+		word, colour = "CALLING", yellow
+	case c.state == api.StateRinging:
+		word, colour = "RINGING", cyan
+	case c.state == api.StateInCall:
 		word, colour = "IN CALL", cyan
 	}
 	return badge(colour, word), colour
@@ -108,23 +112,23 @@ func (m *model) state(c target) (string, lipgloss.Style) {
 
 func callType(t api.CallType) string {
 	text := printable.Line(string(t))
-	switch t {
-	case api.Emergency, api.EmergencyPrivate:
+	switch t.Urgency() {
+	case api.UrgencyEmergency:
 		return red.Bold(true).Render(strings.ToUpper(text))
-	case api.ImminentPeril:
+	case api.UrgencyPeril:
 		return yellow.Bold(true).Render(strings.ToUpper(text))
 	default:
 		return text
 	}
 }
 
-// display is the part that a handset would have.
+// display draws the top box, which shows what a handset's screen would.
 func (m *model) display() []string {
 	t, inner := m.addressed(), m.width-boxFrame
-	state, colour := m.state(t)
+	state, colour := m.stateBadge(t)
 	activity := m.names.Activity(t.Call)
-	if t.outOfCall {
-		activity = "you are out of the call"
+	if t.state == api.StateLeft {
+		activity = "not listening"
 	}
 	protection := ""
 	if t.Protected {
@@ -132,22 +136,22 @@ func (m *model) display() []string {
 	} else if t.CallType != "" {
 		protection = "clear"
 	}
-	var queue, key string
+	var queue, ptt string
 	if len(t.Queue) > 0 {
 		queue = "queue: " + m.names.Users(t.Queue)
 	}
-	if m.key.down() || m.status.PTT {
-		key = badge(red, "KEY DOWN")
+	if m.ptt.down() || m.status.PTT {
+		ptt = badge(red, "PTT DOWN")
 	}
 	a, width := m.status.Audio, (inner-44)/2
 	levels := faint.Render("mic ") + meter(a.MicrophoneDB, width) + faint.Render("  speaker ") + meter(a.SpeakerDB, width)
 	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection), []string{
-		spread(state+" "+dots(bold.Render(activity), queue), key, inner),
+		spread(state+" "+dots(bold.Render(activity), queue), ptt, inner),
 		spread(levels, m.quality(t), inner),
 	}, m.width, displayHeight)
 }
 
-// quality is that of the present talker, or else of the latest burst.
+// quality is that of the present talker, or else of the latest talk burst.
 func (m *model) quality(t target) string {
 	var reception *api.Reception
 	for _, e := range m.log {
@@ -167,7 +171,7 @@ func (m *model) quality(t target) string {
 // banners are what needs the user, the most urgent first. One line is kept for
 // each kind, so that many alerts cannot hide a call or a fault.
 func (m *model) banners() []string {
-	var alerts, ringing, unheard, warnings []string
+	var alerts, ringing, left, warnings []string
 	for _, a := range m.status.Alerts {
 		alerts = append(alerts, badge(red, "ALERT")+" "+red.Bold(true).Render(m.names.Alert(a)))
 	}
@@ -183,15 +187,15 @@ func (m *model) banners() []string {
 		if g.Ringing {
 			ring(g.CallType, "in "+bold.Render(m.names.Group(g.ID)))
 		}
-		if phrase.OutOfCall(g) {
-			unheard = append(unheard, badge(yellow, "NOT LISTENING")+" "+yellow.Render(m.wayBack(g)))
+		if g.PlainState() == api.StateLeft {
+			left = append(left, badge(yellow, m.names.Left(m.status, g)))
 		}
 	}
 	for _, w := range m.status.Warnings {
 		warnings = append(warnings, badge(yellow, "WARNING")+" "+yellow.Render(printable.Line(w)))
 	}
 
-	kinds := slices.DeleteFunc([][]string{alerts, ringing, unheard, warnings}, func(kind []string) bool { return kind == nil })
+	kinds := slices.DeleteFunc([][]string{alerts, ringing, left, warnings}, func(kind []string) bool { return kind == nil })
 	var lines []string
 	for i, kind := range kinds {
 		shown := min(len(kind), maxBanners-len(lines)-(len(kinds)-1-i))
@@ -206,10 +210,6 @@ func (m *model) banners() []string {
 	return lines
 }
 
-func (m *model) wayBack(g api.GroupStatus) string {
-	return m.names.Group(g.ID) + ": " + phrase.Rejoin(m.status, g)
-}
-
 func hints(bindings ...binding) string {
 	var parts []string
 	for _, b := range bindings {
@@ -221,7 +221,7 @@ func hints(bindings ...binding) string {
 // footer is a refusal, if there is a fresh one, above the keys that apply.
 func (m *model) footer() []string {
 	talk := binding{"space", "talk on/off"}
-	if m.key.reportsRelease {
+	if m.ptt.reportsRelease {
 		talk.does = "hold to talk"
 	}
 	left := hints(talk, binding{"↑↓", "group"}, binding{"p", "private"}, binding{"t", "text"}, binding{"e", "emergency"})

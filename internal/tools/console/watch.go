@@ -15,7 +15,7 @@ const (
 	meterInterval = 100 * time.Millisecond // while someone talks
 	idleInterval  = time.Second
 	retryInterval = 500 * time.Millisecond
-	answerWait    = 3 * time.Second // after this, what the panel shows is too old to trust
+	answerTimeout = 3 * time.Second // after this, what the panel shows is too old to trust
 )
 
 // snapshot is all that the radio reports.
@@ -26,13 +26,13 @@ type snapshot struct {
 	texts  []api.Text
 }
 
-// lost says why the radio cannot be reached.
-type lost struct{ error }
+// disconnected says why the radio cannot be reached.
+type disconnected struct{ error }
 
 // watch sends snapshots and events until ctx ends, and reconnects as need be.
 func watch(ctx context.Context, radio api.Radio, send func(tea.Msg)) {
 	for {
-		send(lost{follow(ctx, radio, send)})
+		send(disconnected{follow(ctx, radio, send)})
 		select {
 		case <-ctx.Done():
 			return
@@ -81,7 +81,7 @@ func follow(ctx context.Context, radio api.Radio, send func(tea.Msg)) error {
 }
 
 func (s *snapshot) refresh(ctx context.Context, radio api.Radio, withLists bool) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, answerWait)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	s.status, err = radio.Status(ctx)
 	if err == nil && withLists {
@@ -96,6 +96,6 @@ func (s *snapshot) refresh(ctx context.Context, radio api.Radio, withLists bool)
 }
 
 func voiceFlows(s api.Status) bool {
-	return s.PTT || slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == privateUp }) ||
+	return s.PTT || slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == api.PrivateInCall }) ||
 		slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.Playing || g.Floor == api.HasPermission })
 }

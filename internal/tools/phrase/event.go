@@ -24,7 +24,7 @@ func (n Names) Where(e api.Event) string {
 
 // Event says what happened.
 func (n Names) Event(e api.Event) string {
-	text := n.happening(e) + At(e.Location)
+	text := n.describe(e) + At(e.Location)
 	switch {
 	case leftGroupCall(e):
 		text = "you left the call and are not listening"
@@ -53,13 +53,13 @@ var plainEvents = map[api.Kind]string{
 	api.EventCallRefused:  "turned a call away",
 	api.EventFloorGranted: "go ahead",
 	api.EventFloorDenied:  "floor denied",
-	api.EventFloorOffered: "your turn: press to talk",
+	api.EventFloorOffered: "you are next: press PTT to talk",
 	api.EventFloorWarning: "talk time is nearly up",
-	api.EventFloorEnded:   "your turn is over",
+	api.EventFloorEnded:   "you stopped talking",
 	api.EventFloorIdle:    "floor free",
 }
 
-func (n Names) happening(e api.Event) string {
+func (n Names) describe(e api.Event) string {
 	user := n.User(e.User)
 	switch e.Kind {
 	case api.EventLink:
@@ -69,7 +69,7 @@ func (n Names) happening(e api.Event) string {
 	case api.EventWarningCleared:
 		return "cleared: " + e.Text
 	case api.EventCallState:
-		return "state " + string(e.State)
+		return string(e.PlainState())
 	case api.EventCallIncoming:
 		return fmt.Sprintf("%s call from %s waits for an answer", e.CallType, user)
 	case api.EventCallStarted:

@@ -78,11 +78,8 @@ func (n Names) Users(ids []monp.UserID) string {
 	return strings.Join(names, ", ")
 }
 
-// Activity says what goes on in a call, or returns "" if nothing does.
+// Activity says who has the floor of a call, or returns "" if it has no floor.
 func (n Names) Activity(c api.Call) string {
-	if c.Ringing {
-		return "ringing"
-	}
 	switch c.Floor {
 	case api.HasPermission:
 		return "you are talking"
@@ -104,19 +101,13 @@ func (n Names) Activity(c api.Call) string {
 	}
 }
 
-// OutOfCall reports whether the radio ignores a group's call: the user left,
-// rejected or missed it, or it reached its time limit or lost its media.
-// A broadcast is still heard in those states.
-func OutOfCall(g api.GroupStatus) bool {
-	return (g.State == "S6" || g.State == "S7") && g.CallType != api.Broadcast
-}
-
-// Rejoin says how to get back into a group's call. PTT does so only where it addresses that group.
-func Rejoin(s api.Status, g api.GroupStatus) string {
-	if g.Selected && !slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == "S4" }) {
-		return "Press PTT or select the group to rejoin"
+// Left says that a group is not heard, and how to rejoin. PTT rejoins only the group that it addresses.
+func (n Names) Left(s api.Status, g api.GroupStatus) string {
+	how := "Select the group"
+	if g.Selected && !slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == api.PrivateInCall }) {
+		how = "Press PTT"
 	}
-	return "Select the group to rejoin"
+	return fmt.Sprintf("Left %s: not listening. %s to rejoin.", n.Group(g.ID), how)
 }
 
 // Alert says who needs help, and where.
@@ -174,12 +165,12 @@ func At(p *api.Position) string {
 	return text
 }
 
-// Loss returns the share of a burst's packets that never came or came too late.
+// Loss returns the share of a talk burst's packets that never came or came too late.
 func Loss(r api.Reception) float64 {
 	return min(1, float64(r.Lost+r.Late)/float64(max(1, r.Received+r.Lost)))
 }
 
-// Quality sums up a burst's reception.
+// Quality sums up a talk burst's reception.
 func Quality(r api.Reception) string {
 	return fmt.Sprintf("%.0f%% lost, jitter %.0f ms", 100*Loss(r), r.JitterMS)
 }

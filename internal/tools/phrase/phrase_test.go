@@ -40,8 +40,10 @@ func TestEvents(t *testing.T) {
 		"crew: call ended (left)":                                              {Kind: api.EventCallEnded, Group: crew, CallType: api.Broadcast, Reason: "left"},
 		"@cy: call ended (left)":                                               {Kind: api.EventCallEnded, Peer: cy, CallType: api.Private, Reason: "left"},
 		"crew: floor denied (PTT was released too early, so nothing was sent)": {Kind: api.EventFloorDenied, Group: crew, Reason: "released-early"},
-		"crew: your turn is over (your voice could not be sent)":               {Kind: api.EventFloorEnded, Group: crew, Reason: "send-failed"},
-		"radio: of-a-later-version":                                            {Kind: "of-a-later-version"},
+		"crew: you stopped talking (your voice could not be sent)":             {Kind: api.EventFloorEnded, Group: crew, Reason: "send-failed"},
+		"crew: in call":             {Kind: api.EventCallState, Group: crew, State: "S3"},
+		"@cy: in call":              {Kind: api.EventCallState, Peer: cy, State: "S4"},
+		"radio: of-a-later-version": {Kind: "of-a-later-version"},
 	} {
 		if got := names.Where(e) + ": " + names.Event(e); got != want {
 			t.Errorf("got %q, want %q", got, want)
@@ -56,26 +58,9 @@ func TestATextKeepsItsDeliveriesOnceRead(t *testing.T) {
 	}
 }
 
-func TestOutOfCall(t *testing.T) {
-	for _, c := range []struct {
-		call api.Call
-		want bool
-	}{
-		{api.Call{State: "S1"}, false},
-		{api.Call{State: "S3", CallType: api.Basic}, false},
-		{api.Call{State: "S6", CallType: api.Basic}, true},
-		{api.Call{State: "S6", CallType: api.Broadcast}, false},
-		{api.Call{State: "S7"}, true},
-	} {
-		if got := OutOfCall(api.GroupStatus{Call: c.call}); got != c.want {
-			t.Errorf("%+v: got %v", c.call, got)
-		}
-	}
-}
-
-func TestPTTIsNoWayBackDuringAPrivateCall(t *testing.T) {
+func TestPTTDoesNotRejoinDuringAPrivateCall(t *testing.T) {
 	s := api.Status{Private: []api.PrivateStatus{{Call: api.Call{State: "S4"}}}}
-	if got := Rejoin(s, api.GroupStatus{Selected: true}); got != "Select the group to rejoin" {
+	if got := names.Left(s, api.GroupStatus{ID: "sip:g@example.org", Selected: true}); got != "Left crew: not listening. Select the group to rejoin." {
 		t.Errorf("got %q", got)
 	}
 }

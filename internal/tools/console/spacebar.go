@@ -12,11 +12,11 @@ import (
 // repeatGap is longer than the gap between a keyboard's automatic repeats.
 const repeatGap = 200 * time.Millisecond
 
-// talkKey makes a PTT key of the space bar. It keys the radio only through
-// Hold, so the key cannot outlive this process.
-type talkKey struct {
+// spaceBar works as PTT. It presses only through Hold, so PTT cannot stay down
+// after this process has ended.
+type spaceBar struct {
 	reportsRelease bool
-	lift           context.CancelFunc // nil while the key is up
+	endHold        context.CancelFunc // nil while PTT is up
 	holds, presses int                // tell late messages from current ones
 }
 
@@ -28,22 +28,22 @@ type (
 	repeatsEnded struct{ press int }
 )
 
-func (k *talkKey) down() bool { return k.lift != nil }
+func (b *spaceBar) down() bool { return b.endHold != nil }
 
-func (k *talkKey) press(ctx context.Context, radio api.Radio, requests *queue, repeat bool) tea.Cmd {
-	k.presses++
+func (b *spaceBar) press(ctx context.Context, radio api.Radio, requests *queue, repeat bool) tea.Cmd {
+	b.presses++
 	switch {
-	case repeat, k.down() && k.reportsRelease:
+	case repeat, b.down() && b.reportsRelease:
 		return nil
-	case k.down():
+	case b.down():
 		// This terminal does not tell a second press from a bar that is held and
 		// repeats. Waiting for the presses to stop serves both.
-		press := k.presses
+		press := b.presses
 		return tea.Tick(repeatGap, func(time.Time) tea.Msg { return repeatsEnded{press} })
 	}
-	ctx, k.lift = context.WithCancel(ctx)
-	k.holds++
-	hold := k.holds
+	ctx, b.endHold = context.WithCancel(ctx)
+	b.holds++
+	hold := b.holds
 	return requests.add(func() tea.Msg {
 		if err := radio.Hold(ctx); err != nil && ctx.Err() == nil {
 			return holdRefused{hold, err}
@@ -52,33 +52,33 @@ func (k *talkKey) press(ctx context.Context, radio api.Radio, requests *queue, r
 	})
 }
 
-func (k *talkKey) release() {
-	if k.down() {
-		k.lift()
-		k.lift = nil
+func (b *spaceBar) release() {
+	if b.down() {
+		b.endHold()
+		b.endHold = nil
 	}
 }
 
-// update takes every message that may lift the key, and returns a refusal to show.
-func (k *talkKey) update(msg tea.Msg) error {
+// update takes every message that may release PTT, and returns a refusal to show.
+func (b *spaceBar) update(msg tea.Msg) error {
 	switch msg := msg.(type) {
 	case tea.KeyboardEnhancementsMsg:
-		k.reportsRelease = msg.SupportsEventTypes()
+		b.reportsRelease = msg.SupportsEventTypes()
 	case tea.KeyReleaseMsg:
 		if msg.Code == tea.KeySpace {
-			k.release()
+			b.release()
 		}
 	case tea.BlurMsg: // the release would go to another window
-		if k.reportsRelease {
-			k.release()
+		if b.reportsRelease {
+			b.release()
 		}
 	case repeatsEnded:
-		if msg.press == k.presses {
-			k.release()
+		if msg.press == b.presses {
+			b.release()
 		}
 	case holdRefused:
-		if msg.hold == k.holds {
-			k.release()
+		if msg.hold == b.holds {
+			b.release()
 		}
 		return msg.err
 	}
