@@ -43,7 +43,7 @@ func TestBadDatagramsAreCountedAndTheCallGoesOn(t *testing.T) {
 	s := newSite(t)
 	alice, bob, host := s.radio("alice"), s.radio("bob"), s.host()
 	stranger := newSender(t, host)
-	stop := alice.chatter(ladder)
+	stop := alice.keepTalking(ladder)
 	bob.talkerIs(alice)
 	call, before := bob.inCall(api.Basic), bob.Status().Counters.Dropped
 
@@ -91,7 +91,7 @@ func TestAnnouncementThatLeavesNoPortForRTCP(t *testing.T) {
 	m := announcement("crew", "sip:x@example.org", describe(host.IPv4, crewVoice.Addr(), 65535, 5006))
 	newSender(t, host).send(crewSignals, encode(t, m))
 	for _, r := range []*radio{alice, bob} {
-		r.Until("it has the announcement", func(s api.Status) bool { return crew(s).State == "S3" || s.Counters.Dropped.Malformed > 0 })
+		r.Until("it has the announcement", func(s api.Status) bool { return crew(s).State == api.GroupInCall || s.Counters.Dropped.Malformed > 0 })
 	}
 	alice.tells(ladder, bob) // whose report follows the burst
 	bob.tells(flood, alice)

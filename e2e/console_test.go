@@ -53,7 +53,7 @@ func TestConsoleOperatesARadio(t *testing.T) {
 	alice.SwitchOn()
 	screen := alice.openConsole()
 
-	stop := bob.chatter(flood)
+	stop := bob.keepTalking(flood)
 	screen.shows("bob is talking")
 	stop()
 	alice.floorIsFree()

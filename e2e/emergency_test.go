@@ -15,7 +15,7 @@ func TestUrgentCallTakesTheFloorFromAnOrdinaryTalker(t *testing.T) {
 		t.Run(command, func(t *testing.T) {
 			s := newSite(t)
 			alice, bob, cy := s.radio("alice", settings{"user.priority": 200}), s.radio("bob"), s.radio("cy")
-			alice.chatter(ladder)
+			alice.keepTalking(ladder)
 			bob.talkerIs(alice)
 			bob.Do("group", command)
 			bob.tells(smoke, alice, cy)
@@ -82,7 +82,7 @@ func TestPressAfterAnAlertReachesTheGroupWhateverWentOn(t *testing.T) {
 	alice.SwitchOn()
 	muted.Do("group", "mute")
 	bob.calls(alice)
-	talker.chatter(ladder)
+	talker.keepTalking(ladder)
 	alice.talkerIs(talker)
 
 	alice.Do("alert", "raise")
@@ -107,7 +107,7 @@ func TestSirenRepeatsBetweenSpeechUntilItIsSilenced(t *testing.T) {
 		t.Errorf("the alarm is %v at bob, and %v at alice", theirs, own)
 	}
 
-	stop := cy.chatter(ladder)
+	stop := cy.keepTalking(ladder)
 	bob.plays(ladder.speech(t))
 	bob.skip()
 	eventually(t, "a siren is overdue", func() bool { return len(bob.fresh()) > samples(period) })
@@ -179,9 +179,9 @@ func TestScanningPlaysOneGroupAndTalksOnTheSelected(t *testing.T) {
 	scanner.tells(smoke, alice)
 	medic.heardNothing()
 
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	playing("crew")
-	medic.chatter(flood)
+	medic.keepTalking(flood)
 	playing("medics")
 	if played := scanner.plays(flood.speech(t)); resembles(ladder.speech(t), played) {
 		t.Error("the crew was played along with the medics")

@@ -79,7 +79,7 @@ func TestCallFollowsItsSDP(t *testing.T) {
 	}
 }
 
-func TestKeyAndMicrophoneByTheCommandLine(t *testing.T) {
+func TestPTTAndMicrophoneByTheCommandLine(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.prepare("alice").microphone(ladder), s.radio("bob")
 	alice.SwitchOn()
@@ -88,7 +88,7 @@ func TestKeyAndMicrophoneByTheCommandLine(t *testing.T) {
 
 	var status api.Status
 	must(t, json.Unmarshal([]byte(bob.Do("status", "--json")), &status))
-	if g := crew(status); g.State != "S3" || g.Floor != api.HasNoPermission || g.Talker != alice.User || !g.Selected {
+	if g := crew(status); g.State != api.GroupInCall || g.Floor != api.HasNoPermission || g.Talker != alice.User || !g.Selected {
 		t.Errorf("bob's status while alice talks: %+v", g)
 	}
 	must(t, bob.WriteWAV("reply.wav", flood.speech(t)))
@@ -109,7 +109,7 @@ func TestGroupsThatShareTheirPortsStayApart(t *testing.T) {
 	cy := s.radio("cy", settings{"group": []settings{station.Group("crew", station.CrewAddress), medics}})
 	alice.tells(ladder, cy)
 	bob.heardNothing()
-	if g := groupNamed(cy.Status(), "medics"); g.State != "S1" {
+	if g := groupNamed(cy.Status(), "medics"); g.State != api.GroupIdle {
 		t.Errorf("the crew's call put cy's medics in %s", g.State)
 	}
 	bob.tells(flood, cy)
@@ -156,7 +156,7 @@ func TestRadiosShareAHostWithoutPrivileges(t *testing.T) {
 func TestLateEntryIntoATalkBurst(t *testing.T) {
 	s := newSite(t, settings{"timers.group.refresh": "60s"}) // so that only a probe can find the call
 	alice, bob := s.radio("alice"), s.prepare("bob")
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	switchedOn := time.Now()
 	bob.Must(bob.Launch())
 	bob.awaitSound()
@@ -165,23 +165,23 @@ func TestLateEntryIntoATalkBurst(t *testing.T) {
 	bob.plays(ladder.speech(t))
 }
 
-// The first over has to set the call up, and the second to win an idle floor.
+// The first press has to set the call up, and the second to win an idle floor.
 func TestFirstAndLastWordsAreNotClipped(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
-	for over := range uint64(2) {
-		said := speech.Babble(over, 2*time.Second) // it has no silence at either end
+	for press := range uint64(2) {
+		said := speech.Babble(press, 2*time.Second) // it has no silence at either end
 		must(t, alice.begin(said)())
 		got := bob.burstOf(alice)
 		if frames := uint64(len(said) / samples(media.FrameTime)); got.Received < frames || got.Lost > 0 {
-			t.Errorf("over %d: of %d frames, bob got %+v", over, frames, got)
+			t.Errorf("press %d: of %d frames, bob got %+v", press, frames, got)
 		}
 		played := bob.plays(said)
 		bob.checked += len(played)
 		word := samples(600 * time.Millisecond)
 		for end, pcm := range map[string][]int16{"first": said[:word], "last": said[len(said)-word:]} {
 			if score := likeness.Score(pcm, played); score < likeness.Threshold {
-				t.Errorf("over %d: the %s word matches by %.2f", over, end, score)
+				t.Errorf("press %d: the %s word matches by %.2f", press, end, score)
 			}
 		}
 	}
@@ -223,7 +223,7 @@ func TestLeavingHasAToneAndSelectingRejoins(t *testing.T) {
 	bob.sounds(lowPitch, 400*time.Millisecond)
 	wantText(t, bob.Do("status"), "Left crew: not listening")
 
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	bob.Do("group", "select", "crew")
 	bob.plays(ladder.speech(t))
 }
@@ -247,10 +247,10 @@ func TestManualAnswerAndLeaving(t *testing.T) {
 	bob.tells(smoke, alice, cy) // a press rejoins
 }
 
-func TestQueuedRequestsAreServedInTurn(t *testing.T) {
+func TestQueuedRequestsAreServedInOrder(t *testing.T) {
 	s := newSite(t, station.Crew(settings{"queueing": true}))
 	alice, bob, cy := s.radio("alice"), s.radio("bob"), s.radio("cy")
-	stop := alice.chatter(ladder)
+	stop := alice.keepTalking(ladder)
 	var waits []func() error
 	for place, next := range []struct {
 		*radio
@@ -281,14 +281,14 @@ func TestQueuedRequestsAreServedInTurn(t *testing.T) {
 func TestHigherPriorityPreEmpts(t *testing.T) {
 	s := newSite(t)
 	alice, chief, cy := s.radio("alice"), s.radio("chief", settings{"user.priority": 200}), s.radio("cy")
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	chief.talkerIs(alice)
 	chief.tells(smoke, alice, cy)
 	alice.expect(api.EventFloorEnded, "pre-empted")
 	chief.never(api.EventFloorDenied)
 }
 
-func TestStuckKeyIsCutOff(t *testing.T) {
+func TestStuckPTTIsCutOff(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice", settings{"timers.floor.t206": "500ms", "timers.floor.t207": "500ms"}), s.radio("bob")
 	alice.Do("ptt", "press")

@@ -53,7 +53,7 @@ func TestLinkRecovers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			alice, bob := s.radio("alice", settings{"audio.jitter_min": nil}), s.radio("bob")
-			stop := bob.chatter(flood)
+			stop := bob.keepTalking(flood)
 			alice.awaitSound()
 			must(t, c.fail(alice.Host))
 			alice.linkIs(api.LinkDown)
@@ -100,10 +100,10 @@ func TestVoiceThatCannotLeaveEndsThePress(t *testing.T) {
 	alice.warns("the firewall refuses what this radio sends to UDP port 5004")
 	alice.sounds(lowPitch, 100*time.Millisecond)
 	bob.inCall(api.Basic)
-	bob.floorIsFree() // with her key still down
+	bob.floorIsFree() // with her PTT still down
 	alice.Do("ptt", "release")
 
-	// This burst is over before its losses would end it.
+	// This talk burst ends before its losses would end it.
 	wantError(t, alice.begin(smoke.speech(t)[:samples(100*time.Millisecond)])(), "cannot be sent")
 	bob.heardNothing()
 
@@ -130,8 +130,8 @@ func TestHealedPartitionLeavesOneCallAndOneTalker(t *testing.T) {
 	radios := []*radio{s.radio("alice"), s.radio("bob"), s.radio("cy"), s.radio("dee")}
 	alice, bob, cy, dee := radios[0], radios[1], radios[2], radios[3]
 	must(t, s.Partition([]*netns.Host{alice.Host, bob.Host}))
-	alice.chatter(ladder)
-	cy.chatter(flood)
+	alice.keepTalking(ladder)
+	cy.keepTalking(flood)
 	bob.talkerIs(alice)
 	dee.talkerIs(cy)
 
@@ -142,7 +142,7 @@ func TestHealedPartitionLeavesOneCallAndOneTalker(t *testing.T) {
 		first, talking := crew(bob.Status()), 0
 		for _, r := range radios {
 			g := crew(r.Status())
-			if g.State != "S3" || first.State != "S3" || *g.CallID != *first.CallID || g.Talker != first.Talker {
+			if g.State != api.GroupInCall || first.State != api.GroupInCall || *g.CallID != *first.CallID || g.Talker != first.Talker {
 				return false
 			}
 			if g.Floor == api.HasPermission {
@@ -244,7 +244,7 @@ func TestTakenPortStopsOnlyItsOwnGroup(t *testing.T) {
 			alice.tells(ladder, bob)
 
 			// The group's call goes on without her, and she joins it unasked when the port is free.
-			bob.chatter(flood)
+			bob.keepTalking(flood)
 			free()
 			alice.healthy()
 			alice.plays(flood.speech(t))

@@ -19,7 +19,7 @@ func TestEraseAndDoctorWarnOfAnOverlay(t *testing.T) {
 		must(t, os.Mkdir(filepath.Join(disk, dir), 0o700))
 	}
 	root := filepath.Join(disk, "root")
-	alice := newSite(t).prepare("alice", keyed, settings{"storage.dir": root + "/state", "recorder.enabled": true})
+	alice := newSite(t).prepare("alice", withGroupKey, settings{"storage.dir": root + "/state", "recorder.enabled": true})
 	for _, file := range []string{"/lower/crew.keys", "/lower/spare.keys", "/plain.keys"} {
 		alice.Do("keys", "new-group", disk+file)
 	}

@@ -25,7 +25,7 @@ func privateWith(s api.Status, peer *radio) api.PrivateStatus {
 
 func (r *radio) inPrivateCall(peer *radio) api.PrivateStatus {
 	r.t.Helper()
-	return privateWith(r.Until("it is in a call with "+peer.Name, func(s api.Status) bool { return privateWith(s, peer).State == "S4" }), peer)
+	return privateWith(r.Until("it is in a call with "+peer.Name, func(s api.Status) bool { return privateWith(s, peer).State == api.PrivateInCall }), peer)
 }
 
 // calls makes a private call that is answered automatically, and returns it as the callee sees it.
@@ -57,7 +57,7 @@ func TestPrivateCall(t *testing.T) {
 
 			bob.Do("private", "hangup")
 			alice.Next(api.EventCallEnded)
-			alice.tells(smoke, bob, cy) // the key addresses the group again
+			alice.tells(smoke, bob, cy) // PTT talks to the group again
 		})
 	}
 }

@@ -69,7 +69,7 @@ func TestControlSocketHasOneOwner(t *testing.T) {
 func TestSIGTERMEndsCalls(t *testing.T) {
 	s := newSite(t, settings{"timers.floor.t203": "6s"})
 	alice, bob := s.radio("alice"), s.radio("bob", settings{"log.level": "debug"})
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	bob.talkerIs(alice)
 	must(t, alice.Stop())
 	bob.floorIsFree()

@@ -42,7 +42,7 @@ func TestRecorderKeepsEachBurstThroughSIGKILL(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob", settings{"recorder.enabled": true})
 	bob.tells(flood, alice)
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	for range 3 {
 		bob.skip()
 		bob.plays(ladder.speech(t))
@@ -68,14 +68,14 @@ func TestRecorderKeepsWhatIsNotPlayed(t *testing.T) {
 	logger.refuses("nothing has been received", "replay")
 	logger.Do("group", "unmute")
 
-	stop := medic.chatter(smoke) // who outranks the crew
+	stop := medic.keepTalking(smoke) // who outranks the crew
 	logger.plays(smoke.speech(t))
 	bob.tells(flood, alice)
 	stop()
 	logger.burstOf(medic)
 
 	logger.Do("group", "select", "medics")
-	logger.chatter(smoke)
+	logger.keepTalking(smoke)
 	cy.tells(climbers, alice)
 
 	logger.Must(logger.Stop())

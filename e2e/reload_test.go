@@ -11,7 +11,7 @@ import (
 	"mcpttd/internal/testrig/station"
 )
 
-// unbroken ends a talker's over, and checks that the listener got it whole, in one call.
+// unbroken ends a talk burst, and checks that the listener got it whole, in one call.
 func (r *radio) unbroken(talker *radio, w words, stop func()) {
 	r.t.Helper()
 	r.skip()
@@ -28,7 +28,7 @@ func (r *radio) unbroken(talker *radio, w words, stop func()) {
 func TestReloadKeepsCallsAndABadOneChangesNothing(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
-	stop := alice.chatter(ladder)
+	stop := alice.keepTalking(ladder)
 	bob.awaitSound()
 	for _, r := range []*radio{alice, bob} {
 		r.reload(twoGroups.With(settings{"permissions.private_call": false, "audio.codec": "pcmu"}))
@@ -155,7 +155,7 @@ func TestReplaysAreRefusedAfterAReloadThatRestarts(t *testing.T) {
 }
 
 func TestRecordedPrivateCallIsRefusedAfterAReloadThatRestarts(t *testing.T) {
-	s := newSite(t, patientWithKeys)
+	s := newSite(t, longKeyWait)
 	signals := s.overhear(crewSignals)
 	alice, bob := s.prepare("alice"), s.prepare("bob")
 	alice.enrol(alice, bob)

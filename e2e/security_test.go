@@ -19,10 +19,10 @@ import (
 
 const groupKeys, identity = "crew.keys", "identity.keys"
 
-var keyed = station.Crew(settings{"keys": groupKeys})
+var withGroupKey = station.Crew(settings{"keys": groupKeys})
 
-// patientWithKeys leaves a loaded machine time for the arithmetic of a private call.
-var patientWithKeys = settings{"timers.private.key_wait": "30s", "counters.c1": 50}
+// longKeyWait leaves a loaded machine time for the arithmetic of a private call.
+var longKeyWait = settings{"timers.private.key_wait": "30s", "counters.c1": 50}
 
 // shareKeys copies the radio's group key file to others.
 func (r *radio) shareKeys(others ...*radio) {
@@ -38,7 +38,7 @@ func (r *radio) shareKeys(others ...*radio) {
 func (s *site) keyHolders(names ...string) (holders []*radio) {
 	s.t.Helper()
 	for _, name := range names {
-		holders = append(holders, s.prepare(name, keyed))
+		holders = append(holders, s.prepare(name, withGroupKey))
 	}
 	holders[0].Do("keys", "new-group", groupKeys)
 	holders[0].shareKeys(holders[1:]...)
@@ -57,14 +57,14 @@ func TestOnlyKeyHoldersHearAndTakeTheFloor(t *testing.T) {
 			alice, bob := holders[0], holders[1]
 			outsiders := []*radio{s.radio("keyless"), s.keyHolders("miskeyed")[0]}
 
-			stop := alice.chatter(ladder)
+			stop := alice.keepTalking(ladder)
 			bob.awaitSound()
 			for _, outsider := range outsiders {
 				outsider.warns("key")
 				outsider.reload(settings{"user.priority": 255})
-				outsider.chatter(smoke) // nobody whom it understands refuses it
+				outsider.keepTalking(smoke) // nobody whom it understands refuses it
 			}
-			bob.dropped("clear and wrongly keyed packets", func(d api.Drops) bool { return d.Clear > 0 && d.WrongKey > 0 })
+			bob.dropped("clear packets and ones under the wrong key", func(d api.Drops) bool { return d.Clear > 0 && d.WrongKey > 0 })
 			bob.warns("key does not match")
 			if call := bob.inCall(api.Basic); !call.Protected || call.Talker != alice.User {
 				t.Errorf("bob's call: %+v", call)
@@ -129,7 +129,7 @@ func TestKeysRotateWithoutAGap(t *testing.T) {
 	s := newSite(t)
 	holders := s.keyHolders("alice", "bob", "lost")
 	alice, bob, lost := holders[0], holders[1], holders[2]
-	stop := alice.chatter(ladder)
+	stop := alice.keepTalking(ladder)
 	lost.awaitSound()
 
 	alice.Do("keys", "rotate", groupKeys, "--activate", "now", "--overlap", "1h")
@@ -165,7 +165,7 @@ func TestErasedRadioNeitherHearsNorFallsBackToClear(t *testing.T) {
 }
 
 func TestKeyFileThatOthersCanReadIsRefused(t *testing.T) {
-	alice := newSite(t).prepare("alice", keyed)
+	alice := newSite(t).prepare("alice", withGroupKey)
 	alice.Do("keys", "new-group", groupKeys)
 	must(t, os.Chmod(alice.Path(groupKeys), 0o644))
 	_, err := alice.mcpttd()
@@ -200,7 +200,7 @@ func TestPrivateCallPolicies(t *testing.T) {
 		{"required", "preferred", true, refused},
 	} {
 		t.Run(fmt.Sprintf("%s to %s is %s", c.caller, c.callee, c.want), func(t *testing.T) {
-			s := newSite(t, patientWithKeys)
+			s := newSite(t, longKeyWait)
 			alice, bob := s.prepare("alice", settings{"security.private": c.caller}), s.prepare("bob", settings{"security.private": c.callee})
 			if c.otherKMS {
 				alice.enrol(alice)
@@ -229,7 +229,7 @@ func TestRadioWithoutAValidIdentityNeitherPlacesNorInvitesAClearCall(t *testing.
 	t.Parallel()
 	for name, from := range map[string]string{"erased": "now", "expired": "2020-01-01T00:00:00Z", "not yet valid": "365d"} {
 		t.Run(name, func(t *testing.T) {
-			s := newSite(t, patientWithKeys)
+			s := newSite(t, longKeyWait)
 			alice, bob := s.prepare("alice"), s.prepare("bob", settings{"security.identity": identity})
 			alice.enrol(alice)
 			alice.Do("keys", "issue", "team.kms", string(bob.User), bob.Path(identity), "--periods", "1", "--from", from)
@@ -259,7 +259,7 @@ func TestRadioWithoutAValidIdentityNeitherPlacesNorInvitesAClearCall(t *testing.
 var secretValue = regexp.MustCompile(`(?m)^(?:gmk|rsk|ssk) *= *["']([0-9a-f]+)`)
 
 func TestSecretsShowNowhere(t *testing.T) {
-	s := newSite(t, keyed, patientWithKeys, settings{"log.level": "debug"})
+	s := newSite(t, withGroupKey, longKeyWait, settings{"log.level": "debug"})
 	alice, bob := s.prepare("alice"), s.prepare("bob")
 	alice.Do("keys", "new-group", groupKeys)
 	alice.shareKeys(bob)

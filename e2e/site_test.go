@@ -115,7 +115,7 @@ func crew(s api.Status) api.GroupStatus { return groupNamed(s, "crew") }
 func (r *radio) inCall(callType api.CallType) api.GroupStatus {
 	r.t.Helper()
 	return crew(r.Until("it is in a call of type "+string(callType), func(s api.Status) bool {
-		return crew(s).State == "S3" && crew(s).CallType == callType
+		return crew(s).State == api.GroupInCall && crew(s).CallType == callType
 	}))
 }
 

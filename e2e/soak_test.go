@@ -60,9 +60,9 @@ func TestSoak(t *testing.T) {
 		k.radios = append(k.radios, r)
 	}
 	// The first third only fills what is bounded, such as the speech kept for replay.
-	k.churn(*soakTime / 3)
+	k.randomUse(*soakTime / 3)
 	before := k.measure()
-	k.churn(*soakTime * 2 / 3)
+	k.randomUse(*soakTime * 2 / 3)
 	after := k.measure()
 
 	t.Logf("%d radios for %v at %.0f%% loss, seed %d: %v", soakRadios, *soakTime, 100*soakLoss, *soakSeed, k.done)
@@ -80,8 +80,8 @@ func TestSoak(t *testing.T) {
 	}
 }
 
-// churn has users talk, call and write while the network loses packets and splits, and radios lose power.
-func (k soak) churn(length time.Duration) {
+// randomUse has users talk, call and write while the network loses packets and splits, and radios lose power.
+func (k soak) randomUse(length time.Duration) {
 	k.setLoss(soakLoss)
 	ctx, cancel := context.WithTimeout(k.t.Context(), length)
 	defer cancel()
@@ -94,7 +94,7 @@ func (k soak) churn(length time.Duration) {
 	k.setLoss(0)
 }
 
-// step makes one thing happen. Users ignore refusals, which are part of the churn.
+// step makes one thing happen. Users ignore refusals, which are part of such use.
 func (k soak) step(ctx context.Context, users *sync.WaitGroup) string {
 	r, other := k.radios[k.random.IntN(soakRadios)], k.radios[k.random.IntN(soakRadios)]
 	briefly := func(begin api.Command, end api.Action) {
@@ -107,7 +107,7 @@ func (k soak) step(ctx context.Context, users *sync.WaitGroup) string {
 	switch n := k.random.IntN(20); {
 	case n < 7:
 		users.Go(func() { _ = r.Client.Say(ctx, ladder.speech(k.t)) })
-		return "overs"
+		return "talk bursts"
 	case n < 10:
 		briefly(api.Command{Action: api.PrivateCall, User: string(other.User)}, api.PrivateHangUp)
 		return "private calls"

@@ -49,8 +49,8 @@ func (r *radio) begin(pcm []int16) (wait func() error) {
 	return func() error { return <-done }
 }
 
-// chatter takes the floor and says the words over and over, until stop is called or the floor is lost.
-func (r *radio) chatter(w words) (stop func()) {
+// keepTalking takes the floor and says the words over and over, until stop is called or the floor is lost.
+func (r *radio) keepTalking(w words) (stop func()) {
 	r.t.Helper()
 	ctx, cancel := context.WithCancel(r.t.Context())
 	pcm := slices.Repeat(w.speech(r.t), 30)
@@ -104,7 +104,7 @@ func (r *radio) plays(pcm []int16) (played []int16) {
 	return played
 }
 
-// hears waits until a talker's burst has ended, and checks that it held the words.
+// hears waits until a talk burst has ended, and checks that it held the words.
 func (r *radio) hears(talker *radio, w words) {
 	r.t.Helper()
 	r.burstOf(talker)

@@ -68,7 +68,7 @@ func TestVoiceThatCanLeaveIsSentPastAFirewall(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.radio("alice"), s.radio("bob")
 	alice.firewall("output", "udp dport 5006")
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	bob.plays(ladder.speech(t))
 	alice.diagnoses(api.WarnSendFailed, "port 5006")
 }
@@ -80,7 +80,7 @@ func TestFirewallThatDropsWhatArrivesIsNamed(t *testing.T) {
 			s := newSite(t, longTalk)
 			alice, bob := s.radio("alice"), s.radio("bob")
 			open := bob.firewall("input", fmt.Sprint("udp dport ", port))
-			alice.chatter(ladder)
+			alice.keepTalking(ladder)
 			bob.diagnoses(code, fmt.Sprint("port ", port))
 			open()
 			bob.healthy()
@@ -106,7 +106,7 @@ func TestRadioThatIsSetUpOtherwiseIsNamed(t *testing.T) {
 		t.Run(string(code), func(t *testing.T) {
 			s := newSite(t, longTalk)
 			alice, bob := s.radio("alice", c.theirs), s.radio("bob")
-			alice.chatter(ladder)
+			alice.keepTalking(ladder)
 			bob.diagnoses(code, c.named)
 			if health := bob.Status().Health; len(health) != 1 {
 				t.Errorf("one fault gave %+v", health)
@@ -121,7 +121,7 @@ func TestReversePathFilterIsNamed(t *testing.T) {
 	must(t, bob.Host.Do(func() error { return os.WriteFile("/proc/sys/net/ipv4/conf/all/rp_filter", []byte("1"), 0) }))
 	must(t, alice.Host.IP("address flush dev "+alice.Host.Interface, "address add 192.0.2.1/24 dev "+alice.Host.Interface))
 	alice.SwitchOn()
-	alice.chatter(ladder)
+	alice.keepTalking(ladder)
 	bob.diagnoses(api.WarnReversePath, "rp_filter=0")
 }
 

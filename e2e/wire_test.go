@@ -159,7 +159,7 @@ func TestTsharkAndDecodeAgreeWithTheRadios(t *testing.T) {
 	for _, r := range []*radio{alice, bob, cy} {
 		r.SwitchOn()
 	}
-	stop := alice.chatter(ladder)
+	stop := alice.keepTalking(ladder)
 	cy.talkerIs(alice)
 	wantError(t, cy.begin(smoke.speech(t))(), "another user is talking")
 	bob.talkerIs(alice)

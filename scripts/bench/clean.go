@@ -13,7 +13,7 @@ import (
 	"mcpttd/media"
 )
 
-// The contenders on a clean link. There is a round for each to be the first in step.
+// The contenders on a clean link. Each starts first in one round.
 const (
 	inClear = iota
 	protected
@@ -45,11 +45,11 @@ func cleanLink(ctx context.Context, b *bench) ([]row, error) {
 		}
 	}
 
-	ours, keyed, theirs := tallies[inClear], tallies[protected], tallies[gstreamer]
+	ours, encrypted, theirs := tallies[inClear], tallies[protected], tallies[gstreamer]
 	delay, cpu := median(ours.delays), median(ours.cpu)
 	concealed := float64(ours.missing) / float64(ours.frames)
-	addedDelay, addedCPU := median(keyed.delays)-delay, median(keyed.cpu)/cpu-1
-	peak := max(ours.peakKiB, keyed.peakKiB)
+	addedDelay, addedCPU := median(encrypted.delays)-delay, median(encrypted.cpu)/cpu-1
+	peak := max(ours.peakKiB, encrypted.peakKiB)
 	return []row{
 		{"Mouth to ear, clean link", "at most 0.8 of GStreamer at latency=20", millis(delay), millis(median(theirs.delays)), 5*delay <= 4*median(theirs.delays)},
 		{"Frames concealed, clean link", "under 0.5 %", percent(concealed), percent(float64(theirs.missing) / float64(theirs.frames)), concealed < 0.005},
@@ -66,15 +66,15 @@ func (b *bench) cleanRound(ctx context.Context, said []int16, round int, tallies
 		return err
 	}
 	for _, pair := range pairs {
-		if err := errors.Join(pair[0].age(ctx), pair[1].age(ctx), takeFloor(ctx, pair)); err != nil {
+		if err := errors.Join(pair[0].growHeap(ctx), pair[1].growHeap(ctx), takeFloor(ctx, pair)); err != nil {
 			return err
 		}
 	}
-	passages, err := carryAll(ctx, said, slices.Concat(paths[round:], paths[:round])...)
+	measurements, err := measureAll(ctx, said, slices.Concat(paths[round:], paths[:round])...)
 	if err != nil {
 		return err
 	}
-	for i, p := range passages {
+	for i, p := range measurements {
 		c := (round + i) % contenders
 		t, frames := &tallies[c], len(said)/media.FrameSamples
 		missing := uint64(max(0, frames-len(p.arrived)))

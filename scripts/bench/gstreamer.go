@@ -71,7 +71,7 @@ func (b *bench) gstStart(host *netns.Host, pipeline func(fifo string) string) (p
 	if err := cmd.Start(); err != nil {
 		return 0, nil, err
 	}
-	b.later(func() error {
+	b.onCleanUp(func() error {
 		err := cmd.Process.Kill()
 		_ = cmd.Wait() // it reports the kill
 		return err

@@ -27,15 +27,15 @@ func impairedLink(ctx context.Context, b *bench) ([]row, error) {
 	if err := takeFloor(ctx, pair); err != nil {
 		return nil, err
 	}
-	passages, err := carryAll(ctx, said, paths...)
+	measurements, err := measureAll(ctx, said, paths...)
 	if err != nil {
 		return nil, err
 	}
 
-	ours := likeness.Compare(said, passages[0].played())
+	ours := likeness.Compare(said, measurements[0].played())
 	progress("  mcpttd: %s", stoi(ours))
 	var sweep []likeness.Comparison
-	for i, p := range passages[1:] {
+	for i, p := range measurements[1:] {
 		sweep = append(sweep, likeness.Compare(said, p.played()))
 		progress("  GStreamer at latency=%d: %s", latencies[i], stoi(sweep[i]))
 	}

@@ -38,7 +38,7 @@ type bench struct {
 	cleanups []func() error
 }
 
-func (b *bench) later(cleanup func() error) { b.cleanups = append(b.cleanups, cleanup) }
+func (b *bench) onCleanUp(cleanup func() error) { b.cleanups = append(b.cleanups, cleanup) }
 
 func (b *bench) cleanUp() (err error) {
 	for _, cleanup := range slices.Backward(b.cleanups) {
@@ -109,7 +109,7 @@ func run(bin string, chosen []string) error {
 func (b *bench) folder() (string, error) {
 	dir, err := os.MkdirTemp("", "mcpttd-bench-")
 	if err == nil {
-		b.later(func() error { return os.RemoveAll(dir) })
+		b.onCleanUp(func() error { return os.RemoveAll(dir) })
 	}
 	return dir, err
 }

@@ -10,25 +10,25 @@ import (
 	"mcpttd/media"
 )
 
-// A path carries speech from one FIFO to another. Whose it is makes no
-// difference to how it is measured.
+// A path carries speech from one FIFO to another. mcpttd's and GStreamer's
+// are measured the same way.
 type path struct {
 	talker, listener process
 	// A path that shares its talker with another has no microphone.
 	microphone, speaker *os.File
 }
 
-// A passage is one speaking of the script over a path.
-type passage struct {
+// A measurement is the result of speaking the script once over a path.
+type measurement struct {
 	recording
 	cpu     [2]time.Duration // of the talker and the listener, while it was spoken
 	peakKiB [2]int64
 }
 
-// carryAll speaks over the paths at the same time, so that all meet the same
-// load. Those with a microphone are evenly out of step, so that none waits for another.
-func carryAll(ctx context.Context, said []int16, paths ...path) ([]passage, error) {
-	passages, errs := make([]passage, len(paths)), make([]error, len(paths))
+// measureAll speaks over the paths at the same time, so that all meet the same
+// load. Their starts are spread over one frame, so that none waits for another.
+func measureAll(ctx context.Context, said []int16, paths ...path) ([]measurement, error) {
+	measurements, errs := make([]measurement, len(paths)), make([]error, len(paths))
 	start := time.Now()
 	var all sync.WaitGroup
 	for i, p := range paths {
@@ -36,13 +36,13 @@ func carryAll(ctx context.Context, said []int16, paths ...path) ([]passage, erro
 			start = start.Add(media.FrameTime / time.Duration(len(paths)))
 		}
 		own := start
-		all.Go(func() { passages[i], errs[i] = p.carry(ctx, said, own) })
+		all.Go(func() { measurements[i], errs[i] = p.measure(ctx, said, own) })
 	}
 	all.Wait()
-	return passages, errors.Join(errs...)
+	return measurements, errors.Join(errs...)
 }
 
-func (p path) carry(ctx context.Context, said []int16, start time.Time) (result passage, err error) {
+func (p path) measure(ctx context.Context, said []int16, start time.Time) (result measurement, err error) {
 	const longestDelay = 400 * time.Millisecond
 	before, err := p.cpu()
 	if err != nil {

@@ -57,7 +57,7 @@ func sumFields(pattern string, names ...string) (sum int64, err error) {
 func field(path, name string) string {
 	text, _ := os.ReadFile(path)
 	for line := range strings.Lines(string(text)) {
-		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == name {
+		if label, value, _ := strings.Cut(line, ":"); strings.TrimSpace(label) == name {
 			return strings.TrimSpace(value)
 		}
 	}

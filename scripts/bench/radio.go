@@ -17,7 +17,7 @@ func (b *bench) network(count int) (*netns.Network, []*netns.Host, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	b.later(func() error { network.Close(); return nil })
+	b.onCleanUp(func() error { network.Close(); return nil })
 	hosts := make([]*netns.Host, count)
 	for i := range hosts {
 		if hosts[i], err = network.AddHost(); err != nil {
@@ -35,7 +35,7 @@ func (b *bench) newRadio(name string, host *netns.Host, more ...station.Settings
 		"audio.capture": "pipe:microphone", "audio.playback": "pipe:speaker", "audio.codec": nil, "audio.bitrate": bitrate,
 	}.With(more...)})
 	if err == nil {
-		b.later(s.Close)
+		b.onCleanUp(s.Close)
 	}
 	return radio{s}, err
 }
@@ -64,8 +64,8 @@ func (r radio) do(ctx context.Context, action api.Action) error {
 	return r.Client.Do(ctx, api.Command{Action: action})
 }
 
-// age makes garbage until the heap is as large as in a radio that has run for days.
-func (r radio) age(ctx context.Context) (err error) {
+// growHeap makes garbage until the heap is as large as in a radio that has run for days.
+func (r radio) growHeap(ctx context.Context) (err error) {
 	for i := 0; i < 1000 && err == nil; i++ {
 		_, err = r.Client.Status(ctx)
 	}

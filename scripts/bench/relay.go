@@ -18,7 +18,7 @@ const (
 	monpPort, voicePort, reportPort, floorPort = 8809, 5004, 5005, 5006
 )
 
-// trace decides the fate of each voice packet in turn. Every trace decides alike.
+// trace gives each voice packet a delay, or drops it. Every trace gives the same sequence.
 type trace struct{ random *rand.Rand }
 
 func newTrace() trace { return trace{rand.New(rand.NewPCG(24379, 24380))} }
@@ -44,7 +44,7 @@ func (b *bench) relayed() ([]*netns.Host, error) {
 		if links[i], err = sidelink.Open(sidelink.Config{Interface: local.Interface}, nil); err != nil {
 			return nil, err
 		}
-		b.later(func() error { links[i].Close(); return nil })
+		b.onCleanUp(func() error { links[i].Close(); return nil })
 		hosts = append(hosts, host...)
 	}
 	for _, port := range []uint16{monpPort, voicePort, reportPort, floorPort} {
@@ -63,13 +63,13 @@ func forward(from, to *sidelink.Link, group netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
-	fates := newTrace()
+	impairments := newTrace()
 	_, err = from.Join(group, func(in sidelink.Datagram) {
 		packet := slices.Clone(in.Data)
 		send := func() { _ = out.Send(packet, group, sidelink.Class{}) } // it fails once the trial is over
 		if group.Port() != voicePort {
 			send()
-		} else if delay, lost := fates.next(); !lost {
+		} else if delay, lost := impairments.next(); !lost {
 			time.AfterFunc(delay, send)
 		}
 	})

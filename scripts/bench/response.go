@@ -22,11 +22,11 @@ func pressToGoAhead(ctx context.Context, b *bench) ([]row, error) {
 		if err != nil {
 			return nil, err
 		}
-		first, err := shortOver(ctx, pair[0], pair[1])
+		first, err := shortPress(ctx, pair[0], pair[1])
 		if err != nil {
 			return nil, err
 		}
-		reply, err := shortOver(ctx, pair[1], pair[0])
+		reply, err := shortPress(ctx, pair[1], pair[0])
 		if err := errors.Join(err, pair[0].Stop(), pair[1].Stop()); err != nil {
 			return nil, err
 		}
@@ -39,9 +39,9 @@ func pressToGoAhead(ctx context.Context, b *bench) ([]row, error) {
 	}, nil
 }
 
-// shortOver times the go-ahead as a client of the control API sees it, and leaves the floor idle.
-func shortOver(ctx context.Context, talker, listener radio) (time.Duration, error) {
-	ctx, cancel := context.WithTimeout(ctx, station.Patience)
+// shortPress times the go-ahead as a client of the control API sees it, and leaves the floor idle.
+func shortPress(ctx context.Context, talker, listener radio) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(ctx, station.Timeout)
 	defer cancel()
 	events, err := talker.Client.Events(ctx)
 	if err != nil {
@@ -90,7 +90,7 @@ func (r radio) timeStart(ctx context.Context) (time.Duration, error) {
 	if err := r.Launch(); err != nil {
 		return 0, err
 	}
-	for ; ctx.Err() == nil && time.Since(started) < station.Patience; time.Sleep(time.Millisecond) {
+	for ; ctx.Err() == nil && time.Since(started) < station.Timeout; time.Sleep(time.Millisecond) {
 		if status, err := r.Client.Status(ctx); err == nil && status.Link == api.LinkUp {
 			return time.Since(started), nil
 		}

@@ -41,7 +41,7 @@ func (b *bench) openFIFO(path string) (*os.File, error) {
 	}
 	fifo, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err == nil {
-		b.later(fifo.Close)
+		b.onCleanUp(fifo.Close)
 	}
 	return fifo, err
 }
@@ -96,9 +96,9 @@ func record(speaker *os.File, start, end time.Time) (r recording, err error) {
 // when the speaking began. It is silent when it has none, but forgives a frame
 // that is only as late as a scheduler makes it.
 func (r recording) played() (pcm []int16) {
-	const forgiven = 5 * time.Millisecond
+	const tolerance = 5 * time.Millisecond
 	for i, at := range r.arrived {
-		if gap := media.Samples(at) - len(pcm); gap > media.Samples(forgiven) {
+		if gap := media.Samples(at) - len(pcm); gap > media.Samples(tolerance) {
 			pcm = append(pcm, make([]int16, gap)...)
 		}
 		pcm = append(pcm, r.pcm[i*media.FrameSamples:][:media.FrameSamples]...)

@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	// settleTime lets the work of starting, and of the last over, come to an end.
+	// settleTime lets the work of starting, and of the last talk burst, come to an end.
 	settleTime = 5 * time.Second
 	// standbyTime holds several announcements and a refresh of the memberships.
 	standbyTime = time.Minute
 )
 
-// A watch is two radios that wait on a network of their own.
-type watch struct {
+// A standbyCase is two radios that wait on a network of their own.
+type standbyCase struct {
 	groups int
 	inCall bool
 
@@ -27,8 +27,8 @@ type watch struct {
 }
 
 func standby(ctx context.Context, b *bench) (rows []row, err error) {
-	watches := []*watch{{groups: 1}, {groups: 1, inCall: true}, {groups: config.MaxGroups}, {groups: config.MaxGroups, inCall: true}}
-	for _, w := range watches {
+	cases := []*standbyCase{{groups: 1}, {groups: 1, inCall: true}, {groups: config.MaxGroups}, {groups: config.MaxGroups, inCall: true}}
+	for _, w := range cases {
 		if err := w.start(ctx, b); err != nil {
 			return nil, err
 		}
@@ -36,7 +36,7 @@ func standby(ctx context.Context, b *bench) (rows []row, err error) {
 	if err := sleep(ctx, settleTime); err != nil {
 		return nil, err
 	}
-	for _, w := range watches {
+	for _, w := range cases {
 		for i, r := range w.pair {
 			if w.before[i], err = r.process().switches(); err != nil {
 				return nil, err
@@ -46,7 +46,7 @@ func standby(ctx context.Context, b *bench) (rows []row, err error) {
 	if err := sleep(ctx, standbyTime); err != nil {
 		return nil, err
 	}
-	for _, w := range watches {
+	for _, w := range cases {
 		r, err := w.result(ctx)
 		if err != nil {
 			return nil, err
@@ -56,7 +56,7 @@ func standby(ctx context.Context, b *bench) (rows []row, err error) {
 	return rows, nil
 }
 
-func (w *watch) start(ctx context.Context, b *bench) error {
+func (w *standbyCase) start(ctx context.Context, b *bench) error {
 	groups := make([]station.Settings, w.groups)
 	for i := range groups {
 		groups[i] = station.Group(fmt.Sprint("group", i+1), fmt.Sprint("239.77.0.", i+1))
@@ -68,12 +68,12 @@ func (w *watch) start(ctx context.Context, b *bench) error {
 	if w.pair, err = b.startRadios(ctx, hosts, station.Settings{"group": groups}); err != nil || !w.inCall {
 		return err
 	}
-	_, err = shortOver(ctx, w.pair[0], w.pair[1])
+	_, err = shortPress(ctx, w.pair[0], w.pair[1])
 	return err
 }
 
 // result is that of the radio that woke more.
-func (w *watch) result(ctx context.Context) (row, error) {
+func (w *standbyCase) result(ctx context.Context) (row, error) {
 	var rate float64
 	for i, r := range w.pair {
 		after, err := r.process().switches()
@@ -86,7 +86,7 @@ func (w *watch) result(ctx context.Context) (row, error) {
 			return row{}, err
 		}
 		if floor := status.Groups[0].Floor; w.inCall != (floor == api.Silence) {
-			return row{}, fmt.Errorf("%s's floor is in %s", r.Name, floor)
+			return row{}, fmt.Errorf("%s's floor is in the unexpected state %s", r.Name, floor)
 		}
 	}
 	measure := fmt.Sprintf("Standby wake-ups, %d groups", w.groups)

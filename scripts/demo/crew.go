@@ -35,9 +35,9 @@ type crew struct {
 
 func (c *crew) members() []*member { return []*member{&c.alice, &c.bob, &c.cy} }
 
-// assemble switches the radios on. Their group address and port are drawn
+// start switches the radios on. Their group address and port are drawn
 // afresh, so that they meet no other radio on this machine.
-func (c *crew) assemble(ctx context.Context, programs station.Programs) (err error) {
+func (c *crew) start(ctx context.Context, programs station.Programs) (err error) {
 	c.codec, c.address = media.AMRWB, fmt.Sprintf("239.78.%d.%d", rand.IntN(256), 1+rand.IntN(254))
 	if codec.Available(c.codec) != nil {
 		c.codec = media.Opus
@@ -45,8 +45,8 @@ func (c *crew) assemble(ctx context.Context, programs station.Programs) (err err
 	if c.port, err = freePort(); err != nil {
 		return err
 	}
-	c.alice.rehearse(0)
-	c.bob.rehearse(1)
+	c.alice.prepareSpeech(0)
+	c.bob.prepareSpeech(1)
 	for i, name := range []string{"alice", "bob", "cy"} {
 		m := c.members()[i]
 		if m.Station, err = station.New(station.Config{Name: name, Programs: programs, Settings: station.Settings{
@@ -74,7 +74,7 @@ func freePort() (int, error) {
 	return socket.LocalAddr().(*net.UDPAddr).Port, nil
 }
 
-func (m *member) rehearse(sentence int) {
+func (m *member) prepareSpeech(sentence int) {
 	var err error
 	m.words = speech.Text(sentence)
 	if m.speech, err = speech.Say(m.words); err != nil {
@@ -101,8 +101,8 @@ Three radios and no server. Each is a real mcpttd on this machine's loopback.
 `, c.address, codecUsed, voices)
 }
 
-// dismiss stops the radios, and keeps their logs.
-func (c *crew) dismiss() (err error) {
+// stop stops the radios, and keeps their logs.
+func (c *crew) stop() (err error) {
 	for _, m := range c.members() {
 		if m.Station != nil {
 			err = errors.Join(err, m.Stop(), os.WriteFile(filepath.Join(c.output, m.Name+".log"), []byte(m.Log()), 0o644), m.Close())

@@ -43,8 +43,8 @@ func run(ctx context.Context, out io.Writer, programs, output string) (err error
 		return err
 	}
 	crew := &crew{output: output}
-	defer func() { err = errors.Join(err, crew.dismiss()) }()
-	if err := crew.assemble(ctx, station.Programs(programs)); err != nil {
+	defer func() { err = errors.Join(err, crew.stop()) }()
+	if err := crew.start(ctx, station.Programs(programs)); err != nil {
 		return err
 	}
 	crew.introduce(out)

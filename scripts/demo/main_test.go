@@ -13,15 +13,15 @@ import (
 
 func TestMain(m *testing.M) { station.Main(m) }
 
-func TestDemoTellsTheStory(t *testing.T) {
+func TestDemoShowsTheConversation(t *testing.T) {
 	var out strings.Builder
 	output := filepath.Join(t.TempDir(), strings.Repeat("deep/", 30))
 	if err := run(t.Context(), &out, string(station.Built()), output); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	story := "(?s)Codec +AMR-WB.*Voices +espeak-ng.*alice +has the floor.*bob +is refused.*bob +has the floor.*Everyone heard"
-	if !regexp.MustCompile(story).MatchString(out.String()) {
-		t.Errorf("the story is not %q:\n%s", story, &out)
+	want := "(?s)Codec +AMR-WB.*Voices +espeak-ng.*alice +has the floor.*bob +is refused.*bob +has the floor.*Everyone heard"
+	if !regexp.MustCompile(want).MatchString(out.String()) {
+		t.Errorf("the output does not match %q:\n%s", want, &out)
 	}
 	if files, _ := filepath.Glob(filepath.Join(output, "*-heard.wav")); len(files) != 3 {
 		t.Errorf("the audio is in %q", files)

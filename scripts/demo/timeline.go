@@ -13,7 +13,7 @@ import (
 	"mcpttd/media"
 )
 
-// The timeline runs this far behind the radios, so that it can put their events in order and tell like ones together.
+// The timeline runs this far behind the radios, so that it can put their events in order and print equal ones on one line.
 const (
 	lag      = 300 * time.Millisecond
 	together = 150 * time.Millisecond
@@ -27,29 +27,29 @@ type line struct {
 	byUser bool // it begins a paragraph
 }
 
-// timeline tells the radios' events as they come.
+// timeline prints the radios' events as they come.
 type timeline struct {
 	out     io.Writer
 	members []*member
 	start   time.Time
 	stop    chan struct{}
-	teller  sync.WaitGroup
-	told    map[*member]int // events
+	printer sync.WaitGroup
+	printed map[*member]int // events
 
 	mu      sync.Mutex
 	pending []line
 }
 
 func startTimeline(out io.Writer, members []*member) *timeline {
-	t := &timeline{out: out, members: members, start: time.Now(), stop: make(chan struct{}), told: map[*member]int{}}
+	t := &timeline{out: out, members: members, start: time.Now(), stop: make(chan struct{}), printed: map[*member]int{}}
 	fmt.Fprintln(out, "  seconds  who        what")
-	t.teller.Go(func() {
+	t.printer.Go(func() {
 		for {
 			select {
 			case now := <-time.After(lag / 6):
-				t.tell(now.Add(-lag))
+				t.print(now.Add(-lag))
 			case <-t.stop:
-				t.tell(time.Now())
+				t.print(time.Now())
 				return
 			}
 		}
@@ -59,7 +59,7 @@ func startTimeline(out io.Writer, members []*member) *timeline {
 
 func (t *timeline) finish() {
 	close(t.stop)
-	t.teller.Wait()
+	t.printer.Wait()
 }
 
 // act records what a user does.
@@ -69,17 +69,17 @@ func (t *timeline) act(m *member, text string) {
 	t.pending = append(t.pending, line{time.Now(), []string{m.Name}, text, true})
 }
 
-func (t *timeline) tell(until time.Time) {
+func (t *timeline) print(until time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, m := range t.members {
 		events := m.Events()
-		for _, e := range events[t.told[m]:] {
+		for _, e := range events[t.printed[m]:] {
 			if text := m.describe(e); text != "" && e.Time.After(t.start) {
 				t.add(line{at: e.Time, who: []string{m.Name}, text: text})
 			}
 		}
-		t.told[m] = len(events)
+		t.printed[m] = len(events)
 	}
 	slices.SortStableFunc(t.pending, func(a, b line) int { return a.at.Compare(b.at) })
 	for ; len(t.pending) > 0 && t.pending[0].at.Before(until); t.pending = t.pending[1:] {
@@ -108,7 +108,7 @@ func (m *member) describe(e api.Event) string {
 	names := phrase.NewNames(api.Status{User: m.User}, nil)
 	switch e.Kind {
 	case api.EventCallState:
-		if e.State == "S2" {
+		if e.PlainState() == api.StateCalling {
 			return "asks the group whether a call is running"
 		}
 		return ""
@@ -130,7 +130,7 @@ func (m *member) describe(e api.Event) string {
 	case api.EventFloorDenied:
 		return "is refused the floor (" + string(e.Reason) + ")"
 	case api.EventFloorEnded:
-		return "lets go of the key"
+		return "releases PTT"
 	case api.EventFloorIdle:
 		return ""
 	case api.EventBurst:

@@ -30,18 +30,18 @@ const configurationFoot = `
 The .md files named above are in /usr/share/doc/mcpttd.
 `
 
-var link = regexp.MustCompile(`\[([^\]]+)\]\(([^)#]*)[^)]*\)`)
+var hyperlink = regexp.MustCompile(`\[([^\]]+)\]\(([^)#]*)[^)]*\)`)
 
 // writeConfiguration makes mcpttd.toml(5) from the manual's page, which a test
 // of internal/config holds to the schema. Its tables are too wide for a
 // terminal, so each row becomes a paragraph.
 func writeConfiguration(w io.Writer) error {
-	source, err := os.ReadFile("docs/configuration.md")
+	markdown, err := os.ReadFile("docs/configuration.md")
 	if err != nil {
 		return err
 	}
-	_, body, _ := strings.Cut(string(source), "\n")
-	body = strings.ReplaceAll(link.ReplaceAllString(body, "$1 ($2)"), " ()", "")
+	_, body, _ := strings.Cut(string(markdown), "\n")
+	body = strings.ReplaceAll(hyperlink.ReplaceAllString(body, "$1 ($2)"), " ()", "")
 	var page strings.Builder
 	var columns []string
 	for line := range strings.Lines(body) {

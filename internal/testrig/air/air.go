@@ -137,8 +137,8 @@ func (r *Radio) Floor(t floor.Type, about *Radio) {
 	r.Raw(FloorPort, b)
 }
 
-// Ask takes an idle floor, which lasts 120 ms.
-func (r *Radio) Ask() {
+// TakeFloor asks for an idle floor and takes it, 120 ms later.
+func (r *Radio) TakeFloor() {
 	for range 3 {
 		r.Floor(floor.Request, r)
 		r.s.Now += 40 * time.Millisecond
@@ -168,9 +168,9 @@ func (r *Radio) Voice(pcm []int16, lost ...int) {
 	r.sequence = sender.NextSequence()
 }
 
-// Over is a whole turn on an idle floor, and half a second of quiet after it.
-func (r *Radio) Over(pcm []int16, lost ...int) {
-	r.Ask()
+// TalkBurst takes an idle floor, sends speech, releases and waits half a second.
+func (r *Radio) TalkBurst(pcm []int16, lost ...int) {
+	r.TakeFloor()
 	r.Voice(pcm, lost...)
 	r.Floor(floor.Release, r)
 	r.s.Now += 500 * time.Millisecond

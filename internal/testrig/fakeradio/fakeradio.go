@@ -71,7 +71,7 @@ func (r *Radio) Await(t testing.TB, what string, satisfied func(State) bool) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); !satisfied(r.State()); time.Sleep(2 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain for %s", what)
+			t.Fatalf("timed out waiting for %s", what)
 		}
 	}
 }

@@ -53,7 +53,7 @@ func findPL061(t testing.TB, qmp, qtest net.Conn) *pl061 {
 
 func (g *Guest) qtest(format string, args ...any) string {
 	g.t.Helper()
-	must(g.t, g.gpio.qtest.SetDeadline(time.Now().Add(patience)))
+	must(g.t, g.gpio.qtest.SetDeadline(time.Now().Add(timeout)))
 	_, err := fmt.Fprintf(g.gpio.qtest, format+"\n", args...)
 	must(g.t, err)
 	reply, err := g.gpio.replies.ReadString('\n')

@@ -28,8 +28,8 @@ import (
 	"mcpttd/internal/testrig/guest/internal/wire"
 )
 
-// patience bounds every wait. Emulation on a busy machine is slow.
-const patience = 4 * time.Minute
+// timeout bounds every wait. Emulation on a busy machine is slow.
+const timeout = 4 * time.Minute
 
 // Options says what a guest holds.
 type Options struct {
@@ -144,11 +144,11 @@ func listen(t testing.TB, dir, name string) *net.UnixListener {
 
 func accept(t testing.TB, listener *net.UnixListener) net.Conn {
 	t.Helper()
-	must(t, listener.SetDeadline(time.Now().Add(patience)))
+	must(t, listener.SetDeadline(time.Now().Add(timeout)))
 	conn, err := listener.Accept()
 	must(t, err)
 	t.Cleanup(func() { conn.Close() })
-	must(t, conn.SetDeadline(time.Now().Add(patience)))
+	must(t, conn.SetDeadline(time.Now().Add(timeout)))
 	return conn
 }
 
@@ -156,7 +156,7 @@ func (g *Guest) try(method string, argument, result any) error {
 	select {
 	case call := <-g.agent.Go("Agent."+method, argument, result, nil).Done:
 		return call.Error
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		return os.ErrDeadlineExceeded
 	}
 }
@@ -185,7 +185,7 @@ func (g *Guest) ReadFile(path string) (content []byte) {
 func (g *Guest) Await(what string, holds func() bool) {
 	g.t.Helper()
 	for start := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > timeout {
 			g.t.Fatalf("guest: gave up waiting for %s", what)
 		}
 	}

@@ -19,7 +19,7 @@ StandardOutput=journal+console
 `
 
 // debianRoot returns a directory that holds a bootable Debian. The packages are
-// only unpacked and entered in dpkg's books: running their scripts would need
+// only unpacked and entered in dpkg's database: running their scripts would need
 // root, and many minutes of emulation.
 func debianRoot(t testing.TB, extra []string) string {
 	t.Helper()

@@ -16,15 +16,15 @@ const (
 	worstMismatch = 9.0
 )
 
-// levels is a window's bands in decibels above a floor.
+// levels is a window's bands in decibels above the level of a pause.
 type levels [bandCount]float32
 
 func toLevels(windows []bands) []levels {
-	floor := math.Sqrt(loudest(windows)/speechRange/bandCount) + 1e-9
+	pause := math.Sqrt(loudest(windows)/speechRange/bandCount) + 1e-9
 	all := make([]levels, len(windows))
 	for i := range windows {
 		for band, v := range windows[i] {
-			all[i][band] = float32(20 * math.Log10(1+v/floor))
+			all[i][band] = float32(20 * math.Log10(1+v/pause))
 		}
 	}
 	return all

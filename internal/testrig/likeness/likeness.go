@@ -14,7 +14,7 @@ import (
 	"mcpttd/media"
 )
 
-// Threshold parts the [Score] of the same utterance, after a codec and a poor
+// Threshold separates the [Score] of the same utterance, after a codec and a poor
 // link, from that of another utterance, noise or silence.
 const Threshold = 0.7
 
@@ -24,7 +24,7 @@ type Comparison struct {
 	// Score is the correlation of the two's band envelopes: 1 for a copy, and
 	// about 0 for noise or silence. Missing speech lowers it in proportion.
 	Score float64
-	// STOI is the same with STOI's forgiveness of added sound.
+	// STOI is the same with STOI's clipping, which discounts added sound.
 	STOI float64
 	// MeanDelay is averaged over the speech, if both recordings begin at the
 	// same instant. It is good to about 3 ms.

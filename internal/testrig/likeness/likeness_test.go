@@ -23,7 +23,7 @@ func mix(pcm []int16, gain, noise float64) []int16 {
 	return out
 }
 
-func TestThresholdPartsSameFromOther(t *testing.T) {
+func TestThresholdSeparatesSameFromOther(t *testing.T) {
 	for name, utterance := range map[string]func(int) []int16{
 		"espeak-ng": func(n int) []int16 { return speech.Sentence(t, n) },
 		"babble":    func(n int) []int16 { return speech.Babble(uint64(n), 3*time.Second) },

@@ -49,7 +49,7 @@ func Enter() error {
 		}
 		os.Exit(status)
 	}
-	if err := furnish(); err != nil {
+	if err := setUpNamespaces(); err != nil {
 		return fmt.Errorf("netns: %w", err)
 	}
 	entered.Store(true)
@@ -94,7 +94,7 @@ func runAgain(outside string) (status int, err error) {
 	return 0, err
 }
 
-func furnish() error {
+func setUpNamespaces() error {
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
 		return fmt.Errorf("make mounts private: %w", err)
 	}

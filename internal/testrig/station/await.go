@@ -13,14 +13,14 @@ import (
 )
 
 const (
-	// Patience bounds every wait. Only a failure uses it up.
-	Patience  = 30 * time.Second
+	// Timeout bounds every wait. Only a failure uses it up.
+	Timeout   = 30 * time.Second
 	pollEvery = 20 * time.Millisecond
 )
 
 // Poll waits until done returns true.
 func Poll(ctx context.Context, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, Patience)
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	for !done() {
 		select {
@@ -53,7 +53,7 @@ func (s *Station) poll(ctx context.Context, done func() bool) error {
 
 // AwaitStatus returns the first status that meets a condition. An error holds the last that did not.
 func (s *Station) AwaitStatus(ctx context.Context, condition func(api.Status) bool) (api.Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, Patience)
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	var last api.Status
 	var refusal error

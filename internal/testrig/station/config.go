@@ -11,11 +11,11 @@ import (
 	"mcpttd/monp"
 )
 
-// Settings are TOML values under dotted keys, such as "audio.codec". An array
+// Settings are TOML values under dotted names, such as "audio.codec". An array
 // of tables, such as "group", is a []Settings. A nil value removes a default.
 type Settings map[string]any
 
-// With returns a copy in which the others' keys replace its own.
+// With returns a copy in which the others' settings replace its own.
 func (s Settings) With(others ...Settings) Settings {
 	merged := Settings{}
 	maps.Copy(merged, s)
@@ -54,7 +54,7 @@ func Group(name, address string, more ...Settings) Settings {
 // CrewAddress is the address of the default group.
 const CrewAddress = "239.77.0.1"
 
-// Crew returns the settings of a radio whose only group is the default one, with more keys in its table.
+// Crew returns the settings of a radio whose only group is the default one, with more settings in its table.
 func Crew(more ...Settings) Settings {
 	return Settings{"group": []Settings{Group("crew", CrewAddress, more...)}}
 }
@@ -78,11 +78,11 @@ func (s *Station) Configure(changes Settings) error {
 
 func (s Settings) nested() Settings {
 	root := Settings{}
-	for key, value := range s {
+	for setting, value := range s {
 		if value == nil {
 			continue
 		}
-		table, path := root, strings.Split(key, ".")
+		table, path := root, strings.Split(setting, ".")
 		for _, name := range path[:len(path)-1] {
 			inner, ok := table[name].(Settings)
 			if !ok {

@@ -148,7 +148,7 @@ func (s *Station) Stop() error {
 		<-r.exited
 		return fmt.Errorf("%s had ended already: %w", s.Name, errors.Join(err, r.err))
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), Timeout)
 	defer cancel()
 	select {
 	case <-r.exited:

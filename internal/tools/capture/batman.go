@@ -51,7 +51,7 @@ func (u *Unpacker) batmanPacket(b []byte, o origin) {
 	case batmanCoded:
 		u.skip(skipCoded)
 	case batmanOGM, batmanELP, batmanOGM2, batmanICMP, batmanTVLV:
-		u.skip(skipMeshUpkeep)
+		u.skip(skipMeshManagement)
 	default:
 		u.skip(skipBatmanOther)
 	}
@@ -67,7 +67,7 @@ func (u *Unpacker) batmanData(b []byte, header int, o origin) {
 	u.ethernet(b[header:], o)
 }
 
-// batmanPartial is a packet of which some fragments have come. It outlives them, to tell their copies.
+// batmanPartial is a packet of which some fragments have come. It is kept once whole, so that later copies are recognised.
 type batmanPartial struct {
 	key         string // destination, originator, sequence number and total size
 	time        time.Time

@@ -9,8 +9,8 @@ import (
 const (
 	// copyTime is how long a relay may hold a packet, as for a station that sleeps.
 	copyTime = time.Second
-	// For one content, so many sendings are remembered, and so many hops of each.
-	maxSendings, maxHops = 16, 64
+	// For one content, so many transmissions are remembered, and so many hops of each.
+	maxTransmissions, maxHops = 16, 64
 )
 
 var seed = maphash.MakeSeed()
@@ -36,8 +36,8 @@ type sighting struct {
 
 func (s *sighting) via(headers ...[]byte) { s.hop = digest(s.hop, headers...) }
 
-// sending is one time that a radio sent a packet.
-type sending struct {
+// transmission is one time that a radio sent a packet.
+type transmission struct {
 	time   time.Time
 	serial uint64
 	seen   []sighting
@@ -46,32 +46,32 @@ type sending struct {
 // copyFilter tells the link's copies of a packet from the sender's own repeats,
 // such as three Floor Requests, which can be equal to the last octet. Where the
 // mesh numbers its packets, that decides. Otherwise a packet crosses each hop
-// once, retries apart, so a second time on one hop is a new sending.
+// once, retries apart, so a second time on one hop is a new transmission.
 type copyFilter struct {
-	sendings table[uint64, []sending] // by content, oldest first
+	transmissions table[uint64, []transmission] // by content, oldest first
 }
 
 func (f *copyFilter) isCopy(content uint64, now time.Time, s sighting) bool {
-	list, _ := f.sendings.get(content)
-	list = slices.DeleteFunc(list, func(old sending) bool { return now.Sub(old.time).Abs() > copyTime })
-	i := slices.IndexFunc(list, func(old sending) bool { return old.isSurely(s) })
+	list, _ := f.transmissions.get(content)
+	list = slices.DeleteFunc(list, func(old transmission) bool { return now.Sub(old.time).Abs() > copyTime })
+	i := slices.IndexFunc(list, func(old transmission) bool { return old.isSurely(s) })
 	if i < 0 {
-		i = slices.IndexFunc(list, func(old sending) bool { return old.mayBe(s) })
+		i = slices.IndexFunc(list, func(old transmission) bool { return old.mayBe(s) })
 	}
 	if i < 0 {
-		list = append(list[max(len(list)+1-maxSendings, 0):], sending{now, s.serial, []sighting{s}})
+		list = append(list[max(len(list)+1-maxTransmissions, 0):], transmission{now, s.serial, []sighting{s}})
 	} else if old := &list[i]; len(old.seen) < maxHops {
 		old.seen, old.serial = append(old.seen, s), max(old.serial, s.serial)
 	}
-	f.sendings.put(content, list)
+	f.transmissions.put(content, list)
 	return i >= 0
 }
 
-func (old sending) isSurely(s sighting) bool {
+func (old transmission) isSurely(s sighting) bool {
 	return s.serial != 0 && s.serial == old.serial ||
 		s.retry && slices.ContainsFunc(old.seen, func(o sighting) bool { return o.hop == s.hop && o.frame == s.frame })
 }
 
-func (old sending) mayBe(s sighting) bool {
+func (old transmission) mayBe(s sighting) bool {
 	return (s.serial == 0 || old.serial == 0) && !slices.ContainsFunc(old.seen, func(o sighting) bool { return o.hop == s.hop })
 }

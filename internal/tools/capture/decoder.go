@@ -56,7 +56,7 @@ type call struct {
 	group     monp.GroupID
 	channel   Channel // zero in a private call, whose SDP names only one end
 	formats   []media.Format
-	floor     bool
+	hasFloor  bool
 	protected bool
 }
 
@@ -151,7 +151,7 @@ func (d *Decoder) emit(r *Record) {
 	d.Record(r)
 }
 
-// damaged blames the capture, if that is at fault, before the sender.
+// damaged emits a record for a datagram that does not parse. If the capture cut it short, that is the reason given.
 func (d *Decoder) damaged(r *Record, g Datagram, err error) {
 	if g.Incomplete != nil {
 		err = g.Incomplete

@@ -269,7 +269,7 @@ func FuzzFile(f *testing.F) {
 	s := air.New(f)
 	ana := s.Radio("ana", 1)
 	ana.Announce()
-	ana.Over(spoken[:2*media.FrameSamples])
+	ana.TalkBurst(spoken[:2*media.FrameSamples])
 	f.Add(s.Pcap())
 	f.Add(pcapng(f, s.Pcap()))
 	f.Add(fragmented(f, s.Datagrams()[0], 0, 2, 1))
@@ -292,7 +292,7 @@ func BenchmarkDecode(b *testing.B) {
 	ana := s.Radio("ana", 1)
 	ana.Announce()
 	for range 100 {
-		ana.Over(slices.Repeat(spoken, 10))
+		ana.TalkBurst(slices.Repeat(spoken, 10))
 	}
 	file := s.Pcap()
 	b.SetBytes(int64(len(file)))

@@ -64,7 +64,7 @@ func (u *Unpacker) ip(b []byte, o origin) {
 		if whole, ok := u.join(p); ok {
 			u.deliver(whole, nil)
 		}
-		u.giveUp(max(len(u.partial)-maxPartial, 0))
+		u.abandonPartials(max(len(u.partial)-maxPartial, 0))
 	}
 }
 
@@ -165,8 +165,8 @@ func (p *partial) unbroken() int {
 	return len(p.data)
 }
 
-// giveUp delivers the start of the oldest partial datagrams, where that has come.
-func (u *Unpacker) giveUp(count int) {
+// abandonPartials delivers the start of the oldest partial datagrams, where that has come.
+func (u *Unpacker) abandonPartials(count int) {
 	for _, p := range u.partial[:count] {
 		p.data = p.data[:min(p.unbroken(), len(p.data))]
 		u.deliver(p.ipPacket, errFragmentLost)

@@ -29,15 +29,15 @@ type identity struct {
 	endpoint *mikey.Endpoint
 }
 
-// longAgo is the date that keys are judged by: a capture is read after they expire,
+// keyCheckTime is the date that keys are judged by: a capture is read after they expire,
 // and its own clock may have been unset.
-func longAgo() time.Time { return time.Time{} }
+func keyCheckTime() time.Time { return time.Time{} }
 
 // Add takes a group's keys, or the identity of a user who is called.
 func (k *Keys) Add(file keys.File) error {
 	switch file := file.(type) {
 	case keys.Group:
-		newRing := func() (*secure.Keyring, error) { return secure.NewKeyring("", file, longAgo) }
+		newRing := func() (*secure.Keyring, error) { return secure.NewKeyring("", file, keyCheckTime) }
 		ring, err := newRing()
 		if err != nil {
 			return err
@@ -62,7 +62,7 @@ func (k *Keys) accept(m monp.Message, keyMessage []byte) {
 	caller := string(cmp.Or(m.Caller, m.Sender)) // the draft names only the sender
 	for _, id := range k.identities {
 		callee := string(cmp.Or(m.Callee, id.user))
-		pck, err := id.endpoint.Accept(keyMessage, caller, callee, longAgo())
+		pck, err := id.endpoint.Accept(keyMessage, caller, callee, keyCheckTime())
 		if err != nil {
 			continue // it is for someone else, or a repeat
 		}

@@ -149,7 +149,7 @@ func (b *Burst) Duration() time.Duration { return b.Last.Sub(b.Start) + media.Fr
 // Sealed reports whether only the headers of a protected packet could be read.
 func (r *Record) Sealed() bool { return r.Protected && !r.Decrypted }
 
-// Name is the most telling name of the message.
+// Name is the message's name, or that of the short data message which it carries.
 func (r *Record) Name() string {
 	if r.Data != nil {
 		return r.Data.Message

@@ -35,11 +35,11 @@ func (d *Decoder) decodeMONP(g Datagram) {
 		}
 	}
 	if m.SDP != "" {
-		d.follow(r, m)
+		d.notePorts(r, m)
 	}
 	// The callee too can upgrade a private call, and then sends what the caller did.
 	if known, _ := d.users.get(g.Src.Addr()); !m.Type.IsPrivate() || known == "" || known != m.Caller && known != m.Callee {
-		d.noteUser(g, cmp.Or(r.User, transmitter(m)))
+		d.noteUser(g, cmp.Or(r.User, impliedSender(m)))
 	}
 	d.emit(r)
 }
@@ -67,7 +67,7 @@ func (d *Decoder) dialectOf(b []byte) monp.Dialect {
 }
 
 // fits asks for more than parsing does, which passes over what it does not
-// know: every octet must be accounted for, or a sound SDP be in its place.
+// know: every octet must be accounted for, or a valid SDP be in its place.
 func fits(dialect monp.Dialect, b []byte) (monp.Message, bool) {
 	m, err := dialect.Parse(b)
 	if err != nil {
@@ -82,9 +82,9 @@ func fits(dialect monp.Dialect, b []byte) (monp.Message, bool) {
 	return m, err == nil
 }
 
-// transmitter returns the user who must have sent a message that has no sender field.
+// impliedSender returns the user who must have sent a message that has no sender field.
 // Announcements are repeated by every member, and so tell nothing.
-func transmitter(m monp.Message) monp.UserID {
+func impliedSender(m monp.Message) monp.UserID {
 	switch m.Type {
 	case monp.Alert, monp.Broadcast, monp.BroadcastEnd:
 		return m.Originator
@@ -141,8 +141,8 @@ func (r *Record) describeData(carried []byte, keys *Keys) error {
 	return err
 }
 
-// follow notes the ports that a message's SDP names.
-func (d *Decoder) follow(r *Record, m monp.Message) {
+// notePorts notes the ports that a message's SDP names.
+func (d *Decoder) notePorts(r *Record, m monp.Message) {
 	s, err := media.ParseSDP([]byte(m.SDP))
 	if err != nil {
 		r.Error = err.Error()
@@ -155,7 +155,7 @@ func (d *Decoder) follow(r *Record, m monp.Message) {
 	if m.Type == monp.PrivateSetup && s.KeyMessage != nil {
 		d.Keys.accept(m, s.KeyMessage)
 	}
-	c := &call{formats: s.Formats, floor: s.FloorPort != 0, protected: s.KeyMessage != nil}
+	c := &call{formats: s.Formats, hasFloor: s.FloorPort != 0, protected: s.KeyMessage != nil}
 	if s.Address.IsMulticast() && len(m.Group) <= maxID {
 		c.group, c.channel = m.Group, Channel{A: s.Address}
 		if first, ok := d.groups.get(s.Address); ok && first != m.Group {
@@ -165,7 +165,7 @@ func (d *Decoder) follow(r *Record, m monp.Message) {
 	}
 	address := s.Address.WithZone("") // packets show none
 	d.ports.put(netip.AddrPortFrom(address, s.ReportPort), port{RTCP, c})
-	if c.floor {
+	if c.hasFloor {
 		d.ports.put(netip.AddrPortFrom(address, s.FloorPort), port{Floor, c})
 	}
 	d.ports.put(netip.AddrPortFrom(address, s.MediaPort), port{RTP, c})

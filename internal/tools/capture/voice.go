@@ -23,7 +23,7 @@ const (
 	maxBursts  = 256 // under way at once
 
 	// maxStep is the largest advance of the sequence number that is loss and
-	// not a restart (RFC 3550 A.1). By shape alone, less is believed.
+	// not a restart (RFC 3550 A.1). Without an SDP, maxFirstStep applies to the second packet.
 	maxStep, maxFirstStep = 3000, 16
 	window                = 64 // packets in which duplicates are found
 
@@ -35,7 +35,7 @@ const (
 	maxNoise = 17
 )
 
-// burst is a burst under way.
+// burst is a talk burst under way.
 type burst struct {
 	Burst
 	first     Datagram // without a payload once the second has come
@@ -137,7 +137,7 @@ func (d *Decoder) pause(b *burst, h rtp.Header) {
 }
 
 func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
-	if len(d.bursts) == maxBursts { // mere candidates give way first
+	if len(d.bursts) == maxBursts { // drop an unconfirmed one first
 		d.end(max(slices.IndexFunc(d.bursts, func(b *burst) bool { return b.Number == 0 }), 0), d.now)
 	}
 	g.Payload = bytes.Clone(g.Payload)
@@ -241,7 +241,7 @@ func (d *Decoder) noteFloor(c Channel, m floor.Message) {
 	}
 }
 
-// Advance tells the time, which ends bursts that have gone silent. Only a live
+// Advance sets the time, which ends bursts that have gone silent. Only a live
 // source needs to call it.
 func (d *Decoder) Advance(now time.Time) {
 	if d.now.Sub(now) > partialLifetime*2 { // the clock was set back, or files were joined
@@ -291,7 +291,7 @@ func (d *Decoder) emitBurst(b *burst, message string, at time.Time) {
 	if f, ok := b.format(); ok {
 		r.Burst.Format, r.Burst.Codec = &f, f.Codec
 	}
-	r.Burst.NoFloorControl = b.call != nil && !b.call.floor
+	r.Burst.NoFloorControl = b.call != nil && !b.call.hasFloor
 	d.emit(r)
 }
 

@@ -46,7 +46,7 @@ func withChecksum(b []byte) []byte {
 func (u *Unpacker) wifi(b []byte, o origin) {
 	switch h := new(layers.Dot11); {
 	case len(b) > checksumSize && b[0]&dataMask != dataFrame:
-		u.skip(skipWiFiUpkeep)
+		u.skip(skipWiFiManagement)
 	case !u.decodes(h, b, o):
 	case h.Flags.WEP():
 		u.skip(skipEncrypted)

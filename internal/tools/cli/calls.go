@@ -9,10 +9,10 @@ import (
 	"mcpttd/internal/api"
 )
 
-// plain makes a command for an action without arguments.
-func plain(name string, action api.Action, short string) *cobra.Command {
+// bare makes a command for an action without arguments.
+func bare(name string, action api.Action, short string) *cobra.Command {
 	return &cobra.Command{
-		Use: name, Short: short, Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		Use: name, Short: short, Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return radio(cmd).Do(cmd.Context(), api.Command{Action: action})
 		},
@@ -22,7 +22,7 @@ func plain(name string, action api.Action, short string) *cobra.Command {
 // onGroup makes a command for an action on a group.
 func onGroup(name string, action api.Action, short string) *cobra.Command {
 	return &cobra.Command{
-		Use: name + " [GROUP]", Short: short, Args: takes(0, 1), ValidArgsFunction: argument(0, groupNames),
+		Use: name + " [GROUP]", Short: short, Args: argCount(0, 1), ValidArgsFunction: argument(0, groupNames),
 		Long: short + ".\n\nGROUP is a name or an ID; the default is the selected group.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 && args[0] == "" {
@@ -37,23 +37,23 @@ func onGroup(name string, action api.Action, short string) *cobra.Command {
 var errEmptyName = errors.New("the name is empty; give one, or leave it out to address the selected group")
 
 func groupCommand() *cobra.Command {
-	return family("group", "Make, join and leave group calls",
+	return parent("group", "Make, join and leave group calls",
 		onGroup("call", api.GroupCall, "Start or join a group's call"),
-		onGroup("leave", api.GroupLeave, "Leave a group's call"),
-		onGroup("accept", api.GroupAccept, "Accept a group call that waits"),
-		onGroup("reject", api.GroupReject, "Reject a group call that waits"),
-		onGroup("select", api.GroupSelect, "Choose the group that the key addresses"),
-		plain("next", api.GroupNext, "Select the next group"),
-		plain("previous", api.GroupPrevious, "Select the previous group"),
+		onGroup("leave", api.GroupLeave, "Leave a group's call, and stop listening until you rejoin"),
+		onGroup("accept", api.GroupAccept, "Accept a group call that rings"),
+		onGroup("reject", api.GroupReject, "Reject a group call that rings"),
+		onGroup("select", api.GroupSelect, "Choose the group that PTT talks to"),
+		bare("next", api.GroupNext, "Select the next group"),
+		bare("previous", api.GroupPrevious, "Select the previous group"),
 		onGroup("emergency", api.GroupEmergency, "Start an emergency call, or make the running call one"),
 		onGroup("peril", api.GroupPeril, "Start an imminent peril call, or make the running call one"),
 		onGroup("normal", api.GroupNormal, "Make the running call a basic one again"),
 		onGroup("broadcast", api.GroupBroadcast, "Start a broadcast, in which only you talk"),
-		onGroup("mute", api.GroupMute, "Silence a group"),
+		onGroup("mute", api.GroupMute, "Stop playing a group on the speaker"),
 		onGroup("unmute", api.GroupUnmute, "Hear a group again"),
 		&cobra.Command{
-			Use: "volume PERCENT [GROUP]", Short: "Set a group's volume, from 0 to 200",
-			Args: takes(1, 2), ValidArgsFunction: argument(1, groupNames),
+			Use: "volume PERCENT [GROUP]", Short: "Set a group's volume, from 0 to 200 percent",
+			Args: argCount(1, 2), ValidArgsFunction: argument(1, groupNames),
 			RunE: func(cmd *cobra.Command, args []string) error {
 				percent, err := parsePercent(args[0])
 				if err != nil {
@@ -69,10 +69,11 @@ func privateCommand() *cobra.Command {
 	request := api.Command{Action: api.PrivateCall}
 	call := &cobra.Command{
 		Use: "call USER", Short: "Call one user",
-		Long: "Call one user. USER is a contact's name, an ID, or the name in the ID of a peer.\n" +
+		Long: "Call one user. USER is a contact's name, an ID, or the name in the ID of a user\n" +
+			"whom `mcpttctl peers` lists, such as bob for sip:bob@example.org.\n" +
 			"The other radio answers by itself unless it is set to ring, or --manual is given.",
 		Example: "  mcpttctl private call bob\n  mcpttctl private call sip:cy@example.org --manual --no-floor",
-		Args:    takes(1, 1), ValidArgsFunction: argument(0, userNames),
+		Args:    argCount(1, 1), ValidArgsFunction: argument(0, userNames),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request.User = args[0]
 			return radio(cmd).Do(cmd.Context(), request)
@@ -81,23 +82,23 @@ func privateCommand() *cobra.Command {
 	call.Flags().BoolVar(&request.Manual, "manual", false, "ring until the user accepts")
 	call.Flags().BoolVar(&request.Emergency, "emergency", false, "make it an emergency call")
 	call.Flags().BoolVar(&request.NoFloor, "no-floor", false, "talk both ways at once, without floor control")
-	return family("private", "Make and take calls with one user",
+	return parent("private", "Make and take calls with one user",
 		call,
-		plain("accept", api.PrivateAccept, "Answer the private call that rings"),
-		plain("reject", api.PrivateReject, "Turn away the private call that rings"),
-		plain("hangup", api.PrivateHangUp, "End or cancel the private call"),
-		plain("emergency", api.PrivateEmergency, "Make the private call an emergency"),
-		plain("normal", api.PrivateNormal, "End the private call's emergency"),
+		bare("accept", api.PrivateAccept, "Answer the private call that rings"),
+		bare("reject", api.PrivateReject, "Reject the private call that rings"),
+		bare("hangup", api.PrivateHangUp, "End or cancel the private call"),
+		bare("emergency", api.PrivateEmergency, "Make the private call an emergency"),
+		bare("normal", api.PrivateNormal, "End the private call's emergency"),
 	)
 }
 
 func alertCommand() *cobra.Command {
 	cancel := onGroup("cancel", api.AlertCancel, "Cancel your alert")
 	cancel.Long = "Cancel your alert in GROUP, a name or an ID, or else in every group."
-	return family("alert", "Raise and cancel an emergency alert",
+	return parent("alert", "Raise and cancel an emergency alert",
 		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
 		cancel,
-		plain("silence", api.AlertSilence, "Stop the siren of another user's alert"),
+		bare("silence", api.AlertSilence, "Stop the siren of another user's alert"),
 	)
 }
 

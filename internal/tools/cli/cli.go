@@ -28,15 +28,16 @@ func Command() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "mcpttctl",
 		Short: "Operate an off-network MCPTT radio",
-		Long: "Operate the radio that mcpttd runs, provision it and examine its traffic.\n\n" +
-			"A command returns once the radio has taken the request. One that cannot apply\n" +
+		Long: "Operate the radio that mcpttd runs, set it up and examine its traffic. PTT is the\n" +
+			"push-to-talk button, and the floor is the right to talk, which one user has at a time.\n\n" +
+			"A command returns once the radio has accepted the request. One that is refused\n" +
 			"exits with status 1 and the reason on standard error.",
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().String("socket", "",
-		"the radio's control socket, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+", else that of your own ./mcpttd.toml)")
+		"the radio's control socket, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+", else the one set in your own ./mcpttd.toml)")
 
 	section(root, "Talk:",
 		pttCommand(),
@@ -59,7 +60,7 @@ func Command() *cobra.Command {
 		initcmd.Command(),
 		doctorcmd.Command(func(cmd *cobra.Command) string { return cmp.Or(namedSocket(cmd), client.DefaultSocket) }),
 		reloadCommand(),
-		asFamily(keyscmd.Command(eraseKeys)),
+		asParent(keyscmd.Command(eraseKeys)),
 		capturecmd.Decode(),
 		capturecmd.Monitor(),
 		capturecmd.Report(),
@@ -117,16 +118,16 @@ func radio(cmd *cobra.Command) *client.Client {
 	return client.New(initcmd.FindSocket())
 }
 
-// asFamily gives a tree from another package the manners of a family.
-func asFamily(tree *cobra.Command) *cobra.Command {
-	cmd := family(tree.Name(), tree.Short, tree.Commands()...)
+// asParent makes a tree from another package fail on a missing or unknown command, as parent does.
+func asParent(tree *cobra.Command) *cobra.Command {
+	cmd := parent(tree.Name(), tree.Short, tree.Commands()...)
 	cmd.Long = tree.Long
 	return cmd
 }
 
-// family makes a command that only holds others. Alone or with an unknown
+// parent makes a command that only holds others. Alone or with an unknown
 // word it fails, so that a slip in a script does not pass for success.
-func family(name, short string, members ...*cobra.Command) *cobra.Command {
+func parent(name, short string, members ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   name + " COMMAND",
 		Short: short,
@@ -147,8 +148,8 @@ func family(name, short string, members ...*cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// takes checks the number of arguments, and shows the synopsis if it is wrong.
-func takes(least, most int) cobra.PositionalArgs {
+// argCount checks the number of arguments, and shows the synopsis if it is wrong.
+func argCount(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {
 			return fmt.Errorf("usage: %s", cmd.UseLine())

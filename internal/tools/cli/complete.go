@@ -12,11 +12,11 @@ import (
 	"mcpttd/internal/api"
 )
 
-// completionWait keeps a radio that hangs from hanging the shell.
-const completionWait = 3 * time.Second
+// completionTimeout keeps a radio that hangs from hanging the shell.
+const completionTimeout = 3 * time.Second
 
-// A nameSource asks the radio for names. Where that fails, there are none.
-type nameSource func(context.Context, api.Radio) []string
+// A nameLister asks the radio for names. Where that fails, there are none.
+type nameLister func(context.Context, api.Radio) []string
 
 func groupNames(ctx context.Context, radio api.Radio) (names []string) {
 	status, _ := radio.Status(ctx)
@@ -34,11 +34,11 @@ func userNames(ctx context.Context, radio api.Radio) (names []string) {
 	return names
 }
 
-func completion(source nameSource) cobra.CompletionFunc {
+func completion(list nameLister) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, _ []string, typed string) (matches []string, _ cobra.ShellCompDirective) {
-		ctx, cancel := context.WithTimeout(cmd.Context(), completionWait)
+		ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
 		defer cancel()
-		for _, name := range source(ctx, radio(cmd)) {
+		for _, name := range list(ctx, radio(cmd)) {
 			if strings.HasPrefix(name, typed) && !strings.ContainsFunc(name, specialInShell) {
 				matches = append(matches, name)
 			}
@@ -54,11 +54,11 @@ func specialInShell(r rune) bool {
 }
 
 // argument completes the argument at one position, and no other.
-func argument(position int, source nameSource) cobra.CompletionFunc {
+func argument(position int, list nameLister) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
 		if len(args) != position {
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		}
-		return completion(source)(cmd, args, typed)
+		return completion(list)(cmd, args, typed)
 	}
 }

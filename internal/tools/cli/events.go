@@ -16,7 +16,7 @@ func eventsCommand() *cobra.Command {
 		Use: "events", Short: "Follow what happens, one event a line",
 		Long: "Follow what happens, one event a line, until interrupted. It fails if the radio\n" +
 			"stops, or if its output is read so slowly that events would be lost.",
-		Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -29,7 +29,7 @@ func eventsCommand() *cobra.Command {
 		if *asJSON {
 			return follow(ctx, events, func(e api.Event) error { return printable.WriteJSON(cmd.OutOrStdout(), e) })
 		}
-		return follow(ctx, events, describer(ctx, cmd))
+		return follow(ctx, events, eventPrinter(ctx, cmd))
 	}
 	return cmd
 }
@@ -46,8 +46,8 @@ func follow(ctx context.Context, events <-chan api.Event, write func(api.Event) 
 	return errors.New("the events ended: the radio stopped, or they were read too slowly")
 }
 
-// describer returns a function that writes an event for a person.
-func describer(ctx context.Context, cmd *cobra.Command) func(api.Event) error {
+// eventPrinter returns a function that writes an event for a person.
+func eventPrinter(ctx context.Context, cmd *cobra.Command) func(api.Event) error {
 	n := names(ctx, radio(cmd))
 	return func(e api.Event) error {
 		if e.Kind == api.EventReloaded {

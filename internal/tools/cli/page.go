@@ -17,7 +17,7 @@ import (
 // report makes a command that asks one question, and writes the answer for a
 // person or as JSON.
 func report[T any](name, short string, ask func(api.Radio, context.Context) (T, error), show func(*page, T)) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: short, Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions}
+	cmd := &cobra.Command{Use: name, Short: short, Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		answer, err := ask(radio(cmd), cmd.Context())
@@ -41,7 +41,7 @@ func report[T any](name, short string, ask func(api.Radio, context.Context) (T, 
 	return cmd
 }
 
-// names makes do with what it gets: without names, IDs are shown whole.
+// names asks the radio for its names. If that fails, IDs are shown whole.
 func names(ctx context.Context, radio api.Radio) phrase.Names {
 	status, _ := radio.Status(ctx)
 	peers, _ := radio.Peers(ctx)

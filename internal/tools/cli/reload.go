@@ -15,7 +15,7 @@ func reloadCommand() *cobra.Command {
 		Long: "Have the radio read its configuration and key files again, and wait until it runs\n" +
 			"with them. If they have mistakes it keeps the old ones, and this lists the mistakes\n" +
 			"and exits with status 1.",
-		Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := radio(cmd).Do(cmd.Context(), api.Command{Action: api.Reload}); err != nil {
 				return errors.New(err.Error()) // unlike other refusals it quotes no peer, so it keeps its lines

@@ -85,7 +85,7 @@ func peersCommand() *cobra.Command {
 func metricsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "metrics", Short: "Write the metrics in Prometheus's text format",
-		Args: takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+		Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			text, err := radio(cmd).Metrics(cmd.Context())
 			if err == nil {

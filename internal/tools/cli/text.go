@@ -13,10 +13,10 @@ import (
 )
 
 func textCommand() *cobra.Command {
-	return family("text", "Send and read short texts",
+	return parent("text", "Send and read short texts",
 		textSendCommand(),
 		textListCommand(),
-		plain("read", api.TextRead, "Mark the received texts as read, and tell the senders who asked"),
+		bare("read", api.TextRead, "Mark the received texts as read, and tell the senders who asked"),
 	)
 }
 
@@ -25,7 +25,7 @@ func textSendCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "send TEXT...", Short: "Send a text to the selected group, another group or a user",
 		Example: "  mcpttctl text send 'Meet at the north gate'\n  mcpttctl text send --to bob --position 'I am here'",
-		Args:    takes(1, math.MaxInt), ValidArgsFunction: cobra.NoFileCompletions,
+		Args:    argCount(1, math.MaxInt), ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.Flags().StringVar(&request.To, "to", "", "send to one `USER`, a contact's name or an ID")

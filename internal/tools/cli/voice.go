@@ -20,16 +20,16 @@ import (
 )
 
 func pttCommand() *cobra.Command {
-	return family("ptt", "Work the push-to-talk key",
-		plain("press", api.PTTPress, "Press the key; it stays down until ptt release"),
-		plain("release", api.PTTRelease, "Release the key"),
+	return parent("ptt", "Press and release PTT, the push-to-talk button",
+		bare("press", api.PTTPress, "Hold PTT down until `ptt release`"),
+		bare("release", api.PTTRelease, "Release PTT"),
 		&cobra.Command{
-			Use: "hold", Short: "Keep the key down until this command ends",
+			Use: "hold", Short: "Hold PTT down until this command ends, and show the events",
 			Example: "  timeout 5 mcpttctl ptt hold",
-			Args:    takes(0, 0), ValidArgsFunction: cobra.NoFileCompletions, RunE: hold,
+			Args:    argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions, RunE: hold,
 		},
-		plain("withdraw", api.PTTWithdraw, "Leave the floor queue"),
-		plain("position", api.PTTPosition, "Ask for your place in the floor queue; status and events show it"),
+		bare("withdraw", api.PTTWithdraw, "Leave the queue of users who wait to talk"),
+		bare("position", api.PTTPosition, "Ask for your place in the queue to talk; status and events show it"),
 	)
 }
 
@@ -48,19 +48,19 @@ func hold(cmd *cobra.Command, _ []string) error {
 	if err := radio(cmd).Hold(ctx); err != nil {
 		return err
 	}
-	return follow(ctx, events, describer(ctx, cmd))
+	return follow(ctx, events, eventPrinter(ctx, cmd))
 }
 
 func sayCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "say FILE.wav", Short: "Take the floor, play a WAV file and release",
-		Long: "Take the floor, play a WAV file and release. It returns when the file has been\n" +
-			"sent, and fails if the floor was refused. The file may have any rate, channel\n" +
+		Use: "say FILE.wav", Short: "Send a WAV file in place of the microphone",
+		Long: "Press PTT, send a WAV file and release. It returns when the file has been sent,\n" +
+			"and fails if the floor was refused. The file may have any rate, channel\n" +
 			"count and sample format, and last up to 4 minutes; - is standard input. Of\n" +
 			"several channels, the one that has the sound is sent. It warns first if the\n" +
 			"talk-time limit, 30 s by default, will cut the file off.",
 		Example: "  espeak-ng --stdout 'Radio check' | mcpttctl say -",
-		Args:    takes(1, 1),
+		Args:    argCount(1, 1),
 		ValidArgsFunction: func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 			return []string{"wav", "WAV"}, cobra.ShellCompDirectiveFilterFileExt
 		},
@@ -74,19 +74,19 @@ func sayCommand() *cobra.Command {
 				defer f.Close()
 				in, name, word = f, args[0], printable.ShellWord(args[0])
 			}
-			speech, err := audio.ReadWAV(in)
+			clip, err := audio.ReadWAV(in)
 			if err != nil { // it may name a command that converts FILE
 				return fmt.Errorf("%s: %s", name, strings.Replace(err.Error(), "FILE", word, 1))
 			}
-			warnOfTalkLimit(cmd, name, time.Duration(len(speech))*time.Second/audio.SampleRate)
-			// They say why speech that was sent may not have been heard.
+			warnOfTalkLimit(cmd, name, time.Duration(len(clip))*time.Second/audio.SampleRate)
+			// A serious warning says why a clip that was sent may not have been heard.
 			defer printWarnings(cmd, func(w api.Warning) bool { return w.Severity == api.Serious })
-			return radio(cmd).Say(cmd.Context(), speech)
+			return radio(cmd).Say(cmd.Context(), clip)
 		},
 	}
 }
 
-// printWarnings follows a command with those of the radio's warnings that concern it.
+// printWarnings prints those of the radio's warnings that concern a command.
 func printWarnings(cmd *cobra.Command, concerns func(api.Warning) bool) {
 	status, _ := radio(cmd).Status(cmd.Context()) // the command has reported a radio that does not answer
 	for _, w := range status.Health {
@@ -96,7 +96,7 @@ func printWarnings(cmd *cobra.Command, concerns func(api.Warning) bool) {
 	}
 }
 
-// warnOfTalkLimit leaves it to Say to report a radio that does not answer, or speech that it refuses.
+// warnOfTalkLimit warns if a clip will be cut off. Say reports a radio that does not answer or refuses it.
 func warnOfTalkLimit(cmd *cobra.Command, name string, length time.Duration) {
 	status, _ := radio(cmd).Status(cmd.Context())
 	limit := time.Duration(status.TalkLimitMS) * time.Millisecond
@@ -107,7 +107,7 @@ func warnOfTalkLimit(cmd *cobra.Command, name string, length time.Duration) {
 	}
 }
 
-// parsePercent refuses a sign, which would look like a step and not be one.
+// parsePercent refuses a sign, since +10 would look like a step up.
 func parsePercent(text string) (int, error) {
 	percent, err := strconv.ParseUint(strings.TrimSuffix(text, "%"), 10, 16)
 	if err != nil {
@@ -118,8 +118,8 @@ func parsePercent(text string) (int, error) {
 
 func volumeCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "volume [PERCENT]", Short: "Show the speaker's volume, or set it from 0 to 200",
-		Args: takes(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
+		Use: "volume [PERCENT]", Short: "Show the speaker's volume, or set it from 0 to 200 percent",
+		Args: argCount(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				status, err := radio(cmd).Status(cmd.Context())
@@ -139,15 +139,15 @@ func volumeCommand() *cobra.Command {
 
 func replayCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "replay [COUNT]", Short: "Play the last transmission again, or the last COUNT",
-		Args: takes(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
+		Use: "replay [COUNT]", Short: "Play the last talk burst again, or the last COUNT",
+		Args: argCount(0, 1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			count := 1
 			if len(args) == 1 {
 				count, err = strconv.Atoi(args[0])
 			}
 			if err != nil || count < 1 {
-				return errors.New("COUNT is a number of transmissions, 1 or more")
+				return errors.New("COUNT is a number of talk bursts, 1 or more")
 			}
 			return radio(cmd).Do(cmd.Context(), api.Command{Action: api.Replay, Count: count})
 		},

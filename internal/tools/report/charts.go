@@ -98,7 +98,7 @@ func (r *Report) timelines() (list []timeline, omitted int) {
 		slices.SortFunc(radios, func(a, b *radio) int { return a.index - b.index })
 		omitted += len(c.marks)
 		for i, who := range radios {
-			row := timelineLane{i * timelineRow, who.colour(), clip(who.name(), 15), r.marksOf(c, who, x)}
+			row := timelineLane{i * timelineRow, who.colour(), shorten(who.name(), 15), r.marksOf(c, who, x)}
 			omitted -= len(row.Marks)
 			t.Rows = append(t.Rows, row)
 		}
@@ -190,7 +190,7 @@ func (r *Report) lossPlot() plot {
 		samples = append(samples, sample{b.Burst.Start, lossPercent(b.Burst.Lost, b.Burst.Packets), b.from})
 	}
 	p := r.plot(samples, heavyLossPercent, "%")
-	p.Title, p.Empty = "Loss in each burst, %", "No voice was captured."
+	p.Title, p.Empty = "Loss in each talk burst, %", "No voice was captured."
 	p.Note = "From gaps in the RTP sequence, where the capture was made. Other radios may have fared differently."
 	return p
 }

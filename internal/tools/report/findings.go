@@ -20,7 +20,7 @@ const (
 	minOverlap = 60 * time.Millisecond
 )
 
-// kind is a kind of finding. The gravest comes first.
+// kind is a kind of finding. The most serious comes first.
 type kind int
 
 const (
@@ -44,7 +44,7 @@ var kinds = [kindCount]struct{ title, meaning string }{
 	mixedDialects:     {"Both dialects in use", "Radios of different dialects cannot call each other. Compare link.dialect."},
 	unicastGroup:      {"Group call with a unicast SDP", "A group's voice must go to a multicast address, so the call is refused."},
 	wrongTTL:          {"Wrong TTL", "MONP is sent with a TTL of 255. Less means a sender that differs, or a router on the way."},
-	heavyLoss:         {"Heavy loss", fmt.Sprintf("These bursts lost over %d %% of their packets on the way to the point of capture.", heavyLossPercent)},
+	heavyLoss:         {"Heavy loss", fmt.Sprintf("These talk bursts lost over %d %% of their packets on the way to the point of capture.", heavyLossPercent)},
 	slowFloor:         {"Slow floor access", fmt.Sprintf("The floor came more than %v after it was asked for, with no queue.", slowAccess)},
 }
 
@@ -64,7 +64,7 @@ func (r *Report) find(k kind, at time.Time, who *radio, format string, args ...a
 	if f.count++; len(f.examples) == maxExamples {
 		return
 	}
-	what := clip(printable.Line(fmt.Sprintf(format, args...)), 200)
+	what := shorten(printable.Line(fmt.Sprintf(format, args...)), 200)
 	if !slices.ContainsFunc(f.examples, func(e example) bool { return e.who == who && e.what == what }) {
 		f.examples = append(f.examples, example{at, who, what})
 	}

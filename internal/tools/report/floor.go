@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// holdTimeout is the longest T203: a silent holder has lost the floor by then.
+	// holdTimeout is the longest T203: a silent talker has lost the floor by then.
 	holdTimeout = 6 * time.Second
 	// askTimeout separates the repeats of a Floor Request from the next press.
 	askTimeout = time.Second
@@ -19,22 +19,22 @@ const (
 	recentBursts = 32
 )
 
-// call follows the floor on one channel, as a bystander can.
+// call follows the floor on one channel, as far as its packets show it.
 type call struct {
 	report  *Report
 	channel capture.Channel
 	group   monp.GroupID
 
-	controlled bool      // it is known to have floor control
-	protected  bool      // some floor message was
-	openGrant  time.Time // of a sealed Floor Granted, whose grantee shows only by talking
-	talkers    []*talker
-	recent     []mark
-	marks      []mark
+	controlled   bool      // it is known to have floor control
+	protected    bool      // some floor message was
+	openGrant    time.Time // of a sealed Floor Granted, whose grantee shows only by talking
+	participants []*participant
+	recent       []mark
+	marks        []mark
 }
 
-// talker is one SSRC in a call.
-type talker struct {
+// participant is one SSRC in a call.
+type participant struct {
 	ssrc  uint32
 	user  monp.UserID
 	radio *radio
@@ -103,7 +103,7 @@ func (c *call) add(rec *capture.Record, from *radio) {
 		c.controlled = rec.SDP.FloorPort != 0
 		return
 	}
-	t := c.talker(*rec.SSRC, rec.Time)
+	t := c.participant(*rec.SSRC, rec.Time)
 	t.radio = from
 	switch {
 	case rec.Floor != nil:
@@ -116,25 +116,25 @@ func (c *call) add(rec *capture.Record, from *radio) {
 	}
 }
 
-// talker also takes the floor from one who has long been silent.
-func (c *call) talker(ssrc uint32, now time.Time) *talker {
-	i := slices.IndexFunc(c.talkers, func(t *talker) bool { return t.ssrc == ssrc })
+// participant finds or adds the participant of an SSRC. One who has been silent for holdTimeout loses the floor.
+func (c *call) participant(ssrc uint32, now time.Time) *participant {
+	i := slices.IndexFunc(c.participants, func(t *participant) bool { return t.ssrc == ssrc })
 	if i < 0 {
-		if len(c.talkers) == maxRadios {
-			c.release(c.talkers[0], c.talkers[0].active)
-			c.talkers = c.talkers[1:]
+		if len(c.participants) == maxRadios {
+			c.release(c.participants[0], c.participants[0].active)
+			c.participants = c.participants[1:]
 		}
-		c.talkers = append(c.talkers, &talker{ssrc: ssrc})
-		i = len(c.talkers) - 1
+		c.participants = append(c.participants, &participant{ssrc: ssrc})
+		i = len(c.participants) - 1
 	}
-	t := c.talkers[i]
+	t := c.participants[i]
 	if !t.talking && now.Sub(t.active) > holdTimeout {
 		c.release(t, t.active)
 	}
 	return t
 }
 
-func (c *call) floorMessage(rec *capture.Record, t *talker) {
+func (c *call) floorMessage(rec *capture.Record, t *participant) {
 	m, now := rec.Floor, rec.Time
 	switch m.Type {
 	case floor.Request:
@@ -155,7 +155,7 @@ func (c *call) floorMessage(rec *capture.Record, t *talker) {
 		if m.SSRC != m.Sender {
 			c.release(t, now)
 		}
-		c.take(c.talker(m.SSRC, now), now)
+		c.take(c.participant(m.SSRC, now), now)
 	case floor.Release:
 		c.release(t, now)
 		t.asked = time.Time{}
@@ -174,8 +174,8 @@ func (c *call) floorMessage(rec *capture.Record, t *talker) {
 
 // askers returns whom an answer is for. A sealed one does not say, and is
 // taken to be for all who have just asked.
-func (c *call) askers(answer *capture.Record, user floor.UserID) []*talker {
-	return slices.DeleteFunc(slices.Clone(c.talkers), func(t *talker) bool {
+func (c *call) askers(answer *capture.Record, user floor.UserID) []*participant {
+	return slices.DeleteFunc(slices.Clone(c.participants), func(t *participant) bool {
 		if answer.Sealed() {
 			return t.asked.IsZero() || answer.Time.Sub(t.lastAsked) > askTimeout
 		}
@@ -183,7 +183,7 @@ func (c *call) askers(answer *capture.Record, user floor.UserID) []*talker {
 	})
 }
 
-func (c *call) take(t *talker, now time.Time) {
+func (c *call) take(t *participant, now time.Time) {
 	if t.held.IsZero() {
 		t.held = now
 	}
@@ -205,14 +205,14 @@ func (r *Report) addAccess(a access) {
 	r.accesses = append(r.accesses, a)
 }
 
-func (c *call) release(t *talker, now time.Time) {
+func (c *call) release(t *participant, now time.Time) {
 	if !t.held.IsZero() {
 		c.mark(markHeld, t.radio, t.held, now)
 		t.held = time.Time{}
 	}
 }
 
-func (c *call) burstStart(rec *capture.Record, t *talker) {
+func (c *call) burstStart(rec *capture.Record, t *participant) {
 	start := rec.Burst.Start
 	if t.held.IsZero() && start.Sub(c.openGrant) < holdTimeout {
 		c.take(t, c.openGrant)
@@ -228,7 +228,7 @@ func (c *call) burstStart(rec *capture.Record, t *talker) {
 	t.talking = true
 }
 
-func (c *call) burstEnd(rec *capture.Record, t *talker) {
+func (c *call) burstEnd(rec *capture.Record, t *participant) {
 	b := mark{markVoice, t.radio, rec.Burst.Start, rec.Burst.Last}
 	t.talking = false
 	if b.end.After(t.active) {
@@ -262,7 +262,7 @@ func (c *call) mark(kind markKind, who *radio, start, end time.Time) {
 }
 
 func (c *call) finish() {
-	for _, t := range c.talkers {
+	for _, t := range c.participants {
 		c.release(t, t.active)
 	}
 }

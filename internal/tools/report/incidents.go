@@ -30,7 +30,7 @@ type incident struct {
 	group   monp.GroupID
 	channel capture.Channel
 	start   time.Time
-	from    *radio        // the first to tell of it
+	from    *radio        // the first to send it
 	user    monp.UserID   // who raised it
 	message *monp.Message // the first; nil if only floor messages have shown it
 
@@ -50,7 +50,7 @@ func (r *Report) addIncident(rec *capture.Record, from *radio) {
 	case monp.Alert:
 		r.raise(alert, rec, from, m.Originator)
 	case monp.AlertAck, monp.PrivateAccept:
-		r.standing(rec, kindOf(m), func(in *incident) { in.answered[from] = true })
+		r.forOngoing(rec, kindOf(m), func(in *incident) { in.answered[from] = true })
 	case monp.GroupAnnouncement:
 		r.addAnnouncement(rec, from)
 	case monp.PrivateSetup:
@@ -59,7 +59,7 @@ func (r *Report) addIncident(rec *capture.Record, from *radio) {
 		}
 	case monp.AlertCancel, monp.GroupEmergencyEnd, monp.GroupPerilEnd,
 		monp.PrivateEmergencyCancel, monp.PrivateRelease, monp.PrivateReject:
-		r.standing(rec, kindOf(m), func(in *incident) {
+		r.forOngoing(rec, kindOf(m), func(in *incident) {
 			if in.message == nil || m.ChangeTime >= in.message.ChangeTime { // or else it repeats the end of an earlier one
 				in.end, in.ender = rec.Time, from
 			}
@@ -89,7 +89,7 @@ func (r *Report) addAnnouncement(rec *capture.Record, from *radio) {
 			r.raise(kind, rec, from, m.ChangeUser)
 			continue
 		}
-		r.standing(rec, kind, func(in *incident) {
+		r.forOngoing(rec, kind, func(in *incident) {
 			if old := in.message; old != nil && old.CallID == m.CallID && old.ChangeTime < m.ChangeTime {
 				in.end, in.ender = rec.Time, from // the call has another type now
 			}
@@ -101,11 +101,11 @@ func (r *Report) addAnnouncement(rec *capture.Record, from *radio) {
 func (r *Report) addUrgentFloor(rec *capture.Record, from *radio) {
 	kind := emergency
 	switch {
-	case rec.Floor == nil, rec.CallType != api.Emergency && rec.CallType != api.ImminentPeril:
+	case rec.Floor == nil, rec.CallType.Urgency() < api.UrgencyPeril:
 		return
 	case !rec.Channel.A.IsMulticast():
 		kind = privateEmergency
-	case rec.CallType == api.ImminentPeril:
+	case rec.CallType.Urgency() == api.UrgencyPeril:
 		kind = peril
 	}
 	if !slices.ContainsFunc(r.incidents, func(in *incident) bool { return in.concerns(rec, kind) }) {
@@ -126,8 +126,8 @@ func (in *incident) concerns(rec *capture.Record, kind incidentKind) bool {
 	}
 }
 
-// standing visits the incidents of a kind that a record is about, and that have not ended.
-func (r *Report) standing(rec *capture.Record, kind incidentKind, visit func(*incident)) {
+// forOngoing visits the incidents of a kind that a record is about, and that have not ended.
+func (r *Report) forOngoing(rec *capture.Record, kind incidentKind, visit func(*incident)) {
 	for _, in := range r.incidents {
 		if in.end.IsZero() && in.concerns(rec, kind) {
 			visit(in)
@@ -173,8 +173,8 @@ func (r *Report) incidentViews() (views []incidentView) {
 		m := cmp.Or(in.message, new(monp.Message))
 		v := incidentView{
 			Time: r.offset(in.start), Date: in.start.UTC().Format(time.DateTime + " UTC"), What: incidentNames[in.kind],
-			Who: cmp.Or(shortName(string(in.user)), in.from.name()), ID: clip(printable.Line(string(in.user)), 255),
-			Organization: clip(printable.Line(m.Organization), 40), Answered: names(in.answered), Position: "–",
+			Who: cmp.Or(shortName(string(in.user)), in.from.name()), ID: shorten(printable.Line(string(in.user)), 255),
+			Organization: shorten(printable.Line(m.Organization), 40), Answered: names(in.answered), Position: "–",
 			To: cmp.Or(shortName(string(in.group)), r.otherEnd(in)),
 		}
 		if in.message == nil {

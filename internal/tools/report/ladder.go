@@ -41,7 +41,7 @@ func (r *Report) addStep(rec *capture.Record, from *radio) {
 	}
 	s := step{
 		time: rec.Time, from: from, to: rec.Dst.Addr(), name: rec.Name(), class: classOf(rec),
-		brief: brief(rec), details: clip(rec.Details(), 400), count: 1,
+		brief: brief(rec), details: shorten(rec.Details(), 400), count: 1,
 	}
 	if rec.Burst != nil {
 		s.name, s.time = "Voice", rec.Burst.Start
@@ -68,7 +68,7 @@ func classOf(rec *capture.Record) string {
 	switch {
 	case rec.Error != "":
 		return "bad"
-	case rec.CallType == api.Emergency || rec.CallType == api.EmergencyPrivate || rec.Message == monp.Alert.String():
+	case rec.CallType.Urgency() >= api.UrgencyEmergency || rec.Message == monp.Alert.String():
 		return "urgent"
 	case rec.Data != nil:
 		return "data"
@@ -77,14 +77,14 @@ func classOf(rec *capture.Record) string {
 	}
 }
 
-// brief picks what tells a message from its neighbours.
+// brief lists the few fields that the ladder shows beside a message's name.
 func brief(rec *capture.Record) string {
 	words := []string{rec.Error, shortName(string(rec.Group)), string(rec.CallType), string(rec.Reason)}
 	if rec.Floor != nil && rec.User != rec.Sender && rec.User != "" {
 		words = append(words, "for "+shortName(string(rec.User)))
 	}
 	if rec.Data != nil {
-		words = append(words, rec.Data.Disposition, clip(rec.Data.Text, 60))
+		words = append(words, rec.Data.Disposition, shorten(rec.Data.Text, 60))
 	}
 	if rec.Burst != nil {
 		words = append(words, string(rec.Burst.Codec))
@@ -93,7 +93,7 @@ func brief(rec *capture.Record) string {
 		words = append(words, "protected")
 	}
 	words = slices.DeleteFunc(words, func(w string) bool { return w == "" })
-	return clip(printable.Line(strings.Join(words, " · ")), 80)
+	return shorten(printable.Line(strings.Join(words, " · ")), 80)
 }
 
 type ladder struct {
@@ -129,7 +129,7 @@ func (r *Report) ladder() ladder {
 	}
 	l := ladder{Height: len(r.steps)*rowHeight + 8}
 	for i, radio := range r.radios[:min(len(r.radios), maxLanes)] {
-		l.Lanes = append(l.Lanes, lane{laneX(i), radio.colour(), clip(radio.name(), 11), clip(radio.addr.String(), 13)})
+		l.Lanes = append(l.Lanes, lane{laneX(i), radio.colour(), shorten(radio.name(), 11), shorten(radio.addr.String(), 13)})
 	}
 	if others := len(r.radios) - maxLanes + 1; others > 1 {
 		l.Lanes[maxLanes-1].Name, l.Lanes[maxLanes-1].Note = "others", plural(others, "radio")
@@ -138,7 +138,7 @@ func (r *Report) ladder() ladder {
 	for i, s := range r.steps {
 		row := ladderRow{
 			Y: i*rowHeight + 16, Time: r.offset(s.time), Name: s.name, Class: s.class, Count: s.count,
-			Brief:   clip(s.brief, max((pageWidth-l.LabelX)/7-len(s.name)-6, 8)),
+			Brief:   shorten(s.brief, max((pageWidth-l.LabelX)/7-len(s.name)-6, 8)),
 			Details: cmp.Or(s.details, s.name), From: laneX(s.from.index),
 		}
 		row.Left, row.Right = row.From, row.From

@@ -40,7 +40,7 @@ type figure struct{ Value, Label string }
 
 type findingView struct {
 	Title, Meaning string
-	Grave          bool
+	Serious        bool
 	Count          int
 	Examples       []exampleView
 }
@@ -50,7 +50,7 @@ type exampleView struct{ Time, Who, What string }
 type burstView struct {
 	Time, Talker, ID, To, Length, Codec, Loss string
 	Colour, Packets                           int
-	Lossy, Clipped                            bool
+	Lossy, CutShort                           bool
 	Wave, Silent                              string
 	Sound                                     template.URL
 }
@@ -123,7 +123,7 @@ func (r *Report) findingViews() (views []findingView) {
 		if f.count == 0 {
 			continue
 		}
-		v := findingView{Title: kinds[k].title, Meaning: kinds[k].meaning, Grave: kind(k) < wrongTTL, Count: f.count}
+		v := findingView{Title: kinds[k].title, Meaning: kinds[k].meaning, Serious: kind(k) < wrongTTL, Count: f.count}
 		for _, e := range f.examples {
 			v.Examples = append(v.Examples, exampleView{r.offset(e.time), e.who.name(), e.what})
 		}
@@ -139,7 +139,7 @@ func (r *Report) burstViews() (views []burstView) {
 			Time: r.offset(b.Burst.Start), Talker: cmp.Or(shortName(string(b.User)), b.from.name()),
 			ID: printable.Line(string(b.User)), Colour: b.from.colour(), To: r.target(b.Record),
 			Length: fmt.Sprintf("%.2f s", b.Burst.Duration().Seconds()), Packets: b.Burst.Packets,
-			Loss: fmt.Sprintf("%.1f %%", loss), Lossy: loss > heavyLossPercent, Clipped: b.clipped,
+			Loss: fmt.Sprintf("%.1f %%", loss), Lossy: loss > heavyLossPercent, CutShort: b.cutShort,
 			Codec: fmt.Sprintf("type %d", b.Burst.PayloadType),
 		}
 		format := r.format(b)
@@ -147,7 +147,7 @@ func (r *Report) burstViews() (views []burstView) {
 			v.Codec = string(format.Codec)
 		}
 		if pcm, err := b.play(format); err != nil {
-			v.Silent = clip(printable.Line(err.Error()), 160)
+			v.Silent = shorten(printable.Line(err.Error()), 160)
 		} else {
 			v.Sound, v.Wave = soundURL(pcm), waveform(pcm)
 		}

@@ -63,14 +63,14 @@ type omission string
 
 var (
 	omitRadios    = omission(fmt.Sprintf("messages of radios after the first %d, which are shown as one", maxRadios))
-	omitCalls     = omission(fmt.Sprintf("floor messages and bursts of calls after the first %d, whose floor is not checked", maxCalls))
-	omitBursts    = omission(fmt.Sprintf("bursts after the first %d, from the list and the loss plot", maxBursts))
+	omitCalls     = omission(fmt.Sprintf("floor messages and talk bursts of calls after the first %d, whose floor is not checked", maxCalls))
+	omitBursts    = omission(fmt.Sprintf("talk bursts after the first %d, from the list and the loss plot", maxBursts))
 	omitMarks     = omission(fmt.Sprintf("timeline marks after the first %d, or beyond %d radios in a call", maxMarks, maxRows))
 	omitAccesses  = omission(fmt.Sprintf("access times after the first %d", maxAccesses))
 	omitTexts     = omission(fmt.Sprintf("texts after the first %d", maxTexts))
 	omitIncidents = omission(fmt.Sprintf("messages of alerts and emergencies after the first %d of their kind", maxIncidents))
 	omitSteps     = omission(fmt.Sprintf("messages after the ladder's first %d rows", maxSteps))
-	omitSound     = omission(fmt.Sprintf("bursts' audio, in whole or in part, beyond %v each or %v in all", maxBurstSound, maxSound))
+	omitAudio     = omission(fmt.Sprintf("talk bursts' audio, in whole or in part, beyond %v each or %v in all", maxBurstSound, maxSound))
 )
 
 // radio is whatever sends from one address.
@@ -90,11 +90,11 @@ func (r *radio) name() string {
 
 func shortName(id string) string {
 	user, _, _ := strings.Cut(strings.TrimPrefix(id, "sip:"), "@")
-	return clip(printable.Line(user), 24)
+	return shorten(printable.Line(user), 24)
 }
 
-// clip shortens s to at most n characters.
-func clip(s string, n int) string {
+// shorten cuts s to at most n characters.
+func shorten(s string, n int) string {
 	if runes := []rune(s); len(runes) > n {
 		return string(runes[:n-1]) + "…"
 	}
@@ -123,7 +123,7 @@ func (r *Report) Summary() string {
 	for _, f := range r.findings {
 		found += min(f.count, 1)
 	}
-	parts := []string{plural(len(r.radios), "radio"), plural(r.messages, "message"), plural(r.burstCount, "burst"), plural(found, "finding")}
+	parts := []string{plural(len(r.radios), "radio"), plural(r.messages, "message"), plural(r.burstCount, "talk burst"), plural(found, "finding")}
 	for kind, count := range r.incidentCounts {
 		if count > 0 {
 			parts = append(parts, plural(count, incidentNames[kind]))
@@ -218,7 +218,7 @@ func (r *Report) addText(rec *capture.Record, from *radio) {
 			r.leftOut[omitTexts]++
 		}
 	default:
-		body := clip(printable.Line(rec.Data.Text), 1000)
+		body := shorten(printable.Line(rec.Data.Text), 1000)
 		if p := rec.Position; p != nil {
 			body += fmt.Sprintf(" [%.5f, %.5f]", p.Latitude, p.Longitude)
 		}

@@ -95,7 +95,7 @@ func handOver(s *air.Script, ana, ben *air.Radio) {
 	ben.Voice(second)
 	ben.Floor(floor.Release, ben)
 	s.Now += time.Second
-	ana.Over(second)
+	ana.TalkBurst(second)
 }
 
 func TestFindings(t *testing.T) {
@@ -116,7 +116,7 @@ func TestFindings(t *testing.T) {
 		{name: "the capture starts in a burst", play: func(_ *air.Script, ana, ben *air.Radio) {
 			ana.Voice(second)
 			ana.Floor(floor.Release, ana)
-			ben.Over(second)
+			ben.TalkBurst(second)
 		}},
 		{name: "full duplex", detail: "ana and 10.77.0.2", play: func(s *air.Script, ana, ben *air.Radio) {
 			s.To = ben.Addr
@@ -130,19 +130,19 @@ func TestFindings(t *testing.T) {
 		}},
 		{"two talkers", "Two talkers at once", "and ana talked in crew for 0.48 s", func(s *air.Script, ana, ben *air.Radio) {
 			ana.Announce()
-			ana.Over(second)
+			ana.TalkBurst(second)
 			s.Now = 500 * time.Millisecond
-			ben.Over(second)
+			ben.TalkBurst(second)
 		}},
 		{"talking on after a release", "Voice without the floor", "<b>ana</b> talked in crew", func(_ *air.Script, ana, _ *air.Radio) {
 			ana.Announce()
-			ana.Over(second)
+			ana.TalkBurst(second)
 			ana.Voice(second)
 		}},
 		{"a radio without the key", "Clear voice in a protected group", "<b>ben</b>", func(_ *air.Script, ana, ben *air.Radio) {
 			protect(ana)
-			ana.Over(second)
-			ben.Over(second)
+			ana.TalkBurst(second)
+			ben.TalkBurst(second)
 		}},
 		{"TTL", "Wrong TTL", "TTL 64", func(s *air.Script, ana, _ *air.Radio) {
 			s.TTL = 64
@@ -160,11 +160,11 @@ func TestFindings(t *testing.T) {
 			s.To = ben.Addr
 			ana.Announce()
 		}},
-		{"loss", "Heavy loss", "lost 3 of 50 packets", func(_ *air.Script, ana, _ *air.Radio) { ana.Over(second, 5, 6, 30) }},
+		{"loss", "Heavy loss", "lost 3 of 50 packets", func(_ *air.Script, ana, _ *air.Radio) { ana.TalkBurst(second, 5, 6, 30) }},
 		{"slow", "Slow floor access", "waited 420 ms", func(s *air.Script, ana, _ *air.Radio) {
 			ana.Floor(floor.Request, ana)
 			s.Now += 300 * time.Millisecond
-			ana.Over(second)
+			ana.TalkBurst(second)
 		}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -197,9 +197,9 @@ func TestAudioIsWhatWasSaid(t *testing.T) {
 		s := air.New(t)
 		s.Format = media.NewFormat(codec)
 		ana := s.Radio("ana", 1)
-		ana.Over(second) // before the capture has seen the SDP
+		ana.TalkBurst(second) // before the capture has seen the SDP
 		ana.Announce()
-		ana.Over(other)
+		ana.TalkBurst(other)
 		heard := sounds(t, pageOf(t, s))
 		if len(heard) != 2 {
 			t.Fatalf("%s: %d sounds, want 2", codec, len(heard))
@@ -216,9 +216,9 @@ func TestSaysWhyThereIsNoAudio(t *testing.T) {
 	s := air.New(t)
 	s.Format = media.NewFormat(media.Opus)
 	ana, ben := s.Radio("ana", 1), s.Radio("ben", 2)
-	ana.Over(second)
+	ana.TalkBurst(second)
 	ben.Protector = air.Keyring(t, ben.User, 1).NewCall()
-	ben.Over(second)
+	ben.TalkBurst(second)
 	page := pageOf(t, s)
 	shows(t, page, "codec unknown", `class="note">protected`)
 	if n := len(sounds(t, page)); n != 0 {
@@ -313,12 +313,12 @@ func TestEmergenciesComeFirst(t *testing.T) {
 
 func TestLargeCaptureIsBounded(t *testing.T) {
 	s := air.New(t)
-	s.Radio("ana", 1).Over(slices.Repeat(second, 70))
+	s.Radio("ana", 1).TalkBurst(slices.Repeat(second, 70))
 	for i := range 700 {
-		s.Radio("r", byte(2+i%40)).Over(second[:10*media.FrameSamples])
+		s.Radio("r", byte(2+i%40)).TalkBurst(second[:10*media.FrameSamples])
 	}
 	page := pageOf(t, s)
-	shows(t, page, "<dd>701</dd>", "201 bursts after the first 500", "messages after the ladder", "timeline marks", "start only", "34 radios")
+	shows(t, page, "<dd>701</dd>", "201 talk bursts after the first 500", "messages after the ladder", "timeline marks", "start only", "34 radios")
 	if len(page) > 16<<20 {
 		t.Errorf("the page has %d bytes", len(page))
 	}
@@ -327,7 +327,7 @@ func TestLargeCaptureIsBounded(t *testing.T) {
 func TestCutOffAndEmptyCaptures(t *testing.T) {
 	s := air.New(t)
 	shows(t, pageOf(t, s), "no MCPTT traffic")
-	s.Radio("ana", 1).Over(second)
+	s.Radio("ana", 1).TalkBurst(second)
 	pcap := s.Pcap()
 	page, err := render(t, pcap[:len(pcap)-3])
 	if !errors.Is(err, capture.ErrCutOff) {
@@ -342,7 +342,7 @@ func TestInBrowser(t *testing.T) {
 	s := air.New(t)
 	ana, ben := s.Radio(`<img src=x>`, 1), s.Radio("ben\u202e\x1b", 2)
 	ana.Announce()
-	ana.Over(second, 1, 2, 3, 4)
+	ana.TalkBurst(second, 1, 2, 3, 4)
 	ana.MONP(carrier(t, sds.Message{Sender: ana.User, Group: markup, Payloads: []sds.Payload{{Type: sds.Text, Data: []byte(markup)}}}))
 	s.To = ana.Addr
 	ben.MONP(carrier(t, sds.Notification{Sender: ben.User, Disposition: sds.Read}))

@@ -34,12 +34,12 @@ type soundBudget struct {
 	bytes int
 }
 
-// burst is a burst that the page lists.
+// burst is a talk burst that the page lists.
 type burst struct {
 	*capture.Record // its latest
 	from            *radio
 	packets         []packet
-	clipped         bool
+	cutShort        bool
 }
 
 type packet struct {
@@ -69,14 +69,14 @@ func (r *Report) addVoice(number int, d capture.Datagram) {
 		return
 	}
 	b := r.bursts[number-1]
-	if b.Sealed() || b.clipped {
+	if b.Sealed() || b.cutShort {
 		return
 	}
 	at := max(d.Time.Sub(b.Burst.Start), b.span())
 	spent := soundBudget{r.sound.time + max(at-b.span(), media.FrameTime/2), r.sound.bytes + len(d.Payload)}
 	if at > maxBurstSound || spent.time > maxSound || spent.bytes > maxSoundBytes {
-		b.clipped = true
-		r.leftOut[omitSound]++
+		b.cutShort = true
+		r.leftOut[omitAudio]++
 		return
 	}
 	r.sound = spent
@@ -106,7 +106,7 @@ func (b *burst) play(format *media.Format) ([]int16, error) {
 	switch {
 	case b.Sealed():
 		return nil, errors.New("protected")
-	case len(b.packets) == 0 && b.clipped:
+	case len(b.packets) == 0 && b.cutShort:
 		return nil, errors.New("left out")
 	case len(b.packets) == 0:
 		return nil, errors.New("only the packets' starts were captured")

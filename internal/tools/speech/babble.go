@@ -52,9 +52,9 @@ func vowel(random *rand.Rand, pitch float64) []float64 {
 	for i := range sound {
 		progress := float64(i) / float64(len(sound))
 		_, phase = math.Modf(phase + pitch*(1+bend*progress)/audio.SampleRate)
-		source := math.Exp(-12*phase) - 1.0/12 + 0.01*random.NormFloat64()
+		excitation := math.Exp(-12*phase) - 1.0/12 + 0.01*random.NormFloat64()
 		for f := range tract {
-			sound[i] += tract[f].filter(source, from[f]+(to[f]-from[f])*progress, 80+40*float64(f))
+			sound[i] += tract[f].filter(excitation, from[f]+(to[f]-from[f])*progress, 80+40*float64(f))
 		}
 	}
 	return sound

@@ -32,7 +32,7 @@ func (a *Agent) PlugKeyboard(k wire.Keyboard, h *wire.Handle) error {
 	if err != nil {
 		return err
 	}
-	*h = a.add(thing{input: file})
+	*h = a.add(resource{input: file})
 	description := make([]byte, sizeofUinputUserDev)
 	copy(description, k.Name)
 	_, err = file.Write(description)
@@ -83,7 +83,7 @@ func (a *Agent) PlugCM108(_ wire.None, h *wire.Handle) error {
 		return err
 	}
 	c := &cm108{uhid: file}
-	*h = a.add(thing{input: file, cm108: c})
+	*h = a.add(resource{input: file, cm108: c})
 	create := struct {
 		Type                              uint32
 		Name                              [128]byte

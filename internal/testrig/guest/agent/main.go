@@ -68,28 +68,28 @@ func serve() error {
 
 // Agent has the calls that a test can make.
 type Agent struct {
-	mu     sync.Mutex
-	things []thing
+	mu        sync.Mutex
+	resources []resource
 }
 
-// A thing is a process or a device.
-type thing struct {
+// A resource is a process or a device.
+type resource struct {
 	input   *os.File
 	process *process
 	cm108   *cm108
 }
 
-func (a *Agent) add(t thing) wire.Handle {
+func (a *Agent) add(t resource) wire.Handle {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.things = append(a.things, t)
-	return wire.Handle(len(a.things) - 1)
+	a.resources = append(a.resources, t)
+	return wire.Handle(len(a.resources) - 1)
 }
 
-func (a *Agent) get(h wire.Handle) thing {
+func (a *Agent) get(h wire.Handle) resource {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.things[h]
+	return a.resources[h]
 }
 
 // Write feeds a process or a device.

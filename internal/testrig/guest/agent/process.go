@@ -27,7 +27,7 @@ func (a *Agent) Start(script string, h *wire.Handle) error {
 	defer stdout.Close()
 	cmd := exec.Command("/bin/sh", "-ec", script)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, stdout, stdout
-	*h = a.add(thing{input: input, process: &process{cmd, output}})
+	*h = a.add(resource{input: input, process: &process{cmd, output}})
 	return cmd.Start()
 }
 

@@ -40,7 +40,7 @@ func Decode() *cobra.Command {
 			err = withCapture(cmd, args[0], out.flush, func(s capture.Source) error {
 				err := out.decoder.Run(s)
 				_ = out.flush() // the list comes before the counts, and its error is kept
-				return conclude(cmd, out.decoder, s, err)
+				return reportSkipped(cmd, out.decoder, s, err)
 			})
 			return cmp.Or(out.err, tolerateCutOff(cmd, err))
 		},
@@ -83,8 +83,8 @@ func (r idleReader) Read(b []byte) (int, error) {
 	return r.Reader.Read(b)
 }
 
-// conclude says what was skipped. It makes an error of a capture that gave nothing.
-func conclude(cmd *cobra.Command, d *capture.Decoder, s capture.Source, readErr error) error {
+// reportSkipped says what was skipped. It makes an error of a capture that gave nothing.
+func reportSkipped(cmd *cobra.Command, d *capture.Decoder, s capture.Source, readErr error) error {
 	skipped := d.Skipped(s.Skipped())
 	printSkipped(cmd, skipped)
 	switch {
@@ -140,7 +140,7 @@ type readOptions struct {
 }
 
 func (o *readOptions) bind(cmd *cobra.Command) {
-	cmd.Flags().Var(&o.dialect, "dialect", "read MONP as published or draft, instead of detecting which")
+	cmd.Flags().Var(&o.dialect, "dialect", "read call control (MONP) in the published or the draft dialect, instead of detecting which")
 	cmd.Flags().StringArrayVar(&o.keyFiles, "keys", nil, "decrypt with a group's key `FILE`, or a callee's identity; repeat it for more")
 }
 

@@ -73,7 +73,7 @@ func call(t *testing.T) *air.Script {
 	s := air.New(t)
 	ana := s.Radio("ana\u009b\u202e", 1)
 	ana.Announce()
-	ana.Over(speech.Babble(1, 100*time.Millisecond))
+	ana.TalkBurst(speech.Babble(1, 100*time.Millisecond))
 	return s
 }
 
@@ -124,7 +124,7 @@ func TestReport(t *testing.T) {
 	check(t, err)
 	html, err := os.ReadFile(page)
 	check(t, err)
-	if out != page+": 1 radio, 6 messages, 1 burst, 0 findings\n" || !bytes.Contains(html, []byte("<audio")) {
+	if out != page+": 1 radio, 6 messages, 1 talk burst, 0 findings\n" || !bytes.Contains(html, []byte("<audio")) {
 		t.Errorf("got %q and %d bytes", out, len(html))
 	}
 }
@@ -153,7 +153,7 @@ func TestKeyFiles(t *testing.T) {
 	s := air.New(t)
 	ana := s.Radio("ana", 1)
 	ana.Protector = air.Keyring(t, ana.User, 1).NewCall()
-	ana.Over(speech.Babble(1, 100*time.Millisecond))
+	ana.TalkBurst(speech.Babble(1, 100*time.Millisecond))
 	dir, key := t.TempDir(), air.Key(t, keys.PurposeGroup, 1)
 	keyFile, page := filepath.Join(dir, "crew,1.keys"), filepath.Join(dir, "out.html")
 	check(t, keys.Create(keyFile, keys.Group{{Key: key}}))

@@ -22,7 +22,7 @@ const (
 	maxPacket = 1 << 17
 	// backlog frames can wait for a slow terminal.
 	backlog = 1024
-	// tickInterval is how soon the end of a burst shows on a silent link.
+	// tickInterval is how soon the end of a talk burst shows on a silent link.
 	tickInterval = 250 * time.Millisecond
 )
 
@@ -32,7 +32,8 @@ func Monitor() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "monitor INTERFACE",
 		Short: "List the messages on an interface as they pass",
-		Long: "Do what decode does, live, until interrupted. It needs root or CAP_NET_RAW, and no radio.\n" +
+		Long: "List call control, floor control, texts and talk bursts as they pass, until interrupted.\n" +
+			"It needs root or CAP_NET_RAW, but no running radio.\n" +
 			"It sends nothing and joins no group, so a snooping switch may keep groups from it.",
 		Example: "  sudo mcpttctl monitor wlan0",
 		Args:    cobra.ExactArgs(1),

@@ -24,7 +24,8 @@ func Report() *cobra.Command {
 		Use:   "report FILE -o OUT.html",
 		Short: "Turn a capture into one web page",
 		Long: "Write a self-contained page about a capture: emergencies, findings, who held the floor,\n" +
-			"access time and loss, each burst's audio, texts and a ladder diagram. FILE is as for decode.",
+			"access time and loss, each talk burst's audio, texts and a ladder diagram of the messages.\n" +
+			"FILE is a pcap or pcapng file, which may be compressed with gzip, or - for standard input.",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			decoder, err := options.newDecoder()
@@ -44,7 +45,7 @@ func Report() *cobra.Command {
 			var analysis *report.Report
 			readErr := withCapture(cmd, args[0], func() error { return nil }, func(s capture.Source) (err error) {
 				analysis, err = report.Analyse(name, s, decoder)
-				return conclude(cmd, decoder, s, err)
+				return reportSkipped(cmd, decoder, s, err)
 			})
 			if analysis != nil {
 				if err := writePage(cmd, analysis, output); err != nil {

@@ -28,10 +28,10 @@ func Command(socket func(*cobra.Command) string) *cobra.Command {
 		Use:   "doctor",
 		Short: "List this board's devices, and say what is wrong and how to mend it",
 		Long: "List the network interfaces, sound cards, GPIO lines, input devices, CM108s and LEDs,\n" +
-			"show the levels of the configured keys and the microphone, and name each problem with\n" +
+			"show the levels of the configured buttons and the microphone, and name each problem with\n" +
 			"its remedy. The levels come from the radio if it runs, and otherwise from the devices.\n\n" +
-			"It sends nothing on any network and keys no transmitter. It exits with status 1 if it\n" +
-			"finds a problem.",
+			"It sends nothing on any network and drives no output, such as a transmit line. It\n" +
+			"exits with status 1 if it finds a problem.",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -48,7 +48,7 @@ func Command(socket func(*cobra.Command) string) *cobra.Command {
 	daemoncmd.ConfigFlag(flags, &o.config)
 	flags.BoolVar(&o.asJSON, "json", false, "write JSON, for programs")
 	flags.BoolVar(&o.watch, "watch", false, "go on showing the levels as they change, until interrupted")
-	flags.StringVar(&o.keysOf, "keys", "", "only name the keys that are pressed on an input `DEVICE`, until interrupted")
+	flags.StringVar(&o.keysOf, "keys", "", "only show the code, such as KEY_F1, of each button pressed on an input `DEVICE`, until interrupted")
 	return cmd
 }
 
@@ -71,7 +71,7 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 		r.Lapsed = status.Lapsed
 		r.Running, levels = true, radioMeter{radio}
 		r.Findings.addWarnings("radio", status.Health)
-		for _, text := range status.Warnings[min(len(status.Health), len(status.Warnings)):] { // of a radio from before codes
+		for _, text := range status.Warnings[min(len(status.Health), len(status.Warnings)):] { // an older radio gives no codes
 			r.Findings.add("radio", text, "see its log")
 		}
 	case !errors.Is(err, client.ErrNotRunning): // It may hold the devices, so leave them alone.

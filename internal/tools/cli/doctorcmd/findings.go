@@ -45,7 +45,7 @@ func (f *findings) addWarnings(about string, warnings []api.Warning) {
 	}
 }
 
-// checkConfig returns nil if too little of the file is sound to go on with.
+// checkConfig returns nil if the file has too many mistakes for the other checks.
 func (f *findings) checkConfig(path string) *config.Config {
 	const about = "configuration"
 	cfg, err := config.Load(path)
@@ -104,7 +104,7 @@ func (f *findings) checkCodecs(codecs []named, cfg *config.Config) {
 // checkOutputs judges by the listings, since to open an output is to drive it.
 func (f *findings) checkOutputs(outputs []config.Output, b Board) {
 	for i, out := range outputs {
-		about, matches := fmt.Sprintf("output %d (%s)", i+1, out.Signal), b.serving(out)
+		about, matches := fmt.Sprintf("output %d (%s)", i+1, out.Signal), b.devicesFor(out)
 		switch what := strings.Join(strings.Fields(string(out.Driver)+" "+out.Device+" "+out.Line), " "); {
 		case len(matches) == 0:
 			f.add(about, what+" is not there", "plug it in, or choose one of those listed")
@@ -116,8 +116,8 @@ func (f *findings) checkOutputs(outputs []config.Output, b Board) {
 	}
 }
 
-// serving returns the devices that an output could mean.
-func (b Board) serving(out config.Output) (matches []named) {
+// devicesFor returns the devices that an output could mean.
+func (b Board) devicesFor(out config.Output) (matches []named) {
 	isCalled := func(path, name string) bool {
 		return out.Device == "" || out.Device == name || input.SameDevice(out.Device, path)
 	}

@@ -20,13 +20,13 @@ import (
 )
 
 const (
-	refresh = 100 * time.Millisecond
-	// settling is how long the devices get to open and the microphone to be heard.
-	settling = time.Second
-	// noticeable is the change of level, in dB, that is worth a new line.
-	noticeable = 3
-	// slight replaces it until the level has settled, since the first reading of a sound may hold only its onset.
-	slight = 1
+	refreshInterval = 100 * time.Millisecond
+	// settleTime is how long the devices get to open and the microphone to be heard.
+	settleTime = time.Second
+	// steadyStepDB is the change of level, in dB, that is worth a new line.
+	steadyStepDB = 3
+	// settlingStepDB replaces it until the level has settled, since the first reading of a sound may hold only its onset.
+	settlingStepDB = 1
 )
 
 type levels struct {
@@ -45,8 +45,8 @@ type meter interface {
 
 // follow prints the levels whenever they change, until ctx ends.
 func follow(ctx context.Context, m meter, shown levels, out printer) error {
-	for withinDB := float64(noticeable); ; {
-		time.Sleep(refresh)
+	for withinDB := float64(steadyStepDB); ; {
+		time.Sleep(refreshInterval)
 		now, err := m.read(ctx)
 		if ctx.Err() != nil {
 			return nil
@@ -55,10 +55,10 @@ func follow(ctx context.Context, m meter, shown levels, out printer) error {
 			return err
 		}
 		if now.resembles(shown, withinDB) {
-			withinDB = noticeable
+			withinDB = steadyStepDB
 			continue
 		}
-		shown, withinDB = now, slight
+		shown, withinDB = now, settlingStepDB
 		if err := out.print(now); err != nil {
 			return err
 		}
@@ -109,7 +109,7 @@ func openDevices(ctx context.Context, cfg *config.Config, f *findings) *deviceMe
 	}
 	select {
 	case <-ctx.Done():
-	case <-time.After(settling):
+	case <-time.After(settleTime):
 	}
 
 	m.mu.Lock()

@@ -51,7 +51,7 @@ func watchNoise(t *testing.T, onset, chunk int) (shown []float64) {
 	if err := follow(ctx, m, levels{}, printer{out: &out, asJSON: true}); err != nil {
 		t.Fatal(err)
 	}
-	time.Sleep(refresh) // for the card's last read
+	time.Sleep(refreshInterval) // for the card's last read
 	for line := range strings.Lines(out.String()) {
 		var l levels
 		if err := json.Unmarshal([]byte(line), &l); err != nil || l.MicrophoneDB == nil {

@@ -20,23 +20,23 @@ func importCommand() *cobra.Command {
 			"if need be. SOURCE, or else standard input, is in the key file format of docs/security.md.",
 		Args: cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			var source keys.File
+			var imported keys.File
 			if len(args) == 1 || args[1] == "-" {
-				source, err = parseFrom(cmd.InOrStdin(), "standard input")
+				imported, err = parseFrom(cmd.InOrStdin(), "standard input")
 			} else {
-				source, err = parseFile(args[1])
+				imported, err = parseFile(args[1])
 			}
 			if err != nil {
 				return err
 			}
-			switch source := source.(type) {
+			switch imported := imported.(type) {
 			case keys.Group:
-				return addTo(cmd, args[0], source, mergeGroups)
+				return addTo(cmd, args[0], imported, mergeGroups)
 			case *keys.Identity:
-				if err := source.Verify(); err != nil {
+				if err := imported.Verify(); err != nil {
 					return err
 				}
-				return addTo(cmd, args[0], source, mergeIdentities)
+				return addTo(cmd, args[0], imported, mergeIdentities)
 			}
 			return errors.New("only group and identity keys can be imported")
 		},

@@ -26,7 +26,7 @@ func Command(eraseRadio func(*cobra.Command) error) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "keys",
 		Short: "Make, import, list and erase keys",
-		Long: "Make, import, list and erase keys. A radio takes up changed files at `mcpttctl reload`.\n\n" +
+		Long: "Make, import, list and erase keys. A radio reads changed files at `mcpttctl reload`.\n\n" +
 			"A TIME is \"now\", a span from now such as 90m or 30d, or a date such as 2030-01-31T12:00:00Z.",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
@@ -42,7 +42,7 @@ func eraseCommand(eraseRadio func(*cobra.Command) error) *cobra.Command {
 		Use:   "erase [FILE...]",
 		Short: "Erase the running radio's keys, or the named key files",
 		Long: "With no FILE, have the running radio wipe its key files and the keys in its memory.\n" +
-			"Otherwise overwrite and remove the files. It asks no questions and cannot be undone.\n" +
+			"Otherwise overwrite and remove the files. It does not ask first, and cannot be undone.\n" +
 			"On an overlay file system it erases what it can, and warns that a copy may stay.",
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if len(paths) == 0 {

@@ -44,11 +44,12 @@ func Command() *cobra.Command {
 		Long: `Run the daemon's own core and message codecs on a virtual clock and network.
 Nothing is sent, and a run repeats exactly from its seed.
 
-With no file, users talk in overs and the command reports how the radios fared.
+With no file, users talk one after another, and the command reports how long they
+waited for the floor and how much speech was lost.
 With a file, it runs that scenario and fails at the first line that does not hold.`,
 		Example: `  mcpttctl sim --loss 20% --compare
   mcpttctl sim --radios 4 --duration 40s --loss 10% --pcap run.pcap && mcpttctl report run.pcap -o run.html
-  mcpttctl sim --trace story.txt`,
+  mcpttctl sim --trace scenario.txt`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd, args) },
 	}
@@ -59,27 +60,27 @@ With a file, it runs that scenario and fails at the first line that does not hol
 
 func (o *options) bind(f *pflag.FlagSet) {
 	f.SortFlags = false
-	f.Uint64Var(&o.Seed, "seed", o.Seed, "what the run's chances follow from")
+	f.Uint64Var(&o.Seed, "seed", o.Seed, "seed of the random numbers")
 	f.DurationVar(&o.Duration, "duration", o.Duration, "simulated time")
 	f.IntVar(&o.Radios, "radios", o.Radios, "how many radios in all")
-	f.IntVar(&o.Groups, "groups", o.Groups, "how many groups they are dealt out to")
-	f.StringVar(&o.dialect, "dialect", "published", "published or draft")
-	f.StringArrayVar(&o.Settings, "set", nil, "a `KEY=VALUE` of every radio's configuration, such as timers.floor.t201=60ms")
-	f.Var((*share)(&o.Plain), "plain", "radios that follow the plain standard, with the remedies off")
-	f.BoolVar(&o.compare, "compare", false, "run the plain standard too, and show it alongside")
-	f.Var((*span)(&o.Over), "over", "how long a user talks")
-	f.Var((*span)(&o.Pause), "pause", "between overs")
-	f.Var((*share)(&o.Contention), "contention", "overs that start with two users pressing within 100 ms")
+	f.IntVar(&o.Groups, "groups", o.Groups, "how many groups the radios are divided among")
+	f.StringVar(&o.dialect, "dialect", "published", "the dialect of call control: published or draft")
+	f.StringArrayVar(&o.Settings, "set", nil, "a `SETTING=VALUE` for every radio, such as timers.floor.t201=60ms")
+	f.Var((*share)(&o.Plain), "plain", "radios that follow the standard strictly (link.remedies off)")
+	f.BoolVar(&o.compare, "compare", false, "run again with --plain 100%, and show both results")
+	f.Var((*span)(&o.Talk), "over", "how long a talk burst lasts")
+	f.Var((*span)(&o.Pause), "pause", "the pause between talk bursts")
+	f.Var((*share)(&o.Contention), "contention", "talk bursts that start with two users pressing PTT within 100 ms")
 	f.Var((*share)(&o.Loss), "loss", "packets lost, for each receiver on its own")
 	f.Float64Var(&o.Burst, "burst", 1, "mean number of packets lost in a row")
-	f.DurationVar(&o.Delay, "delay", o.Delay, "of every packet")
+	f.DurationVar(&o.Delay, "delay", o.Delay, "delay of every packet")
 	f.DurationVar(&o.Jitter, "jitter", 0, "the most delay added at random")
 	f.Var((*share)(&o.Duplicate), "duplicate", "packets that arrive twice")
 	f.Var((*share)(&o.Reorder), "reorder", "packets held back by up to 60 ms")
 	f.Var((*share)(&o.OneWay), "one-way", "pairs of radios in which one does not hear the other")
 	f.Var((*share)(&o.Hidden), "hidden", "pairs of radios in which neither hears the other")
-	f.IntVar(&o.Partitions, "partitions", 0, "how often a group splits, and heals with a talker on each side")
-	f.IntVar(&o.Restarts, "restarts", 0, "how often a radio is switched on into a running over")
+	f.IntVar(&o.Partitions, "partitions", 0, "how many times a group splits, and heals with a talker on each side")
+	f.IntVar(&o.Restarts, "restarts", 0, "how many times a radio is switched on during a talk burst")
 	f.DurationVar(&o.ClockOffset, "clock-offset", 0, "the most that each radio's date is wrong by")
 	f.StringVar(&o.pcap, "pcap", "", "write what is sent, with synthetic speech, to a capture `FILE`")
 	f.BoolVar(&o.trace, "trace", false, "print a scenario's messages and events")
@@ -89,7 +90,7 @@ func (o *options) bind(f *pflag.FlagSet) {
 func (o *options) run(cmd *cobra.Command, args []string) (err error) {
 	cmd.Flags().Visit(func(f *pflag.Flag) {
 		if len(args) > 0 && !slices.Contains(scenarioFlags, f.Name) {
-			err = fmt.Errorf("--%s does not apply to a scenario file, which sets its own scene", f.Name)
+			err = fmt.Errorf("--%s does not apply to a scenario file, which describes its own radios and link", f.Name)
 		} else if len(args) == 0 && f.Name == "trace" {
 			err = errors.New("--trace needs a scenario file; use --pcap to look into a trial")
 		}

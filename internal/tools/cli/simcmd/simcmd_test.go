@@ -38,7 +38,7 @@ func mustShow(t *testing.T, wantStatus int, args []string, phrases ...string) st
 
 func write(t *testing.T, text string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "story.txt")
+	path := filepath.Join(t.TempDir(), "scenario.txt")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -82,15 +82,15 @@ func TestTheManualsScenarioHolds(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	story := regexp.MustCompile("(?s)```\n(radios .*?)```").FindSubmatch(manual)[1]
-	savedOnWindows := "\ufeff" + strings.ReplaceAll(string(story), "\n", "\r\n")
+	scenario := regexp.MustCompile("(?s)```\n(radios .*?)```").FindSubmatch(manual)[1]
+	savedOnWindows := "\ufeff" + strings.ReplaceAll(string(scenario), "\n", "\r\n")
 	mustShow(t, 0, []string{"sim", "--trace", write(t, savedOnWindows)}, "ana sends group-call-probe", "checks hold")
 }
 
 func TestMistakesAreNamed(t *testing.T) {
-	story := write(t, "radios ana ben\nana press\nwait 1s\nexpect ben talking\n")
-	mustShow(t, 1, []string{"sim", story}, "line 4: expect ben talking", "ana sends floor-granted")
-	mustShow(t, 1, []string{"sim", "--loss", "5%", story}, "--loss does not apply")
+	scenario := write(t, "radios ana ben\nana press\nwait 1s\nexpect ben talking\n")
+	mustShow(t, 1, []string{"sim", scenario}, "line 4: expect ben talking", "ana sends floor-granted")
+	mustShow(t, 1, []string{"sim", "--loss", "5%", scenario}, "--loss does not apply")
 	mustShow(t, 1, []string{"sim", "--dialect", "welsh"}, "published")
 	mustShow(t, 1, []string{"sim", "--radios", "1"}, "two radios")
 	mustShow(t, 2, []string{"sim", "--loss", "20"}, "0% to 100%")

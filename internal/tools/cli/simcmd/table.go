@@ -9,8 +9,8 @@ import (
 )
 
 func writeTable(w io.Writer, plan trial.Plan, out outcome) error {
-	fmt.Fprintf(w, "%d radios, %s loss, %v delay: %d overs in %v, seed %d\n\n",
-		plan.Radios, (*share)(&plan.Loss), plan.Delay, out.Overs, plan.Duration, plan.Seed)
+	fmt.Fprintf(w, "%d radios, %s loss, %v delay: %d talk bursts in %v, seed %d\n\n",
+		plan.Radios, (*share)(&plan.Loss), plan.Delay, out.TalkBursts, plan.Duration, plan.Seed)
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	row := func(name string, cell func(trial.Result) string) {
 		fmt.Fprintf(table, "%s\t%s", name, cell(out.Result))
@@ -23,7 +23,7 @@ func writeTable(w io.Writer, plan trial.Plan, out outcome) error {
 		fmt.Fprintln(table, "\tWITH REMEDIES\tPLAIN STANDARD")
 	}
 	row("Access time: median, 95th, 99th", func(r trial.Result) string { return times(r.Access.Median, r.Access.P95, r.Access.P99) })
-	row("Overs that nobody got", func(r trial.Result) string { return fmt.Sprint(r.Access.Never) })
+	row("Presses with no go-ahead", func(r trial.Result) string { return fmt.Sprint(r.Access.Never) })
 	row("Talk time with two talkers", func(r trial.Result) string { return fmt.Sprintf("%.3f%%", 100*r.TwoTalkers) })
 	row("Speech received, not played", func(r trial.Result) string { return fmt.Sprintf("%.3f%%", 100*r.Unplayed) })
 	if out.Merge.Count > 0 {

@@ -9,15 +9,15 @@ import (
 
 const (
 	contentionWindow = 100 * time.Millisecond
-	// joinsAfter is how long into an over a restarted radio is switched on, at the least.
-	joinsAfter = 500 * time.Millisecond
-	apartFor   = 2 * time.Second
+	// minJoinDelay is how long into a talk burst a restarted radio is switched on, at the least.
+	minJoinDelay  = 500 * time.Millisecond
+	partitionTime = 2 * time.Second
 	// mergeWait is how long both sides of a healed partition go on talking.
 	mergeWait  = 15 * time.Second
 	mergeCheck = 5 * time.Millisecond
 )
 
-// never stands for something that had not happened when its over ended.
+// never stands for something that had not happened when its talk burst ended.
 const never = time.Duration(1<<63 - 1)
 
 // crew is the users of one group.
@@ -61,42 +61,42 @@ func (c *crew) next() {
 		c.partitions++
 		c.partition()
 	} else {
-		c.over()
+		c.talkBurst()
 	}
 }
 
-// A radio that is switched off refuses the key, and its user just waits for the next over.
+// A radio that is switched off refuses PTT, and its user just waits for the next talk burst.
 func press(r *sim.Radio)   { _ = r.Press() }
 func release(r *sim.Radio) { _ = r.Release() }
 
-// over plays one over. A user who is refused keeps the key down to the end, as does one who is not sure.
-func (c *crew) over() {
+// talkBurst has one user press PTT, or two who contend. Both hold it to the end, even if refused.
+func (c *crew) talkBurst() {
 	w, order := c.world, c.random.Perm(len(c.radios))
 	users := []*sim.Radio{c.radios[order[0]]}
 	if c.random.Float64() < c.Contention {
 		users = append(users, c.radios[order[1]])
 		w.After(c.draw(Span{0, contentionWindow}), func() { press(users[1]) })
 	}
-	length := max(c.draw(c.Over), contentionWindow)
-	if c.due(c.restarts, c.Restarts) && len(c.radios) > len(users) && length >= 3*joinsAfter {
+	length := max(c.draw(c.Talk), contentionWindow)
+	if c.due(c.restarts, c.Restarts) && len(c.radios) > len(users) && length >= 3*minJoinDelay {
 		c.restarts++
 		joiner := c.radios[order[len(order)-1]]
 		joiner.SwitchOff()
-		w.After(c.draw(Span{joinsAfter, length - 2*joinsAfter}), func() {
+		w.After(c.draw(Span{minJoinDelay, length - 2*minJoinDelay}), func() {
 			c.joiner = joiner
 			c.entry.start(w.Now())
 			joiner.SwitchOn()
 		})
 	}
-	c.tally.overs++
+	c.tally.talkBursts++
 	if len(c.talkers) == 0 {
 		c.access.start(w.Now())
 	}
 	press(users[0])
-	w.After(length, func() { c.endOver(users) })
+	w.After(length, func() { c.endTalkBurst(users) })
 }
 
-func (c *crew) endOver(users []*sim.Radio) {
+func (c *crew) endTalkBurst(users []*sim.Radio) {
 	c.access.stop(never, &c.tally.access)
 	c.entry.stop(never, &c.tally.entry)
 	for _, r := range users {
@@ -121,14 +121,14 @@ func (c *crew) partition() {
 	users := []*sim.Radio{near[0], far[0]}
 	press(users[0])
 	press(users[1])
-	w.After(apartFor+c.draw(Span{0, time.Second}), func() {
+	w.After(partitionTime+c.draw(Span{0, time.Second}), func() {
 		c.countTalk()
 		w.Isolate(radios...)
 		healed := w.Now()
 		var check func()
 		check = func() {
 			switch took := w.Now() - healed; {
-			case c.united():
+			case c.merged():
 				c.tally.merge = append(c.tally.merge, took)
 			case took >= mergeWait:
 				c.tally.merge = append(c.tally.merge, never)
@@ -136,14 +136,14 @@ func (c *crew) partition() {
 				w.After(mergeCheck, check)
 				return
 			}
-			w.After(time.Second, func() { c.endOver(users) })
+			w.After(time.Second, func() { c.endTalkBurst(users) })
 		}
 		check()
 	})
 }
 
-// united reports whether every radio is in one call, and listens to its one talker.
-func (c *crew) united() bool {
+// merged reports whether every radio is in one call, and listens to its one talker.
+func (c *crew) merged() bool {
 	if len(c.talkers) != 1 {
 		return false
 	}

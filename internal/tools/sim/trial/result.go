@@ -11,7 +11,7 @@ import (
 
 // Result is what a trial measured. Shares run from 0 to 1.
 type Result struct {
-	Overs int `json:"overs"`
+	TalkBursts int `json:"overs"`
 	// Access is from the first press on an idle floor to the first go-ahead.
 	Access Waits `json:"access"`
 	// TwoTalkers is the share of talk time in which two radios sent voice with no partition between them.
@@ -41,7 +41,7 @@ type Waits struct {
 }
 
 type tally struct {
-	overs                           int
+	talkBursts                      int
 	access, merge, entry            []time.Duration
 	talk, doubleTalk                time.Duration
 	arrived, unplayed               int
@@ -92,7 +92,7 @@ func (t *trial) result() Result {
 	n := &t.tally
 	groupSeconds := t.Duration.Seconds() * float64(t.Groups)
 	return Result{
-		Overs: n.overs, Access: sumUp(n.access), Merge: sumUp(n.merge), LateEntry: sumUp(n.entry),
+		TalkBursts: n.talkBursts, Access: sumUp(n.access), Merge: sumUp(n.merge), LateEntry: sumUp(n.entry),
 		TwoTalkers: float64(n.doubleTalk) / float64(max(n.talk, 1)),
 		Unplayed:   float64(n.unplayed) / float64(max(n.arrived, 1)),
 

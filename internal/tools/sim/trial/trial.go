@@ -1,5 +1,5 @@
 // Package trial measures how groups of simulated radios fare on a bad link.
-// Their users talk in overs: one presses, speaks and releases, and after a
+// One user presses PTT, speaks and releases, and after a
 // pause another does.
 package trial
 
@@ -31,14 +31,14 @@ type Span struct{ Min, Max time.Duration }
 type Plan struct {
 	Seed     uint64
 	Duration time.Duration
-	Radios   int // dealt out to the groups in turn
+	Radios   int // divided evenly among the groups
 	Groups   int
 	// Plain is the share of radios that follow the standard alone, without the remedies.
 	Plain    float64
-	Settings []string // KEY=VALUE of the configuration, for every radio
+	Settings []string // SETTING=VALUE, for every radio
 
-	Over, Pause Span
-	// Contention is the share of overs that begin with two users pressing within 100 ms.
+	Talk, Pause Span
+	// Contention is the share of talk bursts that begin with two users pressing within 100 ms.
 	Contention float64
 
 	sim.Conditions
@@ -46,7 +46,7 @@ type Plan struct {
 	Hidden float64 // the share of pairs in which neither does
 	// Partitions is how often each group splits, forms two calls, and heals with a talker on each side.
 	Partitions int
-	// Restarts is how often in each group a radio is switched on into a running over.
+	// Restarts is how often in each group a radio is switched on during a talk burst.
 	Restarts    int
 	ClockOffset time.Duration // each clock is wrong by up to this much, either way
 
@@ -58,7 +58,7 @@ type Plan struct {
 func Default() Plan {
 	return Plan{
 		Seed: 1, Duration: 10 * time.Minute, Radios: 20, Groups: 1, Contention: 0.2,
-		Over: Span{2 * time.Second, 8 * time.Second}, Pause: Span{500 * time.Millisecond, 3 * time.Second},
+		Talk: Span{2 * time.Second, 8 * time.Second}, Pause: Span{500 * time.Millisecond, 3 * time.Second},
 		Conditions: sim.Conditions{Delay: 5 * time.Millisecond},
 	}
 }
@@ -69,14 +69,14 @@ func (p Plan) validate() error {
 		return fmt.Errorf("there must be a group, two radios for each group, and %d radios at most", MaxRadios)
 	case p.Duration <= 0 || p.Duration > MaxDuration:
 		return fmt.Errorf("the duration must be above zero and at most %v", MaxDuration)
-	case p.Over.Min <= 0 || p.Over.Max < p.Over.Min || p.Pause.Min < 0 || p.Pause.Max < p.Pause.Min:
-		return errors.New("an over must last a while, and a range must begin with its shorter end")
+	case p.Talk.Min <= 0 || p.Talk.Max < p.Talk.Min || p.Pause.Min < 0 || p.Pause.Max < p.Pause.Min:
+		return errors.New("a talk burst must last longer than zero, and a range must begin with its shorter end")
 	case p.Delay < 0 || p.Jitter < 0 || p.ClockOffset < 0 || p.Partitions < 0 || p.Restarts < 0 || !(p.Burst >= 0):
 		return errors.New("delays, offsets and counts cannot be negative")
-	case max(p.Over.Max, p.Pause.Max, p.Delay, p.Jitter) > MaxDuration || p.ClockOffset > maxClockOffset:
+	case max(p.Talk.Max, p.Pause.Max, p.Delay, p.Jitter) > MaxDuration || p.ClockOffset > maxClockOffset:
 		return fmt.Errorf("no span may be over %v, nor a clock wrong by more than %v", MaxDuration, maxClockOffset)
 	case p.Burst > 1 && p.Loss < 1 && p.Loss > p.Burst/(p.Burst+1):
-		return fmt.Errorf("bursts of %g cannot lose more than %.0f%%", p.Burst, 100*p.Burst/(p.Burst+1))
+		return fmt.Errorf("losses of %g packets in a row cannot add up to more than %.0f%%", p.Burst, 100*p.Burst/(p.Burst+1))
 	default:
 		return nil
 	}
@@ -86,7 +86,7 @@ func (p Plan) validate() error {
 type trial struct {
 	Plan
 	world *sim.World
-	// random is the users' own, so that they act alike whatever the radios and the air do.
+	// random is for the users alone, so that they act the same whatever the radios and the link do.
 	random *rand.Rand
 	crews  []*crew
 	crewOf map[*sim.Radio]*crew
@@ -101,7 +101,7 @@ func Run(ctx context.Context, plan Plan) (Result, error) {
 	t := &trial{Plan: plan, world: sim.New(plan.Seed), random: rand.New(rand.NewPCG(plan.Seed, 1)), crewOf: map[*sim.Radio]*crew{}}
 	t.world.Network.Conditions = plan.Conditions
 	t.world.Watch = sim.Watch{Sent: t.sent, Voice: t.voice, Gate: t.gate}
-	if err := t.equip(); err != nil {
+	if err := t.addRadios(); err != nil {
 		return Result{}, err
 	}
 	for _, c := range t.crews {
@@ -123,7 +123,7 @@ func (t *trial) draw(s Span) time.Duration {
 	return s.Min + time.Duration(t.random.Int64N(int64(s.Max-s.Min)+1))
 }
 
-func (t *trial) equip() error {
+func (t *trial) addRadios() error {
 	for i := range t.Groups {
 		t.crews = append(t.crews, &crew{trial: t, group: sim.NewGroup(fmt.Sprintf("group%d", i+1), i, false)})
 	}
@@ -139,7 +139,7 @@ func (t *trial) equip() error {
 			return err
 		}
 		r.ClockOffset = t.draw(Span{-t.ClockOffset, t.ClockOffset})
-		t.obstruct(r, c.radios)
+		t.drawHiddenPairs(r, c.radios)
 		c.radios, t.crewOf[r] = append(c.radios, r), c
 	}
 	for _, r := range slices.Backward(t.world.Radios) {
@@ -150,8 +150,8 @@ func (t *trial) equip() error {
 
 func (t *trial) configure(cfg *config.Config, plain bool) error {
 	for _, setting := range t.Settings {
-		key, value, _ := strings.Cut(setting, "=")
-		if err := cfg.Set(key, value); err != nil {
+		name, value, _ := strings.Cut(setting, "=")
+		if err := cfg.Set(name, value); err != nil {
 			return err
 		}
 	}
@@ -159,8 +159,8 @@ func (t *trial) configure(cfg *config.Config, plain bool) error {
 	return nil
 }
 
-// obstruct draws which of the others a radio cannot hear, or be heard by.
-func (t *trial) obstruct(r *sim.Radio, others []*sim.Radio) {
+// drawHiddenPairs draws which of the others a radio cannot hear, or be heard by.
+func (t *trial) drawHiddenPairs(r *sim.Radio, others []*sim.Radio) {
 	if t.Hidden == 0 && t.OneWay == 0 {
 		return
 	}

@@ -33,7 +33,7 @@ func atMost(t *testing.T, what string, got *float64, limit float64) {
 func TestAccessAtTenPercentLoss(t *testing.T) {
 	r := run(t, func(p *trial.Plan) { p.Loss, p.Duration = 0.1, 15*time.Minute })
 	if r.Access.Count < 100 {
-		t.Fatalf("only %d overs began on an idle floor", r.Access.Count)
+		t.Fatalf("only %d talk bursts began on an idle floor", r.Access.Count)
 	}
 	atMost(t, "99th percentile of access, in ms", r.Access.P99, 300)
 }
@@ -68,8 +68,8 @@ func TestPartitionsAndLateEntry(t *testing.T) {
 // The measures must be able to show a failure, and the plain standard supplies one for each.
 func TestThePlainStandardMissesTheTargets(t *testing.T) {
 	r := run(t, func(p *trial.Plan) { p.Plain, p.Duration, p.Partitions, p.Restarts = 1, 5*time.Minute, 5, 5 })
-	over := func(ms *float64, limit float64) bool { return ms == nil || *ms > limit }
-	if !over(r.Merge.Max, 1000) || !over(r.LateEntry.Max, 300) || r.TwoTalkers < 0.005 || r.Unplayed < 0.01 {
+	exceeds := func(ms *float64, limit float64) bool { return ms == nil || *ms > limit }
+	if !exceeds(r.Merge.Max, 1000) || !exceeds(r.LateEntry.Max, 300) || r.TwoTalkers < 0.005 || r.Unplayed < 0.01 {
 		t.Errorf("got %+v", r)
 	}
 	if r := run(t, func(p *trial.Plan) { p.Settings, p.Duration = []string{"timers.floor.t201=150ms"}, time.Minute }); *r.Access.Median < 450 {
@@ -82,7 +82,7 @@ func thousandRadios(p *trial.Plan) { p.Radios, p.Duration = 1000, time.Minute }
 func TestAThousandRadiosAnnounceOncePerInterval(t *testing.T) {
 	r := run(t, func(p *trial.Plan) {
 		thousandRadios(p)
-		p.Duration, p.Over, p.Pause = 3*time.Minute, trial.Span{Min: time.Second, Max: time.Second}, trial.Span{Min: 0, Max: time.Minute}
+		p.Duration, p.Talk, p.Pause = 3*time.Minute, trial.Span{Min: time.Second, Max: time.Second}, trial.Span{Min: 0, Max: time.Minute}
 	})
 	if r.AnnouncementsPerRefresh < 0.7 || r.AnnouncementsPerRefresh > 1.5 {
 		t.Errorf("%v announcements per refresh interval", r.AnnouncementsPerRefresh)
@@ -103,13 +103,13 @@ func TestATrialRepeatsFromItsSeed(t *testing.T) {
 
 func TestBadPlansAreRefused(t *testing.T) {
 	for name, edit := range map[string]func(*trial.Plan){
-		"one radio":         func(p *trial.Plan) { p.Radios = 1 },
-		"no group":          func(p *trial.Plan) { p.Groups = 0 },
-		"no time":           func(p *trial.Plan) { p.Duration = 0 },
-		"a backward range":  func(p *trial.Plan) { p.Over.Max = time.Second },
-		"a negative delay":  func(p *trial.Plan) { p.Delay = -1 },
-		"impossible bursts": func(p *trial.Plan) { p.Loss, p.Burst = 0.9, 2 },
-		"a misspelt key":    func(p *trial.Plan) { p.Settings = []string{"timers.flor.t201=1s"} },
+		"one radio":          func(p *trial.Plan) { p.Radios = 1 },
+		"no group":           func(p *trial.Plan) { p.Groups = 0 },
+		"no time":            func(p *trial.Plan) { p.Duration = 0 },
+		"a backward range":   func(p *trial.Plan) { p.Talk.Max = time.Second },
+		"a negative delay":   func(p *trial.Plan) { p.Delay = -1 },
+		"impossible bursts":  func(p *trial.Plan) { p.Loss, p.Burst = 0.9, 2 },
+		"a misspelt setting": func(p *trial.Plan) { p.Settings = []string{"timers.flor.t201=1s"} },
 	} {
 		plan := trial.Default()
 		edit(&plan)

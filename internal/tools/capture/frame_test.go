@@ -203,7 +203,7 @@ func TestSkippedPacketsAreCounted(t *testing.T) {
 		"2 packets: batman-adv's own":              fileOf(t, ether, batman+"000f3200 00000001 A A 00ff0000", batman+"030f A 00000001 000001f4"),
 		"1 packet: batman-adv of an unknown":       fileOf(t, ether, batman+"030e3201 C "+inner),
 		"1 packet: network-coded":                  fileOf(t, ether, batman+"020f3201 A C IP"),
-		"1 packet: fragments whose fellows":        fileOf(t, ether, fragments(batman)[0]),
+		"1 packet: fragments of packets that are incomplete":        fileOf(t, ether, fragments(batman)[0]),
 		"1 packet: MACsec":                         fileOf(t, ether, "B A 88e5 IP"),
 		"1 packet: not UDP":                        fileOf(t, ether, "B A 0806 0001080006040001"),
 		"2 packets: link type 147 is not":          fileOf(t, 147, "IP", "IP"),

@@ -44,27 +44,27 @@ type origin struct {
 // Unpack returns the datagrams that a frame holds or completes, after any that it
 // has given up waiting for. A payload may share memory with the frame, which it may alter.
 func (u *Unpacker) Unpack(frame []byte, link layers.LinkType, info gopacket.CaptureInfo) []Datagram {
-	o := origin{time: believable(info.Timestamp), truncated: info.Length > len(frame)}
+	o := origin{time: plausibleTime(info.Timestamp), truncated: info.Length > len(frame)}
 	o.hop = uint64(info.InterfaceIndex)
 	stale := 0
 	for stale < len(u.partial) && o.time.Sub(u.partial[stale].time) > partialLifetime {
 		stale++
 	}
 	u.out = nil
-	u.giveUp(stale)
-	u.link(frame, link, o)
+	u.abandonPartials(stale)
+	u.frame(frame, link, o)
 	return u.out
 }
 
 // Flush returns the starts of the datagrams that still lack a fragment.
 func (u *Unpacker) Flush() []Datagram {
 	u.out = nil
-	u.giveUp(len(u.partial))
+	u.abandonPartials(len(u.partial))
 	return u.out
 }
 
-// believable replaces a time that only a damaged file has, and JSON cannot hold.
-func believable(t time.Time) time.Time {
+// plausibleTime replaces a time that only a damaged file has, and JSON cannot hold.
+func plausibleTime(t time.Time) time.Time {
 	if t.Year() < 1970 || t.Year() > 2200 {
 		return time.Unix(0, 0).UTC()
 	}
@@ -73,7 +73,7 @@ func believable(t time.Time) time.Time {
 
 func (u *Unpacker) skip(s Skip) { u.Skipped.add(s, 1) }
 
-// unreadable blames the capture, if that is at fault, before the sender.
+// unreadable counts a frame that does not parse: as truncated if the capture cut it short, and else as damaged.
 func (u *Unpacker) unreadable(o origin) {
 	if o.truncated {
 		u.skip(skipTruncated)
@@ -104,7 +104,7 @@ func decodeLayer(layer gopacket.DecodingLayer, b []byte) (ok bool) {
 	return layer.DecodeFromBytes(b, gopacket.NilDecodeFeedback) == nil
 }
 
-func (u *Unpacker) link(b []byte, link layers.LinkType, o origin) {
+func (u *Unpacker) frame(b []byte, link layers.LinkType, o origin) {
 	switch link {
 	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6:
 		u.ip(b, o)

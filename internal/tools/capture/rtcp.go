@@ -39,7 +39,7 @@ func (d *Decoder) decodeRTCP(g Datagram, p port) {
 		d.decodeSRTCP(g, p)
 	case named || p.protocol == Floor && !isReport(b):
 		r := d.newRecord(g, Floor, p.call)
-		if named && errors.Is(err, floor.ErrNotFloor) { // an on-network message, which is sound
+		if named && errors.Is(err, floor.ErrNotFloor) { // a valid on-network message
 			r.Message = floorType(b).String()
 			d.emit(r)
 		} else {

@@ -15,11 +15,11 @@ type Skip struct {
 }
 
 var (
-	skipCopy       = Skip{Why: "retries and relayed copies"}
-	skipWiFiUpkeep = Skip{Why: "802.11 management, control or empty frames"}
-	skipMeshUpkeep = Skip{Why: "batman-adv's own messages"}
-	skipNotUDP     = Skip{Why: "not UDP"}
-	skipNotMCPTT   = Skip{Why: "UDP, but not MCPTT"}
+	skipCopy           = Skip{Why: "retries and relayed copies"}
+	skipWiFiManagement = Skip{Why: "802.11 management, control or empty frames"}
+	skipMeshManagement = Skip{Why: "batman-adv's own messages"}
+	skipNotUDP         = Skip{Why: "not UDP"}
+	skipNotMCPTT       = Skip{Why: "UDP, but not MCPTT"}
 
 	skipEncrypted    = Skip{"encrypted 802.11 frames: capture on a radio's own interface instead", true}
 	skipSecuredLink  = Skip{"MACsec or IPsec: capture where the link has decrypted them", true}
@@ -27,7 +27,7 @@ var (
 	skipWiFiFragment = Skip{"802.11 fragments, which are not joined", true}
 	skipCoded        = Skip{"network-coded by batman-adv", true}
 	skipBatmanOther  = Skip{"batman-adv of an unknown version or type", true}
-	skipLostFragment = Skip{"fragments whose fellows are missing", true}
+	skipLostFragment = Skip{"fragments of packets that are incomplete", true}
 	skipTruncated    = Skip{"cut short by the snap length: capture with -s 0", true}
 	skipMalformed    = Skip{"damaged headers", true}
 	skipProtected    = Skip{"protected, so only their headers were read: give the right key file with --keys", true}

@@ -15,7 +15,7 @@ import (
 	"mcpttd/internal/testrig/likeness"
 )
 
-// How long bob lets alice talk before he tries to cut in, and how long he draws breath before his reply.
+// How long bob lets alice talk before he tries to cut in, and how long he waits before his reply.
 const (
 	interruptAfter = 1200 * time.Millisecond
 	replyAfter     = 400 * time.Millisecond
@@ -23,17 +23,17 @@ const (
 
 // converse has alice speak, and bob be refused the floor and then reply.
 func (c *crew) converse(ctx context.Context, out io.Writer) error {
-	story := startTimeline(out, c.members())
-	defer story.finish()
+	timeline := startTimeline(out, c.members())
+	defer timeline.finish()
 
-	story.act(&c.alice, "presses the key; there is no call yet")
+	timeline.act(&c.alice, "presses PTT; there is no call yet")
 	said := make(chan error, 1)
 	go func() { said <- c.alice.Client.Say(ctx, c.alice.speech) }()
 	if err := c.bob.await(ctx, api.EventFloorTaken, interruptAfter); err != nil {
 		return err
 	}
 
-	story.act(&c.bob, "presses the key while alice is talking")
+	timeline.act(&c.bob, "presses PTT while alice is talking")
 	if c.bob.Client.Say(ctx, c.bob.speech) == nil {
 		return errors.New("bob was not refused the floor")
 	}
@@ -42,7 +42,7 @@ func (c *crew) converse(ctx context.Context, out io.Writer) error {
 		return err
 	}
 
-	story.act(&c.bob, "presses the key again, now that the floor is free")
+	timeline.act(&c.bob, "presses PTT again, now that the floor is free")
 	if err := c.bob.Client.Say(ctx, c.bob.speech); err != nil {
 		return err
 	}
