@@ -196,19 +196,19 @@ func TestARepeatLongAfterIsNoCopy(t *testing.T) {
 
 func TestSkippedPacketsAreCounted(t *testing.T) {
 	for want, file := range map[string][]byte{
-		"1 packet: encrypted 802.11":               fileOf(t, wifi, "8840 0000 B A C 1000 0600 0100002000000000 IP"),
-		"1 packet: 802.11 frames with a bad check": fileOf(t, radiotap, "0000 0900 02000000 50 "+qos+snap+"0800 IP 00000000"),
-		"2 packets: 802.11 fragments":              fileOf(t, wifi, "0804 0000 B A C 1000"+snap+"0800 IP", "0800 0000 B A C 1100 IP"),
-		"3 packets: 802.11 management":             fileOf(t, wifi, "8000 0000 G A C 1000 00", "d400 0000 A", "c800 0000 B A C 1000 0000"),
-		"2 packets: batman-adv's own":              fileOf(t, ether, batman+"000f3200 00000001 A A 00ff0000", batman+"030f A 00000001 000001f4"),
-		"1 packet: batman-adv of an unknown":       fileOf(t, ether, batman+"030e3201 C "+inner),
-		"1 packet: network-coded":                  fileOf(t, ether, batman+"020f3201 A C IP"),
-		"1 packet: fragments of packets that are incomplete":        fileOf(t, ether, fragments(batman)[0]),
-		"1 packet: MACsec":                         fileOf(t, ether, "B A 88e5 IP"),
-		"1 packet: not UDP":                        fileOf(t, ether, "B A 0806 0001080006040001"),
-		"2 packets: link type 147 is not":          fileOf(t, 147, "IP", "IP"),
-		"2 packets: damaged headers":               fileOf(t, ether, batman+"050f3200 ffff "+inner, strings.Repeat(batman+"400f3201 C ", 9)+inner),
-		"1 packet: cut short by the snap length":   filter(t, fileOf(t, ether, batman+"400f3201 C "+inner), "editcap", "-s", "60", "-", "-"),
+		"1 packet: encrypted 802.11":                         fileOf(t, wifi, "8840 0000 B A C 1000 0600 0100002000000000 IP"),
+		"1 packet: 802.11 frames with a bad check":           fileOf(t, radiotap, "0000 0900 02000000 50 "+qos+snap+"0800 IP 00000000"),
+		"2 packets: 802.11 fragments":                        fileOf(t, wifi, "0804 0000 B A C 1000"+snap+"0800 IP", "0800 0000 B A C 1100 IP"),
+		"3 packets: 802.11 management":                       fileOf(t, wifi, "8000 0000 G A C 1000 00", "d400 0000 A", "c800 0000 B A C 1000 0000"),
+		"2 packets: batman-adv's own":                        fileOf(t, ether, batman+"000f3200 00000001 A A 00ff0000", batman+"030f A 00000001 000001f4"),
+		"1 packet: batman-adv of an unknown":                 fileOf(t, ether, batman+"030e3201 C "+inner),
+		"1 packet: network-coded":                            fileOf(t, ether, batman+"020f3201 A C IP"),
+		"1 packet: fragments of packets that are incomplete": fileOf(t, ether, fragments(batman)[0]),
+		"1 packet: MACsec":                                   fileOf(t, ether, "B A 88e5 IP"),
+		"1 packet: not UDP":                                  fileOf(t, ether, "B A 0806 0001080006040001"),
+		"2 packets: link type 147 is not":                    fileOf(t, 147, "IP", "IP"),
+		"2 packets: damaged headers":                         fileOf(t, ether, batman+"050f3200 ffff "+inner, strings.Repeat(batman+"400f3201 C ", 9)+inner),
+		"1 packet: cut short by the snap length":             filter(t, fileOf(t, ether, batman+"400f3201 C "+inner), "editcap", "-s", "60", "-", "-"),
 	} {
 		if got, skipped := unpack(t, file); got != 0 || !strings.HasPrefix(skipped, want) || strings.Count(skipped, ";") != 1 {
 			t.Errorf("got %d datagrams and %q, want none and %q", got, skipped, want)
