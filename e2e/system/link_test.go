@@ -33,6 +33,8 @@ func TestLinkService(t *testing.T) {
 
 	tell(t, machine, []story{
 		{"it refuses bad settings and touches nothing", linkRefuses},
+		{"it leaves alone an adapter that wpa_supplicant will not give up", linkSparesAHeldAdapter},
+		{"it sleeps until something changes, and cleans up through a second signal", linkSleepsAndCleansUp},
 		{"it takes the adapter from NetworkManager, keeps it and gives it back", linkUnderNetworkManager},
 		{"it starts when the adapter appears", linkFollowsItsAdapter},
 		{"it is purged", linkIsPurged},
@@ -55,25 +57,69 @@ func (b board) awaitOutput(script, text string) {
 func linkRefuses(b board) {
 	contains(b.t, b.Run("! systemctl start "+linkUnit+"; systemctl show "+linkUnit), "UnitFileState=disabled", "ActiveState=failed")
 	contains(b.t, b.Run("! "+linkScript+" wlan0"), "copy link.conf")
-	for line, want := range map[string]string{
-		"chanel = 1":             `unknown key "chanel"`,
-		"mode = adhoc":           "ibss, mesh or batman",
-		"name =":                 `name is ""`,
-		"channel = six":          "a number",
-		"channel = 52":           "may not start a network on channel 52",
-		"address = 10.77.0.1":    "prefix length",
-		"address = 10.7.0.300/8": "prefix length",
-		"multicast_rate = 7":     "Mbit/s",
-		"bssid = 02:77":          "MAC address",
+	for lines, want := range map[string]string{
+		"chanel = 1":                        `unknown setting "chanel"`,
+		"mode = adhoc":                      "ibss, mesh or batman",
+		"name =":                            `name is ""`,
+		`name = "crew #1`:                   "one pair of quotes",
+		"channel = six":                     "a number",
+		"address = 10.77.0.1":               "prefix length",
+		"address = 10.7.0.300/8":            "prefix length",
+		"address = 239.77.0.1/24":           "must be a host's",
+		"address = 10.77.0.0/24":            "must be a host's",
+		"address = 10.77.0.127/25":          "must be a host's",
+		"multicast_rate = 7":                "Mbit/s",
+		"channel = 36\nmulticast_rate = 11": "on a 5 GHz channel",
+		"bssid = 02:77":                     "MAC address",
 	} {
-		b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)+line))
-		contains(b.t, b.Run("! "+linkScript+" wlan0"), want)
+		b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)+lines))
+		contains(b.t, b.Run(linkScript+" wlan0 || echo status $?"), want, "status 78")
 	}
+	b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)+"channel = 52"))
+	contains(b.t, b.Run("! "+linkScript+" wlan0"), "may not start a network on channel 52")
 	b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)))
 	contains(b.t, b.Run("! "+linkScript+" lo"), "not a Wi-Fi interface")
 	const block = " | tee /sys/class/net/wlan0/phy80211/rfkill*/soft; "
-	contains(b.t, b.Run("echo 1"+block+linkScript+" wlan0 || echo 0"+block), "set the Wi-Fi country")
+	contains(b.t, b.Run("echo 1"+block+linkScript+" wlan0 || echo 0"+block), "do_wifi_country", "nmcli radio wifi on")
 	contains(b.t, b.Run("iw dev wlan0 info"), "type managed")
+}
+
+// linkWithStub returns a command that runs the link's script with another script in place of a program.
+func (b board) linkWithStub(program, script string) string {
+	b.Run("rm -rf /stubs; mkdir /stubs")
+	b.WriteFile("/stubs/"+program, []byte("#!/bin/sh\n"+script))
+	b.Run("chmod +x /stubs/" + program)
+	return "env PATH=/stubs:$PATH " + linkScript + " wlan0"
+}
+
+const noNetworkManagerOverride = "test ! -e /run/NetworkManager/conf.d/mcpttd-link-wlan0.conf"
+
+func linkSparesAHeldAdapter(b board) {
+	b.WriteFile(linkFile, []byte(linkSettings("ibss", 1)))
+	b.Run("ip link set wlan0 up; ip address add 10.77.0.1/24 dev wlan0")
+	defer b.Run("ip address flush dev wlan0; ip link set wlan0 down")
+	contains(b.t, b.Run("! "+b.linkWithStub("wpa_cli", "echo PONG")), "will not let go")
+	contains(b.t, b.Run(noNetworkManagerOverride+"; ip address show wlan0"), ",UP", "10.77.0.1/24")
+}
+
+func linkSleepsAndCleansUp(b board) {
+	b.WriteFile(linkFile, []byte(linkSettings("MESH", 1)+`name = "crew #1" # not the first crew`))
+	// This iw logs its calls, and signals the script in the middle of its cleanup.
+	link := b.Start("exec " + b.linkWithStub("iw", `echo "$*" >>/stubs/log
+		[ "$*" != "dev wlan0 set type managed" ] || kill $PPID
+		PATH=${PATH#*:} exec iw "$@"`))
+	link.AwaitLine(`has joined "crew #1" (mesh`)
+	b.Await("11 s without a check", func() bool { return b.Run(": >/stubs/log; sleep 11; cat /stubs/log") == "" })
+
+	// The check that comes each minute would be too late for this.
+	b.Run(`ip address del 10.77.0.1/24 dev wlan0
+		for second in $(seq 20); do ! ip address show wlan0 | grep 10.77.0.1/24 || exit 0; sleep 1; done; exit 1`)
+
+	link.Signal(syscall.SIGTERM)
+	if status := link.Wait(); status != 0 {
+		b.t.Errorf("the link exited with %d", status)
+	}
+	contains(b.t, b.Run(noNetworkManagerOverride+"; iw dev wlan0 info"), "type managed")
 }
 
 func linkUnderNetworkManager(b board) {
@@ -100,7 +146,7 @@ func linkUnderNetworkManager(b board) {
 	b.Run("systemctl enable --now " + linkUnit + "; systemctl restart NetworkManager")
 	joined()
 
-	b.Run("ip link set wlan0 down; iw phy phy0 interface add left-behind type __p2pdev")
+	b.Run("iw phy phy0 interface add left-behind type __p2pdev; ip link set wlan0 down")
 	joined()
 	contains(b.t, b.Run("iw dev"), "P2P-device") // the bystander
 
