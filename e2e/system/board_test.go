@@ -14,8 +14,8 @@ import (
 
 // The guest's GPIO lines.
 const (
-	pttLine, emergencyLine, standDownLine          = 0, 1, 2
-	linkLamp, transmitLamp, secondLamp, keyingLine = 4, 5, 6, 7
+	pttLine, emergencyLine, cancelLine               = 0, 1, 2
+	linkLamp, transmitLamp, secondLamp, transmitLine = 4, 5, 6, 7
 )
 
 const keyF1 = 59
@@ -26,29 +26,29 @@ type board struct {
 	t *testing.T
 }
 
-type story struct {
+type subtest struct {
 	name string
 	run  func(board)
 }
 
-func tell(t *testing.T, machine *guest.Guest, stories []story) {
-	for _, s := range stories {
+func runSubtests(t *testing.T, machine *guest.Guest, subtests []subtest) {
+	for _, s := range subtests {
 		t.Run(s.name, func(t *testing.T) { s.run(board{machine.For(t), t}) })
 	}
 }
 
 func TestBoard(t *testing.T) {
 	t.Parallel()
-	tell(t, guest.Boot(t, guest.Options{Steady: true, WiFi: true, Programs: []string{"mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl"}}), []story{
-		{"each kind of key takes the floor", keysTakeTheFloor},
+	runSubtests(t, guest.Boot(t, guest.Options{Steady: true, WiFi: true, Programs: []string{"mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl"}}), []subtest{
+		{"each kind of PTT button takes the floor", buttonsTakeTheFloor},
 		{"a device with two names is one device", twoNames},
 		{"a card is found by its ID, and says who may not open it", cardByID},
-		{"a removed key is released and comes back", removedKey},
-		{"an emergency is raised and stood down", emergencyButtons},
-		{"a stuck key is cut off", stuckKey},
+		{"a removed button is released and comes back", removedButton},
+		{"an emergency is raised and cancelled", emergencyButtons},
+		{"a stuck PTT is cut off", stuckButton},
 		{"speech goes through a sound card, before and after its removal", speechThroughACard},
-		{"a gateway keys with lead and tail", gatewayLeadAndTail},
-		{"a gateway is unkeyed however it ends", gatewayIsUnkeyed},
+		{"a gateway transmits with lead and tail", gatewayLeadAndTail},
+		{"a gateway stops transmitting however it ends", gatewayStopsTransmitting},
 		{"a gateway works beside a repeater", gatewayBesideARepeater},
 		{"doctor sees the devices", doctorOnABoard},
 		{"init works for an ordinary user", initForAUser},
@@ -58,7 +58,7 @@ func TestBoard(t *testing.T) {
 // The radios' addresses on lo.
 var addresses = map[string]string{"ana": "127.0.0.2", "ben": "127.0.0.3"}
 
-// settings start with the keys of [audio].
+// configuration appends settings to a file that ends in its [audio] table.
 func configuration(name, settings string) []byte {
 	return fmt.Appendf(nil, `
 user.id = "sip:%[1]s@example.org"
@@ -106,14 +106,14 @@ func (b board) awaitInputs(ctl string) {
 	})
 }
 
-// press raises a line until the story ends.
+// press raises a line until the subtest ends.
 func (b board) press(line int) {
 	b.SetLine(line, true)
 	b.t.Cleanup(func() { b.SetLine(line, false) })
 }
 
-// keys plugs in a pedal and a CM108, and returns ways to work them and the GPIO key.
-func (b board) keys() ([]func(down bool), guest.Keyboard) {
+// pttButtons plugs in a pedal and a CM108. It returns a function that presses each, and one for the GPIO button.
+func (b board) pttButtons() ([]func(down bool), guest.Keyboard) {
 	pedal, cm108 := b.PlugKeyboard("pedal", keyF1), b.PlugCM108()
 	b.t.Cleanup(func() { b.SetLine(pttLine, false) })
 	return []func(bool){
@@ -123,13 +123,13 @@ func (b board) keys() ([]func(down bool), guest.Keyboard) {
 	}, pedal
 }
 
-func keysTakeTheFloor(b board) {
-	keys, _ := b.keys()
+func buttonsTakeTheFloor(b board) {
+	buttons, _ := b.pttButtons()
 	ana := b.radio("ana", noSound+gpioInput(pttLine, "ptt")+pedalInput+cm108Input+gpioOutput(linkLamp, "link")+gpioOutput(transmitLamp, "transmit"))
 	ben := b.radio("ben", noSound+gpioOutput(secondLamp, "receive"))
 	b.AwaitDrives(linkLamp, true)
 	b.awaitInputs(ctl("ana"))
-	for _, set := range keys {
+	for _, set := range buttons {
 		set(true)
 		ana.AwaitLine("msg=floor-granted")
 		b.AwaitDrives(transmitLamp, true)
@@ -199,7 +199,7 @@ func cardByID(b board) {
 	})
 }
 
-func removedKey(b board) {
+func removedButton(b board) {
 	ana := b.radio("ana", noSound+cm108Input+gpioOutput(secondLamp, "fault"))
 	for range 2 {
 		b.AwaitDrives(secondLamp, true)
@@ -214,7 +214,7 @@ func removedKey(b board) {
 
 func emergencyButtons(b board) {
 	const hold = "hold = '200ms'\n"
-	b.radio("ana", noSound+gpioInput(emergencyLine, "emergency")+hold+gpioInput(standDownLine, "cancel-emergency")+hold+gpioOutput(transmitLamp, "emergency"))
+	b.radio("ana", noSound+gpioInput(emergencyLine, "emergency")+hold+gpioInput(cancelLine, "cancel-emergency")+hold+gpioOutput(transmitLamp, "emergency"))
 	ben := b.radio("ben", noSound+gpioOutput(secondLamp, "emergency"))
 	b.awaitInputs(ctl("ana"))
 	benLogs := func(text string) { b.Await(text, func() bool { return strings.Contains(ben.Output(), text) }) }
@@ -225,14 +225,14 @@ func emergencyButtons(b board) {
 	b.AwaitDrives(transmitLamp, true)
 	b.AwaitDrives(secondLamp, true)
 
-	b.press(standDownLine)
+	b.press(cancelLine)
 	benLogs("msg=alert-ended")
 	benLogs("call_type=basic")
 	b.AwaitDrives(transmitLamp, false)
 	b.AwaitDrives(secondLamp, false)
 }
 
-func stuckKey(b board) {
+func stuckButton(b board) {
 	pedal := b.PlugKeyboard("pedal", keyF1)
 	ana := b.radio("ana", noSound+gpioInput(pttLine, "ptt")+pedalInput+gpioOutput(transmitLamp, "transmit")+
 		"[timers.floor]\nt206 = '1s'\nt207 = '500ms'\n")
@@ -241,14 +241,14 @@ func stuckKey(b board) {
 	contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=time-limit")
 	b.AwaitDrives(transmitLamp, false)
 
-	pedal.SetKey(keyF1, true) // The stuck key does not block this one.
+	pedal.SetKey(keyF1, true) // The stuck button does not block this one.
 	ana.AwaitLine("msg=floor-granted")
 }
 
 func doctorOnABoard(b board) {
 	pedal := b.PlugKeyboard("pedal", keyF1)
 	b.PlugCM108()
-	settings := "capture = 'alsa:hw:Loopback,1,0'\nplayback = 'alsa:hw:Loopback,0,1'\n" + gpioInput(pttLine, "ptt") + gpioOutput(keyingLine, "keying")
+	settings := "capture = 'alsa:hw:Loopback,1,0'\nplayback = 'alsa:hw:Loopback,0,1'\n" + gpioInput(pttLine, "ptt") + gpioOutput(transmitLine, "keying")
 	b.WriteFile("/tmp/ana.toml", configuration("ana", settings))
 	b.Run("rm -f /tmp/ana.sock")
 	const doctor = "mcpttctl doctor -c /tmp/ana.toml"

@@ -22,13 +22,13 @@ func TestPackageMeetsDebianPolicy(t *testing.T) {
 
 	page := run(t, root, "MANWIDTH=1000 man -l usr/share/man/man5/mcpttd.toml.5.gz")
 	contains(t, page, "MCPTTD.TOML(5)", "UDP port of call control. Default: 8809. Values: 1 to 65535.")
-	keys := regexp.MustCompile("(?m)^\\| `(\\w+)`").FindAllStringSubmatch(string(readFile(t, checkout+"/docs/configuration.md")), -1)
-	if len(keys) == 0 {
-		t.Error("the manual has no keys")
+	settings := regexp.MustCompile("(?m)^\\| `(\\w+)`").FindAllStringSubmatch(string(readFile(t, checkout+"/docs/configuration.md")), -1)
+	if len(settings) == 0 {
+		t.Error("the manual has no settings")
 	}
-	for _, key := range keys {
-		if !regexp.MustCompile(`(?m)^ +` + key[1] + `\b`).MatchString(page) {
-			t.Errorf("the man page lacks %s", key[1])
+	for _, setting := range settings {
+		if !regexp.MustCompile(`(?m)^ +` + setting[1] + `\b`).MatchString(page) {
+			t.Errorf("the man page lacks %s", setting[1])
 		}
 	}
 }

@@ -7,15 +7,15 @@ import "strings"
 func gatewayBesideARepeater(b board) {
 	const carrierLine = pttLine
 	ana := b.radio("ana", "capture = 'none'\nplayback = 'wav:ana.wav'\n"+gpioInput(carrierLine, "carrier")+
-		gpioOutput(keyingLine, "keying")+"[gateway]\nguard = '5s'\n[timers.floor]\nt206 = '1h'\n")
+		gpioOutput(transmitLine, "keying")+"[gateway]\nguard = '5s'\n[timers.floor]\nt206 = '1h'\n")
 	b.awaitInputs(ctl("ana"))
 	b.keepTalking()
-	b.AwaitDrives(keyingLine, true)
+	b.AwaitDrives(transmitLine, true)
 
 	// The repeater's carrier outlasts the transmission.
 	b.press(carrierLine)
 	b.Run(ctl("ben") + "ptt release")
-	b.AwaitDrives(keyingLine, false)
+	b.AwaitDrives(transmitLine, false)
 	b.Run(ctl("ana") + "status")
 	if log := ana.Output(); strings.Contains(log, "floor-granted") || strings.Contains(log, "floor-denied") {
 		b.t.Fatalf("the gateway answered its own transmission:\n%s", log)
@@ -29,10 +29,10 @@ func gatewayBesideARepeater(b board) {
 	b.Await("ben's voice", func() bool { return strings.Contains(b.Run(ctl("ana")+"status"), "Heard") })
 	b.Run(ctl("ben") + "ptt release")
 	ana.AwaitLine("floor-granted")
-	if !b.Drives(keyingLine, false) {
-		b.t.Fatal("the gateway keyed onto a busy channel")
+	if !b.Drives(transmitLine, false) {
+		b.t.Fatal("the gateway transmitted onto a busy channel")
 	}
 	b.SetLine(carrierLine, false)
-	b.AwaitDrives(keyingLine, true)
-	b.AwaitDrives(keyingLine, false)
+	b.AwaitDrives(transmitLine, true)
+	b.AwaitDrives(transmitLine, false)
 }

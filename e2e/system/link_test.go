@@ -31,7 +31,7 @@ func TestLinkService(t *testing.T) {
 	machine.WriteFile("/mcpttd.deb", readFile(t, filepath.Join(export, "dist/mcpttd_1.0.0_arm64.deb")))
 	machine.Run("dpkg -i /mcpttd.deb; mkdir -p /etc/mcpttd")
 
-	tell(t, machine, []story{
+	runSubtests(t, machine, []subtest{
 		{"it refuses bad settings and touches nothing", linkRefuses},
 		{"it leaves alone an adapter that wpa_supplicant will not give up", linkSparesAHeldAdapter},
 		{"it sleeps until something changes, and cleans up through a second signal", linkSleepsAndCleansUp},
@@ -188,7 +188,7 @@ func TestLinkCarriesCalls(t *testing.T) {
 		b.Run(fmt.Sprintf(`echo %[3]d >/sys/kernel/debug/ieee80211/phy%[1]d/hwsim/group
 			ip netns add %[2]s; iw phy phy%[1]d set netns name %[2]s`, i, hosts[i], mask))
 	}
-	tell(t, b, []story{
+	runSubtests(t, b, []subtest{
 		{"over one hop of IBSS", callOverIBSS},
 		{"over two hops of 802.11s", callOverMesh},
 		{"over two hops of batman-adv", callOverBatman},

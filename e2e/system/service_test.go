@@ -23,7 +23,7 @@ func TestService(t *testing.T) {
 	machine.WriteFile("/first.deb", readFile(t, first))
 	machine.WriteFile("/next.deb", readFile(t, filepath.Join(dir, "mcpttd_1.0.0_arm64.deb")))
 
-	tell(t, machine, []story{
+	runSubtests(t, machine, []subtest{
 		{"it waits for an identity", installs},
 		{"after init it is ready", becomesReady},
 		{"it is hardened", isHardened},
@@ -31,7 +31,7 @@ func TestService(t *testing.T) {
 		{"it carries a call through its devices", usesItsDevices},
 		{"it reloads", reloads},
 		{"it erases its keys", erasesKeys},
-		{"a crash unkeys the transmitter", crashUnkeys},
+		{"a crash turns the transmit line off", crashStopsTransmitting},
 		{"it never gives up", neverGivesUp},
 		{"the watchdog restarts it", watchdogRestarts},
 		{"an upgrade keeps configuration and state", upgrades},
@@ -51,7 +51,7 @@ func (b board) journal() *guest.Process {
 	return p
 }
 
-// configure restarts the service with the file that init wrote, and more, for one story.
+// configure restarts the service with the file that init wrote, and more, for one subtest.
 func (b board) configure(more string) {
 	b.WriteFile(serviceConfig, append(b.ReadFile("/initial.toml"), more...))
 	b.Run("systemctl restart mcpttd")
@@ -93,13 +93,13 @@ func isHardened(b board) {
 }
 
 func usesItsDevices(b board) {
-	keys, pedal := b.keys()
+	buttons, pedal := b.pttButtons()
 	b.configure(gpioInput(pttLine, "ptt") + pedalInput + cm108Input +
 		fmt.Sprintf("[[output]]\ndriver = 'led'\ndevice = %q\nsignal = 'transmit'\n", pedal.LED))
 	b.awaitInputs("mcpttctl ")
 	log := b.journal()
 	b.speakInto(log, b.radio("ben", recordsToFile), speech.Sentence(b.t, 0))
-	for _, set := range keys {
+	for _, set := range buttons {
 		pedal.AwaitLit(false)
 		set(true)
 		log.AwaitLine("msg=floor-granted")
@@ -117,9 +117,9 @@ func reloads(b board) {
 	b.Run(`printf '[[group]]\nid = "sip:medics@example.org"\naddress = "239.77.0.2"\n' >>` + serviceConfig + "; systemctl reload mcpttd")
 	log.AwaitLine("msg=reloaded")
 	b.Run("echo 'volum = 3' >>" + serviceConfig + "; ! systemctl reload mcpttd")
-	log.AwaitLine("unknown key")
+	log.AwaitLine("volum: unknown")
 
-	contains(b.t, b.Run("mcpttctl status"), "medics", "S3")
+	contains(b.t, b.Run("mcpttctl status"), "medics", "in call")
 	if b.property("MainPID") != process {
 		b.t.Error("the radio was restarted")
 	}
@@ -134,9 +134,9 @@ func erasesKeys(b board) {
 	b.Run("mcpttctl keys erase; test ! -e " + file)
 }
 
-func crashUnkeys(b board) {
+func crashStopsTransmitting(b board) {
 	cm108 := b.PlugCM108()
-	b.configure(cm108Keying)
+	b.configure(cm108TransmitLine)
 	b.keepTalking()
 	cm108.AwaitPin(3, true)
 	// With this file the radio cannot start again, which would release the pin too.

@@ -55,7 +55,7 @@ func (t tape) stop() []int16 {
 	return pcm
 }
 
-// speakInto has a radio's user hold the key and say something, which ben must hear.
+// speakInto has a radio's user hold PTT and say something, which ben must hear.
 func (b board) speakInto(log, ben *guest.Process, said []int16) {
 	b.t.Helper()
 	b.WriteFile("/tmp/said.wav", asWAV(b.t, append(slices.Clone(said), make([]int16, audio.SampleRate/2)...)))
@@ -87,7 +87,7 @@ func speechThroughACard(b board) {
 	before := b.Run(played)
 	b.press(pttLine)
 	ana.AwaitLine("msg=floor-granted")
-	b.Await("the over to be under way", func() bool { return b.Run(played) != before })
+	b.Await("the talk burst to be under way", func() bool { return b.Run(played) != before })
 	b.Run("echo snd_aloop.0 >" + driver + "unbind")
 	contains(b.t, ana.AwaitLine("msg=floor-ended"), "reason=no-microphone")
 	ben.AwaitLine("msg=burst")
@@ -102,65 +102,65 @@ func speechThroughACard(b board) {
 func gatewayLeadAndTail(b board) {
 	// The test sees the line change a little late, and the speech has quiet ends.
 	const lead, tail, slack = 2 * time.Second, 2 * time.Second, time.Second
-	b.radio("ana", soundCard+gpioOutput(keyingLine, "keying")+"[gateway]\nlead = '2s'\ntail = '2s'\n")
+	b.radio("ana", soundCard+gpioOutput(transmitLine, "keying")+"[gateway]\nlead = '2s'\ntail = '2s'\n")
 	b.radio("ben", noSound)
 	said, transmitter := speech.Sentence(b.t, 4), b.record()
 	b.WriteFile("/tmp/said.wav", asWAV(b.t, said))
-	b.AwaitDrives(keyingLine, false)
+	b.AwaitDrives(transmitLine, false)
 
 	b.Start(ctl("ben") + "say /tmp/said.wav")
-	b.AwaitDrives(keyingLine, true)
-	keyed := transmitter.position()
-	b.AwaitDrives(keyingLine, false)
-	unkeyed := transmitter.position()
+	b.AwaitDrives(transmitLine, true)
+	lineOn := transmitter.position()
+	b.AwaitDrives(transmitLine, false)
+	lineOff := transmitter.position()
 
 	heard := transmitter.stop()
 	expectSpeech(b.t, said, heard)
 	loud := func(sample int16) bool { return sample > 1000 }
-	before := span(slices.IndexFunc(heard, loud)) - keyed
+	before := span(slices.IndexFunc(heard, loud)) - lineOn
 	slices.Reverse(heard)
-	after := unkeyed - span(len(heard)-slices.IndexFunc(heard, loud))
-	b.t.Logf("keyed %s before the speech and %s after it", before, after)
+	after := lineOff - span(len(heard)-slices.IndexFunc(heard, loud))
+	b.t.Logf("the line was on %s before the speech and %s after it", before, after)
 	if (before-lead).Abs() > slack || (after-tail).Abs() > slack {
 		b.t.Errorf("want a lead of %s and a tail of %s", lead, tail)
 	}
 }
 
-const cm108Keying = "[[output]]\ndriver = 'cm108'\nline = '3'\nsignal = 'keying'\n"
+const cm108TransmitLine = "[[output]]\ndriver = 'cm108'\nline = '3'\nsignal = 'keying'\n"
 
-// keepTalking starts ben, who holds the key for as long as the story lasts.
+// keepTalking starts ben, who holds PTT for as long as the subtest lasts.
 func (b board) keepTalking() {
 	b.radio("ben", noSound+"[timers.group]\nt3 = '1s'\n[timers.floor]\nt206 = '1h'\n")
 	b.Run(ctl("ben") + "ptt press")
 }
 
-func gatewayIsUnkeyed(b board) {
+func gatewayStopsTransmitting(b board) {
 	cm108 := b.PlugCM108()
 	b.keepTalking()
-	keyed := func() *guest.Process {
-		ana := b.radio("ana", soundCard+gpioOutput(keyingLine, "keying")+cm108Keying)
-		b.AwaitDrives(keyingLine, true)
+	startTransmitting := func() *guest.Process {
+		ana := b.radio("ana", soundCard+gpioOutput(transmitLine, "keying")+cm108TransmitLine)
+		b.AwaitDrives(transmitLine, true)
 		cm108.AwaitPin(3, true)
 		return ana
 	}
-	unkeyed := func() {
-		b.AwaitDrives(keyingLine, false)
+	awaitLinesOff := func() {
+		b.AwaitDrives(transmitLine, false)
 		cm108.AwaitPin(3, false)
 	}
 
-	ana := keyed()
+	ana := startTransmitting()
 	ana.Signal(syscall.SIGTERM)
 	if status := ana.Wait(); status != 0 {
 		b.t.Errorf("exited with %d", status)
 	}
-	unkeyed()
+	awaitLinesOff()
 
-	ana = keyed()
+	ana = startTransmitting()
 	ana.Signal(syscall.SIGKILL)
 	ana.Wait()
 	if !cm108.High(3) {
 		b.t.Fatal("the pin fell by itself, so nothing is shown about idle")
 	}
 	b.Run("mcpttd idle -c /tmp/ana.toml")
-	unkeyed()
+	awaitLinesOff()
 }
