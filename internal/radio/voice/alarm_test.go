@@ -126,16 +126,16 @@ func TestTheAlarmFollowsTheRulesForTones(t *testing.T) {
 		r.Alarm(true)
 		wait(5990 * ms)
 		equal(t, "sirens from a resting card", strings.Count(r.tune(), siren), 2)
-		equal(t, "keyings", len(r.told(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
 
 		r.listen(bob, hums(t, 1, 3000, time.Second))
 		wait(time.Second)
-		on, off := r.toldOnce(KeyedOn).at, r.toldOnce(KeyedOff).at
+		on, off := r.notifiedOnce(KeyedOn).at, r.notifiedOnce(KeyedOff).at
 		for _, f := range r.played.all() {
 			if !f.at.Before(on) && f.at.Before(off) {
 				between(t, "the alarm on the gateway's air", sirenIn(f.value), 0, tonePeak/50)
 			}
 		}
-		equal(t, "sirens once unkeyed", strings.Count(r.tune(), siren), 3)
+		equal(t, "sirens once the line is off", strings.Count(r.tune(), siren), 3)
 	})
 }

@@ -14,7 +14,7 @@ import (
 // A faulty device is tried again after firstRetry, then ever less often.
 const (
 	firstRetry = 100 * time.Millisecond
-	lastRetry  = 2 * time.Second
+	maxRetry   = 2 * time.Second
 )
 
 // opener opens devices. Tests have their own.
@@ -39,8 +39,8 @@ type worker struct {
 	problem string
 	backoff time.Duration
 	retryAt time.Time
-	// misnamed keeps the fault of a name that means nothing, while none stands in.
-	misnamed bool
+	// badName says that the name did not parse. The device "none" is used, and the fault stays.
+	badName bool
 }
 
 func newWorker(device Device, notices *notifier) *worker {
@@ -49,7 +49,7 @@ func newWorker(device Device, notices *notifier) *worker {
 	return &worker{device: device, notices: notices, wake: newWaker(), done: done}
 }
 
-// serve has run serve the named device, unless it does already. It starts once
+// serve starts run for the named device, unless that is already running. It starts once
 // the device that it replaces is closed, since the two may be one card.
 func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
 	if w.stop != nil {
@@ -64,12 +64,12 @@ func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
 	go func() {
 		defer close(done)
 		<-previous
-		defer context.AfterFunc(ctx, w.wake.raise)()
-		w.backoff, w.retryAt, w.misnamed = 0, time.Time{}, false
+		defer context.AfterFunc(ctx, w.wake.signal)()
+		w.backoff, w.retryAt, w.badName = 0, time.Time{}, false
 		spec, err := audio.ParseSpec(name)
 		if err != nil {
 			w.failed(err)
-			w.misnamed = true
+			w.badName = true
 		}
 		run(ctx, spec)
 	}()
@@ -77,7 +77,7 @@ func (w *worker) serve(name string, run func(context.Context, audio.Spec)) {
 
 // failed raises a fault and sets the time of the next try.
 func (w *worker) failed(err error) {
-	w.backoff = min(max(2*w.backoff, firstRetry), lastRetry)
+	w.backoff = min(max(2*w.backoff, firstRetry), maxRetry)
 	w.retryAt = time.Now().Add(w.backoff)
 	w.faulty.Store(true)
 	if problem := err.Error() + "; " + w.remedy(err); problem != w.problem {
@@ -115,24 +115,24 @@ func (w *worker) worked() {
 }
 
 func (w *worker) clearFault() {
-	if !w.misnamed && w.faulty.Swap(false) {
+	if !w.badName && w.faulty.Swap(false) {
 		w.problem = ""
 		w.notices.post(Notice{Kind: FaultCleared, Device: w.device})
 	}
 }
 
-// governor holds back a card that has no clock, such as ALSA's null device,
+// rateLimiter holds back a card that has no clock, such as ALSA's null device,
 // which would otherwise take all of a core. No real card runs 1% fast.
-type governor struct {
+type rateLimiter struct {
 	reached time.Time
 }
 
-const governorSlack = 500 * time.Millisecond
+const rateLimitSlack = 500 * time.Millisecond
 
-func (g *governor) pace(samples int) {
+func (g *rateLimiter) pace(samples int) {
 	now := time.Now()
 	g.reached = later(g.reached, now).Add(media.Duration(int64(samples)) * 99 / 100)
-	time.Sleep(g.reached.Sub(now) - governorSlack)
+	time.Sleep(g.reached.Sub(now) - rateLimitSlack)
 }
 
 // isCard reports whether a device's name is that of a sound card.
@@ -141,7 +141,7 @@ func isCard(name string) bool {
 	return err == nil && spec.Kind == audio.ALSA
 }
 
-// inUse names the device in an error from reading or writing it.
-func (w *worker) inUse(spec audio.Spec, err error) error {
+// ioError names the device in an error from reading or writing it.
+func (w *worker) ioError(spec audio.Spec, err error) error {
 	return fmt.Errorf("%s %s: %w", w.device, spec, err)
 }

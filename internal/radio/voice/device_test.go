@@ -15,7 +15,7 @@ func TestAnAbsentOrBusyCardIsReportedOnceAndRetried(t *testing.T) {
 		simulate(t, func(t *testing.T) {
 			r := newRadioOn(t, cards(), &hardware{fault: fault})
 			wait(time.Minute)
-			raised := r.told(FaultRaised)
+			raised := r.notified(FaultRaised)
 			equal(t, "faults", len(raised), 2)
 			for _, n := range raised {
 				for _, want := range []string{fault.Error(), remedy, "audio." + string(n.value.Device)} {
@@ -27,13 +27,13 @@ func TestAnAbsentOrBusyCardIsReportedOnceAndRetried(t *testing.T) {
 			between(t, "tries in a minute", r.opens.count(), 60, 70)
 
 			r.fail(nil)
-			wait(lastRetry + 20*ms)
-			equal(t, "faults cleared", len(r.told(FaultCleared)), 2)
+			wait(maxRetry + 20*ms)
+			equal(t, "faults cleared", len(r.notified(FaultCleared)), 2)
 		})
 	}
 }
 
-func TestACardThatVanishesInMidOverLetsTheOverEndAndWorksOnItsReturn(t *testing.T) {
+func TestACardThatVanishesInMidBurstLetsTheBurstEndAndWorksOnItsReturn(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, cards(), media.PCMU)
 		ana.Press(nil)
@@ -41,15 +41,15 @@ func TestACardThatVanishesInMidOverLetsTheOverEndAndWorksOnItsReturn(t *testing.
 		wait(time.Second)
 		ana.fail(audio.ErrAbsent)
 		wait(40 * ms)
-		equal(t, "faults", len(ana.told(FaultRaised)), 2)
+		equal(t, "faults", len(ana.notified(FaultRaised)), 2)
 		equal(t, "devices open", ana.devicesOpen(), 0)
 		ana.Finish()
 		wait(0)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 
-		ana.listen(sources(crew, 5)[0], hums(t, 5, 500, time.Second))
+		ana.listen(talkersOn(crew, 5)[0], hums(t, 5, 500, time.Second))
 		ana.fail(nil)
-		wait(lastRetry)
+		wait(maxRetry)
 		equal(t, "stale speech after the return", ana.length(500), 0)
 		must(t, ana.Replay(1))
 		wait(2 * time.Second)
@@ -59,11 +59,11 @@ func TestACardThatVanishesInMidOverLetsTheOverEndAndWorksOnItsReturn(t *testing.
 		must(t, ana.Transmit(crew))
 		ana.say(sine(1000, time.Second))
 		wait(1100 * ms)
-		between(t, "the next over", ben.length(1000), 980*ms, 1020*ms)
+		between(t, "the next burst", ben.length(1000), 980*ms, 1020*ms)
 	})
 }
 
-func TestCardsStayOpenBetweenOvers(t *testing.T) {
+func TestCardsStayOpenBetweenPresses(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, cards())
 		wait(10*time.Second - ms)
@@ -87,7 +87,7 @@ func TestCardsRestAndWakeOnDemand(t *testing.T) {
 				equal(t, name+": open before the time", r.devicesOpen(), 2)
 				wait(time.Hour)
 				equal(t, name+": open at rest", r.devicesOpen(), 0)
-				equal(t, name+": faults at rest", len(r.told(FaultRaised)), 0)
+				equal(t, name+": faults at rest", len(r.notified(FaultRaised)), 0)
 				r.Hear(nil)
 				demand(r)
 			}
@@ -97,20 +97,20 @@ func TestCardsRestAndWakeOnDemand(t *testing.T) {
 	}
 }
 
-func TestCardsDoNotRestInALongOverNorAMicrophoneThatVOXNeeds(t *testing.T) {
+func TestCardsDoNotRestInALongPressNorAMicrophoneThatVOXNeeds(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		cfg := gateway(cards())
 		cfg.Audio.RestAfter = time.Second
 		r := newRadio(t, cfg).join(crew)
 		r.Press(nil)
 		wait(5 * time.Second)
-		equal(t, "open in an over", r.devicesOpen(), 2)
+		equal(t, "open in a press", r.devicesOpen(), 2)
 		r.Cut()
 		wait(5 * time.Second)
 		equal(t, "open at rest", r.devicesOpen(), 1)
 		r.say(sine(500, 100*ms))
 		wait(100 * ms)
-		r.toldOnce(VoxOn)
+		r.notifiedOnce(VoxOn)
 	})
 }
 
@@ -158,10 +158,10 @@ func TestNoMethodWaitsForADevice(t *testing.T) {
 		r.Reconfigure(pipes())
 		r.Stats()
 		wait(0)
-		r.toldOnce(Drained)
+		r.notifiedOnce(Drained)
 		equal(t, "time taken", time.Since(began), 0)
 		r.Close()
-		equal(t, "time taken to close", time.Since(began), closeWait)
+		equal(t, "time taken to close", time.Since(began), closeTimeout)
 		wait(2 * time.Hour)
 		equal(t, "devices open", r.devicesOpen(), 0)
 	})
@@ -180,7 +180,7 @@ func TestReconfigureReopensOnlyWhatChanged(t *testing.T) {
 		ana.Reconfigure(cfg)
 		wait(time.Second)
 
-		equal(t, "the over", ben.length(500), time.Second)
+		equal(t, "the press", ben.length(500), time.Second)
 		equal(t, "opens", ana.opens.count(), 3)
 		equal(t, "the last opened", ana.opens.all()[2].value, Playback)
 		equal(t, "devices open", ana.devicesOpen(), 2)
@@ -197,10 +197,10 @@ func TestAMeaninglessDeviceNameIsAFaultUntilItIsCorrected(t *testing.T) {
 		cfg.Audio.Capture = "oss:/dev/dsp"
 		r := newRadio(t, cfg)
 		wait(time.Minute)
-		equal(t, "device", r.toldOnce(FaultRaised).value.Device, Capture)
+		equal(t, "device", r.notifiedOnce(FaultRaised).value.Device, Capture)
 		r.Reconfigure(pipes())
 		wait(time.Second)
-		r.toldOnce(FaultCleared)
+		r.notifiedOnce(FaultCleared)
 	})
 }
 
@@ -227,7 +227,7 @@ func TestAnIdleEngineHasNoTimerRunning(t *testing.T) {
 			wait(time.Second)
 			r.Finish()
 			r.listen(bob, hums(t, 1, 500, time.Second))
-			r.Hear(sources(rescue, 2)) // who then vanishes
+			r.Hear(talkersOn(rescue, 2)) // who then vanishes
 			r.deliver(rescue, hums(t, 2, 500, time.Second))
 			if cfg.Audio.RestAfter == 0 {
 				r.stall()
@@ -257,7 +257,7 @@ func TestAnOwnerWhoIsNotListeningHoldsUpNoVoiceAndLearnsThePresentState(t *testi
 		close(listening)
 		wait(0)
 		between(t, "notices", r.notices.count(), maxNotices, maxNotices+2)
-		keyings := r.told(KeyedOn, KeyedOff)
-		equal(t, "the last keying", keyings[len(keyings)-1].value.Kind, KeyedOff)
+		lineChanges := r.notified(KeyedOn, KeyedOff)
+		equal(t, "the last change of the line", lineChanges[len(lineChanges)-1].value.Kind, KeyedOff)
 	})
 }

@@ -13,8 +13,8 @@ const (
 	decodeFailedInterval = 5 * time.Second
 )
 
-// codingResults is how the coding of an over has gone.
-type codingResults struct {
+// encodeResults is how the encoding of a talk burst has gone.
+type encodeResults struct {
 	frames   int   // given to the encoder since the last packet
 	failed   int   // those of them up to the latest error
 	err      error // the latest
@@ -22,7 +22,7 @@ type codingResults struct {
 	reported bool
 }
 
-func (c *codingResults) note(sent bool, err error) {
+func (c *encodeResults) recordResult(sent bool, err error) {
 	if sent {
 		c.frames, c.failed, c.anySent = 0, 0, true
 	} else if err != nil {
@@ -30,12 +30,12 @@ func (c *codingResults) note(sent bool, err error) {
 	}
 }
 
-// checkCoding notifies EncodeFailed, once, if an over is not getting out.
-func (t *transmitter) checkCoding(o *over, ended bool) {
-	c := &o.coding
+// reportEncodeFailure notifies EncodeFailed, once, if a burst is not getting out.
+func (t *transmitter) reportEncodeFailure(b *talkBurst, ended bool) {
+	c := &b.coding
 	if c.err != nil && !c.reported && (c.failed >= maxFailedFrames || ended && !c.anySent) {
 		c.reported = true
-		t.notices.post(Notice{Kind: EncodeFailed, Press: o.id, Problem: "cannot encode speech: " + c.err.Error()})
+		t.notices.post(Notice{Kind: EncodeFailed, Press: b.id, Problem: "cannot encode speech: " + c.err.Error()})
 	}
 }
 

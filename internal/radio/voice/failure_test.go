@@ -36,23 +36,24 @@ func TestSpeechThatCannotBeEncodedIsReportedOnce(t *testing.T) {
 			cfg := pipes()
 			cfg.Audio.FramesPerPacket = 6
 			ana, began := newRadio(t, cfg).join(crew), time.Now()
-			over := ana.Press(nil)
+			press := ana.Press(nil)
 			must(t, ana.Transmit(crew))
-			now, out := ana.transmitter.lock(), ana.transmitter.outlets[crew]
+			ana.transmitter.mu.Lock()
+			out := ana.transmitter.streams[crew]
 			out.sender = &faultySender{out.sender, c.good, c.bad}
-			ana.transmitter.unlock(now)
+			ana.transmitter.mu.Unlock()
 			wait(c.held)
 			ana.Finish()
 			wait(time.Second)
 			if c.want == 0 {
-				equal(t, name+": notices", len(ana.told(EncodeFailed)), 0)
+				equal(t, name+": notices", len(ana.notified(EncodeFailed)), 0)
 				return
 			}
-			failed := ana.toldOnce(EncodeFailed)
+			failed := ana.notifiedOnce(EncodeFailed)
 			between(t, name+": the wait", failed.at.Sub(began), c.want-4*media.FrameTime, c.want)
-			equal(t, name+": the over", failed.value.Press, over)
+			equal(t, name+": the press", failed.value.Press, press)
 			equal(t, name+": the cause is told", strings.Contains(failed.value.Problem, "0 samples"), true)
-			equal(t, name+": the first notice", ana.told(EncodeFailed, Drained)[0].value.Kind, EncodeFailed)
+			equal(t, name+": the first notice", ana.notified(EncodeFailed, Drained)[0].value.Kind, EncodeFailed)
 		})
 	}
 }
@@ -63,7 +64,7 @@ func TestATalkerWhoCannotBeDecodedIsReportedNowAndThen(t *testing.T) {
 		cfg.Audio.JitterMin = -ms // which no receiver takes
 		r := newRadio(t, cfg).join(crew)
 		r.listen(bob, hums(t, 1, 500, 7*time.Second))
-		failed := r.told(DecodeFailed)
+		failed := r.notified(DecodeFailed)
 		equal(t, "notices", len(failed), 2)
 		for _, n := range failed {
 			equal(t, "stream", n.value.Stream, crew)
@@ -77,9 +78,9 @@ func TestAReplayThatCannotBeDecodedIsReported(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)
 		r.listen(bob, hums(t, 1, 500, 100*ms))
-		r.listener.change(func(time.Time) { r.listener.history.bursts[0].format.Codec = "evs" })
+		r.listener.update(func(time.Time) { r.listener.history.bursts[0].format.Codec = "evs" })
 		must(t, r.Replay(1))
 		wait(time.Second)
-		equal(t, "label", r.toldOnce(DecodeFailed).value.Label, bob.Label)
+		equal(t, "label", r.notifiedOnce(DecodeFailed).value.Label, bob.Label)
 	})
 }

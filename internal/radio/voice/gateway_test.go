@@ -14,7 +14,7 @@ func gateway(cfg Config) Config {
 	return cfg
 }
 
-func TestTheRadioIsKeyedFirstAndNoSpeechIsDropped(t *testing.T) {
+func TestTheTransmitLineGoesOnFirstAndNoSpeechIsDropped(t *testing.T) {
 	for _, cfg := range []Config{pipes(), cards()} {
 		for _, length := range []time.Duration{60 * ms, time.Second} {
 			for _, lead := range []time.Duration{0, 300 * ms} {
@@ -23,9 +23,9 @@ func TestTheRadioIsKeyedFirstAndNoSpeechIsDropped(t *testing.T) {
 					r := newRadio(t, gateway(cfg)).join(crew)
 					r.listen(bob, hums(t, 1, 500, length))
 					first, played := r.span(500)
-					between(t, "lead", first.Sub(r.toldOnce(KeyedOn).at), lead, lead+20*ms)
+					between(t, "lead", first.Sub(r.notifiedOnce(KeyedOn).at), lead, lead+20*ms)
 					equal(t, "speech", played, length)
-					between(t, "tail", r.toldOnce(KeyedOff).at.Sub(first.Add(played)), 195*ms, 220*ms)
+					between(t, "tail", r.notifiedOnce(KeyedOff).at.Sub(first.Add(played)), 195*ms, 220*ms)
 					between(t, "the delay reported", r.Stats().Audio.DelayMS, milliseconds(min(lead, length)), milliseconds(lead+45*ms))
 				})
 			}
@@ -41,28 +41,28 @@ func TestAReplyWithinTheTailNeedsNoNewLead(t *testing.T) {
 		r.Hear(nil)
 		wait(350 * ms)
 		replied := time.Now()
-		r.listen(sources(crew, 2)[0], hums(t, 2, 1000, time.Second))
+		r.listen(talkersOn(crew, 2)[0], hums(t, 2, 1000, time.Second))
 		first, _ := r.span(1000)
 		between(t, "its delay", first.Sub(replied), 0, 10*ms)
-		r.toldOnce(KeyedOn)
-		r.toldOnce(KeyedOff)
+		r.notifiedOnce(KeyedOn)
+		r.notifiedOnce(KeyedOff)
 	})
 }
 
-func TestKeyingIsCappedUntilTheSpeechStops(t *testing.T) {
+func TestTheTransmitLineIsLimitedUntilTheSpeechStops(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		cfg := gateway(pipes())
 		cfg.Gateway.MaxKeyed = 2 * time.Second
 		r := newRadio(t, cfg).join(crew)
 		r.listen(bob, hums(t, 1, 500, 10*time.Second))
-		equal(t, "time keyed", r.toldOnce(KeyedOff).at.Sub(r.toldOnce(KeyedOn).at), 2*time.Second)
-		wait(rekeyAfter)
-		r.listen(sources(crew, 2)[0], hums(t, 2, 500, time.Second))
-		equal(t, "keyings", len(r.told(KeyedOn)), 2)
+		equal(t, "time with the line on", r.notifiedOnce(KeyedOff).at.Sub(r.notifiedOnce(KeyedOn).at), 2*time.Second)
+		wait(quietAfterTimeout)
+		r.listen(talkersOn(crew, 2)[0], hums(t, 2, 500, time.Second))
+		equal(t, "transmissions", len(r.notified(KeyedOn)), 2)
 	})
 }
 
-func TestKeyingIsCappedEvenIfTheSpeakerHangs(t *testing.T) {
+func TestTheTransmitLineIsLimitedEvenIfTheSpeakerHangs(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		cfg := gateway(cards())
 		r := newRadio(t, cfg).join(crew)
@@ -74,26 +74,26 @@ func TestKeyingIsCappedEvenIfTheSpeakerHangs(t *testing.T) {
 		wait(30 * time.Minute)
 		r.Close()
 		wait(time.Hour)
-		equal(t, "time keyed", r.toldOnce(KeyedOff).at.Sub(r.toldOnce(KeyedOn).at), cfg.Gateway.MaxKeyed)
+		equal(t, "time with the line on", r.notifiedOnce(KeyedOff).at.Sub(r.notifiedOnce(KeyedOn).at), cfg.Gateway.MaxKeyed)
 	})
 }
 
-func TestTonesNeitherKeyTheRadioNorGoOutOverIt(t *testing.T) {
+func TestTonesNeitherSwitchTheTransmitLineNorGoOnTheAir(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, gateway(pipes())).join(crew)
 		r.Ring(true)
 		r.Tone(Emergency)
 		wait(300 * ms)
-		equal(t, "keyings for a tone", len(r.told(KeyedOn)), 0)
+		equal(t, "transmissions for a tone", len(r.notified(KeyedOn)), 0)
 		time.AfterFunc(500*ms, func() { r.Tone(Text) })
 		time.AfterFunc(1300*ms, func() { r.Tone(GoAhead) }) // in the tail
 		r.listen(bob, hums(t, 1, 3000, time.Second))
 
-		on, off, rang := r.toldOnce(KeyedOn).at, r.toldOnce(KeyedOff).at, false
+		on, off, rang := r.notifiedOnce(KeyedOn).at, r.notifiedOnce(KeyedOff).at, false
 		for _, f := range r.played.all() {
 			toned := slices.ContainsFunc(pitches[:], func(hertz float64) bool { return strength(f.value[:], hertz) > tonePeak/10 })
 			if toned && !f.at.Before(on) && f.at.Before(off) {
-				t.Errorf("a tone went out %v after keying", f.at.Sub(on))
+				t.Errorf("a tone went out %v after the line went on", f.at.Sub(on))
 			}
 			rang = rang || toned && f.at.After(off)
 		}
@@ -101,7 +101,7 @@ func TestTonesNeitherKeyTheRadioNorGoOutOverIt(t *testing.T) {
 	})
 }
 
-func TestTheRadioIsUnkeyedAtOnceWhenItCannotBeFed(t *testing.T) {
+func TestTheTransmitLineIsReleasedAtOnceWhenNoSoundCanBePlayed(t *testing.T) {
 	for name, end := range map[string]func(*radio){
 		"the card vanishes": func(r *radio) { r.fail(audio.ErrAbsent) },
 		"the output goes":   func(r *radio) { r.Reconfigure(cards()) },
@@ -118,8 +118,8 @@ func TestTheRadioIsUnkeyedAtOnceWhenItCannotBeFed(t *testing.T) {
 				_, _ = r.Receive(crew, packet)
 				wait(20 * ms)
 			}
-			between(t, name, r.toldOnce(KeyedOff).at.Sub(ended), 0, 40*ms)
-			r.toldOnce(KeyedOn)
+			between(t, name, r.notifiedOnce(KeyedOff).at.Sub(ended), 0, 40*ms)
+			r.notifiedOnce(KeyedOn)
 		})
 	}
 }
@@ -132,32 +132,32 @@ func TestVOXOpensForAVoiceAndSendsItsOnset(t *testing.T) {
 		began := time.Now()
 		ana.say(slices.Concat(sine(500, 80*ms), sine(1000, 920*ms)))
 		wait(100 * ms)
-		equal(t, "attack", ana.toldOnce(VoxOn).at.Sub(began), 60*ms)
+		equal(t, "attack", ana.notifiedOnce(VoxOn).at.Sub(began), 60*ms)
 		ana.Press(nil)
 		wait(120 * ms)
 		must(t, ana.Transmit(crew))
 		wait(2 * time.Second)
-		equal(t, "hang", ana.toldOnce(VoxOff).at.Sub(began), 1700*ms)
+		equal(t, "hang", ana.notifiedOnce(VoxOff).at.Sub(began), 1700*ms)
 		between(t, "the onset, from before the press", ben.length(500), 60*ms, 100*ms)
 		equal(t, "the click", ben.length(2000), 0)
 	})
 }
 
 func TestTheSpeakerDoesNotTriggerVOX(t *testing.T) {
-	for _, keying := range []bool{false, true} {
+	for _, hasLine := range []bool{false, true} {
 		simulate(t, func(t *testing.T) {
 			cfg := gateway(cards())
-			cfg.Keying = keying
+			cfg.Keying = hasLine
 			r := newRadio(t, cfg).join(crew)
 			r.couple()
 			r.Tone(Emergency)
 			wait(2 * time.Second)
 			time.AfterFunc(500*ms, func() { between(t, "the echo", r.Stats().Audio.MicrophoneDB, -20, -19) })
 			r.listen(bob, hums(t, 1, 500, time.Second))
-			equal(t, "notices of VoxOn", len(r.told(VoxOn)), 0)
+			equal(t, "notices of VoxOn", len(r.notified(VoxOn)), 0)
 			r.say(sine(500, 100*ms))
 			wait(100 * ms)
-			r.toldOnce(VoxOn)
+			r.notifiedOnce(VoxOn)
 		})
 	}
 }
@@ -174,7 +174,7 @@ func TestVOXClosesWhenItsMicrophoneStops(t *testing.T) {
 			wait(time.Second)
 			stop(r)
 			wait(740 * ms)
-			r.toldOnce(VoxOff)
+			r.notifiedOnce(VoxOff)
 		})
 	}
 }
@@ -188,14 +188,14 @@ func TestSpeechWaitsForABusyChannel(t *testing.T) {
 		must(t, r.Transmit(crew))
 		r.SetChannelBusy(false)
 		wait(time.Second)
-		equal(t, "keyings", len(r.told(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
 		equal(t, "speech", r.length(500), 0)
 		freed := time.Now()
 		r.Cut()
 		wait(5 * time.Second)
-		between(t, "the wait to key", r.toldOnce(KeyedOn).at.Sub(freed), 0, 20*ms)
+		between(t, "the wait for the line", r.notifiedOnce(KeyedOn).at.Sub(freed), 0, 20*ms)
 		equal(t, "speech", r.length(500), 2*time.Second)
-		r.toldOnce(KeyedOff)
+		r.notifiedOnce(KeyedOff)
 	})
 }
 
@@ -207,7 +207,7 @@ func TestSpeechThatHasWaitedTooLongIsNotSent(t *testing.T) {
 		wait(maxWait + time.Second)
 		r.SetChannelBusy(false)
 		wait(time.Second)
-		equal(t, "keyings", len(r.told(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
 	})
 }
 
@@ -220,12 +220,12 @@ func TestVOXIgnoresARepeatersTail(t *testing.T) {
 			r.Hear([]Talker{bob})
 			r.deliver(crew, hums(t, 1, 500, time.Second))
 			r.Hear(nil)
-			for len(r.told(KeyedOff)) == 0 {
+			for len(r.notified(KeyedOff)) == 0 {
 				wait(10 * ms)
 			}
 			r.say(sine(2000, tail))
 			wait(4 * time.Second)
-			equal(t, "openings", len(r.told(VoxOn)), opens)
+			equal(t, "openings", len(r.notified(VoxOn)), opens)
 		})
 	}
 }

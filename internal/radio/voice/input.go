@@ -35,17 +35,17 @@ func (m meter) read(now time.Time) float64 {
 // input makes frames fit to send from the microphone's samples, and listens for
 // a voice in them. It is part of the transmitter, under its lock.
 type input struct {
-	card     bool
-	none     bool // the radio is meant to have no microphone
-	acoustic bool // the microphone can hear the speaker
-	flowing  bool // the device has given sound since it was opened
+	card         bool
+	none         bool // the radio is meant to have no microphone
+	hearsSpeaker bool // the microphone can hear the speaker
+	started      bool // the device has given sound since it was opened
 
-	// A recording has no clock, so it is read when recordingDue says.
-	recording    audio.Recording
-	recordingDue time.Time
+	// A WAV file that serves as the microphone has no clock, so it is read at fileDue.
+	file    audio.Recording
+	fileDue time.Time
 
-	pcm  frame
-	have int // samples of pcm
+	pcm    frame
+	filled int // samples of pcm
 
 	notches     [pause][2]dsp.Notch // one alone lets the edges of a note through
 	settings    dsp.Settings
@@ -64,7 +64,7 @@ type input struct {
 func (in *input) configure(cfg Config) {
 	spec, _ := audio.ParseSpec(cfg.Audio.Capture) // the configuration has checked it
 	in.card, in.none = isCard(cfg.Audio.Capture), spec == audio.Spec{}
-	in.acoustic = in.card && isCard(cfg.Audio.Playback)
+	in.hearsSpeaker = in.card && isCard(cfg.Audio.Playback)
 	on := func(s config.Switch) bool { return s == config.On || s == config.Auto && in.card }
 	settings := dsp.Settings{
 		Gain: cfg.Audio.Gain, HighPass: on(cfg.Audio.HighPass), AGC: on(cfg.Audio.AGC), Limiter: on(cfg.Audio.Limiter),
@@ -86,27 +86,27 @@ func (in *input) resetNotches() {
 }
 
 // begin starts a press. It keeps no earlier sound, but for what has just opened VOX.
-func (in *input) begin(kept *tempo.Queue, keepOnset bool, now time.Time) {
-	in.silence.frames = 0
+func (in *input) begin(queue *tempo.Queue, keepOnset bool, now time.Time) {
+	in.silence.frames, in.silence.hadSound = 0, false
 	if in.vox.Open() && !in.onsetUsed {
-		in.silence.frames = -1
+		in.silence.hadSound = true
 		for in.onset.count > 0 && keepOnset {
-			kept.Write(in.onset.pop()[:])
+			queue.Write(in.onset.pop()[:])
 		}
 		return
 	}
 	// Frames now end where the device's do, so none waits for its last samples.
-	in.have = 0
+	in.filled = 0
 	in.conditioner.Restart()
-	if in.recording != nil {
-		in.recording.Rewind()
-		in.recordingDue = now.Add(media.FrameTime)
+	if in.file != nil {
+		in.file.Rewind()
+		in.fileDue = now.Add(media.FrameTime)
 	}
 }
 
 // condition takes this radio's own tones out of pcm, and prepares it for coding.
 func (in *input) condition(pcm []int16, heard echo, now time.Time) {
-	if in.acoustic {
+	if in.hearsSpeaker {
 		for p := range in.notches {
 			for i := range in.notches[p] {
 				in.notches[p][i].Process(pcm, heard.pitches&(1<<p) != 0)
@@ -116,9 +116,9 @@ func (in *input) condition(pcm []int16, heard echo, now time.Time) {
 	in.meter = meter{in.conditioner.Process(pcm), now}
 }
 
-// watch runs VOX over the frame in pcm. What may be the speaker's sound never
-// opens it: a tone leaves it as it is, and speech counts as silence.
-func (in *input) watch(heard echo) {
+// stepVOX runs VOX over the frame in pcm. The speaker must not open it, so the
+// echo of a tone is passed over, and the echo of speech counts as silence.
+func (in *input) stepVOX(heard echo) {
 	switch {
 	case heard.speech:
 		in.vox.Step(dsp.Silence)
@@ -144,16 +144,17 @@ func (in *input) voxDeadline() time.Time {
 // deferGoAhead reports whether the tone must wait for the microphone, and if so
 // has it played then.
 func (t *transmitter) deferGoAhead() bool {
-	defer t.unlock(t.lock())
-	o := t.latest()
-	if o == nil || !o.live() || !t.input.card || t.input.flowing {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	b := t.latest()
+	if b == nil || !b.capturing() || !t.input.card || t.input.started {
 		return false
 	}
-	o.goAhead = true
+	b.goAheadPending = true
 	return true
 }
 
-func (t *transmitter) watchesForVoice() bool {
+func (t *transmitter) usesVOX() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.input.useVOX
@@ -165,91 +166,100 @@ func (t *transmitter) level() float64 {
 	return t.input.meter.read(time.Now())
 }
 
-// attach makes a recording the microphone.
-func (t *transmitter) attach(recording audio.Recording) {
-	now := t.lock()
-	defer t.unlock(now)
-	t.input.recording, t.input.recordingDue = recording, now.Add(media.FrameTime)
+// attachFile makes a file the microphone.
+func (t *transmitter) attachFile(file audio.Recording) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	t.input.file, t.input.fileDue = file, now.Add(media.FrameTime)
+	t.sendAndReschedule(now)
 }
 
-// detach says that the microphone has closed.
-func (t *transmitter) detach() {
-	defer t.unlock(t.lock())
+// captureClosed drops what depended on the microphone that has closed.
+func (t *transmitter) captureClosed() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	in := &t.input
-	in.recording, in.flowing, in.have = nil, false, 0
+	in.file, in.started, in.filled = nil, false, 0
 	in.vox.Reset()
 	in.onset.clear()
 	in.resetNotches()
+	t.sendAndReschedule(time.Now())
 }
 
-// playRecording takes the frames of a recording that are due, and returns when
+// readFile takes the frames of the file that are due, and returns when
 // the next will be.
-func (t *transmitter) playRecording(now time.Time) time.Time {
+func (t *transmitter) readFile(now time.Time) time.Time {
 	in := &t.input
-	if o := t.latest(); in.recording == nil || o == nil || !o.live() {
+	if b := t.latest(); in.file == nil || b == nil || !b.capturing() {
 		return time.Time{}
 	}
-	for !now.Before(in.recordingDue) {
-		n, _ := in.recording.Read(in.pcm[:]) // after its end comes silence
+	for !now.Before(in.fileDue) {
+		n, _ := in.file.Read(in.pcm[:]) // after its end comes silence
 		clear(in.pcm[n:])
-		t.takeFrame(now)
-		in.recordingDue = nextFrame(in.recordingDue, now)
+		t.processFrame(now)
+		in.fileDue = nextFrame(in.fileDue, now)
 	}
-	return in.recordingDue
+	return in.fileDue
 }
 
-// capture takes samples from a microphone that has a clock.
+// capture takes samples from a microphone that has a clock, and sends each frame that they complete.
 func (t *transmitter) capture(pcm []int16) {
-	now := t.lock()
-	defer t.unlock(now)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
 	in := &t.input
-	for in.flowing = true; len(pcm) > 0; {
-		n := copy(in.pcm[in.have:], pcm)
-		if in.have, pcm = in.have+n, pcm[n:]; in.have == len(in.pcm) {
-			in.have = 0
-			t.takeFrame(now)
+	in.started = true
+	for len(pcm) > 0 {
+		n := copy(in.pcm[in.filled:], pcm)
+		in.filled, pcm = in.filled+n, pcm[n:]
+		if in.filled == len(in.pcm) {
+			in.filled = 0
+			t.processFrame(now)
 		}
 	}
+	t.sendAndReschedule(now)
 }
 
-func (t *transmitter) takeFrame(now time.Time) {
-	in, heard := &t.input, t.room.echo(now)
-	o := t.latest()
-	live := o != nil && o.live()
-	t.noteSound(in.pcm[:], live)
-	// The gain must suit the user, not the speaker or the chatter between overs.
-	in.conditioner.Hold(!live || in.acoustic && (heard.pitches != 0 || heard.speech && o.outlet == nil))
+// processFrame conditions the frame in input.pcm and, during a press, queues or sends it.
+func (t *transmitter) processFrame(now time.Time) {
+	in, heard := &t.input, t.echoGuard.expected(now)
+	b := t.latest()
+	capturing := b != nil && b.capturing()
+	t.checkSilence(in.pcm[:], capturing)
+	// The gain must suit the user, not the speaker or the chatter between presses.
+	in.conditioner.Hold(!capturing || in.hearsSpeaker && (heard.pitches != 0 || heard.speech && b.stream == nil))
 	in.condition(in.pcm[:], heard, now)
-	if in.useVOX && in.recording == nil {
-		in.watch(heard)
+	if in.useVOX && in.file == nil {
+		in.stepVOX(heard)
 	}
-	if !live {
+	if !capturing {
 		return
 	}
-	in.onset.clear() // the next over must not repeat this
+	in.onset.clear() // the next press must not repeat this
 	in.onsetUsed = in.vox.Open()
-	t.keep(o, in.pcm[:], heard, now)
-	if o == t.overs[0] && o.outlet != nil {
-		o.frameCame(now)
+	t.keepSpeech(b, in.pcm[:], heard, now)
+	if b == t.bursts[0] && b.stream != nil {
+		b.sendOnCapture(now)
 	}
-	t.room.use(now)
-	if o.goAhead {
-		o.goAhead = false
+	t.activity.keepAwake(now)
+	if b.goAheadPending {
+		b.goAheadPending = false
 		t.listener.tone(GoAhead)
 	}
 }
 
-// keep adds speech to an over. Before the floor is held the speaker may still
+// keepSpeech adds speech to a burst. Before the floor is held the speaker may still
 // be playing another call, which must not be passed on to this one.
-func (t *transmitter) keep(o *over, pcm []int16, heard echo, now time.Time) {
-	overheard := t.input.acoustic && heard.speech
-	if o.outlet != nil || t.cfg.Audio.KeepSpeech > 0 && !overheard {
-		o.take(pcm, now)
+func (t *transmitter) keepSpeech(b *talkBurst, pcm []int16, heard echo, now time.Time) {
+	overheard := t.input.hearsSpeaker && heard.speech
+	if b.stream != nil || t.cfg.Audio.KeepSpeech > 0 && !overheard {
+		b.add(pcm, now)
 	}
 }
 
-// settleVOX notifies a change of VOX, and returns when it would close unprompted.
-func (t *transmitter) settleVOX(now time.Time) time.Time {
+// updateVOX notifies a change of VOX, and returns when it would close unprompted.
+func (t *transmitter) updateVOX(now time.Time) time.Time {
 	in := &t.input
 	if in.vox.Open() && (!in.useVOX || !now.Before(in.voxDeadline())) {
 		in.vox.Reset()
@@ -260,8 +270,9 @@ func (t *transmitter) settleVOX(now time.Time) time.Time {
 		in.onset.clear()
 	}
 	if in.vox.Open() != t.voxOpen {
+		t.voxOpen = in.vox.Open()
 		kind := VoxOff
-		if t.voxOpen = in.vox.Open(); t.voxOpen {
+		if t.voxOpen {
 			kind = VoxOn
 		}
 		t.notices.post(Notice{Kind: kind})

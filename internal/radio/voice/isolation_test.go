@@ -145,13 +145,13 @@ func TestTheEndOfTheSpeechIsHeardInItsOwnTalkBurst(t *testing.T) {
 					ana.Press(said)
 					must(t, ana.Transmit(crew))
 					wait(240 * ms)
-					ana.toldOnce(ClipEnded)
+					ana.notifiedOnce(ClipEnded)
 				} else {
 					ana.talk(said)
 				}
 				ana.Finish()
 				wait(20 * ms)
-				ana.toldOnce(Drained)
+				ana.notifiedOnce(Drained)
 				ben.Hear(nil)
 				wait(time.Second)
 				// Each codec delays the speech by 4 ms or more.
@@ -179,7 +179,7 @@ func TestALatePacketDoesNotOpenTheNextTalkBurst(t *testing.T) {
 }
 
 func TestATalkBurstThatWasNotPlayedDoesNotOpenTheNext(t *testing.T) {
-	for name, early := range map[string]int{"muted, and named before the next": 0, "not named until the next has begun": 2} {
+	for name, early := range map[string]int{"muted, and listed before the next": 0, "not listed until the next has begun": 2} {
 		simulate(t, func(t *testing.T) {
 			r, talker := newRadio(t, pipes()).join(crew), newPeer(t, media.PCMU, 1)
 			if early == 0 {

@@ -16,10 +16,10 @@ import (
 
 var bob = Talker{Stream: crew, SSRC: 1, Gain: 100, Label: Label{Talker: "sip:bob@example.org", Group: "sip:crew@example.org"}}
 
-func TestOnlyNamedTalkersAreHeard(t *testing.T) {
+func TestOnlyListedTalkersAreHeard(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew, rescue)
-		r.Hear(slices.Concat(sources(crew, 1, 0), []Talker{{Stream: crew, SSRC: 3, Gain: 100, Silent: true}, {Stream: crew, SSRC: 4}}))
+		r.Hear(slices.Concat(talkersOn(crew, 1, 0), []Talker{{Stream: crew, SSRC: 3, Gain: 100, Silent: true}, {Stream: crew, SSRC: 4}}))
 		r.deliver(crew, hums(t, 2, 500, 200*ms))
 		r.deliver(crew, hums(t, 3, 500, 200*ms))
 		r.deliver(crew, hums(t, 4, 500, 200*ms))
@@ -32,7 +32,7 @@ func TestOnlyNamedTalkersAreHeard(t *testing.T) {
 func TestBadPacketsAreRefusedAndTheBurstGoesOn(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)
-		r.Hear(sources(crew, 1, ownSSRC))
+		r.Hear(talkersOn(crew, 1, ownSSRC))
 		good := hums(t, 1, 500, 400*ms)
 		r.deliver(crew, good[:10])
 		for _, bad := range []struct {
@@ -79,7 +79,7 @@ func TestEachBurstIsPlayedInItsOwnFormat(t *testing.T) {
 	})
 }
 
-func TestATalkerNamedAMomentLateIsHeardFromTheStart(t *testing.T) {
+func TestATalkerListedAMomentLateIsHeardFromTheStart(t *testing.T) {
 	said := speech.Babble(4, 2*time.Second)
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)
@@ -88,7 +88,7 @@ func TestATalkerNamedAMomentLateIsHeardFromTheStart(t *testing.T) {
 		wait(20 * ms)
 		r.listen(bob, packets[18:])
 		alike(t, "the first word", said[:media.Samples(500*ms)], r.heard())
-		equal(t, "packets", r.toldOnce(BurstEnded).value.Reception.Received, 100)
+		equal(t, "packets", r.notifiedOnce(BurstEnded).value.Reception.Received, 100)
 	})
 }
 
@@ -109,8 +109,8 @@ func TestScanningJoinsARunningBurstWhereItHasGotTo(t *testing.T) {
 
 func TestABurstIsPlayedToItsEndEvenPastItsRelease(t *testing.T) {
 	for name, release := range map[string]func(*radio){
-		"Hear":                                   func(r *radio) { r.Hear(nil) },
-		"a talker who is named and says nothing": func(r *radio) { r.Hear(sources(crew, 2)) },
+		"Hear": func(r *radio) { r.Hear(nil) },
+		"a talker who is listed and says nothing": func(r *radio) { r.Hear(talkersOn(crew, 2)) },
 	} {
 		simulate(t, func(t *testing.T) {
 			cfg := pipes()
@@ -125,7 +125,7 @@ func TestABurstIsPlayedToItsEndEvenPastItsRelease(t *testing.T) {
 			wait(time.Second)
 			equal(t, name+": speech", r.length(500), time.Second)
 			equal(t, name+": frames, with nothing made up", r.played.count(), 50)
-			r.toldOnce(BurstEnded)
+			r.notifiedOnce(BurstEnded)
 		})
 	}
 }
@@ -158,7 +158,7 @@ func TestScanningSwitchesPromptly(t *testing.T) {
 			talkers.Go(func() { r.deliver(crew, hums(t, 1, 500, 3*time.Second)) })
 			wait(990 * ms)
 			switched := time.Now()
-			r.Hear(append(sources(rescue, 2), c.rest...))
+			r.Hear(append(talkersOn(rescue, 2), c.rest...))
 			r.deliver(rescue, hums(t, 2, 1000, time.Second))
 			r.Hear([]Talker{bob})
 			talkers.Wait()
@@ -169,7 +169,7 @@ func TestScanningSwitchesPromptly(t *testing.T) {
 			between(t, name+": the wait for the urgent talker", first.Sub(switched), 0, 20*ms)
 			between(t, name+": the urgent talker", length, 980*ms, time.Second)
 			between(t, name+": the other", r.length(500), 1980*ms, 2020*ms+c.overlap)
-			for _, ended := range r.told(BurstEnded) {
+			for _, ended := range r.notified(BurstEnded) {
 				equal(t, name+": packets counted as lost", ended.value.Reception.Lost, 0)
 			}
 		})
@@ -219,14 +219,14 @@ func TestADuplexCallHearsWhoeverSendsEvenWithANewSSRC(t *testing.T) {
 		packets := hums(t, 7, 500, time.Second)
 		r.deliver(crew, packets[:3])
 		wait(20 * ms)
-		r.Hear(sources(crew, 0))
+		r.Hear(talkersOn(crew, 0))
 		r.deliver(crew, packets[3:])
 		r.deliver(crew, hums(t, 8, 1000, time.Second))
 		r.Hear(nil)
 		wait(time.Second)
 		between(t, "the first SSRC", r.length(500), 920*ms, time.Second)
 		between(t, "the second", r.length(1000), 980*ms, 1020*ms)
-		equal(t, "packets of the first", r.told(BurstEnded)[0].value.Reception.Received, 50)
+		equal(t, "packets of the first", r.notified(BurstEnded)[0].value.Reception.Received, 50)
 	})
 }
 
@@ -236,7 +236,7 @@ func TestAFloodOfSSRCsTakesBoundedMemory(t *testing.T) {
 		call := r.stream(rescue, media.PCMU, ownSSRC)
 		call.Duplex = true
 		must(t, r.Open(rescue, call))
-		r.Hear(sources(rescue, 0))
+		r.Hear(talkersOn(rescue, 0))
 		packet := hums(t, 1, 500, 20*ms)[0]
 		for ssrc := range 2000 {
 			packet[8], packet[9] = byte(ssrc>>8), byte(ssrc)
@@ -244,9 +244,9 @@ func TestAFloodOfSSRCsTakesBoundedMemory(t *testing.T) {
 			r.receive(rescue, packet)
 			wait(ms)
 		}
-		r.listener.change(func(time.Time) {
-			between(t, "talkers", len(r.listener.talkers), 1, maxUnnamed+maxIdleTalkers)
-			equal(t, "backlogs", len(r.listener.inlets[crew].backlog.waiting), maxWaiting)
+		r.listener.update(func(time.Time) {
+			between(t, "talkers", len(r.listener.talkers), 1, maxDuplexSenders+maxIdleTalkers)
+			equal(t, "backlogs", len(r.listener.streams[crew].backlog.waiting), maxWaiting)
 			equal(t, "bursts for replay", len(r.listener.history.bursts), MaxReplay)
 		})
 	})
@@ -256,7 +256,7 @@ func TestAFloodOfTalkersTakesBoundedMemory(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)
 		for ssrc := range uint32(200) {
-			r.Hear(sources(crew, ssrc))
+			r.Hear(talkersOn(crew, ssrc))
 			r.deliver(crew, hums(t, ssrc, 500, 20*ms))
 		}
 		between(t, "talkers", len(r.Stats().Talkers), 1, 1+maxTrailing+maxIdleTalkers)
@@ -275,7 +275,7 @@ func TestEachBurstHasItsOwnStatistics(t *testing.T) {
 		r.listen(bob, damaged)
 		r.listen(bob, talker.burst(sine(500, 400*ms)))
 
-		ended := r.told(BurstEnded)
+		ended := r.notified(BurstEnded)
 		first, second := ended[0].value.Reception, ended[1].value.Reception
 		equal(t, "label", ended[0].value.Label, bob.Label)
 		equal(t, "received, lost, duplicate, concealed", [4]uint64{first.Received, first.Lost, first.Duplicate, first.Concealed}, [4]uint64{49, 1, 1, 1})
@@ -310,7 +310,7 @@ func TestDelayDoesNotBuildUpWithClockDrift(t *testing.T) {
 	}
 }
 
-func TestDelayReturnsToItsTargetAtTheNextOver(t *testing.T) {
+func TestDelayReturnsToItsTargetAtTheNextBurst(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		r := newRadio(t, pipes()).join(crew)
 		talker := newPeer(t, media.PCMU, 1)
@@ -318,7 +318,7 @@ func TestDelayReturnsToItsTargetAtTheNextOver(t *testing.T) {
 		r.deliver(crew, packets[:19])
 		wait(20 * ms)
 		r.listen(bob, packets[19:])
-		between(t, "the delay of a burst that was named late", r.Stats().Audio.DelayMS, 200, 400)
+		between(t, "the delay of a burst that was listed late", r.Stats().Audio.DelayMS, 200, 400)
 		r.listen(bob, talker.burst(sine(500, 40*ms)))
 		equal(t, "the delay of the next", r.Stats().Audio.DelayMS, 5)
 	})
@@ -341,7 +341,7 @@ func TestReplay(t *testing.T) {
 		equal(t, "their span", again[len(again)-1].at.Sub(again[0].at), time.Duration(len(again)-1)*media.FrameTime)
 		between(t, "the older first", strength(again[5].value[:], 1000)/hum, 0.9, 1.1)
 		equal(t, "each pitch", [3]time.Duration{r.length(500), r.length(1000), r.length(2000)}, [3]time.Duration{2000 * ms, 4000 * ms, 4000 * ms})
-		equal(t, "notices of BurstEnded", len(r.told(BurstEnded)), 3)
+		equal(t, "notices of BurstEnded", len(r.notified(BurstEnded)), 3)
 		r.Forget()
 		equal(t, "once forgotten", r.Replay(1), ErrNoReplay)
 	})
@@ -374,25 +374,25 @@ func TestReplayKeepsTheEndOfALongBurst(t *testing.T) {
 	})
 }
 
-// takes is a Recorder that logs each burst when it ends.
-type takes struct{ log[*take] }
+// fakeRecorder is a Recorder that logs each burst when it ends.
+type fakeRecorder struct{ log[*fakeBurst] }
 
-type take struct {
-	takes *takes
-	label Label
-	start time.Time
-	pcm   []int16
+type fakeBurst struct {
+	recorder *fakeRecorder
+	label    Label
+	start    time.Time
+	pcm      []int16
 }
 
-func (r *takes) Begin(label Label, start time.Time) Burst {
-	return &take{takes: r, label: label, start: start}
+func (r *fakeRecorder) Begin(label Label, start time.Time) Burst {
+	return &fakeBurst{recorder: r, label: label, start: start}
 }
-func (b *take) Write(pcm []int16) { b.pcm = append(b.pcm, pcm...) }
-func (b *take) End()              { b.takes.add(b) }
+func (b *fakeBurst) Write(pcm []int16) { b.pcm = append(b.pcm, pcm...) }
+func (b *fakeBurst) End()              { b.recorder.add(b) }
 
 func TestTheRecorderGetsBurstsPlayedAndSentButNoToneOrReplay(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		recorder, cfg := &takes{}, pipes()
+		recorder, cfg := &fakeRecorder{}, pipes()
 		cfg.Recorder, cfg.Audio.Volume = recorder, 10
 		r := newRadio(t, cfg)
 		call := r.stream(crew, media.PCMU, ownSSRC)

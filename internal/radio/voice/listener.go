@@ -15,8 +15,8 @@ const (
 	maxIdleTalkers = 8
 	// maxTrailing is how many may be playing to their ends at once.
 	maxTrailing = 8
-	// maxUnnamed is how many senders at once a Talker of "whoever sends" admits.
-	maxUnnamed = 4
+	// maxDuplexSenders is how many senders at once a Talker with SSRC 0 admits.
+	maxDuplexSenders = 4
 	// comfortNoise is the payload type of RFC 3389.
 	comfortNoise = 13
 )
@@ -24,46 +24,47 @@ const (
 // listener turns packets into the speaker's sound. This file decides which are
 // played; mix.go plays them.
 type listener struct {
-	room    *room
-	notices *notifier
-	wake    *waker // the speaker
-	epoch   epoch
+	activity  *activity
+	echoGuard echoGuard
+	notices   *notifier
+	wake      *waker // the speaker
+	epoch     epoch
 
 	decoding sync.WaitGroup // of recordings
 
-	mu      sync.Mutex
-	cfg     Config
-	inlets  map[StreamID]*inlet
-	sources []Talker
-	sending bool      // this radio is transmitting
-	muted   bool      // and not in a Duplex call
-	talkers []*talker // the latest to begin last
-	history history
+	mu       sync.Mutex
+	cfg      Config
+	streams  map[StreamID]*receiveStream
+	hearList []Talker  // who may be heard
+	sending  bool      // this radio is transmitting
+	muted    bool      // and not in a Duplex call
+	talkers  []*talker // the latest to begin last
+	history  history
 	mix
 
 	recordings     []*recording
 	decodeFailedAt time.Time // when that was last notified
 }
 
-func newListener(room *room, notices *notifier, wake *waker) *listener {
-	l := &listener{room: room, notices: notices, wake: wake, epoch: epoch{time.Now()}, inlets: map[StreamID]*inlet{}}
-	l.keyer = keyer{notices: notices, watchdog: time.AfterFunc(time.Hour, func() { l.change(l.keyer.expire) })}
-	l.keyer.watchdog.Stop()
+func newListener(activity *activity, notices *notifier, wake *waker) *listener {
+	l := &listener{activity: activity, notices: notices, wake: wake, epoch: epoch{time.Now()}, streams: map[StreamID]*receiveStream{}}
+	l.transmitLine = transmitLine{notices: notices, watchdog: time.AfterFunc(time.Hour, func() { l.update(l.transmitLine.expire) })}
+	l.transmitLine.watchdog.Stop()
 	return l
 }
 
-// change makes a change, brings the talkers into line and tells the speaker.
-func (l *listener) change(apply func(now time.Time)) {
+// update applies a change under the lock, syncs the talkers with it and wakes the speaker.
+func (l *listener) update(apply func(now time.Time)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
 	apply(now)
-	l.review(now)
-	l.wake.raise()
+	l.syncTalkers(now)
+	l.wake.signal()
 }
 
 func (l *listener) configure(cfg Config) {
-	l.change(func(time.Time) {
+	l.update(func(time.Time) {
 		if old := l.cfg.Audio; cfg.Audio.JitterMin != old.JitterMin || cfg.Audio.JitterMax != old.JitterMax {
 			for _, t := range l.talkers {
 				if t.state == idle {
@@ -77,21 +78,21 @@ func (l *listener) configure(cfg Config) {
 }
 
 func (l *listener) close() {
-	l.change(func(time.Time) {
-		for _, in := range l.inlets {
+	l.update(func(time.Time) {
+		for _, in := range l.streams {
 			in.closed = true
 		}
-		clear(l.inlets)
-		l.silence()
+		clear(l.streams)
+		l.stopSpeech()
 		l.tones = tones{}
-		l.keyer.unkey()
+		l.transmitLine.release()
 	})
-	l.decoding.Wait() // so that the recorder has the last words before it closes
+	l.decoding.Wait() // so that the recorder has the end of the speech before it closes
 }
 
 func (l *listener) open(id StreamID, s Stream) {
-	l.change(func(time.Time) {
-		old := l.inlets[id]
+	l.update(func(time.Time) {
+		old := l.streams[id]
 		if old != nil && old.Format == s.Format {
 			old.Stream = s
 			return
@@ -99,61 +100,62 @@ func (l *listener) open(id StreamID, s Stream) {
 		if old != nil {
 			old.closed = true
 		}
-		l.inlets[id] = &inlet{Stream: s, id: id}
+		l.streams[id] = &receiveStream{Stream: s, id: id}
 	})
 }
 
 func (l *listener) setFormats(id StreamID, formats []media.Format) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if in := l.inlets[id]; in != nil {
+	if in := l.streams[id]; in != nil {
 		in.formats = formats
 	}
 }
 
 func (l *listener) closeStream(id StreamID) {
-	l.change(func(time.Time) {
-		if in := l.inlets[id]; in != nil {
+	l.update(func(time.Time) {
+		if in := l.streams[id]; in != nil {
 			in.closed = true
-			delete(l.inlets, id)
+			delete(l.streams, id)
 		}
 	})
 }
 
-func (l *listener) hear(sources []Talker) {
-	l.change(func(time.Time) {
-		for _, old := range l.sources {
+func (l *listener) hear(list []Talker) {
+	l.update(func(time.Time) {
+		for _, old := range l.hearList {
 			same := func(s Talker) bool { return s.Stream == old.Stream && s.SSRC == old.SSRC }
-			if in := l.inlets[old.Stream]; in != nil && !slices.ContainsFunc(sources, same) {
+			if in := l.streams[old.Stream]; in != nil && !slices.ContainsFunc(list, same) {
 				in.backlog.remove(old.SSRC) // a burst that was silenced must not open the next
 			}
 		}
-		l.sources = append(l.sources[:0], sources...)
+		l.hearList = append(l.hearList[:0], list...)
 	})
 }
 
 func (l *listener) setSending(sending, muted bool) {
-	l.change(func(time.Time) {
-		if l.sending, l.muted, l.keyer.passing = sending, muted, muted; muted {
-			l.silence()
+	l.update(func(time.Time) {
+		l.sending, l.muted, l.transmitLine.relaying = sending, muted, muted
+		if muted {
+			l.stopSpeech()
 		}
 	})
 }
 
-// silence stops all speech at once.
-func (l *listener) silence() {
+// stopSpeech stops all speech at once.
+func (l *listener) stopSpeech() {
 	for _, t := range l.talkers {
 		l.stop(t)
 	}
 	l.replay.stop()
-	if !l.keyer.waitsForChannel() {
-		l.keyer.delayed.clear()
+	if !l.transmitLine.waitsForChannel() {
+		l.transmitLine.delayed.clear()
 	}
 }
 
-// sourceFor returns the entry of the list that covers a sender.
-func (l *listener) sourceFor(in *inlet, ssrc uint32) (Talker, bool) {
-	for _, s := range l.sources {
+// listEntry returns the entry of hearList that covers a sender.
+func (l *listener) listEntry(in *receiveStream, ssrc uint32) (Talker, bool) {
+	for _, s := range l.hearList {
 		if s.Stream == in.id && !in.closed && (s.SSRC == ssrc || s.SSRC == 0 && in.Duplex) {
 			return s, true
 		}
@@ -163,20 +165,20 @@ func (l *listener) sourceFor(in *inlet, ssrc uint32) (Talker, bool) {
 
 func (l *listener) audible(s Talker) bool { return !s.Silent && s.Gain > 0 && !l.muted }
 
-// review makes the talkers agree with the list of sources.
-func (l *listener) review(now time.Time) {
+// syncTalkers starts and stops talkers and recordings to agree with hearList.
+func (l *listener) syncTalkers(now time.Time) {
 	for _, t := range l.talkers {
-		switch s, listed := l.sourceFor(t.inlet, t.ssrc); {
+		switch s, listed := l.listEntry(t.stream, t.ssrc); {
 		case !listed:
 			t.release(now, l.epoch)
 		case !l.audible(s):
 			l.stop(t)
-		case t.state == named:
-			t.source = s
+		case t.state == speaking:
+			t.entry = s
 		}
 	}
-	for _, s := range l.sources {
-		switch in := l.inlets[s.Stream]; {
+	for _, s := range l.hearList {
+		switch in := l.streams[s.Stream]; {
 		case in == nil:
 		case s.SSRC != 0 || !in.Duplex:
 			l.admit(in, s.SSRC, now)
@@ -184,42 +186,42 @@ func (l *listener) review(now time.Time) {
 			l.admit(in, in.backlog.waiting[len(in.backlog.waiting)-1].ssrc, now)
 		}
 	}
-	l.forget()
+	l.pruneTalkers()
 	for _, r := range slices.Backward(l.recordings) { // as it may remove r
-		l.reviewRecording(r)
+		l.syncRecording(r)
 	}
 }
 
-func (l *listener) find(in *inlet, ssrc uint32) *talker {
+func (l *listener) find(in *receiveStream, ssrc uint32) *talker {
 	for _, t := range l.talkers {
-		if t.inlet == in && t.ssrc == ssrc {
+		if t.stream == in && t.ssrc == ssrc {
 			return t
 		}
 	}
 	return nil
 }
 
-// admit returns a sender's talker, in a burst, or nil if it may not be heard.
-func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
-	s, listed := l.sourceFor(in, ssrc)
+// admit starts a sender's burst if need be, and returns its talker, or nil if it may not be heard.
+func (l *listener) admit(in *receiveStream, ssrc uint32, now time.Time) *talker {
+	s, listed := l.listEntry(in, ssrc)
 	t := l.find(in, ssrc)
 	switch {
 	case !listed || !l.audible(s):
 		return nil
-	case t != nil && t.state == named:
+	case t != nil && t.state == speaking:
 		return t
-	case s.SSRC != ssrc && !l.makeWay(in, now):
+	case s.SSRC != ssrc && !l.replaceSenders(in, now):
 		return nil
 	case t == nil:
-		t = &talker{inlet: in, ssrc: ssrc}
+		t = &talker{stream: in, ssrc: ssrc}
 	}
 	if t.receiver == nil && l.openReceiver(t, s, in.Format) != nil {
 		return nil
 	}
 	l.endBurst(t)
-	t.state, t.source = named, s
+	t.state, t.entry = speaking, s
 	l.talkers = append(slices.DeleteFunc(l.talkers, func(other *talker) bool { return other == t }), t)
-	l.room.use(now)
+	l.activity.keepAwake(now)
 	for arrived, packet := range in.backlog.take(ssrc, l.epoch.since(now)).all() {
 		_ = l.push(t, packet, arrived) // too late to tell whoever received it
 	}
@@ -238,20 +240,20 @@ func (l *listener) openReceiver(t *talker, s Talker, f media.Format) error {
 	return nil
 }
 
-// makeWay releases a stream's talkers for a new one who was not named, such as a
+// replaceSenders releases a stream's talkers for a new one whose SSRC is not listed, such as a
 // peer that has changed its SSRC. It refuses if too many have come at once.
-func (l *listener) makeWay(in *inlet, now time.Time) bool {
+func (l *listener) replaceSenders(in *receiveStream, now time.Time) bool {
 	active := 0
 	for _, t := range l.talkers {
-		if t.inlet == in && t.state != idle {
+		if t.stream == in && t.state != idle {
 			active++
 		}
 	}
-	if active >= maxUnnamed {
+	if active >= maxDuplexSenders {
 		return false
 	}
 	for _, t := range l.talkers {
-		if t.inlet == in {
+		if t.stream == in {
 			t.release(now, l.epoch)
 		}
 	}
@@ -261,15 +263,15 @@ func (l *listener) makeWay(in *inlet, now time.Time) bool {
 func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet []byte) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	now, in := time.Now(), l.inlets[id]
+	now, in := time.Now(), l.streams[id]
 	if in == nil {
 		return ErrNoStream
 	}
-	format, taken := in.formatOf(payloadType)
-	if !taken && payloadType == comfortNoise { // it shows only that its sender still talks
+	format, known := in.formatOf(payloadType)
+	if !known && payloadType == comfortNoise { // it shows only that its sender still talks
 		return nil
 	}
-	if !taken {
+	if !known {
 		return fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
 	}
 	if ssrc == in.SSRC {
@@ -282,22 +284,22 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 			in.backlog.add(ssrc, packet, l.epoch.since(now))
 			return nil
 		}
-		l.wake.raise()
+		l.wake.signal()
 	}
 	due := t.due(l.epoch)
 	err := l.push(t, packet, l.epoch.since(now))
 	if !t.due(l.epoch).Equal(due) {
-		l.room.use(now)
-		l.wake.raise()
+		l.activity.keepAwake(now)
+		l.wake.signal()
 	}
 	return err
 }
 
 func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
-	if t.kept == nil { // a burst's first packet decides its format
+	if t.stored == nil { // a burst's first packet decides its format
 		_, payloadType, _ := stream.Identify(packet) // it has been identified before
-		if f, _ := t.inlet.formatOf(payloadType); f != t.format {
-			if err := l.openReceiver(t, t.source, f); err != nil {
+		if f, _ := t.stream.formatOf(payloadType); f != t.format {
+			if err := l.openReceiver(t, t.entry, f); err != nil {
 				return err
 			}
 		}
@@ -309,21 +311,21 @@ func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
 	if t.state == trailing {
 		t.receiver.End(arrived)
 	}
-	if t.kept == nil {
+	if t.stored == nil {
 		// What was sent while the talker was not listened to is no loss.
 		before.Lost = t.receiver.Stats().Lost
-		t.kept, t.before = &keptBurst{format: t.format, source: t.source}, before
-		t.inlet.reports.beginBurst(l.epoch.at(arrived))
+		t.stored, t.before = &storedBurst{format: t.format, entry: t.entry}, before
+		t.stream.reports.beginBurst(l.epoch.at(arrived))
 	}
 	l.replay.stop()
-	l.history.add(t.kept, arrived, packet)
+	l.history.add(t.stored, arrived, packet)
 	return nil
 }
 
 func (l *listener) receiveReport(id StreamID, report stream.Report) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	in := l.inlets[id]
+	in := l.streams[id]
 	if in == nil {
 		return ErrNoStream
 	}
@@ -342,36 +344,37 @@ func (l *listener) stop(t *talker) {
 	}
 }
 
-// endBurst closes the accounts of a talker's burst, if any packet began one.
+// endBurst notifies the statistics of a talker's burst, if any packet began one.
 func (l *listener) endBurst(t *talker) {
-	if t.kept == nil {
+	if t.stored == nil {
 		return
 	}
-	t.latest, t.kept = t.stats(), nil
-	l.notices.post(Notice{Kind: BurstEnded, Stream: t.inlet.id, SSRC: t.ssrc, Label: t.source.Label, Reception: t.latest.Reception})
+	t.latest, t.stored = t.stats(), nil
+	l.notices.post(Notice{Kind: BurstEnded, Stream: t.stream.id, SSRC: t.ssrc, Label: t.entry.Label, Reception: t.latest.Reception})
 }
 
-// forget holds the talkers who are not named to their limits, and frees what
+// pruneTalkers bounds the trailing and idle talkers, and frees what
 // the idle ones no longer need.
-func (l *listener) forget() {
-	trailers, idlers := 0, 0
+func (l *listener) pruneTalkers() {
+	trailingCount, idleCount := 0, 0
 	for i, t := range slices.Backward(l.talkers) {
 		if t.state == trailing {
-			if trailers++; trailers > maxTrailing {
+			trailingCount++
+			if trailingCount > maxTrailing {
 				l.stop(t)
 			}
 		}
 		if t.state != idle {
 			continue
 		}
-		worthless := t.latest.Received == 0 || idlers == maxIdleTalkers
-		if worthless || t.inlet.closed {
+		drop := t.latest.Received == 0 || idleCount == maxIdleTalkers
+		if drop || t.stream.closed {
 			t.closeReceiver()
 		}
-		if worthless {
+		if drop {
 			l.talkers = slices.Delete(l.talkers, i, i+1)
 		} else {
-			idlers++
+			idleCount++
 		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 type microphone struct {
 	*worker
 	open        func(audio.Spec) (audio.Capture, error)
-	room        *room
+	activity    *activity
 	transmitter *transmitter
 }
 
@@ -32,7 +32,7 @@ func (m *microphone) run(ctx context.Context, spec audio.Spec) {
 }
 
 func (m *microphone) mayRest(spec audio.Spec, now time.Time) bool {
-	return spec.Kind == audio.ALSA && !m.faulty.Load() && m.room.mayRest(now) && !m.transmitter.watchesForVoice()
+	return spec.Kind == audio.ALSA && !m.faulty.Load() && m.activity.mayRest(now) && !m.transmitter.usesVOX()
 }
 
 // capture uses the device until it fails, rests or is no longer wanted.
@@ -43,26 +43,26 @@ func (m *microphone) capture(ctx context.Context, spec audio.Spec) error {
 	}
 	closeDevice := sync.OnceFunc(func() { device.Close() })
 	defer closeDevice()
-	defer m.transmitter.detach()
+	defer m.transmitter.captureClosed()
 	m.opened(spec)
 
-	if recording, ok := device.(audio.Recording); ok {
-		m.transmitter.attach(recording)
+	if file, ok := device.(audio.Recording); ok {
+		m.transmitter.attachFile(file)
 		<-ctx.Done()
 		return nil
 	}
 	defer context.AfterFunc(ctx, closeDevice)() // which ends a Read
 	var pcm frame
-	var clock governor
+	var limiter rateLimiter
 	for ctx.Err() == nil && !m.mayRest(spec, time.Now()) {
 		n, err := device.Read(pcm[:])
 		if err != nil {
-			return m.inUse(spec, err)
+			return m.ioError(spec, err)
 		}
 		m.worked()
 		m.transmitter.capture(pcm[:n])
 		if spec.Kind == audio.ALSA {
-			clock.pace(n)
+			limiter.pace(n)
 		}
 	}
 	return nil

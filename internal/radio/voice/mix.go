@@ -14,12 +14,12 @@ const maxVolume = 200
 
 // mix is the part of the listener that makes the speaker's frames.
 type mix struct {
-	volume int
-	mixer  dsp.Mixer
-	tones  tones
-	replay replay
-	keyer  keyer
-	pcm    frame
+	volume       int
+	mixer        dsp.Mixer
+	tones        tones
+	replay       replay
+	transmitLine transmitLine
+	pcm          frame
 
 	frameDue time.Time // follows the last frame; zero after a silence
 	meter    meter
@@ -31,47 +31,49 @@ func (l *listener) configureMix(cfg Config) {
 		l.volume = cfg.Audio.Volume
 	}
 	if !cfg.Audio.Tones {
-		l.tones.hush()
+		l.tones.clear()
 	}
-	l.keyer.configure(cfg)
+	l.transmitLine.configure(cfg)
 }
 
 func (l *listener) setVolume(percent int) {
-	l.change(func(time.Time) { l.volume = min(max(percent, 0), maxVolume) })
+	l.update(func(time.Time) { l.volume = min(max(percent, 0), maxVolume) })
 }
 
 // tonesAllowed keeps tones off the air of a gateway's radio.
-func (l *listener) tonesAllowed() bool { return l.cfg.Audio.Tones && !l.keyer.keyed }
+func (l *listener) tonesAllowed() bool { return l.cfg.Audio.Tones && !l.transmitLine.on }
 
 func (l *listener) toneSounding() bool { return l.tonesAllowed() && l.tones.playing() }
 
 func (l *listener) tone(t Tone) {
-	l.change(func(now time.Time) {
+	l.update(func(now time.Time) {
 		if l.tonesAllowed() {
 			l.tones.start(t)
-			l.room.use(now)
+			l.activity.keepAwake(now)
 		}
 	})
 }
 
 func (l *listener) ring(on bool) {
-	l.change(func(now time.Time) {
-		if l.tones.setRing(on); on && l.tonesAllowed() {
-			l.room.use(now)
+	l.update(func(now time.Time) {
+		l.tones.setRing(on)
+		if on && l.tonesAllowed() {
+			l.activity.keepAwake(now)
 		}
 	})
 }
 
 func (l *listener) alarm(on bool) {
-	l.change(func(now time.Time) {
-		if l.tones.setAlarm(on); on && l.tonesAllowed() {
-			l.room.use(now)
+	l.update(func(now time.Time) {
+		l.tones.setAlarm(on)
+		if on && l.tonesAllowed() {
+			l.activity.keepAwake(now)
 		}
 	})
 }
 
 func (l *listener) startReplay(count int) (err error) {
-	l.change(func(now time.Time) {
+	l.update(func(now time.Time) {
 		kept := l.history.bursts
 		switch {
 		case len(kept) == 0:
@@ -81,14 +83,14 @@ func (l *listener) startReplay(count int) (err error) {
 		default:
 			l.replay.stop()
 			l.replay.bursts = slices.Clone(kept[len(kept)-min(max(count, 1), len(kept)):])
-			l.room.use(now)
+			l.activity.keepAwake(now)
 		}
 	})
 	return err
 }
 
 func (l *listener) dropHistory() {
-	l.change(func(time.Time) {
+	l.update(func(time.Time) {
 		l.replay.stop()
 		for l.history.pages > 0 {
 			clear(l.history.dropPage())
@@ -118,14 +120,14 @@ func (l *listener) render(out *frame, speaker speakerState) (sounding bool, next
 	defer l.mu.Unlock()
 	now := time.Now()
 	if speaker.broken {
-		l.keyer.unkey()
+		l.transmitLine.release()
 	}
 	if due := l.nextDue(now); speaker.clocked || !due.IsZero() && !now.Before(due) {
-		sounding = l.compose(out, speaker, now)
+		sounding = l.mixFrame(out, speaker, now)
 		l.frameDue = nextFrame(due, now)
 	}
-	l.keyer.expire(now)
-	next = sooner(l.retire(now), l.keyer.deadline())
+	l.transmitLine.expire(now)
+	next = sooner(l.endPlayedBursts(now), l.transmitLine.deadline())
 	due := l.nextDue(now)
 	if due.IsZero() {
 		l.mixer = dsp.Mixer{} // its limiter must not turn down the next burst
@@ -144,7 +146,7 @@ func (l *listener) nextDue(now time.Time) (soonest time.Time) {
 		soonest = sooner(soonest, due)
 	}
 	switch {
-	case !l.replay.playing() && !l.keyer.holding() && !l.toneSounding():
+	case !l.replay.playing() && !l.transmitLine.hasSpeech() && !l.toneSounding():
 		l.frameDue = time.Time{}
 		return soonest
 	case l.frameDue.IsZero():
@@ -154,26 +156,28 @@ func (l *listener) nextDue(now time.Time) (soonest time.Time) {
 	}
 }
 
-// compose makes one frame, and reports whether anything is playing.
-func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool {
+// mixFrame makes one frame, and reports whether anything is playing.
+func (l *listener) mixFrame(out *frame, speaker speakerState, now time.Time) bool {
 	buffered, speech := l.mixTalkers(now)
 	live := speech
 	if l.replay.next(&l.pcm, l.decodeFailed) {
 		l.mixer.Add(l.pcm[:], l.gain(l.replay.gain))
 		speech = true
 	}
-	sound, heard := echo{speech: speech}, now.Add(speaker.delay+media.FrameTime)
+	sound, heardAt := echo{speech: speech}, now.Add(speaker.delay+media.FrameTime)
 	if l.cfg.Keying && !speaker.broken {
 		l.mixer.Take(l.pcm[:])
-		if speech = l.keyer.pass(now, &l.pcm, speech, speaker.delay); speech {
+		speech = l.transmitLine.step(now, &l.pcm, speech, speaker.delay)
+		if speech {
 			l.mixer.Add(l.pcm[:], 1)
 		}
-		if sound.speech = speech || sound.speech && !l.keyer.waitsForChannel(); sound.speech {
-			heard = heard.Add(l.cfg.Gateway.Tail + max(l.cfg.Gateway.Guard-echoTime, 0)) // VOX must not hear a repeater's tail
+		sound.speech = speech || sound.speech && !l.transmitLine.waitsForChannel()
+		if sound.speech {
+			heardAt = heardAt.Add(l.cfg.Gateway.Tail + max(l.cfg.Gateway.Guard-echoTime, 0)) // VOX must not hear a repeater's tail
 		}
 	}
 	if !l.tonesAllowed() {
-		l.tones.hush()
+		l.tones.clear()
 	}
 	tone := l.toneSounding()
 	if tone {
@@ -181,7 +185,7 @@ func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool
 		l.mixer.Add(l.pcm[:], l.gain(100))
 	}
 	if live {
-		l.delay = buffered + media.Duration(int64(l.keyer.delayed.count*media.FrameSamples)) + speaker.delay
+		l.delay = buffered + media.Duration(int64(l.transmitLine.delayed.count*media.FrameSamples)) + speaker.delay
 	}
 	if !sound.speech && !tone {
 		*out = frame{}
@@ -189,8 +193,8 @@ func (l *listener) compose(out *frame, speaker speakerState, now time.Time) bool
 	}
 	l.mixer.Take(out[:])
 	l.meter = meter{dsp.Level(out[:]), now}
-	l.room.played(sound, heard)
-	l.room.use(now)
+	l.echoGuard.played(sound, heardAt)
+	l.activity.keepAwake(now)
 	return speech || tone
 }
 
@@ -204,25 +208,26 @@ func (l *listener) mixTalkers(now time.Time) (buffered time.Duration, speech boo
 			continue
 		}
 		began := !t.playing
-		if t.playing = t.receiver.Pull(l.pcm[:], l.epoch.since(now)); !t.playing {
+		t.playing = t.receiver.Pull(l.pcm[:], l.epoch.since(now))
+		if !t.playing {
 			continue
 		}
-		if began && t.state == named {
-			l.supersede(now)
+		if began && t.state == speaking {
+			l.stopTrailingPackets(now)
 		}
-		l.mixer.Add(l.pcm[:], l.gain(t.source.Gain))
+		l.mixer.Add(l.pcm[:], l.gain(t.entry.Gain))
 		buffered, speech = max(buffered, t.receiver.Stats().Buffer), true
-		if !t.inlet.closed && t.inlet.reports.due(now) {
+		if !t.stream.closed && t.stream.reports.due(now) {
 			if heard, ok := t.receiver.Heard(l.epoch.since(now)); ok {
-				t.inlet.sendReport(stream.Report{Heard: []stream.Heard{heard}})
+				t.stream.sendReport(stream.Report{Heard: []stream.Heard{heard}})
 			}
 		}
 	}
 	return buffered, speech
 }
 
-// supersede leaves the talkers who have been replaced only what they have buffered.
-func (l *listener) supersede(now time.Time) {
+// stopTrailingPackets lets the talkers who have been replaced play only what they have buffered.
+func (l *listener) stopTrailingPackets(now time.Time) {
 	for _, t := range l.talkers {
 		if t.state == trailing {
 			t.trailUntil = now
@@ -230,8 +235,8 @@ func (l *listener) supersede(now time.Time) {
 	}
 }
 
-// retire ends the bursts that have played out, and returns when another may have.
-func (l *listener) retire(now time.Time) (next time.Time) {
+// endPlayedBursts ends the bursts that have played out, and returns when another may have.
+func (l *listener) endPlayedBursts(now time.Time) (next time.Time) {
 	for _, t := range l.talkers {
 		switch {
 		case t.state != trailing:
@@ -241,6 +246,6 @@ func (l *listener) retire(now time.Time) (next time.Time) {
 			l.stop(t)
 		}
 	}
-	l.forget()
+	l.pruneTalkers()
 	return next
 }

@@ -23,7 +23,7 @@ const (
 	MicrophoneLive   NoticeKind = "microphone-live"   // since then, it has given another
 	VoxOn            NoticeKind = "vox-on"
 	VoxOff           NoticeKind = "vox-off"
-	KeyedOn          NoticeKind = "keyed-on" // the gateway's radio must transmit
+	KeyedOn          NoticeKind = "keyed-on" // the transmit line must go on
 	KeyedOff         NoticeKind = "keyed-off"
 )
 

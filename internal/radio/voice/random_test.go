@@ -12,8 +12,8 @@ import (
 	"mcpttd/media"
 )
 
-// meddle does one thing at random that leaves the key alone.
-func (r *radio) meddle(random *rand.Rand, configs []Config) {
+// disturb does one thing at random that leaves PTT alone.
+func (r *radio) disturb(random *rand.Rand, configs []Config) {
 	id := StreamID(1 + random.IntN(2))
 	switch random.IntN(9) {
 	case 0:
@@ -35,18 +35,18 @@ func (r *radio) meddle(random *rand.Rand, configs []Config) {
 	}
 }
 
-// awaitDrained calls pass until a finished over has been drained.
-func (r *radio) awaitDrained(seed uint64, over PressID, pass func()) {
-	for released := time.Now(); !slices.Contains(r.drained(), over); pass() {
+// awaitDrained calls pass until a finished press has been drained.
+func (r *radio) awaitDrained(seed uint64, press PressID, pass func()) {
+	for released := time.Now(); !slices.Contains(r.drained(), press); pass() {
 		if time.Since(released) > 2*time.Second {
-			r.t.Fatalf("seed %d: over %d was not drained", seed, over)
+			r.t.Fatalf("seed %d: press %d was not drained", seed, press)
 		}
 	}
 }
 
 // Whatever else happens, speech goes out only between Transmit and the end of its
-// over, every release is drained, and the gateway's radio ends unkeyed.
-func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
+// burst, every release is drained, and the transmit line ends off.
+func TestPTTIsObeyedWhateverElseHappens(t *testing.T) {
 	resting, file := gateway(cards()), pipes()
 	resting.Audio.RestAfter, file.Audio.Capture = 200*ms, "wav:hello.wav"
 	configs, packets := []Config{pipes(), resting, file}, 0
@@ -64,13 +64,13 @@ func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
 				})
 			}
 			pass := func() {
-				r.meddle(random, configs)
+				r.disturb(random, configs)
 				wait(time.Duration(random.IntN(200)) * ms)
 			}
 			for range 25 {
 				sent := r.rtp.count()
 				pass()
-				over := r.Press([][]int16{nil, nil, sine(1000, 100*ms)}[random.IntN(3)])
+				press := r.Press([][]int16{nil, nil, sine(1000, 100*ms)}[random.IntN(3)])
 				pass()
 				equal(t, "packets without the floor", r.rtp.count(), sent)
 				_ = r.Transmit(StreamID(1 + random.IntN(2)))
@@ -90,12 +90,12 @@ func TestTheKeyIsObeyedWhateverElseHappens(t *testing.T) {
 				if errors.Is(r.Transmit(crew), ErrNoStream) {
 					r.Cut()
 				}
-				r.awaitDrained(seed, over, pass)
+				r.awaitDrained(seed, press, pass)
 			}
 			talkers.Wait()
 			r.Hear(nil)
 			wait(time.Minute)
-			equal(t, "keyings less unkeyings", len(r.told(KeyedOn))-len(r.told(KeyedOff)), 0)
+			equal(t, "transmissions that did not end", len(r.notified(KeyedOn))-len(r.notified(KeyedOff)), 0)
 			packets += r.rtp.count()
 		})
 	}

@@ -87,7 +87,7 @@ func throughFIFOs(t testing.TB, cfg Config, said []int16) (heard []int16, came [
 	ben := newRealRadio(t, cfg, 2)
 	ana := newRealRadio(t, devices("pipe:"+mic, "none"), 1, ben)
 	mouth, ear := openFIFO(t, mic, os.O_WRONLY), openFIFO(t, spk, os.O_RDONLY)
-	ben.Hear(sources(crew, 1))
+	ben.Hear(talkersOn(crew, 1))
 	ana.Press(nil)
 	must(t, ana.Transmit(crew))
 
@@ -117,15 +117,15 @@ func throughFIFOs(t testing.TB, cfg Config, said []int16) (heard []int16, came [
 	return heard, came
 }
 
-// patient has a jitter buffer deep enough for a loaded machine.
-func patient(cfg Config) Config {
+// withDeepBuffer has a jitter buffer deep enough for a loaded machine.
+func withDeepBuffer(cfg Config) Config {
 	cfg.Audio.JitterMin = 400 * ms
 	return cfg
 }
 
 func TestSpeechCrossesRealFIFOs(t *testing.T) {
 	said := speech.Sentence(t, 0)
-	heard, _ := throughFIFOs(t, patient(pipes()), said)
+	heard, _ := throughFIFOs(t, withDeepBuffer(pipes()), said)
 	alike(t, "the speech", said, heard)
 }
 
@@ -140,7 +140,7 @@ func readWAV(t *testing.T, path string) []int16 {
 func TestAMissingWAVFileIsAFaultUntilItAppears(t *testing.T) {
 	said := speech.Babble(7, time.Second)
 	in, out := filepath.Join(t.TempDir(), "in.wav"), filepath.Join(t.TempDir(), "out.wav")
-	ben := newRealRadio(t, patient(devices("none", "wav:"+out)), 2)
+	ben := newRealRadio(t, withDeepBuffer(devices("none", "wav:"+out)), 2)
 	ana := newRealRadio(t, devices("wav:"+in, "none"), 1, ben)
 	if fault := ana.await(FaultRaised); !strings.Contains(fault.Problem, in) {
 		t.Errorf("the fault is %q", fault.Problem)
@@ -151,7 +151,7 @@ func TestAMissingWAVFileIsAFaultUntilItAppears(t *testing.T) {
 	must(t, os.Rename(in+".new", in))
 	ana.await(FaultCleared)
 
-	ben.Hear(sources(crew, 1))
+	ben.Hear(talkersOn(crew, 1))
 	ana.Press(nil)
 	must(t, ana.Transmit(crew))
 	eventually(t, "a second of packets", func() bool {
@@ -169,9 +169,9 @@ func TestAMissingWAVFileIsAFaultUntilItAppears(t *testing.T) {
 func TestSpeechCrossesRealCardsAfterTheyReturn(t *testing.T) {
 	server, said := pulse.Start(t), speech.Sentence(t, 1)
 	out := filepath.Join(t.TempDir(), "out.wav")
-	dee := newRealRadio(t, patient(devices("none", "wav:"+out)), 4)
+	dee := newRealRadio(t, withDeepBuffer(devices("none", "wav:"+out)), 4)
 	cy := newRealRadio(t, devices("alsa:"+pulse.FromSpeaker+pulse.Studio, "none"), 3, dee)
-	ben := newRealRadio(t, patient(devices("none", "alsa:"+pulse.Speaker+pulse.Studio)), 2)
+	ben := newRealRadio(t, withDeepBuffer(devices("none", "alsa:"+pulse.Speaker+pulse.Studio)), 2)
 	ana := newRealRadio(t, devices("none", "none"), 1, ben)
 
 	ben.Ring(true)
@@ -184,10 +184,10 @@ func TestSpeechCrossesRealCardsAfterTheyReturn(t *testing.T) {
 	cy.await(FaultCleared)
 	ben.await(FaultCleared)
 
-	dee.Hear(sources(crew, 3))
+	dee.Hear(talkersOn(crew, 3))
 	cy.Press(nil)
 	must(t, cy.Transmit(crew))
-	ben.Hear(sources(crew, 1))
+	ben.Hear(talkersOn(crew, 1))
 	ana.Press(slices.Concat(said, make([]int16, media.SampleRate/2)))
 	must(t, ana.Transmit(crew))
 	ana.await(ClipEnded)
@@ -232,7 +232,7 @@ func BenchmarkWake(b *testing.B) {
 			cfg.Audio.RestAfter = restAfter
 			r, probe := newRealRadio(b, cfg, 1), newRealRadio(b, devices("alsa:"+pulse.FromSpeaker, "none"), 2)
 			packets := newWaker()
-			must(b, r.Open(rescue, Stream{Format: media.NewFormat(media.PCMU), SendRTP: func([]byte) { packets.raise() }}))
+			must(b, r.Open(rescue, Stream{Format: media.NewFormat(media.PCMU), SendRTP: func([]byte) { packets.signal() }}))
 			var microphone, speaker []time.Duration
 			for b.Loop() {
 				time.Sleep(time.Second)

@@ -19,24 +19,24 @@ const (
 	recordingDelay = 500 * time.Millisecond
 	// recordingGap of silence ends the recording of a sender who is not listed.
 	recordingGap = time.Second
-	// minUnnamedPackets keeps strays and stragglers from becoming files.
-	minUnnamedPackets = 3
+	// minUnlistedPackets keeps a few stray or late packets from becoming a file.
+	minUnlistedPackets = 3
 )
 
 // recording is a received burst on its way to the recorder. It has a jitter buffer
 // and a goroutine of its own, so it does not depend on what is played, or delay it.
 type recording struct {
-	inlet    *inlet
+	stream   *receiveStream
 	ssrc     uint32
 	recorder Recorder
 	packets  chan arrival
-	name     atomic.Pointer[Label] // nil until the sender has been listed
+	label    atomic.Pointer[Label] // nil until the sender has been listed
 
 	// These belong to the listener's lock.
 	listed   bool
 	released bool // it was listed, and is no longer
 	latest   time.Time
-	silence  *time.Timer
+	gapTimer *time.Timer
 }
 
 type arrival struct {
@@ -45,12 +45,12 @@ type arrival struct {
 }
 
 // record copies a packet to its sender's recording. It never waits.
-func (l *listener) record(in *inlet, ssrc uint32, format media.Format, packet []byte, now time.Time) {
+func (l *listener) record(in *receiveStream, ssrc uint32, format media.Format, packet []byte, now time.Time) {
 	if l.cfg.Recorder == nil || !page(nil).fits(packet) {
 		return
 	}
 	var r *recording
-	if i := slices.IndexFunc(l.recordings, func(r *recording) bool { return r.inlet == in && r.ssrc == ssrc }); i >= 0 {
+	if i := slices.IndexFunc(l.recordings, func(r *recording) bool { return r.stream == in && r.ssrc == ssrc }); i >= 0 {
 		r = l.recordings[i]
 	}
 	if marked := packet[1]&0x80 != 0; r != nil && r.released && marked { // the next burst has overtaken its floor message
@@ -58,13 +58,14 @@ func (l *listener) record(in *inlet, ssrc uint32, format media.Format, packet []
 		r = nil
 	}
 	if r == nil {
-		if !l.makeRoomToRecord(in, ssrc, now) {
+		if !l.freeRecordingSlot(in, ssrc, now) {
 			return
 		}
 		r = l.beginRecording(in, ssrc, format, now)
 	}
-	if r.latest = now; !r.listed {
-		r.silence.Reset(recordingGap)
+	r.latest = now
+	if !r.listed {
+		r.gapTimer.Reset(recordingGap)
 	}
 	select {
 	case r.packets <- arrival{l.epoch.since(now), bytes.Clone(packet)}:
@@ -72,36 +73,37 @@ func (l *listener) record(in *inlet, ssrc uint32, format media.Format, packet []
 	}
 }
 
-// makeRoomToRecord lets the talker who has the floor displace the longest silent
+// freeRecordingSlot lets the talker who has the floor displace the longest silent
 // of the others. Anyone else displaces only a sender who has stopped.
-func (l *listener) makeRoomToRecord(in *inlet, ssrc uint32, now time.Time) bool {
-	named := func(ssrc uint32) bool {
-		s, listed := l.sourceFor(in, ssrc)
+func (l *listener) freeRecordingSlot(in *receiveStream, ssrc uint32, now time.Time) bool {
+	isTalker := func(ssrc uint32) bool {
+		s, listed := l.listEntry(in, ssrc)
 		return listed && s.SSRC == ssrc
 	}
 	var quietest *recording
 	count := 0
 	for _, r := range l.recordings {
-		if r.inlet != in {
+		if r.stream != in {
 			continue
 		}
-		if count++; !named(r.ssrc) && (quietest == nil || r.latest.Before(quietest.latest)) {
+		count++
+		if !isTalker(r.ssrc) && (quietest == nil || r.latest.Before(quietest.latest)) {
 			quietest = r
 		}
 	}
 	if count < maxRecordings {
 		return true
 	}
-	if quietest == nil || !named(ssrc) && now.Sub(quietest.latest) < recordingGap {
+	if quietest == nil || !isTalker(ssrc) && now.Sub(quietest.latest) < recordingGap {
 		return false
 	}
 	l.endRecording(quietest)
 	return true
 }
 
-func (l *listener) beginRecording(in *inlet, ssrc uint32, format media.Format, now time.Time) *recording {
-	r := &recording{inlet: in, ssrc: ssrc, recorder: l.cfg.Recorder, packets: make(chan arrival, recordingQueue)}
-	r.silence = time.AfterFunc(recordingGap, func() {
+func (l *listener) beginRecording(in *receiveStream, ssrc uint32, format media.Format, now time.Time) *recording {
+	r := &recording{stream: in, ssrc: ssrc, recorder: l.cfg.Recorder, packets: make(chan arrival, recordingQueue)}
+	r.gapTimer = time.AfterFunc(recordingGap, func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		if !r.listed {
@@ -109,49 +111,49 @@ func (l *listener) beginRecording(in *inlet, ssrc uint32, format media.Format, n
 		}
 	})
 	l.recordings = append(l.recordings, r)
-	l.reviewRecording(r)
+	l.syncRecording(r)
 
-	unnamed := in.Label
-	unnamed.Talker, unnamed.Sent = in.Label.Peer, false
+	fallback := in.Label
+	fallback.Talker, fallback.Sent = in.Label.Peer, false
 	if t := l.find(in, ssrc); t != nil {
-		unnamed = t.source.Label
+		fallback = t.entry.Label
 	}
 	cfg := stream.ReceiverConfig{Format: format, MinDelay: recordingDelay, MaxDelay: max(recordingDelay, l.cfg.Audio.JitterMax)}
-	l.decoding.Go(func() { r.decode(cfg, unnamed, now) })
+	l.decoding.Go(func() { r.decode(cfg, fallback, now) })
 	return r
 }
 
-// reviewRecording follows the list of sources. A talker who has left it may still
+// syncRecording follows hearList. A talker who has left it may still
 // be sending, so the recording goes on until silence or the talker's next burst.
-func (l *listener) reviewRecording(r *recording) {
-	switch s, listed := l.sourceFor(r.inlet, r.ssrc); {
-	case r.inlet.closed, r.recorder != l.cfg.Recorder, listed && r.released:
+func (l *listener) syncRecording(r *recording) {
+	switch s, listed := l.listEntry(r.stream, r.ssrc); {
+	case r.stream.closed, r.recorder != l.cfg.Recorder, listed && r.released:
 		l.endRecording(r)
 	case listed:
 		r.listed = true
-		r.name.Store(&s.Label)
+		r.label.Store(&s.Label)
 	case r.listed:
 		r.listed, r.released = false, true
-		r.silence.Reset(recordingGap)
+		r.gapTimer.Reset(recordingGap)
 	}
 }
 
 func (l *listener) endRecording(r *recording) {
 	if i := slices.Index(l.recordings, r); i >= 0 {
 		l.recordings = slices.Delete(l.recordings, i, i+1)
-		r.silence.Stop()
+		r.gapTimer.Stop()
 		close(r.packets)
 	}
 }
 
 // decode plays the packets to the recorder, on the clock of their arrival.
-func (r *recording) decode(cfg stream.ReceiverConfig, unnamed Label, began time.Time) {
+func (r *recording) decode(cfg stream.ReceiverConfig, fallback Label, began time.Time) {
 	receiver, err := stream.NewReceiver(cfg)
 	if err != nil {
 		return // the codec's library is missing, which playing reports
 	}
 	defer receiver.Close()
-	out := tap{began: began}
+	out := recorderFeed{began: began}
 	defer out.end()
 	var pcm frame
 	playUntil := func(until time.Duration) {
@@ -159,10 +161,10 @@ func (r *recording) decode(cfg stream.ReceiverConfig, unnamed Label, began time.
 			if !receiver.Pull(pcm[:], due) {
 				continue
 			}
-			if name := r.name.Load(); name != nil {
-				out.write(r.recorder, *name, &pcm)
-			} else if receiver.Stats().Received >= minUnnamedPackets {
-				out.write(r.recorder, unnamed, &pcm)
+			if label := r.label.Load(); label != nil {
+				out.write(r.recorder, *label, &pcm)
+			} else if receiver.Stats().Received >= minUnlistedPackets {
+				out.write(r.recorder, fallback, &pcm)
 			}
 		}
 	}
@@ -174,4 +176,27 @@ func (r *recording) decode(cfg stream.ReceiverConfig, unnamed Label, began time.
 	}
 	receiver.End(last)
 	playUntil(last + time.Minute)
+}
+
+// recorderFeed copies a burst to the recorder, from its first frame.
+type recorderFeed struct {
+	began time.Time // zero for the time of the first frame
+	begun bool
+	burst Burst
+}
+
+func (r *recorderFeed) write(recorder Recorder, label Label, f *frame) {
+	if !r.begun && recorder != nil {
+		r.begun, r.burst = true, recorder.Begin(label, r.began)
+	}
+	if r.burst != nil {
+		r.burst.Write(f[:])
+	}
+}
+
+func (r *recorderFeed) end() {
+	if r.burst != nil {
+		r.burst.End()
+	}
+	*r = recorderFeed{}
 }

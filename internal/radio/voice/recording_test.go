@@ -11,8 +11,8 @@ import (
 )
 
 // recordingRadio is in two groups, whose IDs are "crew" and "rescue".
-func recordingRadio(t *testing.T) (*radio, *takes) {
-	recorder, cfg := &takes{}, pipes()
+func recordingRadio(t *testing.T) (*radio, *fakeRecorder) {
+	recorder, cfg := &fakeRecorder{}, pipes()
 	cfg.Recorder = recorder
 	r := newRadio(t, cfg)
 	for id, group := range map[StreamID]monp.GroupID{crew: "crew", rescue: "rescue"} {
@@ -28,9 +28,9 @@ func talking(id StreamID, ssrc uint32, user monp.UserID, silent bool) Talker {
 }
 
 // holds checks that a talker has one recording, which is one pitch from end to end.
-func (r *takes) holds(t *testing.T, talker monp.UserID, hertz float64, length time.Duration) *take {
+func (r *fakeRecorder) holds(t *testing.T, talker monp.UserID, hertz float64, length time.Duration) *fakeBurst {
 	t.Helper()
-	found := slices.DeleteFunc(r.all(), func(b stamped[*take]) bool { return b.value.label.Talker != talker })
+	found := slices.DeleteFunc(r.all(), func(b stamped[*fakeBurst]) bool { return b.value.label.Talker != talker })
 	if len(found) != 1 {
 		t.Fatalf("%d recordings of %q, want 1", len(found), talker)
 	}
@@ -148,7 +148,7 @@ func TestANewRecorderTakesOverInABurst(t *testing.T) {
 		r.Hear([]Talker{talking(crew, 1, "bob", false)})
 		go r.deliver(crew, hums(t, 1, 1000, 2*time.Second))
 		wait(990 * ms)
-		second, cfg := &takes{}, pipes()
+		second, cfg := &fakeRecorder{}, pipes()
 		cfg.Recorder = second
 		r.Reconfigure(cfg)
 		wait(time.Second)

@@ -19,21 +19,21 @@ const (
 	replayGap = 15
 )
 
-// keptBurst is a received burst, still coded.
-type keptBurst struct {
+// storedBurst is a received burst, still coded.
+type storedBurst struct {
 	format media.Format
-	source Talker
+	entry  Talker
 	pages  []page
 }
 
 // history holds the latest bursts. When it is full, the oldest speech goes.
 type history struct {
-	bursts []*keptBurst
+	bursts []*storedBurst
 	pages  int
 }
 
 // add keeps a packet of b, and may reuse the memory of any other burst.
-func (h *history) add(b *keptBurst, arrived time.Duration, packet []byte) {
+func (h *history) add(b *storedBurst, arrived time.Duration, packet []byte) {
 	if !page(nil).fits(packet) {
 		return
 	}
@@ -72,7 +72,7 @@ func (h *history) dropPage() page {
 // replay plays bursts through a jitter buffer again, on the clock of their first
 // arrival. It shares the history's memory, so it must stop before that changes.
 type replay struct {
-	bursts   []*keptBurst // those not begun
+	bursts   []*storedBurst // those not begun
 	gap      int
 	receiver *stream.Receiver // nil between bursts
 	gain     int
@@ -116,10 +116,10 @@ func (r *replay) begin(failed func(Talker, error)) {
 	receiver, err := stream.NewReceiver(stream.ReceiverConfig{Format: b.format, MinDelay: replayDelay, MaxDelay: replayDelay})
 	r.bursts = r.bursts[1:]
 	if err != nil {
-		failed(b.source, err)
+		failed(b.entry, err)
 		return
 	}
-	r.receiver, r.gain, r.pages = receiver, b.source.Gain, b.pages
+	r.receiver, r.gain, r.pages = receiver, b.entry.Gain, b.pages
 }
 
 // pull runs the clock on to the burst's next frame, skipping any long silence.

@@ -128,26 +128,26 @@ func pair(t *testing.T, cfg Config, codec media.Codec) (ana, ben *radio) {
 	ben, ana = newRadio(t, pipes()), newRadio(t, cfg) // the talker closes first
 	must(t, ana.Open(crew, ana.stream(crew, codec, 1, ben)))
 	must(t, ben.Open(crew, ben.stream(crew, codec, 2)))
-	ben.Hear(sources(crew, 1))
+	ben.Hear(talkersOn(crew, 1))
 	return ana, ben
 }
 
-func sources(id StreamID, ssrcs ...uint32) (list []Talker) {
+func talkersOn(id StreamID, ssrcs ...uint32) (list []Talker) {
 	for _, ssrc := range ssrcs {
 		list = append(list, Talker{Stream: id, SSRC: ssrc, Gain: 100})
 	}
 	return list
 }
 
-// told returns the notices of some kinds.
-func (r *radio) told(kinds ...NoticeKind) []stamped[Notice] {
+// notified returns the notices of some kinds.
+func (r *radio) notified(kinds ...NoticeKind) []stamped[Notice] {
 	return slices.DeleteFunc(r.notices.all(), func(n stamped[Notice]) bool { return !slices.Contains(kinds, n.value.Kind) })
 }
 
-// toldOnce returns the only notice of a kind.
-func (r *radio) toldOnce(kind NoticeKind) stamped[Notice] {
+// notifiedOnce returns the only notice of a kind.
+func (r *radio) notifiedOnce(kind NoticeKind) stamped[Notice] {
 	r.t.Helper()
-	notices := r.told(kind)
+	notices := r.notified(kind)
 	if len(notices) != 1 {
 		r.t.Fatalf("%d notices of %s, want 1", len(notices), kind)
 	}
@@ -252,9 +252,9 @@ func (r *radio) deliver(id StreamID, packets [][]byte) {
 }
 
 // listen plays a whole burst to the radio, and waits for it to end.
-func (r *radio) listen(source Talker, packets [][]byte) {
-	r.Hear([]Talker{source})
-	r.deliver(source.Stream, packets)
+func (r *radio) listen(talker Talker, packets [][]byte) {
+	r.Hear([]Talker{talker})
+	r.deliver(talker.Stream, packets)
 	r.Hear(nil)
 	wait(time.Second)
 }

@@ -7,28 +7,29 @@ import (
 	"mcpttd/media"
 )
 
-// A press with only digital silence is a fault if it lasts silentPress, and is known to be one after silentFor.
+// A press with only digital silence is reported if it has lasted so many frames.
 const (
-	silentPress = int(400 * time.Millisecond / media.FrameTime)
-	silentFor   = int(5 * time.Second / media.FrameTime)
+	silentAtRelease = int(400 * time.Millisecond / media.FrameTime)
+	silentWhileHeld = int(5 * time.Second / media.FrameTime)
 )
 
 // silenceWatch finds a microphone that is muted or unplugged. A live one always has some noise.
 type silenceWatch struct {
-	frames   int // of the press, or -1 once one has had sound
+	frames   int  // of silence in this press
+	hadSound bool // in this press
 	reported bool
 }
 
-// noteSound takes a frame as the device gave it.
-func (t *transmitter) noteSound(pcm []int16, pressed bool) {
+// checkSilence looks at a frame before any processing.
+func (t *transmitter) checkSilence(pcm []int16, pressed bool) {
 	w := &t.input.silence
 	switch {
-	case !w.reported && (!pressed || w.frames < 0 || t.input.none):
+	case !w.reported && (!pressed || w.hadSound || t.input.none):
 	case slices.ContainsFunc(pcm, func(sample int16) bool { return sample != pcm[0] }):
 		t.clearSilence()
-	case pressed && w.frames >= 0:
+	case pressed && !w.hadSound:
 		w.frames++
-		t.judgeSilence(silentFor)
+		t.reportSilenceAfter(silentWhileHeld)
 	}
 }
 
@@ -36,11 +37,11 @@ func (t *transmitter) clearSilence() {
 	if t.input.silence.reported {
 		t.notices.post(Notice{Kind: MicrophoneLive})
 	}
-	t.input.silence = silenceWatch{frames: -1}
+	t.input.silence = silenceWatch{hadSound: true}
 }
 
-func (t *transmitter) judgeSilence(least int) {
-	if w := &t.input.silence; w.frames >= least && !w.reported {
+func (t *transmitter) reportSilenceAfter(frames int) {
+	if w := &t.input.silence; w.frames >= frames && !w.reported {
 		w.reported = true
 		t.notices.post(Notice{Kind: MicrophoneSilent})
 	}

@@ -27,10 +27,10 @@ func TestAPressOfDigitalSilenceIsReported(t *testing.T) {
 			wait(media.Duration(int64(len(c.pcm))) + 20*ms)
 			r.Finish()
 			wait(time.Second)
-			equal(t, name, len(r.told(MicrophoneSilent)), c.reports)
+			equal(t, name, len(r.notified(MicrophoneSilent)), c.reports)
 			r.say(sine(500, 100*ms))
 			wait(time.Second)
-			equal(t, name+", and then sound", len(r.told(MicrophoneLive)), c.reports)
+			equal(t, name+", and then sound", len(r.notified(MicrophoneLive)), c.reports)
 		})
 	}
 }

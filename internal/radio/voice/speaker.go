@@ -13,7 +13,7 @@ import (
 type speaker struct {
 	*worker
 	open     func(audio.Spec) (audio.Playback, error)
-	room     *room
+	activity *activity
 	listener *listener
 }
 
@@ -27,9 +27,9 @@ type speakerState struct {
 func (s *speaker) run(ctx context.Context, spec audio.Spec) {
 	var device audio.Playback
 	var pcm frame
-	var clock governor
+	var limiter rateLimiter
 	for ctx.Err() == nil {
-		device = s.tend(device, spec)
+		device = s.openOrClose(device, spec)
 		state := speakerState{broken: s.faulty.Load()}
 		if device != nil {
 			state.clocked, state.delay = spec.Kind == audio.ALSA, device.Delay()
@@ -39,14 +39,14 @@ func (s *speaker) run(ctx context.Context, spec audio.Spec) {
 			if err := device.Write(pcm[:]); err != nil {
 				device.Close()
 				device = nil
-				s.failed(s.inUse(spec, err))
+				s.failed(s.ioError(spec, err))
 				continue
 			}
 			s.worked()
 		}
 		switch {
 		case state.clocked:
-			clock.pace(len(pcm))
+			limiter.pace(len(pcm))
 		case device == nil && state.broken:
 			s.wake.sleep(sooner(next, s.retryAt))
 		default:
@@ -58,10 +58,10 @@ func (s *speaker) run(ctx context.Context, spec audio.Spec) {
 	}
 }
 
-// tend opens or closes the device as is due, and returns it if it is open.
-func (s *speaker) tend(device audio.Playback, spec audio.Spec) audio.Playback {
+// openOrClose opens or closes the device as is due, and returns it if it is open.
+func (s *speaker) openOrClose(device audio.Playback, spec audio.Spec) audio.Playback {
 	now := time.Now()
-	rest := spec.Kind == audio.ALSA && !s.faulty.Load() && s.room.mayRest(now)
+	rest := spec.Kind == audio.ALSA && !s.faulty.Load() && s.activity.mayRest(now)
 	switch {
 	case device != nil && rest:
 		device.Close()

@@ -12,8 +12,8 @@ import (
 // beyond the jitter buffer's depth.
 const trailTime = 200 * time.Millisecond
 
-// inlet is the receiving half of a stream.
-type inlet struct {
+// receiveStream is the receiving half of a stream.
+type receiveStream struct {
 	Stream
 	id      StreamID
 	formats []media.Format // that are taken besides the stream's own
@@ -22,7 +22,7 @@ type inlet struct {
 	reports reportTimer
 }
 
-func (in *inlet) formatOf(payloadType uint8) (media.Format, bool) {
+func (in *receiveStream) formatOf(payloadType uint8) (media.Format, bool) {
 	if payloadType != in.Format.PayloadType {
 		for _, f := range in.formats {
 			if f.PayloadType == payloadType {
@@ -36,16 +36,16 @@ func (in *inlet) formatOf(payloadType uint8) (media.Format, bool) {
 type talkerState uint8
 
 const (
-	idle     talkerState = iota // remembered for its statistics and its link
-	named                       // in the list of those who may be heard
+	idle     talkerState = iota // remembered for its statistics and its jitter estimate
+	speaking                    // in hearList
 	trailing                    // out of the list, and playing to its end
 )
 
 // talker is one sender on one stream.
 type talker struct {
-	inlet    *inlet
+	stream   *receiveStream
 	ssrc     uint32
-	source   Talker
+	entry    Talker
 	receiver *stream.Receiver // an idle talker may have none
 	format   media.Format     // of the receiver
 
@@ -54,14 +54,14 @@ type talker struct {
 	playing    bool      // it gave the last frame
 
 	// These describe the burst, from its first packet on.
-	kept   *keptBurst
+	stored *storedBurst
 	before stream.Stats
 
 	latest api.TalkerStats // of the last burst that ended
 }
 
 func (t *talker) takesPackets(now time.Time) bool {
-	return t.state == named || t.state == trailing && now.Before(t.trailUntil)
+	return t.state == speaking || t.state == trailing && now.Before(t.trailUntil)
 }
 
 // due is when the talker next has a frame, or zero.
@@ -76,7 +76,7 @@ func (t *talker) due(e epoch) time.Time {
 
 // release lets the burst play to its end.
 func (t *talker) release(now time.Time, e epoch) {
-	if t.state == named {
+	if t.state == speaking {
 		t.state, t.trailUntil = trailing, now.Add(trailTime+t.receiver.Stats().Buffer)
 		t.receiver.End(e.since(now))
 	}
@@ -91,12 +91,12 @@ func (t *talker) closeReceiver() {
 
 // stats describes the burst in progress, or else the last.
 func (t *talker) stats() api.TalkerStats {
-	if t.kept == nil {
+	if t.stored == nil {
 		return t.latest
 	}
 	now, before := t.receiver.Stats(), t.before
 	return api.TalkerStats{
-		User: t.source.Label.Talker, Group: t.source.Label.Group, SSRC: t.ssrc,
+		User: t.entry.Label.Talker, Group: t.entry.Label.Group, SSRC: t.ssrc,
 		Reception: api.Reception{
 			Received: now.Received - before.Received, Lost: max(now.Lost, before.Lost) - before.Lost,
 			Late: now.Late - before.Late, Duplicate: now.Duplicate - before.Duplicate,

@@ -11,8 +11,8 @@ import (
 // Tone is a signal to the user.
 type Tone uint8
 
-// The tones. Those from GoAhead on answer a key, so each replaces the last at
-// once; the others wait their turn.
+// The tones. Those from GoAhead on are feedback to a button, so each replaces the
+// last at once; the others are signals, which queue.
 const (
 	Emergency Tone = iota + 1
 	LinkLost

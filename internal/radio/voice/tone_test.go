@@ -46,10 +46,10 @@ func TestEveryToneIsDistinct(t *testing.T) {
 	equal(t, "group 7", tuneOf(t, GroupTone(7)), "111111111111.....333.....333.....")
 }
 
-func TestSignalsWaitTheirTurnAndAnswersReplaceEachOther(t *testing.T) {
+func TestSignalsQueueAndFeedbackReplacesFeedback(t *testing.T) {
 	equal(t, "signals", tuneOf(t, Fault, Text, Fault, Text), tuneOf(t, Fault)+tuneOf(t, Text))
 	if got, want := tuneOf(t, Queued, GoAhead), tuneOf(t, GoAhead); strings.TrimPrefix(got, "1") != want {
-		t.Errorf("answers: got %s, want %s", got, want)
+		t.Errorf("feedback: got %s, want %s", got, want)
 	}
 }
 
@@ -133,7 +133,7 @@ func TestAnotherCallOnTheSpeakerIsNotKeptForThisOne(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, cards(), media.PCMU)
 		ana.couple()
-		ana.join(rescue).Hear(sources(rescue, 5))
+		ana.join(rescue).Hear(talkersOn(rescue, 5))
 		ana.Press(nil)
 		ana.deliver(rescue, hums(t, 5, 500, 800*ms))
 		must(t, ana.Transmit(crew))

@@ -77,8 +77,8 @@ func TestSpeechFromThePressIsSentAndCaughtUp(t *testing.T) {
 		alike(t, "the first words", said[:media.Samples(600*ms)], ben.heard())
 		alike(t, "all", said, ben.heard())
 		checkOrdinary(t, ana.rtp.all())
-		between(t, "backlog at the release", ana.toldOnce(Drained).at.Sub(released), 0, 20*ms)
-		equal(t, "frames concealed", ben.toldOnce(BurstEnded).value.Reception.Concealed, 0)
+		between(t, "backlog at the release", ana.notifiedOnce(Drained).at.Sub(released), 0, 20*ms)
+		equal(t, "frames concealed", ben.notifiedOnce(BurstEnded).value.Reception.Concealed, 0)
 	})
 }
 
@@ -103,25 +103,25 @@ func TestKeptSpeechIsBoundedAndCanBeTurnedOff(t *testing.T) {
 func TestAPressShorterThanTheWaitForTheFloorIsSentWhole(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, pipes(), media.PCMU)
-		over := ana.Press(nil)
+		press := ana.Press(nil)
 		ana.say(slices.Concat(sine(1000, 100*ms), sine(2000, time.Second)))
 		wait(100 * ms)
 		ana.Finish()
 		wait(50 * ms)
-		equal(t, "notices of Drained", len(ana.told(Drained)), 0)
+		equal(t, "notices of Drained", len(ana.notified(Drained)), 0)
 		must(t, ana.Transmit(crew))
 		wait(time.Second)
 
 		between(t, "speech up to the release", ben.length(1000), 80*ms, 100*ms+fade)
 		equal(t, "speech after it", ben.length(2000), 0)
-		drained, sent := ana.toldOnce(Drained), ana.rtp.all()
-		equal(t, "the over", drained.value.Press, over)
+		drained, sent := ana.notifiedOnce(Drained), ana.rtp.all()
+		equal(t, "the press", drained.value.Press, press)
 		equal(t, "Drained after the last packet", drained.at.Sub(sent[len(sent)-1].at), 0)
 		checkOrdinary(t, sent)
 	})
 }
 
-func TestNothingIsSentAfterACutNorKeptForTheNextOver(t *testing.T) {
+func TestNothingIsSentAfterACutNorKeptForTheNextBurst(t *testing.T) {
 	for name, cut := range map[string]func(*radio){
 		"Cut":         (*radio).Cut,
 		"CloseStream": func(r *radio) { r.CloseStream(crew) },
@@ -139,25 +139,25 @@ func TestNothingIsSentAfterACutNorKeptForTheNextOver(t *testing.T) {
 			cut(ana)
 			wait(3 * time.Second)
 			equal(t, name+": packets", ana.rtp.count(), 1)
-			ana.toldOnce(Drained)
+			ana.notifiedOnce(Drained)
 
 			must(t, ana.Open(crew, ana.stream(crew, media.PCMU, 1, ben)))
-			ben.Hear(sources(crew, 1))
+			ben.Hear(talkersOn(crew, 1))
 			ana.Press(sine(1000, 240*ms))
 			must(t, ana.Transmit(crew))
 			wait(time.Second)
 			equal(t, name+": the cut speech", ben.length(500), 0)
-			between(t, name+": the next over", ben.length(1000), 240*ms, 240*ms+fade)
+			between(t, name+": the next burst", ben.length(1000), 240*ms, 240*ms+fade)
 		})
 	}
 }
 
-func TestAnOverGoesOnlyToItsOwnStream(t *testing.T) {
+func TestABurstGoesOnlyToItsOwnStream(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, pipes(), media.PCMU)
 		cy := newRadio(t, pipes()).join(rescue)
 		must(t, ana.Open(rescue, ana.stream(rescue, media.PCMU, 1, cy)))
-		cy.Hear(sources(rescue, 1))
+		cy.Hear(talkersOn(rescue, 1))
 
 		first := ana.Press(nil)
 		ana.say(slices.Concat(sine(500, 600*ms), sine(1000, 600*ms)))
@@ -172,10 +172,10 @@ func TestAnOverGoesOnlyToItsOwnStream(t *testing.T) {
 		ana.Finish()
 		wait(2 * time.Second)
 
-		between(t, "the first over at the crew", ben.length(500), 400*ms, 600*ms+fade)
+		between(t, "the first burst at the crew", ben.length(500), 400*ms, 600*ms+fade)
 		between(t, "the second at the rescue", cy.length(1000), 400*ms, 600*ms+fade)
 		equal(t, "speech in the wrong group", ben.length(1000)+cy.length(500), 0)
-		drained := ana.told(Drained)
+		drained := ana.notified(Drained)
 		if len(drained) != 2 || drained[0].value.Press != first || drained[1].value.Press != second {
 			t.Errorf("drained: %v", drained)
 		}
@@ -186,13 +186,13 @@ func TestAClipIsSentWholeHoweverLongTheFloorTakes(t *testing.T) {
 	clip := speech.Babble(3, 3*time.Second)[:47900]
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, pipes(), media.AMRWB)
-		over := ana.Press(clip)
+		press := ana.Press(clip)
 		ana.say(sine(1000, time.Minute))
 		wait(20 * time.Second)
 		must(t, ana.Transmit(crew))
 		wait(3500 * ms)
 		equal(t, "packets, with one for the codec's delay", ana.rtp.count(), 151)
-		equal(t, "the over", ana.toldOnce(ClipEnded).value.Press, over)
+		equal(t, "the press", ana.notifiedOnce(ClipEnded).value.Press, press)
 		checkOrdinary(t, ana.rtp.all())
 		alike(t, "the clip", clip, ben.heard())
 
@@ -201,7 +201,7 @@ func TestAClipIsSentWholeHoweverLongTheFloorTakes(t *testing.T) {
 		equal(t, "the microphone after the clip", ben.length(1000), before)
 		ana.Finish()
 		wait(0)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 	})
 }
 
@@ -214,8 +214,8 @@ func TestAReleaseStopsAClip(t *testing.T) {
 		ana.Finish()
 		wait(time.Second)
 		equal(t, "packets, with one for the codec's delay", ana.rtp.count(), 6)
-		equal(t, "notices of ClipEnded", len(ana.told(ClipEnded)), 0)
-		ana.toldOnce(Drained)
+		equal(t, "notices of ClipEnded", len(ana.notified(ClipEnded)), 0)
+		ana.notifiedOnce(Drained)
 	})
 }
 
@@ -260,7 +260,7 @@ func TestAStalledPipeBreaksNothing(t *testing.T) {
 		between(t, "speech after the stall", ben.length(1000), 400*ms, 400*ms+fade)
 		ana.Finish()
 		wait(0)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 	})
 }
 
@@ -280,7 +280,7 @@ func TestProcessingIsForCardsUnlessAskedFor(t *testing.T) {
 	}
 }
 
-func TestTheGainSuitsTheUserWhateverWasHeardBetweenOvers(t *testing.T) {
+func TestTheGainSuitsTheUserWhateverWasHeardBetweenPresses(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, cards(), media.PCMU)
 		loud := slices.Repeat(slices.Concat(make([]int16, 1600), sine(500, 200*ms)), 10)
@@ -333,8 +333,8 @@ func TestPacketsHaveRoomToBeProtectedInPlace(t *testing.T) {
 		must(t, ana.Transmit(crew))
 		wait(3 * time.Second)
 		equal(t, "packets and reports", spare.count(), 151)
-		for _, room := range spare.all() {
-			between(t, "spare capacity", room.value, secure.Overhead, 1500)
+		for _, size := range spare.all() {
+			between(t, "spare capacity", size.value, secure.Overhead, 1500)
 		}
 	})
 }
@@ -379,7 +379,7 @@ func TestAFileCopiedIntoThePipeIsHeardWhole(t *testing.T) {
 		ana.transmitter.capture(slices.Concat(sine(500, time.Second), sine(1000, 9*time.Second)))
 		ana.Finish()
 		wait(11 * time.Second)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 		equal(t, "packets, with one for the codec's delay", ana.rtp.count(), 501)
 		between(t, "its start", ben.length(500), 780*ms, time.Second+fade)
 		between(t, "the rest", ben.length(1000), 8*time.Second, 9*time.Second+fade)

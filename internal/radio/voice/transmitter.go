@@ -9,66 +9,63 @@ import (
 	"mcpttd/media/tempo"
 )
 
-// maxOvers bounds the overs in hand, however fast the key is worked.
-const maxOvers = 4
+// maxBursts bounds the talk bursts that wait to be sent, however fast PTT is pressed.
+const maxBursts = 4
 
 // transmitter turns the microphone's sound into packets. A frame is coded and
-// sent by the goroutine that completes it; a timer does what no frame prompts.
+// sent by the goroutine that completes it; a timer sends the rest, such as clips.
 type transmitter struct {
-	room     *room
-	notices  *notifier
-	listener *listener
-	epoch    epoch
-	closed   chan struct{}
+	activity  *activity
+	echoGuard *echoGuard
+	notices   *notifier
+	listener  *listener
+	epoch     epoch
+	closed    chan struct{}
 
 	mu              sync.Mutex
 	cfg             Config
 	input           input
-	outlets         map[StreamID]*outlet
-	overs           []*over // only the first is being sent, and only the last is not finished
-	lastOver        PressID
+	streams         map[StreamID]*sendStream
+	bursts          []*talkBurst // only the first is being sent, and only the last is not finished
+	lastPress       PressID
 	voxOpen         bool // as last notified
 	sending, muting bool // as last told to the listener
 	timer           *time.Timer
 	timerAt         time.Time
 }
 
-func newTransmitter(room *room, notices *notifier, listener *listener) *transmitter {
+func newTransmitter(activity *activity, notices *notifier, listener *listener) *transmitter {
 	t := &transmitter{
-		room: room, notices: notices, listener: listener, epoch: epoch{time.Now()},
-		closed: make(chan struct{}), outlets: map[StreamID]*outlet{}, timer: newTimer(),
+		activity: activity, echoGuard: &listener.echoGuard, notices: notices, listener: listener, epoch: epoch{time.Now()},
+		closed: make(chan struct{}), streams: map[StreamID]*sendStream{}, timer: newTimer(),
 	}
-	go t.keepTime()
+	go t.runTimer()
 	return t
 }
 
-func (t *transmitter) keepTime() {
+func (t *transmitter) runTimer() {
 	for {
 		select {
 		case <-t.closed:
 			return
 		case <-t.timer.C:
-			now := t.lock()
+			t.mu.Lock()
 			t.timerAt = time.Time{}
-			t.unlock(now)
+			t.sendAndReschedule(time.Now())
+			t.mu.Unlock()
 		}
 	}
 }
 
-func (t *transmitter) lock() time.Time {
-	t.mu.Lock()
-	return time.Now()
-}
-
-// unlock first does whatever has become due, and sets the timer for the rest.
-func (t *transmitter) unlock(now time.Time) {
-	defer t.mu.Unlock()
-	next := t.playRecording(now)
+// sendAndReschedule encodes and sends the frames that are due, passes on any change
+// of state, and sets the timer. Call it with the lock held, after every change.
+func (t *transmitter) sendAndReschedule(now time.Time) {
+	next := t.readFile(now)
 	next = sooner(next, t.sendDue(now))
-	next = sooner(next, t.settleVOX(now))
+	next = sooner(next, t.updateVOX(now))
 
-	muting := slices.ContainsFunc(t.overs, func(o *over) bool { return o.outlet != nil && !o.outlet.Duplex })
-	sending := len(t.overs) > 0 && t.overs[0].outlet != nil
+	muting := slices.ContainsFunc(t.bursts, func(b *talkBurst) bool { return b.stream != nil && !b.stream.Duplex })
+	sending := len(t.bursts) > 0 && t.bursts[0].stream != nil
 	if sending != t.sending || muting != t.muting {
 		t.sending, t.muting = sending, muting
 		t.listener.setSending(sending, muting)
@@ -81,89 +78,104 @@ func (t *transmitter) unlock(now time.Time) {
 }
 
 func (t *transmitter) configure(cfg Config) {
-	defer t.unlock(t.lock())
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	if cfg.Audio.Capture != t.cfg.Audio.Capture {
 		t.clearSilence()
 	}
 	t.cfg = cfg
 	t.input.configure(cfg)
+	t.sendAndReschedule(time.Now())
 }
 
 func (t *transmitter) close() {
-	defer t.unlock(t.lock())
-	t.cutWhere(func(*over) bool { return true })
-	for _, out := range t.outlets {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.cutWhere(func(*talkBurst) bool { return true })
+	for _, out := range t.streams {
 		out.close()
 	}
-	clear(t.outlets)
+	clear(t.streams)
 	select {
 	case <-t.closed:
 	default:
 		close(t.closed)
 	}
+	t.sendAndReschedule(time.Now())
 }
 
-func (t *transmitter) open(id StreamID, s Stream) error {
-	defer t.unlock(t.lock())
-	switch out := t.outlets[id]; {
+func (t *transmitter) open(id StreamID, s Stream) (err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch out := t.streams[id]; {
 	case out == nil:
-		t.outlets[id] = &outlet{Stream: s, epoch: t.epoch}
+		t.streams[id] = &sendStream{Stream: s, epoch: t.epoch}
 	case out.sender == nil:
 		out.Stream = s
 	default:
-		return out.prepare(s, codecOptions(t.cfg.Audio, s))
+		err = out.prepare(s, codecOptions(t.cfg.Audio, s))
 	}
-	return nil
+	t.sendAndReschedule(time.Now())
+	return err
 }
 
 func (t *transmitter) closeStream(id StreamID) {
-	defer t.unlock(t.lock())
-	if out := t.outlets[id]; out != nil {
-		t.cutWhere(func(o *over) bool { return o.outlet == out })
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if out := t.streams[id]; out != nil {
+		t.cutWhere(func(b *talkBurst) bool { return b.stream == out })
 		out.close()
-		delete(t.outlets, id)
+		delete(t.streams, id)
 	}
+	t.sendAndReschedule(time.Now())
 }
 
-// latest returns the over of the last press, or nil if that has ended.
-func (t *transmitter) latest() *over {
-	if n := len(t.overs); n > 0 && t.overs[n-1].id == t.lastOver {
-		return t.overs[n-1]
+// latest returns the burst of the last press, or nil if that has ended.
+func (t *transmitter) latest() *talkBurst {
+	if n := len(t.bursts); n > 0 && t.bursts[n-1].id == t.lastPress {
+		return t.bursts[n-1]
 	}
 	return nil
 }
 
 func (t *transmitter) press(clip []int16) PressID {
-	now := t.lock()
-	defer t.unlock(now)
-	t.room.use(now)
-	full := len(t.overs) == maxOvers
-	t.cutWhere(func(o *over) bool { return !o.finished || full && o == t.latest() })
-	t.lastOver++
-	o := &over{id: t.lastOver, recorder: t.cfg.Recorder, clip: clip, clipping: clip != nil}
-	t.overs = append(t.overs, o)
-	if clip != nil {
-		return o.id
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	t.activity.keepAwake(now)
+	full := len(t.bursts) == maxBursts
+	t.cutWhere(func(b *talkBurst) bool { return !b.finished || full && b == t.latest() })
+	t.lastPress++
+	b := &talkBurst{id: t.lastPress, recorder: t.cfg.Recorder, clip: clip, clipPending: clip != nil}
+	t.bursts = append(t.bursts, b)
+	if clip == nil {
+		b.queue = tempo.NewQueue(t.cfg.Audio.KeepSpeech)
+		t.input.begin(b.queue, t.cfg.Audio.KeepSpeech > 0, now)
 	}
-
-	o.kept = tempo.NewQueue(t.cfg.Audio.KeepSpeech)
-	t.input.begin(o.kept, t.cfg.Audio.KeepSpeech > 0, now)
-	return o.id
+	t.sendAndReschedule(now)
+	return b.id
 }
 
 func (t *transmitter) transmit(id StreamID) error {
-	now := t.lock()
-	defer t.unlock(now)
-	// The overs that wait for a stream come after any that have one.
-	waiting := slices.IndexFunc(t.overs, func(o *over) bool { return o.outlet == nil })
-	latest, out := t.latest(), t.outlets[id]
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	err := t.assignStream(id, now)
+	t.sendAndReschedule(now)
+	return err
+}
+
+// assignStream gives a stream to the bursts that wait for one. They come after any that have one.
+func (t *transmitter) assignStream(id StreamID, now time.Time) error {
+	waiting := slices.IndexFunc(t.bursts, func(b *talkBurst) bool { return b.stream == nil })
+	latest, out := t.latest(), t.streams[id]
 	switch {
 	case waiting < 0 && latest == nil:
-		t.notices.post(Notice{Kind: Drained, Press: t.lastOver})
+		t.notices.post(Notice{Kind: Drained, Press: t.lastPress})
 		return ErrNotPressed
 	case out == nil:
 		return ErrNoStream
-	case waiting < 0 && latest.outlet == out:
+	case waiting < 0 && latest.stream == out:
 		return nil
 	case waiting < 0:
 		return ErrOtherStream
@@ -171,63 +183,70 @@ func (t *transmitter) transmit(id StreamID) error {
 	if err := out.prepare(out.Stream, codecOptions(t.cfg.Audio, out.Stream)); err != nil {
 		return err
 	}
-	for i := waiting; i < len(t.overs); i++ {
-		t.overs[i].outlet = out
+	for i := waiting; i < len(t.bursts); i++ {
+		t.bursts[i].stream = out
 	}
-	if latest != nil && latest.live() {
-		// The floor is held, so no speech is dropped while the earlier overs go out.
-		keep, earlier := t.cfg.Audio.KeepSpeech, time.Duration(len(t.overs)-1)
-		latest.kept.SetLimit(keep + earlier*(keep+2*media.FrameTime))
+	if latest != nil && latest.capturing() {
+		// The floor is held, so no speech is dropped while the earlier bursts go out.
+		keep, earlier := t.cfg.Audio.KeepSpeech, time.Duration(len(t.bursts)-1)
+		latest.queue.SetLimit(keep + earlier*(keep+2*media.FrameTime))
 	}
 	if waiting == 0 {
-		t.overs[0].begin(now, now)
+		t.bursts[0].begin(now, now)
 	}
 	return nil
 }
 
 func (t *transmitter) pause() {
-	defer t.unlock(t.lock())
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	if t.sending {
-		t.overs[0].outlet.abandon()
+		t.bursts[0].stream.discard()
 	}
-	for _, o := range t.overs {
-		if o.detach(); o.live() {
-			o.kept.SetLimit(t.cfg.Audio.KeepSpeech)
+	for _, b := range t.bursts {
+		b.detach()
+		if b.capturing() {
+			b.queue.SetLimit(t.cfg.Audio.KeepSpeech)
 		}
 	}
+	t.sendAndReschedule(time.Now())
 }
 
 func (t *transmitter) finish() {
-	now := t.lock()
-	defer t.unlock(now)
-	o := t.latest()
-	if o == nil {
-		t.notices.post(Notice{Kind: Drained, Press: t.lastOver})
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	b := t.latest()
+	if b == nil {
+		t.notices.post(Notice{Kind: Drained, Press: t.lastPress})
 		return
 	}
-	if in := &t.input; o.live() && in.have > 0 {
-		heard := t.room.echo(now)
-		in.condition(in.pcm[:in.have], heard, now)
-		t.keep(o, in.pcm[:in.have], heard, now)
-		in.have = 0
+	if in := &t.input; b.capturing() && in.filled > 0 {
+		heard := t.echoGuard.expected(now)
+		in.condition(in.pcm[:in.filled], heard, now)
+		t.keepSpeech(b, in.pcm[:in.filled], heard, now)
+		in.filled = 0
 	}
-	if o.live() {
-		t.judgeSilence(silentPress)
+	if b.capturing() {
+		t.reportSilenceAfter(silentAtRelease)
 	}
-	o.finish(t.cfg.Audio.KeepSpeech)
+	b.finish(t.cfg.Audio.KeepSpeech)
+	t.sendAndReschedule(now)
 }
 
 func (t *transmitter) cut() {
-	defer t.unlock(t.lock())
-	t.cutWhere(func(*over) bool { return true })
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.cutWhere(func(*talkBurst) bool { return true })
+	t.sendAndReschedule(time.Now())
 }
 
-// cutWhere ends the chosen overs without sending any more of them.
-func (t *transmitter) cutWhere(chosen func(*over) bool) {
-	for i := len(t.overs) - 1; i >= 0; i-- {
-		if o := t.overs[i]; chosen(o) {
-			if i == 0 && o.outlet != nil {
-				o.outlet.abandon()
+// cutWhere ends the chosen bursts without sending any more of them.
+func (t *transmitter) cutWhere(chosen func(*talkBurst) bool) {
+	for i := len(t.bursts) - 1; i >= 0; i-- {
+		if b := t.bursts[i]; chosen(b) {
+			if i == 0 && b.stream != nil {
+				b.stream.discard()
 			}
 			t.remove(i)
 		}
@@ -235,36 +254,36 @@ func (t *transmitter) cutWhere(chosen func(*over) bool) {
 }
 
 func (t *transmitter) remove(i int) {
-	o := t.overs[i]
-	t.overs = slices.Delete(t.overs, i, i+1)
-	o.tap.end()
-	t.checkCoding(o, true)
-	if o.finished {
-		t.notices.post(Notice{Kind: Drained, Press: o.id})
+	b := t.bursts[i]
+	t.bursts = slices.Delete(t.bursts, i, i+1)
+	b.recording.end()
+	t.reportEncodeFailure(b, true)
+	if b.finished {
+		t.notices.post(Notice{Kind: Drained, Press: b.id})
 	}
-	if i == 0 && len(t.overs) > 0 && t.overs[0].outlet != nil {
-		t.overs[0].begin(time.Now(), o.due)
+	if i == 0 && len(t.bursts) > 0 && t.bursts[0].stream != nil {
+		t.bursts[0].begin(time.Now(), b.due)
 	}
 }
 
-// sendDue sends what is due of the overs, and returns when more will be.
+// sendDue sends what is due of the bursts, and returns when more will be.
 func (t *transmitter) sendDue(now time.Time) time.Time {
-	for len(t.overs) > 0 {
-		switch o := t.overs[0]; {
-		case o.finished && o.sentAll():
-			o.flush()
+	for len(t.bursts) > 0 {
+		switch b := t.bursts[0]; {
+		case b.finished && b.sentAll():
+			b.flush()
 			t.remove(0)
-		case o.clipping && o.sentAll():
-			o.clipping = false
-			o.flush()
-			t.checkCoding(o, true)
-			t.notices.post(Notice{Kind: ClipEnded, Press: o.id})
-		case o.deadline().IsZero() || now.Before(o.deadline()):
-			t.checkCoding(o, false)
-			return o.deadline()
+		case b.clipPending && b.sentAll():
+			b.clipPending = false
+			b.flush()
+			t.reportEncodeFailure(b, true)
+			t.notices.post(Notice{Kind: ClipEnded, Press: b.id})
+		case b.deadline().IsZero() || now.Before(b.deadline()):
+			t.reportEncodeFailure(b, false)
+			return b.deadline()
 		default:
-			t.room.use(now)
-			o.sendNext(now)
+			t.activity.keepAwake(now)
+			b.sendNext(now)
 		}
 	}
 	return time.Time{}

@@ -1,7 +1,7 @@
 // Package voice carries speech between the audio devices and a radio's calls.
 //
 //	microphone ─► transmitter: condition, keep, catch up, code ─► Stream.SendRTP
-//	Engine.Receive ─► listener: jitter buffers, mix, tones, keying ─► speaker
+//	Engine.Receive ─► listener: jitter buffers, mix, tones, transmit line ─► speaker
 //
 // It decides nothing about who may talk or be heard: its owner does, through an
 // [Engine]. The two directions have a lock each, never held across a device's
@@ -25,7 +25,7 @@ import (
 type Config struct {
 	Audio   config.Audio
 	Gateway config.Gateway
-	// Keying says that an output keys a radio on which the speaker's sound goes out.
+	// Keying says that an output is the transmit line of a radio that sends the speaker's sound.
 	Keying   bool
 	Recorder Recorder // or nil
 }
@@ -69,7 +69,7 @@ type Stream struct {
 	SendRTP, SendRTCP func(packet []byte)
 }
 
-// Talker is a talker who may be heard.
+// Talker is an entry in the list of those who may be heard.
 type Talker struct {
 	Stream StreamID
 	SSRC   uint32 // on a Duplex stream, 0 is whoever sends
@@ -80,7 +80,7 @@ type Talker struct {
 	Silent bool
 }
 
-// PressID numbers the presses of the key, from 1.
+// PressID numbers the PTT presses, from 1.
 type PressID uint64
 
 // Stats is how the voice is doing.
@@ -93,20 +93,20 @@ type Stats struct {
 var (
 	ErrNoStream    = errors.New("the call has no voice stream")
 	ErrOwn         = errors.New("the packet bears this radio's own SSRC")
-	ErrNotPressed  = errors.New("the key is not down")
+	ErrNotPressed  = errors.New("PTT is not pressed")
 	ErrOtherStream = errors.New("this press is already being sent to another call")
 	ErrNoReplay    = errors.New("nothing has been received to replay")
 	ErrBusy        = errors.New("cannot replay while someone is talking")
 )
 
-// closeWait bounds how long Close waits for a device that has hung.
-const closeWait = time.Second
+// closeTimeout bounds how long Close waits for a device that has hung.
+const closeTimeout = time.Second
 
 // Engine owns the microphone and the speaker. Its methods never wait for a
 // device, and are safe for concurrent use, except that Reconfigure and Close
 // must not overlap.
 type Engine struct {
-	room        room
+	activity    activity
 	transmitter *transmitter
 	listener    *listener
 	microphone  microphone
@@ -123,11 +123,11 @@ func New(cfg Config, notify func(Notice)) *Engine {
 func start(cfg Config, notify func(Notice), open opener) *Engine {
 	e, notices := &Engine{}, &notifier{notify: notify}
 	capture, playback := newWorker(Capture, notices), newWorker(Playback, notices)
-	e.room.wakers = [2]*waker{capture.wake, playback.wake}
-	e.listener = newListener(&e.room, notices, playback.wake)
-	e.transmitter = newTransmitter(&e.room, notices, e.listener)
-	e.microphone = microphone{capture, open.capture, &e.room, e.transmitter}
-	e.speaker = speaker{playback, open.playback, &e.room, e.listener}
+	e.activity.wakers = [2]*waker{capture.wake, playback.wake}
+	e.listener = newListener(&e.activity, notices, playback.wake)
+	e.transmitter = newTransmitter(&e.activity, notices, e.listener)
+	e.microphone = microphone{capture, open.capture, &e.activity, e.transmitter}
+	e.speaker = speaker{playback, open.playback, &e.activity, e.listener}
 	e.Reconfigure(cfg)
 	return e
 }
@@ -137,8 +137,8 @@ func start(cfg Config, notify func(Notice), open opener) *Engine {
 func (e *Engine) Reconfigure(cfg Config) {
 	e.listener.configure(cfg)
 	e.transmitter.configure(cfg)
-	e.room.setRestAfter(cfg.Audio.RestAfter)
-	e.room.use(time.Now())
+	e.activity.setRestAfter(cfg.Audio.RestAfter)
+	e.activity.keepAwake(time.Now())
 	e.microphone.serve(cfg.Audio.Capture, e.microphone.run)
 	e.speaker.serve(cfg.Audio.Playback, e.speaker.run)
 }
@@ -150,7 +150,7 @@ func (e *Engine) Close() {
 	e.speaker.stop()
 	e.transmitter.close()
 	e.listener.close()
-	timeout := time.After(closeWait)
+	timeout := time.After(closeTimeout)
 	for _, done := range []chan struct{}{e.microphone.done, e.speaker.done} {
 		select {
 		case <-done:
@@ -161,7 +161,7 @@ func (e *Engine) Close() {
 }
 
 // Open starts a call's stream, or fails if this machine lacks its codec. Opening
-// an open stream changes it, as when calls merge, without ending an over.
+// an open stream changes it, as when calls merge, without ending a talk burst.
 func (e *Engine) Open(id StreamID, s Stream) error {
 	if err := codec.Available(s.Format.Codec); err != nil {
 		return err
@@ -174,9 +174,9 @@ func (e *Engine) Open(id StreamID, s Stream) error {
 }
 
 // SetChannelBusy says whether another station is on a gateway's channel. Speech
-// for it is then held, for up to 30 s, and the attached radio is not keyed.
+// for it is then held, for up to 30 s, and the transmit line stays off.
 func (e *Engine) SetChannelBusy(busy bool) {
-	e.listener.change(func(time.Time) { e.listener.keyer.busy = busy })
+	e.listener.update(func(time.Time) { e.listener.transmitLine.channelBusy = busy })
 }
 
 // SetFormats has a stream take talkers in these formats as well as its own. It keeps the slice.
@@ -209,22 +209,22 @@ func (e *Engine) ReceiveReport(id StreamID, packet []byte) error {
 }
 
 // Hear replaces the list of talkers who may be heard. Several are mixed. A burst
-// that began a moment before its talker is named is played from its start.
-func (e *Engine) Hear(sources []Talker) { e.listener.hear(sources) }
+// that began a moment before its talker is listed is played from its start.
+func (e *Engine) Hear(talkers []Talker) { e.listener.hear(talkers) }
 
-// Press begins an over: speech is kept from now until Transmit. A clip that is
+// Press begins a talk burst: speech is kept from now until Transmit. A clip that is
 // not nil replaces the microphone, and must not be changed afterwards.
 //
-// Earlier overs that were finished stay in hand and go first, but of four the
-// last makes way. One that was not finished is cut.
+// Earlier bursts that were finished are sent first, but if four are waiting the
+// last of them is cut. So is one that was not finished.
 func (e *Engine) Press(clip []int16) PressID { return e.transmitter.press(clip) }
 
-// Transmit sends every over that waits for a stream to this one, in order, and
-// silences received speech unless the stream is Duplex. With no over in hand it
+// Transmit sends every burst that waits for a stream to this one, in order, and
+// silences received speech unless the stream is Duplex. With no burst it
 // opens no microphone, but returns ErrNotPressed and notifies Drained.
 func (e *Engine) Transmit(id StreamID) error { return e.transmitter.transmit(id) }
 
-// Pause stops sending, and takes every over off its stream until the next
+// Pause stops sending, and takes every burst off its stream until the next
 // Transmit, which may name another. Each keeps what it has not sent, a held press
 // goes on keeping the microphone, and received speech is heard again.
 func (e *Engine) Pause() { e.transmitter.pause() }
@@ -234,7 +234,7 @@ func (e *Engine) Pause() { e.transmitter.pause() }
 // A clip stops; if it has not begun, its first audio.keep_speech is kept.
 func (e *Engine) Finish() { e.transmitter.finish() }
 
-// Cut discards every over, and notifies Drained for those that were finished.
+// Cut discards every burst, and notifies Drained for those that were finished.
 // Nothing is sent after it returns.
 func (e *Engine) Cut() { e.transmitter.cut() }
 

@@ -8,11 +8,11 @@ import (
 	"mcpttd/media"
 )
 
-func (r *radio) drained() (overs []PressID) {
-	for _, n := range r.told(Drained) {
-		overs = append(overs, n.value.Press)
+func (r *radio) drained() (presses []PressID) {
+	for _, n := range r.notified(Drained) {
+		presses = append(presses, n.value.Press)
 	}
-	return overs
+	return presses
 }
 
 func TestAReleasedPressWaitsForTheFloorHoweverLongThatTakes(t *testing.T) {
@@ -37,7 +37,7 @@ func TestAReleasedPressWaitsForTheFloorHoweverLongThatTakes(t *testing.T) {
 			between(t, name+": speech up to the release", ben.length(500), 380*ms, 500*ms)
 			equal(t, name+": speech after it", ben.length(1000), 0)
 			checkOrdinary(t, ana.rtp.all())
-			ana.toldOnce(Drained)
+			ana.notifiedOnce(Drained)
 		})
 	}
 }
@@ -61,7 +61,7 @@ func TestACutDrainsAWaitingPressAndALateFloorOpensNoMicrophone(t *testing.T) {
 		ana.Finish()
 		ana.Cut()
 		wait(0)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 		equal(t, "Transmit", ana.Transmit(crew), ErrNotPressed)
 		wait(3 * time.Second)
 		equal(t, "packets", ana.rtp.count(), 0)
@@ -71,14 +71,14 @@ func TestACutDrainsAWaitingPressAndALateFloorOpensNoMicrophone(t *testing.T) {
 func TestPressesThatWaitedAreSentWholeAndInOrder(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		ana, ben := pair(t, pipes(), media.PCMU)
-		var overs []PressID
+		var presses []PressID
 		for _, hertz := range []float64{500, 1000} {
-			overs = append(overs, ana.Press(nil))
+			presses = append(presses, ana.Press(nil))
 			ana.say(sine(hertz, time.Second))
 			wait(900 * ms)
 			ana.Finish()
 		}
-		overs = append(overs, ana.Press(nil))
+		presses = append(presses, ana.Press(nil))
 		ana.say(slices.Concat(sine(2000, 200*ms), sine(3000, 3*time.Second)))
 		wait(900 * ms)
 		must(t, ana.Transmit(crew))
@@ -96,7 +96,7 @@ func TestPressesThatWaitedAreSentWholeAndInOrder(t *testing.T) {
 			equal(t, "it follows the last", first.After(last), true)
 			last = first
 		}
-		equal(t, "each is drained in turn", slices.Equal(ana.drained(), overs), true)
+		equal(t, "each is drained in turn", slices.Equal(ana.drained(), presses), true)
 	})
 }
 
@@ -125,7 +125,7 @@ func TestAPausedPressGoesOnInAnotherStream(t *testing.T) {
 			cfg.Audio.FramesPerPacket = 6 // so the second pitch is in a part-filled packet
 			ana, ben := pair(t, cfg, media.PCMU)
 			cy := newRadio(t, pipes()).join(rescue)
-			cy.Hear(sources(rescue, 1))
+			cy.Hear(talkersOn(rescue, 1))
 			ana.Press(c.clip)
 			ana.say(said)
 			must(t, ana.Transmit(crew))
@@ -138,7 +138,7 @@ func TestAPausedPressGoesOnInAnotherStream(t *testing.T) {
 				wait(time.Minute)
 			}
 			equal(t, name+": packets by the end of the pause", ana.rtp.count(), 2)
-			equal(t, name+": notices by then", len(ana.told(Drained, ClipEnded)), 0)
+			equal(t, name+": notices by then", len(ana.notified(Drained, ClipEnded)), 0)
 			must(t, ana.Open(rescue, ana.stream(rescue, media.PCMU, 1, cy)))
 			must(t, ana.Transmit(rescue))
 			wait(time.Second)
@@ -150,7 +150,7 @@ func TestAPausedPressGoesOnInAnotherStream(t *testing.T) {
 			equal(t, name+": speech in the wrong stream", ben.length(1000)+ben.length(2000)+cy.length(500), 0)
 			between(t, name+": the part-filled packet", cy.length(1000), 80*ms, 100*ms)
 			between(t, name+": the rest", cy.length(2000), 300*ms, 400*ms)
-			ana.toldOnce(Drained)
+			ana.notifiedOnce(Drained)
 		})
 	}
 }
@@ -165,13 +165,13 @@ func TestADrainingPressCanBePausedAndReceivedSpeechIsHeardMeanwhile(t *testing.T
 		must(t, ana.Transmit(crew))
 		wait(100 * ms)
 		ana.Pause()
-		ana.listen(sources(crew, 5)[0], hums(t, 5, 2000, time.Second))
+		ana.listen(talkersOn(crew, 5)[0], hums(t, 5, 2000, time.Second))
 		equal(t, "received speech", ana.length(2000), time.Second)
 		equal(t, "its end, while paused", ben.length(1000), 0)
 		must(t, ana.Transmit(crew))
 		wait(time.Second)
 		between(t, "its end", ben.length(1000), 300*ms, 400*ms)
-		ana.toldOnce(Drained)
+		ana.notifiedOnce(Drained)
 	})
 }
 

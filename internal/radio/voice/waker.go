@@ -4,25 +4,25 @@ import "time"
 
 // waker lets one goroutine sleep, and others wake it.
 type waker struct {
-	raised chan struct{}
-	timer  *time.Timer
+	signalled chan struct{}
+	timer     *time.Timer
 }
 
 func newWaker() *waker { return &waker{make(chan struct{}, 1), newTimer()} }
 
-// sleep returns at a time, if that is not zero, or once raised.
+// sleep returns at a time, if that is not zero, or once signalled.
 func (w *waker) sleep(until time.Time) {
 	setTimer(w.timer, until)
 	select {
-	case <-w.raised:
+	case <-w.signalled:
 	case <-w.timer.C:
 	}
 }
 
-// raise ends the present sleep, or else the next. It never waits.
-func (w *waker) raise() {
+// signal ends the present sleep, or else the next. It never waits.
+func (w *waker) signal() {
 	select {
-	case w.raised <- struct{}{}:
+	case w.signalled <- struct{}{}:
 	default:
 	}
 }

@@ -11,10 +11,10 @@ import (
 
 var benchCodecs = []media.Codec{media.AMRWB, media.Opus, media.PCMU}
 
-// sendPath returns what a sound card's goroutine does with each frame of an over.
+// sendPath returns what a sound card's goroutine does with each frame of a talk burst.
 func sendPath(t testing.TB, codec media.Codec) (step func()) {
-	room, notices := &room{}, &notifier{notify: func(Notice) {}}
-	tx := newTransmitter(room, notices, newListener(room, notices, newWaker()))
+	activity, notices := &activity{}, &notifier{notify: func(Notice) {}}
+	tx := newTransmitter(activity, notices, newListener(activity, notices, newWaker()))
 	t.Cleanup(tx.close)
 	tx.configure(cards())
 	sent := 0
@@ -23,7 +23,7 @@ func sendPath(t testing.TB, codec media.Codec) (step func()) {
 	must(t, tx.transmit(crew))
 	said, frames := speech.Babble(9, 10*time.Second), 0
 	return func() {
-		tx.overs[0].reached = time.Time{} // a benchmark runs ahead of real time
+		tx.bursts[0].speechEnd = time.Time{} // a benchmark runs ahead of real time
 		tx.capture(said[frames*media.FrameSamples%len(said):][:media.FrameSamples])
 		if frames++; sent < frames {
 			t.Fatal("a frame was not sent at once")
@@ -34,7 +34,7 @@ func sendPath(t testing.TB, codec media.Codec) (step func()) {
 // receivePath returns what the socket's and the speaker's goroutines do with
 // each packet of a burst. Time must pass 20 ms between steps.
 func receivePath(t testing.TB, codec media.Codec) (l *listener, step func()) {
-	l = newListener(&room{}, &notifier{notify: func(Notice) {}}, newWaker())
+	l = newListener(&activity{}, &notifier{notify: func(Notice) {}}, newWaker())
 	t.Cleanup(l.close)
 	l.configure(pipes())
 	l.open(crew, Stream{Format: media.NewFormat(codec), SSRC: ownSSRC})

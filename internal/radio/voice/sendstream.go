@@ -51,8 +51,8 @@ type packetiser interface {
 	Close()
 }
 
-// outlet is the sending half of a stream.
-type outlet struct {
+// sendStream is the sending half of a stream.
+type sendStream struct {
 	Stream
 	epoch   epoch
 	sender  packetiser // nil until it is needed, since most calls are only listened to
@@ -60,7 +60,7 @@ type outlet struct {
 	reports reportTimer
 }
 
-// codecOptions leaves a bit rate to the codec that it was set for.
+// codecOptions applies audio.bitrate only to the codec that it was set for.
 func codecOptions(audio config.Audio, s Stream) codec.Options {
 	options := codec.Options{FramesPerPacket: audio.FramesPerPacket, Redundancy: audio.Redundancy}
 	if s.Format.Codec == audio.Codec {
@@ -69,9 +69,9 @@ func codecOptions(audio config.Audio, s Stream) codec.Options {
 	return options
 }
 
-// prepare readies the outlet to send s. After an error nothing has changed.
-func (o *outlet) prepare(s Stream, options codec.Options) error {
-	if o.sender == nil || s.SSRC != o.SSRC {
+// prepare readies the encoder to send s. After an error nothing has changed.
+func (out *sendStream) prepare(s Stream, options codec.Options) error {
+	if out.sender == nil || s.SSRC != out.SSRC {
 		sender, err := stream.NewSender(stream.SenderConfig{
 			Format: s.Format, Options: options, SSRC: s.SSRC,
 			// RFC 3711 3.3.1: a listener who missed a wrap cannot work out the index.
@@ -80,65 +80,42 @@ func (o *outlet) prepare(s Stream, options codec.Options) error {
 		if err != nil {
 			return err
 		}
-		o.close()
-		o.sender = sender
-	} else if s.Format != o.Format || options != o.options {
-		if err := o.sender.SetFormat(s.Format, options); err != nil {
+		out.close()
+		out.sender = sender
+	} else if s.Format != out.Format || options != out.options {
+		if err := out.sender.SetFormat(s.Format, options); err != nil {
 			return err
 		}
 	}
-	o.Stream, o.options = s, options
+	out.Stream, out.options = s, options
 	return nil
 }
 
 // send codes a frame, and reports whether that completed a packet.
-func (o *outlet) send(f *frame, now time.Time) (sent bool, err error) {
-	sent, err = o.emit(o.sender.Send(f[:], o.epoch.since(now)))
-	if o.reports.due(now) {
-		o.sendReport(stream.Report{Sent: o.sender.Sent(o.epoch.since(now), now)})
+func (out *sendStream) send(f *frame, now time.Time) (sent bool, err error) {
+	sent, err = out.emit(out.sender.Send(f[:], out.epoch.since(now)))
+	if out.reports.due(now) {
+		out.sendReport(stream.Report{Sent: out.sender.Sent(out.epoch.since(now), now)})
 	}
 	return sent, err
 }
 
 // flush sends a part-filled packet, and makes the next one start a talk spurt.
-func (o *outlet) flush() (sent bool, err error) { return o.emit(o.sender.Flush()) }
+func (out *sendStream) flush() (sent bool, err error) { return out.emit(out.sender.Flush()) }
 
-// abandon is flush without the sending.
-func (o *outlet) abandon() { _, _ = o.sender.Flush() }
+// discard is flush without the sending.
+func (out *sendStream) discard() { _, _ = out.sender.Flush() }
 
-func (o *outlet) emit(packet []byte, err error) (bool, error) {
+func (out *sendStream) emit(packet []byte, err error) (bool, error) {
 	if err != nil || packet == nil {
 		return false, err
 	}
-	o.SendRTP(slices.Grow(packet, secure.Overhead))
+	out.SendRTP(slices.Grow(packet, secure.Overhead))
 	return true, nil
 }
 
-func (o *outlet) close() {
-	if o.sender != nil {
-		o.sender.Close()
+func (out *sendStream) close() {
+	if out.sender != nil {
+		out.sender.Close()
 	}
-}
-
-// tap copies a burst to the recorder, from its first frame.
-type tap struct {
-	began time.Time // zero for the time of the first frame
-	begun bool
-	burst Burst
-}
-
-func (t *tap) write(recorder Recorder, label Label, f *frame) {
-	if !t.begun && recorder != nil {
-		t.begun, t.burst = true, recorder.Begin(label, t.began)
-	}
-	if t.burst != nil {
-		t.burst.Write(f[:])
-	}
-}
-
-func (t *tap) end() {
-	if t.burst != nil {
-		t.burst.End()
-	}
-	*t = tap{}
 }

@@ -9,35 +9,36 @@ const (
 	duckedGain = 0.1
 )
 
-// tones decides which tones sound. It plays answers to buttons over whatever
+// tones decides which tones sound. It plays feedback to buttons over whatever
 // else is being signalled.
 type tones struct {
-	answer, signal player
-	waiting        []Tone // each at most once
-	ring, alarm    bool
-	repeating      bool // the signal is a siren that the alarm started
-	alarmWait      int  // frames until the next siren is due
+	feedback, signal player
+	waiting          []Tone // each at most once
+	ring, alarm      bool
+	repeating        bool // the signal is a siren that the alarm started
+	alarmWait        int  // frames until the next siren is due
 }
 
 func (t *tones) start(tone Tone) {
 	switch {
 	case tone >= GoAhead:
-		t.answer = play(tone)
+		t.feedback = play(tone)
 	case t.signal.playing() && t.signal.tone == tone:
 		t.repeating = false // a siren that was asked for plays to its end
 	case slices.Contains(t.waiting, tone):
-	case t.free():
+	case t.canStartSignal():
 		t.signal, t.repeating = play(tone), false
 	default:
 		t.waiting = append(t.waiting, tone)
 	}
 }
 
-// free reports whether a signal may start now. Ringing gives way to any other.
-func (t *tones) free() bool { return !t.signal.playing() || t.signal.tone == ringing }
+// canStartSignal reports whether a signal may start now. Ringing gives way to any other.
+func (t *tones) canStartSignal() bool { return !t.signal.playing() || t.signal.tone == ringing }
 
 func (t *tones) setRing(on bool) {
-	if t.ring = on; !on && t.signal.tone == ringing {
+	t.ring = on
+	if !on && t.signal.tone == ringing {
 		t.signal = player{}
 	}
 }
@@ -49,11 +50,11 @@ func (t *tones) setAlarm(on bool) {
 	t.alarm = on
 }
 
-// hush drops every tone, but remembers ringing and the alarm.
-func (t *tones) hush() { *t = tones{ring: t.ring, alarm: t.alarm} }
+// clear drops every tone, but remembers ringing and the alarm.
+func (t *tones) clear() { *t = tones{ring: t.ring, alarm: t.alarm} }
 
 func (t *tones) playing() bool {
-	return t.ring || t.alarm || t.answer.playing() || t.signal.playing() || len(t.waiting) > 0
+	return t.ring || t.alarm || t.feedback.playing() || t.signal.playing() || len(t.waiting) > 0
 }
 
 // next stores the next frame in pcm, and returns the pitches in it. It is told
@@ -61,7 +62,7 @@ func (t *tones) playing() bool {
 func (t *tones) next(pcm []int16, speech, sending bool) pitchSet {
 	alarm := t.alarm && !speech && !sending
 	switch {
-	case !t.free():
+	case !t.canStartSignal():
 	case len(t.waiting) > 0:
 		t.signal, t.waiting, t.repeating = play(t.waiting[0]), t.waiting[1:], false
 	case alarm && t.alarmWait == 0:
@@ -83,7 +84,7 @@ func (t *tones) next(pcm []int16, speech, sending bool) pitchSet {
 		t.alarmWait = alarmGap
 	}
 	clear(pcm)
-	sounded := t.answer.add(pcm, 1) | t.signal.add(pcm, gain)
+	sounded := t.feedback.add(pcm, 1) | t.signal.add(pcm, gain)
 	if gain == 0 {
 		t.signal = player{}
 	}
