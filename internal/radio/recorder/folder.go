@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mcpttd/hal/audio"
+	"mcpttd/internal/atomicfile"
 )
 
 const (
@@ -176,10 +177,7 @@ func (w *wavFile) publish(header []byte, pcm []int16, path string) error {
 	if err := os.Rename(w.file.Name(), path); err != nil {
 		return err
 	}
-	if dir, err := os.Open(filepath.Dir(path)); err == nil {
-		_ = dir.Sync() // where this fails, the name only takes longer to reach the disk
-		dir.Close()
-	}
+	_ = atomicfile.SyncFolder(filepath.Dir(path)) // where this fails, the name only takes longer to reach the disk
 	return nil
 }
 

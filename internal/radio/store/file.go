@@ -8,9 +8,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
+
+	"mcpttd/internal/atomicfile"
 )
 
 const (
@@ -41,7 +42,7 @@ type file struct {
 
 // load returns whatever the file still holds.
 func load[R any](f *file, format string, valid func(R) bool) []R {
-	f.removeDrafts()
+	atomicfile.RemoveDrafts(f.path)
 	b, readErr := readBounded(f.path)
 	if errors.Is(readErr, fs.ErrNotExist) || errors.Is(readErr, syscall.ENOTDIR) {
 		f.onDisk = encode[R](format, nil)
@@ -127,31 +128,10 @@ func (f *file) flush(now time.Time) error {
 
 // replace leaves either the old content or the new at path, whenever power fails.
 func (f *file) replace(content []byte) error {
-	dir := filepath.Dir(f.path)
-	if err := os.MkdirAll(dir, dirMode); err != nil {
+	if err := os.MkdirAll(filepath.Dir(f.path), dirMode); err != nil {
 		return err
 	}
-	draft, err := os.CreateTemp(dir, f.draftPrefix())
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	_, err = draft.Write(content)
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	if err := f.moveAside(); err != nil {
-		return err
-	}
-	if err := os.Rename(draft.Name(), f.path); err != nil {
-		return err
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer d.Close()
-	return d.Sync()
+	return atomicfile.Write(f.path, content, atomicfile.Options{BeforeRename: f.moveAside})
 }
 
 func (f *file) moveAside() error {
@@ -173,17 +153,4 @@ func (f *file) moveAside() error {
 	}
 	f.damaged = false
 	return nil
-}
-
-func (f *file) draftPrefix() string { return "." + filepath.Base(f.path) + ".draft-" }
-
-// removeDrafts clears up after a process that was killed while it wrote.
-func (f *file) removeDrafts() {
-	dir := filepath.Dir(f.path)
-	entries, _ := os.ReadDir(dir) // an unusable folder is reported by Open
-	for _, e := range entries {
-		if strings.HasPrefix(e.Name(), f.draftPrefix()) {
-			os.Remove(filepath.Join(dir, e.Name()))
-		}
-	}
 }

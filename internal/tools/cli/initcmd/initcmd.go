@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/hal/audio"
+	"mcpttd/internal/atomicfile"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/radio/daemon/daemoncmd"
 )
@@ -100,21 +101,22 @@ func save(path string, text []byte, replace bool) error {
 			return err
 		}
 	}
-	temporary, err := os.CreateTemp(dir, ".mcpttd-*")
-	if err != nil {
+	how := atomicfile.Options{Mode: 0o644}
+	if !replace {
+		how.BeforeRename = func() error { return claimName(path) }
+	}
+	// The file is written even where its folder cannot be synced, as on some shared folders.
+	if err := atomicfile.Write(path, text, how); !errors.Is(err, atomicfile.ErrFolderSync) {
 		return err
 	}
-	defer os.Remove(temporary.Name())
-	_, err = temporary.Write(text)
-	if err := errors.Join(err, temporary.Chmod(0o644), temporary.Sync(), temporary.Close()); err != nil {
-		return err
+	return nil
+}
+
+// claimName fails if path exists. A hard link would do too, but not on a Pi's FAT partition.
+func claimName(path string) error {
+	f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o644)
+	if err == nil {
+		f.Close()
 	}
-	if !replace { // Claim the name. A hard link would do too, but not on a Pi's FAT partition.
-		claim, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o644)
-		if err != nil {
-			return err
-		}
-		claim.Close()
-	}
-	return os.Rename(temporary.Name(), path)
+	return err
 }
