@@ -260,8 +260,8 @@ func (p *cardPlayback) Write(pcm []int16) error {
 		}
 		rest = rest[n:]
 	}
-	if room := p.lib.available(p.handle); room >= 0 {
-		queued := max(0, p.bufferBlocks-int(room))
+	if free := p.lib.available(p.handle); free >= 0 {
+		queued := max(0, p.bufferBlocks-int(free))
 		p.delay = time.Duration(queued) * time.Second / time.Duration(p.rate)
 	}
 	// Waiting for room now, not at the next Write, lets the caller make the

@@ -84,7 +84,7 @@ var (
 	ErrNoLibrary = errors.New("libasound is missing: install the Debian package alsa-utils, which brings it")
 )
 
-// Capture is a source of sound.
+// Capture is a microphone, or a file or FIFO in its place.
 type Capture interface {
 	// Read waits for sound and stores between one and len(pcm) samples. A
 	// [Recording] returns io.EOF at its end; after any other error the device

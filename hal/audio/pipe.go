@@ -131,7 +131,7 @@ func (p *pipeCapture) Close() error {
 
 // pipePlayback writes a FIFO and drops what no reader is there to take. It
 // keeps the FIFO open, so a reader neither waits to open it nor sees it end
-// between overs.
+// between talk bursts.
 type pipePlayback struct {
 	path   string
 	fd     int

@@ -49,16 +49,16 @@ type CM108Button struct {
 // any device.
 func CheckCM108(name string) error { return device.CheckCM108(name) }
 
-func (c CM108Button) join(index int, all *sources) {
+func (c CM108Button) join(index int, all *inputDevices) {
 	if all.cm108s[c.Device] == nil {
 		all.cm108s[c.Device] = &cm108{c.Device, make(map[int]CM108Button)}
 		all.add(c.Device, all.cm108s[c.Device])
 	}
 	all.cm108s[c.Device].buttons[index] = c
-	all.lockout[index] = c.Debounce
+	all.debounce[index] = c.Debounce
 }
 
-// cm108 is the source of all the buttons of one chip.
+// cm108 reads all the buttons of one chip.
 type cm108 struct {
 	name    string
 	buttons map[int]CM108Button
@@ -74,11 +74,11 @@ func (c *cm108) open() (session, error) {
 }
 
 // follow reads reports, whose first byte has a bit for each button.
-func (c *cm108) follow(reports io.Reader, pressed byte, b *board) error {
+func (c *cm108) follow(reports io.Reader, pressed byte, out *reporter) error {
 	report := make([]byte, 64)
 	for {
 		for control, button := range c.buttons {
-			b.level(control, (pressed>>button.Button&1 == 1) != button.Inverted)
+			out.level(control, (pressed>>button.Button&1 == 1) != button.Inverted)
 		}
 		if _, err := io.ReadAtLeast(reports, report, 1); err != nil {
 			return err
@@ -92,11 +92,11 @@ type cm108Session struct {
 	chip *cm108
 }
 
-func (s cm108Session) run(b *board) error {
+func (s cm108Session) run(out *reporter) error {
 	// The chip reports only changes, so ask how the buttons stand now. Before
 	// Linux 5.11 that fails, and they count as up.
 	const getInputReport = device.Reads | device.Writes | 'H'<<8 | 0x0a
 	var numbered [5]byte
 	_ = s.Query(getInputReport, numbered[:])
-	return device.Explain(s.Name(), s.chip.follow(s, numbered[1], b))
+	return device.Explain(s.Name(), s.chip.follow(s, numbered[1], out))
 }

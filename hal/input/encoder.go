@@ -11,13 +11,13 @@ type Encoder struct {
 	HalfStep bool
 }
 
-func (e Encoder) join(index int, all *sources) {
-	all.add(e.Chip, &gpio{index, e.Wiring, []string{e.A, e.B}, func(p pins, b *board) error {
-		return e.follow(p, b, index)
+func (e Encoder) join(index int, all *inputDevices) {
+	all.add(e.Chip, &gpio{index, e.Wiring, []string{e.A, e.B}, func(p pins, out *reporter) error {
+		return e.follow(p, out, index)
 	}})
 }
 
-func (e Encoder) follow(p pins, b *board, control int) error {
+func (e Encoder) follow(p pins, out *reporter, control int) error {
 	const biasTime = 5 * time.Millisecond // for a pull resistor to charge the cable
 	if err := awaitStill(p, biasTime); err != nil {
 		return err
@@ -26,14 +26,14 @@ func (e Encoder) follow(p pins, b *board, control int) error {
 	if err != nil {
 		return err
 	}
-	b.level(control, false)
+	out.level(control, false)
 	q := newQuadrature(levels, e.HalfStep)
 	for {
 		line, active, err := p.edge(time.Time{})
 		if err != nil {
 			return err
 		}
-		b.turn(control, q.move(line, active))
+		out.turn(control, q.move(line, active))
 	}
 }
 

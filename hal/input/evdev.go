@@ -62,7 +62,7 @@ type bitmap [(maxKeyCode + 1) / 8]byte
 
 func (b *bitmap) has(code uint16) bool { return int(code/8) < len(b) && b[code/8]>>(code%8)&1 == 1 }
 
-// evdev is the source of all the controls of one input device.
+// evdev reads all the controls of one input device.
 type evdev struct {
 	name   string
 	keys   map[int]Key
@@ -71,7 +71,7 @@ type evdev struct {
 	all    map[string]*evdev
 }
 
-func (all *sources) evdev(name string) *evdev {
+func (all *inputDevices) evdev(name string) *evdev {
 	if all.evdevs[name] == nil {
 		all.evdevs[name] = &evdev{name: name, keys: make(map[int]Key), all: all.evdevs}
 		all.add(name, all.evdevs[name])
@@ -79,13 +79,13 @@ func (all *sources) evdev(name string) *evdev {
 	return all.evdevs[name]
 }
 
-func (k Key) join(index int, all *sources) {
+func (k Key) join(index int, all *inputDevices) {
 	e := all.evdev(k.Device)
 	e.keys[index], e.grab = k, e.grab || k.Grab
-	all.lockout[index] = k.Debounce
+	all.debounce[index] = k.Debounce
 }
 
-func (w Wheel) join(index int, all *sources) {
+func (w Wheel) join(index int, all *inputDevices) {
 	e := all.evdev(w.Device)
 	e.wheels = append(e.wheels, index)
 }
@@ -202,11 +202,11 @@ func openEvdev(path string) (node device.Node, keys, axes *bitmap, err error) {
 	return node, nil, nil, device.Explain(path, err)
 }
 
-func (s *evdevSession) run(b *board) error {
-	return device.Explain(s.Name(), s.follow(s.Node, func(down *bitmap) error { return s.Query(getKeys, down[:]) }, b))
+func (s *evdevSession) run(out *reporter) error {
+	return device.Explain(s.Name(), s.follow(s.Node, func(down *bitmap) error { return s.Query(getKeys, down[:]) }, out))
 }
 
-// An eventReader picks a source's controls out of one node's events.
+// An eventReader picks a device's controls out of one node's events.
 type eventReader struct {
 	keys    map[int]Key
 	wheels  []int
@@ -236,12 +236,12 @@ func (e *evdev) reader(keys, axes *bitmap) eventReader {
 	return r
 }
 
-func (r eventReader) follow(events io.Reader, query func(down *bitmap) error, b *board) error {
+func (r eventReader) follow(events io.Reader, query func(down *bitmap) error, out *reporter) error {
 	for control, err := range r.lacking {
-		b.lose(control, err)
+		out.lose(control, err)
 	}
 	for _, control := range r.wheels {
-		b.level(control, false)
+		out.level(control, false)
 	}
 	for {
 		// Asking also discards the key events that wait, which are older.
@@ -250,16 +250,16 @@ func (r eventReader) follow(events io.Reader, query func(down *bitmap) error, b 
 			return err
 		}
 		for control, key := range r.keys {
-			b.level(control, down.has(uint16(key.Code)) != key.Inverted)
+			out.level(control, down.has(uint16(key.Code)) != key.Inverted)
 		}
-		if err := r.readUntilDropped(events, b); err != nil {
+		if err := r.readUntilDropped(events, out); err != nil {
 			return err
 		}
 	}
 }
 
 // readUntilDropped returns nil when the kernel says that it has lost events.
-func (r eventReader) readUntilDropped(events io.Reader, b *board) error {
+func (r eventReader) readUntilDropped(events io.Reader, out *reporter) error {
 	buffer := make([]byte, 16*eventSize)
 	for {
 		n, err := events.Read(buffer)
@@ -272,22 +272,22 @@ func (r eventReader) readUntilDropped(events io.Reader, b *board) error {
 			if kind == unix.EV_SYN && code == synDropped {
 				return nil
 			}
-			r.handle(kind, code, value, b)
+			r.handle(kind, code, value, out)
 		}
 	}
 }
 
-func (r eventReader) handle(kind, code uint16, value int32, b *board) {
+func (r eventReader) handle(kind, code uint16, value int32, out *reporter) {
 	switch {
 	case kind == unix.EV_KEY && value != keyRepeat:
 		for control, key := range r.keys {
 			if key.Code == KeyCode(code) {
-				b.level(control, (value != 0) != key.Inverted)
+				out.level(control, (value != 0) != key.Inverted)
 			}
 		}
 	case kind == unix.EV_REL && code == r.axis:
 		for _, control := range r.wheels {
-			b.turn(control, int(value))
+			out.turn(control, int(value))
 		}
 	}
 }

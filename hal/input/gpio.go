@@ -44,9 +44,9 @@ type Line struct {
 // at any device.
 func CheckLine(chip, line string) error { return device.CheckLine(chip, line) }
 
-func (l Line) join(index int, all *sources) {
-	all.add(l.Chip, &gpio{index, l.Wiring, []string{l.Line}, func(p pins, b *board) error {
-		return followLine(p, l.Debounce, func(active bool) { b.level(index, active) })
+func (l Line) join(index int, all *inputDevices) {
+	all.add(l.Chip, &gpio{index, l.Wiring, []string{l.Line}, func(p pins, out *reporter) error {
+		return followLine(p, l.Debounce, func(active bool) { out.level(index, active) })
 	}})
 }
 
@@ -88,12 +88,12 @@ func awaitStill(p pins, period time.Duration) error {
 	}
 }
 
-// gpio is the source of one control.
+// gpio reads one control.
 type gpio struct {
 	control int
 	wiring  Wiring
 	lines   []string
-	follow  func(pins, *board) error
+	follow  func(pins, *reporter) error
 }
 
 func (g *gpio) controls() []int { return []int{g.control} }
@@ -113,10 +113,10 @@ func (g *gpio) open() (session, error) {
 
 type gpioSession struct {
 	device.Lines
-	follow func(pins, *board) error
+	follow func(pins, *reporter) error
 }
 
-func (s gpioSession) run(b *board) error { return s.follow(s, b) }
+func (s gpioSession) run(out *reporter) error { return s.follow(s, out) }
 
 func (s gpioSession) edge(deadline time.Time) (line int, active bool, err error) {
 	var event uapi.LineEvent

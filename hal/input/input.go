@@ -14,8 +14,8 @@ import (
 
 // A Control is a [Line], [Encoder], [Key], [Wheel] or [CM108Button].
 type Control interface {
-	// join adds the control, under its index, to the source that will read it.
-	join(index int, all *sources)
+	// join adds the control, under its index, to the device that will read it.
+	join(index int, all *inputDevices)
 }
 
 // Kind says what happened to a control.
@@ -46,92 +46,92 @@ type Event struct {
 	Err error
 }
 
-// A source is a device, or a part of one, that is opened as a whole.
-type source interface {
+// An inputDevice is a device, or a part of one, that is opened as a whole.
+type inputDevice interface {
 	controls() []int
 	open() (session, error)
 	// absent is the one error for its absence, however that was noticed.
 	absent() error
 }
 
-// A session is a source while it is open.
+// A session is an inputDevice while it is open.
 type session interface {
 	io.Closer
-	// run reports to the board until the device fails or is closed.
-	run(*board) error
+	// run reports events until the device fails or is closed.
+	run(*reporter) error
 	Gone() bool
 }
 
-// sources gathers controls by device, since only one reader can grab it.
-type sources struct {
-	list    []source
-	names   []string
-	evdevs  map[string]*evdev
-	cm108s  map[string]*cm108
-	lockout map[int]time.Duration
+// inputDevices gathers controls by device, since only one reader can grab it.
+type inputDevices struct {
+	list     []inputDevice
+	names    []string
+	evdevs   map[string]*evdev
+	cm108s   map[string]*cm108
+	debounce map[int]time.Duration
 }
 
-func gather(controls []Control) *sources {
-	all := &sources{evdevs: map[string]*evdev{}, cm108s: map[string]*cm108{}, lockout: map[int]time.Duration{}}
+func groupByDevice(controls []Control) *inputDevices {
+	all := &inputDevices{evdevs: map[string]*evdev{}, cm108s: map[string]*cm108{}, debounce: map[int]time.Duration{}}
 	for i, c := range controls {
 		c.join(i, all)
 	}
 	return all
 }
 
-func (all *sources) add(name string, s source) {
+func (all *inputDevices) add(name string, s inputDevice) {
 	all.list, all.names = append(all.list, s), append(all.names, name)
 }
 
 // A Watcher holds a set of controls.
 type Watcher struct {
-	board   *board
-	hotplug *device.Hotplug
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	reporter *reporter
+	hotplug  *device.Hotplug
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 }
 
 // Watch starts to watch controls, whose devices need not be there yet. It calls
 // report on goroutines of its own, one call at a time; report must return
 // promptly and must not call [Watcher.Close].
 func Watch(controls []Control, report func(Event)) *Watcher {
-	all := gather(controls)
+	all := groupByDevice(controls)
 	if len(controls) == 0 {
 		return watch(all, new(device.Hotplug), report)
 	}
 	return watch(all, device.NewHotplug(all.names), report)
 }
 
-func watch(all *sources, hotplug *device.Hotplug, report func(Event)) *Watcher {
+func watch(all *inputDevices, hotplug *device.Hotplug, report func(Event)) *Watcher {
 	ctx, stop := context.WithCancel(context.Background())
-	w := &Watcher{board: newBoard(all.lockout, report), hotplug: hotplug, stop: stop}
+	w := &Watcher{reporter: newReporter(all.debounce, report), hotplug: hotplug, stop: stop}
 	for _, s := range all.list {
-		w.running.Go(func() { w.keep(ctx, s) })
+		w.running.Go(func() { w.keepOpen(ctx, s) })
 	}
 	return w
 }
 
 // Close releases the devices. Nothing is reported once it has returned.
 func (w *Watcher) Close() {
-	w.board.close()
+	w.reporter.close()
 	w.stop()
 	w.running.Wait()
 	w.hotplug.Close()
 }
 
-// keep holds a source open whenever it can be.
-func (w *Watcher) keep(ctx context.Context, s source) {
+// keepOpen holds a device open whenever it can be.
+func (w *Watcher) keepOpen(ctx context.Context, s inputDevice) {
 	for ctx.Err() == nil {
 		changed := w.hotplug.Changed()
 		open, err := s.open()
 		if err == nil {
-			err = w.attend(ctx, open)
+			err = w.runSession(ctx, open)
 		}
 		if errors.Is(err, device.ErrAbsent) {
 			err = s.absent()
 		}
 		for _, control := range s.controls() {
-			w.board.lose(control, err)
+			w.reporter.lose(control, err)
 		}
 		select {
 		case <-ctx.Done():
@@ -141,13 +141,13 @@ func (w *Watcher) keep(ctx context.Context, s source) {
 	}
 }
 
-// attend runs a session and returns why it ended.
-func (w *Watcher) attend(ctx context.Context, s session) error {
+// runSession returns why the session ended.
+func (w *Watcher) runSession(ctx context.Context, s session) error {
 	var err error
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
-		err = s.run(w.board)
+		err = s.run(w.reporter)
 	}()
 	for {
 		changed := w.hotplug.Changed()

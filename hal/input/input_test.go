@@ -52,9 +52,9 @@ func (j *journal) expect(t *testing.T, want string) {
 	}
 }
 
-// twinPins is a GPIO chip in memory, and a source of one control.
+// twinPins is a GPIO chip in memory, and the device of one control.
 type twinPins struct {
-	follow func(pins, *board) error
+	follow func(pins, *reporter) error
 	levels atomic.Uint32
 	edges  chan twinEdge
 	closed chan struct{}
@@ -69,7 +69,7 @@ type twinEdge struct {
 }
 
 func watchTwin(t *testing.T, control Control) (*twinPins, *Watcher, *journal) {
-	all, j := gather([]Control{control}), new(journal)
+	all, j := groupByDevice([]Control{control}), new(journal)
 	twin := &twinPins{follow: all.list[0].(*gpio).follow, edges: make(chan twinEdge, 100)}
 	all.list[0] = twin
 	w := watch(all, new(device.Hotplug), j.note)
@@ -79,12 +79,12 @@ func watchTwin(t *testing.T, control Control) (*twinPins, *Watcher, *journal) {
 	return twin, w, j
 }
 
-func (p *twinPins) controls() []int        { return []int{0} }
-func (p *twinPins) absent() error          { return device.Absent("the twin") }
-func (p *twinPins) run(b *board) error     { return p.follow(p, b) }
-func (p *twinPins) Gone() bool             { return p.failure.Load() != nil }
-func (p *twinPins) Close() error           { close(p.closed); return nil }
-func (p *twinPins) Levels() (uint8, error) { return uint8(p.levels.Load()), nil }
+func (p *twinPins) controls() []int         { return []int{0} }
+func (p *twinPins) absent() error           { return device.Absent("the twin") }
+func (p *twinPins) run(out *reporter) error { return p.follow(p, out) }
+func (p *twinPins) Gone() bool              { return p.failure.Load() != nil }
+func (p *twinPins) Close() error            { close(p.closed); return nil }
+func (p *twinPins) Levels() (uint8, error)  { return uint8(p.levels.Load()), nil }
 
 func (p *twinPins) open() (session, error) {
 	p.opens.Add(1)
@@ -204,17 +204,17 @@ func TestEncoderWiredTheOtherWayUpTurnsTheSameWay(t *testing.T) {
 func TestKeyIsNotDelayedAndATapIsNotSwallowed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j := new(journal)
-		b := newBoard(map[int]time.Duration{0: 20 * ms}, j.note)
+		out := newReporter(map[int]time.Duration{0: 20 * ms}, j.note)
 		for _, level := range []bool{false, true, false, true, false} {
-			b.level(0, level)
+			out.level(0, level)
 		}
 		j.expect(t, "0:found-up 0:down")
 		time.Sleep(20 * ms)
 		j.expect(t, "0:up")
 
-		b.level(0, true)
-		b.level(0, false)
-		b.lose(0, io.EOF)
+		out.level(0, true)
+		out.level(0, false)
+		out.lose(0, io.EOF)
 		time.Sleep(time.Second)
 		j.expect(t, "0:down 0:lost")
 	})
@@ -226,10 +226,10 @@ func TestKeyAlwaysSettlesOnItsLastLevel(t *testing.T) {
 		var words []string
 		synctest.Test(t, func(*testing.T) {
 			j := new(journal)
-			b := newBoard(map[int]time.Duration{0: 20 * ms}, j.note)
-			b.level(0, false)
+			out := newReporter(map[int]time.Duration{0: 20 * ms}, j.note)
+			out.level(0, false)
 			for i, gap := range gaps {
-				b.level(0, i%2 == 0)
+				out.level(0, i%2 == 0)
 				time.Sleep(time.Duration(gap) * ms)
 			}
 			time.Sleep(20 * ms)
@@ -261,13 +261,13 @@ func inputEvent(kind, code uint16, value int32) []byte {
 func TestEvdevKeysWheelAndLostEvents(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const keyEsc, key1, relX, relWheel = 1, 2, 0, 8
-		j, all := new(journal), gather([]Control{Key{Code: keyEsc}, Wheel{}, Key{Code: 30}})
+		j, all := new(journal), groupByDevice([]Control{Key{Code: keyEsc}, Wheel{}, Key{Code: 30}})
 		reader := all.evdevs[""].reader(&bitmap{1<<keyEsc | 1<<key1}, &bitmap{1 << relX, 1})
 		err := reader.follow(&datagrams{
 			slices.Concat(inputEvent(unix.EV_KEY, key1, 1), inputEvent(unix.EV_REL, relX, 5), inputEvent(unix.EV_REL, relWheel, -1)),
 			slices.Concat(inputEvent(unix.EV_KEY, keyEsc, 1), inputEvent(unix.EV_KEY, keyEsc, keyRepeat)),
 			inputEvent(unix.EV_SYN, synDropped, 0), // The release is among those dropped.
-		}, func(*bitmap) error { return nil }, newBoard(nil, j.note))
+		}, func(*bitmap) error { return nil }, newReporter(nil, j.note))
 		j.expect(t, "2:lost 1:found-up 0:found-up 1:-1 0:down 0:up")
 		if !errors.Is(err, unix.ENODEV) || !strings.Contains(reader.lacking[2].Error(), "has no KEY_A") {
 			t.Error(err, reader.lacking)
@@ -278,9 +278,9 @@ func TestEvdevKeysWheelAndLostEvents(t *testing.T) {
 func TestCM108Reports(t *testing.T) {
 	for inverted, want := range map[bool]string{false: "0:found-up 0:down 0:up", true: "0:found-down 0:up 0:down"} {
 		synctest.Test(t, func(t *testing.T) {
-			j, all := new(journal), gather([]Control{CM108Button{Button: VolumeDown, Inverted: inverted}})
+			j, all := new(journal), groupByDevice([]Control{CM108Button{Button: VolumeDown, Inverted: inverted}})
 			reports := datagrams{{0x01, 0xff, 0, 0}, {0x02, 0, 0, 0}, {0x03, 0, 0, 0}, {0x0d, 0, 0, 0}}
-			if err := all.cm108s[""].follow(&reports, 0, newBoard(nil, j.note)); !errors.Is(err, unix.ENODEV) {
+			if err := all.cm108s[""].follow(&reports, 0, newReporter(nil, j.note)); !errors.Is(err, unix.ENODEV) {
 				t.Error(err)
 			}
 			j.expect(t, want)

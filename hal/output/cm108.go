@@ -16,7 +16,7 @@ type CM108Pin struct {
 	// Device is "usb:PORT" or a hidraw path. It may be empty if only one such
 	// chip is connected.
 	Device string
-	// Number is from 1 to [CM108Pins]. Radio interfaces usually key with 3.
+	// Number is from 1 to [CM108Pins]. Radio interfaces usually transmit with 3.
 	Number    uint8
 	ActiveLow bool
 }
@@ -37,7 +37,7 @@ type cm108s struct {
 	byName map[string]*cm108
 }
 
-func (p CM108Pin) join(index int, all *targets) {
+func (p CM108Pin) join(index int, all *outputDevices) {
 	chip := all.cm108s.byName[p.Device]
 	if chip == nil {
 		chip = &cm108{pins: make(map[int]uint32)}

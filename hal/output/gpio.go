@@ -7,7 +7,7 @@ import (
 )
 
 // A Line is a GPIO line. Some chips let a line float once it is released, so a
-// keying line needs a resistor that pulls it to its idle level.
+// transmit line needs a resistor that pulls it to its idle level.
 type Line struct {
 	// Chip is a label or a path. It may be empty if the line is given by name.
 	Chip string
@@ -16,7 +16,7 @@ type Line struct {
 	ActiveLow bool
 }
 
-func (l Line) join(index int, all *targets) {
+func (l Line) join(index int, all *outputDevices) {
 	flags := uapi.LineFlagOutput
 	if l.ActiveLow {
 		flags |= uapi.LineFlagActiveLow

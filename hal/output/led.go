@@ -22,7 +22,7 @@ type LED struct {
 	ActiveLow bool
 }
 
-func (l LED) join(index int, all *targets) {
+func (l LED) join(index int, all *outputDevices) {
 	all.add("", map[int]uint32{index: 1}, func() (port, error) { return l.open(ledClass) })
 }
 

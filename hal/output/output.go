@@ -1,4 +1,4 @@
-// Package output drives LEDs and keying lines on GPIO lines, kernel LEDs and
+// Package output drives LEDs and transmit lines on GPIO lines, kernel LEDs and
 // CM108 sound chips. Devices may come and go at any time.
 package output
 
@@ -13,12 +13,12 @@ import (
 
 // A Pin is a [Line], [LED] or [CM108Pin].
 type Pin interface {
-	// join adds the pin, under its index, to the target that will write it.
-	join(index int, all *targets)
+	// join adds the pin, under its index, to the device that will write it.
+	join(index int, all *outputDevices)
 }
 
-// A target is a device, or a part of one, that is written as a whole.
-type target struct {
+// An outputDevice is a device, or a part of one, that is written as a whole.
+type outputDevice struct {
 	name string
 	pins map[int]uint32 // each pin's bit in the levels
 	open func() (port, error)
@@ -28,60 +28,60 @@ type target struct {
 	port   port // nil while the device cannot be used
 }
 
-// A port is a target while it is open.
+// A port is an outputDevice while it is open.
 type port interface {
 	io.Closer
 	set(levels uint8) error
 	Gone() bool
 }
 
-type targets struct {
-	list   []*target
+type outputDevices struct {
+	list   []*outputDevice
 	cm108s cm108s
 }
 
-func gather(pins []Pin) []*target {
-	all := targets{cm108s: cm108s{byName: make(map[string]*cm108)}}
+func groupByDevice(pins []Pin) []*outputDevice {
+	all := outputDevices{cm108s: cm108s{byName: make(map[string]*cm108)}}
 	for i, pin := range pins {
 		pin.join(i, &all)
 	}
 	return all.list
 }
 
-func (all *targets) add(name string, pins map[int]uint32, open func() (port, error)) {
-	all.list = append(all.list, &target{name: name, pins: pins, open: open, wake: make(chan struct{}, 1)})
+func (all *outputDevices) add(name string, pins map[int]uint32, open func() (port, error)) {
+	all.list = append(all.list, &outputDevice{name: name, pins: pins, open: open, wake: make(chan struct{}, 1)})
 }
 
 // write opens the device if need be, and lets go of it if it fails.
-func (t *target) write(levels uint8) error {
-	if t.port != nil {
-		if !t.port.Gone() && t.port.set(levels) == nil {
+func (d *outputDevice) write(levels uint8) error {
+	if d.port != nil {
+		if !d.port.Gone() && d.port.set(levels) == nil {
 			return nil
 		}
-		t.release() // It may have been replaced by one that works.
+		d.release() // It may have been replaced by one that works.
 	}
-	opened, err := t.open()
+	opened, err := d.open()
 	if err != nil {
 		return err
 	}
-	t.port = opened
-	if err = t.port.set(levels); err != nil {
-		t.release()
+	d.port = opened
+	if err = d.port.set(levels); err != nil {
+		d.release()
 	}
 	return err
 }
 
-func (t *target) release() {
-	if t.port != nil {
-		t.port.Close()
-		t.port = nil
+func (d *outputDevice) release() {
+	if d.port != nil {
+		d.port.Close()
+		d.port = nil
 	}
 }
 
-// idle turns the pins off and lets go. A device that is absent keys nothing.
-func (t *target) idle() error {
-	defer t.release()
-	if err := t.write(0); !errors.Is(err, device.ErrAbsent) && !errors.Is(err, errNoLED) {
+// idle turns the pins off and lets go. A device that is absent drives nothing.
+func (d *outputDevice) idle() error {
+	defer d.release()
+	if err := d.write(0); !errors.Is(err, device.ErrAbsent) && !errors.Is(err, errNoLED) {
 		return err
 	}
 	return nil
@@ -91,15 +91,15 @@ func (t *target) idle() error {
 // tries every pin, and does not count an absent device as a failure.
 func Idle(pins []Pin) error {
 	var failures []error
-	for _, t := range gather(pins) {
-		failures = append(failures, t.idle())
+	for _, d := range groupByDevice(pins) {
+		failures = append(failures, d.idle())
 	}
 	return errors.Join(failures...)
 }
 
 // A Bank holds a set of pins.
 type Bank struct {
-	targets []*target
+	devices []*outputDevice
 	hotplug *device.Hotplug
 	done    chan struct{}
 	closing sync.Once
@@ -114,22 +114,22 @@ type Bank struct {
 // working, and with a nil error when it works again. Errors end with the remedy.
 // Calls come one at a time on the bank's goroutines, and must return promptly.
 func Open(pins []Pin, report func(pin int, err error)) *Bank {
-	all := gather(pins)
+	all := groupByDevice(pins)
 	if len(all) == 0 {
 		return open(all, new(device.Hotplug), report)
 	}
 	names := make([]string, len(all))
-	for i, t := range all {
-		names[i] = t.name
+	for i, d := range all {
+		names[i] = d.name
 	}
 	return open(all, device.NewHotplug(names), report)
 }
 
-func open(all []*target, hotplug *device.Hotplug, report func(int, error)) *Bank {
-	b := &Bank{targets: all, hotplug: hotplug, done: make(chan struct{}), report: report}
-	for _, t := range all {
-		_ = t.write(0) // keep tries again, and reports.
-		b.running.Go(func() { b.keep(t) })
+func open(all []*outputDevice, hotplug *device.Hotplug, report func(int, error)) *Bank {
+	b := &Bank{devices: all, hotplug: hotplug, done: make(chan struct{}), report: report}
+	for _, d := range all {
+		_ = d.write(0) // keepWritten tries again, and reports.
+		b.running.Go(func() { b.keepWritten(d) })
 	}
 	return b
 }
@@ -137,18 +137,18 @@ func open(all []*target, hotplug *device.Hotplug, report func(int, error)) *Bank
 // Set turns a pin on or off. It never blocks: each device is written by its own
 // goroutine, and one that is absent takes the level when it returns.
 func (b *Bank) Set(pin int, on bool) {
-	for _, t := range b.targets {
-		bit, has := t.pins[pin]
+	for _, d := range b.devices {
+		bit, has := d.pins[pin]
 		switch {
 		case !has:
 			continue
 		case on:
-			t.levels.Or(bit)
+			d.levels.Or(bit)
 		default:
-			t.levels.And(^bit)
+			d.levels.And(^bit)
 		}
 		select {
-		case t.wake <- struct{}{}:
+		case d.wake <- struct{}{}:
 		default:
 		}
 	}
@@ -161,30 +161,30 @@ func (b *Bank) Close() {
 	b.hotplug.Close()
 }
 
-func (b *Bank) keep(t *target) {
-	defer t.idle() //nolint:errcheck // There is nothing more to try, and nobody to tell.
+func (b *Bank) keepWritten(d *outputDevice) {
+	defer d.idle() //nolint:errcheck // There is nothing more to try, and nobody to tell.
 	var last error
 	for {
 		changed := b.hotplug.Changed()
-		err := t.write(uint8(t.levels.Load()))
+		err := d.write(uint8(d.levels.Load()))
 		if (err == nil) != (last == nil) || err != nil && err.Error() != last.Error() {
-			b.tell(t, err)
+			b.reportPins(d, err)
 		}
 		last = err
 		select {
 		case <-b.done:
 			return
-		case <-t.wake:
+		case <-d.wake:
 		case <-changed:
 		case <-b.hotplug.Retry(err):
 		}
 	}
 }
 
-func (b *Bank) tell(t *target, err error) {
+func (b *Bank) reportPins(d *outputDevice, err error) {
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	for pin := range t.pins {
+	for pin := range d.pins {
 		b.report(pin, err)
 	}
 }

@@ -51,7 +51,7 @@ func (d *twin) set(levels uint8) error {
 	return nil
 }
 
-func (d *twin) join(index int, all *targets) {
+func (d *twin) join(index int, all *outputDevices) {
 	all.add("", map[int]uint32{index: 0b10}, func() (port, error) {
 		if d.Gone() {
 			return nil, device.Absent("the twin")
@@ -72,7 +72,7 @@ func (d *twin) expect(t *testing.T, want string) {
 }
 
 func openTwins(d *twin, more ...Pin) *Bank {
-	return open(gather(append([]Pin{d}, more...)), new(device.Hotplug), func(_ int, err error) { d.note("fault:%v", err != nil) })
+	return open(groupByDevice(append([]Pin{d}, more...)), new(device.Hotplug), func(_ int, err error) { d.note("fault:%v", err != nil) })
 }
 
 func TestPinIsIdleFirstAndLast(t *testing.T) {
@@ -125,7 +125,7 @@ func TestStalledDeviceHoldsUpNeitherTheCallerNorAnother(t *testing.T) {
 
 type brokenPin struct{}
 
-func (brokenPin) join(index int, all *targets) {
+func (brokenPin) join(index int, all *outputDevices) {
 	all.add("", map[int]uint32{index: 1}, func() (port, error) { return nil, os.ErrPermission })
 }
 
@@ -140,7 +140,7 @@ func TestIdleTriesEveryPinAndForgivesAbsence(t *testing.T) {
 }
 
 func TestCM108PinsShareOneReport(t *testing.T) {
-	all := targets{cm108s: cm108s{byName: make(map[string]*cm108)}}
+	all := outputDevices{cm108s: cm108s{byName: make(map[string]*cm108)}}
 	CM108Pin{Number: 3}.join(0, &all)
 	CM108Pin{Number: 1, ActiveLow: true}.join(1, &all)
 	for levels, want := range map[uint8][]byte{0: {0, 0, 0x01, 0x05, 0}, 0x04: {0, 0, 0x05, 0x05, 0}, 0x05: {0, 0, 0x04, 0x05, 0}} {

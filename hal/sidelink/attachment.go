@@ -15,8 +15,8 @@ type attachment struct {
 	reason     string // why the interface cannot be used
 }
 
-// source returns the radio's address of the same IP version as peer.
-func (a attachment) source(peer netip.Addr) netip.Addr {
+// ownAddress returns the radio's address of the same IP version as peer.
+func (a attachment) ownAddress(peer netip.Addr) netip.Addr {
 	if peer.Is4() {
 		return a.ipv4
 	}
@@ -25,25 +25,25 @@ func (a attachment) source(peer netip.Addr) netip.Addr {
 
 // choose picks the radio's addresses, keeping the previous ones unless better
 // have appeared.
-func choose(cfg Config, links []Interface, previous attachment) attachment {
+func choose(cfg Config, ifaces []Interface, previous attachment) attachment {
 	name := cfg.Interface
-	i := slices.IndexFunc(links, func(link Interface) bool { return link.Name == name })
+	i := slices.IndexFunc(ifaces, func(iface Interface) bool { return iface.Name == name })
 	if i < 0 {
 		return waiting("waiting for interface %s to appear; `ip link` lists those that exist", name)
 	}
-	link := links[i]
-	if problem := link.Problem(); problem != "" {
+	iface := ifaces[i]
+	if problem := iface.Problem(); problem != "" {
 		return attachment{reason: problem}
 	}
-	a := attachment{index: link.index, multicast: link.Multicast}
+	a := attachment{index: iface.index, multicast: iface.Multicast}
 	switch own := cfg.Address; {
 	case !own.IsValid():
-		a.ipv4 = best(link.Addresses, netip.Addr.Is4, previous.ipv4)
-		a.ipv6 = best(link.Addresses, netip.Addr.Is6, previous.ipv6)
+		a.ipv4 = best(iface.Addresses, netip.Addr.Is4, previous.ipv4)
+		a.ipv6 = best(iface.Addresses, netip.Addr.Is6, previous.ipv6)
 		if !a.ipv6.IsLinkLocalUnicast() {
-			a.linkLocal = best(link.Addresses, isLinkLocal6, previous.linkLocal)
+			a.linkLocal = best(iface.Addresses, isLinkLocal6, previous.linkLocal)
 		}
-	case !link.Has(own):
+	case !iface.Has(own):
 		return waiting("waiting for %s to have the address %s; assign it, or configure one that it has", name, own)
 	case own.Is4():
 		a.ipv4 = own
@@ -85,7 +85,7 @@ func (a attachment) cannotJoin(cfg Config, group netip.Addr) string {
 	if group.Is4() {
 		version = "IPv4"
 	}
-	switch has := a.source(group).IsValid(); {
+	switch has := a.ownAddress(group).IsValid(); {
 	case !has && cfg.Address.IsValid():
 		return fmt.Sprintf("group %s is %s but the radio's address %s is not; change or remove the address", group, version, cfg.Address)
 	case !has:

@@ -32,17 +32,17 @@ type Interface struct {
 
 // Interfaces lists the host's network interfaces.
 func Interfaces() ([]Interface, error) {
-	links, err := readInterfaces()
+	ifaces, err := readInterfaces()
 	if err != nil {
 		return nil, fmt.Errorf("sidelink: %w", err)
 	}
-	readPowerSaving(links)
-	return links, nil
+	readPowerSaving(ifaces)
+	return ifaces, nil
 }
 
 // Has reports whether a radio can use an address on the interface.
 func (i Interface) Has(address netip.Addr) bool {
-	address = plain(address)
+	address = canonical(address)
 	return slices.ContainsFunc(i.Addresses, func(p netip.Prefix) bool {
 		return p.Addr() == address || i.Loopback && address.Is4() && p.Contains(address)
 	})
@@ -73,9 +73,9 @@ func readInterfaces() ([]Interface, error) {
 	if err != nil {
 		return nil, fmt.Errorf("list addresses: %w", err)
 	}
-	links := make([]Interface, len(devices))
+	ifaces := make([]Interface, len(devices))
 	for i, d := range devices {
-		links[i] = Interface{
+		ifaces[i] = Interface{
 			Name:      d.Name,
 			Up:        d.Flags&net.FlagUp != 0,
 			Carrier:   d.Flags&net.FlagRunning != 0,
@@ -85,7 +85,7 @@ func readInterfaces() ([]Interface, error) {
 			index:     d.Index,
 		}
 	}
-	return links, nil
+	return ifaces, nil
 }
 
 // readAddresses asks netlink itself, because package net hides the flags that

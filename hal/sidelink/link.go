@@ -46,12 +46,12 @@ type State struct {
 	Reason string
 }
 
-// timing is the schedule of the little that no event announces.
+// timing holds the intervals of the work that no netlink event prompts.
 type timing struct {
-	retry    time.Duration // after a failure that netlink will not report the end of
-	refresh  time.Duration // between membership reports
-	pause    time.Duration // of silence in a group before its report
-	patience time.Duration // the longest that a report waits for such a pause
+	retry   time.Duration // after a failure that netlink will not report the end of
+	refresh time.Duration // between membership reports
+	pause   time.Duration // of silence in a group before its report
+	maxWait time.Duration // the longest that a report waits for such a pause
 }
 
 // A Link is a radio's attachment to an interface. Its methods may be called
@@ -63,17 +63,17 @@ type Link struct {
 	changed chan struct{} // the state may differ from the one last reported
 	done    chan struct{}
 
-	mu         sync.Mutex
-	closed     bool
-	attachment attachment
-	ports      []*Port
-	sockets    map[netip.AddrPort]*socket
-	members    map[netip.Addr]*membership
-	claims     map[netip.Addr]io.Closer
-	state      State
-	portNews   bool // a port's error has changed since the last report
-	retry      *time.Timer
-	refresh    *time.Timer
+	mu          sync.Mutex
+	closed      bool
+	attachment  attachment
+	ports       []*Port
+	sockets     map[netip.AddrPort]*socket
+	members     map[netip.Addr]*membership
+	claims      map[netip.Addr]io.Closer
+	state       State
+	portChanged bool // a port's error has changed since the last report
+	retry       *time.Timer
+	refresh     *time.Timer
 }
 
 // Open starts following an interface, which need not exist yet. It calls
@@ -82,15 +82,15 @@ type Link struct {
 func Open(cfg Config, changed func(State)) (*Link, error) {
 	// Snooping switches forget a member after 260 s (RFC 3376 8.4).
 	return open(cfg, changed, timing{
-		retry:    2 * time.Second,
-		refresh:  time.Minute,
-		pause:    500 * time.Millisecond,
-		patience: 2 * time.Minute,
+		retry:   2 * time.Second,
+		refresh: time.Minute,
+		pause:   500 * time.Millisecond,
+		maxWait: 2 * time.Minute,
 	})
 }
 
 func open(cfg Config, changed func(State), t timing) (*Link, error) {
-	cfg.Address = plain(cfg.Address)
+	cfg.Address = canonical(cfg.Address)
 	switch {
 	case cfg.Interface == "" || len(cfg.Interface) >= unix.IFNAMSIZ:
 		return nil, fmt.Errorf("sidelink: %q is not an interface name", cfg.Interface)
@@ -112,11 +112,11 @@ func open(cfg Config, changed func(State), t timing) (*Link, error) {
 		claims:  make(map[netip.Addr]io.Closer),
 	}
 	l.mu.Lock()
-	l.retry = time.AfterFunc(t.retry, func() { l.follow(nil) })
+	l.retry = time.AfterFunc(t.retry, func() { l.syncInterface(nil) })
 	l.refresh = time.AfterFunc(t.refresh, l.refreshMemberships)
 	l.mu.Unlock()
-	l.follow(nil)
-	go watcher.run(l.follow)
+	l.syncInterface(nil)
+	go watcher.run(l.syncInterface)
 	if changed != nil {
 		go l.report(changed)
 	}
@@ -150,10 +150,10 @@ func (l *Link) Close() {
 	l.reconcile()
 }
 
-// follow brings the sockets into line with the interface. If removed says that
+// syncInterface brings the sockets into line with the interface. If removed says that
 // the interface was deleted, its memberships are gone even if it is back with
 // the same index.
-func (l *Link) follow(removed func(index int) bool) {
+func (l *Link) syncInterface(removed func(index int) bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
@@ -162,7 +162,7 @@ func (l *Link) follow(removed func(index int) bool) {
 	if removed != nil && removed(l.attachment.index) {
 		l.attach(attachment{})
 	}
-	links, err := readInterfaces()
+	ifaces, err := readInterfaces()
 	if err != nil {
 		l.retry.Reset(l.timing.retry)
 		if l.attachment.index == 0 {
@@ -171,7 +171,7 @@ func (l *Link) follow(removed func(index int) bool) {
 		}
 		return
 	}
-	l.attach(choose(l.cfg, links, l.attachment))
+	l.attach(choose(l.cfg, ifaces, l.attachment))
 	l.reconcile()
 }
 
@@ -191,15 +191,15 @@ func (l *Link) report(changed func(State)) {
 		case <-l.changed:
 		}
 		l.mu.Lock()
-		state, portNews, closed := l.state, l.portNews, l.closed
-		l.portNews = false
+		state, portChanged, closed := l.state, l.portChanged, l.closed
+		l.portChanged = false
 		l.mu.Unlock()
-		if (state != last || portNews) && !closed {
+		if (state != last || portChanged) && !closed {
 			last = state
 			changed(state)
 		}
 	}
 }
 
-// plain strips what would make two forms of one address compare unequal.
-func plain(a netip.Addr) netip.Addr { return a.Unmap().WithZone("") }
+// canonical strips what would make two forms of one address compare unequal.
+func canonical(a netip.Addr) netip.Addr { return a.Unmap().WithZone("") }

@@ -202,7 +202,7 @@ func TestMembershipsAreReportedAgain(t *testing.T) {
 
 func TestRefreshLeavesAGroupAloneWhileItTalks(t *testing.T) {
 	ben := newRadio(t, Config{Interface: "lo", Address: netip.MustParseAddr("127.0.0.3")},
-		timing{retry: time.Hour, refresh: time.Millisecond, pause: patience, patience: time.Hour})
+		timing{retry: time.Hour, refresh: time.Millisecond, pause: timeout, maxWait: time.Hour})
 	ana, port := onLoopback(t, "127.0.0.2").listen(8809), ben.join(group4)
 	for i := range 500 {
 		ana.say(strconv.Itoa(i), group4)
@@ -215,20 +215,20 @@ func TestRefreshLeavesAGroupAloneWhileItTalks(t *testing.T) {
 	if m.reported != 0 {
 		t.Error("left the group while it was talking")
 	}
-	if _, err := m.refresh(timing{pause: patience}); err != nil || m.reported == 0 {
-		t.Errorf("a group that never pauses was not reported when patience ran out: %v", err)
+	if _, err := m.refresh(timing{pause: timeout}); err != nil || m.reported == 0 {
+		t.Errorf("a group that never pauses was not reported after maxWait: %v", err)
 	}
 }
 
 func TestInterfacesListsAddressesAndFlags(t *testing.T) {
 	t.Parallel()
 	b := newBench(t)
-	var links []Interface
+	var ifaces []Interface
 	must(t, b.there.Do(func() (err error) {
-		links, err = Interfaces()
+		ifaces, err = Interfaces()
 		return err
 	}))
-	link := links[slices.IndexFunc(links, func(i Interface) bool { return i.Name == b.there.Interface })]
+	link := ifaces[slices.IndexFunc(ifaces, func(i Interface) bool { return i.Name == b.there.Interface })]
 	if link.Problem() != "" || link.Wireless || link.Loopback || len(link.Addresses) != 3 ||
 		!link.Has(b.there.IPv4) || !link.Has(b.there.LinkLocal) || link.Has(b.here.IPv4) {
 		t.Errorf("%+v", link)
@@ -260,7 +260,7 @@ func TestSnoopingSwitchThatForgetsLearnsTheGroupAgain(t *testing.T) {
 			if !slices.ContainsFunc(allGroups, func(g netip.AddrPort) bool { return !bytes.Contains(table, []byte(g.Addr().String())) }) {
 				break
 			}
-			if time.Since(start) > patience {
+			if time.Since(start) > timeout {
 				t.Fatalf("the switch knows only:\n%s", table)
 			}
 		}

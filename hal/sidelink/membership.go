@@ -63,7 +63,7 @@ func (m *membership) refresh(t timing) (next time.Duration, err error) {
 	if late < -t.refresh/4 { // Going a little early lets groups share a wake-up.
 		return -late, nil
 	}
-	if now-time.Duration(m.heard.Load()) < t.pause && late < t.patience {
+	if now-time.Duration(m.heard.Load()) < t.pause && late < t.maxWait {
 		return t.pause, nil
 	}
 	m.reported = now

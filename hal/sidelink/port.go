@@ -74,7 +74,7 @@ func (l *Link) ListenWhenFree(port uint16, receive func(Datagram)) (*Port, error
 }
 
 func (l *Link) addGroup(group netip.AddrPort, receive func(Datagram), whenFree bool) (*Port, error) {
-	address := plain(group.Addr())
+	address := canonical(group.Addr())
 	if !address.IsMulticast() {
 		return nil, fmt.Errorf("sidelink: %s is not a multicast address", group.Addr())
 	}
@@ -123,7 +123,7 @@ func (p *Port) Send(b []byte, to netip.AddrPort, class Class) error {
 	if p.closed.Load() {
 		return ErrClosed
 	}
-	address := plain(to.Addr())
+	address := canonical(to.Addr())
 	if !address.IsValid() || address.IsUnspecified() {
 		return fmt.Errorf("sidelink: cannot send to %s", to)
 	}

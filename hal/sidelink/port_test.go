@@ -119,7 +119,7 @@ func TestMediaPlayerCanShareTheGroupsPort(t *testing.T) {
 	must(t, err)
 	defer player.Close()
 	ana.say("voice", group4)
-	must(t, player.SetReadDeadline(time.Now().Add(patience)))
+	must(t, player.SetReadDeadline(time.Now().Add(timeout)))
 	if n, err := player.Read(make([]byte, 10)); n != len("voice") {
 		t.Fatal(n, err)
 	}
@@ -202,13 +202,13 @@ func relay(t testing.TB) func() {
 }
 
 func TestDatagramsAllocateNothing(t *testing.T) {
-	// Other tests' links are still being deleted, and following that allocates.
+	// Other tests' interfaces are still being deleted, and following that allocates.
 	for carry, start := relay(t), time.Now(); ; {
 		allocations := testing.AllocsPerRun(200, carry)
 		if allocations == 0 {
 			return
 		}
-		if time.Since(start) > patience {
+		if time.Since(start) > timeout {
 			t.Fatalf("%v allocations a datagram", allocations)
 		}
 	}
@@ -237,7 +237,7 @@ func TestThirtyTwoGroupsOfFourPorts(t *testing.T) {
 
 func TestThirtyTwoGroupsTakeLittleMemory(t *testing.T) {
 	r := onLoopback(t, "127.0.0.2")
-	r.watcher.close() // News of other tests' links would allocate too.
+	r.watcher.close() // News of other tests' interfaces would allocate too.
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	for i := range 32 * 4 {

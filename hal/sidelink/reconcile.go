@@ -21,7 +21,7 @@ func (l *Link) attach(next attachment) {
 	previous := l.attachment
 	l.attachment = next
 	stale := func(a netip.Addr) bool {
-		return previous.index != next.index || previous.source(a) != next.source(a)
+		return previous.index != next.index || previous.ownAddress(a) != next.ownAddress(a)
 	}
 	closeIf(l.sockets, func(bound netip.AddrPort) bool { return stale(bound.Addr()) })
 	closeIf(l.members, stale)
@@ -81,7 +81,7 @@ func (l *Link) openPorts() (failed bool) {
 
 func (l *Link) setError(p *Port, err error) {
 	if (p.err == nil) != (err == nil) || err != nil && err.Error() != p.err.Error() {
-		p.err, l.portNews = err, true
+		p.err, l.portChanged = err, true
 	}
 }
 
@@ -126,7 +126,7 @@ func (l *Link) bindings(p *Port) iter.Seq[netip.AddrPort] {
 	return func(yield func(netip.AddrPort) bool) {
 		addresses := [...]netip.Addr{l.attachment.ipv4, l.attachment.ipv6, l.attachment.linkLocal}
 		if p.group.IsValid() {
-			own := l.attachment.source(p.group)
+			own := l.attachment.ownAddress(p.group)
 			if !own.IsValid() {
 				return
 			}
@@ -164,7 +164,7 @@ func (l *Link) addSocket(bound netip.AddrPort) error {
 	if err != nil {
 		return fmt.Errorf("open %s on %s: %w", bound, device.Name, err)
 	}
-	s.own, s.member = l.attachment.source(address), l.members[address]
+	s.own, s.member = l.attachment.ownAddress(address), l.members[address]
 	l.sockets[bound] = s
 	return nil
 }

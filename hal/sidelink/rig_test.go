@@ -13,7 +13,7 @@ import (
 
 func TestMain(m *testing.M) { netns.Main(m) }
 
-const patience = 30 * time.Second
+const timeout = 30 * time.Second
 
 var (
 	group4    = netip.MustParseAddrPort("239.77.0.1:8809")
@@ -37,7 +37,7 @@ func receive[T any](t testing.TB, c <-chan T) T {
 	select {
 	case v := <-c:
 		return v
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatal("nothing arrived")
 		panic("unreachable")
 	}
@@ -85,7 +85,7 @@ func (r *radio) await(want func(State) bool) {
 			if want(s) {
 				return
 			}
-		case <-time.After(patience):
+		case <-time.After(timeout):
 			r.t.Fatalf("stuck in %+v", r.State())
 		}
 	}

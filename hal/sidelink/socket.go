@@ -181,7 +181,7 @@ func (s *socket) read(isOwn func(netip.AddrPort) bool) {
 		}
 		s.deliver(isOwn, Datagram{
 			Data:     buffer[:min(size, MaxDatagram)],
-			From:     netip.AddrPortFrom(plain(from.Addr()), from.Port()),
+			From:     netip.AddrPortFrom(canonical(from.Addr()), from.Port()),
 			Oversize: size > MaxDatagram,
 		})
 	}

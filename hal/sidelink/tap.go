@@ -107,8 +107,8 @@ func (t *Tap) receive(b []byte) (int, *unix.SockaddrLinklayer, error) {
 			return 0, nil, fmt.Errorf("sidelink: tap %s: %w", t.file.Name(), err)
 		}
 		// What goes out on loopback is about to come in.
-		if link, ok := from.(*unix.SockaddrLinklayer); ok && (!t.loopback || link.Pkttype != unix.PACKET_OUTGOING) {
-			return n, link, nil
+		if address, ok := from.(*unix.SockaddrLinklayer); ok && (!t.loopback || address.Pkttype != unix.PACKET_OUTGOING) {
+			return n, address, nil
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A watcher hears from the kernel whenever a link or an address changes.
+// A watcher hears from the kernel whenever an interface or an address changes.
 type watcher struct{ file *os.File }
 
 func newWatcher() (*watcher, error) {
@@ -39,11 +39,11 @@ func (w *watcher) run(changed func(removed func(index int) bool)) {
 			if err != nil {
 				return true // Events were lost, so anything may have happened.
 			}
-			link := event[unix.SizeofNlMsghdr:]
+			info := event[unix.SizeofNlMsghdr:]
 			return n == len(event) &&
 				binary.NativeEndian.Uint16(event[4:]) == unix.RTM_DELLINK &&
-				link[0] == unix.AF_UNSPEC && // A port leaving a bridge has AF_BRIDGE.
-				int(binary.NativeEndian.Uint32(link[4:])) == index
+				info[0] == unix.AF_UNSPEC && // A port leaving a bridge has AF_BRIDGE.
+				int(binary.NativeEndian.Uint32(info[4:])) == index
 		})
 	}
 }

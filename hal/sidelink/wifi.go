@@ -11,7 +11,7 @@ import (
 
 // readPowerSaving fills in what nl80211 knows of each interface. A kernel
 // without it has no Wi-Fi to report, so nothing here is an error.
-func readPowerSaving(links []Interface) {
+func readPowerSaving(ifaces []Interface) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_GENERIC)
 	if err != nil {
 		return
@@ -23,20 +23,20 @@ func readPowerSaving(links []Interface) {
 		return
 	}
 	nl80211 := binary.NativeEndian.Uint16(id)
-	for i := range links {
-		link := &links[i]
-		index := binary.NativeEndian.AppendUint32(nil, uint32(link.index))
+	for i := range ifaces {
+		iface := &ifaces[i]
+		index := binary.NativeEndian.AppendUint32(nil, uint32(iface.index))
 		get := func(command byte, kind uint16) []byte {
 			return attribute(ask(fd, nl80211, command, unix.NL80211_ATTR_IFINDEX, index), kind)
 		}
-		link.wifiMode = number(get(unix.NL80211_CMD_GET_INTERFACE, unix.NL80211_ATTR_IFTYPE))
-		link.Wireless = link.wifiMode != unix.NL80211_IFTYPE_UNSPECIFIED
+		iface.wifiMode = number(get(unix.NL80211_CMD_GET_INTERFACE, unix.NL80211_ATTR_IFTYPE))
+		iface.Wireless = iface.wifiMode != unix.NL80211_IFTYPE_UNSPECIFIED
 		switch {
-		case link.wifiMode == unix.NL80211_IFTYPE_MESH_POINT:
+		case iface.wifiMode == unix.NL80211_IFTYPE_MESH_POINT:
 			mesh := get(unix.NL80211_CMD_GET_MESH_CONFIG, unix.NL80211_ATTR_MESH_CONFIG)
-			link.PowerSave = number(attribute(mesh, unix.NL80211_MESHCONF_POWER_MODE)) > unix.NL80211_MESH_POWER_ACTIVE
-		case link.Wireless && obeysPowerSave(link.wifiMode, driver(link.Name)):
-			link.PowerSave = number(get(unix.NL80211_CMD_GET_POWER_SAVE, unix.NL80211_ATTR_PS_STATE)) == unix.NL80211_PS_ENABLED
+			iface.PowerSave = number(attribute(mesh, unix.NL80211_MESHCONF_POWER_MODE)) > unix.NL80211_MESH_POWER_ACTIVE
+		case iface.Wireless && obeysPowerSave(iface.wifiMode, driver(iface.Name)):
+			iface.PowerSave = number(get(unix.NL80211_CMD_GET_POWER_SAVE, unix.NL80211_ATTR_PS_STATE)) == unix.NL80211_PS_ENABLED
 		}
 	}
 }

@@ -30,9 +30,9 @@ func newAMREncoder(f media.Format, o Options) (Encoder, error) {
 	e := &amrEncoder{amrState: state, octetAlign: f.OctetAlign, perPacket: o.FramesPerPacket}
 	e.mode = amrMode(cmp.Or(o.Bitrate, amrUsualBitrate), f.ModeSet)
 
-	room := min(frameLimit(f), (MaxPayload-1)/(1+(amrBits[e.mode]+7)/8))
+	maxFrames := min(frameLimit(f), (MaxPayload-1)/(1+(amrBits[e.mode]+7)/8))
 	packetTime := time.Duration(e.perPacket) * media.FrameTime
-	e.repeat = e.perPacket * max(0, min(o.Redundancy, int(f.MaxRedundancy/packetTime), room/e.perPacket-1))
+	e.repeat = e.perPacket * max(0, min(o.Redundancy, int(f.MaxRedundancy/packetTime), maxFrames/e.perPacket-1))
 	return e, nil
 }
 

@@ -179,6 +179,6 @@ func checkFrame(pcm []int16) error {
 	return nil
 }
 
-func clip(v float32) int16 {
+func saturate(v float32) int16 {
 	return int16(max(-32768, min(32767, v)))
 }

@@ -125,7 +125,7 @@ func (e *g711Encoder) Encode(pcm []int16) (Payload, error) {
 		e.filter.input()[i] = float32(v)
 	}
 	for i := 0; i < len(pcm); i += 2 {
-		e.payload = append(e.payload, e.compress(clip(e.filter.output(i, 0, 1))))
+		e.payload = append(e.payload, e.compress(saturate(e.filter.output(i, 0, 1))))
 	}
 	e.filter.advance(len(pcm))
 	if len(e.payload) < cap(e.payload) {
@@ -178,7 +178,7 @@ func (d *g711Decoder) Decode(pcm []int16, f Frame) error {
 		d.filter.input()[2*i] = 2 * float32(d.expand(code))
 	}
 	for i := range pcm {
-		pcm[i] = clip(d.filter.output(i, i%2, 2))
+		pcm[i] = saturate(d.filter.output(i, i%2, 2))
 	}
 	d.filter.advance(len(pcm))
 	return nil

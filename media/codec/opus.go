@@ -139,7 +139,7 @@ func (d *opusDecoder) Decode(pcm []int16, f Frame) error {
 	}
 	clear(pcm[n:])
 	for i, v := range d.float[:n] {
-		pcm[i] = clip(v * 32768)
+		pcm[i] = saturate(v * 32768)
 	}
 	return nil
 }

@@ -17,7 +17,7 @@ const (
 )
 
 // agc steers the gain by the level of speech alone, so that it neither pumps
-// up the background in a pause nor forgets the talker between overs.
+// up the background in a pause nor forgets the talker between talk bursts.
 type agc struct {
 	background float64 // starts at full scale, so the first frame sets it
 	peak       float64 // above Silence

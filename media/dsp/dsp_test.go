@@ -172,7 +172,7 @@ func TestMixer(t *testing.T) {
 	alone := append(noise(32768, 318), math.MinInt16, math.MaxInt16)
 	mixer.Add(alone, 1)
 	if mixer.Take(out); !slices.Equal(out, alone) {
-		t.Error("one source at a gain of 1 was changed")
+		t.Error("one input at a gain of 1 was changed")
 	}
 
 	mixer.Add([]int16{100, 200}, 0.5)
@@ -193,7 +193,7 @@ func TestMixer(t *testing.T) {
 
 func TestVOX(t *testing.T) {
 	levels := map[rune]float64{'#': -30, '~': -37, '.': -60}
-	for name, story := range map[string][2]string{
+	for name, steps := range map[string][2]string{
 		"clicks":     {".##.##.#..", ".........."},
 		"a word":     {".####.......", "...oooooo..."},
 		"a pause":    {"###....#......", "..oooooooooo.."},
@@ -205,9 +205,9 @@ func TestVOX(t *testing.T) {
 				return 'o'
 			}
 			return '.'
-		}, story[0])
-		if got != story[1] {
-			t.Errorf("%s: %s gave %s, want %s", name, story[0], got, story[1])
+		}, steps[0])
+		if got != steps[1] {
+			t.Errorf("%s: %s gave %s, want %s", name, steps[0], got, steps[1])
 		}
 	}
 }

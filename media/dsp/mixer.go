@@ -3,7 +3,7 @@ package dsp
 import "mcpttd/media"
 
 // Mixer sums frames of sound. A sum too loud for 16 bits is limited, not
-// clipped, and one source at a gain of 1 passes unchanged. The zero value is
+// clipped, and one input at a gain of 1 passes unchanged. The zero value is
 // ready for use.
 type Mixer struct {
 	sum     [media.FrameSamples]float32

@@ -17,26 +17,26 @@ type VOX struct {
 	Threshold float64       // dBFS
 	Hang      time.Duration // of quiet before it closes
 
-	open     bool
-	contrary time.Duration // for which the level has disagreed with the switch
+	open      bool
+	disagreed time.Duration // for which the level has disagreed with the switch
 }
 
 // Step takes the level of the next frame and reports whether the switch is open.
 func (v *VOX) Step(dBFS float64) bool {
-	contrary, patience := dBFS >= v.Threshold, VOXAttack
+	disagrees, limit := dBFS >= v.Threshold, VOXAttack
 	if v.open {
-		contrary, patience = dBFS < v.Threshold-voxHysteresis, v.Hang
+		disagrees, limit = dBFS < v.Threshold-voxHysteresis, v.Hang
 	}
-	if !contrary {
-		v.contrary = 0
-	} else if v.contrary += media.FrameTime; v.contrary >= patience {
-		v.open, v.contrary = !v.open, 0
+	if !disagrees {
+		v.disagreed = 0
+	} else if v.disagreed += media.FrameTime; v.disagreed >= limit {
+		v.open, v.disagreed = !v.open, 0
 	}
 	return v.open
 }
 
-// Open reports what Step last did.
+// Open reports whether the switch is open.
 func (v *VOX) Open() bool { return v.open }
 
 // Reset closes the switch.
-func (v *VOX) Reset() { v.open, v.contrary = false, 0 }
+func (v *VOX) Reset() { v.open, v.disagreed = false, 0 }

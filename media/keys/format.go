@@ -120,7 +120,7 @@ func unquoted(err error) error {
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := bad.Position()
-		return fmt.Errorf(`line %d: bad TOML, or a value of the wrong type; write each key once, as key = "value" with straight quotes`, line)
+		return fmt.Errorf(`line %d: bad TOML, or a value of the wrong type; write each field once, as name = "value" with straight quotes`, line)
 	}
 	return errors.New("bad TOML, or a value of the wrong type")
 }

@@ -75,9 +75,9 @@ func (m *message) unsigned() []byte {
 	b = append(binary.BigEndian.AppendUint32(b, uint32(m.keyID)), 0, mapEmpty)
 
 	// Each payload's type is written in the one before it.
-	link := 2
+	nextType := 2
 	begin := func(t payloadType, fields ...byte) {
-		b[link], link = byte(t), len(b)
+		b[nextType], nextType = byte(t), len(b)
 		b = append(append(b, 0), fields...)
 	}
 	sized := func(value []byte) { b = append(binary.BigEndian.AppendUint16(b, uint16(len(value))), value...) }
@@ -94,7 +94,7 @@ func (m *message) unsigned() []byte {
 	}
 	begin(payloadSAKKE, sakkeParameterSet, sakkeSchemeUID)
 	sized(m.encapsulated)
-	b[link] = byte(payloadSign)
+	b[nextType] = byte(payloadSign)
 	return binary.BigEndian.AppendUint16(b, signatureHeader)
 }
 

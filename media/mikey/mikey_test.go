@@ -127,12 +127,12 @@ func exampleParts() []part {
 const plainHeader = "011a0001100000010001"
 
 func join(header string, parts []part) []byte {
-	b, link := unhex(header), 2
+	b, nextType := unhex(header), 2
 	for _, p := range parts {
-		b[link], link = byte(p.kind), len(b)
+		b[nextType], nextType = byte(p.kind), len(b)
 		b = append(append(b, 0), p.body...)
 	}
-	b[link] = byte(payloadSign)
+	b[nextType] = byte(payloadSign)
 	return b
 }
 

@@ -83,7 +83,7 @@ func (r *Keyring) Replace(group keys.Group) error {
 	if err := group.Validate(); err != nil {
 		return err
 	}
-	r.hold(group)
+	r.setKeys(group)
 	return nil
 }
 
@@ -93,10 +93,10 @@ func (r *Keyring) Adopt(next *Keyring) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.user = next.user
-	r.hold(next.group)
+	r.setKeys(next.group)
 }
 
-func (r *Keyring) hold(group keys.Group) {
+func (r *Keyring) setKeys(group keys.Group) {
 	held := make([]*heldKey, len(group))
 	for i, k := range group {
 		if j := slices.IndexFunc(r.held, func(h *heldKey) bool { return h.Equal(k.Key) }); j >= 0 {

@@ -11,8 +11,8 @@ import (
 	"mcpttd/media/keys"
 )
 
-// maxSources bounds the SSRCs that one call sends with. It needs a second only after a collision.
-const maxSources = 64
+// maxSSRCs bounds the SSRCs that one call sends with. It needs a second only after a collision.
+const maxSSRCs = 64
 
 // Protector protects the packets of one call, in both directions. Voice, floor control and
 // reports must all pass through the same one.
@@ -20,12 +20,12 @@ const maxSources = 64
 // Each method appends its result to dst, which may overlap the packet: pass packet[:0] to
 // work in place. On error it returns nil and leaves both as they were.
 type Protector struct {
-	ring    *Keyring
-	sources map[uint32]*source // guarded by ring.mu
+	ring  *Keyring
+	ssrcs map[uint32]*sendState // guarded by ring.mu
 }
 
-// source is an SSRC that this radio sends with.
-type source struct {
+// sendState is the counters of an SSRC that this radio sends with.
+type sendState struct {
 	started bool
 	seq     uint16 // the last sent
 	roc     uint32
@@ -33,7 +33,7 @@ type source struct {
 
 // NewCall returns the protector for a call of the group.
 // The call should have a new random SSRC.
-func (r *Keyring) NewCall() *Protector { return &Protector{r, map[uint32]*source{}} }
+func (r *Keyring) NewCall() *Protector { return &Protector{r, map[uint32]*sendState{}} }
 
 // NewCaller returns the protector for a private call to callee. Make only one from a PCK.
 func NewCaller(pck keys.Key, callee string) (*Protector, error) {
@@ -61,7 +61,7 @@ func (p *Protector) Close() {
 	}
 	p.ring.mu.Lock()
 	defer p.ring.mu.Unlock()
-	p.sources = nil
+	p.ssrcs = nil
 }
 
 // ProtectRTP turns an RTP packet into SRTP. Its sequence number must be 1 to 32767 ahead of
@@ -74,14 +74,14 @@ func (p *Protector) ProtectRTP(dst, packet []byte) ([]byte, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	ssrc := binary.BigEndian.Uint32(packet[8:])
-	src, cipher, err := p.sender(ssrc)
+	state, cipher, err := p.sender(ssrc)
 	if err != nil {
 		return nil, err
 	}
-	if err := r.advance(src, binary.BigEndian.Uint16(packet[2:])); err != nil {
+	if err := r.advance(state, binary.BigEndian.Uint16(packet[2:])); err != nil {
 		return nil, err
 	}
-	cipher.SetROC(ssrc, src.roc)
+	cipher.SetROC(ssrc, state.roc)
 	out, err := cipher.EncryptRTP(r.scratch(packet), packet, &r.rtpHeader)
 	if err != nil {
 		return nil, fmt.Errorf("protect RTP: %w", err)
@@ -89,26 +89,26 @@ func (p *Protector) ProtectRTP(dst, packet []byte) ([]byte, error) {
 	return append(dst, out...), nil
 }
 
-// advance moves src on to seq.
-func (r *Keyring) advance(src *source, seq uint16) error {
-	if src.started && int16(seq-src.seq) <= 0 {
+// advance moves state on to seq.
+func (r *Keyring) advance(state *sendState, seq uint16) error {
+	if state.started && int16(seq-state.seq) <= 0 {
 		return ErrNonce
 	}
-	wrapped := src.started && seq < src.seq
+	wrapped := state.started && seq < state.seq
 	switch {
-	case r.scheme.group && (wrapped || !src.started):
+	case r.scheme.group && (wrapped || !state.started):
 		if r.roc == math.MaxUint32 {
 			return ErrNonce
 		}
 		r.roc++
-		src.roc = r.roc
+		state.roc = r.roc
 	case wrapped: // the peer infers a private call's ROC, so it counts from 0
-		if src.roc == math.MaxUint32 {
+		if state.roc == math.MaxUint32 {
 			return ErrNonce
 		}
-		src.roc++
+		state.roc++
 	}
-	src.started, src.seq = true, seq
+	state.started, state.seq = true, seq
 	return nil
 }
 
@@ -139,19 +139,19 @@ func (p *Protector) ProtectRTCP(dst, packet []byte) ([]byte, error) {
 }
 
 // sender returns the counters of an SSRC, and its cipher under the key now in use.
-func (p *Protector) sender(ssrc uint32) (*source, *srtp.Context, error) {
+func (p *Protector) sender(ssrc uint32) (*sendState, *srtp.Context, error) {
 	r := p.ring
 	k, err := r.sendKey()
-	if err != nil || p.sources == nil {
+	if err != nil || p.ssrcs == nil {
 		return nil, nil, ErrNoKey
 	}
-	src := p.sources[ssrc]
-	if src == nil {
-		if len(p.sources) == maxSources {
+	state := p.ssrcs[ssrc]
+	if state == nil {
+		if len(p.ssrcs) == maxSSRCs {
 			return nil, nil, ErrNonce
 		}
-		src = new(source)
-		p.sources[ssrc] = src
+		state = new(sendState)
+		p.ssrcs[ssrc] = state
 	}
 	s := k.streams[ssrc]
 	if s == nil || !s.own || s.sender != k.self {
@@ -165,5 +165,5 @@ func (p *Protector) sender(ssrc uint32) (*source, *srtp.Context, error) {
 		r.keepCipher(s, cipher)
 	}
 	r.remember(k, ssrc, s)
-	return src, s.cipher, nil
+	return state, s.cipher, nil
 }

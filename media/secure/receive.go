@@ -27,7 +27,7 @@ func (r *Keyring) unprotect(dst, packet []byte, e envelope) ([]byte, Author, err
 	defer r.mu.Unlock()
 	k := r.receiveKey(e.key)
 	if k == nil {
-		return nil, Author{}, r.scheme.stranger(e)
+		return nil, Author{}, r.scheme.unknownKeyError(e)
 	}
 	s, cipher, err := r.receiver(k, e)
 	if err != nil {

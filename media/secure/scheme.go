@@ -88,9 +88,9 @@ func (s scheme) readRTCP(packet []byte) (e envelope, ok bool) {
 	return e, true
 }
 
-// stranger tells why a packet that names no key held here is refused. Clear packets end in
+// unknownKeyError tells why a packet that names no key held here is refused. Clear packets end in
 // arbitrary octets, so it asks whether these could be the trailer of a protected one.
-func (s scheme) stranger(e envelope) error {
+func (s scheme) unknownKeyError(e envelope) error {
 	plausible := e.key.Purpose() == keys.PurposePrivate
 	if s.group {
 		plausible = e.key.Purpose() == keys.PurposeGroup && e.sender.Purpose() == keys.PurposeGroup && e.key != e.sender

@@ -109,9 +109,9 @@ func TestBothDirectionsInPlace(t *testing.T) {
 
 func TestRefusalsAreToldApart(t *testing.T) {
 	everyCall(t, func(t *testing.T, p path, from, to *Protector) {
-		stranger := ringAt(noon, alice, gmk(2)).NewCall()
+		unknownKeyError := ringAt(noon, alice, gmk(2)).NewCall()
 		if !from.ring.scheme.group {
-			stranger = must(NewCaller(newKey(keys.PurposePrivate, 2), bob))
+			unknownKeyError = must(NewCaller(newKey(keys.PurposePrivate, 2), bob))
 		}
 		packet := p.send(from, 1, 1)
 		altered := slices.Clone(packet)
@@ -119,7 +119,7 @@ func TestRefusalsAreToldApart(t *testing.T) {
 
 		p.expect(t, to, p.packet(1, 1), ErrClear)
 		p.expect(t, to, nil, ErrClear)
-		p.expect(t, to, p.send(stranger, 1, 1), ErrUnknownKey)
+		p.expect(t, to, p.send(unknownKeyError, 1, 1), ErrUnknownKey)
 		p.expect(t, to, altered, ErrAltered)
 		p.expect(t, to, packet, nil)
 		p.expect(t, to, altered, ErrAltered)
@@ -228,13 +228,13 @@ func TestRefusesToRepeatANonce(t *testing.T) {
 	}
 	caller, _ := privateCall()
 	for _, from := range []*Protector{groupCall(alice), caller} {
-		for ssrc := range uint32(maxSources) {
+		for ssrc := range uint32(maxSSRCs) {
 			voicePath.send(from, ssrc, 10)
 		}
 		refused(voicePath, from, 0, 10)
 		refused(voicePath, from, 0, 9)
 		refused(voicePath, from, 0, 65535)
-		refused(voicePath, from, maxSources, 10)
+		refused(voicePath, from, maxSSRCs, 10)
 	}
 	spent := groupCall(alice)
 	spent.ring.roc, spent.ring.rtcpIndex = math.MaxUint32, math.MaxInt32

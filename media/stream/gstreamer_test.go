@@ -107,7 +107,7 @@ func TestWhatGStreamerSendsIsPlayed(t *testing.T) {
 
 // GStreamer is spared the jitter and given each surviving packet in order, so
 // it can do no better than this at any delay.
-func TestABadLinkSoundsBetterThanThroughGStreamer(t *testing.T) {
+func TestABadNetworkSoundsBetterThanThroughGStreamer(t *testing.T) {
 	said := append(speech.Sentence(t, 5), speech.Sentence(t, 6)...)
 	sent := burst(t, alignedAMR, codec.Options{}, said)
 	for seed := range uint64(3) {

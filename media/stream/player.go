@@ -11,35 +11,35 @@ import (
 )
 
 const (
-	// burstGap parts the positions of two bursts, which leaves room before the
+	// burstGap separates the positions of two bursts, which leaves room before the
 	// first packet to arrive for those that it overtook.
 	burstGap = media.SampleRate
 	// giveUpTime is how long a stream may be silent without End, beyond the
-	// link's jitter. Opus sends a packet every 400 ms of a pause.
+	// network's jitter. Opus sends a packet every 400 ms of a pause.
 	giveUpTime = 500 * time.Millisecond
 	// tolerance is how far the delay may fall short before speech is stretched.
 	tolerance = margin / 2
-	// slew is how far each due time may move. It trims what is less than a frame.
+	// slew is how far each due time may move, to correct delays of less than a frame.
 	slew = 250 * time.Microsecond
-	// hasteDivisor sets the speed of catching up: each frame of speech makes up
+	// catchUpDivisor sets the speed of catching up: each frame of speech makes up
 	// this fraction of the excess delay.
-	hasteDivisor = 48
+	catchUpDivisor = 48
 )
 
 // player turns frames, as they arrive, into an even flow of samples. It steers
-// the delay towards what the link needs.
+// the delay towards the estimate.
 type player struct {
 	decoder  codec.Decoder
-	link     link
+	delay    delayEstimator
 	queue    queue
-	ledger   ledger
+	seen     seenFrames
 	scaler   tempo.Scaler
 	extender tempo.Extender
-	pace     pace
+	clock    pullClock
 
 	playing, ended bool
 	inPause        bool          // the last frame announced one
-	ragged         bool          // packets do not hold whole frames
+	partialFrames  bool          // packets do not hold whole frames
 	next           int64         // position of the next sample to decode
 	end            int64         // position after the latest frame received
 	lastArrival    time.Duration // of a frame
@@ -47,17 +47,17 @@ type player struct {
 	scratch        [media.FrameSamples]int16
 
 	played, concealed uint64
-	bridging          uint64 // frames made up, which count if the speech resumes
+	madeUp            uint64 // frames made up, which count as concealed if the speech resumes
 	depth             time.Duration
 }
 
 // begin starts a talk burst, and returns the position for its first packet.
 func (p *player) begin() int64 {
-	p.link.newBurst()
+	p.delay.newBurst()
 	position := max(p.next, p.end)
 	if _, busy := p.nextDue(); !busy {
 		p.discard()
-		p.forget()
+		p.resetAudio()
 		position += burstGap
 	}
 	p.ended = false
@@ -65,31 +65,31 @@ func (p *player) begin() int64 {
 }
 
 // add takes a packet's frames, and reports whether any came in time.
-func (p *player) add(frames []codec.Frame, position int64, marker, opens bool, now time.Duration) (inTime bool) {
-	// The wait for a packet to fill is not the link's doing, so all its new
+func (p *player) add(frames []codec.Frame, position int64, marker, startsSpurt bool, now time.Duration) (inTime bool) {
+	// The wait for a packet to fill is not the network's doing, so all its new
 	// frames count as having the transit of the oldest.
 	transit := time.Duration(math.MinInt64)
-	p.ragged = length(frames)%media.FrameSamples != 0
+	p.partialFrames = length(frames)%media.FrameSamples != 0
 	var early time.Duration
-	if p.ragged {
+	if p.partialFrames {
 		early = media.FrameTime // a pull may end with the packet's first sample
 	}
 	for _, frame := range frames {
 		f := heldFrame{Frame: frame, position: position + int64(frame.Offset), afterPause: marker && frame.Offset == 0}
-		f.opens = opens && f.afterPause
-		if f.Backup && (marker || p.link.fresh == 0) {
+		f.startsSpurt = startsSpurt && f.afterPause
+		if f.Backup && (marker || p.delay.burstCount == 0) {
 			continue // of a frame from before the burst
 		}
-		if p.ledger.enter(&f) {
+		if p.seen.add(&f) {
 			transit = max(transit, now+early-media.Duration(f.position))
-			p.link.observe(transit)
+			p.delay.observe(transit)
 		}
 		if f.end() > p.next {
 			p.queue.insert(f)
 			p.end, p.lastArrival, inTime = max(p.end, f.end()), now, true
 		}
 	}
-	limit := int64(media.Samples(p.link.most + maxBacklog))
+	limit := int64(media.Samples(p.delay.maxDelay + maxBacklog))
 	for f := p.queue.first(); f != nil && (p.end-f.position > limit || len(p.queue.frames) > maxHeldFrames); f = p.queue.first() {
 		p.next = max(p.next, f.end())
 		p.queue.dropFirst()
@@ -101,43 +101,43 @@ func (p *player) nextDue() (time.Duration, bool) {
 	f := p.queue.first()
 	switch {
 	case p.playing:
-		return p.pace.due, f != nil || len(p.decoded) > 0 || !p.ended
+		return p.clock.due, f != nil || len(p.decoded) > 0 || !p.ended
 	case f != nil:
-		return media.Duration(f.position) + p.link.target, true
+		return media.Duration(f.position) + p.delay.target, true
 	}
 	return 0, false
 }
 
 func (p *player) pull(frame []int16, now time.Duration) bool {
-	if !p.ready(now) {
+	if !p.startOrStop(now) {
 		clear(frame)
 		return false
 	}
-	p.pace.follow(now)
-	p.depth = max(0, p.excess()+p.link.spread())
+	p.clock.follow(now)
+	p.depth = max(0, p.excessDelay()+p.delay.spread())
 	p.fill()
-	p.steer()
+	p.adjustDelay()
 
 	n := copy(frame, p.decoded)
 	clear(frame[n:])
 	p.decoded = slices.Delete(p.decoded, 0, n)
 	p.scaler.Played(frame)
 	p.played++
-	p.pace.due += media.FrameTime
-	if excess := p.excess(); excess < media.FrameTime && !p.extender.Extending() {
-		p.pace.due -= max(-slew, min(slew, excess))
+	p.clock.due += media.FrameTime
+	if excess := p.excessDelay(); excess < media.FrameTime && !p.extender.Extending() {
+		p.clock.due -= max(-slew, min(slew, excess))
 	}
 	return true
 }
 
-// ready starts and stops the playing, and reports whether there is a frame to give.
-func (p *player) ready(now time.Duration) bool {
+// startOrStop updates p.playing, and reports whether there is a frame to give.
+func (p *player) startOrStop(now time.Duration) bool {
 	due, busy := p.nextDue()
 	switch {
 	case !p.playing && busy && now >= due:
-		p.playing, p.next, p.pace = true, p.queue.first().position, pace{due: now}
+		p.playing, p.next, p.clock = true, p.queue.first().position, pullClock{due: now}
 	case p.playing && p.queue.first() == nil:
-		if !busy || now-p.lastArrival > p.link.spread()+giveUpTime {
+		if !busy || now-p.lastArrival > p.delay.spread()+giveUpTime {
 			p.discard()
 		}
 	}
@@ -149,21 +149,21 @@ func (p *player) discard() {
 		p.queue.dropFirst()
 	}
 	p.next, p.decoded = max(p.next, p.end), p.decoded[:0]
-	p.playing, p.inPause, p.bridging, p.extender = false, false, 0, tempo.Extender{}
+	p.playing, p.inPause, p.madeUp, p.extender = false, false, 0, tempo.Extender{}
 }
 
-// forget clears the traces of the sound so far, so that none opens the next burst.
-func (p *player) forget() {
+// resetAudio clears the decoder's and scaler's state, so that no old sound opens the next burst.
+func (p *player) resetAudio() {
 	if decoder, ok := p.decoder.(codec.Resetter); ok {
 		decoder.Reset()
 	}
 	p.scaler, p.extender = tempo.Scaler{}, tempo.Extender{}
 }
 
-// excess is how much later than the link requires the next frame will be needed.
-func (p *player) excess() time.Duration {
-	needed := p.pace.due + time.Duration(len(p.decoded)/media.FrameSamples)*media.FrameTime
-	return needed - media.Duration(p.next) - p.link.target
+// excessDelay is how much later than the estimate requires the next frame will be needed.
+func (p *player) excessDelay() time.Duration {
+	needed := p.clock.due + time.Duration(len(p.decoded)/media.FrameSamples)*media.FrameTime
+	return needed - media.Duration(p.next) - p.delay.target
 }
 
 // fill decodes or makes up samples until there is a frame of them.
@@ -176,9 +176,9 @@ func (p *player) fill() {
 		case f == nil && p.ended:
 			return
 		case f == nil:
-			p.await()
+			p.concealLate()
 		default:
-			p.bridge(f)
+			p.concealGap(f)
 		}
 	}
 }
@@ -187,8 +187,8 @@ func (p *player) fill() {
 func (p *player) decodeNext() bool {
 	for f := p.queue.first(); f != nil && f.position <= p.next; f = p.queue.first() {
 		// After a pause that was announced, the same burst goes on.
-		if f.opens && !p.inPause && f.end() > p.next {
-			p.forget()
+		if f.startsSpurt && !p.inPause && f.end() > p.next {
+			p.resetAudio()
 		}
 		pcm := p.grow(f.Samples)
 		// A frame that is covered by the one before, or will not decode, is dropped.
@@ -199,37 +199,37 @@ func (p *player) decodeNext() bool {
 		}
 		p.extender.Follow(pcm)
 		if !f.afterPause {
-			p.concealed += p.bridging
+			p.concealed += p.madeUp
 		}
-		p.next, p.inPause, p.bridging = f.end(), f.Pause, 0
+		p.next, p.inPause, p.madeUp = f.end(), f.Pause, 0
 		p.queue.dropFirst()
 		return true
 	}
 	return false
 }
 
-// await covers for a frame that may yet come. Its place is kept, so the delay
+// concealLate covers for a frame that may yet come. Its place is kept, so the delay
 // grows, unless that has reached its bound.
-func (p *player) await() {
-	if p.inPause || p.excess()+p.link.spread()+media.FrameTime > p.link.most {
-		p.replace(media.FrameSamples)
+func (p *player) concealLate() {
+	if p.inPause || p.excessDelay()+p.delay.spread()+media.FrameTime > p.delay.maxDelay {
+		p.conceal(media.FrameSamples)
 		return
 	}
 	p.extend(media.FrameSamples)
 }
 
-// bridge covers part of the gap before f.
-func (p *player) bridge(f *heldFrame) {
+// concealGap covers part of the gap before f.
+func (p *player) concealGap(f *heldFrame) {
 	gap := int(min(f.position-p.next, media.FrameSamples))
 	covered := p.extender.Extending() || p.inPause || f.afterPause
-	switch excess := p.excess(); {
+	switch excess := p.excessDelay(); {
 	case covered && excess >= media.Duration(int64(gap))-tolerance:
 		// This part was covered while it was awaited, or need not be.
 		p.skip(gap)
 	case excess < -tolerance:
 		p.extend(media.FrameSamples)
 	default:
-		p.replace(gap)
+		p.conceal(gap)
 	}
 }
 
@@ -239,8 +239,8 @@ func (p *player) skip(n int) bool {
 	return n == media.FrameSamples && p.decoder.Skip(p.scratch[:])
 }
 
-// replace gives up n samples and makes up as many.
-func (p *player) replace(n int) {
+// conceal gives up n samples and makes up as many.
+func (p *player) conceal(n int) {
 	if !p.skip(n) || (p.extender.Extending() && !p.inPause) {
 		p.extend(n)
 		return
@@ -258,7 +258,7 @@ func (p *player) extend(n int) {
 
 func (p *player) countMadeUp(n int) {
 	if !p.inPause && n >= media.FrameSamples/2 {
-		p.bridging++
+		p.madeUp++
 	}
 }
 
@@ -269,15 +269,15 @@ func (p *player) grow(n int) []int16 {
 	return p.decoded[held:]
 }
 
-// steer scales the speech that is about to be played. Frames are needed a whole
+// adjustDelay scales the speech that is about to be played. Frames are needed a whole
 // pull at a time, so only whole frames of delay are of use, and any odd samples
 // are shed in the next pause.
-func (p *player) steer() {
+func (p *player) adjustDelay() {
 	if len(p.decoded) < media.FrameSamples || p.extender.Extending() {
 		return
 	}
 	odd := len(p.decoded) % media.FrameSamples
-	switch excess := p.excess(); {
+	switch excess := p.excessDelay(); {
 	case excess < -tolerance && !p.ended:
 		p.decoded = p.scaler.Lengthen(p.decoded, media.FrameSamples-odd)
 	case excess >= media.FrameTime:
@@ -286,9 +286,9 @@ func (p *player) steer() {
 				break
 			}
 		}
-		haste := min(tempo.MaxHaste, media.Samples(excess)/hasteDivisor)
-		p.decoded = p.scaler.Shorten(p.decoded, min(media.FrameSamples, len(p.decoded)-media.FrameSamples), haste)
-	case odd > 0 && !p.ragged:
+		cutRate := min(tempo.MaxHaste, media.Samples(excess)/catchUpDivisor)
+		p.decoded = p.scaler.Shorten(p.decoded, min(media.FrameSamples, len(p.decoded)-media.FrameSamples), cutRate)
+	case odd > 0 && !p.partialFrames:
 		p.decoded = p.scaler.Shorten(p.decoded, odd, 0)
 	}
 }

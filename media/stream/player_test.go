@@ -127,7 +127,7 @@ func TestALastingStepInDelayIsFollowed(t *testing.T) {
 	}
 }
 
-func TestTheLinkIsRememberedBetweenBursts(t *testing.T) {
+func TestTheJitterIsRememberedBetweenBursts(t *testing.T) {
 	eachSink(t, func(t *testing.T, s sink) {
 		talker, r := newSender(t, stream.SenderConfig{Format: pcmu}), newReceiver(t, stream.ReceiverConfig{Format: pcmu})
 		said := speech.Babble(1, 3*time.Second)
@@ -201,7 +201,7 @@ func TestEveryPacketIsAccountedFor(t *testing.T) {
 	})
 }
 
-// relay returns a function that carries one frame over a link with some loss.
+// relay returns a function that carries one frame over a network with some loss.
 func relay(t testing.TB, f media.Format) func() {
 	s := newSender(t, stream.SenderConfig{Format: f, Options: codec.Options{Redundancy: 1}})
 	r := newReceiver(t, stream.ReceiverConfig{Format: f})

@@ -11,14 +11,14 @@ import (
 // Opus packets of 1500 bytes that is 400 kB.
 const maxHeldFrames = 256
 
-// heldFrame is a coded frame that waits for its turn.
+// heldFrame is a coded frame that waits to be played.
 type heldFrame struct {
 	codec.Frame
 	position int64
 	// afterPause says that the talker sent nothing for the time just before.
 	afterPause bool
-	// opens says that the frame is the first of a talk burst or a talk spurt.
-	opens bool
+	// startsSpurt says that the frame is the first of a talk burst or a talk spurt.
+	startsSpurt bool
 }
 
 func (f *heldFrame) end() int64 { return f.position + int64(f.Samples) }
@@ -42,11 +42,11 @@ func (q *queue) insert(f heldFrame) {
 	case taken, f.Backup && i > 0 && q.frames[i-1].end() > f.position:
 		return
 	}
-	var room []byte
+	var buffer []byte
 	if last := len(q.spare) - 1; last >= 0 {
-		room, q.spare = q.spare[last], q.spare[:last]
+		buffer, q.spare = q.spare[last], q.spare[:last]
 	}
-	f.Data = append(room, f.Data...)
+	f.Data = append(buffer, f.Data...)
 	q.frames = slices.Insert(q.frames, i, f)
 }
 
@@ -63,19 +63,19 @@ func (q *queue) dropFirst() {
 	q.frames = slices.Delete(q.frames, 0, 1)
 }
 
-// ledger remembers which recent positions have had a frame, so that a repeat
+// seenFrames remembers which recent positions have had a frame, so that a repeat
 // of one is not taken for a slow first arrival.
-type ledger struct {
+type seenFrames struct {
 	ends [maxHeldFrames]int64
 	head int
 }
 
-// enter reports whether f is the first frame to end where it does.
-func (l *ledger) enter(f *heldFrame) bool {
-	if slices.Contains(l.ends[:], f.end()) {
+// add reports whether f is the first frame to end where it does.
+func (s *seenFrames) add(f *heldFrame) bool {
+	if slices.Contains(s.ends[:], f.end()) {
 		return false
 	}
-	l.head = (l.head + 1) % len(l.ends)
-	l.ends[l.head] = f.end()
+	s.head = (s.head + 1) % len(s.ends)
+	s.ends[s.head] = f.end()
 	return true
 }

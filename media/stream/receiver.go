@@ -20,9 +20,9 @@ const (
 	// maxBacklog is how much speech is held beyond MaxDelay, for a caller that
 	// is slow to start pulling. Past that the oldest is dropped.
 	maxBacklog = 1500 * time.Millisecond
-	// stragglerTime is how long the last packets of a burst may trail its End,
-	// beyond the link's usual jitter.
-	stragglerTime = 200 * time.Millisecond
+	// trailTime is how long the last packets of a burst may trail its End,
+	// beyond the network's usual jitter.
+	trailTime = 200 * time.Millisecond
 	// A timestamp has jumped if it is further than this from what the time of
 	// arrival suggests: a little for the very next packet, more for any other.
 	smallJump = 100 * time.Millisecond
@@ -55,15 +55,15 @@ type Stats struct {
 }
 
 // Receiver is the jitter buffer and decoder for one talker. Keep it between
-// talk bursts, because it remembers what the link is like.
+// talk bursts, because it remembers the network's jitter.
 //
 // Either call Pull at the times that Due gives, which has the least delay, or
 // every 20 ms on a clock of your own.
 type Receiver struct {
-	format media.Format
-	packet rtp.Packet
-	source source
-	player player
+	format    media.Format
+	packet    rtp.Packet
+	reception reception
+	player    player
 
 	// The stream's timestamps map to positions, in samples, that never wrap.
 	anchor         uint32
@@ -90,7 +90,7 @@ func NewReceiver(c ReceiverConfig) (*Receiver, error) {
 	}
 	r := &Receiver{format: c.Format}
 	r.player.decoder = decoder
-	r.player.link.least, r.player.link.most = c.MinDelay, c.MaxDelay
+	r.player.delay.minDelay, r.player.delay.maxDelay = c.MinDelay, c.MaxDelay
 	return r, nil
 }
 
@@ -116,13 +116,13 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		return err
 	}
 	h := &r.packet.Header
-	order := r.source.note(h, now, r.format.Codec)
+	order := r.reception.note(h, now, r.format.Codec)
 	if order == repeated || len(frames) == 0 {
 		return nil
 	}
-	trailing := r.player.ended && now-r.endedAt < r.player.link.spread()+stragglerTime
+	trailing := r.player.ended && now-r.endedAt < r.player.delay.spread()+trailTime
 	// Redundancy marks several packets in a row, and some senders mark them all.
-	opens := h.Marker && !r.marked
+	startsSpurt := h.Marker && !r.marked
 	r.marked = h.Marker
 	switch r.placement(h, length(frames), order, trailing, now) {
 	case stray:
@@ -130,8 +130,8 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		return nil
 	case newBurst:
 		r.anchor, r.anchorPosition = h.Timestamp, r.player.begin()
-		r.source.restartJitter()
-		if opens, r.start = h.Marker, 0; opens {
+		r.reception.restartJitter()
+		if startsSpurt, r.start = h.Marker, 0; startsSpurt {
 			r.start = r.anchorPosition
 		}
 	case inBurst:
@@ -144,7 +144,7 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 		r.anchor += uint32(whole * ticks(media.FrameTime, r.format.Codec))
 		r.anchorPosition += whole * media.FrameSamples
 	}
-	if r.player.add(frames, position, h.Marker, opens, now) {
+	if r.player.add(frames, position, h.Marker, startsSpurt, now) {
 		r.lateRun = 0
 		return nil
 	}
@@ -178,12 +178,12 @@ const (
 func (r *Receiver) placement(h *rtp.Header, samples int64, order order, trailing bool, now time.Duration) placement {
 	p := &r.player
 	position := r.position(h.Timestamp)
-	lateness := now - media.Duration(position) - p.link.floor
+	lateness := now - media.Duration(position) - p.delay.minTransit
 	_, busy := p.nextDue()
 	switch {
 	case order == first:
 		return newBurst
-	case lateness.Abs() > largeJump+p.link.most:
+	case lateness.Abs() > largeJump+p.delay.maxDelay:
 		if order == next || (order != older && (h.Marker || !busy)) {
 			return newBurst
 		}
@@ -234,15 +234,15 @@ func (r *Receiver) End(now time.Duration) {
 // Discard drops the speech that is held, as when the listener starts to talk.
 func (r *Receiver) Discard() {
 	r.player.discard()
-	r.player.forget()
+	r.player.resetAudio()
 }
 
 // Stats returns the counts so far.
 func (r *Receiver) Stats() Stats {
 	return Stats{
-		Received: r.source.received, Lost: r.source.lost(), Late: r.late, Duplicate: r.source.duplicate,
+		Received: r.reception.received, Lost: r.reception.lost(), Late: r.late, Duplicate: r.reception.duplicate,
 		Played: r.player.played, Concealed: r.player.concealed,
-		Jitter: r.source.jitter, Buffer: r.player.depth,
+		Jitter: r.reception.jitter, Buffer: r.player.depth,
 	}
 }
 

@@ -20,7 +20,7 @@ var (
 	opusFEC      = media.Format{Codec: media.Opus, PayloadType: 111, FEC: true}
 )
 
-func TestACleanLinkAddsAFewMilliseconds(t *testing.T) {
+func TestACleanNetworkAddsAFewMilliseconds(t *testing.T) {
 	said := speech.Babble(1, 2*time.Second)
 	for _, f := range []media.Format{amr, opus, pcmu} {
 		sent := released(burst(t, f, codec.Options{}, said))
@@ -172,7 +172,7 @@ func TestRedundancyAndFECFillLosses(t *testing.T) {
 	}
 }
 
-func TestRedundancyCostsACleanLinkNothing(t *testing.T) {
+func TestRedundancyCostsACleanNetworkNothing(t *testing.T) {
 	said := speech.Babble(1, time.Second)
 	plain := pipe.listen(t, amr, released(burst(t, amr, codec.Options{}, said)))
 	repeated := pipe.listen(t, redundantAMR, released(burst(t, redundantAMR, codec.Options{Redundancy: 3}, said)))

@@ -15,7 +15,7 @@ const maxReportBlocks = 31
 const ntpEpoch = 2208988800
 
 // Report is a compound RTCP packet (RFC 3550 6.1): a sender or receiver report,
-// and the name of its source.
+// and the name of its sender.
 type Report struct {
 	SSRC  uint32
 	CNAME string
@@ -34,7 +34,7 @@ type Sent struct {
 // Heard is a report block of RFC 3550 6.4.1.
 type Heard = rtcp.ReceptionReport
 
-// reported is what a source's next report block is relative to.
+// reported is what a talker's next report block is relative to.
 type reported struct {
 	expected     int64
 	received     uint64
@@ -59,7 +59,7 @@ func (s *Sender) Sent(now time.Duration, wall time.Time) *Sent {
 // Heard returns the report block for the time since the last call, or false if
 // no packet came in that time.
 func (r *Receiver) Heard(now time.Duration) (Heard, bool) {
-	s, before := &r.source, &r.source.reported
+	s, before := &r.reception, &r.reception.reported
 	expected, received := s.expected()-before.expected, int64(s.received-before.received)
 	if received == 0 {
 		return Heard{}, false
@@ -84,8 +84,8 @@ func (r *Receiver) Heard(now time.Duration) (Heard, bool) {
 // NoteReport takes the talker's report, so that the next block of Heard lets
 // the talker work out the round trip.
 func (r *Receiver) NoteReport(report Report, now time.Duration) {
-	if report.Sent != nil && report.SSRC == r.source.ssrc {
-		r.source.reported.senderReport, r.source.reported.senderAt = uint32(report.Sent.NTPTime>>16), now
+	if report.Sent != nil && report.SSRC == r.reception.ssrc {
+		r.reception.reported.senderReport, r.reception.reported.senderAt = uint32(report.Sent.NTPTime>>16), now
 	}
 }
 

@@ -18,8 +18,8 @@ import (
 
 const (
 	rtpVersion = 2
-	// packetRoom holds the header, the largest payload and an SRTP trailer.
-	packetRoom = 1280
+	// maxPacketSize holds the header, the largest payload and an SRTP trailer.
+	maxPacketSize = 1280
 )
 
 // SenderConfig describes an outgoing stream.
@@ -38,7 +38,7 @@ type Sender struct {
 	encoder codec.Encoder
 	format  media.Format
 	header  rtp.Header // of the next packet
-	packet  [packetRoom]byte
+	packet  [maxPacketSize]byte
 
 	talking   bool
 	holding   bool          // the last frame ended in sound
@@ -102,7 +102,7 @@ func (s *Sender) Send(frame []int16, now time.Duration) ([]byte, error) {
 func (s *Sender) Holding() bool { return s.holding }
 
 // Flush ends the talk burst, and returns its part-filled packet, if any. Nothing
-// of it reaches the next burst, so what [Sender.Holding] tells of is dropped.
+// of it reaches the next burst, so any speech that the codec is [Sender.Holding] is dropped.
 func (s *Sender) Flush() ([]byte, error) {
 	s.talking, s.holding = false, false
 	payload, err := s.encoder.Flush()

@@ -53,7 +53,7 @@ func (q *Queue) Read(frame []int16) bool {
 	if len(q.pcm) < media.FrameSamples {
 		return false
 	}
-	q.hurry()
+	q.catchUp()
 	q.take(frame)
 	return true
 }
@@ -64,7 +64,7 @@ func (q *Queue) Drain(frame []int16) bool {
 	if len(q.pcm) == 0 {
 		return false
 	}
-	q.hurry()
+	q.catchUp()
 	q.take(frame)
 	return true
 }
@@ -78,14 +78,14 @@ func (q *Queue) Reset() { q.pcm = q.store[:0] }
 // pauseCuts is how many frames of a pause are cut for each that is kept.
 const pauseCuts = 3
 
-func (q *Queue) hurry() {
+func (q *Queue) catchUp() {
 	for try := range pauseCuts {
-		haste := 0
+		cutRate := 0
 		if try == 0 {
-			haste = MaxHaste
+			cutRate = MaxHaste
 		}
 		head := q.pcm[:min(len(q.pcm), Lookahead)]
-		kept := q.scaler.Shorten(head, len(head)-media.FrameSamples, haste)
+		kept := q.scaler.Shorten(head, len(head)-media.FrameSamples, cutRate)
 		removed := len(head) - len(kept)
 		if removed == 0 {
 			return

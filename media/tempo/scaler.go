@@ -54,9 +54,9 @@ func (s *Scaler) IsPause(pcm []int16) bool {
 }
 
 // Shorten cuts up to limit samples from pcm, in place. Call it once a frame.
-// Pauses are cut freely, and speech by no more than haste samples a call on
+// Pauses are cut freely, and speech by no more than cutRate samples a call on
 // average.
-func (s *Scaler) Shorten(pcm []int16, limit, haste int) []int16 {
+func (s *Scaler) Shorten(pcm []int16, limit, cutRate int) []int16 {
 	limit = min(limit, len(pcm)-overlap)
 	if limit <= 0 {
 		return pcm
@@ -64,8 +64,8 @@ func (s *Scaler) Shorten(pcm []int16, limit, haste int) []int16 {
 	if s.IsPause(pcm[:limit+overlap]) {
 		return cut(pcm, limit)
 	}
-	s.credit = min(s.credit+haste, 2*maxPeriod)
-	if haste == 0 || s.credit < maxPeriod/2 || limit < minPeriod {
+	s.credit = min(s.credit+cutRate, 2*maxPeriod)
+	if cutRate == 0 || s.credit < maxPeriod/2 || limit < minPeriod {
 		return pcm
 	}
 	period, match := bestPeriod(pcm, limit)

@@ -23,12 +23,12 @@ type control struct {
 	controlEntry
 	present, faulty bool
 	active          bool
-	cutOff          bool        // it does not hold the key until it is pressed anew
-	holding         *time.Timer // runs during a long press
+	cutOff          bool        // it does not hold PTT until it is pressed again
+	longPress       *time.Timer // runs during a long press
 	stuck           *time.Timer // runs while it is active
 }
 
-// CutOff lifts the key, for when the talk limit or a refusal has ended the turn.
+// CutOff releases PTT, for when the talk limit or a refusal has ended the press.
 // A toggle is reset, and a ptt input that is down is ignored until it is released,
 // so that a stuck one does not block the others. The carrier is left alone.
 func (p *Panel) CutOff() {
@@ -38,7 +38,7 @@ func (p *Panel) CutOff() {
 	for i := range p.controls {
 		p.controls[i].cutOff = true
 	}
-	p.combine()
+	p.notifyLevels()
 }
 
 func (p *Panel) handle(e input.Event) {
@@ -49,10 +49,10 @@ func (p *Panel) handle(e input.Event) {
 		p.step(e.Steps)
 		return
 	}
-	c.present, c.active, c.cutOff, c.holding = e.Kind != input.Lost, e.Active, false, nil
+	c.present, c.active, c.cutOff, c.longPress = e.Kind != input.Lost, e.Active, false, nil
 	switch {
 	case !c.present && p.latched == c:
-		p.latched = nil // Nobody could lift the key again.
+		p.latched = nil // Nobody could release PTT again.
 	case c.active && e.Kind == input.Changed:
 		p.press(c)
 	case c.active && c.command.Action == config.ActionSelectGroup:
@@ -60,7 +60,7 @@ func (p *Panel) handle(e input.Event) {
 		// been pressed: it may be stuck, or wired the wrong way up.
 		p.events.add(c.command)
 	}
-	p.combine()
+	p.notifyLevels()
 	if c.faulty || !c.present {
 		c.faulty = !c.present
 		p.fault(c.name, e.Err)
@@ -68,17 +68,18 @@ func (p *Panel) handle(e input.Event) {
 	p.watchForStuck(c)
 }
 
-// watchForStuck reports an input that stays active. A PTT or carrier that does is of no more use, and a button cannot be pressed.
+// watchForStuck reports an input that stays active, since it can no longer be pressed.
 func (p *Panel) watchForStuck(c *control) {
 	if c.stuck != nil {
 		c.stuck.Stop()
 	}
-	if c.stuck = nil; !c.present || !c.active || c.command.Action == config.ActionSelectGroup || c.command.Action == "" {
+	c.stuck = nil
+	if !c.present || !c.active || c.command.Action == config.ActionSelectGroup || c.command.Action == "" {
 		return
 	}
 	limit := p.stuckAfter
-	if c.command.Action == config.ActionCarrier { // a repeater's is up while the gateway is keyed
-		limit += p.maxKeyed
+	if c.command.Action == config.ActionCarrier { // a repeater's is up while the gateway transmits
+		limit += p.maxTransmit
 	}
 	var timer *time.Timer
 	timer = time.AfterFunc(limit, func() {
@@ -121,11 +122,11 @@ func (p *Panel) awaitLongPress(c *control, hold time.Duration, command Command) 
 	timer = time.AfterFunc(hold, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if c.holding == timer {
+		if c.longPress == timer {
 			p.events.add(command)
 		}
 	})
-	c.holding = timer
+	c.longPress = timer
 }
 
 func (p *Panel) step(steps int) {
@@ -138,17 +139,17 @@ func (p *Panel) step(steps int) {
 	}
 }
 
-// combine notifies the key and the carrier if they have changed.
-func (p *Panel) combine() {
-	key := PTT{Down: p.latched != nil || slices.ContainsFunc(p.controls, func(c control) bool {
+// notifyLevels notifies PTT and the carrier if they have changed.
+func (p *Panel) notifyLevels() {
+	ptt := PTT{Down: p.latched != nil || slices.ContainsFunc(p.controls, func(c control) bool {
 		return c.command.Action == config.ActionPTT && c.active && !c.cutOff
 	})}
 	carrier := Carrier{Present: slices.ContainsFunc(p.controls, func(c control) bool {
 		return c.command.Action == config.ActionCarrier && c.active
 	})}
-	if key != p.key {
-		p.key = key
-		p.events.add(key)
+	if ptt != p.ptt {
+		p.ptt = ptt
+		p.events.add(ptt)
 	}
 	if carrier != p.carrier {
 		p.carrier = carrier

@@ -8,7 +8,7 @@ type Event interface {
 	supersedes(earlier Event) bool
 }
 
-// PTT is the talk button, combined from all ptt and ptt-toggle inputs. It starts up.
+// PTT is the talk button, combined from all ptt and ptt-toggle inputs. It starts released.
 type PTT struct{ Down bool }
 
 // Carrier says whether any carrier input is active. It starts absent.
@@ -23,14 +23,14 @@ type Command struct {
 	Long bool
 }
 
-// Touch says that a button is down which acts only if it is kept so.
+// Touch says that a button is down that acts only after a long press.
 type Touch struct{}
 
 // A Fault says that an entry has stopped working or works again.
 type Fault struct {
 	// Source names the entry, such as "input 1 (ptt)".
 	Source string
-	// Problem is printable and ends with the remedy. It replaces the source's
+	// Problem is printable and ends with the remedy. It replaces the entry's
 	// earlier problem, and is empty once the fault has cleared.
 	Problem string
 }

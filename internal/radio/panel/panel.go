@@ -1,4 +1,4 @@
-// Package panel joins the configured buttons, selectors, LEDs and keying lines
+// Package panel joins the configured buttons, selectors, LEDs and transmit lines
 // into one front panel: actions come out of it, and signals go in.
 package panel
 
@@ -31,20 +31,20 @@ type bank interface {
 // A Panel is a radio's controls and indicators. Its methods may be called from
 // any goroutine, and only Close waits for a device.
 type Panel struct {
-	plan       plan
-	maxKeyed   time.Duration
-	stuckAfter time.Duration
-	events     *queue
-	inputs     watcher
-	outputs    bank
+	plan        plan
+	maxTransmit time.Duration
+	stuckAfter  time.Duration
+	events      *queue
+	inputs      watcher
+	outputs     bank
 
-	mu       sync.Mutex
-	controls []control // like plan.controls
-	latched  *control  // the toggle that holds the key down, if any
-	key      PTT
-	carrier  Carrier
-	keying   *time.Timer // runs from when keying is shown until it no longer is
-	overtime bool        // keying has been shown for longer than maxKeyed
+	mu            sync.Mutex
+	controls      []control // like plan.controls
+	latched       *control  // the toggle that holds PTT down, if any
+	ptt           PTT
+	carrier       Carrier
+	transmitTimer *time.Timer // runs while the transmit line is asked to be on
+	timedOut      bool        // it has been asked for longer than maxTransmit
 }
 
 // Open sets the outputs idle and starts to watch the inputs. An absent device,
@@ -59,7 +59,7 @@ func Open(cfg *config.Config, notify func(Event)) *Panel {
 }
 
 func open(cfg *config.Config, notify func(Event), hw hardware) *Panel {
-	p := &Panel{plan: makePlan(cfg), maxKeyed: cfg.Gateway.MaxKeyed, stuckAfter: cfg.TalkLimit() + stuckMargin, events: newQueue(notify)}
+	p := &Panel{plan: makePlan(cfg), maxTransmit: cfg.Gateway.MaxKeyed, stuckAfter: cfg.TalkLimit() + stuckMargin, events: newQueue(notify)}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, m := range p.plan.mistakes {
@@ -89,8 +89,8 @@ func (p *Panel) Show(signal config.Signal, on bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if signal == config.SignalKeying {
-		p.limitKeying(on)
-		on = on && !p.overtime
+		p.limitTransmit(on)
+		on = on && !p.timedOut
 	}
 	p.set(signal, on)
 }
@@ -105,27 +105,27 @@ func (p *Panel) set(signal config.Signal, on bool) (wired bool) {
 	return wired
 }
 
-// limitKeying drops the keying lines after maxKeyed even if the caller hangs.
-func (p *Panel) limitKeying(on bool) {
-	const source = "keying"
+// limitTransmit releases the transmit lines after maxTransmit even if the caller hangs.
+func (p *Panel) limitTransmit(on bool) {
+	const name = "keying"
 	switch {
-	case on && p.keying == nil && p.maxKeyed > 0:
+	case on && p.transmitTimer == nil && p.maxTransmit > 0:
 		var timer *time.Timer
-		timer = time.AfterFunc(p.maxKeyed, func() {
+		timer = time.AfterFunc(p.maxTransmit, func() {
 			p.mu.Lock()
 			defer p.mu.Unlock()
-			if p.keying == timer && p.set(config.SignalKeying, false) {
-				p.overtime = true
-				p.fault(source, fmt.Errorf("the attached radio was unkeyed after %s; end the transmission, or raise gateway.max_keyed", p.maxKeyed))
+			if p.transmitTimer == timer && p.set(config.SignalKeying, false) {
+				p.timedOut = true
+				p.fault(name, fmt.Errorf("the transmit line was released after %s; end the transmission, or raise gateway.max_keyed", p.maxTransmit))
 			}
 		})
-		p.keying = timer
-	case !on && p.keying != nil:
-		p.keying.Stop()
-		if p.overtime {
-			p.fault(source, nil)
+		p.transmitTimer = timer
+	case !on && p.transmitTimer != nil:
+		p.transmitTimer.Stop()
+		if p.timedOut {
+			p.fault(name, nil)
 		}
-		p.keying, p.overtime = nil, false
+		p.transmitTimer, p.timedOut = nil, false
 	}
 }
 
@@ -141,7 +141,7 @@ func (p *Panel) Levels() []api.InputLevel {
 }
 
 // Close sets the outputs idle and releases every device. It notifies nothing:
-// the caller takes the key as up, the carrier as gone and the faults as over.
+// the caller takes PTT as released, the carrier as gone and the faults as over.
 // It does not wait for a notification that is already on its way.
 func (p *Panel) Close() {
 	p.events.close()
@@ -150,8 +150,8 @@ func (p *Panel) Close() {
 }
 
 // fault notifies a problem, or its end if err is nil.
-func (p *Panel) fault(source string, err error) {
-	f := Fault{Source: source}
+func (p *Panel) fault(name string, err error) {
+	f := Fault{Source: name}
 	if err != nil {
 		f.Problem = printable.Line(err.Error())
 	}

@@ -35,21 +35,21 @@ func (b *twinBank) on(pin int) bool {
 	return level == true
 }
 
-func scenario(t *testing.T, cfg config.Config, story func(*twin)) {
+func scenario(t *testing.T, cfg config.Config, run func(*twin)) {
 	synctest.Test(t, func(t *testing.T) {
-		w, over := &twin{t: t, events: make(chan Event)}, make(chan struct{})
+		w, done := &twin{t: t, events: make(chan Event)}, make(chan struct{})
 		w.Panel = open(&cfg, func(e Event) {
 			select {
 			case w.events <- e:
-			case <-over:
+			case <-done:
 			}
 		}, hardware{
 			watch: func(_ []input.Control, report func(input.Event)) watcher { w.report = report; return new(twinBank) },
 			drive: func(_ []output.Pin, report func(int, error)) bank { w.fail = report; return &w.pins },
 		})
-		defer close(over)
+		defer close(done)
 		defer w.Close()
-		story(w)
+		run(w)
 	})
 }
 
@@ -106,7 +106,7 @@ var (
 	emergency = Command{Action: config.ActionEmergency}
 )
 
-func TestKeyIsOneLevelFromAllItsInputs(t *testing.T) {
+func TestPTTIsOneLevelFromAllItsInputs(t *testing.T) {
 	scenario(t, buttons(config.ActionPTT, config.ActionPTT, config.ActionPTTToggle, config.ActionCarrier), func(w *twin) {
 		w.push(0)
 		w.push(1)
@@ -124,13 +124,13 @@ func TestKeyIsOneLevelFromAllItsInputs(t *testing.T) {
 func TestInputThatVanishesCountsAsReleased(t *testing.T) {
 	for _, action := range []config.Action{config.ActionPTT, config.ActionPTTToggle} {
 		scenario(t, buttons(action), func(w *twin) {
-			source := "input 1 (" + string(action) + ")"
+			name := "input 1 (" + string(action) + ")"
 			w.push(0)
 			w.unplug(0)
-			w.expect(down, up, Fault{source, `gone\naway`})
+			w.expect(down, up, Fault{name, `gone\naway`})
 			w.find(0, false)
 			w.push(0)
-			w.expect(Fault{Source: source}, down)
+			w.expect(Fault{Source: name}, down)
 		})
 	}
 }
@@ -144,7 +144,7 @@ func TestCutOffResetsAToggle(t *testing.T) {
 	})
 }
 
-func TestStuckKeyDoesNotBlockAnother(t *testing.T) {
+func TestStuckPTTDoesNotBlockAnother(t *testing.T) {
 	scenario(t, buttons(config.ActionPTT, config.ActionPTT), func(w *twin) {
 		w.find(0, true)
 		w.CutOff()
@@ -260,32 +260,32 @@ func TestStalledReceiverLosesNeitherAnEmergencyNorTheLastLevel(t *testing.T) {
 				w.tap(1)
 			}
 		}
-		var key PTT
+		var ptt PTT
 		events, emergencies := w.drain(), 0
 		for _, e := range events {
 			if k, ok := e.(PTT); ok {
-				key = k
+				ptt = k
 			} else if e == emergency {
 				emergencies++
 			}
 		}
-		if len(events) > backlog+4 || key.Down || emergencies != 1 {
+		if len(events) > maxWaiting+4 || ptt.Down || emergencies != 1 {
 			w.t.Errorf("notified %+v", events)
 		}
 	})
 }
 
-func TestKeyingIsCappedWithoutTheCallersHelp(t *testing.T) {
+func TestTransmitLineIsLimitedWithoutTheCallersHelp(t *testing.T) {
 	scenario(t, config.Config{Gateway: config.Gateway{MaxKeyed: time.Minute}, Outputs: []config.Output{
 		{Driver: config.CM108, Line: "3", Signal: config.SignalKeying},
 		{Driver: config.LED, Device: "red", Signal: config.SignalTransmit},
 	}}, func(w *twin) {
-		after := func(pause time.Duration, keyed bool) {
+		after := func(pause time.Duration, transmitting bool) {
 			w.t.Helper()
 			time.Sleep(pause)
 			w.Show(config.SignalKeying, true)
-			if w.pins.on(0) != keyed || !w.pins.on(1) {
-				w.t.Fatalf("keyed %v and lit %v", w.pins.on(0), w.pins.on(1))
+			if w.pins.on(0) != transmitting || !w.pins.on(1) {
+				w.t.Fatalf("transmitting %v and lit %v", w.pins.on(0), w.pins.on(1))
 			}
 		}
 		w.Show(config.SignalTransmit, true)
@@ -295,7 +295,7 @@ func TestKeyingIsCappedWithoutTheCallersHelp(t *testing.T) {
 		w.Show(config.SignalKeying, false)
 		after(0, true)
 		w.fail(1, errors.New("burnt out"))
-		w.expect(Fault{"keying", "the attached radio was unkeyed after 1m0s; end the transmission, or raise gateway.max_keyed"},
+		w.expect(Fault{"keying", "the transmit line was released after 1m0s; end the transmission, or raise gateway.max_keyed"},
 			Fault{Source: "keying"}, Fault{"output 2 (transmit)", "burnt out"})
 	})
 }
@@ -309,7 +309,7 @@ func TestMistakenEntryLeavesTheOthersWorking(t *testing.T) {
 	})
 }
 
-func TestCheckNamesTheEntryAndKey(t *testing.T) {
+func TestCheckNamesTheEntryAndSetting(t *testing.T) {
 	in := func(in config.Input) config.Config { return config.Config{Inputs: []config.Input{in}} }
 	out := func(out ...config.Output) config.Config { return config.Config{Outputs: out} }
 	knob := func(s config.Selector) config.Config { return config.Config{Selectors: []config.Selector{s}} }

@@ -40,7 +40,7 @@ func entryName(table Table, index int) string { return fmt.Sprintf("%s %d", tabl
 // device. It does not check that a group or contact exists.
 func Check(cfg *config.Config) []Mistake { return makePlan(cfg).mistakes }
 
-// A plan is the sound entries of a configuration, in the hardware's terms.
+// A plan is the valid entries of a configuration, in the hardware's terms.
 type plan struct {
 	controls       []input.Control
 	controlEntries []controlEntry
@@ -61,25 +61,25 @@ type pinEntry struct {
 }
 
 func makePlan(cfg *config.Config) plan {
-	r := reader{claims: make(map[claim]string)}
+	r := planner{claims: make(map[claim]string)}
 	for i, in := range cfg.Inputs {
 		r.begin(Inputs, i, in.Driver)
 		r.checkAction(in)
-		if c := r.input(in); r.sound {
+		if c := r.input(in); r.valid {
 			r.controls = append(r.controls, c)
 			r.controlEntries = append(r.controlEntries, controlEntry{r.name(string(in.Action)), Command{Action: in.Action, Group: in.Group, Contact: in.Contact}, in.Hold})
 		}
 	}
 	for i, s := range cfg.Selectors {
 		r.begin(Selectors, i, s.Driver)
-		if c := r.selector(s); r.sound {
+		if c := r.selector(s); r.valid {
 			r.controls = append(r.controls, c)
 			r.controlEntries = append(r.controlEntries, controlEntry{name: entryName(Selectors, i)})
 		}
 	}
 	for i, out := range cfg.Outputs {
 		r.begin(Outputs, i, out.Driver)
-		if pin := r.output(out); r.sound {
+		if pin := r.output(out); r.valid {
 			r.pins = append(r.pins, pin)
 			r.pinEntries = append(r.pinEntries, pinEntry{r.name(string(out.Signal)), out.Signal})
 		}
@@ -87,15 +87,15 @@ func makePlan(cfg *config.Config) plan {
 	return r.plan
 }
 
-// A reader makes a plan, one entry at a time.
-type reader struct {
+// A planner makes a plan, one entry at a time.
+type planner struct {
 	plan
 	claims map[claim]string // the entry that has each
 
 	table  Table
 	index  int
 	driver config.Driver
-	sound  bool
+	valid  bool
 }
 
 // A claim is something that only one entry can have.
@@ -104,59 +104,59 @@ type claim struct {
 	device, line string
 }
 
-func (r *reader) begin(table Table, index int, driver config.Driver) {
-	r.table, r.index, r.driver, r.sound = table, index, driver, true
+func (r *planner) begin(table Table, index int, driver config.Driver) {
+	r.table, r.index, r.driver, r.valid = table, index, driver, true
 }
 
-func (r *reader) name(purpose string) string {
+func (r *planner) name(purpose string) string {
 	return fmt.Sprintf("%s (%s)", entryName(r.table, r.index), purpose)
 }
 
-func (r *reader) check(key string, err error) {
+func (r *planner) check(setting string, err error) {
 	if err != nil {
-		r.mistakes, r.sound = append(r.mistakes, Mistake{r.table, r.index, key, err}), false
+		r.mistakes, r.valid = append(r.mistakes, Mistake{r.table, r.index, setting, err}), false
 	}
 }
 
-func (r *reader) need(key, value, what string) {
+func (r *planner) need(setting, value, what string) {
 	if value == "" {
-		r.check(key, errors.New("is missing; set it to "+what))
+		r.check(setting, errors.New("is missing; set it to "+what))
 	}
 }
 
-func (r *reader) unused(key string, set bool) {
+func (r *planner) unused(setting string, set bool) {
 	if set {
-		r.check(key, fmt.Errorf("does not apply to driver %q; remove it", r.driver))
+		r.check(setting, fmt.Errorf("does not apply to driver %q; remove it", r.driver))
 	}
 }
 
-func (r *reader) unknownDriver() {
+func (r *planner) unknownDriver() {
 	r.check("driver", fmt.Errorf("%q cannot serve here; choose another driver", r.driver))
 }
 
-func (r *reader) claim(key, device, line string) {
+func (r *planner) claim(setting, device, line string) {
 	c := claim{r.driver, device, line}
 	if owner, taken := r.claims[c]; taken {
-		r.check(key, fmt.Errorf("is already used by %s; choose another", owner))
-	} else if r.sound {
+		r.check(setting, fmt.Errorf("is already used by %s; choose another", owner))
+	} else if r.valid {
 		r.claims[c] = entryName(r.table, r.index)
 	}
 }
 
-func (r *reader) gpioLine(key, chip, line string) {
-	r.check(key, input.CheckLine(chip, line))
-	r.claim(key, chip, line)
+func (r *planner) gpioLine(setting, chip, line string) {
+	r.check(setting, input.CheckLine(chip, line))
+	r.claim(setting, chip, line)
 }
 
-func (r *reader) checkAction(in config.Input) {
+func (r *planner) checkAction(in config.Input) {
 	for _, argument := range []struct {
-		key, value string
-		action     config.Action
+		setting, value string
+		action         config.Action
 	}{{"group", in.Group, config.ActionSelectGroup}, {"contact", in.Contact, config.ActionCall}} {
 		if in.Action == argument.action {
-			r.need(argument.key, argument.value, "the name or ID of a "+argument.key)
+			r.need(argument.setting, argument.value, "the name or ID of a "+argument.setting)
 		} else if argument.value != "" {
-			r.check(argument.key, fmt.Errorf("applies only to action %q; remove it", argument.action))
+			r.check(argument.setting, fmt.Errorf("applies only to action %q; remove it", argument.action))
 		}
 	}
 }
@@ -165,7 +165,7 @@ const anInputDevice = "the input device's name or path, as `mcpttctl doctor` lis
 
 var biases = map[config.Bias]input.Bias{"pull-up": input.PullUp, "pull-down": input.PullDown, "disabled": input.NoBias}
 
-func (r *reader) input(in config.Input) input.Control {
+func (r *planner) input(in config.Input) input.Control {
 	r.unused("line", in.Driver != config.GPIO && in.Line != "")
 	r.unused("bias", in.Driver != config.GPIO && biases[in.Bias] != input.AsIs)
 	r.unused("key", in.Driver == config.GPIO && in.Key != "")
@@ -191,7 +191,7 @@ func (r *reader) input(in config.Input) input.Control {
 	}
 }
 
-func (r *reader) selector(s config.Selector) input.Control {
+func (r *planner) selector(s config.Selector) input.Control {
 	switch s.Driver {
 	case config.GPIO:
 		if len(s.Lines) != 2 {
@@ -199,7 +199,7 @@ func (r *reader) selector(s config.Selector) input.Control {
 			return nil
 		}
 		r.gpioLine("lines", s.Device, s.Lines[0])
-		if r.sound {
+		if r.valid {
 			r.gpioLine("lines", s.Device, s.Lines[1])
 		}
 		wiring := input.Wiring{Chip: s.Device, Bias: biases[s.Bias], ActiveLow: s.ActiveLow}
@@ -217,7 +217,7 @@ func (r *reader) selector(s config.Selector) input.Control {
 	}
 }
 
-func (r *reader) output(out config.Output) output.Pin {
+func (r *planner) output(out config.Output) output.Pin {
 	switch out.Driver {
 	case config.GPIO:
 		r.gpioLine("line", out.Device, out.Line)
@@ -234,7 +234,7 @@ func (r *reader) output(out config.Output) output.Pin {
 		r.check("device", input.CheckCM108(out.Device))
 		number, err := strconv.Atoi(out.Line)
 		if err != nil || number < 1 || number > output.CM108Pins {
-			r.check("line", fmt.Errorf(`%q is not a CM108 GPIO; use "1" to "%d" (most interfaces key with "3")`, out.Line, output.CM108Pins))
+			r.check("line", fmt.Errorf(`%q is not a CM108 GPIO; use "1" to "%d" (most interfaces transmit with "3")`, out.Line, output.CM108Pins))
 		}
 		r.claim("line", out.Device, strconv.Itoa(number))
 		return output.CM108Pin{Device: out.Device, Number: uint8(number), ActiveLow: out.ActiveLow}

@@ -5,9 +5,9 @@ import (
 	"sync"
 )
 
-// backlog is how many events may wait before each replaces the earlier ones of
+// maxWaiting is how many events may wait before each replaces the earlier ones of
 // its kind. That bounds the queue, yet loses no final level and no emergency.
-const backlog = 64
+const maxWaiting = 64
 
 // A queue delivers events in order on its own goroutine, so that the receiver
 // may block and may call the panel.
@@ -32,7 +32,7 @@ func newQueue(notify func(Event)) *queue {
 func (q *queue) add(e Event) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if len(q.waiting) >= backlog {
+	if len(q.waiting) >= maxWaiting {
 		q.waiting = slices.DeleteFunc(q.waiting, e.supersedes)
 	}
 	q.waiting = append(q.waiting, e)

@@ -22,7 +22,7 @@ func TestOnARealKernel(t *testing.T) {
 	for _, arch := range []guest.Arch{guest.ARM64, guest.ARMHF} {
 		t.Run(string(arch), func(t *testing.T) {
 			machine := guest.Boot(t, guest.Options{Arch: arch, Programs: []string{"mcpttd/internal/radio/panel/testdata/probe"}})
-			for _, story := range []struct {
+			for _, scenario := range []struct {
 				name string
 				run  func(*bench)
 			}{
@@ -40,7 +40,7 @@ func TestOnARealKernel(t *testing.T) {
 				{"absent devices cause no polling", noPolling},
 				{"a GPIO chip comes and goes", chipComesAndGoes},
 			} {
-				t.Run(story.name, func(t *testing.T) { story.run(&bench{machine.For(t), t}) })
+				t.Run(scenario.name, func(t *testing.T) { scenario.run(&bench{machine.For(t), t}) })
 			}
 		})
 	}
@@ -204,7 +204,7 @@ func grabIsExclusive(b *bench) {
 	second.expect("PTT{true}")
 }
 
-var keyingLines = []config.Output{
+var transmitLines = []config.Output{
 	{Driver: config.GPIO, Device: guest.Chip, Line: "4", Signal: config.SignalKeying},
 	{Driver: config.GPIO, Device: guest.Chip, Line: "5", Signal: config.SignalKeying, ActiveLow: true},
 	{Driver: config.CM108, Line: "3", Signal: config.SignalKeying},
@@ -215,7 +215,7 @@ func cm108ComesAndGoes(b *bench) {
 	chip.SetButtons(guest.VolumeDown)
 	p := b.open(wiring{
 		Inputs:  []config.Input{{Driver: config.CM108, Key: "volume-down", Action: config.ActionCarrier}},
-		Outputs: []config.Output{keyingLines[2], {Driver: config.CM108, Line: "1", Signal: config.SignalLink}},
+		Outputs: []config.Output{transmitLines[2], {Driver: config.CM108, Line: "1", Signal: config.SignalLink}},
 	})
 	p.expect("Carrier{true}")
 	p.Send("on link")
@@ -231,7 +231,7 @@ func cm108ComesAndGoes(b *bench) {
 	chip = b.PlugCM108()
 	chip.AwaitPin(1, true)
 	if chip.High(3) {
-		b.t.Error("keyed again after the replug")
+		b.t.Error("transmitting again after the replug")
 	}
 	p.AwaitLine("Fault{input 1 (carrier) }")
 	chip.SetButtons(guest.VolumeDown | guest.VolumeUp)
@@ -240,21 +240,21 @@ func cm108ComesAndGoes(b *bench) {
 	p.AwaitLine("Carrier{false}")
 }
 
-func (b *bench) awaitKeyed(chip guest.CM108, keyed bool) {
+func (b *bench) awaitTransmitting(chip guest.CM108, transmitting bool) {
 	b.t.Helper()
-	b.AwaitDrives(4, keyed)
-	b.AwaitDrives(5, !keyed)
-	chip.AwaitPin(3, keyed)
+	b.AwaitDrives(4, transmitting)
+	b.AwaitDrives(5, !transmitting)
+	chip.AwaitPin(3, transmitting)
 }
 
 func outputsAreIdle(b *bench) {
 	chip, keyboard := b.PlugCM108(), b.PlugKeyboard("keyboard", keyF1)
 	led := "/sys/class/leds/" + keyboard.LED
 	b.Run("echo 1 >" + led + "/brightness")
-	p := b.open(wiring{Outputs: append(keyingLines[:3:3], config.Output{Driver: config.LED, Device: keyboard.LED, Signal: config.SignalKeying})})
+	p := b.open(wiring{Outputs: append(transmitLines[:3:3], config.Output{Driver: config.LED, Device: keyboard.LED, Signal: config.SignalKeying})})
 	for _, step := range []string{"off keying", "on keying", "off keying", "on keying", "close"} {
 		p.Send(step)
-		b.awaitKeyed(chip, step == "on keying")
+		b.awaitTransmitting(chip, step == "on keying")
 		keyboard.AwaitLit(step == "on keying")
 	}
 	if trigger := b.Run("cat " + led + "/trigger"); p.Wait() != 0 || !strings.Contains(trigger, "[none]") {
@@ -265,14 +265,14 @@ func outputsAreIdle(b *bench) {
 func outputsAfterACrash(b *bench) {
 	chip := b.PlugCM108()
 	for _, rescue := range []string{"probe idle /tmp/wiring.json", "exec " + runProbe} {
-		p := b.open(wiring{Outputs: keyingLines})
+		p := b.open(wiring{Outputs: transmitLines})
 		p.Send("on keying")
-		b.awaitKeyed(chip, true)
+		b.awaitTransmitting(chip, true)
 		p.Signal(syscall.SIGKILL)
 		p.Wait()
-		b.awaitKeyed(chip, true) // The kernel does not help.
+		b.awaitTransmitting(chip, true) // The kernel does not help.
 		rescuer := b.Start(rescue)
-		b.awaitKeyed(chip, false)
+		b.awaitTransmitting(chip, false)
 		if strings.Contains(rescue, "idle") && rescuer.Wait() != 0 {
 			b.t.Error(rescuer.Output())
 		}
@@ -280,7 +280,7 @@ func outputsAfterACrash(b *bench) {
 }
 
 func busyLine(b *bench) {
-	w := wiring{Outputs: keyingLines[:1]}
+	w := wiring{Outputs: transmitLines[:1]}
 	first := b.open(w)
 	first.ready()
 	second := b.open(w)
@@ -294,7 +294,7 @@ func busyLine(b *bench) {
 func listings(b *bench) {
 	b.PlugCM108()
 	keyboard := b.PlugKeyboard("pedal", keyF1, 0x100)
-	b.open(wiring{Outputs: keyingLines[:1]}).ready()
+	b.open(wiring{Outputs: transmitLines[:1]}).ready()
 	for script, wanted := range map[string][]string{
 		"probe list": {
 			"Label:" + guest.Chip, "Consumer:mcpttd Used:true", "Name:pedal Keys:[KEY_F1 BTN_0] Wheel:true Problem:}",
@@ -316,7 +316,7 @@ func listings(b *bench) {
 
 // noPolling waits for a stretch, longer than any retry, in which no thread runs.
 func noPolling(b *bench) {
-	p := b.open(wiring{Inputs: []config.Input{gpioInput("0", config.ActionPTT), footSwitch("absent")}, Outputs: keyingLines})
+	p := b.open(wiring{Inputs: []config.Input{gpioInput("0", config.ActionPTT), footSwitch("absent")}, Outputs: transmitLines})
 	p.expect("not connected", "not connected")
 	switches := func() string { return b.Run("grep ctxt /proc/$(pidof probe)/task/*/status") }
 	b.Await("the process to sleep", func() bool {
@@ -329,7 +329,7 @@ func noPolling(b *bench) {
 func chipComesAndGoes(b *bench) {
 	const driver = "/sys/bus/amba/drivers/pl061_gpio/"
 	b.Run("echo " + guest.Chip + " >" + driver + "unbind")
-	p := b.open(wiring{Outputs: keyingLines[:1]})
+	p := b.open(wiring{Outputs: transmitLines[:1]})
 	p.expect(`GPIO chip "` + guest.Chip + `" is not connected`)
 	p.Send("on keying")
 	b.Run("echo " + guest.Chip + " >" + driver + "bind")

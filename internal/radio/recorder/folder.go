@@ -53,7 +53,7 @@ func namePart(id string) string {
 
 func fileNumber(name string) int64 {
 	digits, _, _ := strings.Cut(name, "_")
-	n, _ := strconv.ParseInt(digits, 10, 64) // ownName has vouched for them
+	n, _ := strconv.ParseInt(digits, 10, 64) // ownName has matched them
 	return n
 }
 
@@ -114,7 +114,7 @@ func (d *folder) makeRoom(more int64) error {
 	if err := unix.Statfs(d.dir, &disk); err != nil {
 		return err
 	}
-	// A file system that reports no size at all is given the benefit of the doubt.
+	// A file system that reports no size at all is taken to have room.
 	if disk.Blocks > 0 && disk.Bavail*uint64(disk.Bsize) < uint64(more+reserveBytes) {
 		return syscall.ENOSPC
 	}

@@ -75,7 +75,7 @@ func (r *Recorder) Close() {
 	}
 }
 
-// Burst is one talker's turn. Its methods never block.
+// Burst is the recording of one talk burst. Its methods never block.
 type Burst struct {
 	recorder *Recorder
 	label    Label

@@ -7,9 +7,9 @@ import (
 	"mcpttd/monp/sds"
 )
 
-// textKey identifies a text. IDs travel clear, so a forged clear text must not
+// textID identifies a text. IDs travel clear, so a forged clear text must not
 // pass for an earlier copy of a protected one.
-type textKey struct {
+type textID struct {
 	sender    monp.UserID
 	id        sds.ID
 	protected bool
@@ -17,26 +17,26 @@ type textKey struct {
 
 // seenSet remembers the latest maxSeen texts.
 type seenSet struct {
-	keys  map[textKey]bool
-	order []textKey
+	ids   map[textID]bool
+	order []textID
 }
 
-func (s *seenSet) add(k textKey) {
-	if s.keys == nil {
-		s.keys = map[textKey]bool{}
+func (s *seenSet) add(id textID) {
+	if s.ids == nil {
+		s.ids = map[textID]bool{}
 	}
 	if len(s.order) == maxSeen {
-		delete(s.keys, s.order[0])
+		delete(s.ids, s.order[0])
 		s.order = s.order[1:]
 	}
-	s.keys[k] = true
-	s.order = append(s.order, k)
+	s.ids[id] = true
+	s.order = append(s.order, id)
 }
 
-// allowance is a token bucket, kept as the time when it will be full again.
-type allowance struct{ full time.Duration }
+// rateLimit is a token bucket, kept as the time when it will be full again.
+type rateLimit struct{ full time.Duration }
 
-func (a *allowance) take(now time.Duration) bool {
+func (a *rateLimit) take(now time.Duration) bool {
 	full := max(a.full, now) + textInterval
 	if full-now > textBurst*textInterval {
 		return false

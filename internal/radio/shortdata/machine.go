@@ -32,7 +32,7 @@ const (
 	maxSeen         = 4096 // texts remembered; at the rates below, 89 s of them
 
 	// New texts are taken at this rate, after a burst. Clear and protected ones
-	// have an allowance each, so that outsiders cannot use up that of key holders.
+	// have a limit each, so that outsiders cannot use up that of key holders.
 	textInterval = 50 * time.Millisecond
 	textBurst    = 256
 )
@@ -100,7 +100,7 @@ type Machine struct {
 	seen      seenSet
 	repeating []repeat
 
-	clearRate, sealedRate allowance
+	clearRate, sealedRate rateLimit
 }
 
 // entry is a text and the reports that its sender is still owed.
@@ -130,7 +130,7 @@ func New(cfg Config, random rand.Source, stored []api.Text) *Machine {
 	for _, t := range stored {
 		m.keep(entry{Text: t})
 		if id, err := sds.ParseID(t.ID); err == nil {
-			m.seen.add(textKey{t.From, id, t.Protected})
+			m.seen.add(textID{t.From, id, t.Protected})
 		}
 	}
 	return m
@@ -186,7 +186,7 @@ func (m *Machine) Expire(now time.Duration) []Effect {
 	m.repeating = slices.DeleteFunc(m.repeating, func(r repeat) bool { return r.left == 0 })
 	for i := range m.texts {
 		if e := &m.texts[i]; e.tfs3 <= now {
-			effects = append(effects, m.settle(now, e.date, e, sds.RequestDelivery)...)
+			effects = append(effects, m.sendReports(now, e.date, e, sds.RequestDelivery)...)
 		}
 	}
 	return effects

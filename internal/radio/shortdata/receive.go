@@ -44,12 +44,12 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	if msg.Recipient != "" {
 		msg.Group = ""
 	}
-	key := textKey{msg.Sender, msg.ID, msg.Sealed != nil}
+	id := textID{msg.Sender, msg.ID, msg.Sealed != nil}
 	_, member := m.cfg.Groups[msg.Group]
 	switch {
 	case msg.Sender == m.cfg.User && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.ID == msg.ID.String() }):
 		return []Effect{OwnID{}}, nil
-	case msg.Sender == m.cfg.User || m.seen.keys[key]:
+	case msg.Sender == m.cfg.User || m.seen.ids[id]:
 		return nil, nil
 	case !member && msg.Recipient != m.cfg.User, msg.ForApplication:
 		return nil, ErrUnexpected
@@ -60,18 +60,18 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	}
 	text := msg.Text()
 	rate := &m.clearRate
-	if key.protected {
+	if id.protected {
 		rate = &m.sealedRate
 	}
 	if len(text) > maxReceivedText || len(msg.Sender) > maxUserID || !rate.take(now) {
 		return nil, ErrOverload
 	}
 
-	m.seen.add(key)
+	m.seen.add(id)
 	m.keep(entry{
 		Text: api.Text{
 			ID: msg.ID.String(), Time: date, From: msg.Sender, To: msg.Recipient, Group: msg.Group,
-			Text: text, Position: position.FromPayloads(msg.Payloads), Protected: key.protected,
+			Text: text, Position: position.FromPayloads(msg.Payloads), Protected: id.protected,
 		},
 		owed:   msg.Request,
 		report: sds.Notification{Conversation: msg.Conversation, ID: msg.ID, Sender: m.cfg.User},
@@ -82,7 +82,7 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	e := &m.texts[len(m.texts)-1]
 	effects := []Effect{Received{e.Text}, Changed{}}
 	if e.owed == sds.RequestDelivery { // with no READ to merge it with, it need not wait
-		effects = append(effects, m.settle(now, date, e, sds.RequestDelivery)...)
+		effects = append(effects, m.sendReports(now, date, e, sds.RequestDelivery)...)
 	}
 	return effects, nil
 }
@@ -104,7 +104,7 @@ func (m *Machine) open(msg sds.Message) (sds.Message, error) {
 		}
 		plain, err := sealer.Open(msg.Sealed)
 		if err == nil {
-			return matching(msg, plain)
+			return checkEnvelope(msg, plain)
 		}
 		if errors.Is(err, secure.ErrReplayed) {
 			return sds.Message{}, err
@@ -115,8 +115,8 @@ func (m *Machine) open(msg sds.Message) (sds.Message, error) {
 	return sds.Message{}, failure
 }
 
-// matching returns the message that was sealed, unless its envelope tells another story.
-func matching(envelope sds.Message, plain []byte) (sds.Message, error) {
+// checkEnvelope returns the message that was sealed, unless it disagrees with its envelope.
+func checkEnvelope(envelope sds.Message, plain []byte) (sds.Message, error) {
 	pdu, _ := sds.Parse(plain)
 	msg, ok := pdu.(sds.Message)
 	switch {

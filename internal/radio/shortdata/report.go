@@ -16,7 +16,7 @@ func (m *Machine) MarkRead(now time.Duration, date time.Time) []Effect {
 	for i := range m.texts {
 		if e := &m.texts[i]; !e.Read {
 			e.Read, changed = true, true
-			effects = append(effects, m.settle(now, date, e, sds.RequestDelivery|sds.RequestRead)...)
+			effects = append(effects, m.sendReports(now, date, e, sds.RequestDelivery|sds.RequestRead)...)
 		}
 	}
 	if changed {
@@ -25,9 +25,9 @@ func (m *Machine) MarkRead(now time.Duration, date time.Time) []Effect {
 	return effects
 }
 
-// settle sends, as one notification, those of the given reports that are owed
+// sendReports sends, as one notification, those of the given reports that are owed
 // (TS 24.282 12.3: TFS2 and CFS2).
-func (m *Machine) settle(now time.Duration, date time.Time, e *entry, reports sds.Request) []Effect {
+func (m *Machine) sendReports(now time.Duration, date time.Time, e *entry, reports sds.Request) []Effect {
 	n := e.report
 	switch reports & e.owed {
 	case 0:
@@ -74,15 +74,15 @@ func (m *Machine) receiveReport(n sds.Notification) ([]Effect, error) {
 		return nil, ErrOverload
 	}
 	if news.Delivered {
-		e.DeliveredTo = with(e.DeliveredTo, n.Sender)
+		e.DeliveredTo = appendCopy(e.DeliveredTo, n.Sender)
 	}
 	if news.Read {
-		e.ReadBy = with(e.ReadBy, n.Sender)
+		e.ReadBy = appendCopy(e.ReadBy, n.Sender)
 	}
 	return []Effect{news, Changed{}}, nil
 }
 
-// with leaves alone the list that earlier results of Texts share.
-func with(users []monp.UserID, user monp.UserID) []monp.UserID {
+// appendCopy leaves alone the list that earlier results of Texts share.
+func appendCopy(users []monp.UserID, user monp.UserID) []monp.UserID {
 	return append(slices.Clip(users), user)
 }

@@ -30,14 +30,14 @@ type file struct {
 	path string
 	warn func(error)
 
-	frozen  bool   // a newer release wrote it
-	damaged bool   // what is at path must be moved aside first
-	warned  bool   // a warning stands
-	onDisk  []byte // the last content that was read or written
+	readOnly bool   // a newer release wrote it
+	damaged  bool   // what is at path must be moved aside first
+	warned   bool   // a warning stands
+	onDisk   []byte // the last content that was read or written
 
-	pending func() []byte // makes the content that waits to be written
-	due     time.Time     // the earliest next write
-	rested  time.Time     // when the whole of writeBurst is available again
+	pending  func() []byte // makes the content that waits to be written
+	due      time.Time     // the earliest next write
+	refilled time.Time     // when the whole of writeBurst is available again
 }
 
 // load returns whatever the file still holds.
@@ -50,8 +50,8 @@ func load[R any](f *file, format string, valid func(R) bool) []R {
 	}
 	records, err := decode(format, b, valid)
 	if _, newer := errors.AsType[newerError](err); newer {
-		f.frozen = true
-		f.raise(fmt.Errorf("%s is left alone and changes are not saved: %w", f.path, err))
+		f.readOnly = true
+		f.setWarning(fmt.Errorf("%s is left alone and changes are not saved: %w", f.path, err))
 		return nil
 	}
 	if readErr != nil {
@@ -62,9 +62,9 @@ func load[R any](f *file, format string, valid func(R) bool) []R {
 		// The warning stands until the next change is saved, so that it can be seen.
 		f.damaged = true
 		if f.replace(f.onDisk) != nil {
-			f.raise(fmt.Errorf("%s is damaged: %w", f.path, err))
+			f.setWarning(fmt.Errorf("%s is damaged: %w", f.path, err))
 		} else {
-			f.raise(fmt.Errorf("%s was damaged and is kept as %s.damaged-N: %w", f.path, filepath.Base(f.path), err))
+			f.setWarning(fmt.Errorf("%s was damaged and is kept as %s.damaged-N: %w", f.path, filepath.Base(f.path), err))
 		}
 	}
 	return records
@@ -87,14 +87,14 @@ func readBounded(path string) ([]byte, error) {
 	return b, err
 }
 
-func (f *file) raise(err error) {
+func (f *file) setWarning(err error) {
 	f.warned = true
 	f.warn(err)
 }
 
 // flush writes what is pending. After a failure that stays pending.
 func (f *file) flush(now time.Time) error {
-	if f.pending == nil || f.frozen {
+	if f.pending == nil || f.readOnly {
 		f.pending = nil
 		return nil
 	}
@@ -109,16 +109,16 @@ func (f *file) flush(now time.Time) error {
 			err = errno
 		}
 		err = fmt.Errorf("cannot save %s: %w", f.path, err)
-		f.raise(err)
+		f.setWarning(err)
 		f.onDisk, f.due = nil, now.Add(retryInterval)
 		return err
 	}
 	f.pending, f.onDisk = nil, content
-	if f.rested.Before(now) {
-		f.rested = now
+	if f.refilled.Before(now) {
+		f.refilled = now
 	}
-	f.rested = f.rested.Add(writeInterval)
-	f.due = f.rested.Add(-(writeBurst - 1) * writeInterval)
+	f.refilled = f.refilled.Add(writeInterval)
+	f.due = f.refilled.Add(-(writeBurst - 1) * writeInterval)
 	if f.warned {
 		f.warned = false
 		f.warn(nil)

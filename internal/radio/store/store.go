@@ -164,8 +164,8 @@ func (s *Store) collect() {
 	s.newState, s.newTexts, s.urgent = nil, nil, false
 }
 
-// flushDue writes the files whose turn has come, and returns a timer for the
-// next turn, or nil if nothing waits.
+// flushDue writes the files that are due, and returns a timer for the
+// next write, or nil if nothing waits.
 func (s *Store) flushDue() <-chan time.Time {
 	var next time.Time
 	for _, f := range []*file{&s.state, &s.texts} {

@@ -125,7 +125,7 @@ func publicKey(kpak, pvt, hs []byte) (*nistec.P256Point, bool) {
 func ephemeral(random io.Reader) (*bigmod.Nat, []byte, error) {
 	b := make([]byte, ScalarSize)
 	defer clear(b)
-	for range 8 { // a sound source needs a second draw once in 2^32 times
+	for range 8 { // a good generator needs a second draw once in 2^32 times
 		if _, err := io.ReadFull(random, b); err != nil {
 			return nil, nil, fmt.Errorf("draw a scalar: %w", err)
 		}
@@ -133,7 +133,7 @@ func ephemeral(random io.Reader) (*bigmod.Nat, []byte, error) {
 			return k, baseTimes(b).Bytes(), nil
 		}
 	}
-	return nil, nil, errors.New("draw a scalar: the source is not random")
+	return nil, nil, errors.New("draw a scalar: the generator is not random")
 }
 
 // identityHash returns HS.

@@ -10,13 +10,13 @@ import (
 )
 
 func main() {
-	links, err := sidelink.Interfaces()
+	ifaces, err := sidelink.Interfaces()
 	if err != nil {
 		log.Fatal(err)
 	}
-	for _, link := range links {
-		if link.Wireless && link.PowerSave {
-			fmt.Println(link.Name, link.PowerSaveRemedy())
+	for _, iface := range ifaces {
+		if iface.Wireless && iface.PowerSave {
+			fmt.Println(iface.Name, iface.PowerSaveRemedy())
 		}
 	}
 }

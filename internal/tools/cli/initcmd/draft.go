@@ -53,7 +53,7 @@ func (o options) draft(cards []audio.Card) (d draft, err error) {
 	d = draft{User: o.id(o.user), Interface: o.link, Address: o.address,
 		Capture: cmp.Or(o.capture, card), Playback: cmp.Or(o.playback, card), Codec: cmp.Or(o.codec, string(usual))}
 	if !forService {
-		d.Socket, d.Storage = benchPaths(path)
+		d.Socket, d.Storage = localPaths(path)
 	}
 	for _, text := range o.groups {
 		name, address, _ := strings.Cut(text, "=")

@@ -49,7 +49,7 @@ func Command() *cobra.Command {
 	flags.StringVar(&o.capture, "capture", "", "the microphone `DEVICE` (default: the only card that records and plays)")
 	flags.StringVar(&o.playback, "playback", "", "the speaker `DEVICE` (default: likewise)")
 	flags.StringVar(&o.codec, "codec", "", "the `CODEC` (default: amr-wb if its libraries are installed, else opus)")
-	flags.StringVar(&o.ptt, "ptt", "", "the talk `KEY`: "+pttForms)
+	flags.StringVar(&o.ptt, "ptt", "", "the PTT `BUTTON`: "+pttForms)
 	flags.StringVarP(&o.path, "config", "c", "", "the `FILE` to write")
 	flags.BoolVar(&o.force, "force", false, "replace the file if it exists")
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("user"), cmd.MarkFlagRequired("interface"), cmd.MarkFlagFilename("config", "toml")))

@@ -42,18 +42,18 @@ func TestTheServiceKeepsTheDefaultPaths(t *testing.T) {
 		t.Errorf("groups: %v", g)
 	}
 	if in := cfg.Inputs[0]; in.Line != "GPIO17" || in.Bias != "pull-up" || !in.ActiveLow || in.Action != config.ActionPTT {
-		t.Errorf("key: %v", in)
+		t.Errorf("PTT: %v", in)
 	}
 }
 
-func TestABenchRadioKeepsToItsFolder(t *testing.T) {
+func TestALocalRadioKeepsToItsFolder(t *testing.T) {
 	dir := t.TempDir()
 	cfg := written(t, filepath.Join(dir, "ana.toml"), "--ptt", `evdev:HID 1a86:e026 "pedal"\:KEY_F1`)
 	if cfg.Control.Socket != filepath.Join(dir, "ana.sock") || cfg.Storage.Dir != filepath.Join(dir, "ana-state") {
 		t.Errorf("got %v and %v", cfg.Control, cfg.Storage)
 	}
 	if in := cfg.Inputs[0]; in.Device != `HID 1a86:e026 "pedal"\` || in.Key != "KEY_F1" {
-		t.Errorf("key: %v", in)
+		t.Errorf("PTT: %v", in)
 	}
 	written(t, filepath.Join(dir, strings.Repeat("deep/", 30), "ana.toml"))
 }

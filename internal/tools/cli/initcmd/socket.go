@@ -18,8 +18,8 @@ const SocketVariable = "MCPTT_SOCKET"
 
 const maxSocketPath = 107
 
-// benchPaths keeps a radio that is not the service beside its configuration, whose path is absolute.
-func benchPaths(path string) (socket, storage string) {
+// localPaths keeps a radio that is not the service beside its configuration, whose path is absolute.
+func localPaths(path string) (socket, storage string) {
 	name := strings.TrimSuffix(filepath.Base(path), ".toml")
 	if socket = filepath.Join(filepath.Dir(path), name+".sock"); len(socket) > maxSocketPath {
 		digest := sha256.Sum256([]byte(path))
@@ -41,7 +41,7 @@ func FindSocket() string {
 	}
 	// Until a reload, the radio listens where it did before the file was edited.
 	path, _ = filepath.Abs(path)
-	first, _ := benchPaths(path)
+	first, _ := localPaths(path)
 	if info, err := os.Lstat(first); err == nil && daemoncmd.OwnedBy(info, os.Geteuid()) {
 		return first
 	}

@@ -18,11 +18,11 @@ import (
 const (
 	// fixLifetime is how long a fix is used after the receiver's last.
 	fixLifetime = time.Minute
-	// rest is how long gpsd is told to keep quiet after a fix, or after
+	// quietPeriod is how long gpsd is told to keep quiet after a fix, or after
 	// maxMisses reports without one. It would report many times a second, and
 	// the radio must not wake that often.
-	rest      = 20 * time.Second
-	maxMisses = 3
+	quietPeriod = 20 * time.Second
+	maxMisses   = 3
 
 	dialTimeout  = 5 * time.Second
 	firstBackoff = time.Second
@@ -121,7 +121,7 @@ func (g *gpsd) session(ctx context.Context) error {
 		if _, err := io.WriteString(conn, stopReports); err != nil {
 			return err
 		}
-		if err := g.sleep(ctx, rest); err != nil {
+		if err := g.sleep(ctx, quietPeriod); err != nil {
 			return err
 		}
 	}
@@ -129,7 +129,7 @@ func (g *gpsd) session(ctx context.Context) error {
 
 // awaitFix reads until it has passed on a fix, or the receiver plainly has none.
 func (g *gpsd) awaitFix(conn net.Conn, lines *bufio.Reader) error {
-	started := false // reports from before the rest are old
+	started := false // reports from before the quiet period are old
 	for misses := 0; misses < maxMisses; {
 		r, err := g.read(conn, lines)
 		switch {

@@ -30,24 +30,24 @@ const (
 	unrelated              // perhaps the first of a restart
 )
 
-// source keeps the account of one sender's packets that RFC 3550 asks for.
-type source struct {
+// reception keeps the counts of one sender's packets that RFC 3550 asks for.
+type reception struct {
 	ssrc            uint32
 	lowest, highest int64 // sequence numbers, extended
 	restart         uint16
 	restarting      bool // restart would confirm a new numbering
-	recent          [maxMisorder]sighting
+	recent          [maxMisorder]arrival
 
 	received, duplicate uint64
 	expectedEarlier     int64 // under numberings that have ended
 
 	jitter, jitterBefore time.Duration
-	last                 sighting
+	last                 arrival
 
 	reported reported
 }
 
-type sighting struct {
+type arrival struct {
 	at        time.Duration
 	timestamp uint32
 	sequence  uint16
@@ -55,8 +55,8 @@ type sighting struct {
 }
 
 // note accounts for a packet.
-func (s *source) note(h *rtp.Header, now time.Duration, c media.Codec) order {
-	this := sighting{now, h.Timestamp, h.SequenceNumber, true}
+func (s *reception) note(h *rtp.Header, now time.Duration, c media.Codec) order {
+	this := arrival{now, h.Timestamp, h.SequenceNumber, true}
 	seen := &s.recent[h.SequenceNumber%maxMisorder]
 	known := seen.valid && seen.sequence == this.sequence && h.SSRC == s.ssrc
 	if known && seen.timestamp == this.timestamp && now-seen.at < duplicateTime {
@@ -77,7 +77,7 @@ func (s *source) note(h *rtp.Header, now time.Duration, c media.Codec) order {
 
 // number advances the numbering. A number that was used for another packet
 // cannot belong to it.
-func (s *source) number(h *rtp.Header, used bool) order {
+func (s *reception) number(h *rtp.Header, used bool) order {
 	step := int64(int16(h.SequenceNumber - uint16(s.highest)))
 	confirmed := s.restarting && h.SequenceNumber == s.restart
 	s.restarting = false
@@ -105,23 +105,23 @@ func (s *source) number(h *rtp.Header, used bool) order {
 }
 
 // renumber starts a numbering of which count packets have come, h last.
-func (s *source) renumber(h *rtp.Header, count int64) {
+func (s *reception) renumber(h *rtp.Header, count int64) {
 	s.expectedEarlier = s.expected()
 	s.ssrc, s.highest = h.SSRC, int64(h.SequenceNumber)
 	s.lowest = s.highest + 1 - count
-	s.recent = [maxMisorder]sighting{}
+	s.recent = [maxMisorder]arrival{}
 }
 
-func (s *source) expected() int64 {
+func (s *reception) expected() int64 {
 	if s.received == 0 {
 		return 0
 	}
 	return s.expectedEarlier + s.highest - s.lowest + 1
 }
 
-func (s *source) lost() uint64 { return uint64(max(0, s.expected()-int64(s.received))) }
+func (s *reception) lost() uint64 { return uint64(max(0, s.expected()-int64(s.received))) }
 
-func (s *source) measureJitter(difference time.Duration) {
+func (s *reception) measureJitter(difference time.Duration) {
 	s.jitterBefore = s.jitter
 	if difference.Abs() < largeJump {
 		s.jitter += (difference.Abs() - s.jitter) / 16
@@ -130,4 +130,4 @@ func (s *source) measureJitter(difference time.Duration) {
 
 // restartJitter takes back the latest measurement. It spanned a pause, through
 // which not every sender's timestamps run on.
-func (s *source) restartJitter() { s.jitter = s.jitterBefore }
+func (s *reception) restartJitter() { s.jitter = s.jitterBefore }
