@@ -17,7 +17,7 @@ type row struct {
 
 func printTable(out io.Writer, rows []row) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, "Measure\tTarget\tmcpttd\tGStreamer\tResult")
+	fmt.Fprintln(w, "Measure\tBudget\tmcpttd\tGStreamer\tResult")
 	for _, r := range rows {
 		result := "MISSED"
 		if r.met {

@@ -26,6 +26,9 @@ func (l traceLine) String() string {
 		text = strings.TrimSpace(fmt.Sprintf("%s sends %s %s", l.packet.From.Name, l.packet.Name(), packetFields(l.packet)))
 	case l.event != nil:
 		text = strings.TrimSpace(fmt.Sprintf("%s is told %s %s", l.radio.Name, l.event.Kind, fieldsOf(l.event).without("time", "event")))
+		if l.event.Kind == api.EventCallState {
+			text += " (" + string(l.event.PlainState()) + ")"
+		}
 	}
 	return fmt.Sprintf("%9.3f  %s", l.at.Seconds(), text)
 }
