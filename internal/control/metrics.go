@@ -2,7 +2,6 @@ package control
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"maps"
 	"net/http"
@@ -19,12 +18,12 @@ import (
 	"mcpttd/internal/printable"
 )
 
-func (s *server) metrics(ctx context.Context, x *exchange) error {
-	status, err := ask(ctx, x, s.radio.Status)
+func (s *server) metrics(w http.ResponseWriter, r *http.Request) error {
+	status, err := ask(r, s.radio.Status)
 	if err != nil {
 		return err
 	}
-	x.send(http.StatusOK, "text/plain; version=0.0.4; charset=utf-8", exposeMetrics(status).Bytes())
+	send(w, http.StatusOK, "text/plain; version=0.0.4; charset=utf-8", exposeMetrics(status).Bytes())
 	return nil
 }
 

@@ -1,39 +1,33 @@
 package control
 
 import (
-	"bytes"
 	"context"
 	_ "embed"
-	"encoding/json"
-	"errors"
-	"io"
 	"net/http"
 	"runtime/debug"
-	"strings"
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
-	"mcpttd/internal/textfile"
 )
 
 //go:embed openapi.json
 var openAPI []byte
 
 type server struct {
-	radio                         api.Radio
-	streams, holds, says, reloads quota
+	radio                          api.Radio
+	streams, holds, clips, reloads quota
 }
 
 func newServer(radio api.Radio) *server {
 	return &server{radio, make(quota, maxStreams), make(quota, maxHolds), make(quota, 1), make(quota, maxReloads)}
 }
 
-func (s *server) routes() router {
-	routes := router{
+func (s *server) routes() []route {
+	routes := []route{
 		{http.MethodGet, "/v1/status", answer(s.radio.Status)},
-		{http.MethodGet, "/v1/peers", answer(list(s.radio.Peers))},
-		{http.MethodGet, "/v1/texts", answer(list(s.radio.Texts))},
+		{http.MethodGet, "/v1/peers", answer(neverNull(s.radio.Peers))},
+		{http.MethodGet, "/v1/texts", answer(neverNull(s.radio.Texts))},
 		{http.MethodPost, "/v1/texts", s.sendText},
 		{http.MethodGet, "/v1/events", s.events},
 		{http.MethodPost, "/v1/ptt/hold", s.hold},
@@ -49,25 +43,27 @@ func (s *server) routes() router {
 }
 
 // ask puts one question to the radio.
-func ask[T any](ctx context.Context, x *exchange, question func(context.Context) (T, error)) (T, error) {
-	defer x.conn.keep()()
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func ask[T any](r *http.Request, question func(context.Context) (T, error)) (T, error) {
+	client := connOf(r)
+	client.markBusy()
+	defer client.markIdle()
+	ctx, cancel := context.WithTimeout(r.Context(), radioTimeout)
 	defer cancel()
 	return question(ctx)
 }
 
 func answer[T any](question func(context.Context) (T, error)) handler {
-	return func(ctx context.Context, x *exchange) error {
-		result, err := ask(ctx, x, question)
+	return func(w http.ResponseWriter, r *http.Request) error {
+		result, err := ask(r, question)
 		if err == nil {
-			x.reply(http.StatusOK, result)
+			reply(w, http.StatusOK, result)
 		}
 		return err
 	}
 }
 
-// list makes an empty list [] and not null.
-func list[T any](question func(context.Context) ([]T, error)) func(context.Context) ([]T, error) {
+// neverNull makes an empty list [] and not null.
+func neverNull[T any](question func(context.Context) ([]T, error)) func(context.Context) ([]T, error) {
 	return func(ctx context.Context) ([]T, error) {
 		items, err := question(ctx)
 		if items == nil {
@@ -81,9 +77,9 @@ func list[T any](question func(context.Context) ([]T, error)) func(context.Conte
 type done struct{}
 
 func (s *server) command(a action) handler {
-	return func(ctx context.Context, x *exchange) error {
+	return func(w http.ResponseWriter, r *http.Request) error {
 		c := api.Command{Action: a.name}
-		if err := x.readJSON(&c); err != nil {
+		if err := readJSON(r, &c); err != nil {
 			return err
 		}
 		if err := a.check(c); err != nil {
@@ -94,144 +90,105 @@ func (s *server) command(a action) handler {
 				return api.Errorf(api.Unavailable, "%d clients already wait for a reload", maxReloads)
 			}
 			defer s.reloads.release()
-			x.outliveServer()
-			ctx = context.WithoutCancel(ctx)
+			client := connOf(r)
+			client.listener.detach(client)
+			r = r.WithContext(context.WithoutCancel(r.Context()))
 		}
-		return answer(func(ctx context.Context) (done, error) { return done{}, s.radio.Do(ctx, c) })(ctx, x)
+		return answer(func(ctx context.Context) (done, error) { return done{}, s.radio.Do(ctx, c) })(w, r)
 	}
 }
 
-func (s *server) sendText(ctx context.Context, x *exchange) error {
+func (s *server) sendText(w http.ResponseWriter, r *http.Request) error {
 	var request api.TextRequest
-	if err := x.readJSON(&request); err != nil {
+	if err := readJSON(r, &request); err != nil {
 		return err
 	}
 	if request.Group != "" && request.To != "" {
 		return api.Errorf(api.Invalid, "a text goes to a group or to a user, not to both")
 	}
-	return answer(func(ctx context.Context) (api.Text, error) { return s.radio.SendText(ctx, request) })(ctx, x)
+	return answer(func(ctx context.Context) (api.Text, error) { return s.radio.SendText(ctx, request) })(w, r)
 }
 
-// readJSON takes an empty body for {}, and any Content-Type, as curl sends them.
-func (x *exchange) readJSON(into any) error {
-	body, err := x.body(maxJSONBytes)
-	if err != nil {
-		return err
-	}
-	text, err := io.ReadAll(body)
-	if err != nil {
-		return badBody(err)
-	}
-	if text, err = textfile.Decode(text); err != nil {
-		return api.Errorf(api.Invalid, "the body must be one JSON object of arguments, and is not text")
-	}
-	if text = bytes.TrimSpace(text); len(text) == 0 {
-		return nil
-	}
-	d := json.NewDecoder(bytes.NewReader(text))
-	d.DisallowUnknownFields()
-	err = d.Decode(into)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return api.Errorf(api.Invalid, "%q cannot be a JSON %s", wrong.Field, wrong.Value)
-	}
-	if err == nil && d.InputOffset() < int64(len(text)) {
-		err = errors.New("more follows the first")
-	}
-	if err != nil {
-		return api.Errorf(api.Invalid, "the body must be one JSON object of arguments: %s", strings.TrimPrefix(err.Error(), "json: "))
-	}
-	return refuseEmptyNames(text)
-}
-
-// refuseEmptyNames keeps a script's unset variable from standing for the selected group.
-func refuseEmptyNames(object []byte) error {
-	var names struct{ Group, To *string }
-	if json.Unmarshal(object, &names) == nil && (names.Group != nil && *names.Group == "" || names.To != nil && *names.To == "") {
-		return api.Errorf(api.Invalid, "a name is empty; give one, or leave the field out to address the selected group")
-	}
-	return nil
-}
-
-func badBody(err error) error {
-	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return tooLarge
-	}
-	return api.Errorf(api.Invalid, "%v", err)
-}
-
-func (s *server) events(ctx context.Context, x *exchange) error {
+func (s *server) events(w http.ResponseWriter, r *http.Request) error {
 	if !s.streams.take() {
 		return api.Errorf(api.Unavailable, "%d clients already follow the events", maxStreams)
 	}
 	defer s.streams.release()
-	defer x.conn.keep()()
-	ctx, leave := x.whileConnected(ctx)
-	defer leave()
+	client := connOf(r)
+	client.markBusy()
+	defer client.markIdle()
+	ctx, cancel := client.whileConnected(r.Context())
+	defer cancel()
 	events, err := s.radio.Events(ctx)
 	if err != nil {
 		return err
 	}
 	// Once a client has the header, it misses no event.
-	for err = x.begin(http.StatusOK, "application/x-ndjson", nil); err == nil; {
-		event, open := <-events
-		if !open {
+	if beginStream(w, "application/x-ndjson", "") != nil {
+		return nil
+	}
+	for event := range events {
+		if printable.WriteJSON(w, event) != nil || http.NewResponseController(w).Flush() != nil {
 			break
 		}
-		err = printable.WriteJSON(x, event)
 	}
 	return nil
 }
 
-// hold keeps the key down while the connection lasts.
-func (s *server) hold(ctx context.Context, x *exchange) error {
-	if err := x.readJSON(&struct{}{}); err != nil {
+// hold keeps PTT down while the connection lasts.
+func (s *server) hold(w http.ResponseWriter, r *http.Request) error {
+	if err := readJSON(r, &struct{}{}); err != nil {
 		return err
 	}
 	if !s.holds.take() {
-		return api.Errorf(api.Unavailable, "%d clients already hold the key", maxHolds)
+		return api.Errorf(api.Unavailable, "%d clients already hold PTT", maxHolds)
 	}
 	defer s.holds.release()
-	defer x.conn.keep()()
-	ctx, release := x.whileConnected(ctx)
+	client := connOf(r)
+	client.markBusy()
+	defer client.markIdle()
+	ctx, release := client.whileConnected(r.Context())
 	defer release()
 	if err := s.radio.Hold(ctx); err != nil {
 		return err
 	}
-	if x.begin(http.StatusOK, jsonType, []byte("{}\n")) == nil {
+	if beginStream(w, jsonType, "{}\n") == nil {
 		<-ctx.Done()
 	}
 	return nil
 }
 
-func (s *server) say(ctx context.Context, x *exchange) error {
-	if !s.says.take() {
-		return api.Errorf(api.Conflict, "another file is being said")
+func (s *server) say(w http.ResponseWriter, r *http.Request) error {
+	if !s.clips.take() {
+		return api.Errorf(api.Conflict, "another clip is being sent")
 	}
-	defer s.says.release()
-	body, err := x.body(maxWAVBytes)
+	defer s.clips.release()
+	body, err := limitedBody(r, maxWAVBytes)
 	if err != nil {
 		return err
 	}
 	// Left to the runtime, megabytes of speech would stay resident for minutes.
 	defer func() { go debug.FreeOSMemory() }()
-	speech, err := audio.ReadShortWAV(body, x.request.ContentLength, api.MaxSpeech)
+	clip, err := audio.ReadShortWAV(body, r.ContentLength, api.MaxSpeech)
 	if err != nil {
 		return badBody(err)
 	}
-	if len(speech) == 0 {
+	if len(clip) == 0 {
 		return api.Errorf(api.Invalid, "the WAV file holds no sound")
 	}
-	defer x.conn.keep()()
-	ctx, leave := x.whileConnected(ctx)
-	defer leave()
-	if err := s.radio.Say(ctx, speech); err != nil {
+	client := connOf(r)
+	client.markBusy()
+	defer client.markIdle()
+	ctx, cancel := client.whileConnected(r.Context())
+	defer cancel()
+	if err := s.radio.Say(ctx, clip); err != nil {
 		return err
 	}
-	x.reply(http.StatusOK, done{})
+	reply(w, http.StatusOK, done{})
 	return nil
 }
 
-func describe(_ context.Context, x *exchange) error {
-	x.send(http.StatusOK, jsonType, openAPI)
+func describe(w http.ResponseWriter, _ *http.Request) error {
+	send(w, http.StatusOK, jsonType, openAPI)
 	return nil
 }

@@ -4,21 +4,19 @@ package control
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net"
 	"net/http"
-	"runtime/debug"
+	"path"
 	"strings"
-	"sync"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
 )
 
-// What clients can hold. Streams, holds and a say together stay well below
-// maxConns, so that there is always a place for a command.
+// What clients can use up. Streams, holds, reloads and a clip together stay
+// well below maxConns, so that there is always a place for a command.
 const (
 	maxConns        = 64
 	maxMetricsConns = 8
@@ -29,131 +27,112 @@ const (
 	maxJSONBytes    = 32 << 10
 	maxWAVBytes     = 8 << 20
 
-	// patience is for a request to arrive, the radio to answer, or a reply to be read.
-	patience = 10 * time.Second
-	// lastWords is how long a connection may outlast its reply, or the server.
-	lastWords = 500 * time.Millisecond
-	// acceptPause follows a failure to accept, as when descriptors have run out.
-	acceptPause = time.Second
+	// headerSlack is how much net/http reads beyond Server.MaxHeaderBytes.
+	headerSlack = 4 << 10
 
-	jsonType = "application/json"
+	readTimeout  = 10 * time.Second // for a whole request
+	writeTimeout = 10 * time.Second // for each write, since a stream has no end
+	radioTimeout = 10 * time.Second // for the radio's answer
+	// lingerTime is how long a connection may outlast its reply, or the server.
+	lingerTime = 500 * time.Millisecond
 )
 
 // Serve answers the control API on l until ctx ends, then closes l and every
 // connection but a reload's, and returns nil. With no request under way it never wakes.
 func Serve(ctx context.Context, l net.Listener, radio api.Radio, log *slog.Logger) error {
-	return serve(ctx, &fairListener{Listener: l, limit: maxConns}, newServer(radio).routes(), log)
+	return serve(ctx, l, maxConns, newServer(radio).routes(), log)
 }
 
 // ServeMetrics is [Serve] for an address that offers GET /metrics and nothing else.
 func ServeMetrics(ctx context.Context, l net.Listener, radio api.Radio, log *slog.Logger) error {
-	only := router{{http.MethodGet, "/metrics", newServer(radio).metrics}}
-	return serve(ctx, &fairListener{Listener: l, limit: maxMetricsConns}, only, log)
+	return serve(ctx, l, maxMetricsConns, []route{{http.MethodGet, "/metrics", newServer(radio).metrics}}, log)
 }
 
-func serve(ctx context.Context, l *fairListener, routes router, log *slog.Logger) error {
-	ctx, cancel := context.WithCancel(ctx)
-	context.AfterFunc(ctx, func() { l.Close() })
-	var clients sync.WaitGroup
-	defer func() {
-		cancel()
-		l.Close()
-		defer time.AfterFunc(lastWords, l.closeAll).Stop()
-		clients.Wait()
-	}()
-	for {
-		switch c, err := l.accept(); {
-		case err == nil:
-			clients.Add(1)
-			letGo := sync.OnceFunc(func() {
-				l.forget(c)
-				clients.Done()
-			})
-			go func() {
-				defer letGo()
-				routes.serve(ctx, &exchange{conn: c, header: http.Header{}, outliveServer: letGo}, log)
-			}()
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, net.ErrClosed):
-			return err
-		default:
-			log.Warn("cannot accept a client of the control API", "error", err)
-			time.Sleep(acceptPause)
-		}
+func serve(ctx context.Context, l net.Listener, limit int, routes []route, log *slog.Logger) error {
+	listener := &fairListener{Listener: l, limit: limit, log: log}
+	// Server.Shutdown would wait for a reload, which may be waiting for this server to stop.
+	defer listener.closeConns()
+	running, stop := context.WithCancel(ctx)
+	defer stop()
+	context.AfterFunc(running, func() { l.Close() })
+
+	router := newRouter(routes)
+	server := http.Server{
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			r.ProtoMinor = 1 // an HTTP/1.0 client is answered in HTTP/1.1 too (RFC 9110 6.2)
+			w.Header().Set("X-Content-Type-Options", "nosniff")
+			// The request's own context ends when a client closes its sending
+			// side, as nc does, but that client still wants its answer.
+			router.ServeHTTP(w, r.WithContext(withConn(running, connOf(r))))
+			// What is left of the body is not worth a long wait.
+			_ = connOf(r).SetReadDeadline(time.Now().Add(lingerTime))
+		}),
+		ConnContext:                  withConn,
+		ReadTimeout:                  readTimeout,
+		MaxHeaderBytes:               maxHeaderBytes - headerSlack,
+		DisableGeneralOptionsHandler: true,
+		ErrorLog:                     slog.NewLogLogger(log.Handler(), slog.LevelError),
 	}
+	server.SetKeepAlivesEnabled(false)
+	if err := server.Serve(listener); ctx.Err() == nil {
+		return err
+	}
+	return nil
 }
 
 // A handler writes a reply, or returns the refusal to be written.
-type handler func(context.Context, *exchange) error
+type handler func(http.ResponseWriter, *http.Request) error
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := h(w, r); err != nil {
+		refuse(w, err)
+	}
+}
 
 type route struct {
 	method, path string
 	handle       handler
 }
 
-type router []route
-
-func (routes router) serve(ctx context.Context, x *exchange, log *slog.Logger) {
-	defer x.close()
-	defer func() {
-		if fault := recover(); fault != nil { // it must not end the radio
-			log.Error("a request of the control API failed", "panic", fault, "stack", string(debug.Stack()))
-		}
-	}()
-	if x.readRequest() {
-		if err := routes.handle(ctx, x); err != nil {
-			x.refuse(err)
-		}
+// newRouter is a ServeMux that refuses in JSON and never redirects.
+func newRouter(routes []route) http.Handler {
+	mux := http.NewServeMux()
+	methods := map[string][]string{}
+	for _, r := range routes {
+		mux.Handle(r.method+" "+r.path, withoutQuery(r.handle))
+		methods[r.path] = append(methods[r.path], r.method)
 	}
+	for path, allowed := range methods {
+		mux.Handle(path, wrongMethod(allowed))
+		mux.Handle("HEAD "+path, wrongMethod(allowed)) // or it would count as GET
+	}
+	mux.HandleFunc("/", notFound)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == path.Clean("/"+r.URL.Path) {
+			mux.ServeHTTP(w, r)
+		} else {
+			notFound(w, r)
+		}
+	})
 }
 
-func (routes router) handle(ctx context.Context, x *exchange) error {
-	r := x.request
-	var allowed []string
-	for _, route := range routes {
-		switch {
-		case route.path != r.URL.Path:
-		case route.method != r.Method:
-			allowed = append(allowed, route.method)
-		case r.Method == http.MethodPost && r.URL.RawQuery != "":
-			// Ignoring ?group=x would act on some other group.
+// withoutQuery refuses a POST with ?group=x, which would otherwise act on the selected group.
+func withoutQuery(next handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if r.Method == http.MethodPost && r.URL.RawQuery != "" {
 			return api.Errorf(api.Invalid, "arguments go in a JSON body, not in the URL")
-		default:
-			return route.handle(ctx, x)
 		}
+		return next(w, r)
 	}
-	if allowed == nil {
-		return api.Errorf(api.NotFound, "no such route: %s", printable.Line(r.URL.Path))
-	}
-	x.header.Set("Allow", strings.Join(allowed, ", "))
-	x.reply(http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
-	return nil
 }
 
-var statusOf = map[api.ErrorCode]int{
-	api.Invalid:     http.StatusBadRequest,
-	api.Forbidden:   http.StatusForbidden,
-	api.NotFound:    http.StatusNotFound,
-	api.Conflict:    http.StatusConflict,
-	api.Unavailable: http.StatusServiceUnavailable,
+func notFound(w http.ResponseWriter, r *http.Request) {
+	refuse(w, api.Errorf(api.NotFound, "no such route: %s", printable.Line(r.URL.Path)))
 }
 
-func (x *exchange) refuse(err error) {
-	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		x.reply(http.StatusRequestEntityTooLarge, api.Errorf(api.Invalid, "the request is larger than %d KiB", tooLarge.Limit>>10))
-		return
+func wrongMethod(allowed []string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
+		reply(w, http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
 	}
-	switch {
-	case errors.Is(err, context.DeadlineExceeded):
-		err = api.Errorf(api.Unavailable, "the radio did not answer within %v", patience)
-	case errors.Is(err, context.Canceled):
-		err = api.Errorf(api.Unavailable, "the radio is stopping")
-	}
-	refusal := api.AsError(err)
-	status, known := statusOf[refusal.Code]
-	if !known {
-		status = http.StatusInternalServerError
-	}
-	x.reply(status, refusal)
 }
