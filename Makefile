@@ -23,7 +23,7 @@ TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES
 	tmux curl gpsd gpsd-clients chromium
 SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git tshark
 
-.PHONY: go all build install uninstall dist demo test test-system lint bench soak clean
+.PHONY: go all build install uninstall dist demo test test-system lint compat compat-renew bench soak clean
 
 all: build $(SHARE)
 
@@ -65,6 +65,13 @@ test-system:
 
 lint:
 	$(GOLANGCI_LINT) run
+
+compat:
+	$(GO) run ./scripts/compat
+
+# At a release, and only after what was released before has been checked.
+compat-renew: compat
+	$(GO) run ./scripts/compat -renew
 
 bench: build
 	scripts/need $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES) espeak-ng
