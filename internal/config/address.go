@@ -15,7 +15,7 @@ import (
 // 239.77.0.x is left for choosing by hand. Ethernet keeps an address's low 23
 // bits, so the 77 keeps all of these apart from 224.0.0.x, which switches flood.
 func GroupAddress(id monp.GroupID) netip.Addr {
-	// Radios whose IDs differ only in case then hear each other, and can report the slip.
+	// Radios whose IDs differ only in case then hear each other, and can report the mistake.
 	folded := strings.ToLower(string(id))
 	if UserPart(folded) == "crew" {
 		return netip.AddrFrom4([4]byte{239, 77, 0, 1})

@@ -23,7 +23,7 @@ func (c *Config) Advice() Mistakes {
 	return k.mistakes
 }
 
-// needs blames the keys that the file sets, unless what they depend on is there.
+// needs blames the settings that the file gives, unless what they depend on is there.
 func (k *checker) needs(met bool, what string, fields ...any) {
 	for _, field := range fields {
 		if !met && k.given(field) {
@@ -37,7 +37,7 @@ func (c *Config) HasInput(action Action) bool {
 	return slices.ContainsFunc(c.Inputs, func(in Input) bool { return in.Action == action })
 }
 
-// Keying reports whether an output keys an attached radio.
+// Keying reports whether an output is the transmit line of an attached radio.
 func (c *Config) Keying() bool {
 	return slices.ContainsFunc(c.Outputs, func(o Output) bool { return o.Signal == SignalKeying })
 }

@@ -41,7 +41,7 @@ func (k *checker) fail(field any, format string, args ...any) {
 	}
 }
 
-func (k *checker) given(field any) bool { return k.source.lines[k.find(field).path] != 0 }
+func (k *checker) given(field any) bool { return k.origin.lines[k.find(field).path] != 0 }
 
 func (k *checker) checkID(field any, id string) {
 	switch {
@@ -55,7 +55,7 @@ func (k *checker) checkID(field any, id string) {
 // checkUnicast also drops a zone that only repeats link.interface.
 func (k *checker) checkUnicast(addr *netip.Addr) {
 	if addr.IsMulticast() || addr.IsUnspecified() || *addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) {
-		k.fail(addr, "%v is not the address of one radio; use a unicast address, or leave the key out", *addr)
+		k.fail(addr, "%v is not the address of one radio; use a unicast address, or leave the setting out", *addr)
 	}
 	k.dropZone(addr)
 }
@@ -74,14 +74,14 @@ func (k *checker) checkLink() {
 	k.checkUnicast(&k.Link.Address)
 }
 
-// register tells whether IDs and names each stand for one entry of a list.
-type register map[string]int
+// owners tells whether IDs and names each stand for one entry of a list.
+type owners map[string]int
 
 // claim reports whether word is free for an entry, and takes it.
-func (r register) claim(word string, entry int) bool {
-	owner, taken := r[word]
+func (o owners) claim(word string, entry int) bool {
+	owner, taken := o[word]
 	if !taken && word != "" {
-		r[word] = entry
+		o[word] = entry
 	}
 	return !taken || owner == entry
 }
@@ -92,7 +92,7 @@ func (k *checker) checkGroups() {
 	} else if len(k.Groups) > MaxGroups {
 		k.fail(&k.Groups[MaxGroups], "there are %d groups; keep at most %d", len(k.Groups), MaxGroups)
 	}
-	ids, names := register{}, register{}
+	ids, names := owners{}, owners{}
 	for i := range k.Groups {
 		g := &k.Groups[i]
 		k.checkID(&g.ID, string(g.ID))
@@ -138,7 +138,7 @@ func (k *checker) checkPorts() {
 }
 
 func (k *checker) checkContacts() {
-	ids, names := register{}, register{}
+	ids, names := owners{}, owners{}
 	for i := range k.Contacts {
 		c := &k.Contacts[i]
 		k.checkID(&c.ID, string(c.ID))

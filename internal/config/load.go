@@ -15,11 +15,11 @@ import (
 // maxFileSize is many times what 32 commented groups take.
 const maxFileSize = 1 << 20
 
-// source is where a Config came from.
-type source struct {
+// origin is where a Config came from.
+type origin struct {
 	file  string
 	dir   string         // where relative paths start
-	lines map[string]int // of the keys and tables that the file gives, by node.path
+	lines map[string]int // of the settings and tables that the file gives, by node.path
 }
 
 // Load reads and checks a file. It touches no device and no other file. If the
@@ -71,16 +71,10 @@ func parse(name string, data []byte) (*Config, Mistakes) {
 	if err != nil {
 		return nil, Mistakes{{File: name, Problem: err.Error()}}
 	}
-	dir := filepath.Dir(name)
-	if abs, err := filepath.Abs(dir); err == nil {
-		dir = abs
-	}
-	c := &Config{source: source{file: name, dir: dir, lines: map[string]int{}}}
-	c.root().setDefaults()
-
+	c := withDefaults(name)
 	r := reader{config: c}
 	r.read(string(text))
-	r.requireKeys()
+	r.checkRequired()
 	c.derive()
 	for _, m := range c.crossCheck() {
 		if !r.explains(m) {
@@ -90,19 +84,30 @@ func parse(name string, data []byte) (*Config, Mistakes) {
 	return c, r.mistakes
 }
 
-// Set gives a dotted key a value written without quotes, such as
-// "timers.floor.t203" and "4s". A key of a list, such as "group.queueing", is
-// set in every entry. Set checks the value alone: rules between keys are not
-// applied again, nor are defaults that follow from other keys.
-func (c *Config) Set(key, value string) error {
+// withDefaults returns the Config of an empty file.
+func withDefaults(file string) *Config {
+	dir := filepath.Dir(file)
+	if abs, err := filepath.Abs(dir); err == nil {
+		dir = abs
+	}
+	c := &Config{origin: origin{file: file, dir: dir, lines: map[string]int{}}}
+	c.root().setDefaults()
+	return c
+}
+
+// Set gives a setting, by its dotted name, a value written without quotes, such as
+// "timers.floor.t203" and "4s". A setting of a list, such as "group.queueing", is
+// set in every entry. Set checks the value alone: rules between settings are not
+// applied again, nor are defaults that follow from other settings.
+func (c *Config) Set(setting, value string) error {
 	nodes := []node{c.root()}
-	for name := range strings.SplitSeq(key, ".") {
+	for name := range strings.SplitSeq(setting, ".") {
 		var next []node
 		for _, n := range nodes {
 			child, err := n.child(name)
 			switch {
 			case err != nil:
-				return fmt.Errorf("%s: %w", printable.Line(key), err)
+				return fmt.Errorf("%s: %w", printable.Line(setting), err)
 			case child.isList():
 				next = append(next, child.entries()...)
 			default:
@@ -112,7 +117,7 @@ func (c *Config) Set(key, value string) error {
 		nodes = next
 	}
 	if len(nodes) == 0 {
-		return fmt.Errorf("%s: the configuration has no such entry", printable.Line(key))
+		return fmt.Errorf("%s: the configuration has no such entry", printable.Line(setting))
 	}
 	for _, n := range nodes {
 		values := []string{value}
@@ -120,13 +125,13 @@ func (c *Config) Set(key, value string) error {
 			values = strings.Split(value, ",")
 		}
 		if err := c.assign(n, values...); err != nil {
-			return fmt.Errorf("%s: %w", printable.Line(key), err)
+			return fmt.Errorf("%s: %w", printable.Line(setting), err)
 		}
 	}
 	return nil
 }
 
-// derive fills in the defaults that follow from other keys.
+// derive fills in the defaults that follow from other settings.
 func (c *Config) derive() {
 	if c.Security.Private == "" {
 		c.Security.Private = PolicyOff

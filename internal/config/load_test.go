@@ -180,8 +180,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestSet(t *testing.T) {
 	c := mustParse(t, minimal+"[[group]]\nid = 'sip:b@x'\naddress = '239.77.0.2'")
-	for key, value := range map[string]string{"timers.floor.T203": "2s", "group.queueing": "true", "counters.cfp1": "7"} {
-		if err := c.Set(key, value); err != nil {
+	for setting, value := range map[string]string{"timers.floor.T203": "2s", "group.queueing": "true", "counters.cfp1": "7"} {
+		if err := c.Set(setting, value); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -189,14 +189,14 @@ func TestSet(t *testing.T) {
 	expect(t, "C1", c.Counters.C1, 7)
 	expect(t, "queueing", c.Groups[0].Queueing && c.Groups[1].Queueing, true)
 
-	for key, want := range map[string]string{
+	for setting, want := range map[string]string{
 		"timers.floor.t203": "timers.floor.t203: 9s is out of range; use 100ms to 6s",
-		"group.queuing":     `group.queuing: unknown key; did you mean "queueing"?`,
-		"timers.floor":      "timers.floor: this is a table; write [timers.floor], with its keys on the lines below",
+		"group.queuing":     `group.queuing: unknown setting; did you mean "queueing"?`,
+		"timers.floor":      "timers.floor: this is a table; write [timers.floor], with its settings on the lines below",
 		"contact.name":      "contact.name: the configuration has no such entry",
-		"user.id.x":         "user.id.x: user.id is a setting, and has no keys of its own",
+		"user.id.x":         "user.id.x: user.id is a setting, and has none below it",
 	} {
-		if err := c.Set(key, "9s"); err == nil || err.Error() != want {
+		if err := c.Set(setting, "9s"); err == nil || err.Error() != want {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -216,7 +216,7 @@ func TestLoad(t *testing.T) {
 	expect(t, "keys", c.Groups[0].Keys, filepath.Join(dir, "k"))
 	expect(t, "a later mistake", c.Mistake(&c.Groups[0].Keys, "mode %o", 0o644).Error(), "r.toml:8: group.keys: mode 644")
 	expect(t, "a mistake by name", c.MistakeIn("group", 0, "address", os.ErrInvalid).Error(), "r.toml:7: group.address: invalid argument")
-	expect(t, "a key that was left out", c.Mistake(&c.Groups[0].Mute, "no").Error(), "r.toml:5: group.mute: no")
+	expect(t, "a setting that was left out", c.Mistake(&c.Groups[0].Mute, "no").Error(), "r.toml:5: group.mute: no")
 
 	for path, want := range map[string]string{"absent.toml": "no such file", ".": "is a directory", "/dev/zero": "larger than 1 MiB"} {
 		if _, err := Load(path); err == nil || !strings.Contains(err.Error(), want) {

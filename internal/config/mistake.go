@@ -18,10 +18,10 @@ const (
 type Mistake struct {
 	File    string
 	Line    int    // 0 if it concerns no one line
-	Key     string // dotted, such as group.address
+	Key     string // the setting's dotted name, such as group.address
 	Problem string // with its remedy
 
-	path string // of the key's node
+	path string // of the setting's node
 }
 
 func (m Mistake) Error() string {
@@ -57,26 +57,26 @@ func (ms Mistakes) Err() error {
 	return ms
 }
 
-// Mistake lets a check outside this package blame a key, which it names by a
+// Mistake lets a check outside this package blame a setting, which it names by a
 // pointer into c:
 //
 //	c.Mistake(&c.Groups[i].Keys, "%v", err)
 //
-// The line is the key's, or its table's if the file leaves the key out.
+// The line is the setting's, or its table's if the file leaves it out.
 func (c *Config) Mistake(field any, format string, args ...any) Mistake {
 	return c.blame(c.find(field), fmt.Sprintf(format, args...))
 }
 
-// MistakeIn is [Config.Mistake] for a key that is known by name: one of the
+// MistakeIn is [Config.Mistake] for a setting that is known by name: one of the
 // entry at an index, from 0, of a list such as "input".
-func (c *Config) MistakeIn(list string, index int, key string, err error) Mistake {
-	return c.blame(node{key: dotted(list, key), path: fmt.Sprintf("%s.%d.%s", list, index, key)}, err.Error())
+func (c *Config) MistakeIn(list string, index int, setting string, err error) Mistake {
+	return c.blame(node{name: dotted(list, setting), path: fmt.Sprintf("%s.%d.%s", list, index, setting)}, err.Error())
 }
 
 func (c *Config) blame(n node, problem string) Mistake {
-	m := Mistake{File: c.source.file, Key: n.key, Problem: problem, path: n.path}
+	m := Mistake{File: c.origin.file, Key: n.name, Problem: problem, path: n.path}
 	for path := n.path; m.Line == 0 && path != ""; path = path[:max(0, strings.LastIndex(path, "."))] {
-		m.Line = c.source.lines[path]
+		m.Line = c.origin.lines[path]
 	}
 	return m
 }
@@ -91,7 +91,7 @@ func (c *Config) find(field any) node {
 	return c.root()
 }
 
-// closest returns the choice that word is most likely a slip for, if any.
+// closest returns the choice that word is most likely a misspelling of, if any.
 func closest(word string, choices []string) (string, bool) {
 	best, least := "", 2+len(word)/4
 	for _, choice := range choices {

@@ -25,9 +25,9 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 	const second = minimal + "[[group]]\naddress = '239.77.0.2'\n"
 	const input = minimal + "[[input]]\ndriver = 'gpio'\n"
 	for text, want := range map[string]string{
-		edit("interface", "intreface"):                `:4: link.intreface: unknown key; did you mean "interface"?`,
-		edit("[link]", "[lnik]"):                      `:3: lnik: unknown key; did you mean "link"?`,
-		edit("[[group]]", "[[groups]]"):               `:5: groups: unknown key; did you mean "group"?`,
+		edit("interface", "intreface"):                `:4: link.intreface: unknown setting; did you mean "interface"?`,
+		edit("[link]", "[lnik]"):                      `:3: lnik: unknown setting; did you mean "link"?`,
+		edit("[[group]]", "[[groups]]"):               `:5: groups: unknown setting; did you mean "group"?`,
 		edit("[[group]]", "[group]"):                  `:5: group: wrong brackets; write [[group]]`,
 		edit("[link]", "[[link]]"):                    `:3: link: wrong brackets; write [link]`,
 		edit("[link]", "[link"):                       `:3: not valid TOML`,
@@ -49,8 +49,8 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 		strings.Split(minimal, "[[")[0]:               `r.toml: group: missing; add a [[group]]`,
 		minimal + "; note":                            `start a comment with #`,
 		minimal + `keys = "C:\keys"`:                  `write / in paths`,
-		minimal + "codec = 'opus'":                    `:8: group.codec: unknown key; it belongs under [audio]`,
-		minimal + "colour = 'red'":                    `:8: group.colour: unknown key; remove it, or use id, name,`,
+		minimal + "codec = 'opus'":                    `:8: group.codec: unknown setting; it belongs under [audio]`,
+		minimal + "colour = 'red'":                    `:8: group.colour: unknown setting; remove it, or use id, name,`,
 		minimal + "answer = 'manaul'":                 `:8: group.answer: "manaul" is unknown; did you mean "manual"?`,
 		minimal + "answer = 'never'":                  `use auto or manual`,
 		minimal + "confirm = 2":                       `:8: group.confirm: "2" is neither true nor false`,

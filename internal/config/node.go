@@ -15,7 +15,7 @@ import (
 type node struct {
 	value reflect.Value
 	tag   reflect.StructTag
-	key   string // as the user knows it: group.address
+	name  string // as the user knows it: group.address
 	path  string // with places in lists: group.0.address
 }
 
@@ -33,10 +33,10 @@ func (n node) isList() bool {
 
 // header returns the line that opens a table or an entry of a list.
 func (n node) header() string {
-	if n.isList() || n.key != n.path {
-		return "[[" + n.key + "]]"
+	if n.isList() || n.name != n.path {
+		return "[[" + n.name + "]]"
 	}
-	return "[" + n.key + "]"
+	return "[" + n.name + "]"
 }
 
 // names returns the node's own name and its aliases.
@@ -59,14 +59,14 @@ func (n node) children() []node {
 	var children []node
 	for field, value := range n.value.Fields() {
 		if name := field.Tag.Get("toml"); name != "" {
-			children = append(children, node{value, field.Tag, dotted(n.key, name), dotted(n.path, name)})
+			children = append(children, node{value, field.Tag, dotted(n.name, name), dotted(n.path, name)})
 		}
 	}
 	return children
 }
 
 func (n node) entry(i int) node {
-	return node{value: n.value.Index(i), key: n.key, path: dotted(n.path, strconv.Itoa(i))}
+	return node{value: n.value.Index(i), name: n.name, path: dotted(n.path, strconv.Itoa(i))}
 }
 
 // entries returns what a list holds, and nothing for any other node.
@@ -104,7 +104,7 @@ func (n node) setDefaults() {
 	for setting := range n.all() {
 		if text, ok := setting.tag.Lookup("default"); ok {
 			if err := setting.set(text); err != nil {
-				panic(fmt.Sprintf("config: the schema's default for %s: %v", setting.key, err))
+				panic(fmt.Sprintf("config: the schema's default for %s: %v", setting.name, err))
 			}
 		}
 	}
@@ -122,18 +122,18 @@ func schema() node {
 	return root
 }
 
-// unknownKey is the error for a name that a table lacks.
-type unknownKey struct {
+// unknownName is the error for a name that a table lacks.
+type unknownName struct {
 	remedy string
-	meant  string // the path of the likely key, if there is one
+	meant  string // the path of the likely setting, if there is one
 }
 
-func (e *unknownKey) Error() string { return "unknown key; " + e.remedy }
+func (e *unknownName) Error() string { return "unknown setting; " + e.remedy }
 
 // child looks a name up in a table, whatever its case.
 func (n node) child(name string) (node, error) {
 	if !n.isTable() {
-		return node{}, errors.New(n.key + " is a setting, and has no keys of its own")
+		return node{}, errors.New(n.name + " is a setting, and has none below it")
 	}
 	name = strings.ToLower(strings.TrimSpace(name))
 	var names, primary []string
@@ -144,18 +144,18 @@ func (n node) child(name string) (node, error) {
 		names, primary = append(names, child.names()...), append(primary, child.names()[0])
 	}
 
-	var homes []string
+	var owners []string
 	for table := range schema().all() {
 		if slices.ContainsFunc(table.children(), func(c node) bool { return !c.isTable() && slices.Contains(c.names(), name) }) {
-			homes = append(homes, table.header())
+			owners = append(owners, table.header())
 		}
 	}
-	if likely, ok := closest(name, names); ok && (homes == nil || editDistance(name, likely) == 1 && len(name) > 4) {
+	if likely, ok := closest(name, names); ok && (owners == nil || editDistance(name, likely) == 1 && len(name) > 4) {
 		meant, _ := n.child(likely)
-		return node{}, &unknownKey{fmt.Sprintf("did you mean %q?", likely), meant.path}
+		return node{}, &unknownName{fmt.Sprintf("did you mean %q?", likely), meant.path}
 	}
-	if homes != nil {
-		return node{}, &unknownKey{remedy: "it belongs under " + either(homes)}
+	if owners != nil {
+		return node{}, &unknownName{remedy: "it belongs under " + either(owners)}
 	}
-	return node{}, &unknownKey{remedy: "remove it, or use " + either(primary)}
+	return node{}, &unknownName{remedy: "remove it, or use " + either(primary)}
 }

@@ -15,13 +15,13 @@ const maxEntries = 1000
 
 // reader fills a Config from TOML. It takes one expression at a time from the
 // library's parser, since its decoder stops at the first mistake and tells no
-// key's line.
+// setting's line.
 type reader struct {
 	config   *Config
 	mistakes Mistakes
-	// flawed holds the paths whose value is unknown through a mistake, so
+	// rejected holds the paths whose value is unknown through a mistake, so
 	// that nothing more is said about them.
-	flawed []string
+	rejected []string
 
 	line  int
 	table *node // nil below a header that made no sense
@@ -54,19 +54,19 @@ func (r *reader) read(text string) {
 	}
 }
 
-func (r *reader) report(key string, err error) {
-	r.mistakes = append(r.mistakes, Mistake{File: r.config.source.file, Line: r.line, Key: key, Problem: err.Error()})
+func (r *reader) report(name string, err error) {
+	r.mistakes = append(r.mistakes, Mistake{File: r.config.origin.file, Line: r.line, Key: name, Problem: err.Error()})
 }
 
 // reject reports a mistake in the value of n.
 func (r *reader) reject(n node, err error) {
-	r.report(n.key, err)
-	r.flawed = append(r.flawed, n.path)
+	r.report(n.name, err)
+	r.rejected = append(r.rejected, n.path)
 }
 
 // explains reports whether m only follows from a mistake that is already listed.
 func (r *reader) explains(m Mistake) bool {
-	return len(r.mistakes) > maxMistakes || slices.ContainsFunc(r.flawed, func(path string) bool {
+	return len(r.mistakes) > maxMistakes || slices.ContainsFunc(r.rejected, func(path string) bool {
 		return m.path == path || strings.HasPrefix(m.path, path+".")
 	})
 }
@@ -74,7 +74,7 @@ func (r *reader) explains(m Mistake) bool {
 func (r *reader) badSyntax(line string, cause error) {
 	name, value, isSetting := strings.Cut(line, "=")
 	value = strings.TrimSpace(value)
-	remedy := "write key = value"
+	remedy := "write setting = value"
 	switch {
 	case strings.ContainsAny(line, "“”„‘’"):
 		remedy = `use straight quotes (")`
@@ -94,7 +94,7 @@ func (r *reader) badSyntax(line string, cause error) {
 	if header, ok := strings.CutPrefix(line, "["); ok {
 		r.table = nil
 		if n, unknown := r.config.root().child(strings.Trim(header, "[] ")); unknown == nil {
-			r.flawed = append(r.flawed, n.path)
+			r.rejected = append(r.rejected, n.path)
 		}
 	} else if r.table != nil {
 		name = name[:strings.IndexAny(name+" ", " :")]
@@ -109,7 +109,7 @@ func (r *reader) badSyntax(line string, cause error) {
 func (r *reader) expression(e *unstable.Node) {
 	if e.Kind == unstable.KeyValue {
 		if r.table != nil {
-			r.keyValue(*r.table, e)
+			r.assignment(*r.table, e)
 		}
 		return
 	}
@@ -119,10 +119,10 @@ func (r *reader) expression(e *unstable.Node) {
 	case !ok:
 		return
 	case !n.isTable() && !n.isList():
-		r.reject(n, errors.New("this is a setting, not a table; write it as key = value"))
+		r.reject(n, errors.New("this is a setting, not a table; write it as setting = value"))
 		return
 	case n.isList() != (e.Kind == unstable.ArrayTable):
-		r.report(n.key, fmt.Errorf("wrong brackets; write %s", n.header()))
+		r.report(n.name, fmt.Errorf("wrong brackets; write %s", n.header()))
 	}
 	if n, ok = r.open(n); ok {
 		r.table = &n
@@ -133,42 +133,42 @@ func (r *reader) expression(e *unstable.Node) {
 func (r *reader) open(n node) (node, bool) {
 	if n.isList() {
 		if n.value.Len() == maxEntries {
-			r.report(n.key, fmt.Errorf("there are more than %d; remove some", maxEntries))
+			r.report(n.name, fmt.Errorf("there are more than %d; remove some", maxEntries))
 			return n, false
 		}
 		n = n.grow()
 	}
-	if r.config.source.lines[n.path] == 0 {
-		r.config.source.lines[n.path] = r.line
+	if r.config.origin.lines[n.path] == 0 {
+		r.config.origin.lines[n.path] = r.line
 	}
 	return n, true
 }
 
-// descend follows the dotted key of e from a table.
+// descend follows the dotted name in e from a table.
 func (r *reader) descend(n node, e *unstable.Node) (node, bool) {
-	for key := e.Key(); key.Next(); {
+	for part := e.Key(); part.Next(); {
 		if n.isList() {
-			r.reject(n, fmt.Errorf("write %s, with its keys on the lines below", n.header()))
+			r.reject(n, fmt.Errorf("write %s, with its settings on the lines below", n.header()))
 			return n, false
 		}
-		name := string(key.Node().Data)
+		name := string(part.Node().Data)
 		child, err := n.child(name)
 		if err != nil {
-			r.report(dotted(n.key, name), err)
-			if unknown, ok := errors.AsType[*unknownKey](err); ok && unknown.meant != "" {
-				r.flawed = append(r.flawed, unknown.meant)
+			r.report(dotted(n.name, name), err)
+			if unknown, ok := errors.AsType[*unknownName](err); ok && unknown.meant != "" {
+				r.rejected = append(r.rejected, unknown.meant)
 			}
 			return n, false
 		}
 		n = child
 		if !n.isList() && slices.Contains(n.names()[1:], name) {
-			n.key = strings.TrimSuffix(n.key, n.names()[0]) + name // as the user spelt it
+			n.name = strings.TrimSuffix(n.name, n.names()[0]) + name // as the user spelt it
 		}
 	}
 	return n, true
 }
 
-func (r *reader) keyValue(table node, e *unstable.Node) {
+func (r *reader) assignment(table node, e *unstable.Node) {
 	n, ok := r.descend(table, e)
 	if !ok {
 		return
@@ -187,24 +187,24 @@ func (r *reader) keyValue(table node, e *unstable.Node) {
 
 func (r *reader) inlineTable(n node, value *unstable.Node) {
 	if value.Kind != unstable.InlineTable {
-		r.reject(n, fmt.Errorf("write %s, with its keys on the lines below", n.header()))
+		r.reject(n, fmt.Errorf("write %s, with its settings on the lines below", n.header()))
 	} else if table, ok := r.open(n); ok {
 		for e := value.Children(); e.Next(); {
-			r.keyValue(table, e.Node())
+			r.assignment(table, e.Node())
 		}
 	}
 }
 
 func (r *reader) setting(n node, value *unstable.Node) {
-	if first := r.config.source.lines[n.path]; first != 0 && !n.isTable() {
+	if first := r.config.origin.lines[n.path]; first != 0 && !n.isTable() {
 		if names := n.names(); len(names) > 1 {
-			r.report(n.key, fmt.Errorf("already set on line %d (%s are one setting); keep one", first, strings.Join(names, " and ")))
+			r.report(n.name, fmt.Errorf("already set on line %d (%s are one setting); keep one", first, strings.Join(names, " and ")))
 		} else {
-			r.report(n.key, fmt.Errorf("already set on line %d; keep one", first))
+			r.report(n.name, fmt.Errorf("already set on line %d; keep one", first))
 		}
 		return
 	}
-	r.config.source.lines[n.path] = r.line
+	r.config.origin.lines[n.path] = r.line
 
 	items := []*unstable.Node{value}
 	if value.Kind == unstable.Array && n.value.Kind() == reflect.Slice {
@@ -226,7 +226,7 @@ func (r *reader) setting(n node, value *unstable.Node) {
 	}
 }
 
-func (r *reader) requireKeys() {
+func (r *reader) checkRequired() {
 	for table := range r.config.root().all() {
 		for _, n := range table.children() {
 			if n.tag.Get("required") == "" || !n.value.IsZero() {
@@ -234,7 +234,7 @@ func (r *reader) requireKeys() {
 			}
 			m := r.config.blame(n, fmt.Sprintf(`missing; add %s = "..." under %s`, n.names()[0], table.header()))
 			if !r.explains(m) {
-				r.mistakes, r.flawed = append(r.mistakes, m), append(r.flawed, n.path)
+				r.mistakes, r.rejected = append(r.mistakes, m), append(r.rejected, n.path)
 			}
 		}
 	}

@@ -1,10 +1,10 @@
 // Package config reads and checks a radio's configuration file.
 //
-// The schema is the types of this package. A field's tags give its key
-// (toml), another name for that key (alias), its value when absent (default),
+// The schema is the types of this package. A field's tags give its setting's
+// name (toml), other names for it (alias), its value when absent (default),
 // and what it may be (range, oneof). A path tag marks a file name that starts
-// at the configuration's folder, and a derived tag a key that may be left out
-// but not empty.
+// at the configuration's folder, and a derived tag a setting that may be left
+// out but not empty.
 package config
 
 import (
@@ -41,17 +41,17 @@ type Config struct {
 	Timers      Timers      `toml:"timers"`
 	Counters    Counters    `toml:"counters"`
 
-	source source
+	origin origin
 }
 
-// User is who this radio speaks for.
+// User is this radio's user.
 type User struct {
 	ID           monp.UserID `toml:"id" required:"true"`
-	Priority     uint8       `toml:"priority" range:"0..255"` // on the floor
+	Priority     uint8       `toml:"priority" range:"0..255"` // floor priority
 	Organization string      `toml:"organization"`            // named in alerts
 }
 
-// Link is the sidelink and how it is spoken.
+// Link is the sidelink, and the protocol's options on it.
 type Link struct {
 	Interface string       `toml:"interface" required:"true"`
 	Address   netip.Addr   `toml:"address"`
@@ -128,7 +128,7 @@ type Gateway struct {
 	VOXHang      time.Duration `toml:"vox_hang" default:"700ms" range:"20ms..10s"`
 	Lead         time.Duration `toml:"lead" default:"200ms" range:"0s..2s"`
 	Tail         time.Duration `toml:"tail" default:"200ms" range:"0s..5s"`
-	Guard        time.Duration `toml:"guard" default:"1s" range:"0s..10s"` // after unkeying, a signal is the gateway's own
+	Guard        time.Duration `toml:"guard" default:"1s" range:"0s..10s"` // after transmitting, a signal counts as the gateway's own echo
 	MaxKeyed     time.Duration `toml:"max_keyed" default:"3m" range:"1s..1h"`
 }
 

@@ -78,7 +78,7 @@ const (
 	SignalKeying    Signal = "keying"
 )
 
-// Output is an LED or the keying line of an attached radio.
+// Output is an LED or the transmit line of an attached radio.
 type Output struct {
 	Driver Driver `toml:"driver" required:"true" oneof:"gpio led cm108"`
 	// Device is a GPIO chip's label, a kernel LED's name, or a CM108's "usb:PORT" or path.

@@ -17,10 +17,10 @@ func TestEveryNumberHasARangeThatFits(t *testing.T) {
 		}
 		from, to, _ := strings.Cut(n.tag.Get("range"), "..")
 		if err := n.set(from); err != nil {
-			t.Errorf("%s: %v", n.key, err)
+			t.Errorf("%s: %v", n.name, err)
 		}
 		if err := n.set(to); err != nil || n.value.CanUint() && fmt.Sprint(n.value.Uint()) != to {
-			t.Errorf("%s: %s became %v: %v", n.key, to, n.value, err)
+			t.Errorf("%s: %s became %v: %v", n.name, to, n.value, err)
 		}
 	}
 }
@@ -54,13 +54,13 @@ func TestManualMatchesSchema(t *testing.T) {
 		if choices := n.tag.Get("oneof"); choices != "" {
 			values = "`" + strings.ReplaceAll(choices, " ", "`, `") + "`"
 		}
-		if row := rows[n.key]; !strings.HasPrefix(row, want) || values != "" && !strings.Contains(row, "| "+values+" |") {
-			t.Errorf("%s needs a row with %s%s, and has %q", n.key, want, values, row)
+		if row := rows[n.name]; !strings.HasPrefix(row, want) || values != "" && !strings.Contains(row, "| "+values+" |") {
+			t.Errorf("%s needs a row with %s%s, and has %q", n.name, want, values, row)
 		}
-		delete(rows, n.key)
+		delete(rows, n.name)
 	}
-	for key := range rows {
-		t.Errorf("the manual has %s, and the schema does not", key)
+	for name := range rows {
+		t.Errorf("the manual has %s, and the schema does not", name)
 	}
 
 	_, example, _ := strings.Cut(string(page), "```toml\n")

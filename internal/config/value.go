@@ -19,7 +19,7 @@ import (
 func (c *Config) assign(n node, values ...string) error {
 	switch {
 	case n.isTable() || n.isList():
-		return fmt.Errorf("this is a table; write %s, with its keys on the lines below", n.header())
+		return fmt.Errorf("this is a table; write %s, with its settings on the lines below", n.header())
 	case n.value.Kind() == reflect.Slice:
 		list := reflect.MakeSlice(n.value.Type(), len(values), len(values))
 		for i, text := range values {
@@ -49,7 +49,7 @@ func (c *Config) resolve(path string) string {
 	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(c.source.dir, path)
+	return filepath.Join(c.origin.dir, path)
 }
 
 func (c *Config) audioSpec(text string) (audio.Spec, error) {
@@ -159,8 +159,14 @@ func parseDuration(text string) (time.Duration, error) {
 	return d, nil
 }
 
+// parseFloat also takes what is an integer to TOML, such as 0x10.
 func parseFloat(text string) (float64, error) {
 	f, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		var i int64
+		i, err = strconv.ParseInt(text, 0, 64)
+		f = float64(i)
+	}
 	if err != nil {
 		return 0, fmt.Errorf("%q is not a number; write one such as -3.5, with a point for decimals", text)
 	}

@@ -136,7 +136,11 @@ func stringLength(text []byte) int {
 	for i := len(quote); i < len(text); i++ {
 		switch {
 		case bytes.HasPrefix(text[i:], quote):
-			return i + len(quote)
+			end := i + len(quote)
+			for len(quote) == 3 && end < len(text) && text[end] == quote[0] {
+				end++ // the last three quotes close it: """say "hello""""
+			}
+			return end
 		case text[i] == '\n' && len(quote) == 1:
 			return i
 		case text[i] == '\\' && quote[0] == '"':
