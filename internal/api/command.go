@@ -61,10 +61,10 @@ type Command struct {
 	Emergency bool   `json:"emergency,omitempty"`
 	NoFloor   bool   `json:"no_floor,omitempty"`
 	Percent   *int   `json:"percent,omitempty"` // of volume, 0 to 200
-	Count     int    `json:"count,omitempty"`   // of transmissions to replay; 1 if absent
+	Count     int    `json:"count,omitempty"`   // of talk bursts to replay; 1 if absent
 }
 
-// MaxSpeech is the longest speech that a radio takes to say.
+// MaxSpeech is the length of the longest clip that a radio will send.
 const MaxSpeech = 4 * time.Minute
 
 // TextRequest asks for a text to be sent.
@@ -82,10 +82,10 @@ type Radio interface {
 	Texts(ctx context.Context) ([]Text, error)
 	// Do returns once the radio has taken or refused the command.
 	Do(ctx context.Context, c Command) error
-	// Hold presses the key and returns; the key comes up when ctx ends.
+	// Hold presses PTT and returns; PTT comes up when ctx ends.
 	Hold(ctx context.Context) error
-	// Say takes the floor, sends 16 kHz speech and releases, early if ctx ends.
-	Say(ctx context.Context, speech []int16) error
+	// Say takes the floor, sends a 16 kHz clip and releases, early if ctx ends.
+	Say(ctx context.Context, clip []int16) error
 	SendText(ctx context.Context, r TextRequest) (Text, error)
 	// Events delivers events until ctx ends. The channel is closed then, or
 	// sooner if its reader falls too far behind.
@@ -101,7 +101,7 @@ const (
 	NotFound    ErrorCode = "not-found"   // no such group or user
 	Forbidden   ErrorCode = "forbidden"   // a setting rules it out
 	Conflict    ErrorCode = "conflict"    // it does not apply in the present state
-	Unavailable ErrorCode = "unavailable" // the link, a device or a key is missing
+	Unavailable ErrorCode = "unavailable" // the link, a device or a cipher key is missing
 )
 
 // Error is a refusal, and the body of a failed request.

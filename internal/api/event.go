@@ -26,17 +26,17 @@ const (
 	EventCallMerged   Kind = "call-merged"   // User, CallID, CallType of the call that won
 	EventCallType     Kind = "call-type"     // CallType, User who changed it, Reason
 	EventCallEnded    Kind = "call-ended"    // Reason
-	EventCallRefused  Kind = "call-refused"  // Reason: this radio turned a request away
+	EventCallRefused  Kind = "call-refused"  // Reason: this radio refused a request
 
 	EventFloorGranted Kind = "floor-granted" // the go-ahead
 	EventFloorDenied  Kind = "floor-denied"  // Reason
 	EventFloorQueued  Kind = "floor-queued"  // Position
-	EventFloorOffered Kind = "floor-offered" // a queued user's turn: press to talk
+	EventFloorOffered Kind = "floor-offered" // the floor is free for this queued user: press PTT
 	EventFloorWarning Kind = "floor-warning" // talk time is nearly up
-	EventFloorEnded   Kind = "floor-ended"   // Reason: this user's turn is over
+	EventFloorEnded   Kind = "floor-ended"   // Reason: this user's talk burst has ended
 	EventFloorTaken   Kind = "floor-taken"   // User, if known
 	EventFloorIdle    Kind = "floor-idle"
-	EventBurst        Kind = "burst" // User, Reception: a talker has been played
+	EventBurst        Kind = "burst" // User, Reception: a talk burst has been played
 
 	EventAlert             Kind = "alert"              // Group, User, Location
 	EventAlertAcknowledged Kind = "alert-acknowledged" // Group, User who answered

@@ -54,7 +54,7 @@ type Status struct {
 	Warnings []string    `json:"warnings"`
 	// Health is the same warnings, with their codes.
 	Health []Warning `json:"health"`
-	// Lapsed is the warnings of the last hour that ended only for want of a further sign.
+	// Lapsed is the warnings of the last hour that timed out: the fault was not seen again, but may remain.
 	Lapsed  []Warning       `json:"lapsed,omitempty"`
 	Groups  []GroupStatus   `json:"groups"`
 	Private []PrivateStatus `json:"private"`
@@ -64,7 +64,7 @@ type Status struct {
 	Version   string        `json:"version"`
 	Dialect   monp.Dialect  `json:"dialect"`
 	Interface string        `json:"interface"`
-	PTT       bool          `json:"ptt"` // the key is down
+	PTT       bool          `json:"ptt"` // PTT is down
 	Audio     AudioStatus   `json:"audio"`
 	Talkers   []TalkerStats `json:"talkers"`
 	Inputs    []InputLevel  `json:"inputs"`
@@ -81,7 +81,7 @@ type Call struct {
 	CallType  CallType     `json:"call_type,omitempty"`
 	Floor     FloorState   `json:"floor"`
 	Talker    monp.UserID  `json:"talker,omitempty"`
-	Addressed bool         `json:"addressed,omitempty"` // the next press goes to it
+	Addressed bool         `json:"addressed,omitempty"` // the next PTT press goes to it
 	Codec     media.Codec  `json:"codec,omitempty"`
 	Protected bool         `json:"protected"`
 	Playing   bool         `json:"playing"` // its talker is on the speaker
@@ -139,7 +139,7 @@ type AudioStatus struct {
 	DelayMS      float64 `json:"delay_ms"`
 }
 
-// Reception is the quality of a talker's latest burst.
+// Reception is the quality of a talker's latest talk burst.
 type Reception struct {
 	Received  uint64  `json:"received"` // packets, as are the next three
 	Lost      uint64  `json:"lost"`
@@ -171,7 +171,7 @@ type Counters struct {
 	Sent       uint64 `json:"sent"`
 	Received   uint64 `json:"received"`
 	SendFailed uint64 `json:"send_failed"`
-	Ignored    uint64 `json:"ignored"` // in order, but needing no action
+	Ignored    uint64 `json:"ignored"` // valid, but needing no action
 	Dropped    Drops  `json:"dropped"`
 }
 
@@ -184,7 +184,7 @@ type Drops struct {
 	Altered    uint64 `json:"altered"`
 	Replayed   uint64 `json:"replayed"`
 	WrongKey   uint64 `json:"wrong_key"`
-	Impostor   uint64 `json:"impostor"` // naming another user than its key's
+	Impostor   uint64 `json:"impostor"` // naming a user other than the one whose key protects it
 }
 
 // Peer is a user whose radio has been heard.

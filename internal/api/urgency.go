@@ -13,7 +13,7 @@ const (
 	UrgencyDistress                 // a talker whose alert stands, in any call
 )
 
-// Urgency ranks a call type. No call is routine.
+// Urgency ranks a call type. The empty type, which means no call, is routine.
 func (t CallType) Urgency() Urgency {
 	switch t {
 	case Emergency, EmergencyPrivate:

@@ -103,7 +103,7 @@ func NewWarning(code WarningCode, message string) Warning {
 
 func (w Warning) String() string { return w.Problem + "; " + w.Remedy }
 
-// Quote keeps a peer's text from passing for the remedy in a warning's message.
+// Quote keeps a peer's text from being read as the remedy in a warning's message.
 func Quote[T ~string](text T) string {
 	return strings.ReplaceAll(strconv.Quote(string(text)), "; ", `;\x20`)
 }

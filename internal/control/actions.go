@@ -58,7 +58,7 @@ var actions = []action{
 func (a action) arguments() []string { return strings.Fields(a.required + " " + a.optional) }
 
 // check refuses an argument that the action would ignore: a press that names
-// a group must not key up on another.
+// a group must not transmit to another.
 func (a action) check(c api.Command) error {
 	given := map[string]bool{
 		"group": c.Group != "", "user": c.User != "", "manual": c.Manual, "emergency": c.Emergency,

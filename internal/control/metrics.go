@@ -86,7 +86,7 @@ func (e *exposition) radio(s api.Status) {
 		sample(1, "version", s.Version, "user", string(s.User), "dialect", string(s.Dialect), "interface", s.Interface)
 	e.family("mcpttd_link_up", "Whether the sockets are open and the groups joined.").sample(bit(s.Link == api.LinkUp))
 	e.family("mcpttd_warnings", "Faults that need attention.").sample(float64(len(s.Warnings)))
-	e.family("mcpttd_warning", "Warnings that stand, by code.")
+	e.family("mcpttd_warning", "Active warnings, by code.")
 	counts := map[api.WarningCode]float64{}
 	for _, w := range s.Health {
 		counts[w.Code]++
@@ -95,7 +95,7 @@ func (e *exposition) radio(s api.Status) {
 		e.sample(counts[code], "code", string(code), "severity", string(api.WarningKinds[code].Severity))
 	}
 	e.family("mcpttd_alerts", "Users in emergency.").sample(float64(len(s.Alerts)))
-	e.family("mcpttd_ptt_down", "Whether the key is down.").sample(bit(s.PTT))
+	e.family("mcpttd_ptt_down", "Whether PTT is down.").sample(bit(s.PTT))
 	e.family("mcpttd_volume_ratio", "The speaker's volume; 1 is unchanged.").sample(float64(s.Audio.Volume) / 100)
 	e.family("mcpttd_microphone_level_dbfs", "The microphone's level.").sample(s.Audio.MicrophoneDB)
 	e.family("mcpttd_speaker_level_dbfs", "The speaker's level.").sample(s.Audio.SpeakerDB)
@@ -128,14 +128,14 @@ func (e *exposition) calls(s api.Status) {
 			e.sample(value(g), "group", string(g.ID))
 		}
 	}
-	perGroup("selected", "Whether the key addresses the group.", func(g api.GroupStatus) float64 { return bit(g.Selected) })
+	perGroup("selected", "Whether the group is the selected one.", func(g api.GroupStatus) float64 { return bit(g.Selected) })
 	perGroup("protected", "Whether the group's voice is encrypted.", func(g api.GroupStatus) float64 { return bit(g.Protected) })
 	perGroup("queue_length", "Users who wait for the floor.", func(g api.GroupStatus) float64 { return float64(len(g.Queue)) })
 }
 
 func (e *exposition) talkers(talkers []api.TalkerStats) {
 	perTalker := func(name, help string, value func(api.Reception) float64) {
-		e.family("mcpttd_burst_"+name, help+" in a talker's latest burst.")
+		e.family("mcpttd_burst_"+name, help+" in a talker's latest talk burst.")
 		for _, t := range talkers {
 			e.sample(value(t.Reception), "user", string(t.User), "group", string(t.Group))
 		}

@@ -42,19 +42,20 @@ func (s *server) routes() []route {
 	return routes
 }
 
-// ask puts one question to the radio.
-func ask[T any](r *http.Request, question func(context.Context) (T, error)) (T, error) {
+// ask makes one call to the radio, with a time limit.
+func ask[T any](r *http.Request, call func(context.Context) (T, error)) (T, error) {
 	client := connOf(r)
 	client.markBusy()
 	defer client.markIdle()
 	ctx, cancel := context.WithTimeout(r.Context(), radioTimeout)
 	defer cancel()
-	return question(ctx)
+	return call(ctx)
 }
 
-func answer[T any](question func(context.Context) (T, error)) handler {
+// answer makes a handler that replies with the result of a call to the radio.
+func answer[T any](call func(context.Context) (T, error)) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		result, err := ask(r, question)
+		result, err := ask(r, call)
 		if err == nil {
 			reply(w, http.StatusOK, result)
 		}
@@ -63,9 +64,9 @@ func answer[T any](question func(context.Context) (T, error)) handler {
 }
 
 // neverNull makes an empty list [] and not null.
-func neverNull[T any](question func(context.Context) ([]T, error)) func(context.Context) ([]T, error) {
+func neverNull[T any](call func(context.Context) ([]T, error)) func(context.Context) ([]T, error) {
 	return func(ctx context.Context) ([]T, error) {
-		items, err := question(ctx)
+		items, err := call(ctx)
 		if items == nil {
 			items = []T{}
 		}
@@ -167,7 +168,7 @@ func (s *server) say(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	// Left to the runtime, megabytes of speech would stay resident for minutes.
+	// Left to the runtime, a clip's megabytes would stay resident for minutes.
 	defer func() { go debug.FreeOSMemory() }()
 	clip, err := audio.ReadShortWAV(body, r.ContentLength, api.MaxSpeech)
 	if err != nil {

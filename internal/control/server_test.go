@@ -11,9 +11,11 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/textproto"
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -157,14 +159,14 @@ func TestRepliesFitTheDescription(t *testing.T) {
 	}
 }
 
-func TestKeyComesUpWithTheConnection(t *testing.T) {
+func TestPTTComesUpWithTheConnection(t *testing.T) {
 	radio, c, socket := start(t)
 	ctx, release := context.WithCancel(t.Context())
 	if err := c.Hold(ctx); err != nil || radio.State().Holds != 1 {
 		t.Fatalf("%v, with %d holds", err, radio.State().Holds)
 	}
 	release()
-	radio.Await(t, "the key to come up", func(s state) bool { return s.Holds == 0 })
+	radio.Await(t, "PTT to come up", func(s state) bool { return s.Holds == 0 })
 
 	chatty := send(t, socket, "POST /v1/ptt/hold HTTP/1.1\r\nHost: x\r\n\r\n\n")
 	if line := statusLine(chatty); line != "HTTP/1.1 200 OK" {
@@ -172,29 +174,49 @@ func TestKeyComesUpWithTheConnection(t *testing.T) {
 	}
 	fmt.Fprint(chatty, "stray bytes")
 	chatty.Close()
-	radio.Await(t, "the key to come up after stray bytes", func(s state) bool { return s.Holds == 0 })
+	radio.Await(t, "PTT to come up after stray bytes", func(s state) bool { return s.Holds == 0 })
+}
+
+// The server's time limits must not end a hold or a stream, and must end a request that never finishes.
+func TestOnlyLastingRequestsOutliveTheTimeouts(t *testing.T) {
+	t.Parallel()
+	radio, c, socket := start(t)
+	events, err := c.Events(t.Context())
+	if err := errors.Join(err, c.Hold(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	unfinished := []net.Conn{dial(t, socket), send(t, socket, "GET /v1/sta"), send(t, socket, "POST /v1/texts HTTP/1.1\r\nContent-Length: 9\r\n\r\n{")}
+	for _, c := range unfinished {
+		if _, err := io.ReadAll(c); err != nil {
+			t.Error(err)
+		}
+	}
+	radio.Emit(api.Event{Kind: api.EventReloaded})
+	if e, s := <-events, radio.State(); e.Kind != api.EventReloaded || s.Holds != 1 {
+		t.Errorf("event %q, %d holds", e.Kind, s.Holds)
+	}
 }
 
 func TestSay(t *testing.T) {
 	radio, c, _ := start(t)
-	speech := slices.Repeat([]int16{1, -2, 3}, int(api.MaxSpeech.Seconds())*audio.SampleRate/3)
-	if err := c.Say(t.Context(), speech); err != nil || !slices.Equal(radio.State().Said[0], speech) {
-		t.Fatalf("the longest speech did not arrive whole: %v", err)
+	clip := slices.Repeat([]int16{1, -2, 3}, int(api.MaxSpeech.Seconds())*audio.SampleRate/3)
+	if err := c.Say(t.Context(), clip); err != nil || !slices.Equal(radio.State().Said[0], clip) {
+		t.Fatalf("the longest clip did not arrive whole: %v", err)
 	}
-	wantRefusal(t, c.Say(t.Context(), append(speech, 0)), api.Invalid)
+	wantRefusal(t, c.Say(t.Context(), append(clip, 0)), api.Invalid)
 	wantRefusal(t, c.Say(t.Context(), nil), api.Invalid)
 
 	radio.Change(func(s *state) { s.Endless = true })
 	ctx, giveUp := context.WithCancel(t.Context())
 	said := make(chan error)
-	go func() { said <- c.Say(ctx, speech[:320]) }()
-	radio.Await(t, "speech", func(s state) bool { return s.Says == 1 })
-	wantRefusal(t, c.Say(t.Context(), speech), api.Conflict)
+	go func() { said <- c.Say(ctx, clip[:320]) }()
+	radio.Await(t, "the clip", func(s state) bool { return s.Says == 1 })
+	wantRefusal(t, c.Say(t.Context(), clip), api.Conflict)
 	giveUp()
 	if err := <-said; !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
-	radio.Await(t, "the speech to stop with its client", func(s state) bool { return s.Says == 0 })
+	radio.Await(t, "the clip to stop with its client", func(s state) bool { return s.Says == 0 })
 }
 
 func TestSayRefusesALongFileThatIsSmall(t *testing.T) {
@@ -209,7 +231,7 @@ func TestSayRefusesALongFileThatIsSmall(t *testing.T) {
 		}
 	}
 	if radio.State().Said != nil {
-		t.Error("it was said")
+		t.Error("it was sent")
 	}
 }
 
@@ -221,6 +243,33 @@ func TestAClientThatHasClosedItsSendingSideIsAnswered(t *testing.T) {
 	}
 	if line := statusLine(c); line != "HTTP/1.1 200 OK" {
 		t.Error(line)
+	}
+}
+
+// Left to itself, net/http would answer each of these otherwise.
+func TestWholeReplies(t *testing.T) {
+	_, _, socket := start(t)
+	padded := func(size int) string {
+		const head = "GET /v1/peers HTTP/1.1\r\nHost: x\r\nX: "
+		return head + strings.Repeat("x", size-len(head)-len("\r\n\r\n"))
+	}
+	for request, want := range map[string]string{
+		"GET //v1/status HTTP/1.1":  `^HTTP/1.1 404 .*"not-found"`,
+		"OPTIONS * HTTP/1.1":        `^HTTP/1.1 404 .*"not-found"`,
+		"HEAD /v1/events HTTP/1.1":  `^HTTP/1.1 405 .*Allow: GET\r`,
+		"DELETE /v1/texts HTTP/1.1": `^HTTP/1.1 405 .*Allow: GET, POST\r.*"invalid"`,
+		padded(8 << 10):             `^HTTP/1.1 200 .*Connection: close\r`,
+		padded(8<<10 + 1):           `^HTTP/1.1 431 `,
+	} {
+		got, err := io.ReadAll(send(t, socket, request+"\r\n\r\n"))
+		if err != nil || !regexp.MustCompile("(?s)"+want).Match(got) {
+			t.Errorf("%.40q: got %q, %v; want %s", request, got, err, want)
+		}
+	}
+	stream := textproto.NewReader(bufio.NewReader(send(t, socket, "GET /v1/events HTTP/1.1\r\n\r\n")))
+	_, _ = stream.ReadLine()
+	if header, err := stream.ReadMIMEHeader(); err != nil || header.Get("Transfer-Encoding") != "" {
+		t.Errorf("the events are not plain lines: %v, %v", header, err)
 	}
 }
 
@@ -323,7 +372,7 @@ func TestStoppingEndsEverything(t *testing.T) {
 	if _, open := <-events; open {
 		t.Error("the events go on")
 	}
-	radio.Await(t, "the key to come up", func(s state) bool { return s.Holds == 0 })
+	radio.Await(t, "PTT to come up", func(s state) bool { return s.Holds == 0 })
 	if _, err := c.Status(t.Context()); !errors.Is(err, client.ErrNotRunning) {
 		t.Error(err)
 	}

@@ -109,7 +109,7 @@ func nextUTF16(data []byte, order binary.ByteOrder) (r rune, size int) {
 	return r, 2
 }
 
-// nextUTF8 falls back byte by byte, since two editors may have had a hand in the file.
+// nextUTF8 falls back byte by byte, since the file may have been edited in two encodings.
 func nextUTF8(data []byte) (r rune, size int) {
 	if r, size = utf8.DecodeRune(data); r == utf8.RuneError && size == 1 {
 		r = windows1252(data[0])

@@ -23,8 +23,8 @@ const (
 	// DefaultSocket is where the daemon listens unless told otherwise.
 	DefaultSocket = "/run/mcpttd/control.sock"
 
-	// patience outlasts the server's own, so that its refusal is the one reported.
-	patience = 15 * time.Second
+	// replyTimeout outlasts the server's own, so that its refusal is the one reported.
+	replyTimeout = 15 * time.Second
 )
 
 // Client is a radio at the other end of a socket. A refusal is an [*api.Error].
@@ -40,7 +40,7 @@ var _ api.Radio = (*Client)(nil)
 func New(socket string) *Client {
 	return &Client{socket: socket, http: http.Client{Transport: &http.Transport{
 		DisableKeepAlives:     true,
-		ExpectContinueTimeout: patience,
+		ExpectContinueTimeout: replyTimeout,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", socket)
 		},
@@ -78,14 +78,14 @@ func (c *Client) Metrics(ctx context.Context) ([]byte, error) {
 	return c.fetch(ctx, http.MethodGet, "metrics", nil)
 }
 
-// Say takes the floor, sends 16 kHz speech and releases, early if ctx ends.
-func (c *Client) Say(ctx context.Context, speech []int16) error {
-	length := time.Duration(len(speech)) * time.Second / audio.SampleRate
+// Say takes the floor, sends a 16 kHz clip and releases, early if ctx ends.
+func (c *Client) Say(ctx context.Context, clip []int16) error {
+	length := time.Duration(len(clip)) * time.Second / audio.SampleRate
 	if length > api.MaxSpeech {
-		return api.Errorf(api.Invalid, "the speech lasts %v, and the limit is %v", length.Round(time.Second), api.MaxSpeech)
+		return api.Errorf(api.Invalid, "the clip lasts %v, and the limit is %v", length.Round(time.Second), api.MaxSpeech)
 	}
 	var wav bytes.Buffer
-	if err := audio.WriteWAV(&wav, speech); err != nil {
+	if err := audio.WriteWAV(&wav, clip); err != nil {
 		return err
 	}
 	// No time limit: the radio may wait in the floor queue.
@@ -96,7 +96,7 @@ func (c *Client) Say(ctx context.Context, speech []int16) error {
 	return body.Close()
 }
 
-// Hold presses the key and returns. The key comes up when ctx ends or this process does.
+// Hold presses PTT and returns. PTT comes up when ctx ends or this process does.
 func (c *Client) Hold(ctx context.Context) error {
 	body, err := c.stream(ctx, http.MethodPost, "ptt/hold")
 	if err == nil {
@@ -148,7 +148,7 @@ func call[T any](ctx context.Context, c *Client, method, route string, arguments
 }
 
 func (c *Client) fetch(ctx context.Context, method, route string, request []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()
 	body, err := c.open(ctx, method, route, request)
 	if err != nil {
@@ -165,7 +165,7 @@ func (c *Client) fetch(ctx context.Context, method, route string, request []byte
 // stream opens a reply that must begin in good time, but need never end.
 func (c *Client) stream(ctx context.Context, method, route string) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	defer time.AfterFunc(patience, func() { cancel(context.DeadlineExceeded) }).Stop()
+	defer time.AfterFunc(replyTimeout, func() { cancel(context.DeadlineExceeded) }).Stop()
 	body, err := c.open(ctx, method, route, nil)
 	if err != nil {
 		cancel(err)
