@@ -20,12 +20,13 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
+	"mcpttd/internal/control"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/internal/radio/recorder"
 	"mcpttd/internal/radio/store"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/internal/version"
 	"mcpttd/media/secure"
@@ -38,11 +39,18 @@ const (
 	stopWait = 500 * time.Millisecond
 )
 
+// process is what lasts from one run of the radio to the next.
+type process struct {
+	openNetwork  transport.Opener
+	serveControl server
+	logs         *logs // any goroutine
+	vault        *vault
+}
+
 // daemon is one run of a radio. Its fields belong to the loop unless they say otherwise.
 type daemon struct {
+	process
 	settings *settings
-	logs     *logs // any goroutine
-	vault    *vault
 	started  time.Time
 	core     *core.Radio
 
@@ -53,10 +61,10 @@ type daemon struct {
 	stopped        chan struct{}
 	reloads        chan outcome
 
-	link      *sidelink.Link
-	linkState sidelink.State
-	unicast   *sidelink.Port
-	multicast map[netip.Addr]*sidelink.Port
+	network   transport.Network
+	linkState transport.State
+	unicast   transport.Port
+	multicast map[netip.Addr]transport.Port
 	retired   []*groupPorts // by a reload, until their calls have ended
 	groups    map[monp.GroupID]*groupPorts
 	sessions  map[core.SessionID]*session
@@ -86,25 +94,29 @@ type daemon struct {
 // Run runs the radio that the file configures, until ctx ends. It reads the
 // file again at each value from reload, and logs to stderr, starting with the notes.
 func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes ...string) error {
-	keys := new(vault)
-	next, err := keys.load(path)
+	return process{openNetwork: transport.OpenSidelink, serveControl: control.Serve}.run(ctx, path, reload, stderr, notes)
+}
+
+func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes []string) error {
+	p.vault = new(vault)
+	next, err := p.vault.load(path)
 	if err != nil {
 		return err
 	}
-	logs := newLogs(stderr, next.cfg.Log)
-	defer logs.close()
+	p.logs = newLogs(stderr, next.cfg.Log)
+	defer p.logs.close()
 	for _, note := range notes {
-		logs.get().Warn(note)
+		p.logs.get().Warn(note)
 	}
-	if err := keys.take(next); err != nil {
+	if err := p.vault.take(next); err != nil {
 		return err
 	}
-	d, err := prepare(next, keys, logs)
+	d, err := p.prepare(next)
 	if err == nil {
 		d.start()
 	}
 	for err == nil {
-		next = d.run(ctx, reload)
+		next = d.serve(ctx, reload)
 		d.close()
 		if next == nil {
 			return nil
@@ -115,17 +127,17 @@ func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Wr
 }
 
 // prepare does all of starting that can fail. Closing its result undoes it.
-func prepare(s *settings, keys *vault, logs *logs) (*daemon, error) {
+func (p process) prepare(s *settings) (*daemon, error) {
 	d := &daemon{
-		settings: s, logs: logs, vault: keys, started: time.Now(),
+		process: p, settings: s, started: time.Now(),
 		tasks: make(chan func(), queueLength), stopped: make(chan struct{}),
 		signals: make(chan datagram, queueLength), floor: make(chan datagram, queueLength),
 		voices: make(chan arrival, queueLength), voiceWaits: make(chan struct{}, 1),
 		reloads:   make(chan outcome),
-		multicast: map[netip.Addr]*sidelink.Port{},
+		multicast: map[netip.Addr]transport.Port{},
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
-	d.counters.logs, d.health.warnings = logs, map[source]warning{}
+	d.counters.logs, d.health.warnings = p.logs, map[source]warning{}
 	d.refused, d.health.lapsed = map[netip.AddrPort]bool{}, map[source]lapse{}
 	d.security.private = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
@@ -173,8 +185,8 @@ func (d *daemon) now() core.Time {
 	return core.Time{Mono: now.Sub(d.started), Wall: now.Round(0)}
 }
 
-// run serves until ctx ends, or until a reload brings settings that need a fresh start.
-func (d *daemon) run(ctx context.Context, reload <-chan os.Signal) (next *settings) {
+// serve runs the loop until ctx ends, or until a reload brings settings that need a fresh start.
+func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) (next *settings) {
 	d.serveAPI()
 	cfg := d.settings.cfg
 	d.log().Info("radio started", "version", version.String(), "user", string(cfg.User.ID),
@@ -317,8 +329,8 @@ func (d *daemon) close() {
 	if d.voice != nil {
 		d.voice.Close()
 	}
-	if d.link != nil {
-		d.link.Close()
+	if d.network != nil {
+		d.network.Close()
 	}
 	if d.recorder != nil {
 		d.recorder.Close()

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/monp"
 )
 
@@ -35,7 +35,7 @@ type endpoint struct {
 	kind    packetKind
 	address netip.AddrPort
 	group   monp.GroupID // if it stands between calls
-	port    *sidelink.Port
+	port    transport.Port
 
 	mu      sync.Mutex
 	session *session
@@ -60,18 +60,13 @@ type arrival struct {
 // openEndpoint opens a port for one call. It joins a multicast address, or else listens on the radio's own.
 func (d *daemon) openEndpoint(kind packetKind, address netip.AddrPort) (_ *endpoint, err error) {
 	e := &endpoint{daemon: d, kind: kind, address: address}
-	if address.Addr().IsMulticast() {
-		e.port, err = d.link.Join(address, e.receive)
-	} else {
-		e.port, err = d.link.Listen(address.Port(), e.receive)
-	}
-	if err != nil {
+	if e.port, err = d.network.Open(address, e.receive); err != nil {
 		return nil, err
 	}
 	return e, nil
 }
 
-func (e *endpoint) receive(in sidelink.Datagram) {
+func (e *endpoint) receive(in transport.Datagram) {
 	d := e.daemon
 	d.counters.received.Add(1)
 	switch {
@@ -98,7 +93,7 @@ func (e *endpoint) receive(in sidelink.Datagram) {
 }
 
 // keep holds on to a packet in case its call is about to be joined. It reuses the oldest one's memory.
-func (e *endpoint) keep(in sidelink.Datagram) {
+func (e *endpoint) keep(in transport.Datagram) {
 	e.daemon.counters.drop(core.ErrNeedless)
 	if e.kind == reportPacket || len(in.Data) > earlySize {
 		return

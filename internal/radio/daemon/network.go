@@ -7,16 +7,16 @@ import (
 	"fmt"
 	"net/netip"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
 
-var errOversize = fmt.Errorf("datagram is over %d bytes", sidelink.MaxDatagram)
+var errOversize = fmt.Errorf("datagram is over %d bytes", transport.MaxDatagram)
 
 // datagram is MONP or floor control on its way to the loop.
 type datagram struct {
@@ -30,11 +30,11 @@ type datagram struct {
 
 func (d *daemon) openLink() (err error) {
 	cfg := d.settings.cfg.Link
-	d.link, err = sidelink.Open(sidelink.Config{Interface: cfg.Interface, Address: cfg.Address}, func(sidelink.State) { d.post(d.linkChanged) })
+	d.network, err = d.openNetwork(transport.Config{Interface: cfg.Interface, Address: cfg.Address}, func(transport.State) { d.post(d.linkChanged) })
 	if err != nil {
 		return err
 	}
-	d.unicast, err = d.link.ListenWhenFree(cfg.Port, d.signalReceiver(false))
+	d.unicast, err = d.network.OpenWhenFree(netip.AddrPortFrom(cfg.Address, cfg.Port), d.signalReceiver(false))
 	return err
 }
 
@@ -45,7 +45,7 @@ func (d *daemon) linkChanged() {
 }
 
 func (d *daemon) checkLink() {
-	old, s := d.linkState, d.link.State()
+	old, s := d.linkState, d.network.State()
 	if s == old {
 		return
 	}
@@ -87,15 +87,15 @@ func (d *daemon) checkPorts() {
 }
 
 // portFault says why a port is not open, unless the link is down: that has a warning of its own.
-func (d *daemon) portFault(p *sidelink.Port) error {
-	if err := p.Err(); d.linkState.Up && !errors.Is(err, sidelink.ErrDown) {
+func (d *daemon) portFault(p transport.Port) error {
+	if err := p.Err(); d.linkState.Up && !errors.Is(err, transport.ErrDown) {
 		return err
 	}
 	return nil
 }
 
-func (d *daemon) signalReceiver(multicast bool) func(sidelink.Datagram) {
-	return func(in sidelink.Datagram) {
+func (d *daemon) signalReceiver(multicast bool) func(transport.Datagram) {
+	return func(in transport.Datagram) {
 		d.counters.received.Add(1)
 		if in.Oversize {
 			d.counters.drop(errOversize)
@@ -132,7 +132,9 @@ func (d *daemon) sendSignal(e core.SendSignal) {
 	d.noteSent(to, d.unicast.Send(e.Data, to, classOf(e.Class)))
 }
 
-func classOf(c core.Class) sidelink.Class { return sidelink.Class{DSCP: c.DSCP, Priority: c.Priority} }
+func classOf(c core.Class) transport.Class {
+	return transport.Class{DSCP: c.DSCP, Priority: c.Priority}
+}
 
 func (d *daemon) groupName(id monp.GroupID) string {
 	for _, g := range d.settings.cfg.Groups {

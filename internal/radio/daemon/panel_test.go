@@ -11,7 +11,9 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/control"
 	"mcpttd/internal/radio/panel"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/testrig/netns"
 	"mcpttd/internal/testrig/station"
 )
@@ -37,12 +39,12 @@ func newHandset(t *testing.T, name, address string) handset {
 	s, err := load(path)
 	must(t, err)
 	logs := newLogs(io.Discard, s.cfg.Log)
-	d, err := prepare(s, new(vault), logs)
+	d, err := process{transport.OpenSidelink, control.Serve, logs, new(vault)}.prepare(s)
 	must(t, err)
 	d.start()
 	var running sync.WaitGroup
 	running.Go(func() {
-		d.run(t.Context(), nil)
+		d.serve(t.Context(), nil)
 		d.close()
 		logs.close()
 	})

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"syscall"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/monp"
 )
 
@@ -53,11 +53,11 @@ func (d *daemon) senderTo(to netip.AddrPort) func() error {
 	for _, g := range d.groups {
 		if to == netip.AddrPortFrom(g.cfg.Address, link.Port) {
 			probe, _ := link.Dialect.Append(nil, monp.Message{Type: monp.GroupProbe, Group: g.cfg.ID}) // the ID has been checked
-			return func() error { return d.unicast.Send(probe, to, sidelink.Class{}) }
+			return func() error { return d.unicast.Send(probe, to, transport.Class{}) }
 		}
 		for _, e := range g.media {
 			if e.address == to { // an empty datagram is RTP's keep-alive (RFC 6263 4.1)
-				return func() error { return e.port.Send(nil, to, sidelink.Class{}) }
+				return func() error { return e.port.Send(nil, to, transport.Class{}) }
 			}
 		}
 	}
@@ -97,7 +97,7 @@ func (d *daemon) checkVoicePort() {
 }
 
 func (d *daemon) checkPrivateVoicePort(s *session) {
-	if d.key.group == "" && isRefusal(s.endpoints[voicePacket].port.Send(nil, s.remote(voicePacket), sidelink.Class{})) {
+	if d.key.group == "" && isRefusal(s.endpoints[voicePacket].port.Send(nil, s.remote(voicePacket), transport.Class{})) {
 		d.core.SendFailed(d.now())
 	}
 }

@@ -8,9 +8,9 @@ import (
 	"reflect"
 	"time"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/radio/transport"
 )
 
 // outcome takes the one result of a reload. It has room for that, since nobody may be waiting.
@@ -81,7 +81,7 @@ func (d *daemon) startAgain(s *settings) (*daemon, error) {
 	next, refusal := d.prepareRestart(s)
 	if refusal != nil {
 		var err error
-		if next, err = prepare(d.settings, d.vault, d.logs); err != nil {
+		if next, err = d.prepare(d.settings); err != nil {
 			return nil, errors.Join(refusal, err) // the process ends, which tells whoever asked
 		}
 	}
@@ -91,12 +91,12 @@ func (d *daemon) startAgain(s *settings) (*daemon, error) {
 }
 
 func (d *daemon) prepareRestart(s *settings) (*daemon, error) {
-	next, err := prepare(s, d.vault, d.logs)
+	next, err := d.prepare(s)
 	if err != nil {
 		return nil, err
 	}
 	// A first start waits for link.port, but here there are old settings to go back to.
-	if err = next.unicast.Err(); err == nil || errors.Is(err, sidelink.ErrDown) {
+	if err = next.unicast.Err(); err == nil || errors.Is(err, transport.ErrDown) {
 		err = d.vault.take(s)
 	}
 	if err != nil {

@@ -36,7 +36,7 @@ func withNewKey(t *testing.T) *settings {
 
 func TestReloadThatFailsLateChangesNothing(t *testing.T) {
 	old, next := withNewKey(t), withNewKey(t)
-	d := &daemon{settings: old, vault: new(vault), control: service{address: old.cfg.Control.Socket}}
+	d := &daemon{settings: old, process: process{vault: new(vault)}, control: service{address: old.cfg.Control.Socket}}
 	must(t, d.vault.take(old))
 	next.identity = &keys.Identity{}
 	if err := d.apply(next); err == nil {

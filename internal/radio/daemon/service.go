@@ -78,4 +78,4 @@ func (d *daemon) replace(s *service, next service) {
 	*s = next
 }
 
-func (d *daemon) serveAPI() { d.control.serve(d, control.Serve) }
+func (d *daemon) serveAPI() { d.control.serve(d, d.serveControl) }

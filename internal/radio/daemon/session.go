@@ -8,9 +8,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
@@ -28,7 +28,7 @@ type session struct {
 	protector *secure.Protector // nil in a clear call
 	sniffer   *sniffer          // of a clear group call
 
-	class        atomic.Pointer[sidelink.Class]
+	class        atomic.Pointer[transport.Class]
 	nextMismatch atomic.Int64
 	playing      atomic.Pointer[uint32] // the SSRC that is on the speaker
 }

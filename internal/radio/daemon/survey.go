@@ -2,14 +2,11 @@ package daemon
 
 import (
 	"fmt"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
+	"mcpttd/internal/radio/transport"
 )
 
 // This file looks, now and then, for the faults that no event announces.
@@ -35,18 +32,13 @@ func (d *daemon) surveyNow() {
 	if d.survey.timer != nil {
 		d.survey.timer.Stop()
 	}
-	name := d.settings.cfg.Link.Interface
 	go func() {
-		interfaces, _ := sidelink.Interfaces() // without the list there is nothing to warn of
-		var link sidelink.Interface
-		if at := slices.IndexFunc(interfaces, func(i sidelink.Interface) bool { return i.Name == name && i.Up }); at >= 0 {
-			link = interfaces[at]
-		}
+		link := d.network.Interface()
 		d.post(func() { d.surveyed(link) })
 	}()
 }
 
-func (d *daemon) surveyed(link sidelink.Interface) {
+func (d *daemon) surveyed(link transport.Interface) {
 	d.warnIf(link.PowerSave, source{code: api.WarnPowerSave}, PowerSaveProblem(link))
 	d.checkReversePath()
 	d.foresee()
@@ -85,7 +77,7 @@ func (d *daemon) foresee() {
 }
 
 // PowerSaveProblem describes an interface's Wi-Fi power saving, with its remedy.
-func PowerSaveProblem(i sidelink.Interface) string {
+func PowerSaveProblem(i transport.Interface) string {
 	return i.Name + " saves power, which delays and drops voice; " + i.PowerSaveRemedy()
 }
 
@@ -95,30 +87,11 @@ func (d *daemon) checkReversePath() {
 	if time.Since(s.filteredAt) < time.Second {
 		return
 	}
-	filtered, filters := reversePathDrops(name)
+	filtered, filters := d.network.ReversePathDrops()
 	if filters && !s.filteredAt.IsZero() && filtered > s.filtered {
 		d.warnBriefly(sourceReversePath, fmt.Errorf(
 			"the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+
 				"give every radio an address in one subnet, or run `sysctl net.ipv4.conf.all.rp_filter=0 net/ipv4/conf/%s/rp_filter=0`", name))
 	}
 	s.filtered, s.filteredAt, s.filters = filtered, time.Now(), filters
-}
-
-// reversePathDrops returns how many packets the reverse path filter has dropped
-// on all interfaces, and whether this one has such a filter.
-func reversePathDrops(name string) (count uint64, filters bool) {
-	on := func(conf string) bool {
-		setting, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + conf + "/rp_filter")
-		return err == nil && strings.TrimSpace(string(setting)) != "0"
-	}
-	// A line of names is followed by a line of values.
-	text, _ := os.ReadFile("/proc/net/netstat") // without it there is nothing to warn of
-	lines := strings.Split(string(text), "\n")
-	for i := 0; i+1 < len(lines); i += 2 {
-		values := strings.Fields(lines[i+1])
-		if at := slices.Index(strings.Fields(lines[i]), "IPReversePathFilter"); at >= 0 && at < len(values) {
-			count, _ = strconv.ParseUint(values[at], 10, 64)
-		}
-	}
-	return count, on("all") || on(name)
 }
