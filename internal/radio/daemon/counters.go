@@ -22,10 +22,10 @@ type counters struct {
 	logs                                *logs
 	sent, received, sendFailed, ignored atomic.Uint64
 
-	mu       sync.Mutex
-	dropped  api.Drops
-	gathered int   // since the last summary
-	example  error // the latest among them
+	mu           sync.Mutex
+	dropped      api.Drops
+	sinceSummary int   // drops since the last summary
+	example      error // the latest among them
 }
 
 func (c *counters) send(err error) {
@@ -52,7 +52,7 @@ func (c *counters) drop(err error) {
 	if counter == &c.dropped.Unexpected { // every radio hears messages that are not for it
 		return
 	}
-	if c.gathered++; c.gathered == 1 {
+	if c.sinceSummary++; c.sinceSummary == 1 {
 		time.AfterFunc(summaryAfter, c.summarise)
 	}
 	c.example = err
@@ -81,8 +81,8 @@ func counterOf(drops *api.Drops, err error) *uint64 {
 
 func (c *counters) summarise() {
 	c.mu.Lock()
-	count, example := c.gathered, c.example
-	c.gathered = 0
+	count, example := c.sinceSummary, c.example
+	c.sinceSummary = 0
 	c.mu.Unlock()
 	c.logs.get().LogAttrs(context.Background(), slog.LevelWarn, "datagrams dropped",
 		slog.Int("count", count), slog.Duration("within", summaryAfter), slog.String("latest", example.Error()))

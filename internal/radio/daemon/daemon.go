@@ -1,5 +1,5 @@
 // Package daemon runs a radio. It feeds the core with datagrams, commands,
-// button presses and time, and carries out what the core asks on real sockets
+// buttonCommand presses and time, and carries out what the core asks on real sockets
 // and devices.
 //
 // One goroutine, the loop, owns the core. Others reach it through bounded
@@ -29,22 +29,21 @@ import (
 	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/internal/version"
+	"mcpttd/media"
+	"mcpttd/media/codec"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
 
-const (
-	queueLength = 256
-	// stopWait is how long the peer of a private call gets to confirm its release.
-	stopWait = 500 * time.Millisecond
-)
+// releaseTimeout is how long a stopping radio waits for the peer of a private call to confirm its release.
+const releaseTimeout = 500 * time.Millisecond
 
 // process is what lasts from one run of the radio to the next.
 type process struct {
 	openNetwork  transport.Opener
-	serveControl server
+	serveControl serveFunc
 	logs         *logs // any goroutine
-	vault        *vault
+	keys         *keyStore
 }
 
 // daemon is one run of a radio. Its fields belong to the loop unless they say otherwise.
@@ -56,19 +55,19 @@ type daemon struct {
 
 	tasks          chan func()
 	signals, floor chan datagram
-	voices         chan arrival
-	voiceWaits     chan struct{}
+	arrivals       chan voiceArrival
+	arrivalsReady  chan struct{}
 	stopped        chan struct{}
-	reloads        chan outcome
+	reloads        chan reloadResult
 
-	network   transport.Network
+	network   transport.Network // any goroutine
 	linkState transport.State
 	unicast   transport.Port
 	multicast map[netip.Addr]transport.Port
-	retired   []*groupPorts // by a reload, until their calls have ended
+	retired   []*groupPorts // replaced by a reload, and open until their calls have ended
 	groups    map[monp.GroupID]*groupPorts
 	sessions  map[core.SessionID]*session
-	refused   map[netip.AddrPort]bool // ports of groups, by the firewall
+	refused   map[netip.AddrPort]bool // the groups' ports to which the firewall refuses to send
 	counters  counters                // any goroutine
 
 	voice       *voice.Engine // any goroutine
@@ -77,29 +76,29 @@ type daemon struct {
 	shown       core.Indications
 	hungUp      bool // the hang-up button's last short press has ended something
 	sending     sendWatch
-	sendingIn   core.SessionID
+	sendSession core.SessionID
 	gateway     gateway
 	channelBusy bool // as the voice engine was last told
 	store       *store.Store
-	security    security
-	key         key
+	privateKeys privateKeys
+	ptt         ptt
 	health      health
-	survey      survey
+	poll        poll
 	events      events
 
-	control, metrics service
+	control, metrics apiServer
 	stopPosition     context.CancelFunc
 }
 
 // Run runs the radio that the file configures, until ctx ends. It reads the
-// file again at each value from reload, and logs to stderr, starting with the notes.
+// file again at each value from reload, and logs to stderr, starting with the notes as warnings.
 func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes ...string) error {
 	return process{openNetwork: transport.OpenSidelink, serveControl: control.Serve}.run(ctx, path, reload, stderr, notes)
 }
 
 func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes []string) error {
-	p.vault = new(vault)
-	next, err := p.vault.load(path)
+	p.keys = new(keyStore)
+	next, err := p.keys.load(path)
 	if err != nil {
 		return err
 	}
@@ -108,7 +107,7 @@ func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, 
 	for _, note := range notes {
 		p.logs.get().Warn(note)
 	}
-	if err := p.vault.take(next); err != nil {
+	if err := p.keys.install(next); err != nil {
 		return err
 	}
 	d, err := p.prepare(next)
@@ -121,7 +120,7 @@ func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, 
 		if next == nil {
 			return nil
 		}
-		d, err = d.startAgain(next)
+		d, err = d.restart(next)
 	}
 	return err
 }
@@ -132,14 +131,14 @@ func (p process) prepare(s *settings) (*daemon, error) {
 		process: p, settings: s, started: time.Now(),
 		tasks: make(chan func(), queueLength), stopped: make(chan struct{}),
 		signals: make(chan datagram, queueLength), floor: make(chan datagram, queueLength),
-		voices: make(chan arrival, queueLength), voiceWaits: make(chan struct{}, 1),
-		reloads:   make(chan outcome),
+		arrivals: make(chan voiceArrival, queueLength), arrivalsReady: make(chan struct{}, 1),
+		reloads:   make(chan reloadResult),
 		multicast: map[netip.Addr]transport.Port{},
 		groups:    map[monp.GroupID]*groupPorts{}, sessions: map[core.SessionID]*session{},
 	}
-	d.counters.logs, d.health.warnings = p.logs, map[source]warning{}
-	d.refused, d.health.lapsed = map[netip.AddrPort]bool{}, map[source]lapse{}
-	d.security.private = map[core.KeyID]*secure.Protector{}
+	d.counters.logs, d.health.warnings = p.logs, map[warningID]warning{}
+	d.refused, d.health.lapsed = map[netip.AddrPort]bool{}, map[warningID]lapse{}
+	d.privateKeys.protectors = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
 	var err error
 	if d.control, err = d.listen(s); err == nil {
@@ -152,24 +151,40 @@ func (p process) prepare(s *settings) (*daemon, error) {
 	return d, nil
 }
 
-// start takes the devices and the storage, and joins the groups. Their faults are only warnings.
+// start opens the devices and the storage, and joins the groups. Their faults are only warnings.
 func (d *daemon) start() {
 	s := d.settings
 	d.logs.configure(s.cfg.Log)
-	d.vault.texts.beginRun()
+	d.keys.texts.beginRun()
 	d.openPanel()
 	var saved store.State
 	var texts []api.Text
-	d.store, saved, texts = store.Open(s.cfg.Storage.Dir, func(file string, err error) { d.warnFrom(source{api.WarnStorage, "file " + file}, err) })
+	d.store, saved, texts = store.Open(s.cfg.Storage.Dir, func(file string, err error) { d.warnAsync(warningID{api.WarnStorage, "file " + file}, err) })
 	d.openRecorder()
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
 	d.core = core.New(d.now(), d.coreSetup(), newRandom(), saved, texts)
 	d.warnIfErased()
-	d.foresee()
+	d.checkSettings()
 	d.joinGroups() // before the link is reported up
 	d.linkChanged()
 	d.watchPosition()
 	d.flush()
+}
+
+func (d *daemon) coreSetup() core.Setup {
+	// Looking for a missing library reads the disk, so the answer is kept until the next reload.
+	checked := map[media.Codec]error{}
+	codecError := func(c media.Codec) error {
+		if _, known := checked[c]; !known {
+			checked[c] = codec.Available(c)
+		}
+		return checked[c]
+	}
+	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, PortError: d.portError, Keyrings: map[monp.GroupID]core.Keyring{}}
+	for id, keyring := range d.keys.keyrings {
+		setup.Keyrings[id] = textKeyring{keyring, &d.keys.texts}
+	}
+	return setup
 }
 
 func newRandom() *rand.Rand {
@@ -195,7 +210,7 @@ func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) (next *sett
 
 	serving, restart := context.WithCancel(ctx)
 	defer restart()
-	go d.reloadOn(serving, reload, d.settings.path, func(s *settings) {
+	go d.watchReloads(serving, reload, d.settings.path, func(s *settings) {
 		next = s
 		restart()
 	})
@@ -207,108 +222,11 @@ func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) (next *sett
 	}
 	d.core.Stop(d.now())
 	d.flush()
-	grace, cancel := context.WithTimeout(context.Background(), stopWait)
+	grace, cancel := context.WithTimeout(context.Background(), releaseTimeout)
 	defer cancel()
 	d.loop(grace.Done(), func() bool { return !d.core.Releasing() })
 	d.log().Info("radio stopped")
 	return next
-}
-
-// loop is the one place where the core is given its inputs.
-func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
-	alarm := newAlarm()
-	defer alarm.timer.Stop()
-	var watchdog <-chan time.Time
-	if limit, err := systemd.SdWatchdogEnabled(false); err == nil && limit > 0 {
-		ticker := time.NewTicker(limit / 3)
-		defer ticker.Stop()
-		watchdog = ticker.C
-	}
-	for !finished() {
-		if at, ok := d.core.Deadline(); ok {
-			alarm.ringBy(d.started.Add(at))
-		}
-		if at, ok := d.gateway.deadline(d.now().Mono); ok {
-			alarm.ringBy(d.started.Add(at))
-		}
-		var input func()
-		select {
-		case <-cancelled:
-			return
-		case input = <-d.tasks:
-		case in := <-d.signals:
-			input = func() { d.receiveSignal(in) }
-		case in := <-d.floor:
-			input = func() { d.receiveFloor(in) }
-		case <-d.voiceWaits:
-		case <-alarm.timer.C:
-			alarm.at = time.Time{}
-			input = func() { d.core.Expire(d.now()) }
-		case <-watchdog:
-			d.voice.Stats() // takes the engine's locks, so that a stuck engine starves the watchdog too
-			d.tellSystemd(systemd.SdNotifyWatchdog)
-		}
-		d.takeArrivals()
-		if input != nil {
-			input()
-			d.flush()
-		}
-	}
-}
-
-// alarm wakes the loop no later than a deadline. Every voice packet moves a
-// deadline on, and it is cheaper to wake early now and then than to follow.
-type alarm struct {
-	timer *time.Timer
-	at    time.Time
-}
-
-func newAlarm() *alarm {
-	a := &alarm{timer: time.NewTimer(time.Hour)}
-	a.timer.Stop()
-	return a
-}
-
-func (a *alarm) ringBy(deadline time.Time) {
-	if a.at.IsZero() || deadline.Before(a.at) {
-		a.at = deadline
-		a.timer.Reset(time.Until(deadline))
-	}
-}
-
-// post has the loop run a task. It must not be called from the loop.
-func (d *daemon) post(task func()) {
-	select {
-	case d.tasks <- task:
-	case <-d.stopped:
-	}
-}
-
-var errStopped = api.Errorf(api.Unavailable, "the radio is stopping")
-
-// call has the loop run a task, and waits until its effects have been carried out.
-func (d *daemon) call(ctx context.Context, task func() error) error {
-	done := make(chan error, 1)
-	tasks := d.tasks
-	run := func() {
-		if ctx.Err() == nil {
-			err := task()
-			d.flush()
-			done <- err
-		}
-	}
-	for {
-		select {
-		case tasks <- run:
-			tasks = nil
-		case err := <-done:
-			return err
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-d.stopped:
-			return errStopped
-		}
-	}
 }
 
 func (d *daemon) tellSystemd(state string) {
@@ -317,7 +235,7 @@ func (d *daemon) tellSystemd(state string) {
 	}
 }
 
-// close releases whatever prepare and start have opened. The keying line goes first.
+// close releases whatever prepare and start have opened. The panel goes first, to drop the transmit line.
 func (d *daemon) close() {
 	close(d.stopped)
 	if d.panel != nil {

@@ -11,12 +11,12 @@ import (
 
 // flush carries out what the core has asked for.
 func (d *daemon) flush() {
-	for effects := d.core.Effects(); len(effects) > 0 || d.followGateway(); effects = d.core.Effects() {
+	for effects := d.core.Effects(); len(effects) > 0 || d.pressForGateway(); effects = d.core.Effects() {
 		for _, e := range slices.Clone(effects) { // carrying one out may give the core an input
 			d.carryOut(e)
 		}
 	}
-	d.show(d.core.Indications())
+	d.showIndications(d.core.Indications())
 }
 
 func (d *daemon) carryOut(e core.Effect) {
@@ -36,10 +36,10 @@ func (d *daemon) carryOut(e core.Effect) {
 	case core.CloseMedia:
 		d.closeSession(e.Session)
 	case core.Hear:
-		d.hear(e.Talkers)
+		d.setTalkers(e.Talkers)
 	case core.SetVolume:
 		d.voice.SetVolume(e.Percent)
-		d.warnIf(e.Percent == 0, source{code: api.WarnVolumeZero}, "the volume is 0, so nothing is heard, not even an emergency")
+		d.warnIf(e.Percent == 0, warningID{code: api.WarnVolumeZero}, "the volume is 0, so nothing is heard, not even an emergency")
 	case core.Capture:
 		d.capture(e)
 	case core.Transmit:
@@ -51,7 +51,7 @@ func (d *daemon) carryOut(e core.Effect) {
 	case core.Cut:
 		d.voice.Cut()
 	case core.PressEnded:
-		d.turnEnded(e.Err)
+		d.pressEnded(e.Err)
 	case core.MakeKey:
 		d.makeKey(e)
 	case core.OpenKey:
@@ -65,7 +65,7 @@ func (d *daemon) carryOut(e core.Effect) {
 		if e.Text != "" {
 			err = errors.New(e.Text)
 		}
-		d.warnBriefly(source{e.Code, string(e.Group)}, err)
+		d.warnBriefly(warningID{e.Code, string(e.Group)}, err)
 	case core.SaveState:
 		d.store.SaveState(e.State)
 	case core.SaveTexts:

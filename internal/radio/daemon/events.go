@@ -50,7 +50,7 @@ func (d *daemon) report(e api.Event) {
 	if tone, ok := d.toneFor(e); ok {
 		d.voice.Tone(tone)
 	}
-	d.gateway.follow(e, d.key.isDown(bySignal))
+	d.gateway.follow(e, d.ptt.isDown(byGateway))
 	for _, reader := range slices.Backward(d.events.readers) {
 		select {
 		case reader <- e:

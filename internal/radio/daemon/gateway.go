@@ -7,34 +7,34 @@ import (
 )
 
 const (
-	// A signal that has been refused the floor asks again this soon if it is free, and otherwise this often.
-	askAgainSoon, askAgainAfter = 200 * time.Millisecond, time.Second
-	// clearFor is how long the channel must be clear before the gateway keys. A weak signal drops out briefly.
-	clearFor = 400 * time.Millisecond
+	// A gateway that was refused the floor retries after retrySoon once it is free, and otherwise after retryAfter.
+	retrySoon, retryAfter = 200 * time.Millisecond, time.Second
+	// channelClearTime is how long the channel must be clear before the gateway transmits. A weak signal drops out briefly.
+	channelClearTime = 400 * time.Millisecond
 )
 
 // gateway decides when the attached radio's carrier, or VOX, presses PTT. It does no I/O.
 type gateway struct {
-	carrier, vox    bool
-	keyed           bool
-	guardUntil      time.Duration // the carrier is this gateway's own transmission, or a repeater's tail
-	busyUntil       time.Duration // after another station has gone
-	failedAt, askAt time.Duration
-	refused         bool // the present signal has been, once at least
-	spent           bool // it has had its talk time
+	carrier, vox      bool
+	transmitting      bool          // the transmit line is on
+	guardUntil        time.Duration // until then, a carrier is this gateway's own transmission, or a repeater's tail
+	busyUntil         time.Duration // another station has only just gone
+	failedAt, retryAt time.Duration
+	refused           bool // the floor was refused during the present carrier or sound
+	timedOut          bool // that carrier or sound has used up the talk time
 }
 
-func (g *gateway) setSignals(now time.Duration, carrier, vox bool) {
+func (g *gateway) setInputs(now time.Duration, carrier, vox bool) {
 	if g.hearsStation(now) {
-		g.busyUntil = now + clearFor
+		g.busyUntil = now + channelClearTime
 	}
 	if g.carrier, g.vox = carrier, vox; !carrier && !vox {
-		g.askAt, g.refused, g.spent = 0, false, false
+		g.retryAt, g.refused, g.timedOut = 0, false, false
 	}
 }
 
-func (g *gateway) setKeyed(now time.Duration, keyed bool, guard time.Duration) {
-	if g.keyed = keyed; !keyed {
+func (g *gateway) setTransmitting(now time.Duration, transmitting bool, guard time.Duration) {
+	if g.transmitting = transmitting; !transmitting {
 		g.guardUntil = now + guard
 	}
 }
@@ -43,16 +43,16 @@ func (g *gateway) busy(now time.Duration) bool { return g.hearsStation(now) || n
 
 // hearsStation reports whether another station is on the analogue channel.
 func (g *gateway) hearsStation(now time.Duration) bool {
-	return (g.carrier || g.vox) && !g.keyed && now >= g.guardUntil
+	return (g.carrier || g.vox) && !g.transmitting && now >= g.guardUntil
 }
 
 func (g *gateway) presses(now time.Duration) bool {
-	return g.hearsStation(now) && !g.spent && now >= g.askAt
+	return g.hearsStation(now) && !g.timedOut && now >= g.retryAt
 }
 
 // deadline returns when the answers of busy and presses may change unprompted.
 func (g *gateway) deadline(now time.Duration) (first time.Duration, ok bool) {
-	for _, at := range [...]time.Duration{g.busyUntil, g.guardUntil, g.askAt} {
+	for _, at := range [...]time.Duration{g.busyUntil, g.guardUntil, g.retryAt} {
 		if at > now && (!ok || at < first) {
 			first, ok = at, true
 		}
@@ -60,37 +60,37 @@ func (g *gateway) deadline(now time.Duration) (first time.Duration, ok bool) {
 	return first, ok
 }
 
-// follow takes the radio's news, while the signal presses or waits to.
+// follow notes the events that decide when to press again.
 func (g *gateway) follow(e api.Event, pressing bool) {
 	switch {
 	case e.Kind == api.EventFloorIdle, e.Kind == api.EventLink && e.Link == api.LinkUp:
-		g.askAt = min(g.askAt, g.failedAt+askAgainSoon)
+		g.retryAt = min(g.retryAt, g.failedAt+retrySoon)
 	case pressing && e.Kind == api.EventFloorEnded && e.Reason == "time-limit":
-		g.spent = true
+		g.timedOut = true
 	}
 }
 
-func (g *gateway) turnFailed(now time.Duration) {
-	g.failedAt, g.askAt, g.refused = now, now+askAgainAfter, true
+func (g *gateway) pressFailed(now time.Duration) {
+	g.failedAt, g.retryAt, g.refused = now, now+retryAfter, true
 }
 
-// followGateway presses or releases PTT for the signal, and reports whether it has.
-func (d *daemon) followGateway() bool {
+// pressForGateway presses or releases PTT as the gateway decides, and reports whether it has.
+func (d *daemon) pressForGateway() bool {
 	g, now := &d.gateway, d.now().Mono
 	if busy := g.busy(now); busy != d.channelBusy {
 		d.channelBusy = busy
 		d.voice.SetChannelBusy(busy)
 	}
-	if stuck := g.spent && g.vox; stuck != d.health.stands(sourceVOX) {
-		d.warnIf(stuck, sourceVOX, "VOX has heard sound for the whole talk time, and waits for it to end; close the squelch, or raise gateway.vox_threshold")
+	if stuck := g.timedOut && g.vox; stuck != d.health.active(voxWarning) {
+		d.warnIf(stuck, voxWarning, "VOX has heard sound for the whole talk time, and waits for it to end; close the squelch, or raise gateway.vox_threshold")
 	}
-	switch down := d.key.isDown(bySignal); {
+	switch down := d.ptt.isDown(byGateway); {
 	case g.presses(now) && !down:
-		if d.press(bySignal, false) != nil {
-			g.turnFailed(now)
+		if d.press(byGateway, false) != nil {
+			g.pressFailed(now)
 		}
 	case !g.presses(now) && down:
-		d.release(bySignal)
+		d.release(byGateway)
 	default:
 		return false
 	}

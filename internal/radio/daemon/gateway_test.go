@@ -18,19 +18,19 @@ func expectPress(t *testing.T, g *gateway, now time.Duration, want bool) {
 
 func TestGatewayIgnoresItsOwnTailAndThenHonoursTheCarrier(t *testing.T) {
 	var g gateway
-	g.setKeyed(0, true, time.Second)
-	g.setSignals(0, true, false)
+	g.setTransmitting(0, true, time.Second)
+	g.setInputs(0, true, false)
 	expectPress(t, &g, 500*ms, false)
-	g.setKeyed(1000*ms, false, time.Second)
+	g.setTransmitting(1000*ms, false, time.Second)
 	expectPress(t, &g, 1800*ms, false)
 	if g.busy(1800 * ms) {
-		t.Error("a reply may not be keyed onto the repeater's tail")
+		t.Error("a reply may not be transmitted onto the repeater's tail")
 	}
 	if at, ok := g.deadline(1800 * ms); !ok || at != 2000*ms {
 		t.Errorf("it looks again at %v, %v", at, ok)
 	}
 	expectPress(t, &g, 2000*ms, true)
-	g.setSignals(3000*ms, false, false)
+	g.setInputs(3000*ms, false, false)
 	expectPress(t, &g, 3000*ms, false)
 	if !g.busy(3300*ms) || g.busy(3400*ms) {
 		t.Error("the channel must be clear for 400 ms")
@@ -40,11 +40,11 @@ func TestGatewayIgnoresItsOwnTailAndThenHonoursTheCarrier(t *testing.T) {
 func TestGatewayAsksAgainWhileTheCarrierLasts(t *testing.T) {
 	for _, prompt := range []api.Event{{Kind: api.EventFloorIdle}, {Kind: api.EventLink, Link: api.LinkUp}} {
 		var g gateway
-		g.setSignals(0, true, false)
-		g.turnFailed(0)
+		g.setInputs(0, true, false)
+		g.pressFailed(0)
 		expectPress(t, &g, 999*ms, false)
 		expectPress(t, &g, 1000*ms, true)
-		g.turnFailed(1000 * ms)
+		g.pressFailed(1000 * ms)
 		if !g.busy(1100 * ms) {
 			t.Error("the channel counts as free")
 		}
@@ -56,12 +56,12 @@ func TestGatewayAsksAgainWhileTheCarrierLasts(t *testing.T) {
 
 func TestGatewayGivesAStuckCarrierOneTalkTime(t *testing.T) {
 	var g gateway
-	g.setSignals(0, true, false)
+	g.setInputs(0, true, false)
 	g.follow(api.Event{Kind: api.EventFloorEnded, Reason: "time-limit"}, true)
-	g.turnFailed(0)
+	g.pressFailed(0)
 	g.follow(api.Event{Kind: api.EventFloorIdle}, false)
 	expectPress(t, &g, time.Hour, false)
-	g.setSignals(0, false, false)
-	g.setSignals(0, true, false)
+	g.setInputs(0, false, false)
+	g.setInputs(0, true, false)
 	expectPress(t, &g, time.Hour, true)
 }

@@ -10,13 +10,13 @@ import (
 	"mcpttd/internal/radio/core"
 )
 
-// groupPorts is a group's memberships. They stand whether or not there is a
+// groupPorts is a group's ports. They stay open whether or not there is a
 // call, so that its first packet is not lost to a socket that is not open yet,
 // and so that voice reveals a call whose announcement was missed.
 type groupPorts struct {
-	cfg     config.Group
-	media   [packetKinds]*endpoint
-	sniffer sniffer
+	cfg      config.Group
+	media    [packetKinds]*mediaPort
+	detector srtpDetector
 
 	fault error // why one of them is not open
 }
@@ -49,11 +49,11 @@ func (d *daemon) joinGroup(g config.Group) (_ *groupPorts, err error) {
 	}
 	ports := &groupPorts{cfg: g}
 	for kind, number := range portsByKind(core.Ports{Media: g.MediaPort, Report: g.MediaPort + 1, Floor: g.FloorPort}) {
-		e := &endpoint{daemon: d, kind: packetKind(kind), address: netip.AddrPortFrom(g.Address, number), group: g.ID}
-		if e.port, err = d.network.OpenWhenFree(e.address, e.receive); err != nil {
+		m := &mediaPort{daemon: d, kind: packetKind(kind), address: netip.AddrPortFrom(g.Address, number), group: g.ID}
+		if m.port, err = d.network.OpenWhenFree(m.address, m.receive); err != nil {
 			return nil, err
 		}
-		ports.media[kind] = e
+		ports.media[kind] = m
 	}
 	return ports, nil
 }
@@ -65,12 +65,12 @@ func (d *daemon) leaveGroups(before []config.Group) {
 		if !slices.ContainsFunc(groups, func(g config.Group) bool { return g.ID == old.ID }) {
 			d.retired = append(d.retired, d.groups[old.ID])
 			delete(d.groups, old.ID)
-			d.warn(sourceGroup(old.ID), nil)
+			d.warn(groupWarning(old.ID), nil)
 		}
 	}
 	for _, ports := range d.retired {
-		for _, e := range ports.media {
-			e.port.Close()
+		for _, m := range ports.media {
+			m.port.Close()
 		}
 	}
 	d.retired = nil
@@ -85,17 +85,17 @@ func (d *daemon) leaveGroups(before []config.Group) {
 // checkGroup keeps a warning up while a port of the group is not open, and then rejoins the call that it missed.
 func (d *daemon) checkGroup(g config.Group) {
 	ports := d.groups[g.ID]
-	stood := ports.fault != nil
+	hadFault := ports.fault != nil
 	ports.fault = d.portFault(d.multicast[g.Address])
-	for _, e := range ports.media {
-		ports.fault = cmp.Or(ports.fault, d.portFault(e.port))
+	for _, m := range ports.media {
+		ports.fault = cmp.Or(ports.fault, d.portFault(m.port))
 	}
 	if ports.fault != nil {
-		d.warn(sourceGroup(g.ID), fmt.Errorf("cannot join group %s: %w", g.Name, ports.fault))
+		d.warn(groupWarning(g.ID), fmt.Errorf("cannot join group %s: %w", g.Name, ports.fault))
 		return
 	}
-	d.warn(sourceGroup(g.ID), nil)
-	if stood && d.linkState.Up {
+	d.warn(groupWarning(g.ID), nil)
+	if hadFault && d.linkState.Up {
 		d.core.PortsFreed(d.now(), g.ID)
 	}
 }

@@ -12,40 +12,40 @@ import (
 )
 
 // Idle sets every output idle, for the service manager to run after a crash.
-// It prefers the radio's own note of them, since the file may have been edited.
+// It prefers the list that the radio saved, since the configuration may have been edited.
 func Idle(path string) error {
-	outputs, noted, noteErr := notedOutputs()
-	if noted {
+	outputs, saved, readErr := savedOutputs()
+	if saved {
 		return panel.Idle(&config.Config{Outputs: outputs})
 	}
 	cfg, err := config.Load(path)
 	if err == nil {
 		err = panel.Idle(cfg)
 	}
-	return errors.Join(noteErr, err)
+	return errors.Join(readErr, err)
 }
 
-// outputsNote is in a folder that systemd keeps for one run of the service. It is "" outside systemd.
-func outputsNote() string {
+// outputsFile is in a folder that systemd keeps for one run of the service. It is "" outside systemd.
+func outputsFile() string {
 	if dirs := filepath.SplitList(os.Getenv("RUNTIME_DIRECTORY")); len(dirs) > 0 {
 		return filepath.Join(dirs[0], "outputs.v1.json")
 	}
 	return ""
 }
 
-func noteOutputs(outputs []config.Output) error {
-	if outputsNote() == "" {
+func saveOutputs(outputs []config.Output) error {
+	if outputsFile() == "" {
 		return nil
 	}
 	text, err := json.Marshal(outputs)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(outputsNote(), text, 0o600)
+	return os.WriteFile(outputsFile(), text, 0o600)
 }
 
-func notedOutputs() (outputs []config.Output, noted bool, err error) {
-	text, err := os.ReadFile(outputsNote())
+func savedOutputs() (outputs []config.Output, saved bool, err error) {
+	text, err := os.ReadFile(outputsFile())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, false, nil
 	}

@@ -22,7 +22,7 @@ func TestMain(m *testing.M) { netns.Main(m) }
 
 // handset is a radio on lo, whose panel's events come from the test.
 type handset struct {
-	radio
+	controlAPI
 	t *testing.T
 }
 
@@ -39,7 +39,7 @@ func newHandset(t *testing.T, name, address string) handset {
 	s, err := load(path)
 	must(t, err)
 	logs := newLogs(io.Discard, s.cfg.Log)
-	d, err := process{transport.OpenSidelink, control.Serve, logs, new(vault)}.prepare(s)
+	d, err := process{transport.OpenSidelink, control.Serve, logs, new(keyStore)}.prepare(s)
 	must(t, err)
 	d.start()
 	var running sync.WaitGroup
@@ -49,7 +49,7 @@ func newHandset(t *testing.T, name, address string) handset {
 		logs.close()
 	})
 	t.Cleanup(running.Wait)
-	h := handset{radio{d}, t}
+	h := handset{controlAPI{d}, t}
 	h.until("the link is up", func(s api.Status) bool { return s.Link == api.LinkUp })
 	return h
 }

@@ -13,13 +13,13 @@ import (
 	"mcpttd/internal/radio/transport"
 )
 
-// outcome takes the one result of a reload. It has room for that, since nobody may be waiting.
-type outcome chan error
+// reloadResult carries the result of a reload. It is buffered, since nobody waits for that of a signal.
+type reloadResult chan error
 
-// reload asks for a reload and waits for its outcome, which comes from the next
+// reload asks for a reload and waits for its result, which comes from the next
 // run if it restarts the radio. It is for any goroutine.
 func (d *daemon) reload(ctx context.Context) error {
-	result := make(outcome, 1)
+	result := make(reloadResult, 1)
 	select {
 	case d.reloads <- result:
 	case <-d.stopped:
@@ -35,24 +35,24 @@ func (d *daemon) reload(ctx context.Context) error {
 	}
 }
 
-// reloadOn reads the configuration at each signal or request, away from the loop. A bad one changes nothing.
+// watchReloads reads the configuration at each signal or request, away from the loop. A bad one changes nothing.
 // It takes one at a time, so that a signal during a restart waits for the next run.
-func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path string, restart func(*settings)) {
+func (d *daemon) watchReloads(ctx context.Context, signals <-chan os.Signal, path string, restart func(*settings)) {
 	for ctx.Err() == nil {
-		result := make(outcome, 1)
+		result := make(reloadResult, 1)
 		select {
 		case <-ctx.Done():
 			return
 		case <-signals:
 		case result = <-d.reloads:
 		}
-		next, err := d.vault.load(path)
+		next, err := d.keys.load(path)
 		_ = d.call(ctx, func() error { // it fails only when this run is ending
 			switch {
 			case err != nil:
 				d.reloaded(result, err)
 			case d.settings.needsRestart(next):
-				next.outcome = result
+				next.result = result
 				restart(next)
 			default:
 				d.reloaded(result, d.apply(next))
@@ -63,30 +63,30 @@ func (d *daemon) reloadOn(ctx context.Context, signals <-chan os.Signal, path st
 }
 
 // reloaded tells the user, and whoever asked, how a reload went.
-func (d *daemon) reloaded(result outcome, err error) {
+func (d *daemon) reloaded(result reloadResult, err error) {
 	const refused = "the configuration was not reloaded, and the old one stays:"
 	if err != nil {
-		d.warn(sourceReload, fmt.Errorf("%s %w", refused, err))
-		result <- fmt.Errorf("%s\n%w", refused, err) // a mistake to a line
+		d.warn(reloadWarning, fmt.Errorf("%s %w", refused, err))
+		result <- fmt.Errorf("%s\n%w", refused, err) // each mistake on a line of its own
 		return
 	}
-	d.warn(sourceReload, nil)
+	d.warn(reloadWarning, nil)
 	d.report(api.Event{Time: d.now().Wall, Kind: api.EventReloaded})
 	result <- nil
 }
 
-// startAgain follows a closed daemon with one that has the new settings, or the
+// restart replaces a closed daemon with one that has the new settings, or the
 // old ones if the new do not work. The keys in use then stay as they are.
-func (d *daemon) startAgain(s *settings) (*daemon, error) {
-	next, refusal := d.prepareRestart(s)
-	if refusal != nil {
+func (d *daemon) restart(s *settings) (*daemon, error) {
+	next, refused := d.prepareRestart(s)
+	if refused != nil {
 		var err error
 		if next, err = d.prepare(d.settings); err != nil {
-			return nil, errors.Join(refusal, err) // the process ends, which tells whoever asked
+			return nil, errors.Join(refused, err) // the process ends, which tells whoever asked
 		}
 	}
 	next.start()
-	next.reloaded(s.outcome, refusal)
+	next.reloaded(s.result, refused)
 	return next, nil
 }
 
@@ -97,7 +97,7 @@ func (d *daemon) prepareRestart(s *settings) (*daemon, error) {
 	}
 	// A first start waits for link.port, but here there are old settings to go back to.
 	if err = next.unicast.Err(); err == nil || errors.Is(err, transport.ErrDown) {
-		err = d.vault.take(s)
+		err = d.keys.install(s)
 	}
 	if err != nil {
 		next.close()
@@ -106,13 +106,13 @@ func (d *daemon) prepareRestart(s *settings) (*daemon, error) {
 	return next, nil
 }
 
-// apply takes all of the settings, or on error none.
+// apply puts all of the settings into use, or on error none.
 func (d *daemon) apply(next *settings) error {
 	control, err := d.listen(next)
 	if err != nil {
 		return err
 	}
-	if err := d.vault.take(next); err != nil {
+	if err := d.keys.install(next); err != nil {
 		if control.address != d.control.address {
 			err = errors.Join(err, control.stop())
 		}
@@ -123,15 +123,15 @@ func (d *daemon) apply(next *settings) error {
 }
 
 // commit changes what differs, and disturbs nothing else.
-func (d *daemon) commit(next *settings, control service) {
+func (d *daemon) commit(next *settings, control apiServer) {
 	old, cfg := d.settings.cfg, next.cfg
 	d.settings = next
-	d.replace(&d.control, control)
+	d.replaceServer(&d.control, control)
 	d.serveAPI()
 	d.warnIfErased()
 	d.clearBriefWarnings()
 	d.logs.configure(cfg.Log)
-	d.foresee()
+	d.checkSettings()
 	d.listenForMetrics()
 	if !samePanel(old, cfg) {
 		d.closePanel()

@@ -36,13 +36,13 @@ func withNewKey(t *testing.T) *settings {
 
 func TestReloadThatFailsLateChangesNothing(t *testing.T) {
 	old, next := withNewKey(t), withNewKey(t)
-	d := &daemon{settings: old, process: process{vault: new(vault)}, control: service{address: old.cfg.Control.Socket}}
-	must(t, d.vault.take(old))
+	d := &daemon{settings: old, process: process{keys: new(keyStore)}, control: apiServer{address: old.cfg.Control.Socket}}
+	must(t, d.keys.install(old))
 	next.identity = &keys.Identity{}
 	if err := d.apply(next); err == nil {
 		t.Fatal("an empty identity was taken")
 	}
-	if id, err := d.vault.keyrings[crew].Sending(); id != old.groupKeys[crew][0].ID {
+	if id, err := d.keys.keyrings[crew].Sending(); id != old.groupKeys[crew][0].ID {
 		t.Errorf("the group's key is now %v, %v", id, err)
 	}
 	if _, err := os.Stat(next.cfg.Control.Socket); !errors.Is(err, fs.ErrNotExist) || d.control.address != old.cfg.Control.Socket {
@@ -59,29 +59,29 @@ func TestKeysReadBeforeTheirFilesWereErasedAreNotTaken(t *testing.T) {
 		audio.codec = "opus"
 		group = [{id = "sip:crew@example.org", address = "239.77.0.1", keys = "crew.keys"}]`), 0o600))
 	provide := func() { must(t, keys.Create(keyFile, withNewKey(t).groupKeys[crew])) }
-	v := new(vault)
+	v := new(keyStore)
 	read := func() *settings {
 		s, err := v.load(path)
 		must(t, err)
 		return s
 	}
 	provide()
-	must(t, v.take(read()))
+	must(t, v.install(read()))
 
 	before := read()
 	v.beginErasure()
 	during := read()
 	must(t, v.endErasure([]string{keyFile}))
 	for _, s := range []*settings{before, during} {
-		if err := v.take(s); !errors.Is(err, errErasedMeanwhile) {
-			t.Errorf("take: %v", err)
+		if err := v.install(s); !errors.Is(err, errErasedMeanwhile) {
+			t.Errorf("install: %v", err)
 		}
 	}
 	if _, err := v.keyrings[crew].Sending(); !errors.Is(err, secure.ErrNoKey) {
 		t.Errorf("the erased group sends: %v", err)
 	}
 	provide()
-	must(t, v.take(read()))
+	must(t, v.install(read()))
 }
 
 func TestOpenedTextsAreBoundedAndOnlyEarlierRunsAreRefused(t *testing.T) {

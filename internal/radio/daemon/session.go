@@ -16,21 +16,21 @@ import (
 	"mcpttd/monp"
 )
 
-// mismatchEvery is how often at most a session tells the loop of packets under the wrong key.
-const mismatchEvery = 5 * time.Second
+// keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
+const keyWarningInterval = 5 * time.Second
 
 // session is the media of one call. Apart from its atomics it does not change once it is open.
 type session struct {
 	core.Session
 	daemon    *daemon
 	name      string // for warnings
-	endpoints [packetKinds]*endpoint
+	ports     [packetKinds]*mediaPort
 	protector *secure.Protector // nil in a clear call
-	sniffer   *sniffer          // of a clear group call
+	detector  *srtpDetector     // of a clear group call
 
-	class        atomic.Pointer[transport.Class]
-	nextMismatch atomic.Int64
-	playing      atomic.Pointer[uint32] // the SSRC that is on the speaker
+	class          atomic.Pointer[transport.Class]
+	nextKeyWarning atomic.Int64
+	playing        atomic.Pointer[uint32] // the SSRC that is on the speaker
 }
 
 func (s *session) stream() voice.StreamID { return voice.StreamID(s.ID) }
@@ -48,18 +48,18 @@ func (d *daemon) openSession(cs core.Session) {
 	}
 	s.setClass(cs.Class)
 	d.sessions[cs.ID] = s
-	if err := d.connect(s); err != nil {
+	if err := d.connectSession(s); err != nil {
 		d.failSession(s, err)
 	} else {
-		d.warn(sourceMedia(s.Group), nil)
+		d.warn(mediaWarning(s.Group), nil)
 	}
 }
 
 // failSession ends a call whose media cannot be had.
 func (d *daemon) failSession(s *session, err error) {
 	d.closeSession(s.ID)
-	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil { // else the group's own warning stands
-		d.warnBriefly(sourceMedia(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
+	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil { // else the group has a warning already
+		d.warnBriefly(mediaWarning(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
 	}
 	d.core.MediaFailed(d.now(), s.ID)
 }
@@ -78,12 +78,12 @@ func (d *daemon) portError(s core.Session) error {
 		if number == 0 {
 			continue
 		}
-		e, err := d.openEndpoint(packetKind(kind), netip.AddrPortFrom(s.Address, number))
+		m, err := d.openMediaPort(packetKind(kind), netip.AddrPortFrom(s.Address, number))
 		if err != nil {
-			d.warnBriefly(sourceMedia(""), fmt.Errorf("cannot open the media of the private call with %s: %w", api.Quote(s.Peer), err))
+			d.warnBriefly(mediaWarning(""), fmt.Errorf("cannot open the media of the private call with %s: %w", api.Quote(s.Peer), err))
 			return err
 		}
-		e.port.Close()
+		m.port.Close()
 	}
 	return nil
 }
@@ -93,29 +93,29 @@ func (d *daemon) sessionFault(s *session) (err error) {
 	if ports := d.groups[s.Group]; ports != nil {
 		err = ports.fault
 	}
-	for _, e := range s.endpoints {
-		if e != nil && e.group == "" {
-			err = cmp.Or(err, d.portFault(e.port))
+	for _, m := range s.ports {
+		if m != nil && m.group == "" {
+			err = cmp.Or(err, d.portFault(m.port))
 		}
 	}
 	return err
 }
 
-func (d *daemon) connect(s *session) (err error) {
+func (d *daemon) connectSession(s *session) (err error) {
 	if s.protector, err = d.protectorFor(s.Session); err != nil {
 		return err
 	}
-	standing := d.groups[s.Group]
-	if standing != nil && s.protector == nil {
-		s.sniffer = &standing.sniffer
+	group := d.groups[s.Group]
+	if group != nil && s.protector == nil {
+		s.detector = &group.detector
 	}
 	for kind, number := range portsByKind(s.Local) {
 		switch address := netip.AddrPortFrom(s.Address, number); {
 		case number == 0:
-		case standing != nil && standing.media[kind].address == address:
-			s.endpoints[kind] = standing.media[kind]
+		case group != nil && group.media[kind].address == address:
+			s.ports[kind] = group.media[kind]
 		default:
-			if s.endpoints[kind], err = d.openEndpoint(packetKind(kind), address); err != nil {
+			if s.ports[kind], err = d.openMediaPort(packetKind(kind), address); err != nil {
 				return err
 			}
 		}
@@ -133,9 +133,9 @@ func (d *daemon) connect(s *session) (err error) {
 	}); err != nil {
 		return err
 	}
-	for _, e := range s.endpoints {
-		if e != nil {
-			e.attach(s)
+	for _, m := range s.ports {
+		if m != nil {
+			m.attach(s)
 		}
 	}
 	return nil
@@ -147,25 +147,25 @@ func (d *daemon) closeSession(id core.SessionID) {
 		return
 	}
 	delete(d.sessions, id)
-	for _, e := range s.endpoints {
-		if e != nil {
-			e.attach(nil)
+	for _, m := range s.ports {
+		if m != nil {
+			m.attach(nil)
 		}
 	}
 	d.voice.CloseStream(s.stream())
-	for _, e := range s.endpoints {
-		if e != nil && e.group == "" {
-			e.port.Close()
+	for _, m := range s.ports {
+		if m != nil && m.group == "" {
+			m.port.Close()
 		}
 	}
-	if s.protector != nil && s.Group != "" { // a private call's lasts as long as its key
+	if s.protector != nil && s.Group != "" { // a private call's protector lasts as long as its key
 		s.protector.Close()
 	}
 }
 
 // send protects a packet in place, if the call is protected, and sends it. It never falls back to clear.
 func (s *session) send(kind packetKind, packet []byte) (err error) {
-	if s.endpoints[kind] == nil { // voice on port 65535 leaves no port for RTCP
+	if s.ports[kind] == nil { // voice on port 65535 leaves no port for RTCP
 		return nil
 	}
 	switch {
@@ -179,7 +179,7 @@ func (s *session) send(kind packetKind, packet []byte) (err error) {
 		s.warnOfKey("nothing can be sent in %s: %v", err)
 		return err
 	}
-	return s.endpoints[kind].port.Send(packet, s.remote(kind), *s.class.Load())
+	return s.ports[kind].port.Send(packet, s.remote(kind), *s.class.Load())
 }
 
 func (s *session) remote(kind packetKind) netip.AddrPort {
@@ -189,7 +189,7 @@ func (s *session) remote(kind packetKind) netip.AddrPort {
 func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {
 	switch {
 	case s.protector == nil:
-		if s.sniffer == nil || !s.sniffer.protected(kind, packet) {
+		if s.detector == nil || !s.detector.protected(kind, packet) {
 			return packet, author, nil
 		}
 		if kind == floorPacket {
@@ -214,12 +214,12 @@ func keyMismatch(err error) bool {
 // warnOfKey may be called from the voice path, so it never waits.
 func (s *session) warnOfKey(format string, cause error) {
 	d := s.daemon
-	now, next := int64(time.Since(d.started)), s.nextMismatch.Load()
-	if now < next || !s.nextMismatch.CompareAndSwap(next, now+int64(mismatchEvery)) {
+	now, next := int64(time.Since(d.started)), s.nextKeyWarning.Load()
+	if now < next || !s.nextKeyWarning.CompareAndSwap(next, now+int64(keyWarningInterval)) {
 		return
 	}
 	err := fmt.Errorf(format, s.name, cause)
-	go d.post(func() { d.warnBriefly(source{api.WarnKeyMismatch, string(s.Group)}, err) })
+	go d.post(func() { d.warnBriefly(warningID{api.WarnKeyMismatch, string(s.Group)}, err) })
 }
 
 func (d *daemon) receiveVoice(s *session, packet []byte) error {
@@ -227,9 +227,9 @@ func (d *daemon) receiveVoice(s *session, packet []byte) error {
 	switch {
 	case err == nil:
 		playing := s.playing.Load()
-		d.tellArrival(arrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
+		d.queueArrival(voiceArrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
 	case s.Group != "" && looksLikeRTP(packet): // perhaps of a second call, with another codec
-		d.tellArrival(arrival{stray: s.Group}, true)
+		d.queueArrival(voiceArrival{stray: s.Group}, true)
 	}
 	return err
 }
@@ -248,7 +248,7 @@ func (d *daemon) sendFloor(e core.SendFloor) {
 		d.traceFloor("sent", s.Address, e.Data)
 		err := s.send(floorPacket, e.Data)
 		d.noteSent(s.remote(floorPacket), err)
-		if s.Group == "" && isRefusal(err) {
+		if s.Group == "" && isFirewallRefusal(err) {
 			d.checkPrivateVoicePort(s)
 		}
 	}

@@ -18,8 +18,8 @@ type settings struct {
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
 	expiries  []expiry
-	erasures  int64   // that had ended before the files were read
-	outcome   outcome // of the reload that read them
+	erasures  int64        // how many had ended before the files were read
+	result    reloadResult // of the reload that read them
 }
 
 // Check finds every mistake that would keep the radio from starting, without
@@ -29,8 +29,8 @@ func Check(path string) (cfg *config.Config, warnings []api.Warning, err error) 
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, f := range s.foresee(time.Now()) {
-		warnings = append(warnings, api.NewWarning(f.code, f.text))
+	for _, f := range s.warnings(time.Now()) {
+		warnings = append(warnings, api.NewWarning(f.id.code, f.text))
 	}
 	return s.cfg, warnings, nil
 }
@@ -88,7 +88,7 @@ func (s *settings) keyFiles() (files []string) {
 
 func panelMistakes(cfg *config.Config) (mistakes config.Mistakes) {
 	for _, m := range panel.Check(cfg) {
-		var entry *config.Driver // a key that every entry has, which stands for its table
+		var entry *config.Driver // a setting that every entry has, which stands for its table
 		switch m.Table {
 		case panel.Inputs:
 			entry = &cfg.Inputs[m.Index].Driver

@@ -52,7 +52,7 @@ configuration, and keeps the old one if the new one has a mistake.`,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return check(cmd, path) },
 	}, &cobra.Command{
 		Use:   "idle",
-		Short: "Turn every LED and keying line off, as the service does after a crash",
+		Short: "Turn every LED and transmit line off, as the service does after a crash",
 		Args:  cobra.NoArgs,
 		RunE:  func(*cobra.Command, []string) error { return daemon.Idle(path) },
 	})

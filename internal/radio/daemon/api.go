@@ -8,11 +8,11 @@ import (
 	"mcpttd/internal/version"
 )
 
-// radio is the daemon as the control API sees it. Its methods are for any goroutine.
-type radio struct{ d *daemon }
+// controlAPI is the daemon as the control API sees it. Its methods are for any goroutine.
+type controlAPI struct{ d *daemon }
 
-// ask has the loop compute something.
-func ask[T any](ctx context.Context, d *daemon, compute func() (T, error)) (T, error) {
+// query is call for a task that has a result.
+func query[T any](ctx context.Context, d *daemon, compute func() (T, error)) (T, error) {
 	results := make(chan T, 1)
 	if err := d.call(ctx, func() error {
 		result, err := compute()
@@ -25,12 +25,12 @@ func ask[T any](ctx context.Context, d *daemon, compute func() (T, error)) (T, e
 	return <-results, nil
 }
 
-func (r radio) Status(ctx context.Context) (api.Status, error) {
-	d := r.d
-	return ask(ctx, d, func() (api.Status, error) {
+func (a controlAPI) Status(ctx context.Context) (api.Status, error) {
+	d := a.d
+	return query(ctx, d, func() (api.Status, error) {
 		s, stats := d.core.Status(), d.voice.Stats()
 		stats.Audio.Volume = s.Audio.Volume
-		s.Version, s.PTT = version.String(), len(d.key.down) > 0
+		s.Version, s.PTT = version.String(), len(d.ptt.down) > 0
 		d.checkReversePath()
 		d.health.describe(&s)
 		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
@@ -43,30 +43,30 @@ func (r radio) Status(ctx context.Context) (api.Status, error) {
 	})
 }
 
-func (r radio) Peers(ctx context.Context) ([]api.Peer, error) {
-	return ask(ctx, r.d, func() ([]api.Peer, error) { return r.d.core.Peers(r.d.now()), nil })
+func (a controlAPI) Peers(ctx context.Context) ([]api.Peer, error) {
+	return query(ctx, a.d, func() ([]api.Peer, error) { return a.d.core.Peers(a.d.now()), nil })
 }
 
-func (r radio) Texts(ctx context.Context) ([]api.Text, error) {
-	return ask(ctx, r.d, func() ([]api.Text, error) { return r.d.core.Texts(), nil })
+func (a controlAPI) Texts(ctx context.Context) ([]api.Text, error) {
+	return query(ctx, a.d, func() ([]api.Text, error) { return a.d.core.Texts(), nil })
 }
 
-func (r radio) SendText(ctx context.Context, request api.TextRequest) (api.Text, error) {
-	return ask(ctx, r.d, func() (api.Text, error) { return r.d.core.SendText(r.d.now(), request) })
+func (a controlAPI) SendText(ctx context.Context, request api.TextRequest) (api.Text, error) {
+	return query(ctx, a.d, func() (api.Text, error) { return a.d.core.SendText(a.d.now(), request) })
 }
 
-func (r radio) Do(ctx context.Context, c api.Command) error {
+func (a controlAPI) Do(ctx context.Context, c api.Command) error {
 	if c.Action == api.KeysErase {
-		return r.d.eraseKeys(ctx)
+		return a.d.eraseKeys(ctx)
 	}
 	if c.Action == api.Reload {
-		return r.d.reload(ctx)
+		return a.d.reload(ctx)
 	}
-	return r.d.call(ctx, func() error { return r.d.do(c) })
+	return a.d.call(ctx, func() error { return a.d.do(c) })
 }
 
 func (d *daemon) do(c api.Command) error {
-	d.silenceAlarm()
+	d.silenceSiren()
 	switch c.Action {
 	case api.PTTPress:
 		return d.press(byCommand, false)
@@ -83,34 +83,34 @@ func (d *daemon) do(c api.Command) error {
 	}
 }
 
-// silenceAlarm is for the commands and buttons that do not reach the core.
-func (d *daemon) silenceAlarm() {
+// silenceSiren stops the siren, which any command or button does, even one that the core never sees.
+func (d *daemon) silenceSiren() {
 	_ = d.core.Do(d.now(), api.Command{Action: api.AlertSilence}) // it fails only in a radio that is stopping
 }
 
-func (r radio) Hold(ctx context.Context) error {
-	return r.d.call(ctx, func() error {
-		_, err := r.d.hold(ctx, false)
+func (a controlAPI) Hold(ctx context.Context) error {
+	return a.d.call(ctx, func() error {
+		_, err := a.d.hold(ctx, false)
 		return err
 	})
 }
 
-// hold keeps the key down for a client, until its context ends.
-func (d *daemon) hold(ctx context.Context, clip bool) (presser, error) {
-	by := d.key.newClient()
+// hold keeps PTT down for a client, until its context ends.
+func (d *daemon) hold(ctx context.Context, isClip bool) (holder, error) {
+	by := d.ptt.newClient()
 	context.AfterFunc(ctx, func() { d.post(func() { d.release(by) }) })
-	return by, d.press(by, clip)
+	return by, d.press(by, isClip)
 }
 
-func (r radio) Say(ctx context.Context, speech []int16) error {
+func (a controlAPI) Say(ctx context.Context, speech []int16) error {
 	if len(speech) == 0 {
 		return api.Errorf(api.Invalid, "there is no sound to say")
 	}
-	d, done := r.d, make(chan error, 1)
+	d, done := a.d, make(chan error, 1)
 	if err := d.call(ctx, func() error {
 		by, err := d.hold(ctx, true)
 		if err == nil {
-			d.key.saying = &saying{by, speech, done}
+			d.ptt.clip = &clip{by, speech, done}
 		}
 		return err
 	}); err != nil {
@@ -126,9 +126,9 @@ func (r radio) Say(ctx context.Context, speech []int16) error {
 	}
 }
 
-func (r radio) Events(ctx context.Context) (<-chan api.Event, error) {
-	d := r.d
-	return ask(ctx, d, func() (<-chan api.Event, error) {
+func (a controlAPI) Events(ctx context.Context) (<-chan api.Event, error) {
+	d := a.d
+	return query(ctx, d, func() (<-chan api.Event, error) {
 		reader := d.events.subscribe()
 		context.AfterFunc(ctx, func() { d.post(func() { d.events.unsubscribe(reader) }) })
 		return reader, nil

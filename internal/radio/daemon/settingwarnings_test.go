@@ -21,8 +21,8 @@ func TestExpiryIsWarnedOfTwoWeeksAhead(t *testing.T) {
 	s := settings{cfg: cfg, expiries: []expiry{{"the keys", end}}}
 	for daysLeft, want := range map[int]api.WarningCode{15: "", 14: api.WarnKeyExpiring, 0: api.WarnKeyInvalid} {
 		var got api.WarningCode
-		for _, f := range s.foresee(end.AddDate(0, 0, -daysLeft)) {
-			got += f.code
+		for _, f := range s.warnings(end.AddDate(0, 0, -daysLeft)) {
+			got += f.id.code
 		}
 		if got != want {
 			t.Errorf("with %d days left: got %q, want %q", daysLeft, got, want)

@@ -22,10 +22,10 @@ var errOversize = fmt.Errorf("datagram is over %d bytes", transport.MaxDatagram)
 type datagram struct {
 	data      []byte
 	from      netip.Addr
-	multicast bool           // MONP
+	multicast bool           // of MONP
 	fromPort  uint16         // of a probe on a floor control port
-	session   core.SessionID // floor control, as is the next
-	author    *secure.Author // nil in a clear call
+	session   core.SessionID // of floor control
+	author    *secure.Author // of floor control in a protected call
 }
 
 func (d *daemon) openLink() (err error) {
@@ -39,7 +39,7 @@ func (d *daemon) openLink() (err error) {
 }
 
 func (d *daemon) linkChanged() {
-	d.surveyNow()
+	d.pollNow()
 	d.checkLink()
 	d.checkPorts()
 }
@@ -63,7 +63,7 @@ func (d *daemon) checkLink() {
 		d.voice.Tone(voice.LinkLost)
 	}
 	d.panel.Show(config.SignalLink, s.Up)
-	d.warn(sourceLink, down)
+	d.warn(linkWarning, down)
 	d.listenForMetrics() // its address may have come
 }
 
@@ -73,7 +73,7 @@ func (d *daemon) checkPorts() {
 	if err != nil {
 		err = fmt.Errorf("private calls and texts to one user may fail: %w", err)
 	}
-	d.warn(sourceUnicast, err)
+	d.warn(unicastWarning, err)
 	for _, g := range d.settings.cfg.Groups {
 		d.checkGroup(g)
 	}
@@ -122,7 +122,7 @@ func (d *daemon) receiveSignal(in datagram) {
 	err := d.core.ReceiveSignal(d.now(), in.from, in.multicast, in.data)
 	d.counters.drop(err)
 	if keyMismatch(err) {
-		d.warnBriefly(source{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
+		d.warnBriefly(warningID{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestSnifferTellsProtectedPacketsFromClearOnes(t *testing.T) {
+func TestSRTPDetectorTellsProtectedPacketsFromClearOnes(t *testing.T) {
 	var (
 		voice = slices.Concat([]byte{0x80, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 9}, bytes.Repeat([]byte{0xff}, 160))
 		floor = []byte{0x82, 204, 0, 2, 0, 0, 0, 9, 'M', 'C', 'P', 'T'}
@@ -26,17 +26,17 @@ func TestSnifferTellsProtectedPacketsFromClearOnes(t *testing.T) {
 		"protected voice": {voicePacket, srtp, true},
 		"protected floor": {floorPacket, srtcp, true},
 	} {
-		if got := new(sniffer).protected(c.kind, c.packet); got != c.want {
+		if got := new(srtpDetector).protected(c.kind, c.packet); got != c.want {
 			t.Errorf("%s: protected = %v", name, got)
 		}
 		for size := range min(len(c.packet), 32) {
-			if new(sniffer).protected(c.kind, c.packet[:size]) {
+			if new(srtpDetector).protected(c.kind, c.packet[:size]) {
 				t.Errorf("%s: its first %d octets pass for protected", name, size)
 			}
 		}
 	}
 
-	var s sniffer
+	var s srtpDetector
 	s.protected(floorPacket, floor)
 	if s.protected(voicePacket, srtp) {
 		t.Error("a clear talker's packet, which ends like a protected one by chance, was taken for one")

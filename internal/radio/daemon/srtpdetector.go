@@ -15,10 +15,10 @@ const (
 	maxClearSSRCs = 16
 )
 
-// sniffer recognises protected packets in a group for which this radio has no
+// srtpDetector recognises protected packets in a group for which this radio has no
 // key. Nothing in the SDP or the RTP header says so, and some codecs would play
 // the cipher text as loud noise.
-type sniffer struct {
+type srtpDetector struct {
 	mu    sync.Mutex
 	clear []uint32 // SSRCs that have sent something which cannot be protected
 }
@@ -31,7 +31,7 @@ func groupMKI(b []byte) bool {
 	return key.Purpose() == keys.PurposeGroup && sender.Purpose() == keys.PurposeGroup && key != sender
 }
 
-func (s *sniffer) protected(kind packetKind, packet []byte) bool {
+func (d *srtpDetector) protected(kind packetKind, packet []byte) bool {
 	size := len(packet)
 	if kind != voicePacket {
 		// SRTCP ends with the tag, the index and the MKI, which its length field leaves out.
@@ -43,7 +43,7 @@ func (s *sniffer) protected(kind packetKind, packet []byte) bool {
 		if fits && packet[size-12]&0x80 != 0 && groupMKI(packet[size-8:]) {
 			return true
 		}
-		s.sawClear(binary.BigEndian.Uint32(packet[4:]))
+		d.sawClear(binary.BigEndian.Uint32(packet[4:]))
 		return false
 	}
 	if !looksLikeRTP(packet) {
@@ -52,22 +52,22 @@ func (s *sniffer) protected(kind packetKind, packet []byte) bool {
 	// SRTP ends with the tag, the MKI and the rollover counter.
 	ssrc := binary.BigEndian.Uint32(packet[8:])
 	if size < rtpHeader+secure.Overhead || !groupMKI(packet[size-12:]) {
-		s.sawClear(ssrc)
+		d.sawClear(ssrc)
 		return false
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return !slices.Contains(s.clear, ssrc)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return !slices.Contains(d.clear, ssrc)
 }
 
-func (s *sniffer) sawClear(ssrc uint32) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if slices.Contains(s.clear, ssrc) {
+func (d *srtpDetector) sawClear(ssrc uint32) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if slices.Contains(d.clear, ssrc) {
 		return
 	}
-	if len(s.clear) == maxClearSSRCs {
-		s.clear = slices.Delete(s.clear, 0, 1)
+	if len(d.clear) == maxClearSSRCs {
+		d.clear = slices.Delete(d.clear, 0, 1)
 	}
-	s.clear = append(s.clear, ssrc)
+	d.clear = append(d.clear, ssrc)
 }

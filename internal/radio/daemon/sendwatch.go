@@ -10,12 +10,10 @@ import (
 	"mcpttd/internal/radio/voice"
 )
 
-const (
-	// maxSendFailure is how long voice may fail to leave. Listeners conceal less as a loss.
-	maxSendFailure = 300 * time.Millisecond
-)
+// maxSendFailure is how long sends may fail before the talk burst is ended. Listeners conceal a shorter gap.
+const maxSendFailure = 300 * time.Millisecond
 
-// sendWatch follows whether a talk burst's packets leave, for any goroutine.
+// sendWatch follows whether a talk burst's packets can be sent. It is for any goroutine.
 type sendWatch struct {
 	mu sync.Mutex
 	sendResults
@@ -61,12 +59,12 @@ func (w *sendWatch) failure(ended bool) error {
 
 func (d *daemon) transmit(id core.SessionID) {
 	d.sending.reset()
-	d.sendingIn = id
+	d.sendSession = id
 	s := d.sessions[id]
 	if s == nil { // it has failed, and the core knows
 		return
 	}
-	// With no speech in hand, the notice that it has all been sent is on its way.
+	// ErrNotPressed means that there is nothing to send, and a Drained notice follows.
 	if err := d.voice.Transmit(s.stream()); !errors.Is(err, voice.ErrNotPressed) {
 		d.sendFailed(err)
 	}
@@ -85,10 +83,10 @@ func (d *daemon) sendFailed(err error) {
 	if err == nil {
 		return
 	}
-	if s := d.sessions[d.sendingIn]; s != nil && isRefusal(err) {
+	if s := d.sessions[d.sendSession]; s != nil && isFirewallRefusal(err) {
 		d.noteRefused(s.remote(voicePacket))
 	} else {
-		d.warnBriefly(sourceSending, fmt.Errorf("your voice was not sent: %w", err))
+		d.warnBriefly(sendWarning, fmt.Errorf("your voice was not sent: %w", err))
 	}
 	d.core.SendFailed(d.now())
 }

@@ -14,50 +14,50 @@ import (
 
 // This file follows the ports to which this machine's own firewall refuses to send.
 
-// isRefusal tells a firewall's verdict from a full queue or a link that is going down.
-func isRefusal(err error) bool {
+// isFirewallRefusal tells a firewall's refusal from a full queue or a link that is going down.
+func isFirewallRefusal(err error) bool {
 	return errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.EACCES)
 }
 
-func sourceRefused(port uint16) source {
-	return source{api.WarnSendFailed, "port " + strconv.Itoa(int(port))}
+func refusedWarning(port uint16) warningID {
+	return warningID{api.WarnSendFailed, "port " + strconv.Itoa(int(port))}
 }
 
-func refusal(port uint16) error {
+func firewallError(port uint16) error {
 	return fmt.Errorf("the firewall refuses what this radio sends to UDP port %d; allow it out: docs/warnings.md lists the ports", port)
 }
 
 // noteSent counts a datagram that the loop has sent.
 func (d *daemon) noteSent(to netip.AddrPort, err error) {
 	d.counters.send(err)
-	if isRefusal(err) {
+	if isFirewallRefusal(err) {
 		d.noteRefused(to)
 		d.checkVoicePort()
 	}
 }
 
-// noteRefused raises a warning. One for a port of a group stands until a retry leaves.
+// noteRefused raises a warning. One for a port of a group lasts until a retry gets through.
 func (d *daemon) noteRefused(to netip.AddrPort) {
-	if d.senderTo(to) == nil {
-		d.warnBriefly(source{api.WarnSendFailed, "private"}, refusal(to.Port()))
+	if d.probeFor(to) == nil {
+		d.warnBriefly(warningID{api.WarnSendFailed, "private"}, firewallError(to.Port()))
 	} else if !d.refused[to] {
 		d.refused[to] = true
-		d.warn(sourceRefused(to.Port()), refusal(to.Port()))
-		d.surveyAfter(surveySoon)
+		d.warn(refusedWarning(to.Port()), firewallError(to.Port()))
+		d.pollAfter(pollSoon)
 	}
 }
 
-// senderTo returns a function that sends something harmless to one of a group's ports, or nil for any other.
-func (d *daemon) senderTo(to netip.AddrPort) func() error {
+// probeFor returns a function that sends something harmless to one of a group's ports, or nil for any other.
+func (d *daemon) probeFor(to netip.AddrPort) func() error {
 	link := d.settings.cfg.Link
 	for _, g := range d.groups {
 		if to == netip.AddrPortFrom(g.cfg.Address, link.Port) {
 			probe, _ := link.Dialect.Append(nil, monp.Message{Type: monp.GroupProbe, Group: g.cfg.ID}) // the ID has been checked
 			return func() error { return d.unicast.Send(probe, to, transport.Class{}) }
 		}
-		for _, e := range g.media {
-			if e.address == to { // an empty datagram is RTP's keep-alive (RFC 6263 4.1)
-				return func() error { return e.port.Send(nil, to, transport.Class{}) }
+		for _, m := range g.media {
+			if m.address == to { // an empty datagram is RTP's keep-alive (RFC 6263 4.1)
+				return func() error { return m.port.Send(nil, to, transport.Class{}) }
 			}
 		}
 	}
@@ -68,7 +68,7 @@ func (d *daemon) senderTo(to netip.AddrPort) func() error {
 func (d *daemon) retrySends() bool {
 	ports := map[uint16]bool{}
 	for to := range d.refused {
-		send := d.senderTo(to)
+		send := d.probeFor(to)
 		if send == nil || send() == nil {
 			delete(d.refused, to)
 		}
@@ -76,28 +76,29 @@ func (d *daemon) retrySends() bool {
 	}
 	for port, refused := range ports {
 		if !refused {
-			d.warn(sourceRefused(port), nil)
+			d.warn(refusedWarning(port), nil)
 		}
 	}
 	return len(d.refused) > 0
 }
 
 // checkVoicePort ends a press before its go-ahead if its voice would be refused.
-// Voice that can leave is sent, whatever becomes of the signalling.
+// Voice that the firewall allows is sent, whatever becomes of the signalling.
 func (d *daemon) checkVoicePort() {
-	g := d.groups[d.key.group]
+	g := d.groups[d.ptt.group]
 	if g == nil || len(d.refused) == 0 {
 		return
 	}
-	if to := g.media[voicePacket].address; isRefusal(d.senderTo(to)()) {
-		d.key.group = ""
+	if to := g.media[voicePacket].address; isFirewallRefusal(d.probeFor(to)()) {
+		d.ptt.group = ""
 		d.noteRefused(to)
 		d.core.SendFailed(d.now())
 	}
 }
 
+// checkPrivateVoicePort is checkVoicePort for a private call.
 func (d *daemon) checkPrivateVoicePort(s *session) {
-	if d.key.group == "" && isRefusal(s.endpoints[voicePacket].port.Send(nil, s.remote(voicePacket), transport.Class{})) {
+	if d.ptt.group == "" && isFirewallRefusal(s.ports[voicePacket].port.Send(nil, s.remote(voicePacket), transport.Class{})) {
 		d.core.SendFailed(d.now())
 	}
 }

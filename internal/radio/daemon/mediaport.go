@@ -1,0 +1,139 @@
+package daemon
+
+import (
+	"bytes"
+	"net/netip"
+	"sync"
+	"time"
+
+	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/transport"
+	"mcpttd/monp"
+)
+
+type packetKind uint8
+
+const (
+	voicePacket packetKind = iota
+	reportPacket
+	floorPacket
+	packetKinds
+)
+
+func portsByKind(p core.Ports) [packetKinds]uint16 { return [...]uint16{p.Media, p.Report, p.Floor} }
+
+// What is kept of the packets that come before their call is known.
+const (
+	earlyPackets = 16
+	earlySize    = 512
+	earlyAge     = 300 * time.Millisecond
+)
+
+// mediaPort is a port for one kind of media packet, and the session that has it now.
+type mediaPort struct {
+	daemon  *daemon
+	kind    packetKind
+	address netip.AddrPort
+	group   monp.GroupID // set for a group's own port, which stays open between calls
+	port    transport.Port
+
+	mu      sync.Mutex
+	session *session
+	scratch []byte
+	early   []earlyPacket // oldest first
+}
+
+type earlyPacket struct {
+	at   time.Time
+	from netip.Addr
+	data []byte
+}
+
+// openMediaPort opens a port for one call. It joins a multicast address, or else listens on the radio's own.
+func (d *daemon) openMediaPort(kind packetKind, address netip.AddrPort) (_ *mediaPort, err error) {
+	m := &mediaPort{daemon: d, kind: kind, address: address}
+	if m.port, err = d.network.Open(address, m.receive); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func (m *mediaPort) receive(in transport.Datagram) {
+	d := m.daemon
+	d.counters.received.Add(1)
+	switch {
+	case in.Oversize:
+		d.counters.drop(errOversize)
+		return
+	case len(in.Data) == 0: // a keep-alive (RFC 6263 4.1)
+		d.counters.drop(core.ErrNeedless)
+		return
+	case m.kind == floorPacket && m.group != "" && core.IsPortProbe(in.Data) && in.From.Port() != 0:
+		d.enqueue(d.signals, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port()})
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.session != nil {
+		d.counters.drop(m.deliver(in.From.Addr(), in.Data))
+		return
+	}
+	m.keep(in)
+	if m.kind != reportPacket && m.group != "" {
+		d.queueArrival(voiceArrival{stray: m.group}, true)
+	}
+}
+
+// keep holds on to a packet in case its call is about to be joined. It reuses the oldest one's memory.
+func (m *mediaPort) keep(in transport.Datagram) {
+	m.daemon.counters.drop(core.ErrNeedless)
+	if m.kind == reportPacket || len(in.Data) > earlySize {
+		return
+	}
+	var spare []byte
+	if len(m.early) == earlyPackets {
+		spare = m.early[0].data[:0]
+		m.early = append(m.early[:0], m.early[1:]...)
+	}
+	m.early = append(m.early, earlyPacket{time.Now(), in.From.Addr(), append(spare, in.Data...)})
+}
+
+// attach gives the port to a session, or to none, along with what came just before.
+func (m *mediaPort) attach(s *session) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.session = s
+	for _, p := range m.early {
+		if s != nil && time.Since(p.at) < earlyAge {
+			_ = m.deliver(p.from, p.data) // it has been counted already
+		}
+	}
+	m.early = nil
+}
+
+func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
+	s, d := m.session, m.daemon
+	if !s.Address.IsMulticast() && from != s.Address && from != s.Signalling {
+		return core.ErrUnexpected
+	}
+	plain, author, err := s.unprotect(m.kind, m.scratch[:0], packet)
+	if err != nil {
+		return err
+	}
+	if s.protector != nil {
+		m.scratch = plain
+	}
+	switch m.kind {
+	case voicePacket:
+		return d.receiveVoice(s, plain)
+	case reportPacket:
+		return d.voice.ReceiveReport(s.stream(), plain)
+	default:
+		in := datagram{data: append([]byte(nil), plain...), from: from, session: s.ID}
+		if s.protector != nil {
+			in.author = new(author)
+		}
+		d.enqueue(d.floor, in)
+		return nil
+	}
+}

@@ -1,0 +1,50 @@
+package daemon
+
+import (
+	"slices"
+
+	"mcpttd/callctl"
+	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/voice"
+)
+
+// toneFor returns the tone that tells a user with no screen of an event.
+func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
+	urgent := e.CallType.Urgency() >= api.UrgencyPeril
+	switch e.Kind {
+	case api.EventFloorGranted:
+		return voice.GoAhead, len(d.ptt.inPress) > 0 // with PTT up, it would invite speech that is not sent
+	case api.EventFloorOffered:
+		return voice.GoAhead, true
+	case api.EventFloorDenied:
+		return voice.Refused, !d.gateway.refused || d.ptt.latest != byGateway // a gateway retries, and only its first refusal sounds
+	case api.EventFloorQueued:
+		return voice.Queued, true
+	case api.EventFloorWarning:
+		return voice.TalkWarning, true
+	case api.EventFloorEnded:
+		return voice.PreEmpted, !core.Completed(e.Reason)
+	case api.EventAlert:
+		return voice.Emergency, true
+	case api.EventCallStarted, api.EventCallType, api.EventCallMerged, api.EventCallIncoming:
+		if !urgent && e.Kind == api.EventCallStarted && e.Peer != "" {
+			return voice.Text, true // PTT now addresses one user
+		}
+		return voice.Emergency, urgent
+	case api.EventCallEnded:
+		if e.Peer != "" {
+			return voice.Refused, true // PTT addresses the group again
+		}
+		cause := callctl.Cause(e.Reason)
+		return voice.Left, e.CallType != api.Broadcast && (cause == callctl.Left || cause == callctl.Rejected)
+	case api.EventText:
+		return voice.Text, true
+	case api.EventSelected:
+		position := slices.IndexFunc(d.settings.cfg.Groups, func(g config.Group) bool { return g.ID == e.Group })
+		return voice.GroupTone(position + 1), true
+	default:
+		return 0, false
+	}
+}
