@@ -3,10 +3,12 @@ package daemon
 import (
 	"bytes"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"mcpttd/internal/radio/core"
+	"mcpttd/internal/radio/packetbuf"
 	"mcpttd/internal/radio/transport"
 	"mcpttd/monp"
 )
@@ -40,13 +42,8 @@ type mediaPort struct {
 	mu      sync.Mutex
 	session *session
 	scratch []byte
-	early   []earlyPacket // oldest first
-}
-
-type earlyPacket struct {
-	at   time.Time
-	from netip.Addr
-	data []byte
+	early   packetbuf.Buffer // what has come while there was no session
+	senders []netip.Addr     // of the early packets
 }
 
 // openMediaPort opens a port for one call. It joins a multicast address, or else listens on the radio's own.
@@ -78,24 +75,22 @@ func (m *mediaPort) receive(in transport.Datagram) {
 		d.counters.drop(m.deliver(in.From.Addr(), in.Data))
 		return
 	}
-	m.keep(in)
+	d.counters.drop(core.ErrNeedless)
+	m.keepEarly(in)
 	if m.kind != reportPacket && m.group != "" {
 		d.queueArrival(voiceArrival{stray: m.group}, true)
 	}
 }
 
-// keep holds on to a packet in case its call is about to be joined. It reuses the oldest one's memory.
-func (m *mediaPort) keep(in transport.Datagram) {
-	m.daemon.counters.drop(core.ErrNeedless)
+// keepEarly keeps the latest packets, in case their call is about to be joined.
+func (m *mediaPort) keepEarly(in transport.Datagram) {
 	if m.kind == reportPacket || len(in.Data) > earlySize {
 		return
 	}
-	var spare []byte
-	if len(m.early) == earlyPackets {
-		spare = m.early[0].data[:0]
-		m.early = append(m.early[:0], m.early[1:]...)
+	if len(m.senders) == earlyPackets {
+		m.early, m.senders = m.early.DropFirst(), slices.Delete(m.senders, 0, 1)
 	}
-	m.early = append(m.early, earlyPacket{time.Now(), in.From.Addr(), append(spare, in.Data...)})
+	m.early, m.senders = m.early.Add(m.daemon.now().Mono, in.Data), append(m.senders, in.From.Addr())
 }
 
 // attach gives the port to a session, or to none, along with what came just before.
@@ -103,12 +98,14 @@ func (m *mediaPort) attach(s *session) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.session = s
-	for _, p := range m.early {
-		if s != nil && time.Since(p.at) < earlyAge {
-			_ = m.deliver(p.from, p.data) // it has been counted already
+	for _, from := range m.senders {
+		arrived, packet, rest := m.early.First()
+		m.early = rest
+		if s != nil && m.daemon.now().Mono-arrived < earlyAge {
+			_ = m.deliver(from, packet) // it has been counted already
 		}
 	}
-	m.early = nil
+	m.early, m.senders = nil, nil
 }
 
 func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {

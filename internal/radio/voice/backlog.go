@@ -2,41 +2,16 @@ package voice
 
 import (
 	"encoding/binary"
-	"iter"
 	"slices"
 	"time"
+
+	"mcpttd/internal/radio/packetbuf"
 )
 
-// page holds packets, each after its time of arrival and its length.
-type page []byte
+// page is a buffer of at most pageSize bytes.
+type page = packetbuf.Buffer
 
-const (
-	pageSize   = 8 << 10
-	pageHeader = 8 + 2
-)
-
-func (p page) fits(packet []byte) bool { return len(p)+pageHeader+len(packet) <= pageSize }
-
-func (p page) add(arrived time.Duration, packet []byte) page {
-	p = binary.BigEndian.AppendUint64(p, uint64(arrived))
-	return append(binary.BigEndian.AppendUint16(p, uint16(len(packet))), packet...)
-}
-
-func (p page) first() (arrived time.Duration, packet []byte, rest page) {
-	end := pageHeader + int(binary.BigEndian.Uint16(p[8:]))
-	return time.Duration(binary.BigEndian.Uint64(p)), p[pageHeader:end], p[end:]
-}
-
-func (p page) all() iter.Seq2[time.Duration, []byte] {
-	return func(yield func(time.Duration, []byte) bool) {
-		for len(p) > 0 {
-			arrived, packet, rest := p.first()
-			if p = rest; !yield(arrived, packet) {
-				return
-			}
-		}
-	}
-}
+const pageSize = 8 << 10
 
 const (
 	// backlogTime is how late a talker may be named and still be heard from the
@@ -78,8 +53,8 @@ func (b *backlog) add(ssrc uint32, packet []byte, now time.Duration) {
 		*w = waiting{ssrc: ssrc, began: now, packets: w.packets[:0]}
 	}
 	w.last, w.marked = sequence, marked
-	if w.latest = now; now-w.began <= backlogTime && w.packets.fits(packet) {
-		w.packets = w.packets.add(now, packet)
+	if w.latest = now; now-w.began <= backlogTime && w.packets.Fits(packet, pageSize) {
+		w.packets = w.packets.Add(now, packet)
 	}
 	b.waiting = append(b.waiting, w)
 }

@@ -220,7 +220,7 @@ func (l *listener) admit(in *inlet, ssrc uint32, now time.Time) *talker {
 	t.state, t.source = named, s
 	l.talkers = append(slices.DeleteFunc(l.talkers, func(other *talker) bool { return other == t }), t)
 	l.room.use(now)
-	for arrived, packet := range in.backlog.take(ssrc, l.epoch.since(now)).all() {
+	for arrived, packet := range in.backlog.take(ssrc, l.epoch.since(now)).All() {
 		_ = l.push(t, packet, arrived) // too late to tell whoever received it
 	}
 	return t

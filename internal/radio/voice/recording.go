@@ -46,7 +46,7 @@ type arrival struct {
 
 // record copies a packet to its sender's recording. It never waits.
 func (l *listener) record(in *inlet, ssrc uint32, format media.Format, packet []byte, now time.Time) {
-	if l.cfg.Recorder == nil || !page(nil).fits(packet) {
+	if l.cfg.Recorder == nil || !page(nil).Fits(packet, pageSize) {
 		return
 	}
 	var r *recording

@@ -34,10 +34,10 @@ type history struct {
 
 // add keeps a packet of b, and may reuse the memory of any other burst.
 func (h *history) add(b *keptBurst, arrived time.Duration, packet []byte) {
-	if !page(nil).fits(packet) {
+	if !page(nil).Fits(packet, pageSize) {
 		return
 	}
-	if n := len(b.pages); n == 0 || !b.pages[n-1].fits(packet) {
+	if n := len(b.pages); n == 0 || !b.pages[n-1].Fits(packet, pageSize) {
 		fresh := h.freePage()
 		if len(b.pages) == 0 {
 			h.bursts = append(h.bursts, b)
@@ -46,7 +46,7 @@ func (h *history) add(b *keptBurst, arrived time.Duration, packet []byte) {
 		h.pages++
 	}
 	last := &b.pages[len(b.pages)-1]
-	*last = last.add(arrived, packet)
+	*last = last.Add(arrived, packet)
 	for len(h.bursts) > MaxReplay {
 		h.dropPage()
 	}
@@ -143,7 +143,7 @@ func (r *replay) deliver() {
 		if len(r.packets) == 0 {
 			r.packets, r.pages = r.pages[0], r.pages[1:]
 		}
-		arrived, packet, rest := r.packets.first()
+		arrived, packet, rest := r.packets.First()
 		if _, busy := r.receiver.Due(); !busy {
 			r.clock = arrived
 		}
