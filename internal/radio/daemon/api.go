@@ -25,22 +25,37 @@ func query[T any](ctx context.Context, d *daemon, compute func() (T, error)) (T,
 	return <-results, nil
 }
 
+// Status reads the interface again if it would warn of power saving, which is seldom
+// polled: a user who has just turned that off must see the warning gone.
 func (a controlAPI) Status(ctx context.Context) (api.Status, error) {
-	d := a.d
-	return query(ctx, d, func() (api.Status, error) {
-		s, stats := d.core.Status(), d.voice.Stats()
-		stats.Audio.Volume = s.Audio.Volume
-		s.Version, s.PTT = version.String(), len(d.ptt.down) > 0
-		d.checkReversePath()
-		d.health.describe(&s)
-		s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
-		s.TalkLimitMS = d.settings.cfg.TalkLimit().Milliseconds()
-		s.Inputs = append(s.Inputs, d.panel.Levels()...)
-		if !d.linkState.Up {
-			s.Link = api.LinkDown
-		}
-		return s, nil
+	d, stale := a.d, false
+	status, err := query(ctx, d, func() (api.Status, error) {
+		stale = d.powerSaveStale()
+		return d.status(), nil
 	})
+	if err != nil || !stale {
+		return status, err
+	}
+	link := d.network.Interface()
+	return query(ctx, d, func() (api.Status, error) {
+		d.checkPowerSave(link)
+		return d.status(), nil
+	})
+}
+
+func (d *daemon) status() api.Status {
+	s, stats := d.core.Status(), d.voice.Stats()
+	stats.Audio.Volume = s.Audio.Volume
+	s.Version, s.PTT = version.String(), len(d.ptt.down) > 0
+	d.checkReversePath()
+	d.health.describe(&s)
+	s.Audio, s.Talkers, s.Counters = stats.Audio, stats.Talkers, d.counters.snapshot()
+	s.TalkLimitMS = d.settings.cfg.TalkLimit().Milliseconds()
+	s.Inputs = append(s.Inputs, d.panel.Levels()...)
+	if !d.linkState.Up {
+		s.Link = api.LinkDown
+	}
+	return s
 }
 
 func (a controlAPI) Peers(ctx context.Context) ([]api.Peer, error) {

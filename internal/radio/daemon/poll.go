@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"mcpttd/internal/api"
 	"mcpttd/internal/radio/transport"
 )
 
@@ -13,25 +12,28 @@ import (
 
 // A poll costs some 30 wake-ups, so it comes only as often as there is something to find.
 const (
-	pollSoon        = 3 * time.Second          // while a fault stands that the user may be mending
-	pollBeforeLapse = briefWarningTime * 2 / 3 // while one stands that would lapse
+	pollSoon        = 3 * time.Second          // during a fault that the user may be mending
+	pollBeforeLapse = briefWarningTime * 2 / 3 // during one whose warning would lapse
 	pollKernel      = 2 * time.Minute          // on Wi-Fi, or with a reverse path filter
-	pollDates       = 15 * time.Minute
+	pollDates       = 15 * time.Minute         // for keys that expire
+
+	// powerSaveWatch is how long power saving is polled at pollSoon. Many boards are left with it on.
+	powerSaveWatch = time.Minute
 )
 
 type poll struct {
 	timer        *time.Timer
 	fromSettings []warningID
-	filtered     uint64 // the kernel's count when it was last read
-	filteredAt   time.Time
-	filters      bool
+
+	powerSaveSince, powerSaveReadAt time.Time
+
+	reversePathDrops  uint64 // the kernel's count when it was last read
+	reversePathReadAt time.Time
+	reversePathFilter bool
 }
 
-// pollNow reads the kernel away from the loop.
+// pollNow reads the interface away from the loop, since the kernel may be slow to answer.
 func (d *daemon) pollNow() {
-	if d.poll.timer != nil {
-		d.poll.timer.Stop()
-	}
 	go func() {
 		link := d.network.Interface()
 		d.post(func() { d.polled(link) })
@@ -39,15 +41,16 @@ func (d *daemon) pollNow() {
 }
 
 func (d *daemon) polled(link transport.Interface) {
-	d.warnIf(link.PowerSave, warningID{code: api.WarnPowerSave}, PowerSaveProblem(link))
+	d.checkPowerSave(link)
 	d.checkReversePath()
 	d.checkSettings()
+	stillRefused := d.retrySends()
 	switch {
-	case d.retrySends() || link.PowerSave:
+	case stillRefused, link.PowerSave && time.Since(d.poll.powerSaveSince) < powerSaveWatch:
 		d.pollAfter(pollSoon)
 	case d.health.active(reversePathWarning):
 		d.pollAfter(pollBeforeLapse)
-	case link.Wireless || d.poll.filters:
+	case link.Wireless || d.poll.reversePathFilter:
 		d.pollAfter(pollKernel)
 	default:
 		d.pollAfter(pollDates)
@@ -76,6 +79,19 @@ func (d *daemon) checkSettings() {
 	d.poll.fromSettings = found
 }
 
+func (d *daemon) checkPowerSave(link transport.Interface) {
+	d.poll.powerSaveReadAt = time.Now()
+	if link.PowerSave && !d.health.active(powerSaveWarning) {
+		d.poll.powerSaveSince = time.Now()
+	}
+	d.warnIf(link.PowerSave, powerSaveWarning, PowerSaveProblem(link))
+}
+
+// powerSaveStale reports whether the warning of power saving may have outlived its cause.
+func (d *daemon) powerSaveStale() bool {
+	return d.health.active(powerSaveWarning) && time.Since(d.poll.powerSaveReadAt) > pollSoon
+}
+
 // PowerSaveProblem describes an interface's Wi-Fi power saving, with its remedy.
 func PowerSaveProblem(i transport.Interface) string {
 	return i.Name + " saves power, which delays and drops voice; " + i.PowerSaveRemedy()
@@ -83,15 +99,15 @@ func PowerSaveProblem(i transport.Interface) string {
 
 // checkReversePath warns if the kernel's filter has dropped more packets. It looks once a second at most.
 func (d *daemon) checkReversePath() {
-	s, name := &d.poll, d.settings.cfg.Link.Interface
-	if time.Since(s.filteredAt) < time.Second {
+	p, name := &d.poll, d.settings.cfg.Link.Interface
+	if time.Since(p.reversePathReadAt) < time.Second {
 		return
 	}
-	filtered, filters := d.network.ReversePathDrops()
-	if filters && !s.filteredAt.IsZero() && filtered > s.filtered {
+	drops, filtering := d.network.ReversePathDrops()
+	if filtering && !p.reversePathReadAt.IsZero() && drops > p.reversePathDrops {
 		d.warnBriefly(reversePathWarning, fmt.Errorf(
 			"the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+
 				"give every radio an address in one subnet, or run `sysctl net.ipv4.conf.all.rp_filter=0 net/ipv4/conf/%s/rp_filter=0`", name))
 	}
-	s.filtered, s.filteredAt, s.filters = filtered, time.Now(), filters
+	p.reversePathDrops, p.reversePathReadAt, p.reversePathFilter = drops, time.Now(), filtering
 }

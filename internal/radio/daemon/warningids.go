@@ -16,6 +16,7 @@ var (
 	reloadWarning      = warningID{code: api.WarnReload}
 	metricsWarning     = warningID{code: api.WarnMetrics}
 	voxWarning         = warningID{api.WarnPanel, "vox"}
+	powerSaveWarning   = warningID{code: api.WarnPowerSave}
 	reversePathWarning = warningID{code: api.WarnReversePath}
 	sendWarning        = warningID{api.WarnSendFailed, "voice"}
 )
