@@ -7,8 +7,6 @@ import (
 	"mcpttd/internal/api"
 )
 
-const ms = time.Millisecond
-
 func expectPress(t *testing.T, g *gateway, now time.Duration, want bool) {
 	t.Helper()
 	if g.presses(now) != want {

@@ -3,25 +3,66 @@ package daemon
 import (
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"testing"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/media/keys"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
 
-const crew monp.GroupID = "sip:crew@example.org"
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
+func TestReload(t *testing.T) {
+	type change struct {
+		settings []string
+		runs     int
+		refusal  string
 	}
+	const takenPort = 8810
+	simulateEach(t, map[string]change{
+		"in place":             {[]string{`name = "blue"`}, 1, ""},
+		"with a restart":       {[]string{`name = "blue"`, "[link]", `address = "192.0.2.1"`}, 2, ""},
+		"a mistake":            {[]string{`name = "blue"`, "volume = 999"}, 1, "group.volume"},
+		"a restart that fails": {[]string{`name = "blue"`, "[link]", fmt.Sprint("port = ", takenPort)}, 2, "address already in use"},
+	}, func(s *site, c change) {
+		ana, ben := s.start("ana"), s.start("ben")
+		ana.SetTaken(takenPort)
+		ana.call(ben)
+		err, name := ana.reload(c.settings...), "blue"
+		if c.refusal == "" {
+			must(s.T, err)
+			ana.expectWarnings()
+		} else {
+			expectError(s.T, err, c.refusal)
+			ana.expectWarnings(api.WarnReload)
+			name = "crew"
+		}
+		if status := ana.status(); status.Groups[0].Name != name || ana.runs != c.runs || inPrivateCall(status) != (c.runs == 1) {
+			s.Errorf("in run %d: %+v", ana.runs, status)
+		}
+		ana.expectHeardBy(ben)
+	})
+}
+
+func TestReloadMovesAGroupToItsNewPortsAndKey(t *testing.T) {
+	simulate(t, func(s *site) {
+		moved := []string{`address = "239.77.0.2"`, "media_port = 6004", "floor_port = 6006", keyA}
+		ana, ben, cy := s.start("ana"), s.start("ben"), s.start("cy", moved...)
+		ana.expectHeardBy(ben)
+		must(s.T, ana.reload(moved...))
+		if got := ana.framesHeard(ben, cy); !slices.Equal(got, []int{0, clipFrames}) {
+			s.Errorf("ben and cy heard %v frames", got)
+		}
+		if !slices.Equal(ana.Ports(), cy.Ports()) {
+			s.Errorf("ports %v are open, want %v", ana.Ports(), cy.Ports())
+		}
+	})
 }
 
 // withNewKey returns settings whose group has a key of its own.
