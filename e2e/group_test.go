@@ -319,7 +319,7 @@ func TestAPressBreaksIntoAClip(t *testing.T) {
 	said := alice.begin(make([]int16, samples(20*time.Second)))
 	bob.talkerIs(alice)
 	alice.Do("ptt", "press")
-	wantError(t, said(), "pressed the key")
+	wantError(t, said(), "pressed PTT")
 	bob.plays(ladder.speech(t))
 	alice.Do("ptt", "release")
 	bob.floorIsFree()

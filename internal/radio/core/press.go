@@ -31,9 +31,9 @@ type Trigger uint8
 
 // The triggers.
 const (
-	ByUser   Trigger = iota // a button or a command
-	BySignal                // VOX, or the carrier at a gateway
-	ByClip                  // a recording, which stands in for the microphone
+	ByUser    Trigger = iota // a button or a command
+	ByGateway                // VOX, or the carrier at a gateway
+	ByClip                   // a recording, which stands in for the microphone
 )
 
 // Press handles PTT going down, and does whatever it takes to talk to the
@@ -41,7 +41,7 @@ const (
 func (r *Radio) Press(now Time, by Trigger) error {
 	r.now = now
 	defer r.reconcile()
-	if by != BySignal {
+	if by != ByGateway {
 		r.silenceAlarm()
 	}
 	next := &press{target: r.nextTarget(), clip: by == ByClip}

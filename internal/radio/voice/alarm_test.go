@@ -119,18 +119,18 @@ func TestTheAlarmFollowsTheRulesForTones(t *testing.T) {
 		equal(t, "cards open with tones off", r.devicesOpen(), 0)
 		r.Alarm(false)
 
-		cfg.Audio.Tones, cfg.Keying = true, true
+		cfg.Audio.Tones, cfg.TransmitLine = true, true
 		r.Reconfigure(cfg)
 		wait(time.Minute)
 		equal(t, "sound so far", strings.Trim(r.tune(), "."), "")
 		r.Alarm(true)
 		wait(5990 * ms)
 		equal(t, "sirens from a resting card", strings.Count(r.tune(), siren), 2)
-		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(TransmitLineOn)), 0)
 
 		r.listen(bob, hums(t, 1, 3000, time.Second))
 		wait(time.Second)
-		on, off := r.notifiedOnce(KeyedOn).at, r.notifiedOnce(KeyedOff).at
+		on, off := r.notifiedOnce(TransmitLineOn).at, r.notifiedOnce(TransmitLineOff).at
 		for _, f := range r.played.all() {
 			if !f.at.Before(on) && f.at.Before(off) {
 				between(t, "the alarm on the gateway's air", sirenIn(f.value), 0, tonePeak/50)

@@ -257,7 +257,7 @@ func TestAnOwnerWhoIsNotListeningHoldsUpNoVoiceAndLearnsThePresentState(t *testi
 		close(listening)
 		wait(0)
 		between(t, "notices", r.notices.count(), maxNotices, maxNotices+2)
-		lineChanges := r.notified(KeyedOn, KeyedOff)
-		equal(t, "the last change of the line", lineChanges[len(lineChanges)-1].value.Kind, KeyedOff)
+		lineChanges := r.notified(TransmitLineOn, TransmitLineOff)
+		equal(t, "the last change of the line", lineChanges[len(lineChanges)-1].value.Kind, TransmitLineOff)
 	})
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func gateway(cfg Config) Config {
-	cfg.Keying, cfg.Gateway.VOX = true, true
+	cfg.TransmitLine, cfg.Gateway.VOX = true, true
 	return cfg
 }
 
@@ -23,9 +23,9 @@ func TestTheTransmitLineGoesOnFirstAndNoSpeechIsDropped(t *testing.T) {
 					r := newRadio(t, gateway(cfg)).join(crew)
 					r.listen(bob, hums(t, 1, 500, length))
 					first, played := r.span(500)
-					between(t, "lead", first.Sub(r.notifiedOnce(KeyedOn).at), lead, lead+20*ms)
+					between(t, "lead", first.Sub(r.notifiedOnce(TransmitLineOn).at), lead, lead+20*ms)
 					equal(t, "speech", played, length)
-					between(t, "tail", r.notifiedOnce(KeyedOff).at.Sub(first.Add(played)), 195*ms, 220*ms)
+					between(t, "tail", r.notifiedOnce(TransmitLineOff).at.Sub(first.Add(played)), 195*ms, 220*ms)
 					between(t, "the delay reported", r.Stats().Audio.DelayMS, milliseconds(min(lead, length)), milliseconds(lead+45*ms))
 				})
 			}
@@ -44,8 +44,8 @@ func TestAReplyWithinTheTailNeedsNoNewLead(t *testing.T) {
 		r.listen(talkersOn(crew, 2)[0], hums(t, 2, 1000, time.Second))
 		first, _ := r.span(1000)
 		between(t, "its delay", first.Sub(replied), 0, 10*ms)
-		r.notifiedOnce(KeyedOn)
-		r.notifiedOnce(KeyedOff)
+		r.notifiedOnce(TransmitLineOn)
+		r.notifiedOnce(TransmitLineOff)
 	})
 }
 
@@ -55,10 +55,10 @@ func TestTheTransmitLineIsLimitedUntilTheSpeechStops(t *testing.T) {
 		cfg.Gateway.MaxKeyed = 2 * time.Second
 		r := newRadio(t, cfg).join(crew)
 		r.listen(bob, hums(t, 1, 500, 10*time.Second))
-		equal(t, "time with the line on", r.notifiedOnce(KeyedOff).at.Sub(r.notifiedOnce(KeyedOn).at), 2*time.Second)
+		equal(t, "time with the line on", r.notifiedOnce(TransmitLineOff).at.Sub(r.notifiedOnce(TransmitLineOn).at), 2*time.Second)
 		wait(quietAfterTimeout)
 		r.listen(talkersOn(crew, 2)[0], hums(t, 2, 500, time.Second))
-		equal(t, "transmissions", len(r.notified(KeyedOn)), 2)
+		equal(t, "transmissions", len(r.notified(TransmitLineOn)), 2)
 	})
 }
 
@@ -74,7 +74,7 @@ func TestTheTransmitLineIsLimitedEvenIfTheSpeakerHangs(t *testing.T) {
 		wait(30 * time.Minute)
 		r.Close()
 		wait(time.Hour)
-		equal(t, "time with the line on", r.notifiedOnce(KeyedOff).at.Sub(r.notifiedOnce(KeyedOn).at), cfg.Gateway.MaxKeyed)
+		equal(t, "time with the line on", r.notifiedOnce(TransmitLineOff).at.Sub(r.notifiedOnce(TransmitLineOn).at), cfg.Gateway.MaxKeyed)
 	})
 }
 
@@ -84,12 +84,12 @@ func TestTonesNeitherSwitchTheTransmitLineNorGoOnTheAir(t *testing.T) {
 		r.Ring(true)
 		r.Tone(Emergency)
 		wait(300 * ms)
-		equal(t, "transmissions for a tone", len(r.notified(KeyedOn)), 0)
+		equal(t, "transmissions for a tone", len(r.notified(TransmitLineOn)), 0)
 		time.AfterFunc(500*ms, func() { r.Tone(Text) })
 		time.AfterFunc(1300*ms, func() { r.Tone(GoAhead) }) // in the tail
 		r.listen(bob, hums(t, 1, 3000, time.Second))
 
-		on, off, rang := r.notifiedOnce(KeyedOn).at, r.notifiedOnce(KeyedOff).at, false
+		on, off, rang := r.notifiedOnce(TransmitLineOn).at, r.notifiedOnce(TransmitLineOff).at, false
 		for _, f := range r.played.all() {
 			toned := slices.ContainsFunc(pitches[:], func(hertz float64) bool { return strength(f.value[:], hertz) > tonePeak/10 })
 			if toned && !f.at.Before(on) && f.at.Before(off) {
@@ -118,8 +118,8 @@ func TestTheTransmitLineIsReleasedAtOnceWhenNoSoundCanBePlayed(t *testing.T) {
 				_, _ = r.Receive(crew, packet)
 				wait(20 * ms)
 			}
-			between(t, name, r.notifiedOnce(KeyedOff).at.Sub(ended), 0, 40*ms)
-			r.notifiedOnce(KeyedOn)
+			between(t, name, r.notifiedOnce(TransmitLineOff).at.Sub(ended), 0, 40*ms)
+			r.notifiedOnce(TransmitLineOn)
 		})
 	}
 }
@@ -147,7 +147,7 @@ func TestTheSpeakerDoesNotTriggerVOX(t *testing.T) {
 	for _, hasLine := range []bool{false, true} {
 		simulate(t, func(t *testing.T) {
 			cfg := gateway(cards())
-			cfg.Keying = hasLine
+			cfg.TransmitLine = hasLine
 			r := newRadio(t, cfg).join(crew)
 			r.couple()
 			r.Tone(Emergency)
@@ -188,14 +188,14 @@ func TestSpeechWaitsForABusyChannel(t *testing.T) {
 		must(t, r.Transmit(crew))
 		r.SetChannelBusy(false)
 		wait(time.Second)
-		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(TransmitLineOn)), 0)
 		equal(t, "speech", r.length(500), 0)
 		freed := time.Now()
 		r.Cut()
 		wait(5 * time.Second)
-		between(t, "the wait for the line", r.notifiedOnce(KeyedOn).at.Sub(freed), 0, 20*ms)
+		between(t, "the wait for the line", r.notifiedOnce(TransmitLineOn).at.Sub(freed), 0, 20*ms)
 		equal(t, "speech", r.length(500), 2*time.Second)
-		r.notifiedOnce(KeyedOff)
+		r.notifiedOnce(TransmitLineOff)
 	})
 }
 
@@ -207,7 +207,7 @@ func TestSpeechThatHasWaitedTooLongIsNotSent(t *testing.T) {
 		wait(maxWait + time.Second)
 		r.SetChannelBusy(false)
 		wait(time.Second)
-		equal(t, "transmissions", len(r.notified(KeyedOn)), 0)
+		equal(t, "transmissions", len(r.notified(TransmitLineOn)), 0)
 	})
 }
 
@@ -220,7 +220,7 @@ func TestVOXIgnoresARepeatersTail(t *testing.T) {
 			r.Hear([]Talker{bob})
 			r.deliver(crew, hums(t, 1, 500, time.Second))
 			r.Hear(nil)
-			for len(r.notified(KeyedOff)) == 0 {
+			for len(r.notified(TransmitLineOff)) == 0 {
 				wait(10 * ms)
 			}
 			r.say(sine(2000, tail))

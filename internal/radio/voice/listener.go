@@ -222,7 +222,7 @@ func (l *listener) admit(in *receiveStream, ssrc uint32, now time.Time) *talker 
 	t.state, t.entry = speaking, s
 	l.talkers = append(slices.DeleteFunc(l.talkers, func(other *talker) bool { return other == t }), t)
 	l.activity.keepAwake(now)
-	for arrived, packet := range in.backlog.take(ssrc, l.epoch.since(now)).all() {
+	for arrived, packet := range in.backlog.take(ssrc, l.epoch.since(now)).All() {
 		_ = l.push(t, packet, arrived) // too late to tell whoever received it
 	}
 	return t

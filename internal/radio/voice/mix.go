@@ -165,7 +165,7 @@ func (l *listener) mixFrame(out *frame, speaker speakerState, now time.Time) boo
 		speech = true
 	}
 	sound, heardAt := echo{speech: speech}, now.Add(speaker.delay+media.FrameTime)
-	if l.cfg.Keying && !speaker.broken {
+	if l.cfg.TransmitLine && !speaker.broken {
 		l.mixer.Take(l.pcm[:])
 		speech = l.transmitLine.step(now, &l.pcm, speech, speaker.delay)
 		if speech {

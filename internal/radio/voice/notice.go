@@ -23,8 +23,8 @@ const (
 	MicrophoneLive   NoticeKind = "microphone-live"   // since then, it has given another
 	VoxOn            NoticeKind = "vox-on"
 	VoxOff           NoticeKind = "vox-off"
-	KeyedOn          NoticeKind = "keyed-on" // the transmit line must go on
-	KeyedOff         NoticeKind = "keyed-off"
+	TransmitLineOn   NoticeKind = "keyed-on" // the transmit line must go on
+	TransmitLineOff  NoticeKind = "keyed-off"
 )
 
 // Device is one end of the engine.

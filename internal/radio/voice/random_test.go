@@ -95,7 +95,7 @@ func TestPTTIsObeyedWhateverElseHappens(t *testing.T) {
 			talkers.Wait()
 			r.Hear(nil)
 			wait(time.Minute)
-			equal(t, "transmissions that did not end", len(r.notified(KeyedOn))-len(r.notified(KeyedOff)), 0)
+			equal(t, "transmissions that did not end", len(r.notified(TransmitLineOn))-len(r.notified(TransmitLineOff)), 0)
 			packets += r.rtp.count()
 		})
 	}

@@ -37,7 +37,7 @@ type transmitLine struct {
 
 func (l *transmitLine) configure(cfg Config) {
 	switch size := int((cfg.Gateway.Lead + maxDelayed) / media.FrameTime); {
-	case !cfg.Keying:
+	case !cfg.TransmitLine:
 		l.release()
 		l.delayed = frameQueue{}
 	case size != len(l.delayed.frames):
@@ -69,7 +69,7 @@ func (l *transmitLine) step(now time.Time, f *frame, speech bool, delay time.Dur
 	if l.hasSpeech() && !l.on && !l.timedOut && !l.waitsForChannel() {
 		l.on, l.onSince = true, now
 		l.setWatchdog()
-		l.notices.post(Notice{Kind: KeyedOn})
+		l.notices.post(Notice{Kind: TransmitLineOn})
 	}
 	inLead := l.on && now.Sub(l.onSince) < l.cfg.Lead && !l.delayed.full()
 	if !l.hasSpeech() || l.waitsForChannel() || inLead {
@@ -112,6 +112,6 @@ func (l *transmitLine) release() {
 	if l.on {
 		l.on = false
 		l.setWatchdog()
-		l.notices.post(Notice{Kind: KeyedOff})
+		l.notices.post(Notice{Kind: TransmitLineOff})
 	}
 }

@@ -25,9 +25,9 @@ import (
 type Config struct {
 	Audio   config.Audio
 	Gateway config.Gateway
-	// Keying says that an output is the transmit line of a radio that sends the speaker's sound.
-	Keying   bool
-	Recorder Recorder // or nil
+	// TransmitLine says that an output is the transmit line of a radio that sends the speaker's sound.
+	TransmitLine bool
+	Recorder     Recorder // or nil
 }
 
 // Recorder takes a copy of each burst that is sent or received, played or not. It
@@ -144,7 +144,7 @@ func (e *Engine) Reconfigure(cfg Config) {
 }
 
 // Close stops all sound and closes the devices. Notices that are waiting, a last
-// KeyedOff among them, are still delivered, perhaps after Close has returned.
+// TransmitLineOff among them, are still delivered, perhaps after Close has returned.
 func (e *Engine) Close() {
 	e.microphone.stop()
 	e.speaker.stop()

@@ -63,7 +63,7 @@ func expect(t *testing.T, got findings, want ...string) {
 
 func TestFindings(t *testing.T) {
 	for name, c := range map[string]struct{ file, want string }{
-		"a slip":            {radioOnLoopback + `volum = 3`, `unknown key; did you mean "volume"`},
+		"a slip":            {radioOnLoopback + `volum = 3`, `unknown setting; did you mean "volume"`},
 		"no such interface": {strings.Replace(radioOnLoopback, `"lo"`, `"absent0"`, 1), "no interface absent0; bring it up"},
 		"no such card":      {strings.Replace(radioOnLoopback, "pipe:microphone", "alsa:usb:99-9", 1), `"99-9"; plug the card in`},
 		"no such input":     {radioOnLoopback + "[[input]]\ndriver='evdev'\ndevice='absent'\nkey='KEY_F1'\naction='ptt'", "not connected; plug it in"},

@@ -7,46 +7,46 @@ import (
 	"fmt"
 	"net/netip"
 
-	"mcpttd/hal/sidelink"
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
+	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
 	"mcpttd/monp"
 )
 
-var errOversize = fmt.Errorf("datagram is over %d bytes", sidelink.MaxDatagram)
+var errOversize = fmt.Errorf("datagram is over %d bytes", transport.MaxDatagram)
 
 // datagram is MONP or floor control on its way to the loop.
 type datagram struct {
 	data      []byte
 	from      netip.Addr
-	multicast bool           // MONP
+	multicast bool           // of MONP
 	fromPort  uint16         // of a probe on a floor control port
-	session   core.SessionID // floor control, as is the next
-	author    *secure.Author // nil in a clear call
+	session   core.SessionID // of floor control
+	author    *secure.Author // of floor control in a protected call
 }
 
 func (d *daemon) openLink() (err error) {
 	cfg := d.settings.cfg.Link
-	d.link, err = sidelink.Open(sidelink.Config{Interface: cfg.Interface, Address: cfg.Address}, func(sidelink.State) { d.post(d.linkChanged) })
+	d.network, err = d.openNetwork(transport.Config{Interface: cfg.Interface, Address: cfg.Address}, func(transport.State) { d.post(d.linkChanged) })
 	if err != nil {
 		return err
 	}
-	d.unicast, err = d.link.ListenWhenFree(cfg.Port, d.signalReceiver(false))
+	d.unicast, err = d.network.OpenWhenFree(netip.AddrPortFrom(cfg.Address, cfg.Port), d.signalReceiver(false))
 	return err
 }
 
 func (d *daemon) linkChanged() {
-	d.surveyNow()
+	d.pollNow()
 	d.checkLink()
 	d.checkPorts()
 }
 
 func (d *daemon) checkLink() {
-	old, s := d.linkState, d.link.State()
+	old, s := d.linkState, d.network.State()
 	if s == old {
 		return
 	}
@@ -64,7 +64,7 @@ func (d *daemon) checkLink() {
 		d.voice.Tone(voice.LinkLost)
 	}
 	d.panel.Show(config.SignalLink, s.Up)
-	d.warn(sourceLink, down)
+	d.warn(linkWarning, down)
 	d.listenForMetrics() // its address may have come
 }
 
@@ -74,7 +74,7 @@ func (d *daemon) checkPorts() {
 	if err != nil {
 		err = fmt.Errorf("private calls and texts to one user may fail: %w", err)
 	}
-	d.warn(sourceUnicast, err)
+	d.warn(unicastWarning, err)
 	for _, g := range d.settings.cfg.Groups {
 		d.checkGroup(g)
 	}
@@ -88,15 +88,15 @@ func (d *daemon) checkPorts() {
 }
 
 // portFault says why a port is not open, unless the link is down: that has a warning of its own.
-func (d *daemon) portFault(p *sidelink.Port) error {
-	if err := p.Err(); d.linkState.Up && !errors.Is(err, sidelink.ErrDown) {
+func (d *daemon) portFault(p transport.Port) error {
+	if err := p.Err(); d.linkState.Up && !errors.Is(err, transport.ErrDown) {
 		return err
 	}
 	return nil
 }
 
-func (d *daemon) signalReceiver(multicast bool) func(sidelink.Datagram) {
-	return func(in sidelink.Datagram) {
+func (d *daemon) signalReceiver(multicast bool) func(transport.Datagram) {
+	return func(in transport.Datagram) {
 		d.counters.received.Add(1)
 		if in.Oversize {
 			d.counters.drop(errOversize)
@@ -123,7 +123,7 @@ func (d *daemon) receiveSignal(in datagram) {
 	err := d.direct.ReceiveSignal(d.now(), in.from, in.multicast, in.data)
 	d.counters.drop(err)
 	if keyMismatch(err) {
-		d.warnBriefly(source{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
+		d.warnBriefly(warningID{api.WarnKeyMismatch, "text"}, errors.New("a text was dropped: its key, or its lack of one, does not match this radio's"))
 	}
 }
 
@@ -133,7 +133,9 @@ func (d *daemon) sendSignal(e core.SendSignal) {
 	d.noteSent(to, d.unicast.Send(e.Data, to, classOf(e.Class)))
 }
 
-func classOf(c core.Class) sidelink.Class { return sidelink.Class{DSCP: c.DSCP, Priority: c.Priority} }
+func classOf(c core.Class) transport.Class {
+	return transport.Class{DSCP: c.DSCP, Priority: c.Priority}
+}
 
 func (d *daemon) groupName(id monp.GroupID) string {
 	for _, g := range d.settings.cfg.Groups {
