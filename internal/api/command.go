@@ -1,5 +1,5 @@
-// Package api is the vocabulary of the control API: what a radio can be told,
-// and what it reports. The JSON names are a promise to other programs.
+// Package api is the vocabulary of the control API: what a radio or a server can
+// be told, and what it reports. The JSON names are a promise to other programs.
 package api
 
 import (
@@ -34,6 +34,10 @@ const (
 	GroupUnmute    Action = "group/unmute"
 	GroupVolume    Action = "group/volume"
 
+	GroupAffiliate   Action = "group/affiliate"
+	GroupDeaffiliate Action = "group/deaffiliate"
+	NetworkMode      Action = "network/mode"
+
 	PrivateCall      Action = "private/call"
 	PrivateAccept    Action = "private/accept"
 	PrivateReject    Action = "private/reject"
@@ -62,6 +66,7 @@ type Command struct {
 	NoFloor   bool   `json:"no_floor,omitempty"`
 	Percent   *int   `json:"percent,omitempty"` // of volume, 0 to 200
 	Count     int    `json:"count,omitempty"`   // of talk bursts to replay; 1 if absent
+	Mode      Mode   `json:"mode,omitempty"`
 }
 
 // MaxSpeech is the length of the longest clip that a radio will send.

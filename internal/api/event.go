@@ -18,6 +18,10 @@ const (
 	EventReloaded       Kind = "reloaded"
 	EventSelected       Kind = "selected" // Group
 
+	EventNetwork      Kind = "network"      // Network; Text when the server is lost
+	EventAffiliated   Kind = "affiliated"   // Group; on a server, User
+	EventDeaffiliated Kind = "deaffiliated" // Group; on a server, User
+
 	EventCallState    Kind = "call-state"    // State
 	EventCallIncoming Kind = "call-incoming" // User, CallID, CallType: it waits for this user
 	EventCallRinging  Kind = "call-ringing"  // it rings at the peer
@@ -26,7 +30,7 @@ const (
 	EventCallMerged   Kind = "call-merged"   // User, CallID, CallType of the call that won
 	EventCallType     Kind = "call-type"     // CallType, User who changed it, Reason
 	EventCallEnded    Kind = "call-ended"    // Reason
-	EventCallRefused  Kind = "call-refused"  // Reason: this radio refused a request
+	EventCallRefused  Kind = "call-refused"  // Reason: this radio refused a request. On a server, User and Text
 
 	EventFloorGranted Kind = "floor-granted" // the go-ahead
 	EventFloorDenied  Kind = "floor-denied"  // Reason
@@ -47,9 +51,27 @@ const (
 	EventTextRead      Kind = "text-read"      // User, TextID
 )
 
-// Kinds lists every kind of event.
+// The kinds of event that only a server has.
+const (
+	EventRegistered   Kind = "registered"    // User
+	EventUnregistered Kind = "unregistered"  // User, Reason
+	EventLoginRefused Kind = "login-refused" // Text
+	EventJoined       Kind = "joined"        // Group, User who came into its call
+	EventLeft         Kind = "left"          // Group, User, Reason
+)
+
+// ServerKinds lists every kind of event that a server has.
+var ServerKinds = []Kind{
+	EventWarning, EventWarningCleared, EventReloaded,
+	EventRegistered, EventUnregistered, EventLoginRefused, EventAffiliated, EventDeaffiliated,
+	EventCallStarted, EventCallType, EventCallEnded, EventCallRefused, EventJoined, EventLeft,
+	EventFloorTaken, EventFloorIdle,
+}
+
+// Kinds lists every kind of event that a radio has.
 var Kinds = []Kind{
 	EventLink, EventWarning, EventWarningCleared, EventReloaded, EventSelected,
+	EventNetwork, EventAffiliated, EventDeaffiliated,
 	EventCallState, EventCallIncoming, EventCallRinging, EventCallStarted, EventCallAccepted,
 	EventCallMerged, EventCallType, EventCallEnded, EventCallRefused,
 	EventFloorGranted, EventFloorDenied, EventFloorQueued, EventFloorOffered, EventFloorWarning,
@@ -60,6 +82,14 @@ var Kinds = []Kind{
 // Reason is a short lower-case word for a cause, such as busy or pre-empted.
 type Reason string
 
+// The reasons for which the network denies the floor or ends a call.
+const (
+	ReasonNoServer      Reason = "no-server"
+	ReasonNoMembers     Reason = "no-members" // nobody else in the group answered
+	ReasonRefused       Reason = "refused"    // the event's Text has the server's reason
+	ReasonNotAffiliated Reason = "not-affiliated"
+)
+
 // Event is something that the user or a program may want to know.
 type Event struct {
 	Time      time.Time    `json:"time"`
@@ -68,6 +98,8 @@ type Event struct {
 	Peer      monp.UserID  `json:"peer,omitempty"`
 	User      monp.UserID  `json:"user,omitempty"`
 	Link      LinkState    `json:"link,omitempty"`
+	Network   NetworkState `json:"network,omitempty"`
+	Via       Via          `json:"via,omitempty"`
 	State     CallState    `json:"state,omitempty"`
 	CallID    *monp.CallID `json:"call_id,omitempty"`
 	CallType  CallType     `json:"call_type,omitempty"`

@@ -72,7 +72,12 @@ type Status struct {
 	Counters  Counters      `json:"counters"`
 	// TalkLimitMS is how long one talk burst may last: timers.floor.t206 and t207 together.
 	TalkLimitMS int64 `json:"talk_limit_ms"`
+
+	Network NetworkStatus `json:"network"`
 }
+
+// HasLink reports whether the radio has a sidelink. Without one, Link is down and that is no fault.
+func (s Status) HasLink() bool { return s.Interface != "" || s.Network.Server == "" }
 
 // Call is what group and private calls have in common.
 type Call struct {
@@ -102,6 +107,8 @@ type GroupStatus struct {
 	Broadcast  CallState   `json:"broadcast,omitempty"`
 	Volume     int         `json:"volume"`
 	Muted      bool        `json:"muted"`
+	Affiliated bool        `json:"affiliated"` // the server has confirmed it
+	Via        Via         `json:"via"`        // the service of its call, or of the next one
 }
 
 // PrivateStatus is one private call.

@@ -12,6 +12,9 @@ type WarningCode string
 // The codes. docs/warnings.md explains each.
 const (
 	WarnLinkDown        WarningCode = "link-down"
+	WarnNoServer        WarningCode = "no-server"
+	WarnLoginRefused    WarningCode = "login-refused"
+	WarnNotAffiliated   WarningCode = "not-affiliated"
 	WarnPowerSave       WarningCode = "power-save"
 	WarnReversePath     WarningCode = "reverse-path"
 	WarnPortTaken       WarningCode = "port-taken"
@@ -63,6 +66,9 @@ type Warning struct {
 // WarningKinds gives each code its severity, and the remedy for a message that names none.
 var WarningKinds = map[WarningCode]Warning{
 	WarnLinkDown:        {Severity: Serious, Remedy: "check the cable or the Wi-Fi, and link.interface"},
+	WarnNoServer:        {Severity: Serious, Remedy: "check the network, network.server, and that the server runs"},
+	WarnLoginRefused:    {Severity: Serious, Remedy: "check user.id and network.password against the server's roster"},
+	WarnNotAffiliated:   {Severity: Serious, Remedy: "check the group's id and its members in the server's roster"},
 	WarnPowerSave:       {Severity: Minor, Remedy: "turn power saving off"},
 	WarnReversePath:     {Severity: Minor, Remedy: "give every radio an address in one subnet"},
 	WarnPortTaken:       {Severity: Serious, Remedy: "stop the program that holds the port, or choose another"},

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"mcpttd/internal/onnet"
 )
 
 // node is a place in a Config: a table, a list of tables, or a setting.
@@ -22,7 +24,7 @@ type node struct {
 func (c *Config) root() node { return node{value: reflect.ValueOf(c).Elem()} }
 
 func isTable(t reflect.Type) bool {
-	return t.Kind() == reflect.Struct && t != reflect.TypeFor[netip.Addr]()
+	return t.Kind() == reflect.Struct && t != reflect.TypeFor[netip.Addr]() && t != reflect.TypeFor[onnet.Endpoint]()
 }
 
 func (n node) isTable() bool { return isTable(n.value.Type()) }

@@ -22,6 +22,7 @@ const MaxGroups = 32
 type Config struct {
 	User        User        `toml:"user"`
 	Link        Link        `toml:"link"`
+	Network     Network     `toml:"network"`
 	Audio       Audio       `toml:"audio"`
 	Gateway     Gateway     `toml:"gateway"`
 	Control     Control     `toml:"control"`
@@ -248,6 +249,7 @@ type Group struct {
 	Address   netip.Addr   `toml:"address" derived:"true"` // defaults to GroupAddress
 	MediaPort uint16       `toml:"media_port" default:"5004" range:"1..65534"`
 	FloorPort uint16       `toml:"floor_port" default:"5006" range:"1..65535"`
+	Type      GroupType    `toml:"type" default:"prearranged" oneof:"prearranged chat"` // on the network
 	Answer    Answer       `toml:"answer" default:"auto" oneof:"auto manual"`
 	Confirm   bool         `toml:"confirm"`
 	Keys      string       `toml:"keys" path:"true"`

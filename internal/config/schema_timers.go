@@ -10,6 +10,7 @@ type Timers struct {
 	Alert     AlertTimers     `toml:"alert"`
 	Floor     FloorTimers     `toml:"floor"`
 	Text      TextTimers      `toml:"text"`
+	Network   NetworkTimers   `toml:"network"`
 }
 
 // GroupTimers are those of TS 24.379 B.3.1.
@@ -75,6 +76,16 @@ type TextTimers struct {
 	TFS3 time.Duration `toml:"tfs3" default:"120ms" range:"5ms..10s"` // wait for display
 }
 
+// NetworkTimers are those of TS 24.380 11.1.1, and the SIP connection's.
+type NetworkTimers struct {
+	T100      time.Duration `toml:"t100" default:"250ms" range:"10ms..5s"`    // repeat Floor Release
+	T101      time.Duration `toml:"t101" default:"250ms" range:"10ms..5s"`    // repeat Floor Request
+	T103      time.Duration `toml:"t103" default:"4s" range:"100ms..1m"`      // the talker's RTP has ended
+	T104      time.Duration `toml:"t104" default:"1s" range:"10ms..5s"`       // repeat Floor Queue Position Request
+	T132      time.Duration `toml:"t132" default:"2s" range:"100ms..1m"`      // take up a grant
+	KeepAlive time.Duration `toml:"keep_alive" default:"20s" range:"1s..10m"` // test the path to the server
+}
+
 // Counters limit how often a message is sent, the first time included.
 type Counters struct {
 	C1    int `toml:"c1" alias:"cfp1" default:"3" range:"1..255"` // SETUP REQUEST
@@ -88,4 +99,7 @@ type Counters struct {
 	C205  int `toml:"c205" default:"4" range:"1..255"`            // Floor Granted
 	CFS1  int `toml:"cfs1" default:"5" range:"1..255"`            // a text
 	CFS2  int `toml:"cfs2" default:"5" range:"1..255"`            // a delivery report
+	C100  int `toml:"c100" default:"8" range:"1..255"`            // Floor Release, on the network
+	C101  int `toml:"c101" default:"8" range:"1..255"`            // Floor Request, on the network
+	C104  int `toml:"c104" default:"3" range:"1..255"`            // Floor Queue Position Request, on the network
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"mcpttd/hal/audio"
+	"mcpttd/internal/onnet"
 	"mcpttd/internal/printable"
 )
 
@@ -74,6 +75,10 @@ func (n node) set(text string) error {
 	switch field := n.value.Addr().Interface().(type) {
 	case *netip.Addr:
 		return setAddress(field, text)
+	case *onnet.Endpoint:
+		e, err := onnet.ParseEndpoint(text)
+		*field = e
+		return err
 	case *bool:
 		on, ok := parseBool(text)
 		if !ok {

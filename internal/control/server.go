@@ -136,3 +136,13 @@ func wrongMethod(allowed []string) http.HandlerFunc {
 		reply(w, http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
 	}
 }
+
+// ServeServer is [Serve] for a server's control API.
+func ServeServer(ctx context.Context, l net.Listener, server api.Server, log *slog.Logger) error {
+	return serve(ctx, l, maxConns, nil, log)
+}
+
+// ServeServerMetrics is [ServeMetrics] for a server.
+func ServeServerMetrics(ctx context.Context, l net.Listener, server api.Server, log *slog.Logger) error {
+	return serve(ctx, l, maxMetricsConns, nil, log)
+}

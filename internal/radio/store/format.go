@@ -92,17 +92,20 @@ func validText(t api.Text) bool { return t.ID != "" && t.From != "" }
 const maxVolume = 200
 
 // stateRecord is one line of the state file. It sets Selected, one Alert,
-// Volume, or a Group with its Volume or Muted.
+// Volume, Mode, or a Group with its Volume or Muted, or one that is Deaffiliated.
 type stateRecord struct {
-	Selected monp.GroupID `json:"selected,omitempty"`
-	Alert    monp.GroupID `json:"alert,omitempty"`
-	Group    monp.GroupID `json:"group,omitempty"`
-	Volume   *int         `json:"volume,omitempty"`
-	Muted    *bool        `json:"muted,omitempty"`
+	Selected     monp.GroupID `json:"selected,omitempty"`
+	Alert        monp.GroupID `json:"alert,omitempty"`
+	Group        monp.GroupID `json:"group,omitempty"`
+	Volume       *int         `json:"volume,omitempty"`
+	Muted        *bool        `json:"muted,omitempty"`
+	Mode         api.Mode     `json:"mode,omitempty"`
+	Deaffiliated bool         `json:"deaffiliated,omitempty"`
 }
 
 func (r stateRecord) valid() bool {
-	return r != stateRecord{} && (r.Volume == nil || 0 <= *r.Volume && *r.Volume <= maxVolume)
+	return r != stateRecord{} && (r.Volume == nil || 0 <= *r.Volume && *r.Volume <= maxVolume) &&
+		(r.Mode == "" || slices.Contains(api.Modes, r.Mode))
 }
 
 func (s State) records() []stateRecord {
@@ -110,10 +113,10 @@ func (s State) records() []stateRecord {
 	for _, id := range s.alerts() {
 		records = append(records, stateRecord{Alert: id})
 	}
-	records = append(records, stateRecord{Selected: s.Selected}, stateRecord{Volume: s.Volume})
+	records = append(records, stateRecord{Selected: s.Selected}, stateRecord{Volume: s.Volume}, stateRecord{Mode: s.Mode})
 	for _, id := range slices.Sorted(maps.Keys(s.Groups)) {
-		if g := s.Groups[id]; g.Volume != nil || g.Muted != nil {
-			records = append(records, stateRecord{Group: id, Volume: g.Volume, Muted: g.Muted})
+		if g := s.Groups[id]; g.Volume != nil || g.Muted != nil || g.Deaffiliated {
+			records = append(records, stateRecord{Group: id, Volume: g.Volume, Muted: g.Muted, Deaffiliated: g.Deaffiliated})
 		}
 	}
 	return slices.DeleteFunc(records, func(r stateRecord) bool { return !r.valid() })
@@ -130,9 +133,11 @@ func stateOf(records []stateRecord) State {
 		case r.Selected != "":
 			s.Selected = r.Selected
 		case r.Group != "":
-			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted, Alert: s.Groups[r.Group].Alert}
+			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted, Deaffiliated: r.Deaffiliated, Alert: s.Groups[r.Group].Alert}
 		case r.Volume != nil:
 			s.Volume = r.Volume
+		case r.Mode != "":
+			s.Mode = r.Mode
 		}
 	}
 	return s

@@ -35,14 +35,16 @@ const (
 type State struct {
 	Selected monp.GroupID
 	Volume   *int
+	Mode     api.Mode
 	Groups   map[monp.GroupID]Group
 }
 
 // Group is what the user has set for one group.
 type Group struct {
-	Volume *int
-	Muted  *bool
-	Alert  bool // this user's alert is raised there
+	Volume       *int
+	Muted        *bool
+	Alert        bool // this user's alert is raised there
+	Deaffiliated bool // the user has left the group on the network
 }
 
 // alerts lists the groups in which the alert is raised, in order.

@@ -1,0 +1,60 @@
+package roster
+
+import (
+	"crypto/md5" //nolint:gosec // Digest has it, and many clients have nothing else.
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"mcpttd/monp"
+)
+
+// User returns the user with an ID, or nil.
+func (r *Roster) User(id monp.UserID) *User { return r.users[id] }
+
+// UserNamed returns the user with a Digest user name, or nil.
+func (r *Roster) UserNamed(name string) *User { return r.names[name] }
+
+// Group returns the group with an ID, or nil.
+func (r *Roster) Group(id monp.GroupID) *Group { return r.groups[id] }
+
+// HasMember reports whether a user is one of the group's members.
+func (g *Group) HasMember(id monp.UserID) bool { return g.members[id] }
+
+// May reports whether the user has a right.
+func (u *User) May(right Right) bool {
+	switch right {
+	case GroupCall, ChatCall, PrivateCall, EmergencyCall, PerilCall, Broadcast, CancelEmergency, Alert, Text:
+		return !slices.Contains(u.Deny, right)
+	default:
+		return slices.Contains(u.Allow, right)
+	}
+}
+
+// Algorithm is a Digest hash, spelt as in a challenge (RFC 8760).
+type Algorithm string
+
+// The algorithms.
+const (
+	SHA256 Algorithm = "SHA-256"
+	MD5    Algorithm = "MD5"
+)
+
+// HA1 returns the user's secret for an algorithm, in lower-case hexadecimal, with
+// server.domain as the realm. Without one, the user cannot log in by that algorithm.
+func (u *User) HA1(algorithm Algorithm) (string, bool) {
+	digests := u.Digests
+	if u.Password != "" {
+		a1 := []byte(u.Name + ":" + u.realm + ":" + u.Password)
+		digests = Digests{fmt.Sprintf("%x", sha256.Sum256(a1)), fmt.Sprintf("%x", md5.Sum(a1))} //nolint:gosec // As above.
+	}
+	switch Algorithm(strings.ToUpper(string(algorithm))) {
+	case SHA256:
+		return digests.SHA256, digests.SHA256 != ""
+	case MD5:
+		return digests.MD5, digests.MD5 != ""
+	default:
+		return "", false
+	}
+}
