@@ -1,0 +1,300 @@
+package ua
+
+import (
+	"time"
+
+	"mcpttd/internal/onnet"
+)
+
+// Allow lists the methods that a session takes.
+const Allow = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
+
+// Events is what a session tells its owner. None comes after Ended, or after the owner has ended or refused the session.
+type Events struct {
+	// Answered brings the 2xx to this end's first INVITE, which has been acknowledged.
+	Answered func(response *Message)
+	// Confirmed, if it is set, follows the ACK of each 2xx that this end has sent.
+	Confirmed func()
+	// Offered brings a re-INVITE or UPDATE with a body. Answer it at once, by Session.Answer.
+	Offered func(*Incoming)
+	// Ended brings what has ended the session: the refusal of this end's INVITE or of
+	// a refresh, the other end's BYE or CANCEL, or an Unanswered 408.
+	Ended func(cause *Message)
+}
+
+type sessionState uint8
+
+const (
+	calling sessionState = iota // this end's INVITE awaits its answer
+	invited                     // the other end's does
+	established
+	ending // the BYE waits for an ACK, or the INVITE for its final response
+	ended
+)
+
+// Session is the dialog of an INVITE.
+type Session struct {
+	*Dialog
+	// SDP is this end's present description, for a refresh that needs one. The owner keeps it up to date.
+	SDP []byte
+
+	events  Events
+	state   sessionState
+	caller  bool
+	invite  *Incoming // the first, while it awaits its answer
+	unacked *Incoming // whose 2xx awaits its ACK
+	pending *exchange // this end's INVITE that awaits its answer
+	changes []change  // this end's re-INVITEs, of which the first may be under way
+	retry   *onnet.Timer
+
+	timer sessionTimer
+}
+
+type change struct {
+	request *Message
+	done    func(*Message)
+}
+
+// Invite sends the dialog's first request, an INVITE.
+func (d *Dialog) Invite(request *Message, events Events) *Session {
+	s := &Session{Dialog: d, events: events, caller: true, timer: sessionTimer{interval: d.agent.cfg.SessionExpires}}
+	s.listen()
+	s.sendInvite(request)
+	return s
+}
+
+// Session takes an INVITE, which the owner then accepts or rejects. If its
+// session interval is too short, it refuses the INVITE and returns nil.
+func (in *Incoming) Session(contact string, events Events) *Session {
+	if refuseShortSession(in) {
+		return nil
+	}
+	s := &Session{Dialog: in.Dialog(contact), events: events, state: invited, invite: in}
+	s.timer.interval = in.agent.cfg.SessionExpires
+	in.cancelled = func() { s.finish(Request(Cancel)) }
+	s.listen()
+	return s
+}
+
+func (s *Session) listen() {
+	s.Listen(s.receive)
+	s.acknowledged = s.receiveAck
+}
+
+// Established reports whether the first INVITE has had its 2xx, and the session has not ended.
+func (s *Session) Established() bool { return s.state == established }
+
+func (s *Session) sendInvite(request *Message) {
+	s.pending = s.exchange(s.withTimer(request), func(response *Message) {
+		if !response.Status.Final() {
+			return
+		}
+		s.pending = nil
+		switch {
+		case s.state == ending && response.Status.Success(): // it has crossed the CANCEL
+			s.sendBye()
+		case s.state == ending:
+			s.close()
+		case s.state != calling:
+		case s.timer.lengthen(response):
+			s.sendInvite(request)
+		case response.Status.Success():
+			s.state = established
+			s.refreshed(response)
+			s.events.Answered(response)
+		default:
+			s.finish(response)
+		}
+	})
+}
+
+// Response starts a response to the first INVITE, for Respond.
+func (s *Session) Response(status Status) *Message { return s.invite.Response(status) }
+
+// Respond answers the first INVITE. A 2xx establishes the session, and a refusal ends it.
+func (s *Session) Respond(response *Message) {
+	if s.state != invited {
+		return
+	}
+	in := s.invite
+	if response.Status.Success() {
+		s.state, s.invite = established, nil
+	} else if response.Status.Final() {
+		s.close()
+	}
+	s.Answer(in, response)
+}
+
+// Answer answers a request that Offered has brought.
+func (s *Session) Answer(in *Incoming, response *Message) {
+	if response.Status < 300 {
+		response.Add("Contact", s.Contact)
+	}
+	if response.Status.Success() {
+		s.grantTimer(in, response.Add("Allow", Allow))
+		if in.Method == Invite {
+			s.unacked = in
+			in.unacked = func() { s.fail(&Message{Method: Invite, Status: RequestTimeout, Unanswered: true}) }
+		}
+	}
+	in.Respond(response)
+}
+
+func (s *Session) receiveAck(sequence uint32) {
+	if s.unacked == nil || s.unacked.id.sequence != sequence {
+		return
+	}
+	s.stopAwaitingAck()
+	if s.state == ending {
+		s.sendBye()
+		return
+	}
+	if s.events.Confirmed != nil {
+		s.events.Confirmed()
+	}
+	s.nextChange()
+}
+
+func (s *Session) stopAwaitingAck() {
+	if in := s.unacked; in != nil {
+		in.repeats.stop()
+		in.unacked, s.unacked = nil, nil
+	}
+}
+
+func (s *Session) receive(in *Incoming) {
+	switch in.Method {
+	case Bye:
+		in.Reply(OK)
+		if s.state == invited {
+			s.invite.Reply(RequestTerminated)
+		}
+		s.finish(in.Message)
+	case Invite, Update:
+		s.receiveOffer(in)
+	case Info, Options:
+		in.Reply(OK)
+	default:
+		in.Respond(in.Response(MethodNotAllowed).Add("Allow", Allow))
+	}
+}
+
+func (s *Session) receiveOffer(in *Incoming) {
+	switch offers := in.Method == Invite || len(in.Body) > 0; {
+	case s.state == ending:
+		in.Reply(DoesNotExist)
+		return
+	case s.state != established, offers && s.pending != nil: // RFC 3261 14.2
+		in.Reply(RequestPending)
+		return
+	case refuseShortSession(in):
+		return
+	}
+	s.stopAwaitingAck() // the other end has had the 2xx, or it could not have sent this
+	switch {
+	case len(in.Body) > 0:
+		s.events.Offered(in)
+	case in.Method == Invite:
+		s.Answer(in, in.Response(OK).SetBody(sdpType, s.SDP))
+	default:
+		s.Answer(in, in.Response(OK))
+	}
+	s.nextChange()
+}
+
+// Change sends a re-INVITE, once those before it are over. Then done, unless
+// it is nil or the session has ended, gets the final response.
+func (s *Session) Change(request *Message, done func(*Message)) {
+	s.changes = append(s.changes, change{request, done})
+	s.nextChange()
+}
+
+// Changing reports whether a re-INVITE of this end's waits or is under way.
+func (s *Session) Changing() bool { return len(s.changes) > 0 }
+
+func (s *Session) nextChange() {
+	if len(s.changes) == 0 || s.state != established || s.pending != nil || s.unacked != nil || s.retry.Running() {
+		return
+	}
+	c := s.changes[0]
+	s.pending = s.exchange(s.withTimer(c.request), func(response *Message) {
+		if !response.Status.Final() {
+			return
+		}
+		s.pending = nil
+		switch {
+		case s.state != established:
+		case response.Status == RequestPending, response.Status == ServerError && response.Get("Retry-After") != "":
+			s.retry = s.agent.cfg.Timers.After(s.glareWait(), s.nextChange)
+		case s.timer.lengthen(response):
+			s.nextChange()
+		default:
+			s.changes = s.changes[1:]
+			if s.afterRefresh(response); c.done != nil && s.state == established {
+				c.done(response)
+			}
+			s.nextChange()
+		}
+	})
+}
+
+// glareWait keeps both ends from trying again at once (RFC 3261 14.1).
+func (s *Session) glareWait() time.Duration {
+	wait := time.Duration(s.agent.cfg.Random.IntN(190)) * 10 * time.Millisecond
+	if s.caller {
+		wait += 2100 * time.Millisecond
+	}
+	return wait
+}
+
+// End cancels, declines or releases the session, as its state requires.
+func (s *Session) End() {
+	switch s.state {
+	case calling:
+		s.state = ending
+		s.pending.current.cancel()
+	case invited:
+		s.Respond(s.Response(Unavailable))
+	case established:
+		if s.state = ending; s.unacked == nil { // RFC 3261 15: the callee's BYE waits for the ACK
+			s.sendBye()
+		}
+	case ending, ended:
+	}
+}
+
+// Drop forgets a session without a word, for when its flow has gone.
+func (s *Session) Drop() {
+	if s.state == invited {
+		delete(s.agent.incoming, s.invite.id)
+	}
+	s.close()
+}
+
+func (s *Session) sendBye() {
+	s.close()
+	s.Send(Request(Bye), nil)
+}
+
+// fail releases a session whose other end has fallen silent.
+func (s *Session) fail(cause *Message) {
+	if s.state != ended {
+		s.Send(Request(Bye), nil)
+		s.finish(cause)
+	}
+}
+
+func (s *Session) finish(cause *Message) {
+	tell := s.state != ending && s.state != ended
+	if s.close(); tell {
+		s.events.Ended(cause)
+	}
+}
+
+func (s *Session) close() {
+	s.state, s.changes = ended, nil
+	s.Close()
+	s.stopAwaitingAck()
+	s.retry.Stop()
+	s.timer.stop()
+}
