@@ -1,0 +1,60 @@
+package node
+
+import (
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+)
+
+// An Effect is something that the node's owner must do.
+type Effect interface{ effect() }
+
+// A RouteID names the route of one talk burst.
+type RouteID uint64
+
+// SendSIP sends one SIP message.
+type SendSIP struct {
+	Flow onnet.Flow
+	Data []byte
+}
+
+// CloseFlow closes a stream, after what was sent on it.
+type CloseFlow struct{ Flow onnet.Flow }
+
+// Authenticated says that a user has logged in on a flow, so that the limits
+// on strangers no longer apply to it.
+type Authenticated struct{ Flow onnet.Flow }
+
+// SendFloor sends one datagram from the floor port.
+type SendFloor struct {
+	Flow onnet.Flow
+	Data []byte
+}
+
+// SetRoute creates or replaces a route: RTP that arrives on From is copied to
+// each of To. The newest route of a From wins. To is the receiver's to keep.
+type SetRoute struct {
+	ID   RouteID
+	From onnet.Flow
+	To   []onnet.Flow
+}
+
+// DeleteRoute ends a route.
+type DeleteRoute struct{ ID RouteID }
+
+// Forward says that a packet which came unrouted belongs to a route.
+type Forward struct {
+	ID   RouteID
+	Data []byte
+}
+
+// Report passes an event to the log and to the control API.
+type Report struct{ Event api.Event }
+
+func (SendSIP) effect()       {}
+func (CloseFlow) effect()     {}
+func (Authenticated) effect() {}
+func (SendFloor) effect()     {}
+func (SetRoute) effect()      {}
+func (DeleteRoute) effect()   {}
+func (Forward) effect()       {}
+func (Report) effect()        {}
