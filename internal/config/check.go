@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
+	"mcpttd/internal/config/settings"
 	"mcpttd/media/codec"
 )
 
 const (
-	maxIDLength     = 255 // a floor message's field has one octet of length
 	maxSocketPath   = 107 // sun_path, less its terminator
 	maxInterfaceLen = 15  // IFNAMSIZ, likewise
 )
@@ -19,57 +19,50 @@ const (
 // checker applies the rules that a field's tags cannot express.
 type checker struct {
 	*Config
-	mistakes Mistakes
+	*settings.File
 }
 
-func (c *Config) crossCheck() Mistakes {
-	k := checker{Config: c}
-	k.checkID(&c.User.ID, string(c.User.ID))
+func (k checker) crossCheck() {
+	k.checkID(&k.User.ID, string(k.User.ID))
 	k.checkLink()
+	k.checkNetwork()
 	k.checkGroups()
-	k.checkPorts()
+	if k.HasLink() || !k.HasServer() {
+		k.checkPorts()
+	}
 	k.checkContacts()
 	k.checkInputs()
 	k.checkAudio()
 	k.checkServices()
-	return k.mistakes
 }
 
-func (k *checker) fail(field any, format string, args ...any) {
-	if len(k.mistakes) <= maxMistakes {
-		k.mistakes = append(k.mistakes, k.Mistake(field, format, args...))
-	}
-}
-
-func (k *checker) given(field any) bool { return k.origin.lines[k.find(field).path] != 0 }
-
-func (k *checker) checkID(field any, id string) {
-	switch {
-	case len(id) > maxIDLength:
-		k.fail(field, "is %d bytes long; use at most %d", len(id), maxIDLength)
-	case len(strings.Fields(id)) > 1:
-		k.fail(field, "%q holds a space; write a URI such as sip:name@example.org", id)
+func (k checker) checkID(field any, id string) {
+	if err := CheckID(id, k.HasServer()); err != nil {
+		k.Fail(field, "%v", err)
 	}
 }
 
 // checkUnicast also drops a zone that only repeats link.interface.
-func (k *checker) checkUnicast(addr *netip.Addr) {
+func (k checker) checkUnicast(addr *netip.Addr) {
 	if addr.IsMulticast() || addr.IsUnspecified() || *addr == netip.AddrFrom4([4]byte{255, 255, 255, 255}) {
-		k.fail(addr, "%v is not the address of one radio; use a unicast address, or leave the setting out", *addr)
+		k.Fail(addr, "%v is not the address of one radio; use a unicast address, or leave the setting out", *addr)
 	}
 	k.dropZone(addr)
 }
 
-func (k *checker) dropZone(addr *netip.Addr) {
+func (k checker) dropZone(addr *netip.Addr) {
 	if zone := addr.Zone(); zone != "" && zone != k.Link.Interface {
-		k.fail(addr, "names the interface %q, but all traffic uses link.interface; remove %%%s", zone, zone)
+		k.Fail(addr, "names the interface %q, but all traffic uses link.interface; remove %%%s", zone, zone)
 	}
 	*addr = addr.WithZone("")
 }
 
-func (k *checker) checkLink() {
+func (k checker) checkLink() {
+	if !k.HasLink() && !k.HasServer() && !k.Rejected(&k.Network.Server) {
+		k.Fail(&k.Link.Interface, `missing; add interface = "..." under [link], or a server under [network]`)
+	}
 	if name := k.Link.Interface; len(name) > maxInterfaceLen || strings.ContainsAny(name, "/ ") {
-		k.fail(&k.Link.Interface, "%q cannot be an interface's name; `ip link` lists them", name)
+		k.Fail(&k.Link.Interface, "%q cannot be an interface's name; `ip link` lists them", name)
 	}
 	k.checkUnicast(&k.Link.Address)
 }
@@ -86,23 +79,23 @@ func (o owners) claim(word string, entry int) bool {
 	return !taken || owner == entry
 }
 
-func (k *checker) checkGroups() {
+func (k checker) checkGroups() {
 	if len(k.Groups) == 0 {
-		k.fail(&k.Groups, "missing; add a [[group]] with an id")
+		k.Fail(&k.Groups, "missing; add a [[group]] with an id")
 	} else if len(k.Groups) > MaxGroups {
-		k.fail(&k.Groups[MaxGroups], "there are %d groups; keep at most %d", len(k.Groups), MaxGroups)
+		k.Fail(&k.Groups[MaxGroups], "there are %d groups; keep at most %d", len(k.Groups), MaxGroups)
 	}
 	ids, names := owners{}, owners{}
 	for i := range k.Groups {
 		g := &k.Groups[i]
 		k.checkID(&g.ID, string(g.ID))
 		if !ids.claim(string(g.ID), i) {
-			k.fail(&g.ID, "%q is another group's too; give each its own", g.ID)
+			k.Fail(&g.ID, "%q is another group's too; give each its own", g.ID)
 		} else if !names.claim(strings.ToLower(g.Name), i) && g.Name != string(g.ID) {
-			k.fail(&g.Name, "%q is another group's too; give each its own", g.Name)
+			k.Fail(&g.Name, "%q is another group's too; give each its own", g.Name)
 		}
 		if g.Address.IsValid() && !g.Address.IsMulticast() {
-			k.fail(&g.Address, "%v is not a multicast address; use one such as 239.77.0.1 or ff15::77", g.Address)
+			k.Fail(&g.Address, "%v is not a multicast address; use one such as 239.77.0.1 or ff15::77", g.Address)
 		}
 		k.dropZone(&g.Address)
 	}
@@ -110,7 +103,7 @@ func (k *checker) checkGroups() {
 
 // checkPorts keeps apart what shares an address. Groups on different addresses
 // may use the same ports, and so may private calls, which are unicast.
-func (k *checker) checkPorts() {
+func (k checker) checkPorts() {
 	uses := map[netip.AddrPort]string{}
 	take := func(field *uint16, addr netip.Addr, port uint16, use string) bool {
 		other, taken := uses[netip.AddrPortFrom(addr, port)]
@@ -118,7 +111,7 @@ func (k *checker) checkPorts() {
 			other, taken = "call control (link.port)", true
 		}
 		if taken {
-			k.fail(field, "port %d would carry both %s and %s; choose another", port, use, other)
+			k.Fail(field, "port %d would carry both %s and %s; choose another", port, use, other)
 		} else {
 			uses[netip.AddrPortFrom(addr, port)] = use
 		}
@@ -137,21 +130,21 @@ func (k *checker) checkPorts() {
 	}
 }
 
-func (k *checker) checkContacts() {
+func (k checker) checkContacts() {
 	ids, names := owners{}, owners{}
 	for i := range k.Contacts {
 		c := &k.Contacts[i]
 		k.checkID(&c.ID, string(c.ID))
 		if !ids.claim(string(c.ID), i) {
-			k.fail(&c.ID, "%q is another contact's too; keep one", c.ID)
+			k.Fail(&c.ID, "%q is another contact's too; keep one", c.ID)
 		} else if !names.claim(strings.ToLower(c.Name), i) {
-			k.fail(&c.Name, "%q is another contact's too; give each its own", c.Name)
+			k.Fail(&c.Name, "%q is another contact's too; give each its own", c.Name)
 		}
 		k.checkUnicast(&c.Address)
 	}
 }
 
-func (k *checker) checkInputs() {
+func (k checker) checkInputs() {
 	var groups, contacts []string
 	for _, g := range k.Groups {
 		groups = append(groups, g.Name, string(g.ID))
@@ -172,12 +165,12 @@ func (k *checker) checkInputs() {
 }
 
 // checkReference also gives the reference the case of what it refers to.
-func (k *checker) checkReference(field *string, table string, known []string) {
+func (k checker) checkReference(field *string, table string, known []string) {
 	if *field == "" {
-		k.fail(field, "missing; this action needs the name or ID of a [[%s]]", table)
+		k.Fail(field, "missing; this action needs the name or ID of a [[%s]]", table)
 		return
 	}
-	if len(k.mistakes) > maxMistakes {
+	if k.Full() {
 		return
 	}
 	match := ""
@@ -188,46 +181,52 @@ func (k *checker) checkReference(field *string, table string, known []string) {
 	}
 	if match != "" {
 		*field = match
-	} else if likely, ok := closest(*field, known); ok {
-		k.fail(field, "there is no %s %q; did you mean %q?", table, *field, likely)
+	} else if likely, ok := settings.Closest(*field, known); ok {
+		k.Fail(field, "there is no %s %q; did you mean %q?", table, *field, likely)
 	} else {
-		k.fail(field, "there is no %s %q; use the name or ID of a [[%s]]", table, *field, table)
+		k.Fail(field, "there is no %s %q; use the name or ID of a [[%s]]", table, *field, table)
 	}
 }
 
-func (k *checker) checkAudio() {
+func (k checker) checkAudio() {
 	if err := codec.CheckBitrate(k.Audio.Codec, k.Audio.Bitrate); err != nil {
-		k.fail(&k.Audio.Bitrate, "%v", err)
+		k.Fail(&k.Audio.Bitrate, "%v", err)
 	}
 	if a := &k.Audio; a.JitterMin > a.JitterMax {
-		k.fail(&a.JitterMin, "%v is more than audio.jitter_max (%v); lower the one or raise the other", a.JitterMin, a.JitterMax)
+		k.Fail(&a.JitterMin, "%v is more than audio.jitter_max (%v); lower the one or raise the other", a.JitterMin, a.JitterMax)
 	}
 }
 
-func (k *checker) checkServices() {
-	if socket := &k.Control.Socket; len(*socket) > maxSocketPath {
-		k.fail(socket, "%s is %d bytes long, and a socket's path may have %d; use a shorter one", *socket, len(*socket), maxSocketPath)
-	}
+func (k checker) checkServices() {
+	CheckSocket(k.File, &k.Control.Socket)
 	if k.Security.Private != PolicyOff && k.Security.Identity == "" {
-		k.fail(&k.Security.Private, "%q needs keys; set security.identity to a file from `mcpttctl keys issue`", k.Security.Private)
+		k.Fail(&k.Security.Private, "%q needs keys; set security.identity to a file from `mcpttctl keys issue`", k.Security.Private)
 	}
 	if k.Metrics.Address != "" {
-		k.checkHostPort(&k.Metrics.Address, "127.0.0.1:9809")
+		CheckHostPort(k.File, &k.Metrics.Address, "127.0.0.1:9809")
 	}
-	k.checkHostPort(&k.Position.GPSD, "127.0.0.1:2947")
+	CheckHostPort(k.File, &k.Position.GPSD, "127.0.0.1:2947")
 	for _, field := range []*float64{&k.Position.Latitude, &k.Position.Longitude} {
-		if k.Position.Source == PositionFixed && !k.given(field) {
-			k.fail(field, `missing; source = "fixed" needs it, in degrees`)
+		if k.Position.Source == PositionFixed && !k.Given(field) {
+			k.Fail(field, `missing; source = "fixed" needs it, in degrees`)
 		}
 	}
 }
 
-func (k *checker) checkHostPort(field *string, example string) {
+// CheckSocket blames a path that is too long for a Unix socket.
+func CheckSocket(f *settings.File, path *string) {
+	if len(*path) > maxSocketPath {
+		f.Fail(path, "%s is %d bytes long, and a socket's path may have %d; use a shorter one", *path, len(*path), maxSocketPath)
+	}
+}
+
+// CheckHostPort blames a setting that is not a TCP address.
+func CheckHostPort(f *settings.File, field *string, example string) {
 	_, port, err := net.SplitHostPort(*field)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil {
-		k.fail(field, "%q is not a host and a port; write one such as %q", *field, example)
+		f.Fail(field, "%q is not a host and a port; write one such as %q", *field, example)
 	}
 }

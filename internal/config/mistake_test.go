@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"mcpttd/internal/config/settings"
 	"mcpttd/internal/printable"
 )
 
@@ -96,7 +97,7 @@ func TestAllMistakesAreListedInOrder(t *testing.T) {
 		got = append(got, fmt.Sprint(m.Line, " ", m.Key))
 	}
 	expect(t, "the list", strings.Join(got, ", "), "0 link.interface, 2 group.id, 3 group.address, 4 user.id, 5 user.prioriti, 7 audio.volume")
-	expect(t, "the lines about prose", strings.Count(mistakesOf(t, strings.Repeat("Dear Sir,\n", 9000)).Error(), "\n"), maxMistakes)
+	expect(t, "the lines about prose", strings.Count(mistakesOf(t, strings.Repeat("Dear Sir,\n", 9000)).Error(), "\n"), settings.MaxMistakes)
 }
 
 func TestHugeWordsGetNoSuggestion(t *testing.T) {
@@ -127,8 +128,9 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("r.toml", data)
 		if err == nil {
-			if again := c.crossCheck(); again != nil || c.User.ID == "" || c.Link.Interface == "" || !c.Groups[0].Address.IsMulticast() {
-				t.Fatalf("accepted %+v: %v", c, again)
+			k := checker{c, c.origin.Of(c)}
+			if k.crossCheck(); k.Mistakes != nil || c.User.ID == "" || !c.HasLink() && !c.HasServer() || !c.Groups[0].Address.IsMulticast() {
+				t.Fatalf("accepted %+v: %v", c, k.Mistakes)
 			}
 			return
 		}

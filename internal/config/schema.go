@@ -1,16 +1,13 @@
 // Package config reads and checks a radio's configuration file.
 //
-// The schema is the types of this package. A field's tags give its setting's
-// name (toml), other names for it (alias), its value when absent (default),
-// and what it may be (range, oneof). A path tag marks a file name that starts
-// at the configuration's folder, and a derived tag a setting that may be left
-// out but not empty.
+// The schema is the types of this package, with the tags that package settings explains.
 package config
 
 import (
 	"net/netip"
 	"time"
 
+	"mcpttd/internal/config/settings"
 	"mcpttd/media"
 	"mcpttd/monp"
 )
@@ -42,7 +39,7 @@ type Config struct {
 	Timers      Timers      `toml:"timers"`
 	Counters    Counters    `toml:"counters"`
 
-	origin origin
+	origin settings.Origin
 }
 
 // User is this radio's user.
@@ -54,7 +51,7 @@ type User struct {
 
 // Link is the sidelink, and the protocol's options on it.
 type Link struct {
-	Interface string       `toml:"interface" required:"true"`
+	Interface string       `toml:"interface" derived:"true"` // required without a server
 	Address   netip.Addr   `toml:"address"`
 	Dialect   monp.Dialect `toml:"dialect" default:"published" oneof:"published draft"`
 	Port      uint16       `toml:"port" default:"8809" range:"1..65535"`
@@ -97,8 +94,8 @@ const (
 
 // Audio is the microphone, the speaker and the voice between them.
 type Audio struct {
-	Capture  string      `toml:"capture" default:"alsa:default"`
-	Playback string      `toml:"playback" default:"alsa:default"`
+	Capture  string      `toml:"capture" default:"alsa:default" path:"audio"`
+	Playback string      `toml:"playback" default:"alsa:default" path:"audio"`
 	Codec    media.Codec `toml:"codec" default:"amr-wb" oneof:"amr-wb opus pcmu pcma"`
 	Tones    bool        `toml:"tones" default:"true"`
 	Volume   int         `toml:"volume" default:"100" range:"0..200"` // percent

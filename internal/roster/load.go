@@ -1,26 +1,48 @@
 package roster
 
 import (
-	"errors"
+	"fmt"
 
 	"mcpttd/internal/config"
+	"mcpttd/internal/config/settings"
 )
+
+var format = settings.Format{Name: "roster", MaxMiB: 16, MaxEntries: 50_000}
 
 // Load reads and checks a file. It touches no other file. If the file could be
 // read, the error is a [config.Mistakes].
-func Load(path string) (*Roster, error) { return Parse(path, nil) }
+func Load(path string) (*Roster, error) {
+	data, err := format.Load(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the roster: %w", err)
+	}
+	return Parse(path, data)
+}
 
 // Parse is [Load] for a file that is already in memory. Mistakes are reported
 // under name, and relative paths start at its folder.
 func Parse(name string, data []byte) (*Roster, error) {
-	return nil, errors.New("roster.Parse lands in a few minutes")
+	r := new(Roster)
+	file, err := format.Read(name, data, r)
+	if err != nil {
+		return nil, err
+	}
+	r.origin = file.Origin
+	k := checker{Roster: r, File: file, ids: map[string]any{}, known: map[string]*User{}}
+	if r.Server != nil {
+		k.checkServer()
+	}
+	k.checkUsers()
+	k.checkGroups()
+	k.checkAliases()
+	if err := file.Mistakes.Err(); err != nil {
+		return nil, err
+	}
+	return r, nil
 }
-
-// Advice lists the settings that are valid, but have no effect or not the one that they seem to.
-func (r *Roster) Advice() config.Mistakes { return nil }
 
 // Mistake lets a check outside this package blame a setting, which it names by a
 // pointer into r, such as &r.Server.Certificate.
 func (r *Roster) Mistake(field any, format string, args ...any) config.Mistake {
-	return config.Mistake{}
+	return r.origin.Of(r).Mistake(field, format, args...)
 }

@@ -1,7 +1,7 @@
 package roster
 
 import (
-	"crypto/md5" //nolint:gosec // Digest has it, and many clients have nothing else.
+	"crypto/md5"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -47,7 +47,7 @@ func (u *User) HA1(algorithm Algorithm) (string, bool) {
 	digests := u.Digests
 	if u.Password != "" {
 		a1 := []byte(u.Name + ":" + u.realm + ":" + u.Password)
-		digests = Digests{fmt.Sprintf("%x", sha256.Sum256(a1)), fmt.Sprintf("%x", md5.Sum(a1))} //nolint:gosec // As above.
+		digests = Digests{fmt.Sprintf("%x", sha256.Sum256(a1)), fmt.Sprintf("%x", md5.Sum(a1))}
 	}
 	switch Algorithm(strings.ToUpper(string(algorithm))) {
 	case SHA256:

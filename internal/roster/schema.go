@@ -8,17 +8,21 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/config/settings"
 	"mcpttd/internal/onnet"
 	"mcpttd/monp"
 )
 
 // Roster is a whole fleet, with defaults filled in. Make one with [Load] or [Parse].
 type Roster struct {
-	Server  *Server `toml:"server"` // nil for a fleet that is direct only
-	Users   []User  `toml:"user"`
-	Groups  []Group `toml:"group"`
-	Aliases []Alias `toml:"alias"`
+	Server *Server `toml:"server"` // nil for a fleet that is direct only
+	// Radio holds only the settings that the file gives for every radio, and is nil without any.
+	Radio   *config.Config `toml:"radio" partial:"true"`
+	Users   []User         `toml:"user"`
+	Groups  []Group        `toml:"group"`
+	Aliases []Alias        `toml:"alias"`
 
+	origin settings.Origin
 	users  map[monp.UserID]*User
 	names  map[string]*User
 	groups map[monp.GroupID]*Group
@@ -28,8 +32,8 @@ type Roster struct {
 type Server struct {
 	Domain string           `toml:"domain" required:"true"` // also the Digest realm
 	Listen []onnet.Endpoint `toml:"listen" required:"true"` // each Host is an IP address
-	Socket string           `toml:"socket" default:"/run/mcptt-server/control.sock" path:"true"`
-	Dir    string           `toml:"dir" default:"/var/lib/mcptt-server" path:"true"`
+	Socket string           `toml:"socket" default:"server.sock" path:"true"`
+	Dir    string           `toml:"dir" default:"server.state" path:"true"`
 
 	// Without these two the server makes its own, in Dir.
 	Certificate string `toml:"certificate" path:"true"`
@@ -66,16 +70,18 @@ type Timers struct {
 // User is one person, and that person's radio.
 type User struct {
 	ID       monp.UserID `toml:"id" required:"true"`
-	Name     string      `toml:"name" derived:"true"` // the Digest user name; defaults to the ID's user part
+	Name     string      // the ID's user part, which is the Digest user name
 	Password string      `toml:"password" secret:"true"`
 	Digests  Digests     `toml:"digests"`
 	Priority uint8       `toml:"priority" range:"0..255"` // the highest floor priority
 
-	Allow []Right `toml:"allow" oneof:"first-to-answer force-answer ambient-listening remote-call speak-for"`
-	Deny  []Right `toml:"deny" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text"`
+	Allow []Right `toml:"allow" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text first-to-answer force-answer ambient-listening remote-call speak-for"`
+	Deny  []Right `toml:"deny" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text first-to-answer force-answer ambient-listening remote-call speak-for"`
 
 	MaxAffiliations int `toml:"max_affiliations" alias:"n2" default:"32" range:"1..1000"`
 	MaxCalls        int `toml:"max_calls" alias:"n6" default:"32" range:"1..1000"` // group calls at once
+
+	Radio *config.Config `toml:"radio" partial:"true"` // as the roster's, for this radio alone
 
 	realm string
 }

@@ -1,15 +1,15 @@
-package config
+package settings
 
 import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"mcpttd/hal/audio"
 	"mcpttd/internal/onnet"
@@ -17,7 +17,7 @@ import (
 )
 
 // assign gives a setting its value, or a list of words its values.
-func (c *Config) assign(n node, values ...string) error {
+func (f *File) assign(n node, values ...string) error {
 	switch {
 	case n.isTable() || n.isList():
 		return fmt.Errorf("this is a table; write %s, with its settings on the lines below", n.header())
@@ -32,28 +32,21 @@ func (c *Config) assign(n node, values ...string) error {
 		return nil
 	}
 
-	text := strings.TrimSpace(values[0])
-	switch field := n.value.Addr().Interface(); {
-	case field == &c.Audio.Capture || field == &c.Audio.Playback:
-		spec, err := c.audioSpec(text)
+	text := values[0]
+	switch {
+	case n.tag.Get("path") == "audio":
+		spec, err := f.audioSpec(strings.TrimSpace(text))
 		if err != nil {
 			return err
 		}
 		text = spec.String()
-	case n.tag.Get("path") != "":
-		text = c.resolve(text)
+	case n.has("path"):
+		text = f.Origin.Resolve(strings.TrimSpace(text))
 	}
 	return n.set(text)
 }
 
-func (c *Config) resolve(path string) string {
-	if path == "" || filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(c.origin.dir, path)
-}
-
-func (c *Config) audioSpec(text string) (audio.Spec, error) {
+func (f *File) audioSpec(text string) (audio.Spec, error) {
 	kind, name, named := strings.Cut(text, ":")
 	text = strings.ToLower(strings.TrimSpace(kind))
 	if named {
@@ -61,24 +54,27 @@ func (c *Config) audioSpec(text string) (audio.Spec, error) {
 	}
 	spec, err := audio.ParseSpec(text)
 	if spec.Kind == audio.WAV || spec.Kind == audio.Pipe {
-		spec.Name = c.resolve(spec.Name)
+		spec.Name = f.Origin.Resolve(spec.Name)
 	}
 	return spec, err
 }
 
 // set reads text as the node's type, within what its tags allow.
 func (n node) set(text string) error {
+	if n.has("secret") {
+		return n.setSecret(text)
+	}
 	text = strings.TrimSpace(text)
-	if text == "" && (n.tag.Get("required") != "" || n.tag.Get("default") != "" || n.tag.Get("derived") != "") {
+	if text == "" && (n.has("required") || n.has("default") || n.has("derived")) {
 		return errors.New("is empty; give it a value")
 	}
 	switch field := n.value.Addr().Interface().(type) {
 	case *netip.Addr:
 		return setAddress(field, text)
+	case *netip.Prefix:
+		return setPrefix(field, text)
 	case *onnet.Endpoint:
-		e, err := onnet.ParseEndpoint(text)
-		*field = e
-		return err
+		return setEndpoint(field, text)
 	case *bool:
 		on, ok := parseBool(text)
 		if !ok {
@@ -106,17 +102,50 @@ func setAddress(field *netip.Addr, text string) error {
 	return nil
 }
 
+// setPrefix takes an address as the prefix that holds it alone.
+func setPrefix(field *netip.Prefix, text string) error {
+	prefix, err := netip.ParsePrefix(text)
+	if addr, notAddr := netip.ParseAddr(text); notAddr == nil {
+		prefix, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	if err != nil {
+		return fmt.Errorf("%q is not an IP address or network; write one such as 10.0.0.3 or 10.0.0.0/24, with no port", text)
+	}
+	*field = prefix.Masked()
+	return nil
+}
+
+func setEndpoint(field *onnet.Endpoint, text string) error {
+	if strings.Contains(text, "@") {
+		return errors.New("holds a user name or a password; write the host alone, as in tls://10.0.0.9:5061")
+	}
+	endpoint, err := onnet.ParseEndpoint(text)
+	if err != nil {
+		return fmt.Errorf("%q %w", text, err)
+	}
+	*field = endpoint
+	return nil
+}
+
+func (n node) setSecret(text string) error {
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		return errors.New("holds a control character; remove it, or write the value between single quotes if it has a backslash")
+	}
+	n.value.SetString(text)
+	return nil
+}
+
 func (n node) setWord(text string) error {
 	if printable.Line(text) != text {
 		return fmt.Errorf("%q holds a control character; remove it", text)
 	}
 	if choices := strings.Fields(n.tag.Get("oneof")); len(choices) > 0 {
 		word := strings.ToLower(text)
-		if on, ok := parseBool(word); ok && n.value.Type() == reflect.TypeFor[Switch]() {
-			word = string(map[bool]Switch{true: On, false: Off}[on])
+		if on, ok := parseBool(word); ok && slices.Contains(choices, "on") {
+			word = map[bool]string{true: "on", false: "off"}[on]
 		}
 		if !slices.Contains(choices, word) {
-			if likely, ok := closest(word, choices); ok {
+			if likely, ok := Closest(word, choices); ok {
 				return fmt.Errorf("%q is unknown; did you mean %q?", text, likely)
 			}
 			return fmt.Errorf("%q is unknown; use %s", text, either(choices))

@@ -1,38 +1,34 @@
-package config
+package settings
 
 import (
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-// maxEntries bounds every list, and with it the work of checking them.
-const maxEntries = 1000
-
-// reader fills a Config from TOML. It takes one expression at a time from the
+// reader fills a struct from TOML. It takes one expression at a time from the
 // library's parser, since its decoder stops at the first mistake and tells no
 // setting's line.
 type reader struct {
-	config   *Config
-	mistakes Mistakes
-	// rejected holds the paths whose value is unknown through a mistake, so
-	// that nothing more is said about them.
-	rejected []string
+	*File
+	maxEntries int
 
+	rest  string // the text from the present line on
 	line  int
 	table *node // nil below a header that made no sense
 }
 
 func (r *reader) read(text string) {
-	root := r.config.root()
-	r.table, r.line = &root, 1
+	r.table, r.line = &r.root, 1
 	var p unstable.Parser
-	for rest := []byte(text); len(rest) > 0 && len(r.mistakes) <= maxMistakes; {
+	for rest := []byte(text); len(rest) > 0 && !r.Full(); {
 		text = text[len(text)-len(rest):]
+		r.rest = text
 		line, _, _ := strings.Cut(text, "\n")
 		length := len(line)
 		if strings.TrimSpace(line) != "" {
@@ -55,20 +51,13 @@ func (r *reader) read(text string) {
 }
 
 func (r *reader) report(name string, err error) {
-	r.mistakes = append(r.mistakes, Mistake{File: r.config.origin.file, Line: r.line, Key: name, Problem: err.Error()})
+	r.Mistakes = append(r.Mistakes, Mistake{File: r.Origin.name, Line: r.line, Key: name, Problem: err.Error()})
 }
 
 // reject reports a mistake in the value of n.
 func (r *reader) reject(n node, err error) {
 	r.report(n.name, err)
 	r.rejected = append(r.rejected, n.path)
-}
-
-// explains reports whether m only follows from a mistake that is already listed.
-func (r *reader) explains(m Mistake) bool {
-	return len(r.mistakes) > maxMistakes || slices.ContainsFunc(r.rejected, func(path string) bool {
-		return m.path == path || strings.HasPrefix(m.path, path+".")
-	})
 }
 
 func (r *reader) badSyntax(line string, cause error) {
@@ -79,7 +68,7 @@ func (r *reader) badSyntax(line string, cause error) {
 	case strings.ContainsAny(line, "“”„‘’"):
 		remedy = `use straight quotes (")`
 	case strings.HasPrefix(line, "["):
-		remedy = "write a header such as [link] or [[group]] on a line of its own"
+		remedy = "write a header such as [[group]] on a line of its own"
 	case strings.HasPrefix(line, ";") || strings.HasPrefix(line, "//"):
 		remedy = "start a comment with #"
 	case isSetting && strings.Contains(value, `\`):
@@ -89,16 +78,21 @@ func (r *reader) badSyntax(line string, cause error) {
 	case isSetting:
 		remedy = `write one value: a plain number, true, false, or text between double quotes`
 	}
-	err := fmt.Errorf("not valid TOML (%w); %s", cause, remedy)
+	// The parser's words may quote the line, so they are used only where it holds no secret.
+	brief, full := errors.New("not valid TOML; "+remedy), fmt.Errorf("not valid TOML (%w); %s", cause, remedy)
+	err := brief
 
 	if header, ok := strings.CutPrefix(line, "["); ok {
-		r.table = nil
-		if n, unknown := r.config.root().child(strings.Trim(header, "[] ")); unknown == nil {
+		r.table, err = nil, full
+		if n, unknown := r.child(r.root, strings.Trim(header, "[] ")); unknown == nil {
 			r.rejected = append(r.rejected, n.path)
 		}
 	} else if r.table != nil {
 		name = name[:strings.IndexAny(name+" ", " :")]
-		if n, unknown := r.table.child(name); unknown == nil {
+		if n, unknown := r.child(*r.table, name); unknown == nil {
+			if !n.has("secret") && !n.isTable() && !n.isList() {
+				err = full
+			}
 			r.reject(n, err)
 			return
 		}
@@ -114,7 +108,7 @@ func (r *reader) expression(e *unstable.Node) {
 		return
 	}
 	r.table = nil
-	n, ok := r.descend(r.config.root(), e)
+	n, ok := r.descend(r.root, e)
 	switch {
 	case !ok:
 		return
@@ -132,14 +126,14 @@ func (r *reader) expression(e *unstable.Node) {
 // open starts a table, or a new entry of a list.
 func (r *reader) open(n node) (node, bool) {
 	if n.isList() {
-		if n.value.Len() == maxEntries {
-			r.report(n.name, fmt.Errorf("there are more than %d; remove some", maxEntries))
+		if n.value.Len() == r.maxEntries {
+			r.report(n.name, fmt.Errorf("there are more than %d; remove some", r.maxEntries))
 			return n, false
 		}
 		n = n.grow()
 	}
-	if r.config.origin.lines[n.path] == 0 {
-		r.config.origin.lines[n.path] = r.line
+	if r.Origin.lines[n.path] == 0 {
+		r.Origin.lines[n.path] = r.line
 	}
 	return n, true
 }
@@ -147,12 +141,14 @@ func (r *reader) open(n node) (node, bool) {
 // descend follows the dotted name in e from a table.
 func (r *reader) descend(n node, e *unstable.Node) (node, bool) {
 	for part := e.Key(); part.Next(); {
-		if n.isList() {
+		if n.isList() && n.value.Len() > 0 && e.Kind != unstable.KeyValue {
+			n = n.entry(n.value.Len() - 1) // as in [user.radio] below a [[user]]
+		} else if n.isList() {
 			r.reject(n, fmt.Errorf("write %s, with its settings on the lines below", n.header()))
 			return n, false
 		}
 		name := string(part.Node().Data)
-		child, err := n.child(name)
+		child, err := r.child(n, name)
 		if err != nil {
 			r.report(dotted(n.name, name), err)
 			if unknown, ok := errors.AsType[*unknownName](err); ok && unknown.meant != "" {
@@ -196,7 +192,7 @@ func (r *reader) inlineTable(n node, value *unstable.Node) {
 }
 
 func (r *reader) setting(n node, value *unstable.Node) {
-	if first := r.config.origin.lines[n.path]; first != 0 && !n.isTable() {
+	if first := r.Origin.lines[n.path]; first != 0 && !n.isTable() {
 		if names := n.names(); len(names) > 1 {
 			r.report(n.name, fmt.Errorf("already set on line %d (%s are one setting); keep one", first, strings.Join(names, " and ")))
 		} else {
@@ -204,7 +200,7 @@ func (r *reader) setting(n node, value *unstable.Node) {
 		}
 		return
 	}
-	r.config.origin.lines[n.path] = r.line
+	r.Origin.lines[n.path] = r.line
 
 	items := []*unstable.Node{value}
 	if value.Kind == unstable.Array && n.value.Kind() == reflect.Slice {
@@ -212,6 +208,7 @@ func (r *reader) setting(n node, value *unstable.Node) {
 		for item := value.Children(); item.Next(); {
 			items = append(items, item.Node())
 		}
+		r.noteLines(n, items)
 	}
 	var texts []string
 	for _, item := range items {
@@ -219,23 +216,41 @@ func (r *reader) setting(n node, value *unstable.Node) {
 			r.reject(n, errors.New("takes a plain value; remove the brackets"))
 			return
 		}
+		if n.has("secret") && item.Kind != unstable.String {
+			r.reject(n, errors.New("write it between double quotes"))
+			return
+		}
 		texts = append(texts, string(item.Data))
 	}
-	if err := r.config.assign(n, texts...); err != nil {
+	if err := r.assign(n, texts...); err != nil {
 		r.reject(n, err)
 	}
 }
 
+// noteLines records the lines of a list's values, where they are not the setting's own.
+func (r *reader) noteLines(n node, items []*unstable.Node) {
+	line, counted := r.line, 0
+	for i, item := range items {
+		offset := max(counted, int(item.Raw.Offset))
+		line, counted = line+strings.Count(r.rest[counted:offset], "\n"), offset
+		if line != r.line {
+			r.Origin.lines[dotted(n.path, strconv.Itoa(i))] = line
+		}
+	}
+}
+
 func (r *reader) checkRequired() {
-	for table := range r.config.root().all() {
+	for table := range r.root.all() {
 		for _, n := range table.children() {
-			if n.tag.Get("required") == "" || !n.value.IsZero() {
+			if !n.has("required") || !n.value.IsZero() || n.partial != "" || r.Full() {
 				continue
 			}
-			m := r.config.blame(n, fmt.Sprintf(`missing; add %s = "..." under %s`, n.names()[0], table.header()))
-			if !r.explains(m) {
-				r.mistakes, r.rejected = append(r.mistakes, m), append(r.rejected, n.path)
+			example := `"..."`
+			if n.value.Kind() == reflect.Slice {
+				example = `["..."]`
 			}
+			r.fail(n, "missing; add %s = %s under %s", n.names()[0], example, table.header())
+			r.rejected = append(r.rejected, n.path)
 		}
 	}
 }

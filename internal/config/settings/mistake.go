@@ -1,4 +1,4 @@
-package config
+package settings
 
 import (
 	"cmp"
@@ -9,19 +9,17 @@ import (
 	"mcpttd/internal/printable"
 )
 
-const (
-	maxMistakes   = 50 // keeps the report on a file that is no configuration short
-	maxSuggestion = 64 // bytes; comparing two words takes the product of their lengths
-)
+// MaxMistakes keeps the report on a file of the wrong kind short.
+const MaxMistakes = 50
 
-// Mistake is one thing wrong with a configuration.
+const maxSuggestion = 64 // bytes; comparing two words takes the product of their lengths
+
+// Mistake is one thing wrong with a file.
 type Mistake struct {
 	File    string
 	Line    int    // 0 if it concerns no one line
 	Key     string // the setting's dotted name, such as group.address
 	Problem string // with its remedy
-
-	path string // of the setting's node
 }
 
 func (m Mistake) Error() string {
@@ -33,16 +31,16 @@ func (m Mistake) Error() string {
 	return printable.Line(strings.Join(parts, ": "))
 }
 
-// Mistakes is everything wrong with a configuration.
+// Mistakes is everything wrong with a file.
 type Mistakes []Mistake
 
 // Error gives each mistake a line.
 func (ms Mistakes) Error() string {
 	var lines []string
-	for _, m := range ms[:min(len(ms), maxMistakes)] {
+	for _, m := range ms[:min(len(ms), MaxMistakes)] {
 		lines = append(lines, m.Error())
 	}
-	if len(ms) > maxMistakes {
+	if len(ms) > MaxMistakes {
 		lines = append(lines, "there are more mistakes: correct these first")
 	}
 	return strings.Join(lines, "\n")
@@ -57,42 +55,8 @@ func (ms Mistakes) Err() error {
 	return ms
 }
 
-// Mistake lets a check outside this package blame a setting, which it names by a
-// pointer into c:
-//
-//	c.Mistake(&c.Groups[i].Keys, "%v", err)
-//
-// The line is the setting's, or its table's if the file leaves it out.
-func (c *Config) Mistake(field any, format string, args ...any) Mistake {
-	return c.blame(c.find(field), fmt.Sprintf(format, args...))
-}
-
-// MistakeIn is [Config.Mistake] for a setting that is known by name: one of the
-// entry at an index, from 0, of a list such as "input".
-func (c *Config) MistakeIn(list string, index int, setting string, err error) Mistake {
-	return c.blame(node{name: dotted(list, setting), path: fmt.Sprintf("%s.%d.%s", list, index, setting)}, err.Error())
-}
-
-func (c *Config) blame(n node, problem string) Mistake {
-	m := Mistake{File: c.origin.file, Key: n.name, Problem: problem, path: n.path}
-	for path := n.path; m.Line == 0 && path != ""; path = path[:max(0, strings.LastIndex(path, "."))] {
-		m.Line = c.origin.lines[path]
-	}
-	return m
-}
-
-// find returns the node that field points to, or else the root.
-func (c *Config) find(field any) node {
-	for n := range c.root().all() {
-		if n.value.Addr().Interface() == field {
-			return n
-		}
-	}
-	return c.root()
-}
-
-// closest returns the choice that word is most likely a misspelling of, if any.
-func closest(word string, choices []string) (string, bool) {
+// Closest returns the choice that word is most likely a misspelling of, if any.
+func Closest(word string, choices []string) (string, bool) {
 	best, least := "", 2+len(word)/4
 	for _, choice := range choices {
 		if max(len(word), len(choice)) > maxSuggestion {

@@ -1,0 +1,64 @@
+package config
+
+import (
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+)
+
+// Network is the radio's server, and its login there.
+type Network struct {
+	Server       []onnet.Endpoint `toml:"server"` // tried in turn
+	Password     string           `toml:"password" secret:"true"`
+	PasswordFile string           `toml:"password_file" path:"true"`
+	CA           string           `toml:"ca" path:"true"`        // defaults to the system's roots
+	Domain       string           `toml:"domain" derived:"true"` // defaults to that of user.id
+	Mode         api.Mode         `toml:"mode" default:"auto" oneof:"auto network direct"`
+}
+
+// GroupType says how a group's members come into a call on the network.
+type GroupType = api.GroupType
+
+// The group types.
+const (
+	Prearranged = api.Prearranged
+	Chat        = api.Chat
+)
+
+// HasLink reports whether the radio has a sidelink, and so direct mode.
+func (c *Config) HasLink() bool { return c.Link.Interface != "" }
+
+// HasServer reports whether the radio has a server, and so the network service.
+func (c *Config) HasServer() bool { return len(c.Network.Server) > 0 }
+
+// IsTLS reports whether an endpoint's SIP is encrypted.
+func IsTLS(e onnet.Endpoint) bool { return e.Transport == onnet.TLS }
+
+func (k checker) checkNetwork() {
+	n := &k.Network
+	if n.Password != "" && n.PasswordFile != "" {
+		k.Fail(&n.PasswordFile, "network.password is set too; keep one")
+	}
+	if err := CheckDomain(n.Domain); err != nil && k.Given(&n.Domain) {
+		k.Fail(&n.Domain, "%v", err)
+	}
+	if n.Mode == api.ModeNetwork && !k.HasServer() && !k.Rejected(&n.Server) {
+		k.Fail(&n.Mode, `"network" needs a server; set network.server, or use "auto"`)
+	}
+	if n.Mode == api.ModeDirect && k.HasServer() && !k.HasLink() && !k.Rejected(&k.Link.Interface) {
+		k.Fail(&n.Mode, `"direct" needs a link; set link.interface, or use "auto"`)
+	}
+}
+
+func (k checker) adviseNetwork() {
+	n, t := &k.Network, &k.Timers.Network
+	k.Needs(k.HasServer(), "network.server", &n.Password, &n.PasswordFile, &n.Domain,
+		&t.T100, &t.T101, &t.T103, &t.T104, &t.T132, &t.KeepAlive, &k.Counters.C100, &k.Counters.C101, &k.Counters.C104)
+	k.Needs(slices.ContainsFunc(n.Server, IsTLS), "a network.server that starts with tls://", &n.CA)
+	k.Needs(k.HasLink(), "link.interface", &k.Link.Address, &k.Link.Port)
+	for i := range k.Groups {
+		g := &k.Groups[i]
+		k.Needs(k.HasServer() || g.Type != Chat, "network.server", &g.Type)
+	}
+}

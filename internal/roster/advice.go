@@ -1,0 +1,38 @@
+package roster
+
+import (
+	"slices"
+
+	"mcpttd/internal/config"
+	"mcpttd/internal/config/settings"
+)
+
+// Advice lists the settings that are valid, but have no effect or not the one that they seem to.
+func (r *Roster) Advice() config.Mistakes {
+	f := r.origin.Of(r)
+	if s := r.Server; s != nil {
+		f.Needs(slices.ContainsFunc(s.Listen, config.IsTLS), "a listen address that starts with tls://", &s.Certificate, &s.PrivateKey)
+		r.adviseLogins(f)
+	}
+	for i := range r.Groups {
+		g := &r.Groups[i]
+		f.Needs(g.Type == Prearranged, `type = "prearranged"`, &g.Required, &g.MinAnswers)
+		f.Needs(len(g.Required) > 0, "required members", &g.OnMissing)
+	}
+	return f.Mistakes
+}
+
+// adviseLogins says it once, since a roster that awaits its passwords may have thousands of users.
+func (r *Roster) adviseLogins(f *settings.File) {
+	var without []*User
+	for i := range r.Users {
+		if u := &r.Users[i]; u.Password == "" && u.Digests == (Digests{}) {
+			without = append(without, u)
+		}
+	}
+	if len(without) == 1 {
+		f.Fail(&without[0].Password, "%s has no password, and cannot log in; add one", without[0].Name)
+	} else if len(without) > 1 {
+		f.Fail(&without[0].Password, "%d users have no password, and cannot log in; add one to each, starting with %s", len(without), without[0].Name)
+	}
+}
