@@ -1,0 +1,298 @@
+package floorctl
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"mcpttd/media/floor"
+	"mcpttd/monp"
+)
+
+// Errors of Parse, besides floor.ErrLength and floor.ErrMissing.
+var (
+	ErrNotFloor = errors.New("no on-network floor control message")
+	ErrTooMany  = errors.New("too many floor control messages")
+)
+
+// MaxCompound is the most floor control messages that one datagram may hold.
+const MaxCompound = 8
+
+const (
+	appName     = "MCPT"
+	ackWanted   = 0x10
+	ssrcOffset  = 4
+	headerSize  = 12
+	firstWideID = 192 // from here on a field's length takes two octets
+	resumeVoice = 0x8000
+	noLocation  = "\x00"
+)
+
+type fieldID uint8
+
+// The fields of 8.2.3.
+const (
+	fieldPriority   fieldID = 0
+	fieldDuration   fieldID = 1
+	fieldCause      fieldID = 2
+	fieldQueueInfo  fieldID = 3
+	fieldTalker     fieldID = 4
+	fieldPermission fieldID = 5
+	fieldSequence   fieldID = 8
+	fieldSource     fieldID = 10
+	fieldAcked      fieldID = 12
+	fieldIndicator  fieldID = 13
+	fieldSSRC       fieldID = 14
+	fieldAlias      fieldID = 17
+	fieldLocation   fieldID = 19
+	fieldPurpose    fieldID = 21
+	fieldFlow       fieldID = 24
+)
+
+// layouts lists each message's fields in the order in which they are sent.
+var layouts = map[Type]struct {
+	name       string
+	fields     []fieldID
+	needsFirst bool // it means nothing without its first field
+}{
+	Request:         {"Floor Request", []fieldID{fieldPriority, fieldIndicator, fieldLocation, fieldAlias}, false},
+	Granted:         {"Floor Granted", []fieldID{fieldDuration, fieldSSRC, fieldPriority, fieldIndicator}, false},
+	Taken:           {"Floor Taken", []fieldID{fieldTalker, fieldPermission, fieldSequence, fieldIndicator, fieldSSRC, fieldLocation, fieldAlias}, false},
+	Deny:            {"Floor Deny", []fieldID{fieldCause, fieldIndicator}, false},
+	Release:         {"Floor Release", []fieldID{fieldIndicator}, false},
+	Idle:            {"Floor Idle", []fieldID{fieldSequence, fieldIndicator}, false},
+	Revoke:          {"Floor Revoke", []fieldID{fieldCause, fieldIndicator}, false},
+	PositionRequest: {"Floor Queue Position Request", nil, false},
+	PositionInfo:    {"Floor Queue Position Info", []fieldID{fieldQueueInfo, fieldIndicator}, true},
+	Ack:             {"Floor Ack", []fieldID{fieldSource, fieldAcked}, false},
+	FlowControl:     {"Unicast Media Flow Control", []fieldID{fieldFlow}, true},
+	QueuedRequests:  {"Queued Floor Requests", []fieldID{fieldPurpose}, true},
+}
+
+// Append appends the message as one RTCP APP packet. It leaves out a text of
+// more than 255 octets, since every text is optional.
+func (m Message) Append(b []byte) []byte {
+	start, first := len(b), 0x80|byte(m.Type)
+	if m.WantsAck {
+		first |= ackWanted
+	}
+	b = append(b, first, byte(rtcp.TypeApplicationDefined), 0, 0)
+	b = append(binary.BigEndian.AppendUint32(b, m.HeaderSSRC), appName...)
+	for _, id := range layouts[m.Type].fields {
+		if value := m.field(id); len(value) > 0 && len(value) <= math.MaxUint8 {
+			b = append(append(b, byte(id), byte(len(value))), value...)
+			b = append(b, make([]byte, -(len(b)-start)&3)...)
+		}
+	}
+	binary.BigEndian.PutUint16(b[start+2:], uint16((len(b)-start)/4-1))
+	return b
+}
+
+func number[N ~uint16](n N) []byte { return []byte{byte(n >> 8), byte(n)} }
+
+func sentIf(present bool, value []byte) []byte {
+	if !present {
+		return nil
+	}
+	return value
+}
+
+// field returns the value of a field, or nothing if it is left out.
+func (m Message) field(id fieldID) []byte {
+	switch id {
+	case fieldPriority:
+		return sentIf(m.Priority > 0 || m.Type == Granted, []byte{m.Priority, 0})
+	case fieldDuration:
+		return number(uint16(min(m.Duration/time.Second, math.MaxUint16)))
+	case fieldCause:
+		if m.Type == Revoke {
+			return number(m.RevokeCause)
+		}
+		return number(m.Cause)
+	case fieldQueueInfo:
+		return []byte{m.Position, m.Priority}
+	case fieldTalker:
+		return []byte(m.Talker)
+	case fieldPermission:
+		if m.NoRequests {
+			return []byte{0, 0}
+		}
+		return []byte{0, 1}
+	case fieldSequence:
+		return sentIf(m.HasSequence, number(m.Sequence))
+	case fieldSource:
+		return number(m.Source)
+	case fieldAcked:
+		return []byte{byte(m.Acked), 0}
+	case fieldIndicator:
+		return sentIf(m.Indicator != 0, number(m.Indicator))
+	case fieldSSRC:
+		return sentIf(m.SSRC != 0, append(binary.BigEndian.AppendUint32(nil, m.SSRC), 0, 0))
+	case fieldAlias:
+		return []byte(m.Alias)
+	case fieldLocation:
+		return []byte(cmp.Or(m.Location, noLocation))
+	case fieldPurpose:
+		return number(m.Purpose)
+	case fieldFlow:
+		if m.StopVoice {
+			return []byte{0, 0}
+		}
+		return number(uint16(resumeVoice))
+	default:
+		return nil
+	}
+}
+
+// Parse decodes the floor control messages in a datagram. It passes over other
+// RTCP packets, unknown subtypes, and fields that are unknown or are malformed
+// but optional (8.1.4). It takes fields in any order, and shares no memory with
+// the datagram.
+func Parse(datagram []byte) ([]Message, error) {
+	var messages []Message
+	for len(datagram) > 0 {
+		app, rest, err := cutPacket(datagram)
+		if err != nil {
+			return nil, err
+		}
+		datagram = rest
+		m := Message{Type: Type(app.SubType &^ ackWanted), WantsAck: app.SubType&ackWanted != 0, HeaderSSRC: app.SSRC}
+		if _, known := layouts[m.Type]; !known || app.Name != appName {
+			continue
+		}
+		if len(messages) == MaxCompound {
+			return nil, fmt.Errorf("%w: more than %d in a datagram", ErrTooMany, MaxCompound)
+		}
+		if err := m.readFields(app.Data); err != nil {
+			return nil, fmt.Errorf("%v: %w", m.Type, err)
+		}
+		messages = append(messages, m)
+	}
+	if len(messages) == 0 {
+		return nil, ErrNotFloor
+	}
+	return messages, nil
+}
+
+// cutPacket takes the first RTCP packet. One that is not APP comes back empty.
+func cutPacket(b []byte) (app rtcp.ApplicationDefined, rest []byte, err error) {
+	var header rtcp.Header
+	if err := header.Unmarshal(b); err != nil {
+		return app, nil, fmt.Errorf("RTCP header: %w", err)
+	}
+	size := 4 * (int(header.Length) + 1)
+	if size > len(b) {
+		return app, nil, fmt.Errorf("RTCP packet: %w: %d octets, of which %d arrived", floor.ErrLength, size, len(b))
+	}
+	if header.Type == rtcp.TypeApplicationDefined {
+		if err := app.Unmarshal(b[:size]); err != nil {
+			return app, nil, fmt.Errorf("RTCP APP packet: %w", err)
+		}
+	}
+	return app, b[size:], nil
+}
+
+func (m *Message) readFields(b []byte) error {
+	layout := layouts[m.Type]
+	missing := layout.needsFirst
+	for len(b) > 0 {
+		id, value, rest := cutField(b)
+		b = rest
+		if slices.Contains(layout.fields, id) && id.fits(len(value)) {
+			m.store(id, value)
+			missing = missing && id != layout.fields[0]
+		}
+	}
+	if missing {
+		return fmt.Errorf("field %d: %w", layout.fields[0], floor.ErrMissing)
+	}
+	return nil
+}
+
+// cutField returns no value and no rest for a field that runs past the end.
+func cutField(b []byte) (id fieldID, value, rest []byte) {
+	var start, end int
+	switch id = fieldID(b[0]); {
+	case id < firstWideID && len(b) >= 2:
+		start, end = 2, 2+int(b[1])
+	case len(b) >= 3:
+		start, end = 3, 3+int(binary.BigEndian.Uint16(b[1:]))
+	}
+	if start == 0 || end > len(b) {
+		return id, nil, nil
+	}
+	return id, b[start:end], b[min((end+3)&^3, len(b)):]
+}
+
+func (id fieldID) fits(length int) bool {
+	switch id {
+	case fieldTalker, fieldAlias, fieldLocation:
+		return length > 0
+	case fieldCause: // a phrase may follow
+		return length >= 2
+	case fieldSSRC:
+		return length == 4 || length == 6
+	default:
+		return length == 2
+	}
+}
+
+func (m *Message) store(id fieldID, value []byte) {
+	var n uint16
+	if len(value) >= 2 {
+		n = binary.BigEndian.Uint16(value)
+	}
+	switch id {
+	case fieldPriority:
+		m.Priority = value[0]
+	case fieldDuration:
+		m.Duration = time.Duration(n) * time.Second
+	case fieldCause:
+		if m.Type == Revoke {
+			m.RevokeCause = RevokeCause(n)
+		} else {
+			m.Cause = floor.Cause(n)
+		}
+	case fieldQueueInfo:
+		m.Position, m.Priority = value[0], value[1]
+	case fieldTalker:
+		m.Talker = monp.UserID(value)
+	case fieldPermission:
+		m.NoRequests = n == 0
+	case fieldSequence:
+		m.Sequence, m.HasSequence = n, true
+	case fieldSource:
+		m.Source = Source(n)
+	case fieldAcked: // Release 16 keeps the bit in 8.2.3.14, and not in its procedures
+		m.Acked = Type(value[0] &^ ackWanted)
+	case fieldIndicator:
+		m.Indicator = floor.Indicator(n)
+	case fieldSSRC:
+		m.SSRC = binary.BigEndian.Uint32(value)
+	case fieldAlias:
+		m.Alias = string(value)
+	case fieldLocation:
+		if value[0] != noLocation[0] {
+			m.Location = Location(value)
+		}
+	case fieldPurpose:
+		m.Purpose = Purpose(n)
+	case fieldFlow:
+		m.StopVoice = n&resumeVoice == 0
+	}
+}
+
+// sequenceOffset finds the number in a Floor Idle or Floor Taken that Append made.
+func sequenceOffset(packet []byte) int {
+	fields := packet[headerSize:]
+	for fieldID(fields[0]) != fieldSequence {
+		_, _, fields = cutField(fields)
+	}
+	return len(packet) - len(fields) + 2
+}
