@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"mime"
 	"mime/multipart"
 	"strings"
 )
@@ -118,11 +117,13 @@ func Split(contentType string, data []byte) (Parts, error) {
 	if !strings.HasPrefix(string(t), "multipart/") {
 		return Parts{{t, data}}, nil
 	}
-	_, params, err := mime.ParseMediaType(contentType)
-	if err != nil || params["boundary"] == "" {
-		return nil, fmt.Errorf("body: no boundary in the Content-Type %.80q", contentType)
+	// Package mime would refuse a boundary that lacks the quotes that it needs.
+	for param := range strings.SplitSeq(contentType, ";") {
+		if name, boundary, _ := strings.Cut(param, "="); strings.EqualFold(strings.TrimSpace(name), "boundary") {
+			return splitMultipart(multipart.NewReader(bytes.NewReader(data), strings.Trim(boundary, "\" \t")))
+		}
 	}
-	return splitMultipart(multipart.NewReader(bytes.NewReader(data), params["boundary"]))
+	return nil, fmt.Errorf("body: no boundary in the Content-Type %.80q", contentType)
 }
 
 func splitMultipart(r *multipart.Reader) (Parts, error) {

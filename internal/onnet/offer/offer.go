@@ -19,7 +19,7 @@ const (
 	MaxStreams = 8       // m= lines
 )
 
-// MaxPriority is the highest mc_priority to put in an offer: some peers read only two digits.
+// MaxPriority is the highest mc_priority to put in an offer, although up to 255 is read.
 const MaxPriority = 99
 
 // SDP is an offer or an answer. A number that is zero is absent.
