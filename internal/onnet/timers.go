@@ -53,6 +53,13 @@ func (t *Timers) Expire() {
 	}
 }
 
+// StopAll stops every timer, even from within one that expires.
+func (t *Timers) StopAll() {
+	for len(t.running) > 0 {
+		t.running[len(t.running)-1].Stop()
+	}
+}
+
 // Running reports whether the timer has neither expired nor been stopped.
 func (t *Timer) Running() bool { return t != nil && t.index >= 0 }
 

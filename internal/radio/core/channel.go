@@ -41,9 +41,10 @@ type Channel struct {
 	Started  bool // the call is up
 	OneBurst bool // the call ends when this user stops talking in it
 
-	radio *Radio
-	floor Floor
-	group *group // nil in a private call
+	radio   *Radio
+	service *service
+	floor   Floor
+	group   *group // nil in a private call
 
 	holder    FloorHolder
 	since     time.Duration // the holder got the floor
@@ -69,14 +70,14 @@ type Successor struct {
 func (h Host) Open(s Session, f Floor) *Channel {
 	r := h.r
 	r.lastSession++
-	s.ID = r.lastSession
+	s.ID, s.Via = r.lastSession, h.s.via
 	for s.SSRC == 0 { // zero stands for an absent SSRC in Floor Granted
 		s.SSRC = r.random.Uint32()
 	}
 	if s.Peer != "" && !s.Duplex() {
 		r.consent.microphone = false
 	}
-	c := &Channel{Session: s, radio: r, floor: f, group: r.groupByID(s.Group), idle: true}
+	c := &Channel{Session: s, radio: r, service: h.s, floor: f, group: r.groupByID(s.Group), idle: true}
 	r.channels = append(r.channels, c)
 	r.sortChannels()
 	r.emit(OpenMedia{s})
@@ -186,7 +187,7 @@ func (r *Radio) MediaFailed(now Time, id SessionID) {
 	r.now = now
 	defer r.reconcile()
 	if c := r.channelOf(id); c != nil {
-		_ = r.service.Do(Request{Kind: Abandon, Target: c.target()}) // it has a channel, so it has a call
+		_ = c.service.Do(Request{Kind: Abandon, Target: c.target()}) // it has a channel, so it has a call
 	}
 }
 

@@ -33,6 +33,8 @@ func (r *Radio) Do(now Time, c api.Command) error {
 		return r.doInPrivate(c.Action)
 	case c.Action == api.PTTWithdraw, c.Action == api.PTTPosition:
 		return r.doInQueue(c.Action)
+	case c.Action == api.NetworkMode:
+		return r.setMode(c.Mode)
 	case c.Action == api.Volume:
 		return r.setVolume(c.Percent)
 	case c.Action == api.TextRead:
@@ -61,12 +63,12 @@ func permit(allowed bool, setting string) error {
 	return nil
 }
 
-// request puts a request to the service, unless it or one of the user's permissions refuses.
+// request puts a request to the services, unless they or one of the user's permissions refuse.
 func (r *Radio) request(req Request, permissions ...error) error {
-	if err := cmp.Or(r.service.Check(req), cmp.Or(permissions...)); err != nil {
+	if err := cmp.Or(r.check(req), cmp.Or(permissions...)); err != nil {
 		return err
 	}
-	return r.service.Do(req)
+	return r.do(req)
 }
 
 // doInQueue withdraws this user's queued requests, or asks where they stand.

@@ -17,6 +17,7 @@ import (
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
+	"mcpttd/internal/radio/network"
 	"mcpttd/internal/radio/shortdata"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
@@ -51,7 +52,7 @@ func newBench(t *testing.T, s core.Setup) *bench {
 	b := &bench{t: t}
 	random := rand.New(rand.NewPCG(1, 1))
 	b.direct = direct.New(random)
-	b.Radio = core.New(b.now, s, b.direct, random, store.State{}, nil)
+	b.Radio = core.New(b.now, s, core.Services{Direct: b.direct, Network: network.New(random)}, random, store.State{}, nil)
 	b.direct.SetLink(b.now, direct.Link{Up: true, IPv4: netip.MustParseAddr("10.0.0.1")})
 	return b
 }

@@ -27,13 +27,20 @@ func (r *Radio) isAlerted(user monp.UserID) bool { return slices.Contains(r.aler
 func (r *Radio) readAlerts() {
 	r.alerted = nil
 	for _, g := range r.groups {
-		alerts := r.service.Alerts(g.cfg.ID)
+		alerts := r.alertsIn(g)
 		g.ownAlert, g.anyAlert = false, len(alerts) > 0
 		for _, a := range alerts {
 			g.ownAlert = g.ownAlert || a.User == r.cfg.User.ID
 			r.alerted = append(r.alerted, a.User)
 		}
 	}
+}
+
+func (r *Radio) alertsIn(g *group) (alerts []api.Alert) {
+	for _, s := range r.services {
+		alerts = append(alerts, s.Alerts(g.cfg.ID)...)
+	}
+	return alerts
 }
 
 // addressedGroup returns the selected group, unless the user has raised an alert in another since selecting it.
@@ -48,11 +55,11 @@ func (r *Radio) addressedGroup() *group {
 // raiseAlert works while the link is down too: the alert goes out when it returns.
 func (r *Radio) raiseAlert(g *group) error {
 	req := Request{Kind: RaiseAlert, Target: g.target()}
-	if err := cmp.Or(r.service.Check(req), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
+	if err := cmp.Or(r.check(req), permit(r.cfg.Permissions.AlertRaise, "permissions.alert_raise")); err != nil {
 		return err
 	}
 	r.saveAlert(g.cfg.ID, true)
-	if err := r.service.Do(req); err != nil {
+	if err := r.do(req); err != nil {
 		return err
 	}
 	r.selectedSinceAlert = false
@@ -75,7 +82,7 @@ func (r *Radio) restoreAlerts() {
 func (r *Radio) redirectPress() {
 	switch target, p := r.addressedGroup().target(), r.heldPress(); {
 	case p == nil || p.target == target || p.clip:
-	case r.service.Call(p.target).Type == api.EmergencyPrivate: // it calls for help already
+	case r.serviceToTalk(p.target).Call(p.target).Type == api.EmergencyPrivate: // it calls for help already
 	default:
 		r.nextPress = &press{target: target}
 		r.endPress(reasonPreEmpted)
@@ -86,13 +93,13 @@ func (r *Radio) redirectPress() {
 func (r *Radio) leaveOrdinaryPrivateCall() {
 	r.consent.ptt = false
 	if target, call := r.privateCall(); call.Type == api.Private {
-		_ = r.service.Do(Request{Kind: Leave, Target: target}) // it is up or being set up, so it can end
+		_ = r.do(Request{Kind: Leave, Target: target}) // it is up or being set up, so it can end
 	}
 }
 
 // cancelAlerts cancels the alert in a group, or in every group.
 func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
-	if err := cmp.Or(r.service.Check(Request{Kind: CancelAlert, Target: named.target()}),
+	if err := cmp.Or(r.check(Request{Kind: CancelAlert, Target: named.target()}),
 		permit(r.cfg.Permissions.AlertCancel, "permissions.alert_cancel")); err != nil {
 		return err
 	}
@@ -100,7 +107,7 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 	for _, g := range r.groups {
 		if g.ownAlert && (g == named || everywhere) {
 			r.saveAlert(g.cfg.ID, false)
-			result = r.service.Do(Request{Kind: CancelAlert, Target: g.target()})
+			result = r.do(Request{Kind: CancelAlert, Target: g.target()})
 		}
 	}
 	for id, saved := range r.saved.Groups {
@@ -120,8 +127,11 @@ func (r *Radio) declareEmergency(g *group) bool {
 // answerDistress joins an emergency call that rings, if a user in its group is in distress (D33).
 func (r *Radio) answerDistress() {
 	for _, g := range r.groups {
-		if g.anyAlert && r.cfg.Link.Remedies && r.service.Call(g.target()).Ringing == api.Emergency {
-			_ = r.service.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
+		if !g.anyAlert || !r.cfg.Link.Remedies {
+			continue
+		}
+		if call, s := r.call(g.target()); call.Ringing == api.Emergency {
+			_ = s.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
 		}
 	}
 }
@@ -135,7 +145,7 @@ type burst struct {
 // distressBesides returns the talk burst of a user in distress, in another call than the press's.
 func (r *Radio) distressBesides(p *press) burst {
 	for _, c := range r.channels {
-		if c.holder.Present && r.speaking(c) && r.isAlerted(c.holder.User) && c != r.service.Call(p.target).Channel {
+		if c.holder.Present && r.speaking(c) && r.isAlerted(c.holder.User) && c != p.call().Channel {
 			return burst{c.ID, c.since}
 		}
 	}

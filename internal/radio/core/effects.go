@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
 	"mcpttd/monp"
@@ -27,6 +28,21 @@ type (
 		Data    []byte
 	}
 
+	// Connect replaces any connection to a server. Answer with the network service's Connected or Disconnected.
+	Connect struct{ Server onnet.Endpoint }
+	// Disconnect closes the connection, after what has been sent on it.
+	Disconnect struct{}
+	// SendSIP sends a SIP message.
+	SendSIP struct {
+		Flow onnet.Flow
+		Data []byte
+	}
+	// SendKeepAlive sends a datagram from a session's voice port and from its floor control port, never protected.
+	SendKeepAlive struct {
+		Session SessionID
+		Data    []byte
+	}
+
 	// OpenMedia starts a session. If that fails, call Radio.MediaFailed.
 	OpenMedia struct{ Session Session }
 	// SetClass changes the treatment of a session's packets.
@@ -38,6 +54,11 @@ type (
 	SetFormats struct {
 		Session SessionID
 		Formats []media.Format
+	}
+	// SetSSRC changes the SSRC of a session's voice.
+	SetSSRC struct {
+		Session SessionID
+		SSRC    uint32
 	}
 	// CloseMedia ends a session.
 	CloseMedia struct{ Session SessionID }
@@ -80,11 +101,12 @@ type (
 
 	// Report tells the user and other programs.
 	Report struct{ Event api.Event }
-	// Warn raises a warning that lapses unless it is raised again, or clears it if Text is empty.
+	// Warn raises a warning or clears it if Text is empty.
 	Warn struct {
-		Code  api.WarningCode
-		Group monp.GroupID
-		Text  string
+		Code     api.WarningCode
+		Group    monp.GroupID
+		Text     string
+		Standing bool // or else it lapses unless it is raised again
 	}
 	// SaveState stores what the user has set.
 	SaveState struct{ State store.State }
@@ -95,24 +117,29 @@ type (
 // ErrOwnKey says that a private call's key could not be opened for a fault of this radio's own.
 var ErrOwnKey = errors.New("this radio's own keys or clock are at fault")
 
-func (SendSignal) effect() {}
-func (SendFloor) effect()  {}
-func (OpenMedia) effect()  {}
-func (SetClass) effect()   {}
-func (SetFormats) effect() {}
-func (CloseMedia) effect() {}
-func (Hear) effect()       {}
-func (SetVolume) effect()  {}
-func (Capture) effect()    {}
-func (Transmit) effect()   {}
-func (Pause) effect()      {}
-func (Finish) effect()     {}
-func (Cut) effect()        {}
-func (PressEnded) effect() {}
-func (MakeKey) effect()    {}
-func (OpenKey) effect()    {}
-func (DropKey) effect()    {}
-func (Report) effect()     {}
-func (Warn) effect()       {}
-func (SaveState) effect()  {}
-func (SaveTexts) effect()  {}
+func (SendSignal) effect()    {}
+func (SendFloor) effect()     {}
+func (Connect) effect()       {}
+func (Disconnect) effect()    {}
+func (SendSIP) effect()       {}
+func (SendKeepAlive) effect() {}
+func (SetSSRC) effect()       {}
+func (OpenMedia) effect()     {}
+func (SetClass) effect()      {}
+func (SetFormats) effect()    {}
+func (CloseMedia) effect()    {}
+func (Hear) effect()          {}
+func (SetVolume) effect()     {}
+func (Capture) effect()       {}
+func (Transmit) effect()      {}
+func (Pause) effect()         {}
+func (Finish) effect()        {}
+func (Cut) effect()           {}
+func (PressEnded) effect()    {}
+func (MakeKey) effect()       {}
+func (OpenKey) effect()       {}
+func (DropKey) effect()       {}
+func (Report) effect()        {}
+func (Warn) effect()          {}
+func (SaveState) effect()     {}
+func (SaveTexts) effect()     {}

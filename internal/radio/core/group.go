@@ -7,6 +7,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/radio/store"
 	"mcpttd/monp"
 )
 
@@ -96,6 +97,8 @@ func (r *Radio) doInGroup(g *group, c api.Command) error {
 		r.switchTo(r.groups[(slices.Index(r.groups, r.selected)+len(r.groups)-1)%len(r.groups)])
 	case api.GroupMute, api.GroupUnmute:
 		r.setMuted(g, c.Action == api.GroupMute)
+	case api.GroupAffiliate, api.GroupDeaffiliate:
+		return r.setAffiliated(g, c.Action == api.GroupAffiliate)
 	case api.GroupVolume:
 		return r.setGroupVolume(g, c.Percent)
 	case api.AlertRaise:
@@ -115,6 +118,16 @@ func (r *Radio) switchTo(g *group) {
 	_ = r.request(Request{Kind: Rejoin, Target: g.target()}) // a group that cannot be joined has a warning
 }
 
+// setAffiliated records the user's choice, which the network service follows.
+func (r *Radio) setAffiliated(g *group, affiliated bool) error {
+	if err := r.checkMode(api.ModeNetwork); err != nil {
+		return err
+	}
+	r.editGroup(g.cfg.ID, func(s *store.Group) { s.Deaffiliated = !affiliated })
+	_ = r.do(Request{Kind: Affiliate, Target: g.target()}) // if the service is off, it asks when it comes on
+	return nil
+}
+
 // callGroup gets the user into the group's call. One that a user in distress
 // starts is an emergency call (TS 24.379 10.2.3.4.2).
 func (r *Radio) callGroup(g *group) error {
@@ -122,7 +135,7 @@ func (r *Radio) callGroup(g *group) error {
 }
 
 func (r *Radio) atLeast(g *group, wanted api.CallType) api.CallType {
-	if r.inDistress() && r.service.Call(g.target()).Type == "" && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
+	if r.inDistress() && r.serviceToTalk(g.target()).Call(g.target()).Type == "" && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
 		return api.Emergency
 	}
 	return wanted
@@ -135,7 +148,7 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 		name, inGroup, start, upgrade = "peril", g.cfg.AllowPeril, may.PerilCall, may.PerilUpgrade
 	}
 	permitted := permit(start, "permissions."+name+"_call")
-	if r.service.Call(g.target()).Joined {
+	if r.serviceToTalk(g.target()).Call(g.target()).Joined {
 		permitted = permit(upgrade, "permissions."+name+"_upgrade")
 	}
 	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
@@ -146,7 +159,8 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 }
 
 func (r *Radio) downgradeGroup(g *group) error {
-	call, may := r.service.Call(g.target()), r.cfg.Permissions
+	call, _ := r.call(g.target())
+	may := r.cfg.Permissions
 	theirs := call.Joined && call.Theirs
 	return r.request(Request{Kind: Downgrade, Target: g.target()},
 		permit(!theirs || call.Type != api.Emergency || may.EmergencyCancel, "permissions.emergency_cancel"),

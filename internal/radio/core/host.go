@@ -10,7 +10,10 @@ import (
 
 // Host is the core as a Service sees it. An input that goes straight to a
 // service, such as a datagram, starts with Begin and ends with Reconcile.
-type Host struct{ r *Radio }
+type Host struct {
+	r *Radio
+	s *service
+}
 
 // Begin sets the time of an input.
 func (h Host) Begin(now Time) { h.r.now = now }
@@ -36,8 +39,14 @@ func (h Host) Selected() monp.GroupID { return h.r.selected.cfg.ID }
 // Contact returns what the configuration says of a user, if anything.
 func (h Host) Contact(user monp.UserID) config.Contact { return h.r.contact(user) }
 
-// Pressed reports whether a press addresses a target.
-func (h Host) Pressed(t Target) bool { return h.r.press != nil && h.r.press.target == t }
+// Deaffiliated reports whether the user has chosen to have no calls of a group through the server.
+func (h Host) Deaffiliated(id monp.GroupID) bool { return h.r.saved.Groups[id].Deaffiliated }
+
+// Pressed reports whether a press addresses a target through this service.
+func (h Host) Pressed(t Target) bool {
+	p := h.r.press
+	return p != nil && p.target == t && p.service == h.s
+}
 
 // InDistress reports whether the user's alert stands, in any group.
 func (h Host) InDistress() bool { return h.r.inDistress() }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"mcpttd/internal/api"
@@ -62,11 +63,11 @@ func (r *Radio) step(p *press, in pressInput) {
 func (r *Radio) whileAwaitingCall(p *press, in pressInput) {
 	switch in {
 	case progress:
-		call := r.service.Call(p.target)
+		call := p.call()
 		if c := call.Channel; c != nil && c.Started {
 			r.askForFloor(p, c)
 		} else if !call.Live {
-			r.endPress(reasonCallEnded)
+			r.failPress(cmp.Or(call.Failure, Failure{Reason: reasonCallEnded}))
 		}
 	case pttUp:
 		r.releaseEarly(p)
@@ -96,7 +97,7 @@ func (r *Radio) whileQueued(p *press, in pressInput) {
 func (r *Radio) whileSending(p *press, in pressInput) {
 	switch in {
 	case pttUp:
-		if !p.clip && r.microphoneStaysOpen(r.service.Call(p.target)) {
+		if !p.clip && r.microphoneStaysOpen(p.call()) {
 			p.phase = microphoneOpen
 			r.emit(PressEnded{})
 		} else {
@@ -138,7 +139,7 @@ func (r *Radio) whileLosingFloor(in pressInput) {
 
 func (r *Radio) whileMicrophoneOpen(in pressInput) {
 	if in == linkLost {
-		r.endPress(reasonLinkDown)
+		r.endPress(ReasonLinkDown)
 	}
 }
 
@@ -156,7 +157,7 @@ func (r *Radio) advancePress() {
 }
 
 func (r *Radio) advance(p *press) {
-	if r.service.Reaches(p.target) {
+	if p.service.Obstacle(p.target) == "" {
 		p.linkUntil = 0
 	} else if p.linkUntil == 0 {
 		p.linkUntil = r.now.Mono + linkGrace
@@ -246,7 +247,7 @@ func (r *Radio) expirePress() {
 	switch at, waits := p.deadline(); {
 	case !waits || at > r.now.Mono:
 	case p.linkUntil != 0:
-		r.endPress(reasonLinkDown)
+		r.endPress(cmp.Or(p.service.Obstacle(p.target), ReasonLinkDown))
 	default:
 		r.endPress(reasonReleasedEarly)
 	}

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 // microphone is sent nowhere else. Its call may change on the way.
 type press struct {
 	target  Target
+	service *service
 	phase   phase
 	channel *Channel // in every phase but awaitingCall
 
@@ -102,7 +104,7 @@ func (r *Radio) SendFailed(now Time) {
 	if p == nil {
 		return
 	}
-	if r.microphoneStaysOpen(r.service.Call(p.target)) {
+	if r.microphoneStaysOpen(p.call()) {
 		r.consent.microphone = false // or it would open again at once
 	}
 	if p.phase == microphoneOpen {
@@ -137,6 +139,8 @@ func (r *Radio) heldPress() *press {
 	return r.nextPress
 }
 
+func (p *press) call() Call { return p.service.Call(p.target) }
+
 func (r *Radio) pressIn(c *Channel) *press {
 	if p := r.press; p != nil && p.channel == c {
 		return p
@@ -151,17 +155,18 @@ func (r *Radio) sendsIn(c *Channel) bool {
 
 // obstacleTo says why a press cannot start, or returns "".
 func (r *Radio) obstacleTo(p *press) api.Reason {
+	s := r.serviceToTalk(p.target)
 	switch group := p.target.Group; {
 	case r.stopping:
 		return reasonStopping
 	case group != "" && r.groupByID(group) == nil: // a reload has removed it while the press waited
 		return reasonCallEnded
-	case !r.service.Reaches(p.target) && !r.inDistress(): // a call for help waits for a link that only blinks
-		return reasonLinkDown
+	case s.Obstacle(p.target) != "" && !r.inDistress(): // a call for help waits for a link that only blinks
+		return s.Obstacle(p.target)
 	case !r.microphoneWorks && !p.clip:
 		return reasonNoMicrophone
 	case group == "":
-	case r.service.Check(Request{Kind: StartCall, Target: p.target, Type: api.Basic}) != nil:
+	case s.Check(Request{Kind: StartCall, Target: p.target, Type: api.Basic}) != nil:
 		return reasonNoPorts
 	case r.keyrings[group] != nil:
 		if _, err := r.keyrings[group].Sending(); err != nil {
@@ -172,6 +177,7 @@ func (r *Radio) obstacleTo(p *press) api.Reason {
 }
 
 func (r *Radio) startPress(p *press) {
+	p.service = r.serviceToTalk(p.target)
 	r.press, r.nextPress, p.talksOver = p, nil, r.distressBesides(p)
 	r.capture(p)
 	r.callTarget(p)
@@ -194,9 +200,9 @@ func (r *Radio) callTarget(p *press) {
 		return
 	}
 	if g.ownAlert {
-		_ = r.service.Do(Request{Kind: RepeatAlert, Target: p.target}) // it stands, so it can be repeated
+		_ = r.do(Request{Kind: RepeatAlert, Target: p.target}) // it stands, so it can be repeated
 	}
-	if !r.declareEmergency(g) && r.service.Call(p.target).Channel == nil {
+	if !r.declareEmergency(g) && p.call().Channel == nil {
 		_ = r.callGroup(g) // the obstacles have been checked
 	}
 }
@@ -214,14 +220,16 @@ func (r *Radio) startNextPress() {
 		r.report(p.target.event(api.EventFloorDenied, obstacle))
 		r.emit(PressEnded{errors.New(pressFailures[obstacle])})
 	}
-	if target, call := r.privateCall(); r.microphoneStaysOpen(call) && r.microphoneWorks && r.service.Reaches(target) {
-		r.press = &press{target: target, phase: microphoneOpen, channel: call.Channel}
+	if target, call := r.privateCall(); r.microphoneStaysOpen(call) && r.microphoneWorks && call.Channel.service.Obstacle(target) == "" {
+		r.press = &press{target: target, service: call.Channel.service, phase: microphoneOpen, channel: call.Channel}
 		r.capture(r.press)
 		r.emit(Transmit{call.Channel.ID})
 	}
 }
 
-func (r *Radio) endPress(reason api.Reason) {
+func (r *Radio) endPress(reason api.Reason) { r.failPress(Failure{Reason: reason}) }
+
+func (r *Radio) failPress(f Failure) {
 	p := r.press
 	r.press = nil
 	r.cut(p)
@@ -229,13 +237,15 @@ func (r *Radio) endPress(reason api.Reason) {
 		return
 	}
 	var err error
-	if reason != reasonReleased {
-		err = errors.New(pressFailures[reason])
+	if f.Reason != reasonReleased {
+		err = errors.New(cmp.Or(f.Text, pressFailures[f.Reason]))
 	}
-	if p.phase.wonFloor() {
-		r.report(p.target.event(api.EventFloorEnded, reason))
-	} else if err != nil {
-		r.report(p.target.event(api.EventFloorDenied, reason))
+	e := p.target.event(api.EventFloorDenied, f.Reason)
+	if e.Text = f.Text; p.phase.wonFloor() {
+		e.Kind = api.EventFloorEnded
+	}
+	if p.phase.wonFloor() || err != nil {
+		r.report(e)
 	}
 	if r.nextPress == nil {
 		r.emit(PressEnded{err})

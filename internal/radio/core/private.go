@@ -18,8 +18,10 @@ type consent struct {
 
 // privateCall returns the private call that is up or being set up, if any.
 func (r *Radio) privateCall() (Target, Call) {
-	if t := (Target{User: r.service.PrivatePeer()}); t.User != "" {
-		return t, r.service.Call(t)
+	for _, s := range r.services {
+		if t := (Target{User: s.PrivatePeer()}); t.User != "" {
+			return t, s.Call(t)
+		}
 	}
 	return Target{}, Call{}
 }
@@ -32,7 +34,7 @@ func (r *Radio) consentTo(call Call) consent {
 }
 
 func (r *Radio) giveConsent(t Target) {
-	call := r.service.Call(t)
+	call, _ := r.call(t)
 	r.consent = consent{call: call.Number, microphone: call.Duplex, ptt: true}
 }
 
@@ -56,7 +58,7 @@ func (r *Radio) callUser(c api.Command) error {
 	if err := cmp.Or(permit(may.PrivateCall, "permissions.private_call"),
 		permit(c.Manual || may.PrivateAutomatic, "permissions.private_automatic"),
 		permit(!c.Manual || may.PrivateManual, "permissions.private_manual"),
-		r.service.Check(req),
+		r.check(req),
 		permit(!c.Emergency || may.PrivateEmergency, "permissions.private_emergency")); err != nil {
 		return err
 	}
@@ -64,13 +66,13 @@ func (r *Radio) callUser(c api.Command) error {
 	if req.User, err = r.userNamed(c.User); err != nil {
 		return err
 	}
-	if peer := r.service.PrivatePeer(); peer != "" {
-		return api.Errorf(api.Conflict, "there is a private call with %s already: hang up first", peer)
+	if current, _ := r.privateCall(); current.User != "" {
+		return api.Errorf(api.Conflict, "there is a private call with %s already: hang up first", current.User)
 	}
 	if r.inDistress() && may.PrivateEmergency {
 		req.Type = api.EmergencyPrivate
 	}
-	if err := r.service.Do(req); err != nil {
+	if err := r.do(req); err != nil {
 		return err
 	}
 	r.giveConsent(req.Target)
@@ -93,7 +95,7 @@ func (r *Radio) doInPrivate(action api.Action) error {
 	target, call := r.privateCall()
 	req, may := Request{Kind: kind, Target: target}, r.cfg.Permissions
 	endsTheirs := kind == Downgrade && call.Type == api.EmergencyPrivate && call.Theirs
-	if err := cmp.Or(r.service.Check(req),
+	if err := cmp.Or(r.check(req),
 		permit(kind != Upgrade || may.PrivateEmergency, "permissions.private_emergency"),
 		permit(!endsTheirs || may.PrivateEmergencyCancel, "permissions.private_emergency_cancel")); err != nil {
 		return err
@@ -102,7 +104,7 @@ func (r *Radio) doInPrivate(action api.Action) error {
 		return api.Errorf(api.Conflict, "there is no private call")
 	}
 	if kind != Accept || !r.awaitsConsent(call) {
-		if err := r.service.Do(req); err != nil {
+		if err := r.do(req); err != nil {
 			return inContext("private call with "+string(target.User), err)
 		}
 	}

@@ -17,8 +17,6 @@ import (
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/shortdata"
 	"mcpttd/internal/radio/store"
-	"mcpttd/media"
-	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
 
@@ -37,30 +35,11 @@ type Time struct {
 	Wall time.Time     // may be unset, wrong, or step at any time
 }
 
-// Setup is the configuration and what follows from it.
-type Setup struct {
-	Config *config.Config
-	// CodecError says why the radio cannot speak a codec, or returns nil.
-	CodecError func(media.Codec) error
-	// PortError says why a session's ports cannot be opened, or returns nil. A
-	// session with only its Group set stands for that group's own ports.
-	PortError func(Session) error
-	// Keyrings has an entry for each protected group.
-	Keyrings map[monp.GroupID]Keyring
-}
-
-// Keyring is what the core needs of a group's keys. Its owner protects the media.
-type Keyring interface {
-	shortdata.Sealer
-	// Sending fails if no key is valid now.
-	Sending() (keys.ID, error)
-}
-
 // Radio is one radio's state.
 type Radio struct {
 	cfg      *config.Config
 	keyrings map[monp.GroupID]Keyring
-	service  Service
+	services []*service // the preferred first
 	random   *rand.Rand
 
 	microphoneWorks bool
@@ -89,11 +68,11 @@ type Radio struct {
 	effects []Effect
 }
 
-// New returns a radio that makes its calls by a service, with what an earlier run saved.
-func New(now Time, setup Setup, service Service, random *rand.Rand, saved store.State, texts []api.Text) *Radio {
-	r := &Radio{cfg: setup.Config, keyrings: setup.Keyrings, service: service, random: random, saved: saved, microphoneWorks: true, now: now}
+// New returns a radio that makes its calls by some services, with what an earlier run saved.
+func New(now Time, setup Setup, services Services, random *rand.Rand, saved store.State, texts []api.Text) *Radio {
+	r := &Radio{cfg: setup.Config, keyrings: setup.Keyrings, random: random, saved: saved, microphoneWorks: true, now: now}
 	r.texts = shortdata.New(r.textConfig(), random, texts)
-	service.Attach(Host{r})
+	r.attach(services)
 	r.configure(setup)
 	return r
 }
@@ -107,6 +86,10 @@ func (r *Radio) Reconfigure(now Time, setup Setup) {
 		r.saved.Volume = nil
 		r.save()
 	}
+	if setup.Config.Network.Mode != r.cfg.Network.Mode && r.saved.Mode != "" {
+		r.saved.Mode = ""
+		r.save()
+	}
 	r.cfg, r.keyrings = setup.Config, setup.Keyrings
 	r.texts.Configure(r.textConfig())
 	r.configure(setup)
@@ -114,7 +97,10 @@ func (r *Radio) Reconfigure(now Time, setup Setup) {
 
 func (r *Radio) configure(setup Setup) {
 	r.configureGroups()
-	r.service.Configure(setup)
+	for _, s := range r.services {
+		s.Configure(setup)
+	}
+	r.enableServices()
 	r.restoreAlerts()
 	r.restoreSelection()
 	r.emit(SetVolume{r.volume()})
@@ -144,7 +130,9 @@ func (e *Earliest) Add(at time.Duration, set bool) {
 // Deadline returns when Expire must next be called, if ever.
 func (r *Radio) Deadline() (time.Duration, bool) {
 	var first Earliest
-	first.Add(r.service.Deadline())
+	for _, s := range r.services {
+		first.Add(s.Deadline())
+	}
 	first.Add(r.texts.Deadline())
 	if r.press != nil {
 		first.Add(r.press.deadline())
@@ -156,7 +144,9 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 func (r *Radio) Expire(now Time) {
 	r.now = now
 	defer r.reconcile()
-	r.service.Expire()
+	for _, s := range r.services {
+		s.Expire()
+	}
 	r.expirePress()
 	r.applyTexts(r.texts.Expire(now.Mono))
 }
@@ -164,7 +154,9 @@ func (r *Radio) Expire(now Time) {
 // SetPosition gives the position for alerts, emergency private calls and texts, or nil.
 func (r *Radio) SetPosition(p *api.Position) {
 	r.position = p
-	r.service.SetPosition(p)
+	for _, s := range r.services {
+		s.SetPosition(p)
+	}
 }
 
 // Stop ends every call, and takes no new ones. An alert is not cancelled: the
@@ -176,12 +168,16 @@ func (r *Radio) Stop(now Time) {
 	if r.press != nil {
 		r.endPress(reasonStopping)
 	}
-	r.service.Stop()
+	for _, s := range r.services {
+		s.Enable(false)
+	}
 }
 
 // reconcile ends every input. It applies the rules that span machines.
 func (r *Radio) reconcile() {
-	r.service.Reconcile() // first, or a press that waits could enter a call that is about to end
+	for _, s := range r.services {
+		s.Reconcile() // first, or a press that waits could enter a call that is about to end
+	}
 	r.answerDistress()
 	r.yieldToDistress()
 	r.advancePress()

@@ -5,6 +5,9 @@ import (
 	"mcpttd/media/floor"
 )
 
+// ReasonLinkDown is the obstacle of a service whose link is down.
+const ReasonLinkDown api.Reason = "link-down"
+
 // Why a press is refused or ends. Call control's causes are reasons too.
 const (
 	reasonReleased      api.Reason = "released"
@@ -19,7 +22,6 @@ const (
 	reasonCollision     api.Reason = "collision"
 	reasonTimeLimit     api.Reason = "time-limit"
 	reasonCallEnded     api.Reason = "call-ended"
-	reasonLinkDown      api.Reason = "link-down"
 	reasonNoPorts       api.Reason = "media-failure"
 	reasonNoMicrophone  api.Reason = "no-microphone"
 	reasonNoKey         api.Reason = "no-key"
@@ -34,19 +36,24 @@ var pressFailures = map[api.Reason]string{
 	reasonBusy:          "the floor was refused: another user is talking",
 	reasonQueueFull:     "the floor was refused: its queue is full",
 	reasonReceiveOnly:   "the floor was refused: only the originator talks in a broadcast",
-	reasonUnanswered:    "the floor was refused: the talker does not hear this radio",
+	reasonUnanswered:    "the floor was refused: the request was not answered",
 	reasonDropped:       "the request for the floor has left the queue unserved",
 	reasonWithdrawn:     "the request for the floor was withdrawn",
 	reasonPreEmpted:     "the floor was taken by a more urgent user",
 	reasonCollision:     "the floor was given up to another user who was talking too",
 	reasonTimeLimit:     "the talk time ran out (timers.floor.t206 and t207)",
 	reasonCallEnded:     "the call has ended",
-	reasonLinkDown:      "the link is down",
+	ReasonLinkDown:      "the link is down",
 	reasonNoPorts:       "the group's ports cannot be opened: see the radio's warnings",
 	reasonNoMicrophone:  "the microphone does not work: see the radio's warnings",
 	reasonNoKey:         "the group's keys have expired or been erased",
 	reasonSendFailed:    "the voice cannot be sent: see the radio's warnings",
 	reasonStopping:      "the radio is stopping",
+
+	api.ReasonNoServer:      "the server cannot be reached: see the radio's warnings",
+	api.ReasonNoMembers:     "nobody else in the group has answered",
+	api.ReasonRefused:       "the server has refused the call",
+	api.ReasonNotAffiliated: "this radio is not affiliated to the group",
 }
 
 // Completed reports whether a floor-ended event's reason is the user's own release of PTT.

@@ -19,11 +19,11 @@ type Service interface {
 	Configure(Setup)
 	// SetPosition gives the position that alerts and emergency calls carry, or nil.
 	SetPosition(*api.Position)
-	// Stop ends every call, and takes no new ones.
-	Stop()
+	// Enable switches it on or off. It starts off, and while it is off it has no calls.
+	Enable(bool)
 
-	// Reaches reports whether packets can now be sent toward a target.
-	Reaches(Target) bool
+	// Obstacle says why packets cannot now be sent toward a target, or returns "".
+	Obstacle(Target) api.Reason
 	// Check says why a request cannot be made, and changes nothing. With no
 	// Target, it asks only whether the service has such a request.
 	Check(Request) error
@@ -38,8 +38,10 @@ type Service interface {
 	Alerts(monp.GroupID) []api.Alert
 	// Peers lists who has been heard, in any order and without names.
 	Peers(Time) []api.Peer
-	// Describe adds the service's own state and its calls to a status that lists the groups.
+	// Describe adds the service's own state and its private calls to a status that lists the groups.
 	Describe(*api.Status)
+	// DescribeGroup adds the state of a group's call.
+	DescribeGroup(*api.GroupStatus)
 
 	// Deadline returns when Expire must next be called, if ever.
 	Deadline() (time.Duration, bool)
@@ -87,6 +89,8 @@ const (
 	Rejoin  // returns to a group call that the user has left, if there is one
 	Abandon // gives up a call whose media cannot be opened
 
+	Affiliate // tells the server again which groups the user wants
+
 	RaiseAlert
 	RepeatAlert // now, since the user is about to talk
 	CancelAlert
@@ -103,9 +107,16 @@ type Call struct {
 
 	Channel *Channel // in which a press talks, if that is open
 	Live    bool     // a press may wait for Channel to come up
+	Failure Failure  // of the last attempt to set it up, if the service knows more than that it ended
 
 	Number CallNumber // of a private call, as is the next
 	Duplex bool       // it has no floor control
+}
+
+// Failure is why a call could not be set up.
+type Failure struct {
+	Reason api.Reason
+	Text   string // in the server's terms, if it gave any
 }
 
 // CallNumber tells one private call from the next. A call ID cannot, since the peer chooses it. None is zero.

@@ -3,6 +3,7 @@ package core
 import (
 	"net/netip"
 
+	"mcpttd/internal/api"
 	"mcpttd/media"
 	"mcpttd/monp"
 )
@@ -36,6 +37,7 @@ type Path struct {
 // Session is the media of one call.
 type Session struct {
 	ID    SessionID
+	Via   api.Via
 	Group monp.GroupID // or else Peer
 	Peer  monp.UserID
 	SSRC  uint32

@@ -15,13 +15,28 @@ func (r *Radio) Status() api.Status {
 			ID: g.cfg.ID, Name: g.cfg.Name, Selected: g == r.selected, Volume: r.groupVolume(g), Muted: r.muted(g),
 			Call: api.Call{Addressed: g.target() == next, Protected: g.cfg.Keys != ""},
 		})
-		s.Alerts = append(s.Alerts, r.service.Alerts(g.cfg.ID)...)
+		r.describeCall(&s.Groups[len(s.Groups)-1])
+		s.Alerts = append(s.Alerts, r.alertsIn(g)...)
 	}
-	r.service.Describe(&s)
+	for _, service := range r.services {
+		service.Describe(&s)
+	}
+	s.Network.Mode = r.mode()
 	for i := range s.Private {
 		s.Private[i].Addressed = s.Private[i].Peer == next.User
 	}
 	return s
+}
+
+// describeCall shows the call that matters most, or else the service that the next one would use.
+func (r *Radio) describeCall(status *api.GroupStatus) {
+	target := Target{Group: status.ID}
+	_, s := r.call(target)
+	if s == nil {
+		s = r.serviceToTalk(target)
+	}
+	status.Via = s.via
+	s.DescribeGroup(status)
 }
 
 // Indications is what the radio's lamps and ringer show.
@@ -41,7 +56,8 @@ func (r *Radio) Indications() Indications {
 		i.Emergency = i.Emergency || c.Type.Urgency() >= api.UrgencyPeril
 	}
 	for _, g := range r.groups {
-		i.Ringing = i.Ringing || r.service.Call(g.target()).Ringing != ""
+		call, _ := r.call(g.target())
+		i.Ringing = i.Ringing || call.Ringing != ""
 	}
 	if _, call := r.privateCall(); call.Ringing != "" {
 		i.Ringing = i.Ringing || call.Channel == nil || !call.Channel.Playing() // the ringer must not cover the caller

@@ -32,7 +32,7 @@ func (r *Radio) SendText(now Time, request api.TextRequest) (api.Text, error) {
 func (r *Radio) draftOf(request api.TextRequest) (shortdata.Draft, error) {
 	draft := shortdata.Draft{Text: request.Text}
 	g, err := r.groupNamed(request.Group)
-	if err := cmp.Or(err, r.service.Check(Request{Kind: SendData}), permit(r.cfg.Permissions.Text, "permissions.text")); err != nil {
+	if err := cmp.Or(err, r.check(Request{Kind: SendData}), permit(r.cfg.Permissions.Text, "permissions.text")); err != nil {
 		return draft, err
 	}
 	if request.Position {
@@ -42,13 +42,13 @@ func (r *Radio) draftOf(request api.TextRequest) (shortdata.Draft, error) {
 	}
 	if request.To == "" {
 		draft.Group = g.cfg.ID
-		return draft, cmp.Or(r.service.Check(Request{Kind: SendData, Target: g.target()}), permit(g.cfg.AllowText, "group.allow_text"))
+		return draft, cmp.Or(r.check(Request{Kind: SendData, Target: g.target()}), permit(g.cfg.AllowText, "group.allow_text"))
 	}
 	if draft.To, err = r.userNamed(request.To); err != nil {
 		return draft, err
 	}
 	draft.Sealer = r.keyrings[g.cfg.ID]
-	return draft, r.service.Check(Request{Kind: SendData, Target: Target{User: draft.To}})
+	return draft, r.check(Request{Kind: SendData, Target: Target{User: draft.To}})
 }
 
 func (r *Radio) textConfig() shortdata.Config {
@@ -91,7 +91,7 @@ func (r *Radio) applyTexts(effects []shortdata.Effect) {
 		switch e := e.(type) {
 		case shortdata.Send:
 			// If it cannot be sent, it is repeated like one that is lost.
-			_ = r.service.Do(Request{Kind: SendData, Target: Target{e.Group, e.To}, Data: e.Carried, ReplyTo: e.Addr})
+			_ = r.do(Request{Kind: SendData, Target: Target{e.Group, e.To}, Data: e.Carried, ReplyTo: e.Addr})
 		case shortdata.Received:
 			t := e.Text
 			event := api.Event{Kind: api.EventText, Group: t.Group, User: t.From, Text: t.Text, TextID: t.ID, Location: t.Position}

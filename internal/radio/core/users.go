@@ -16,14 +16,22 @@ const MaxID = 255
 
 // Peers lists who has been heard, the latest first.
 func (r *Radio) Peers(now Time) []api.Peer {
-	list := r.service.Peers(now)
-	for i := range list {
-		list[i].Name = r.contact(list[i].User).Name
+	list := []api.Peer{}
+	for _, s := range r.services {
+		for _, p := range s.Peers(now) {
+			p.Name = r.contact(p.User).Name
+			list = append(list, p)
+		}
 	}
 	slices.SortFunc(list, func(a, b api.Peer) int {
 		return cmp.Or(b.LastHeard.Compare(a.LastHeard), cmp.Compare(a.User, b.User))
 	})
-	return list
+	seen := map[monp.UserID]bool{}
+	return slices.DeleteFunc(list, func(p api.Peer) bool {
+		again := seen[p.User]
+		seen[p.User] = true
+		return again
+	})
 }
 
 func (r *Radio) contact(user monp.UserID) config.Contact {
@@ -62,7 +70,7 @@ func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
 		return id, nil
 	}
 	var matches []monp.UserID
-	for _, p := range r.service.Peers(r.now) {
+	for _, p := range r.Peers(r.now) {
 		if p.User == id {
 			return id, nil
 		} else if strings.EqualFold(config.UserPart(string(p.User)), name) {

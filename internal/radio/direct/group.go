@@ -54,7 +54,7 @@ func (s *Service) newGroup(cfg config.Group) *group {
 	}
 	g.calls = callctl.NewGroup(s.groupConfig(g), s.random)
 	g.alerts.SetLocation(position.Location(s.position))
-	if s.link.Up {
+	if s.on && s.link.Up {
 		s.applyGroup(g, g.calls.Seek(s.instant()))
 	}
 	return g
@@ -106,7 +106,7 @@ func (s *Service) ReceiveStray(now core.Time, id monp.GroupID) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()
 	g := s.groupsByID[id]
-	if g == nil || s.stopping || now.Mono < g.trailingUntil {
+	if g == nil || !s.on || now.Mono < g.trailingUntil {
 		return
 	}
 	s.noteStray(g)
@@ -224,7 +224,7 @@ func (s *Service) groupSDP(g *group) string {
 	return string(media.Description{
 		Origin: s.link.addressToward(g.cfg.Address), SessionID: uint64(s.random.Uint32()),
 		Address: g.cfg.Address, MediaPort: g.cfg.MediaPort, FloorPort: g.cfg.FloorPort,
-		Formats: []media.Format{s.formatOf(s.cfg.Audio.Codec)}, Queueing: g.cfg.Queueing,
+		Formats: []media.Format{s.setup.Format(s.cfg.Audio.Codec)}, Queueing: g.cfg.Queueing,
 	}.Marshal())
 }
 

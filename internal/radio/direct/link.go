@@ -24,13 +24,15 @@ func (l Link) addressToward(to netip.Addr) netip.Addr {
 	return l.IPv6
 }
 
-// Reaches implements core.Service.
-func (s *Service) Reaches(t core.Target) bool {
-	g := s.groupsByID[t.Group]
-	return s.link.Up && (g == nil || s.link.addressToward(g.cfg.Address).IsValid())
+// Obstacle implements core.Service.
+func (s *Service) Obstacle(t core.Target) api.Reason {
+	if g := s.groupsByID[t.Group]; !s.link.Up || g != nil && !s.link.addressToward(g.cfg.Address).IsValid() {
+		return core.ReasonLinkDown
+	}
+	return ""
 }
 
-// SetLink records a change of the sidelink. When it returns, the radio catches up with its groups (D2, D6).
+// SetLink records a change of the sidelink.
 func (s *Service) SetLink(now core.Time, link Link) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()
@@ -42,7 +44,14 @@ func (s *Service) SetLink(now core.Time, link Link) {
 	if p := s.currentPrivate(); p != nil && p.own.Origin.IsValid() && p.own.Origin != link.addressToward(p.own.Origin) {
 		s.applyPrivate(p, p.control.Fail(s.instant(), monp.MediaFailure))
 	}
-	if !changed {
+	if changed {
+		s.catchUp()
+	}
+}
+
+// catchUp finds the calls that began while the radio could not hear (D2, D6).
+func (s *Service) catchUp() {
+	if !s.on || !s.link.Up {
 		return
 	}
 	for _, g := range s.groups {
@@ -57,7 +66,7 @@ func (s *Service) SetLink(now core.Time, link Link) {
 func (s *Service) PortsFreed(now core.Time, id monp.GroupID) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()
-	if g := s.groupsByID[id]; g != nil && g.leftForPorts && !s.stopping {
+	if g := s.groupsByID[id]; g != nil && g.leftForPorts && s.on {
 		_ = s.rejoin(g) // without its ports, the group has a warning
 	}
 }

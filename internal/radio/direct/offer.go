@@ -42,16 +42,12 @@ func (s *Service) placeCall(p *privateCall, setup privateSetup, keyed bool) erro
 	return nil
 }
 
-// offeredFormats lists the configured codec, then the others that this radio
-// speaks. A draft callee cannot say which it picks, and is offered only one.
+// offeredFormats gives a draft callee only one format, since it cannot say which it picks.
 func (s *Service) offeredFormats() []media.Format {
-	formats := []media.Format{s.formatOf(s.cfg.Audio.Codec)}
-	for _, codec := range [...]media.Codec{media.AMRWB, media.Opus, media.PCMU, media.PCMA} {
-		if s.cfg.Link.Dialect == monp.Published && codec != s.cfg.Audio.Codec && s.setup.CodecError(codec) == nil {
-			formats = append(formats, s.formatOf(codec))
-		}
+	if s.cfg.Link.Dialect == monp.Draft {
+		return []media.Format{s.setup.Format(s.cfg.Audio.Codec)}
 	}
-	return formats
+	return s.setup.Formats()
 }
 
 func (s *Service) ownDescription(toward netip.Addr, floorControl bool, formats []media.Format) media.Description {

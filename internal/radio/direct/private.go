@@ -120,7 +120,7 @@ func (s *Service) receivePrivate(m monp.Message, from netip.Addr, multicast bool
 	}
 	p := s.privateWith(peer)
 	if m.Type == monp.PrivateSetup && (p == nil || p.control.Current().ID != m.CallID) {
-		if s.stopping || !s.limits.privateCalls.take(s.now(), m.CallType) {
+		if !s.on || !s.limits.privateCalls.take(s.now(), m.CallType) {
 			return core.ErrOverload
 		}
 		if p == nil {

@@ -27,7 +27,7 @@ type Service struct {
 
 	link     Link
 	position *api.Position
-	stopping bool
+	on       bool
 
 	groups     []*group
 	groupsByID map[monp.GroupID]*group
@@ -70,9 +70,12 @@ func (s *Service) SetPosition(p *api.Position) {
 	}
 }
 
-// Stop implements core.Service.
-func (s *Service) Stop() {
-	s.stopping = true
+// Enable implements core.Service. The user's alert goes on being sent while it is off.
+func (s *Service) Enable(on bool) {
+	if s.on = on; on {
+		s.catchUp()
+		return
+	}
 	for _, p := range s.privates {
 		s.hangUp(p)
 	}

@@ -7,7 +7,6 @@ import (
 	"mcpttd/callctl"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
-	"mcpttd/media"
 	"mcpttd/media/floor"
 	"mcpttd/monp"
 )
@@ -94,34 +93,4 @@ func (s *Service) maxPriorities() (caps map[floor.UserID]uint8) {
 	return caps
 }
 
-func (s *Service) classOf(t monp.CallType) core.Class {
-	dscp, priority := s.cfg.Link.DSCP, s.cfg.Link.Priority
-	switch t {
-	case monp.BroadcastCall:
-		return core.Class{DSCP: dscp.Broadcast, Priority: priority.Broadcast}
-	case monp.PrivateCall:
-		return core.Class{DSCP: dscp.Private, Priority: priority.Private}
-	case monp.PerilCall:
-		return core.Class{DSCP: dscp.ImminentPeril, Priority: priority.ImminentPeril}
-	case monp.EmergencyCall:
-		return core.Class{DSCP: dscp.Emergency, Priority: priority.Emergency}
-	case monp.EmergencyPrivateCall:
-		return core.Class{DSCP: dscp.EmergencyPrivate, Priority: priority.EmergencyPrivate}
-	default:
-		return core.Class{DSCP: dscp.Basic, Priority: priority.Basic}
-	}
-}
-
-// formatOf returns the format in which this radio offers a codec.
-func (s *Service) formatOf(codec media.Codec) media.Format {
-	f, audio := media.NewFormat(codec), s.cfg.Audio
-	switch codec {
-	case media.AMRWB:
-		f.OctetAlign = audio.OctetAlign
-		f.MaxRedundancy = time.Duration(audio.Redundancy*audio.FramesPerPacket) * media.FrameTime
-	case media.Opus:
-		f.FEC = audio.FEC
-	default:
-	}
-	return f
-}
+func (s *Service) classOf(t monp.CallType) core.Class { return s.setup.Class(callTypes[t]) }

@@ -27,7 +27,7 @@ func (s *Service) ReceiveSignal(now core.Time, from netip.Addr, multicast bool, 
 	case m.Type == monp.VideoCarrier:
 	case m.Type.IsPrivate():
 		err = s.receivePrivate(m, from, multicast)
-	case s.stopping:
+	case !s.on:
 	case m.Type == monp.DataCarrier:
 		err = s.receiveData(m, from)
 	default:

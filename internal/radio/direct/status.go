@@ -101,9 +101,6 @@ func (s *Service) Describe(status *api.Status) {
 	if s.link.Up {
 		status.Link = api.LinkUp
 	}
-	for i := range status.Groups {
-		s.describeGroup(&status.Groups[i])
-	}
 	current := s.currentPrivate()
 	if current != nil {
 		status.Private = append(status.Private, s.describePrivate(current))
@@ -115,7 +112,8 @@ func (s *Service) Describe(status *api.Status) {
 	}
 }
 
-func (s *Service) describeGroup(status *api.GroupStatus) {
+// DescribeGroup implements core.Service.
+func (s *Service) DescribeGroup(status *api.GroupStatus) {
 	g := s.groupsByID[status.ID]
 	s.describeChannel(&status.Call, g.channel)
 	call, known := g.calls.Current()

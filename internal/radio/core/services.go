@@ -1,0 +1,157 @@
+package core
+
+import (
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/media/floor"
+)
+
+// This file chooses between the services.
+
+// Services is the two ways of making a call. Each is used only if the configuration has it.
+type Services struct{ Direct, Network Service }
+
+type service struct {
+	Service
+	via api.Via
+	on  bool
+}
+
+func (r *Radio) attach(services Services) {
+	r.services = []*service{{Service: services.Network, via: api.ViaNetwork}, {Service: services.Direct, via: api.ViaDirect}}
+	for _, s := range r.services {
+		s.Attach(Host{r, s})
+	}
+}
+
+// mode returns the user's mode, unless it names a service that the radio no longer has.
+func (r *Radio) mode() api.Mode {
+	if mode := r.saved.Mode; mode != "" && r.checkMode(mode) == nil {
+		return mode
+	}
+	return r.cfg.Network.Mode
+}
+
+func (r *Radio) checkMode(mode api.Mode) error {
+	switch {
+	case !slices.Contains(api.Modes, mode):
+		return api.Errorf(api.Invalid, "the mode must be auto, network or direct")
+	case mode == api.ModeNetwork && !r.cfg.HasServer():
+		return api.Errorf(api.Unavailable, "this radio has no server: see network.server")
+	case mode == api.ModeDirect && !r.cfg.HasLink():
+		return api.Errorf(api.Unavailable, "this radio has no link for direct mode: see link.interface")
+	default:
+		return nil
+	}
+}
+
+func (r *Radio) setMode(mode api.Mode) error {
+	if err := r.checkMode(mode); err != nil {
+		return err
+	}
+	r.saved.Mode = mode
+	r.save()
+	r.enableServices()
+	return nil
+}
+
+// enableServices switches each service on or off as the mode says. One is always on.
+func (r *Radio) enableServices() {
+	network := r.cfg.HasServer() && (r.mode() != api.ModeDirect || !r.cfg.HasLink())
+	direct := r.cfg.HasLink() && r.mode() != api.ModeNetwork || !network
+	for _, s := range r.services {
+		if on := s.via == api.ViaNetwork && network || s.via == api.ViaDirect && direct; on != s.on {
+			s.on = on
+			s.Enable(on && !r.stopping)
+		}
+	}
+}
+
+// serviceFor returns the service for a new call: the one that a press already
+// uses, else the first that can make it now, else the last that might later.
+func (r *Radio) serviceFor(req Request) (chosen *service) {
+	if p := r.press; p != nil && p.target == req.Target && p.service.on {
+		return p.service
+	}
+	for _, s := range r.services {
+		switch {
+		case !s.on:
+		case req.User != "" && s.PrivatePeer() == req.User:
+			return s
+		case s.Check(req) != nil:
+			if chosen == nil {
+				chosen = s
+			}
+		case s.Obstacle(req.Target) == "":
+			return s
+		default:
+			chosen = s
+		}
+	}
+	return chosen
+}
+
+func (r *Radio) serviceToTalk(t Target) *service {
+	return r.serviceFor(Request{Kind: StartCall, Target: t, Type: api.Basic})
+}
+
+// check says why no service can take a request.
+func (r *Radio) check(req Request) error { return r.each(req, Service.Check) }
+
+// do carries out a request that has passed check.
+func (r *Radio) do(req Request) error {
+	return r.each(req, func(s Service, req Request) error {
+		if err := s.Check(req); err != nil && req.Kind != SendData { // a text that is under way is repeated regardless
+			return err
+		}
+		return s.Do(req)
+	})
+}
+
+// each gives a new call to one service, and any other request to all. It fails only if all of them do.
+func (r *Radio) each(req Request, give func(Service, Request) error) (err error) {
+	if req.Kind == StartCall {
+		return give(r.serviceFor(req).Service, req)
+	}
+	taken := false
+	for _, s := range r.services {
+		if s.on {
+			err = give(s.Service, req)
+			taken = taken || err == nil
+		}
+	}
+	if taken {
+		return nil
+	}
+	return err
+}
+
+// call returns the call with a target that matters most to the user, and its service if it has one.
+func (r *Radio) call(t Target) (best Call, via *service) {
+	for _, s := range r.services {
+		if call := s.Call(t); call.prominence() > best.prominence() {
+			best, via = call, s
+		}
+	}
+	return best, via
+}
+
+func (c Call) prominence() int {
+	switch {
+	case c.Ringing != "":
+		return 6
+	case c.Channel != nil && c.Channel.floor.State() == floor.HasPermission:
+		return 5
+	case c.Channel != nil && c.Channel.holder.Present:
+		return 4
+	case c.Live:
+		return 3
+	case c.Channel != nil || c.Joined:
+		return 2
+	case c.Type != "":
+		return 1
+	default:
+		return 0
+	}
+}
