@@ -36,7 +36,7 @@ func (a controlAPI) Status(ctx context.Context) (api.Status, error) {
 	if err != nil || !stale {
 		return status, err
 	}
-	link := d.network.Interface()
+	link := d.sidelink.Interface()
 	return query(ctx, d, func() (api.Status, error) {
 		d.checkPowerSave(link)
 		return d.status(), nil

@@ -1,5 +1,5 @@
 // Package daemon runs a radio. It feeds the core with datagrams, commands,
-// buttonCommand presses and time, and carries out what the core asks on real sockets
+// button presses and time, and carries out what the core asks on real sockets
 // and devices.
 //
 // One goroutine, the loop, owns the core. Others reach it through bounded
@@ -24,6 +24,7 @@ import (
 	"mcpttd/internal/control"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
+	"mcpttd/internal/radio/network"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/internal/radio/recorder"
 	"mcpttd/internal/radio/store"
@@ -36,12 +37,13 @@ import (
 	"mcpttd/monp"
 )
 
-// releaseTimeout is how long a stopping radio waits for the peer of a private call to confirm its release.
+// releaseTimeout is how long a stopping radio waits for its server, or the peer of a private call, to confirm its goodbyes.
 const releaseTimeout = 500 * time.Millisecond
 
 // process is what lasts from one run of the radio to the next.
 type process struct {
-	openNetwork  transport.Opener
+	openSidelink transport.Opener
+	uplink       transport.Uplink // any goroutine
 	serveControl serveFunc
 	logs         *logs // any goroutine
 	keys         *keyStore
@@ -54,6 +56,7 @@ type daemon struct {
 	started  time.Time
 	core     *core.Radio
 	direct   *direct.Service
+	network  *network.Service
 
 	tasks          chan func()
 	signals, floor chan datagram
@@ -62,7 +65,7 @@ type daemon struct {
 	stopped        chan struct{}
 	reloads        chan reloadResult
 
-	network   transport.Network // any goroutine
+	sidelink  transport.Network // any goroutine
 	linkState transport.State
 	unicast   transport.Port
 	multicast map[netip.Addr]transport.Port
@@ -70,7 +73,8 @@ type daemon struct {
 	groups    map[monp.GroupID]*groupPorts
 	sessions  map[core.SessionID]*session
 	refused   map[netip.AddrPort]bool // the groups' ports to which the firewall refuses to send
-	counters  counters                // any goroutine
+	server    server
+	counters  counters // any goroutine
 
 	voice       *voice.Engine // any goroutine
 	recorder    *recorder.Recorder
@@ -95,7 +99,7 @@ type daemon struct {
 // Run runs the radio that the file configures, until ctx ends. It reads the
 // file again at each value from reload, and logs to stderr, starting with the notes as warnings.
 func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes ...string) error {
-	return process{openNetwork: transport.OpenSidelink, serveControl: control.Serve}.run(ctx, path, reload, stderr, notes)
+	return process{openSidelink: transport.OpenSidelink, uplink: transport.Routed(), serveControl: control.Serve}.run(ctx, path, reload, stderr, notes)
 }
 
 func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer, notes []string) error {
@@ -140,6 +144,7 @@ func (p process) prepare(s *settings) (*daemon, error) {
 	}
 	d.counters.logs, d.health.warnings = p.logs, map[warningID]warning{}
 	d.refused, d.health.lapsed = map[netip.AddrPort]bool{}, map[warningID]lapse{}
+	d.server.inputs = make(chan func(), serverQueueLength)
 	d.privateKeys.protectors = map[core.KeyID]*secure.Protector{}
 	// The socket comes first: a second daemon must touch nothing that the first one uses.
 	var err error
@@ -165,12 +170,13 @@ func (d *daemon) start() {
 	d.openRecorder()
 	d.voice = voice.New(d.voiceConfig(), func(n voice.Notice) { d.post(func() { d.voiceNotice(n) }) })
 	random := newRandom()
-	d.direct = direct.New(random)
-	d.core = core.New(d.now(), d.coreSetup(), d.direct, random, saved, texts)
+	d.direct, d.network = direct.New(random), network.New(random)
+	d.core = core.New(d.now(), d.coreSetup(), core.Services{Direct: d.direct, Network: d.network}, random, saved, texts)
 	d.warnIfErased()
 	d.checkSettings()
 	d.joinGroups() // before the link is reported up
 	d.linkChanged()
+	d.listenForMetrics()
 	d.watchPosition()
 	d.flush()
 }
@@ -184,7 +190,10 @@ func (d *daemon) coreSetup() core.Setup {
 		}
 		return checked[c]
 	}
-	setup := core.Setup{Config: d.settings.cfg, CodecError: codecError, PortError: d.portError, Keyrings: map[monp.GroupID]core.Keyring{}}
+	setup := core.Setup{
+		Config: d.settings.cfg, Password: d.settings.password,
+		CodecError: codecError, PortError: d.portError, Keyrings: map[monp.GroupID]core.Keyring{},
+	}
 	for id, keyring := range d.keys.keyrings {
 		setup.Keyrings[id] = textKeyring{keyring, &d.keys.texts}
 	}
@@ -228,7 +237,7 @@ func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) (next *sett
 	d.flush()
 	grace, cancel := context.WithTimeout(context.Background(), releaseTimeout)
 	defer cancel()
-	d.loop(grace.Done(), func() bool { return !d.direct.Releasing() })
+	d.loop(grace.Done(), func() bool { return !d.direct.Releasing() && !d.network.Leaving() })
 	d.log().Info("radio stopped")
 	return next
 }
@@ -251,9 +260,12 @@ func (d *daemon) close() {
 	if d.voice != nil {
 		d.voice.Close()
 	}
-	if d.network != nil {
-		d.network.Close()
+	if d.sidelink != nil {
+		d.sidelink.Close()
 	}
+	d.disconnect()
+	d.server.ports.closeAll()
+	d.server.running.Wait() // until the last goodbye has left
 	if d.recorder != nil {
 		d.recorder.Close()
 	}

@@ -25,6 +25,14 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.sendSignal(e)
 	case core.SendFloor:
 		d.sendFloor(e)
+	case core.Connect:
+		d.connect(e.Server)
+	case core.Disconnect:
+		d.disconnect()
+	case core.SendSIP:
+		d.sendSIP(e)
+	case core.SendKeepAlive:
+		d.sendKeepAlive(e)
 	case core.OpenMedia:
 		d.openSession(e.Session)
 	case core.SetClass:
@@ -33,6 +41,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		}
 	case core.SetFormats:
 		d.voice.SetFormats(voice.StreamID(e.Session), e.Formats)
+	case core.SetSSRC:
+		d.setSSRC(e)
 	case core.CloseMedia:
 		d.closeSession(e.Session)
 	case core.Hear:
@@ -61,11 +71,11 @@ func (d *daemon) carryOut(e core.Effect) {
 	case core.Report:
 		d.report(e.Event)
 	case core.Warn:
-		var err error
-		if e.Text != "" {
-			err = errors.New(e.Text)
+		if id := (warningID{e.Code, string(e.Group)}); e.Standing || e.Text == "" {
+			d.warnIf(e.Text != "", id, e.Text)
+		} else {
+			d.warnBriefly(id, errors.New(e.Text))
 		}
-		d.warnBriefly(warningID{e.Code, string(e.Group)}, err)
 	case core.SaveState:
 		d.store.SaveState(e.State)
 	case core.SaveTexts:

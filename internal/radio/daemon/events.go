@@ -50,6 +50,9 @@ func (d *daemon) report(e api.Event) {
 	if tone, ok := d.toneFor(e); ok {
 		d.voice.Tone(tone)
 	}
+	if e.Kind == api.EventNetwork {
+		d.networkChanged(e)
+	}
 	d.gateway.follow(e, d.ptt.isDown(byGateway))
 	for _, reader := range slices.Backward(d.events.readers) {
 		select {
@@ -81,7 +84,11 @@ func (d *daemon) logEvent(e api.Event) {
 	add("peer", string(e.Peer))
 	add("user", string(e.User))
 	add("link", string(e.Link))
-	add("state", string(e.State))
+	add("network", string(e.Network))
+	add("via", string(e.Via))
+	if e.State != "" {
+		add("state", string(e.State)+" ("+string(e.PlainState())+")")
+	}
 	add("call_type", string(e.CallType))
 	add("code", string(e.Code))
 	add("reason", string(e.Reason))

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"syscall"
 
@@ -39,7 +40,7 @@ func (d *daemon) noteSent(to netip.AddrPort, err error) {
 // noteRefused raises a warning. One for a port of a group lasts until a retry gets through.
 func (d *daemon) noteRefused(to netip.AddrPort) {
 	if d.probeFor(to) == nil {
-		d.warnBriefly(warningID{api.WarnSendFailed, "private"}, firewallError(to.Port()))
+		d.warnBriefly(warningID{api.WarnSendFailed, "unicast"}, firewallError(to.Port()))
 	} else if !d.refused[to] {
 		d.refused[to] = true
 		d.warn(refusedWarning(to.Port()), firewallError(to.Port()))
@@ -86,7 +87,7 @@ func (d *daemon) retrySends() bool {
 // Voice that the firewall allows is sent, whatever becomes of the signalling.
 func (d *daemon) checkVoicePort() {
 	g := d.groups[d.ptt.group]
-	if g == nil || len(d.refused) == 0 {
+	if g == nil || len(d.refused) == 0 || d.usesNetwork(d.ptt.group) {
 		return
 	}
 	if to := g.media[voicePacket].address; isFirewallRefusal(d.probeFor(to)()) {
@@ -94,6 +95,10 @@ func (d *daemon) checkVoicePort() {
 		d.noteRefused(to)
 		d.core.SendFailed(d.now())
 	}
+}
+
+func (d *daemon) usesNetwork(id monp.GroupID) bool {
+	return slices.ContainsFunc(d.core.Status().Groups, func(g api.GroupStatus) bool { return g.ID == id && g.Via == api.ViaNetwork })
 }
 
 // checkPrivateVoicePort is checkVoicePort for a private call.

@@ -43,14 +43,14 @@ func (d *daemon) joinGroups() {
 func (d *daemon) joinGroup(g config.Group) (_ *groupPorts, err error) {
 	if d.multicast[g.Address] == nil { // groups may share an address, and each message must come once
 		signals := netip.AddrPortFrom(g.Address, d.settings.cfg.Link.Port)
-		if d.multicast[g.Address], err = d.network.OpenWhenFree(signals, d.signalReceiver(true)); err != nil {
+		if d.multicast[g.Address], err = d.sidelink.OpenWhenFree(signals, d.signalReceiver(true)); err != nil {
 			return nil, err
 		}
 	}
 	ports := &groupPorts{cfg: g}
 	for kind, number := range portsByKind(core.Ports{Media: g.MediaPort, Report: g.MediaPort + 1, Floor: g.FloorPort}) {
 		m := &mediaPort{daemon: d, kind: packetKind(kind), address: netip.AddrPortFrom(g.Address, number), group: g.ID}
-		if m.port, err = d.network.OpenWhenFree(m.address, m.receive); err != nil {
+		if m.port, err = d.sidelink.OpenWhenFree(m.address, m.receive); err != nil {
 			return nil, err
 		}
 		ports.media[kind] = m

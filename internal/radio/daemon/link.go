@@ -8,7 +8,6 @@ import (
 	"net/netip"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/transport"
@@ -31,11 +30,14 @@ type datagram struct {
 
 func (d *daemon) openLink() (err error) {
 	cfg := d.settings.cfg.Link
-	d.network, err = d.openNetwork(transport.Config{Interface: cfg.Interface, Address: cfg.Address}, func(transport.State) { d.post(d.linkChanged) })
-	if err != nil {
-		return err
+	d.sidelink = transport.NoLink()
+	if d.settings.cfg.HasLink() {
+		changed := func(transport.State) { d.post(d.linkChanged) }
+		if d.sidelink, err = d.openSidelink(transport.Config{Interface: cfg.Interface, Address: cfg.Address}, changed); err != nil {
+			return err
+		}
 	}
-	d.unicast, err = d.network.OpenWhenFree(netip.AddrPortFrom(cfg.Address, cfg.Port), d.signalReceiver(false))
+	d.unicast, err = d.sidelink.OpenWhenFree(netip.AddrPortFrom(cfg.Address, cfg.Port), d.signalReceiver(false))
 	return err
 }
 
@@ -46,7 +48,7 @@ func (d *daemon) linkChanged() {
 }
 
 func (d *daemon) checkLink() {
-	old, s := d.linkState, d.network.State()
+	old, s := d.linkState, d.sidelink.State()
 	if s == old {
 		return
 	}
@@ -63,7 +65,7 @@ func (d *daemon) checkLink() {
 	if old.Up && !s.Up {
 		d.voice.Tone(voice.LinkLost)
 	}
-	d.panel.Show(config.SignalLink, s.Up)
+	d.showLinkLamp()
 	d.warn(linkWarning, down)
 	d.listenForMetrics() // its address may have come
 }
@@ -81,7 +83,7 @@ func (d *daemon) checkPorts() {
 	for _, s := range d.sessions {
 		// A call outlasts the loss of its address, as it does that of the whole link.
 		hasAddress := s.Address.Is4() && d.linkState.IPv4.IsValid() || s.Address.Is6() && d.linkState.IPv6.IsValid()
-		if err := d.sessionFault(s); err != nil && hasAddress {
+		if err := d.sessionFault(s); err != nil && hasAddress && !s.onNetwork() {
 			d.failSession(s, err)
 		}
 	}

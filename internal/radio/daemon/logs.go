@@ -11,12 +11,16 @@ import (
 	"time"
 
 	"mcpttd/internal/config"
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/printable"
 	"mcpttd/media/floor"
 )
 
 const (
-	logBacklog   = 1024 // lines
-	logCloseWait = time.Second
+	logBacklog    = 1024 // lines
+	logCloseWait  = time.Second
+	maxTracedLine = 200 // bytes
 )
 
 // logs writes the log from a goroutine of its own, so that a stalled journal
@@ -93,8 +97,22 @@ func (d *daemon) traceSignal(direction string, peer netip.Addr, data []byte) {
 	}
 }
 
-func (d *daemon) traceFloor(direction string, peer netip.Addr, data []byte) {
-	if !d.tracing() {
+// traceSIP logs only the first line, since the headers hold what a password could be guessed from.
+func (d *daemon) traceSIP(direction string, flow onnet.Flow, message []byte) {
+	if line, _, _ := bytes.Cut(message, []byte("\r\n")); len(line) > 0 && d.tracing() { // a keep-alive has none
+		d.log().Debug(direction, "protocol", "sip", "message", printable.Line(string(line[:min(len(line), maxTracedLine)])), "address", flow.String())
+	}
+}
+
+func (d *daemon) traceFloor(direction string, s *session, peer netip.Addr, data []byte) {
+	if s == nil || !d.tracing() {
+		return
+	}
+	if s.onNetwork() {
+		messages, _ := floorctl.Parse(data)
+		for _, m := range messages {
+			d.log().Debug(direction, "protocol", "floor", "message", m.Type.String(), "address", peer.String(), "user", string(m.Talker), "via", string(s.Via))
+		}
 		return
 	}
 	messages, _ := floor.Parse(data)

@@ -33,6 +33,7 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		case <-cancelled:
 			return
 		case input = <-d.tasks:
+		case input = <-d.server.inputs:
 		case in := <-d.signals:
 			input = func() { d.receiveSignal(in) }
 		case in := <-d.floor:

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/packetbuf"
@@ -27,7 +28,7 @@ func portsByKind(p core.Ports) [packetKinds]uint16 { return [...]uint16{p.Media,
 
 // What is kept of the packets that come before their call is known.
 const (
-	earlyPackets = 16
+	earlyPackets = 32 // a server may send 400 ms of voice at once to a listener who comes late
 	earlySize    = 512
 	earlyAge     = 300 * time.Millisecond
 )
@@ -38,6 +39,7 @@ type mediaPort struct {
 	kind    packetKind
 	address netip.AddrPort
 	group   monp.GroupID // set for a group's own port, which stays open between calls
+	via     api.Via      // set for a port on the network
 	port    transport.Port
 
 	mu      sync.Mutex
@@ -50,11 +52,14 @@ type mediaPort struct {
 // openMediaPort opens a port for one call. It joins a multicast address, or else listens on the radio's own.
 func (d *daemon) openMediaPort(kind packetKind, address netip.AddrPort) (_ *mediaPort, err error) {
 	m := &mediaPort{daemon: d, kind: kind, address: address}
-	if m.port, err = d.network.Open(address, m.receive); err != nil {
+	if m.port, err = d.sidelink.Open(address, m.receive); err != nil {
 		return nil, err
 	}
 	return m, nil
 }
+
+// isMulticast reports whether this is a group's own port in direct mode.
+func (m *mediaPort) isMulticast() bool { return m.group != "" && m.via != api.ViaNetwork }
 
 func (m *mediaPort) receive(in transport.Datagram) {
 	d := m.daemon
@@ -66,7 +71,10 @@ func (m *mediaPort) receive(in transport.Datagram) {
 	case len(in.Data) == 0: // a keep-alive (RFC 6263 4.1)
 		d.counters.drop(core.ErrNeedless)
 		return
-	case m.kind == floorPacket && m.group != "" && direct.IsPortProbe(in.Data) && in.From.Port() != 0:
+	case m.via == api.ViaNetwork && isNeedlessOnNetwork(m.kind, in.Data):
+		d.counters.drop(core.ErrNeedless)
+		return
+	case m.kind == floorPacket && m.isMulticast() && direct.IsPortProbe(in.Data) && in.From.Port() != 0:
 		d.enqueue(d.signals, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port()})
 		return
 	}
@@ -78,7 +86,7 @@ func (m *mediaPort) receive(in transport.Datagram) {
 	}
 	d.counters.drop(core.ErrNeedless)
 	m.keepEarly(in)
-	if m.kind != reportPacket && m.group != "" {
+	if m.kind != reportPacket && m.isMulticast() {
 		d.queueArrival(voiceArrival{stray: m.group}, true)
 	}
 }
@@ -94,7 +102,7 @@ func (m *mediaPort) keepEarly(in transport.Datagram) {
 	m.early, m.senders = m.early.Add(m.daemon.now().Mono, in.Data), append(m.senders, in.From.Addr())
 }
 
-// attach gives the port to a session, or to none, along with what came just before.
+// attach gives the port to a session, along with what came just before.
 func (m *mediaPort) attach(s *session) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -102,11 +110,20 @@ func (m *mediaPort) attach(s *session) {
 	for _, from := range m.senders {
 		arrived, packet, rest := m.early.First()
 		m.early = rest
-		if s != nil && m.daemon.now().Mono-arrived < earlyAge {
+		if m.daemon.now().Mono-arrived < earlyAge {
 			_ = m.deliver(from, packet) // it has been counted already
 		}
 	}
 	m.early, m.senders = nil, nil
+}
+
+// detach takes the port from a session, unless a newer one has it.
+func (m *mediaPort) detach(s *session) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.session == s {
+		m.session = nil
+	}
 }
 
 func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
@@ -118,7 +135,8 @@ func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
 	if err != nil {
 		return err
 	}
-	if s.protector != nil {
+	protected := s.protectorOf(m.kind) != nil
+	if protected {
 		m.scratch = plain
 	}
 	switch m.kind {
@@ -128,7 +146,7 @@ func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
 		return d.voice.ReceiveReport(s.stream(), plain)
 	default:
 		in := datagram{data: append([]byte(nil), plain...), from: from, session: s.ID}
-		if s.protector != nil {
+		if protected {
 			in.author = new(author)
 		}
 		d.enqueue(d.floor, in)

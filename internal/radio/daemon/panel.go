@@ -23,7 +23,7 @@ func (d *daemon) openPanel() {
 		})
 	})
 	d.panel = opened
-	d.panel.Show(config.SignalLink, d.linkState.Up)
+	d.showLinkLamp()
 	d.panel.Show(config.SignalKeying, d.gateway.transmitting)
 	d.panel.Show(config.SignalFault, d.health.faulty())
 	d.showLamps()
@@ -52,6 +52,11 @@ func (d *daemon) showIndications(i core.Indications) {
 	}
 	d.shown = i
 	d.showLamps()
+}
+
+// showLinkLamp shows the sidelink, or in a radio that has none, the network.
+func (d *daemon) showLinkLamp() {
+	d.panel.Show(config.SignalLink, d.linkState.Up || !d.settings.cfg.HasLink() && d.server.state == api.NetworkRegistered)
 }
 
 func (d *daemon) showLamps() {

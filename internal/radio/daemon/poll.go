@@ -35,7 +35,7 @@ type poll struct {
 // pollNow reads the interface away from the loop, since the kernel may be slow to answer.
 func (d *daemon) pollNow() {
 	go func() {
-		link := d.network.Interface()
+		link := d.sidelink.Interface()
 		d.post(func() { d.polled(link) })
 	}()
 }
@@ -103,7 +103,7 @@ func (d *daemon) checkReversePath() {
 	if time.Since(p.reversePathReadAt) < time.Second {
 		return
 	}
-	drops, filtering := d.network.ReversePathDrops()
+	drops, filtering := d.sidelink.ReversePathDrops()
 	if filtering && !p.reversePathReadAt.IsZero() && drops > p.reversePathDrops {
 		d.warnBriefly(reversePathWarning, fmt.Errorf(
 			"the kernel drops packets from addresses that it has no route back to, so radios in another subnet are not heard; "+

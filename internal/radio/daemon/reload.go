@@ -150,9 +150,12 @@ func (d *daemon) commit(next *settings, control apiServer) {
 	}
 	// Calls end on their old ports, and start on their new ones.
 	d.joinGroups()
+	d.addNetworkPorts()
 	d.core.Reconfigure(d.now(), d.coreSetup())
 	d.flush()
 	d.leaveGroups(old.Groups)
+	d.server.ports.closeExcept(cfg.Groups)
+	d.checkTrust()
 	d.checkLink()
 	d.checkPorts()
 }

@@ -73,6 +73,9 @@ type handset struct {
 	dir  string
 	stop func()
 
+	noLink bool
+	log    io.Writer
+
 	mu     sync.Mutex
 	radio  api.Radio // of the present run
 	runs   int
@@ -89,7 +92,7 @@ func (s *site) add(name string) *handset {
 	}
 	s.hosts++
 	host := s.lan.AddHost(netip.AddrFrom4([4]byte{192, 0, 2, s.hosts}))
-	return &handset{Host: host, t: s.T, id: monp.UserID("sip:" + name + "@example.org"), dir: dir}
+	return &handset{Host: host, t: s.T, id: monp.UserID("sip:" + name + "@example.org"), dir: dir, log: io.Discard}
 }
 
 func (s *site) start(name string, settings ...string) *handset { return s.add(name).start(settings...) }
@@ -97,11 +100,14 @@ func (s *site) start(name string, settings ...string) *handset { return s.add(na
 // configure writes the configuration. The settings go into the table of the group crew, until one opens another.
 func (h *handset) configure(settings ...string) (path string) {
 	path = filepath.Join(h.dir, "radio.toml")
+	link := "[link]\ninterface = 'wlan0'"
+	if h.noLink {
+		link = ""
+	}
 	must(h.t, os.WriteFile(path, fmt.Appendf(nil, `
+		%s
 		[user]
 		id = %q
-		[link]
-		interface = "wlan0"
 		[control]
 		socket = "control.sock"
 		[storage]
@@ -112,7 +118,7 @@ func (h *handset) configure(settings ...string) (path string) {
 		codec = "pcmu"
 		[[group]]
 		id = %q
-		%s`, h.id, crew, strings.Join(settings, "\n")), 0o600))
+		%s`, link, h.id, crew, strings.Join(settings, "\n")), 0o600))
 	return path
 }
 
@@ -122,7 +128,7 @@ func (h *handset) start(settings ...string) *handset {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() {
-		ended <- process{openNetwork: h.Open, serveControl: h.serve}.run(ctx, path, nil, io.Discard, nil)
+		ended <- process{openSidelink: h.Open, uplink: h.Uplink(), serveControl: h.serve}.run(ctx, path, nil, h.log, nil)
 	}()
 	synctest.Wait()
 	if len(ended) > 0 {

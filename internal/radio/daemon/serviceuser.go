@@ -32,7 +32,10 @@ func UnreadableByService(path string, cfg *config.Config, account *user.User) (p
 		}
 		return info.Mode()&bit != 0
 	}
-	for _, file := range append((&settings{cfg: cfg}).keyFiles(), path) {
+	for _, file := range append((&settings{cfg: cfg}).keyFiles(), cfg.Network.PasswordFile, cfg.Network.CA, path) {
+		if file == "" {
+			continue
+		}
 		if remedy := remedyToRead(file, account.Username, may); remedy != "" {
 			problems = append(problems, fmt.Sprintf("the service cannot read %s; %s", file, remedy))
 		}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
@@ -16,24 +15,25 @@ import (
 	"mcpttd/monp"
 )
 
-// keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
-const keyWarningInterval = 5 * time.Second
-
-// session is the media of one call. Apart from its atomics it does not change once it is open.
+// session is the media of one call. Apart from its atomics and voiceSSRC it does not change once it is open.
 type session struct {
 	core.Session
 	daemon    *daemon
 	name      string // for warnings
 	ports     [packetKinds]*mediaPort
-	protector *secure.Protector // nil in a clear call
-	detector  *srtpDetector     // of a clear group call
+	detector  *srtpDetector // of a group call
+	voiceSSRC uint32        // the loop's
 
+	protector      atomic.Pointer[secure.Protector] // nil in a clear call
+	protectedRun   atomic.Int32                     // how many packets on end have seemed protected, in a clear call
 	class          atomic.Pointer[transport.Class]
 	nextKeyWarning atomic.Int64
 	playing        atomic.Pointer[uint32] // the SSRC that is on the speaker
 }
 
 func (s *session) stream() voice.StreamID { return voice.StreamID(s.ID) }
+
+func (s *session) onNetwork() bool { return s.Via == api.ViaNetwork }
 
 func (s *session) setClass(c core.Class) { s.class.Store(new(classOf(c))) }
 
@@ -58,7 +58,7 @@ func (d *daemon) openSession(cs core.Session) {
 // failSession ends a call whose media cannot be had.
 func (d *daemon) failSession(s *session, err error) {
 	d.closeSession(s.ID)
-	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil { // else the group has a warning already
+	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil || s.onNetwork() { // else the group has a warning already
 		d.warnBriefly(mediaWarning(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
 	}
 	d.core.MediaFailed(d.now(), s.ID)
@@ -66,6 +66,9 @@ func (d *daemon) failSession(s *session, err error) {
 
 // portError says why a call could not have its ports. It tries those of a private call, unless one has them now.
 func (d *daemon) portError(s core.Session) error {
+	if s.Via == api.ViaNetwork { // they were open before it registered
+		return nil
+	}
 	if ports := d.groups[s.Group]; ports != nil {
 		return ports.fault
 	}
@@ -101,12 +104,33 @@ func (d *daemon) sessionFault(s *session) (err error) {
 	return err
 }
 
-func (d *daemon) connectSession(s *session) (err error) {
-	if s.protector, err = d.protectorFor(s.Session); err != nil {
+func (d *daemon) connectSession(s *session) error {
+	protector, err := d.protectorFor(s.Session)
+	if err != nil {
 		return err
 	}
+	s.protector.Store(protector)
+	usePorts := d.useDirectPorts
+	if s.onNetwork() {
+		usePorts = d.useNetworkPorts
+	}
+	if err := usePorts(s); err != nil {
+		return err
+	}
+	if err := d.openStream(s, s.SSRC); err != nil {
+		return err
+	}
+	for _, m := range s.ports {
+		if m != nil {
+			m.attach(s)
+		}
+	}
+	return nil
+}
+
+func (d *daemon) useDirectPorts(s *session) (err error) {
 	group := d.groups[s.Group]
-	if group != nil && s.protector == nil {
+	if group != nil {
 		s.detector = &group.detector
 	}
 	for kind, number := range portsByKind(s.Local) {
@@ -120,25 +144,43 @@ func (d *daemon) connectSession(s *session) (err error) {
 			}
 		}
 	}
-	if err := d.sessionFault(s); err != nil {
-		return err
-	}
+	return d.sessionFault(s)
+}
+
+// openStream gives the session to the voice engine, or changes its SSRC there.
+func (d *daemon) openStream(s *session, ssrc uint32) error {
 	user := d.settings.cfg.User.ID
-	own := s.label(user)
-	own.Sent = true
-	if err := d.voice.Open(s.stream(), voice.Stream{
-		Format: s.Format, SSRC: s.SSRC, Duplex: s.Duplex(), CNAME: string(user), Label: own,
-		SendRTP:  func(packet []byte) { d.noteVoiceSent(s.send(voicePacket, packet)) },
-		SendRTCP: func(packet []byte) { d.counters.send(s.send(reportPacket, packet)) },
-	}); err != nil {
-		return err
+	stream := voice.Stream{
+		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), CNAME: string(user), Label: s.label(user),
+		SendRTP: func(packet []byte) { d.noteVoiceSent(s.send(voicePacket, packet)) },
 	}
-	for _, m := range s.ports {
-		if m != nil {
-			m.attach(s)
+	stream.Label.Sent = true
+	if s.ports[reportPacket] != nil { // the network has none, and voice on port 65535 leaves no port for it
+		stream.SendRTCP = func(packet []byte) { d.counters.send(s.send(reportPacket, packet)) }
+	}
+	s.voiceSSRC = ssrc
+	return d.voice.Open(s.stream(), stream)
+}
+
+// setSSRC takes the SSRC that the server has named. It may be one that was used
+// before under the same key, so it gets a new protector: a keyring starts each at
+// a rollover count above all that it has used, and no SRTP index comes twice.
+func (d *daemon) setSSRC(e core.SetSSRC) {
+	s := d.sessions[e.Session]
+	if s == nil || s.voiceSSRC == e.SSRC {
+		return
+	}
+	if s.protector.Load() != nil {
+		keyring := d.keys.keyrings[s.Group]
+		if keyring == nil {
+			d.failSession(s, errors.New("its key does not allow another SSRC"))
+			return
 		}
+		s.protector.Store(keyring.NewCall())
 	}
-	return nil
+	if err := d.openStream(s, e.SSRC); err != nil {
+		d.failSession(s, err)
+	}
 }
 
 func (d *daemon) closeSession(id core.SessionID) {
@@ -149,7 +191,7 @@ func (d *daemon) closeSession(id core.SessionID) {
 	delete(d.sessions, id)
 	for _, m := range s.ports {
 		if m != nil {
-			m.attach(nil)
+			m.detach(s)
 		}
 	}
 	d.voice.CloseStream(s.stream())
@@ -158,26 +200,15 @@ func (d *daemon) closeSession(id core.SessionID) {
 			m.port.Close()
 		}
 	}
-	if s.protector != nil && s.Group != "" { // a private call's protector lasts as long as its key
-		s.protector.Close()
+	if protector := s.protector.Load(); protector != nil && s.Group != "" { // a private call's protector lasts as long as its key
+		protector.Close()
 	}
 }
 
-// send protects a packet in place, if the call is protected, and sends it. It never falls back to clear.
-func (s *session) send(kind packetKind, packet []byte) (err error) {
-	if s.ports[kind] == nil { // voice on port 65535 leaves no port for RTCP
+// sendAsItIs sends a packet without protecting it.
+func (s *session) sendAsItIs(kind packetKind, packet []byte) error {
+	if s.ports[kind] == nil {
 		return nil
-	}
-	switch {
-	case s.protector == nil:
-	case kind == voicePacket:
-		packet, err = s.protector.ProtectRTP(packet[:0], packet)
-	default:
-		packet, err = s.protector.ProtectRTCP(packet[:0], packet)
-	}
-	if err != nil {
-		s.warnOfKey("nothing can be sent in %s: %v", err)
-		return err
 	}
 	return s.ports[kind].port.Send(packet, s.remote(kind), *s.class.Load())
 }
@@ -186,49 +217,13 @@ func (s *session) remote(kind packetKind) netip.AddrPort {
 	return netip.AddrPortFrom(s.Address, portsByKind(s.Remote)[kind])
 }
 
-func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {
-	switch {
-	case s.protector == nil:
-		if s.detector == nil || !s.detector.protected(kind, packet) {
-			return packet, author, nil
-		}
-		if kind == floorPacket {
-			s.warnOfKey("%s: %v", errors.New("other radios use a key, and this one has none; set group.keys"))
-		}
-		return nil, author, secure.ErrUnknownKey
-	case kind == voicePacket:
-		plain, author, err = s.protector.UnprotectRTP(scratch, packet)
-	default:
-		plain, author, err = s.protector.UnprotectRTCP(scratch, packet)
-	}
-	if keyMismatch(err) {
-		s.warnOfKey("%s: another radio's key does not match this one's, so it cannot be heard (%v)", err)
-	}
-	return plain, author, err
-}
-
-func keyMismatch(err error) bool {
-	return errors.Is(err, secure.ErrClear) || errors.Is(err, secure.ErrUnknownKey) || errors.Is(err, secure.ErrAltered)
-}
-
-// warnOfKey may be called from the voice path, so it never waits.
-func (s *session) warnOfKey(format string, cause error) {
-	d := s.daemon
-	now, next := int64(time.Since(d.started)), s.nextKeyWarning.Load()
-	if now < next || !s.nextKeyWarning.CompareAndSwap(next, now+int64(keyWarningInterval)) {
-		return
-	}
-	err := fmt.Errorf(format, s.name, cause)
-	go d.post(func() { d.warnBriefly(warningID{api.WarnKeyMismatch, string(s.Group)}, err) })
-}
-
 func (d *daemon) receiveVoice(s *session, packet []byte) error {
 	ssrc, err := d.voice.Receive(s.stream(), packet)
 	switch {
 	case err == nil:
 		playing := s.playing.Load()
 		d.queueArrival(voiceArrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
-	case s.Group != "" && looksLikeRTP(packet): // perhaps of a second call, with another codec
+	case s.Group != "" && !s.onNetwork() && looksLikeRTP(packet): // perhaps of a second call, with another codec
 		d.queueArrival(voiceArrival{stray: s.Group}, true)
 	}
 	return err
@@ -239,13 +234,13 @@ func (d *daemon) receiveFloor(in datagram) {
 	if in.author != nil {
 		authored = in.author.Is
 	}
-	d.traceFloor("received", in.from, in.data)
+	d.traceFloor("received", d.sessions[in.session], in.from, in.data)
 	d.counters.drop(d.core.ReceiveFloor(d.now(), in.session, in.from, in.data, authored))
 }
 
 func (d *daemon) sendFloor(e core.SendFloor) {
 	if s := d.sessions[e.Session]; s != nil {
-		d.traceFloor("sent", s.Address, e.Data)
+		d.traceFloor("sent", s, s.Address, e.Data)
 		err := s.send(floorPacket, e.Data)
 		d.noteSent(s.remote(floorPacket), err)
 		if s.Group == "" && isFirewallRefusal(err) {

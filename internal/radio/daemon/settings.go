@@ -1,22 +1,27 @@
 package daemon
 
 import (
+	"crypto/x509"
+	"slices"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/onnet/sipnet"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/media/codec"
 	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
 
-// settings is a configuration with the key files that it names.
+// settings is a configuration with the files that it names.
 type settings struct {
 	path      string
 	cfg       *config.Config
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
+	password  string
+	roots     *x509.CertPool // nil for the system's
 	expiries  []expiry
 	erasures  int64        // how many had ended before the files were read
 	result    reloadResult // of the reload that read them
@@ -41,7 +46,7 @@ func load(path string) (*settings, error) {
 		return nil, err
 	}
 	s := &settings{path: path, cfg: cfg, groupKeys: map[monp.GroupID]keys.Group{}}
-	mistakes := append(s.readKeys(), panelMistakes(cfg)...)
+	mistakes := slices.Concat(s.readKeys(), s.readLogin(), panelMistakes(cfg))
 	if err := codec.Available(cfg.Audio.Codec); err != nil {
 		mistakes = append(mistakes, cfg.Mistake(&cfg.Audio.Codec, `%v; or set it to "opus", which needs no library`, err))
 	}
@@ -70,6 +75,20 @@ func (s *settings) readKeys() (mistakes config.Mistakes) {
 	if monp.UserID(s.identity.User) != cfg.User.ID {
 		return append(mistakes, cfg.Mistake(&cfg.Security.Identity,
 			"it was issued to %q; have one issued to %q", s.identity.User, cfg.User.ID))
+	}
+	return mistakes
+}
+
+func (s *settings) readLogin() (mistakes config.Mistakes) {
+	n := &s.cfg.Network
+	var err error
+	if s.password = n.Password; n.PasswordFile != "" {
+		if s.password, err = readPassword(n.PasswordFile); err != nil {
+			mistakes = append(mistakes, s.cfg.Mistake(&n.PasswordFile, "%v", err))
+		}
+	}
+	if s.roots, err = sipnet.LoadRoots(n.CA); err != nil {
+		mistakes = append(mistakes, s.cfg.Mistake(&n.CA, "%v", err))
 	}
 	return mistakes
 }

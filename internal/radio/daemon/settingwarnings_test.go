@@ -40,6 +40,10 @@ func TestFilesThatTheServiceCannotRead(t *testing.T) {
 	if len(got) != 1 || !strings.Contains(got[0], "chown radio: "+key) {
 		t.Errorf("got %q", got)
 	}
+	cfg = &config.Config{Network: config.Network{PasswordFile: key, CA: key}}
+	if got := UnreadableByService("/etc/passwd", cfg, &user.User{Username: "radio", Uid: "4242424"}); len(got) != 2 {
+		t.Errorf("of the password and the authority, got %q", got)
+	}
 	for file, want := range map[string]string{"/home/ana/k": "move it", "/srv/shut/k": "chmod o+x /srv/shut", "/srv/open/k": ""} {
 		got := remedyToRead(file, "radio", func(path string, _ os.FileMode) bool { return path != "/srv/shut" })
 		if !strings.Contains(got, want) || want == "" && got != "" {

@@ -85,7 +85,7 @@ func (h *health) describe(s *api.Status) {
 
 // warn raises, replaces or, for nil, clears a warning.
 func (d *daemon) warn(id warningID, err error) {
-	if d.setWarning(id, err) && id.code != api.WarnLinkDown { // the link has a tone of its own
+	if d.setWarning(id, err) && id.code != api.WarnLinkDown && id.code != api.WarnNoServer { // their loss has a tone of its own
 		d.voice.Tone(voice.Fault)
 	}
 }

@@ -1,6 +1,6 @@
-// Package transport is all that the daemon knows of the network: UDP ports, and
-// the state of the interface that carries them. [OpenSidelink] gives real
-// sockets, and the test rig memnet gives the same in memory.
+// Package transport is all that the daemon knows of sockets. A [Network] is the
+// sidelink, and an [Uplink] is the routed way to a server. [OpenSidelink] and
+// [Routed] give real sockets, and the test rig memnet gives the same in memory.
 package transport
 
 import (

@@ -1,5 +1,5 @@
-// Package memnet is a network in memory that stands in for the sidelink. It has
-// no socket, so radios on it can run on the fake clock of testing/synctest.
+// Package memnet is a network in memory that stands in for the sidelink and the uplink.
+// It has no socket, so radios on it can run on the fake clock of testing/synctest.
 //
 // Datagrams arrive at once, and in the order in which they were sent.
 package memnet
@@ -37,6 +37,7 @@ type Host struct {
 	powerSave        bool
 	reversePathDrops uint64
 	interfaceReads   int
+	portsPicked      uint16
 }
 
 // AddHost adds a host whose link is up.

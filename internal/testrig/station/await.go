@@ -33,13 +33,13 @@ func Poll(ctx context.Context, done func() bool) error {
 }
 
 // poll is Poll, but gives up if the daemon exits.
-func (s *Station) poll(ctx context.Context, done func() bool) error {
+func (p *Process) poll(ctx context.Context, done func() bool) error {
 	var died error
 	err := Poll(ctx, func() bool {
 		if done() {
 			return true
 		}
-		if r := s.run; r != nil {
+		if r := p.run; r != nil {
 			select {
 			case <-r.exited:
 				died = errors.Join(errors.New("the daemon has exited"), r.err)
@@ -53,19 +53,28 @@ func (s *Station) poll(ctx context.Context, done func() bool) error {
 
 // AwaitStatus returns the first status that meets a condition. An error holds the last that did not.
 func (s *Station) AwaitStatus(ctx context.Context, condition func(api.Status) bool) (api.Status, error) {
+	return awaitStatus(ctx, s.Process, s.Client.Status, condition)
+}
+
+// AwaitStatus is [Station.AwaitStatus] for a server.
+func (s *Server) AwaitStatus(ctx context.Context, condition func(api.ServerStatus) bool) (api.ServerStatus, error) {
+	return awaitStatus(ctx, s.Process, s.Client.ServerStatus, condition)
+}
+
+func awaitStatus[S any](ctx context.Context, p *Process, get func(context.Context) (S, error), condition func(S) bool) (S, error) {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
-	var last api.Status
+	var last S
 	var refusal error
-	if err := s.poll(ctx, func() bool {
-		status, err := s.Client.Status(ctx)
+	if err := p.poll(ctx, func() bool {
+		status, err := get(ctx)
 		if refusal = err; err == nil {
 			last = status
 		}
 		return err == nil && condition(status)
 	}); err != nil {
 		text, _ := json.Marshal(last) // it came from JSON
-		return last, fmt.Errorf("%w; the last status of %s: %s", errors.Join(err, refusal), s.Name, text)
+		return last, fmt.Errorf("%w; the last status of %s: %s", errors.Join(err, refusal), p.Name, text)
 	}
 	return last, nil
 }
@@ -75,42 +84,42 @@ type event struct {
 	awaited bool
 }
 
-func (s *Station) collect(events <-chan api.Event) {
+func (p *Process) collect(events <-chan api.Event) {
 	for e := range events {
-		s.mu.Lock()
-		s.events = append(s.events, event{Event: e})
-		s.mu.Unlock()
+		p.mu.Lock()
+		p.events = append(p.events, event{Event: e})
+		p.mu.Unlock()
 	}
 }
 
 // Events returns the events of every run, from when its API first answered.
-func (s *Station) Events() []api.Event {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	events := make([]api.Event, len(s.events))
-	for i, e := range s.events {
+func (p *Process) Events() []api.Event {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	events := make([]api.Event, len(p.events))
+	for i, e := range p.events {
 		events[i] = e.Event
 	}
 	return events
 }
 
 // ForgetEvents keeps the events so far from satisfying a later wait.
-func (s *Station) ForgetEvents() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for i := range s.events {
-		s.events[i].awaited = true
+func (p *Process) ForgetEvents() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for i := range p.events {
+		p.events[i].awaited = true
 	}
 }
 
 // AwaitEvent returns the oldest matching event, past or to come, that no other wait has returned.
-func (s *Station) AwaitEvent(ctx context.Context, match func(api.Event) bool) (found api.Event, err error) {
-	err = s.poll(ctx, func() bool {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		for i, e := range s.events {
+func (p *Process) AwaitEvent(ctx context.Context, match func(api.Event) bool) (found api.Event, err error) {
+	err = p.poll(ctx, func() bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		for i, e := range p.events {
 			if !e.awaited && match(e.Event) {
-				found, s.events[i].awaited = e.Event, true
+				found, p.events[i].awaited = e.Event, true
 				return true
 			}
 		}
@@ -120,8 +129,8 @@ func (s *Station) AwaitEvent(ctx context.Context, match func(api.Event) bool) (f
 }
 
 // Metrics returns each sample of the metrics route, under its name and labels as they are written there.
-func (s *Station) Metrics(ctx context.Context) (map[string]float64, error) {
-	text, err := s.Client.Metrics(ctx)
+func (p *Process) Metrics(ctx context.Context) (map[string]float64, error) {
+	text, err := p.Client.Metrics(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -25,9 +25,9 @@ func (s Settings) With(others ...Settings) Settings {
 	return merged
 }
 
-// Config describes a station.
+// Config describes a station or a server.
 type Config struct {
-	// Name makes the user's ID: see [User].
+	// Name makes a station's user ID: see [User].
 	Name     string
 	Programs Programs
 	// Host is where the daemon runs. Without one it runs on lo, where each
@@ -36,12 +36,15 @@ type Config struct {
 	// Wrapper goes before the daemon's command line, and must exec it.
 	Wrapper []string
 	// Settings replace the defaults: the group [Crew], Opus, no microphone, no
-	// tones, and a speaker that [Station.Played] reads.
+	// tones, and a speaker that [Station.Played] reads. A server's are its roster: see [Fleet].
 	Settings Settings
 }
 
+// Domain is that of every user and group.
+const Domain = "example.org"
+
 // User returns the ID of a station's user.
-func User(name string) monp.UserID { return monp.UserID("sip:" + name + "@example.org") }
+func User(name string) monp.UserID { return monp.UserID("sip:" + name + "@" + Domain) }
 
 // GroupID returns the ID of a group made by [Group].
 func GroupID(name string) monp.GroupID { return monp.GroupID(User(name)) }
@@ -61,7 +64,6 @@ func Crew(more ...Settings) Settings {
 
 // Configure changes settings and writes the configuration. A running daemon reads it at SIGHUP.
 func (s *Station) Configure(changes Settings) error {
-	s.Settings = s.Settings.With(changes)
 	defaults := Crew().With(Settings{
 		"user.id": s.User, "link.interface": "lo", "control.socket": s.Socket(), "storage.dir": "state",
 		"audio.capture": "none", "audio.playback": "wav:" + speakerFile, "audio.codec": "opus", "audio.tones": false,
@@ -69,11 +71,16 @@ func (s *Station) Configure(changes Settings) error {
 	if s.Host != nil {
 		defaults["link.interface"] = s.Host.Interface
 	}
-	text, err := toml.Marshal(defaults.With(s.Settings).nested())
+	return s.writeConfig(defaults, changes)
+}
+
+func (p *Process) writeConfig(defaults, changes Settings) error {
+	p.Settings = p.Settings.With(changes)
+	text, err := toml.Marshal(defaults.With(p.Settings).nested())
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(s.ConfigFile(), text, 0o644)
+	return os.WriteFile(p.ConfigFile(), text, 0o644)
 }
 
 func (s Settings) nested() Settings {

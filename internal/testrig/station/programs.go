@@ -10,23 +10,34 @@ import (
 	"slices"
 )
 
-// Programs is a folder that holds mcpttd and mcpttctl.
+const (
+	radioProgram   = "mcpttd"
+	controlProgram = "mcpttctl"
+	serverProgram  = "mcptt-server"
+)
+
+// Programs is a folder that holds mcpttd, mcpttctl and mcptt-server.
 type Programs string
 
+func (p Programs) path(program string) string { return filepath.Join(string(p), program) }
+
 // Daemon returns the path of mcpttd.
-func (p Programs) Daemon() string { return filepath.Join(string(p), "mcpttd") }
+func (p Programs) Daemon() string { return p.path(radioProgram) }
 
 // Control returns the path of mcpttctl.
-func (p Programs) Control() string { return filepath.Join(string(p), "mcpttctl") }
+func (p Programs) Control() string { return p.path(controlProgram) }
 
-// Build compiles both programs into the folder: as they are shipped, or else
+// Server returns the path of mcptt-server.
+func (p Programs) Server() string { return p.path(serverProgram) }
+
+// Build compiles the programs into the folder: as they are shipped, or else
 // with the race detector. The working directory must be in the module.
 func (p Programs) Build(race bool) error {
 	args, cgo := []string{"build", "-buildvcs=false", "-ldflags=-s -w", "-o", string(p) + "/"}, "CGO_ENABLED=0"
 	if race {
 		args, cgo = append(args, "-race"), "CGO_ENABLED=1"
 	}
-	build := exec.Command("go", append(args, "mcpttd/cmd/mcpttd", "mcpttd/cmd/mcpttctl")...)
+	build := exec.Command("go", append(args, "mcpttd/cmd/"+radioProgram, "mcpttd/cmd/"+controlProgram, "mcpttd/cmd/"+serverProgram)...)
 	build.Env = append(os.Environ(), cgo)
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build the programs: %w\n%s", err, output)

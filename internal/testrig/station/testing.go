@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -63,29 +64,52 @@ type Radio struct {
 // Prepare makes a radio that is not yet running. Its programs default to [Built].
 func Prepare(t TB, cfg Config) *Radio {
 	t.Helper()
-	if cfg.Programs == "" {
-		cfg.Programs = Built()
-	}
+	cfg.Programs = cmp.Or(cfg.Programs, Built())
 	s, err := New(cfg)
 	if err != nil {
 		t.Fatalf("%s: %v", cfg.Name, err)
 	}
-	t.Cleanup(func() {
-		if err := s.Stop(); err != nil {
-			t.Errorf("%v", err)
-		}
-		log := s.Log()
-		if _, race, found := strings.Cut(log, "WARNING: DATA RACE"); found {
-			t.Errorf("a data race in %s:%s", s.Name, race)
-		} else if t.Failed() {
-			lines := strings.Split(log, "\n")
-			t.Logf("the log of %s ends:\n%s", s.Name, strings.Join(lines[max(0, len(lines)-logTail):], "\n"))
-		}
-		if err := s.Close(); err != nil {
-			t.Errorf("%v", err)
-		}
-	})
+	t.Cleanup(func() { s.finish(t) })
 	return &Radio{s, t}
+}
+
+// finish ends a daemon with its test.
+func (p *Process) finish(t TB) {
+	if err := p.Stop(); err != nil {
+		t.Errorf("%v", err)
+	}
+	log := p.Log()
+	if _, race, found := strings.Cut(log, "WARNING: DATA RACE"); found {
+		t.Errorf("a data race in %s:%s", p.Name, race)
+	} else if t.Failed() {
+		lines := strings.Split(log, "\n")
+		t.Logf("the log of %s ends:\n%s", p.Name, strings.Join(lines[max(0, len(lines)-logTail):], "\n"))
+	}
+	if err := p.Close(); err != nil {
+		t.Errorf("%v", err)
+	}
+}
+
+// PrepareServer makes a server that is not yet running, and lasts as long as a test, as a [Radio] does.
+func PrepareServer(t TB, cfg Config) *Server {
+	t.Helper()
+	cfg.Programs = cmp.Or(cfg.Programs, Built())
+	s, err := NewServer(cfg)
+	if err != nil {
+		t.Fatalf("the server: %v", err)
+	}
+	t.Cleanup(func() { s.finish(t) })
+	return s
+}
+
+// RunServer makes a server and starts it.
+func RunServer(t TB, cfg Config) *Server {
+	t.Helper()
+	s := PrepareServer(t, cfg)
+	if err := s.Start(t.Context()); err != nil {
+		t.Fatalf("%v", err)
+	}
+	return s
 }
 
 // Run makes a radio and switches it on.
@@ -104,11 +128,11 @@ func (r *Radio) Must(err error) {
 	}
 }
 
-// SwitchOn starts the daemon and waits for its link.
+// SwitchOn starts the daemon and waits for its link, if it has one. It does not wait for a server: see [Ready].
 func (r *Radio) SwitchOn() {
 	r.T.Helper()
 	r.Must(r.Start(r.T.Context()))
-	r.Until("its link is up", func(s api.Status) bool { return s.Link == api.LinkUp })
+	r.Until("its link is up", func(s api.Status) bool { return s.Link == api.LinkUp || !s.HasLink() })
 }
 
 // Do runs mcpttctl, which must succeed, and returns its output.
@@ -135,7 +159,7 @@ func (r *Radio) Until(what string, condition func(api.Status) bool) api.Status {
 	return status
 }
 
-// Next waits for an event of a kind: see [Station.AwaitEvent].
+// Next waits for an event of a kind: see [Process.AwaitEvent].
 func (r *Radio) Next(kind api.Kind) api.Event {
 	r.T.Helper()
 	e, err := r.AwaitEvent(r.T.Context(), func(e api.Event) bool { return e.Kind == kind })

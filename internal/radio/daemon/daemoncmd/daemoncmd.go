@@ -26,10 +26,11 @@ func Command() *cobra.Command {
 	var wasRealTime bool
 	root := &cobra.Command{
 		Use:   "mcpttd",
-		Short: "Run an off-network MCPTT radio",
+		Short: "Run an MCPTT radio",
 		Long: `mcpttd is a push-to-talk radio that needs no server. It finds other radios by
 multicast on one network interface, agrees with them who may talk, and carries
-voice between them. Operate it with buttons, or with mcpttctl.
+voice between them. Given an MCPTT server, it makes calls through that too.
+Operate it with buttons, or with mcpttctl.
 
 SIGTERM ends its calls and stops it. SIGHUP or "mcpttctl reload" reloads the
 configuration, and keeps the old one if the new one has a mistake.`,
@@ -47,7 +48,7 @@ configuration, and keeps the old one if the new one has a mistake.`,
 	ConfigFlag(root.PersistentFlags(), &path)
 	root.AddCommand(&cobra.Command{
 		Use:   "check",
-		Short: "Check the configuration and its key files, without touching devices or the network",
+		Short: "Check the configuration and the files that it names, without touching devices or the network",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return check(cmd, path) },
 	}, &cobra.Command{
@@ -94,6 +95,17 @@ func check(cmd *cobra.Command, path string) error {
 		return errors.New(printable.Line(strings.Join(problems, ". ")))
 	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), printable.Line(fmt.Sprintf("%s is valid: %s on %s, groups: %d",
-		path, cfg.User.ID, cfg.Link.Interface, len(cfg.Groups))))
+		path, cfg.User.ID, strings.Join(carriers(cfg), " and "), len(cfg.Groups))))
 	return err
+}
+
+// carriers lists the radio's interface and its servers.
+func carriers(cfg *config.Config) (names []string) {
+	if cfg.HasLink() {
+		names = append(names, cfg.Link.Interface)
+	}
+	for _, server := range cfg.Network.Server {
+		names = append(names, server.String())
+	}
+	return names
 }

@@ -4,6 +4,7 @@ package doctorcmd
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -29,7 +30,8 @@ func Command(socket func(*cobra.Command) string) *cobra.Command {
 		Short: "List this board's devices, and say what is wrong and how to mend it",
 		Long: "List the network interfaces, sound cards, GPIO lines, input devices, CM108s and LEDs,\n" +
 			"show the levels of the configured buttons and the microphone, and name each problem with\n" +
-			"its remedy. The levels come from the radio if it runs, and otherwise from the devices.\n\n" +
+			"its remedy. The levels come from the radio if it runs, and otherwise from the devices.\n" +
+			"With a server, also show the radio's state there, and what is sent in the clear.\n\n" +
 			"It sends nothing on any network and drives no output, such as a transmit line. It\n" +
 			"exits with status 1 if it finds a problem.",
 		Args:              cobra.NoArgs,
@@ -56,19 +58,23 @@ func (o options) run(ctx context.Context, socket string, out printer) error {
 	r := report{Board: survey(), Findings: findings{}}
 	cfg := r.Findings.checkConfig(o.config)
 	if cfg != nil {
-		r.Findings.checkLink(cfg.Link, r.Interfaces)
+		if cfg.HasLink() {
+			r.Findings.checkLink(cfg.Link, r.Interfaces)
+		}
+		r.Findings.checkRoots(cfg.Network, x509.SystemCertPool)
 		r.Findings.checkOverlay(cfg)
 		if socket == client.DefaultSocket {
 			socket = cfg.Control.Socket
 		}
 	}
 	r.Findings.checkCodecs(r.Codecs, cfg)
+	r.Network = describeNetwork(cfg, nil)
 
 	var levels meter
 	radio := client.New(socket)
 	switch status, err := radio.Status(ctx); {
 	case err == nil:
-		r.Lapsed = status.Lapsed
+		r.Lapsed, r.Network = status.Lapsed, describeNetwork(cfg, &status)
 		r.Running, levels = true, radioMeter{radio}
 		r.Findings.addWarnings("radio", status.Health)
 		for _, text := range status.Warnings[min(len(status.Health), len(status.Warnings)):] { // an older radio gives no codes

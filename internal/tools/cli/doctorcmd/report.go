@@ -22,6 +22,7 @@ const (
 type report struct {
 	Board
 	Running  bool          `json:"running"`
+	Network  *network      `json:"network,omitempty"`
 	Levels   *levels       `json:"levels,omitempty"`
 	Lapsed   []api.Warning `json:"lapsed,omitempty"`
 	Findings findings      `json:"findings"`
@@ -76,6 +77,7 @@ func (r report) rows() [][]string {
 		section("CM108s", each(r.CM108s, cm108.row)),
 		section("LEDs", each(r.LEDs, named.row)),
 		each(r.Unlisted, func(why string) []string { return []string{"Not listed: " + why} }),
+		r.Network.rows(),
 		[][]string{{}, {"The radio is " + when(!r.Running, "not ") + "running."}},
 	)
 	if r.Levels != nil {
@@ -91,7 +93,7 @@ func (r report) rows() [][]string {
 		rows = append(rows, []string{"Nothing is wrong."})
 	}
 	if !r.Running {
-		rows = append(rows, []string{"Only a running radio can check the firewall and the other radios."})
+		rows = append(rows, []string{"Only a running radio can check " + when(r.Network != nil, "the server, its certificate, the login, ") + "the firewall and the other radios."})
 	}
 	return rows
 }

@@ -1,0 +1,90 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/media/secure"
+)
+
+// This file protects a session's packets, and tells of those under another key.
+
+const (
+	// keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
+	keyWarningInterval = 5 * time.Second
+	// protectedRunToWarn is how many voice packets on end must seem protected, since one can by chance.
+	protectedRunToWarn = 10
+)
+
+// protectorOf returns nil for packets that are clear. The server must read floor control, and holds no group key.
+func (s *session) protectorOf(kind packetKind) *secure.Protector {
+	if kind == floorPacket && s.onNetwork() {
+		return nil
+	}
+	return s.protector.Load()
+}
+
+// send protects a packet in place, if its kind is protected, and sends it. It never falls back to clear.
+func (s *session) send(kind packetKind, packet []byte) (err error) {
+	switch protector := s.protectorOf(kind); {
+	case protector == nil:
+	case kind == voicePacket:
+		packet, err = protector.ProtectRTP(packet[:0], packet)
+	default:
+		packet, err = protector.ProtectRTCP(packet[:0], packet)
+	}
+	if err != nil {
+		s.warnOfKey("nothing can be sent in %s: %v", err)
+		return err
+	}
+	return s.sendAsItIs(kind, packet)
+}
+
+func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []byte, author secure.Author, err error) {
+	switch protector := s.protectorOf(kind); {
+	case protector == nil && s.seemsProtected(kind, packet):
+		return nil, author, secure.ErrUnknownKey
+	case protector == nil:
+		return packet, author, nil
+	case kind == voicePacket:
+		plain, author, err = protector.UnprotectRTP(scratch, packet)
+	default:
+		plain, author, err = protector.UnprotectRTCP(scratch, packet)
+	}
+	if keyMismatch(err) {
+		s.warnOfKey("%s: another radio's key does not match this one's, so it cannot be heard (%v)", err)
+	}
+	return plain, author, err
+}
+
+// seemsProtected judges a packet that should be clear, and warns once it is sure. On the network only voice can show it.
+func (s *session) seemsProtected(kind packetKind, packet []byte) bool {
+	if s.detector == nil || kind == floorPacket && s.onNetwork() {
+		return false
+	}
+	if !s.detector.protected(kind, packet) {
+		s.protectedRun.Store(0)
+		return false
+	}
+	if kind == floorPacket || s.onNetwork() && s.protectedRun.Add(1) >= protectedRunToWarn {
+		s.warnOfKey("%s: %v", errors.New("other radios use a key, and this one has none; set group.keys"))
+	}
+	return true
+}
+
+func keyMismatch(err error) bool {
+	return errors.Is(err, secure.ErrClear) || errors.Is(err, secure.ErrUnknownKey) || errors.Is(err, secure.ErrAltered)
+}
+
+// warnOfKey may be called from the voice path, so it never waits.
+func (s *session) warnOfKey(format string, cause error) {
+	d := s.daemon
+	now, next := int64(time.Since(d.started)), s.nextKeyWarning.Load()
+	if now < next || !s.nextKeyWarning.CompareAndSwap(next, now+int64(keyWarningInterval)) {
+		return
+	}
+	err := fmt.Errorf(format, s.name, cause)
+	go d.post(func() { d.warnBriefly(warningID{api.WarnKeyMismatch, string(s.Group)}, err) })
+}
