@@ -36,6 +36,9 @@ var actions = []action{
 	{name: api.GroupMute, optional: "group"},
 	{name: api.GroupUnmute, optional: "group"},
 	{name: api.GroupVolume, required: "percent", optional: "group"},
+	{name: api.GroupAffiliate, optional: "group"},
+	{name: api.GroupDeaffiliate, optional: "group"},
+	{name: api.NetworkMode, required: "mode"},
 
 	{name: api.PrivateCall, required: "user", optional: "manual emergency no_floor"},
 	{name: api.PrivateAccept},
@@ -62,7 +65,7 @@ func (a action) arguments() []string { return strings.Fields(a.required + " " + 
 func (a action) check(c api.Command) error {
 	given := map[string]bool{
 		"group": c.Group != "", "user": c.User != "", "manual": c.Manual, "emergency": c.Emergency,
-		"no_floor": c.NoFloor, "percent": c.Percent != nil, "count": c.Count != 0,
+		"no_floor": c.NoFloor, "percent": c.Percent != nil, "count": c.Count != 0, "mode": c.Mode != "",
 	}
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if given[name] && !slices.Contains(a.arguments(), name) {
@@ -76,6 +79,8 @@ func (a action) check(c api.Command) error {
 		return api.Errorf(api.Invalid, "a volume is 0 to %d percent, not %d", maxPercent, *c.Percent)
 	case c.Count < 0:
 		return api.Errorf(api.Invalid, "a count is 1 or more, not %d", c.Count)
+	case c.Mode != "" && !slices.Contains(api.Modes, c.Mode):
+		return api.Errorf(api.Invalid, "a mode is auto, network or direct, not %q", c.Mode)
 	}
 	return nil
 }

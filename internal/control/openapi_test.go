@@ -55,6 +55,9 @@ var summaries = map[string]string{
 	"POST /v1/group/mute":        "Silence a group",
 	"POST /v1/group/unmute":      "Hear a group again",
 	"POST /v1/group/volume":      "Set a group's volume",
+	"POST /v1/group/affiliate":   "Receive a group's calls from the server",
+	"POST /v1/group/deaffiliate": "Stop receiving a group's calls from the server",
+	"POST /v1/network/mode":      "Use the network, direct mode or both",
 	"POST /v1/private/call":      "Call one user",
 	"POST /v1/private/accept":    "Answer the private call that rings",
 	"POST /v1/private/reject":    "Reject the private call that rings",
@@ -145,6 +148,8 @@ func (v *vocabulary) schema(t reflect.Type) object {
 		return object{"type": "number"}
 	case t.Kind() != reflect.String:
 		return object{"type": "integer"}
+	case t == reflect.TypeFor[api.Kind]():
+		return object{"type": "string", "enum": api.Kinds}
 	case v.constants[t.Name()] != nil && t != reflect.TypeFor[api.Reason]():
 		return object{"type": "string", "enum": v.constants[t.Name()]}
 	default:
@@ -219,7 +224,7 @@ func (v *vocabulary) operation(r route) object {
 
 func TestOpenAPIMatchesRoutesAndTypes(t *testing.T) {
 	v := readVocabulary(t)
-	routes := newServer(struct{ api.Radio }{}).routes()
+	routes := radioRoutes(struct{ api.Radio }{})
 	if len(routes) != len(summaries) {
 		t.Errorf("%d routes have %d summaries", len(routes), len(summaries))
 	}
@@ -265,13 +270,25 @@ func TestEveryActionHasARoute(t *testing.T) {
 	}
 }
 
+func TestEveryKindOfEventIsListed(t *testing.T) {
+	for _, kind := range readVocabulary(t).constants["Kind"] {
+		if !slices.Contains(slices.Concat(api.Kinds, api.ServerKinds), api.Kind(kind)) {
+			t.Errorf("%s is in neither api.Kinds nor api.ServerKinds", kind)
+		}
+	}
+}
+
 func TestManualNamesEveryRouteEventAndMetric(t *testing.T) {
 	manual, err := os.ReadFile("../../docs/api.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	names := append(slices.Collect(maps.Keys(summaries)), readVocabulary(t).constants["Kind"]...)
-	for line := range strings.Lines(exposeMetrics(api.Status{}).String()) {
+	var page exposition
+	exposeRadio(&page, api.Status{})
+	exposeServer(&page, api.ServerStatus{})
+	page.process()
+	for line := range strings.Lines(page.text.String()) {
 		if family, ok := strings.CutPrefix(line, "# TYPE "); ok {
 			names = append(names, strings.Fields(family)[0])
 		}

@@ -2,7 +2,6 @@ package control
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -53,12 +52,6 @@ func refuse(w http.ResponseWriter, err error) {
 	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		reply(w, http.StatusRequestEntityTooLarge, api.Errorf(api.Invalid, "the request is larger than %d KiB", tooLarge.Limit>>10))
 		return
-	}
-	switch {
-	case errors.Is(err, context.DeadlineExceeded):
-		err = api.Errorf(api.Unavailable, "the radio did not answer within %v", radioTimeout)
-	case errors.Is(err, context.Canceled):
-		err = api.Errorf(api.Unavailable, "the radio is stopping")
 	}
 	refusal := api.AsError(err)
 	status, known := statusOf[refusal.Code]

@@ -1,148 +1,72 @@
-// Package control serves a radio's control API: HTTP with JSON on a Unix
-// socket. Package client is its other end.
 package control
 
 import (
 	"context"
-	"log/slog"
-	"net"
 	"net/http"
-	"path"
-	"strings"
-	"time"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/printable"
 )
 
-// What clients can use up. Streams, holds, reloads and a clip together stay
-// well below maxConns, so that there is always a place for a command.
-const (
-	maxConns        = 64
-	maxMetricsConns = 8
-	maxStreams      = 32
-	maxHolds        = 8
-	maxReloads      = 8
-	maxHeaderBytes  = 8 << 10
-	maxJSONBytes    = 32 << 10
-	maxWAVBytes     = 8 << 20
-
-	// headerSlack is how much net/http reads beyond Server.MaxHeaderBytes.
-	headerSlack = 4 << 10
-
-	readTimeout  = 10 * time.Second // for a whole request
-	writeTimeout = 10 * time.Second // for each write, since a stream has no end
-	radioTimeout = 10 * time.Second // for the radio's answer
-	// lingerTime is how long a connection may outlast its reply, or the server.
-	lingerTime = 500 * time.Millisecond
-)
-
-// Serve answers the control API on l until ctx ends, then closes l and every
-// connection but a reload's, and returns nil. With no request under way it never wakes.
-func Serve(ctx context.Context, l net.Listener, radio api.Radio, log *slog.Logger) error {
-	return serve(ctx, l, maxConns, newServer(radio).routes(), log)
-}
-
-// ServeMetrics is [Serve] for an address that offers GET /metrics and nothing else.
-func ServeMetrics(ctx context.Context, l net.Listener, radio api.Radio, log *slog.Logger) error {
-	return serve(ctx, l, maxMetricsConns, []route{{http.MethodGet, "/metrics", newServer(radio).metrics}}, log)
-}
-
-func serve(ctx context.Context, l net.Listener, limit int, routes []route, log *slog.Logger) error {
-	listener := &fairListener{Listener: l, limit: limit, log: log}
-	// Server.Shutdown would wait for a reload, which may be waiting for this server to stop.
-	defer listener.closeConns()
-	running, stop := context.WithCancel(ctx)
-	defer stop()
-	context.AfterFunc(running, func() { l.Close() })
-
-	router := newRouter(routes)
-	server := http.Server{
-		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			r.ProtoMinor = 1 // an HTTP/1.0 client is answered in HTTP/1.1 too (RFC 9110 6.2)
-			w.Header().Set("X-Content-Type-Options", "nosniff")
-			// The request's own context ends when a client closes its sending
-			// side, as nc does, but that client still wants its answer.
-			router.ServeHTTP(w, r.WithContext(withConn(running, connOf(r))))
-			// What is left of the body is not worth a long wait.
-			_ = connOf(r).SetReadDeadline(time.Now().Add(lingerTime))
-		}),
-		ConnContext:                  withConn,
-		ReadTimeout:                  readTimeout,
-		MaxHeaderBytes:               maxHeaderBytes - headerSlack,
-		DisableGeneralOptionsHandler: true,
-		ErrorLog:                     slog.NewLogLogger(log.Handler(), slog.LevelError),
+func serverRoutes(server api.Server) []route {
+	status := func(ctx context.Context) (api.ServerStatus, error) {
+		s, err := server.Status(ctx)
+		s.Role, s.Listen, s.Warnings = api.RoleServer, orEmpty(s.Listen), orEmpty(s.Warnings)
+		s.Users, s.Groups = orEmpty(s.Users), orEmpty(s.Groups)
+		return s, err
 	}
-	server.SetKeepAlivesEnabled(false)
-	if err := server.Serve(listener); ctx.Err() == nil {
-		return err
-	}
-	return nil
-}
-
-// A handler writes a reply, or returns the refusal to be written.
-type handler func(http.ResponseWriter, *http.Request) error
-
-func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if err := h(w, r); err != nil {
-		refuse(w, err)
+	reload := func(ctx context.Context, _ api.Command) error { return server.Reload(ctx) }
+	return []route{
+		{http.MethodGet, "/v1/status", answer(status)},
+		{http.MethodGet, "/v1/events", streamEvents(server.Events)},
+		{http.MethodPost, "/v1/reload", command(action{name: api.Reload}, reload)},
+		{http.MethodGet, "/v1/metrics", metrics(server.Status, exposeServer)},
+		{http.MethodGet, "/metrics", metrics(server.Status, exposeServer)},
 	}
 }
 
-type route struct {
-	method, path string
-	handle       handler
-}
+// exposeServer has no series for a user, since a roster may have thousands.
+func exposeServer(e *exposition, s api.ServerStatus) {
+	var registered, calls float64
+	for _, u := range s.Users {
+		registered += bit(u.Registered)
+	}
+	for _, g := range s.Groups {
+		calls += bit(g.InCall)
+	}
+	e.family("mcptt_server_info", "Which server this is.").sample(1, "version", s.Version, "domain", s.Domain)
+	e.family("mcptt_server_warnings", "Faults that need attention.").sample(float64(len(s.Warnings)))
+	e.family("mcptt_server_users", "Users in the roster.").sample(float64(len(s.Users)))
+	e.family("mcptt_server_registered_users", "Users who are logged in.").sample(registered)
+	e.family("mcptt_server_running_calls", "Calls under way.").sample(calls)
 
-// newRouter is a ServeMux that refuses in JSON and never redirects.
-func newRouter(routes []route) http.Handler {
-	mux := http.NewServeMux()
-	methods := map[string][]string{}
-	for _, r := range routes {
-		mux.Handle(r.method+" "+r.path, withoutQuery(r.handle))
-		methods[r.path] = append(methods[r.path], r.method)
-	}
-	for path, allowed := range methods {
-		mux.Handle(path, wrongMethod(allowed))
-		mux.Handle("HEAD "+path, wrongMethod(allowed)) // or it would count as GET
-	}
-	mux.HandleFunc("/", notFound)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.URL.Path == path.Clean("/"+r.URL.Path) {
-			mux.ServeHTTP(w, r)
-		} else {
-			notFound(w, r)
+	perGroup := func(name, help string, count func(api.ServerGroup) int) {
+		e.family("mcptt_server_group_"+name, help)
+		for _, g := range s.Groups {
+			e.sample(float64(count(g)), "group", string(g.ID))
 		}
-	})
-}
-
-// withoutQuery refuses a POST with ?group=x, which would otherwise act on the selected group.
-func withoutQuery(next handler) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		if r.Method == http.MethodPost && r.URL.RawQuery != "" {
-			return api.Errorf(api.Invalid, "arguments go in a JSON body, not in the URL")
-		}
-		return next(w, r)
 	}
+	perGroup("affiliated_users", "Users who are affiliated to a group.", func(g api.ServerGroup) int { return len(g.Affiliated) })
+	perGroup("participants", "Users in a group's call.", func(g api.ServerGroup) int { return len(g.Participants) })
+	perGroup("queue_length", "Users who wait for the floor.", func(g api.ServerGroup) int { return len(g.Queue) })
+	e.serverCounters(s.Counters)
 }
 
-func notFound(w http.ResponseWriter, r *http.Request) {
-	refuse(w, api.Errorf(api.NotFound, "no such route: %s", printable.Line(r.URL.Path)))
-}
+func (e *exposition) serverCounters(c api.ServerCounters) {
+	e.family("mcptt_server_logins_total", "Logins accepted.").sample(float64(c.Logins))
+	e.family("mcptt_server_logins_refused_total", "Logins refused.").sample(float64(c.LoginsRefused))
+	e.family("mcptt_server_calls_total", "Calls started.").sample(float64(c.Calls))
+	e.family("mcptt_server_calls_refused_total", "Calls refused.").sample(float64(c.CallsRefused))
+	e.family("mcptt_server_talk_bursts_total", "Talk bursts granted.").sample(float64(c.TalkBursts))
+	e.family("mcptt_server_connections_refused_total", "Connections refused at a limit.").sample(float64(c.ConnectionsRefused))
 
-func wrongMethod(allowed []string) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		reply(w, http.StatusMethodNotAllowed, api.Errorf(api.Invalid, "%s takes %s", r.URL.Path, strings.Join(allowed, " or ")))
+	perProtocol := func(name, help string, count func(api.Traffic) uint64) {
+		e.family("mcptt_server_messages_"+name+"_total", help)
+		e.sample(float64(count(c.SIP)), "protocol", "sip")
+		e.sample(float64(count(c.Floor)), "protocol", "floor")
+		e.sample(float64(count(c.Voice)), "protocol", "voice")
 	}
-}
-
-// ServeServer is [Serve] for a server's control API.
-func ServeServer(ctx context.Context, l net.Listener, server api.Server, log *slog.Logger) error {
-	return serve(ctx, l, maxConns, nil, log)
-}
-
-// ServeServerMetrics is [ServeMetrics] for a server.
-func ServeServerMetrics(ctx context.Context, l net.Listener, server api.Server, log *slog.Logger) error {
-	return serve(ctx, l, maxMetricsConns, nil, log)
+	perProtocol("received", "Messages and packets received.", func(t api.Traffic) uint64 { return t.Received })
+	perProtocol("dropped", "Messages and packets received and dropped.", func(t api.Traffic) uint64 { return t.Dropped })
+	perProtocol("sent", "Messages and packets sent.", func(t api.Traffic) uint64 { return t.Sent })
+	perProtocol("send_failed", "Messages and packets that could not be sent.", func(t api.Traffic) uint64 { return t.SendFailed })
 }

@@ -32,8 +32,8 @@ type Roster struct {
 type Server struct {
 	Domain string           `toml:"domain" required:"true"` // also the Digest realm
 	Listen []onnet.Endpoint `toml:"listen" required:"true"` // each Host is an IP address
-	Socket string           `toml:"socket" default:"server.sock" path:"true"`
-	Dir    string           `toml:"dir" default:"server.state" path:"true"`
+	Socket string           `toml:"socket" derived:"true" path:"true"`
+	Dir    string           `toml:"dir" derived:"true" path:"true"`
 
 	// Without these two the server makes its own, in Dir.
 	Certificate string `toml:"certificate" path:"true"`

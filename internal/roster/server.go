@@ -1,14 +1,16 @@
 package roster
 
 import (
+	"cmp"
 	"net/netip"
+	"strings"
 
 	"mcpttd/internal/config"
 )
 
 func (k checker) checkServer() {
 	s := k.Server
-	s.Socket, s.Dir = k.origin.Resolve(s.Socket), k.origin.Resolve(s.Dir) // the defaults are relative
+	k.derivePaths()
 	if err := config.CheckDomain(s.Domain); err != nil {
 		k.Fail(&s.Domain, "%v", err)
 	}
@@ -32,6 +34,15 @@ func (k checker) checkServer() {
 			k.FailItem(&s.TrustedProxies, i, "%v trusts everybody; list the proxies' own addresses", prefix)
 		}
 	}
+}
+
+// derivePaths gives the service the folders that its unit makes, and keeps any other server beside its roster.
+func (k checker) derivePaths() {
+	socket, dir := k.origin.Resolve("server.sock"), k.origin.Resolve("server.state")
+	if strings.HasPrefix(dir, "/etc/") {
+		socket, dir = "/run/mcptt-server/control.sock", "/var/lib/mcptt-server"
+	}
+	k.Server.Socket, k.Server.Dir = cmp.Or(k.Server.Socket, socket), cmp.Or(k.Server.Dir, dir)
 }
 
 func (k checker) checkListen() {

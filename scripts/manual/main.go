@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra/doc"
 
 	"mcpttd/internal/radio/daemon/daemoncmd"
+	"mcpttd/internal/server/servercmd"
 	"mcpttd/internal/tools/cli"
 )
 
@@ -30,7 +31,7 @@ func main() {
 	); err != nil {
 		log.Fatal(err)
 	}
-	for _, root := range []*cobra.Command{daemoncmd.Command(), cli.Command()} {
+	for _, root := range []*cobra.Command{daemoncmd.Command(), servercmd.Command(), cli.Command()} {
 		root.DisableAutoGenTag = true
 		if err := errors.Join(writePages(os.Args[1], root), writeCompletions(os.Args[1], root)); err != nil {
 			log.Fatal(err)

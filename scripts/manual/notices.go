@@ -26,7 +26,7 @@ func writeNotices(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintln(w, "mcpttd and mcpttctl contain parts of these works, under the terms that follow each.")
+	fmt.Fprintln(w, "mcpttd, mcpttctl and mcptt-server contain parts of these works, under the terms that follow each.")
 	for _, module := range slices.Sorted(maps.Keys(notices)) {
 		if len(notices[module]) == 0 {
 			return fmt.Errorf("%s has no licence file", module)

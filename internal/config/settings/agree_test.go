@@ -3,10 +3,8 @@ package settings
 import (
 	"errors"
 	"fmt"
-	"os"
 	"reflect"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,8 +15,9 @@ import (
 	"mcpttd/internal/textfile"
 )
 
-var tomlForms = []string{
-	minimal,
+// TOMLForms are the ways in which TOML can say the same thing.
+var TOMLForms = []string{
+	"[[user]]\nid = 'a'\n[user.radio.link]\nport = 1\n[[user]]\npassword = ' b '\n[user.radio]\naudio.mix = true\n[server]",
 	"user = {id = '''a\n'''}\nlink.interface = \"l\\u006f\"\ngroup = [{id = 'g', address = 'ff15::1'}, {id = 'h'}]",
 	"\"user\" . 'id' = \"\"\"\na\\\n  b\"\"\" # c\n[ 'timers' . floor ]\nt203 = '1s'\n[timers]\ngroup.tfg1 = '1s'",
 	"user = {id = \"\"\"A\"\"\"\", organization = \"B # C\"}",
@@ -39,25 +38,14 @@ var tomlForms = []string{
 	"[User]\nID\u00a0= 'a'\nPriority = '007'",
 }
 
-// FuzzReaderAgreesWithGoTOML checks that the reader accepts a file if and only if
+// CompareWithGoTOML checks that the reader accepts a file if and only if
 // go-toml decodes it to valid settings, and that they read the same values. They differ in this:
 //
 //   - What [textfile.DecodeTOML] forgives, go-toml may refuse. It is then given the forgiven text.
 //   - The reader lets a table or a list be opened again, under any spelling of its name.
 //   - A number or a date that is given for a setting of another type counts as text, as it is spelt.
 //   - A list has at most maxEntries.
-func FuzzReaderAgreesWithGoTOML(f *testing.F) {
-	sample, err := os.ReadFile("testdata/full.toml")
-	if err != nil {
-		f.Fatal(err)
-	}
-	for _, seed := range append(tomlForms, string(sample)) {
-		f.Add([]byte(seed))
-	}
-	f.Fuzz(compareWithGoTOML)
-}
-
-func compareWithGoTOML(t *testing.T, data []byte) {
+func CompareWithGoTOML[T any](t *testing.T, data []byte) {
 	text, err := textfile.DecodeTOML(data)
 	if err != nil {
 		if toml.Unmarshal(data, new(map[string]any)) == nil {
@@ -65,39 +53,40 @@ func compareWithGoTOML(t *testing.T, data []byte) {
 		}
 		return
 	}
-	r := reader{config: withDefaults("r.toml")}
+	r := reader{File: withDefaults("r.toml", new(T)), maxEntries: maxEntries}
 	r.read(string(text))
-	got := r.mistakes.Err()
+	got := r.Mistakes.Err()
 
 	var document map[string]any
 	if err = toml.Unmarshal(data, &document); err != nil {
 		document = nil
 		err = toml.Unmarshal(text, &document)
 	}
-	want := withDefaults("r.toml")
+	want := withDefaults("r.toml", new(T))
 	if err == nil {
-		err = fill(want, want.root(), document)
+		err = fill(want, want.root, document)
 	}
 	switch {
-	case errors.Is(err, errDiffers) || got == nil && reopensATable(err):
+	case errors.Is(err, errDiffers) || got == nil && reopensATable(want, err):
 	case (got == nil) != (err == nil):
 		t.Fatalf("%q\nthe reader: %v\ngo-toml: %v", data, got, err)
 	case got == nil:
-		r.config.origin = want.origin
-		if !reflect.DeepEqual(r.config, want) {
-			t.Fatalf("%q\nthe reader: %+v\ngo-toml: %+v", data, r.config, want)
+		if !reflect.DeepEqual(r.root.value.Interface(), want.root.value.Interface()) {
+			t.Fatalf("%q\nthe reader: %+v\ngo-toml: %+v", data, r.root.value, want.root.value)
 		}
 	}
 }
+
+const maxEntries = 1000
 
 var errDiffers = errors.New("a stated difference")
 
 var redefinition = regexp.MustCompile(`(?s)^toml: (?:table|key) (.+?) (?:already|is already|should be a table)`)
 
-func reopensATable(err error) bool {
+func reopensATable(f *File, err error) bool {
 	m := redefinition.FindStringSubmatch(fmt.Sprint(err))
-	for n := range schema().all() {
-		if m != nil && (n.isTable() || n.isList()) && slices.Contains(n.names(), strings.ToLower(strings.TrimSpace(m[1]))) {
+	for _, n := range f.tables() {
+		if m != nil && strings.HasSuffix("."+n.name, "."+strings.ToLower(strings.TrimSpace(m[1]))) {
 			return true
 		}
 	}
@@ -105,17 +94,17 @@ func reopensATable(err error) bool {
 }
 
 // fill puts what go-toml decoded into a node.
-func fill(c *Config, n node, value any) error {
+func fill(f *File, n node, value any) error {
 	table, isTable := value.(map[string]any)
 	items, isArray := value.([]any)
 	switch {
 	case n.isTable() && isTable:
-		return fillTable(c, n, table)
+		return fillTable(f, n, table)
 	case len(items) > maxEntries:
 		return errDiffers
 	case n.isList() && isArray:
 		for _, item := range items {
-			if err := fill(c, n.grow(), item); err != nil {
+			if err := fill(f, n.grow(), item); err != nil {
 				return err
 			}
 		}
@@ -131,7 +120,7 @@ func fill(c *Config, n node, value any) error {
 		}
 		texts = append(texts, text)
 	}
-	return c.assign(n, texts...)
+	return f.assign(n, texts...)
 }
 
 func plainText(n node, value any) (string, error) {
@@ -140,6 +129,9 @@ func plainText(n node, value any) (string, error) {
 	case map[string]any, []any:
 		return "", errors.New("not a plain value")
 	case string, bool:
+		if _, isString := value.(string); n.has("secret") && !isString {
+			return "", errors.New("a secret without quotes")
+		}
 		return fmt.Sprint(value), nil
 	}
 	if !takesNumber {
@@ -151,10 +143,10 @@ func plainText(n node, value any) (string, error) {
 	return fmt.Sprint(value), nil
 }
 
-func fillTable(c *Config, n node, table map[string]any) error {
+func fillTable(f *File, n node, table map[string]any) error {
 	seen := map[string]bool{}
 	for name, value := range table {
-		child, err := n.child(name)
+		child, err := f.child(n, name)
 		switch {
 		case err != nil:
 			return err
@@ -164,7 +156,7 @@ func fillTable(c *Config, n node, table map[string]any) error {
 			return errors.New("one setting under two names")
 		}
 		seen[child.path] = true
-		if err := fill(c, child, value); err != nil {
+		if err := fill(f, child, value); err != nil {
 			return err
 		}
 	}

@@ -9,9 +9,21 @@ import (
 	"testing"
 )
 
-// Without a range, a number would wrap round to fit its type.
-func TestEveryNumberHasARangeThatFits(t *testing.T) {
-	for n := range schema().all() {
+// settingsOf returns every setting of a schema, except those in partial tables.
+func settingsOf[T any]() (settings []node) {
+	for _, table := range (Origin{}).Of(new(T)).tables() {
+		for _, n := range table.children() {
+			if !n.isTable() && !n.isList() && n.partial == "" {
+				settings = append(settings, n)
+			}
+		}
+	}
+	return settings
+}
+
+// CheckRanges fails unless each number of a schema has a range that its type can hold.
+func CheckRanges[T any](t *testing.T) {
+	for _, n := range settingsOf[T]() {
 		if !n.value.CanInt() && !n.value.CanUint() && !n.value.CanFloat() {
 			continue
 		}
@@ -25,8 +37,9 @@ func TestEveryNumberHasARangeThatFits(t *testing.T) {
 	}
 }
 
-func TestManualMatchesSchema(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
+// CheckManual fails unless a page has one true row for each setting of a schema. It returns the page's first example.
+func CheckManual[T any](t *testing.T, path string) []byte {
+	page, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,10 +51,7 @@ func TestManualMatchesSchema(t *testing.T) {
 			rows[table+"."+m[1]] = line
 		}
 	}
-	for n := range schema().all() {
-		if n.isTable() || n.isList() {
-			continue
-		}
+	for _, n := range settingsOf[T]() {
 		want := "| `" + strings.Join(n.names(), "`, `") + "` | "
 		if value, ok := n.tag.Lookup("default"); ok {
 			want += "`" + value + "` | "
@@ -51,7 +61,13 @@ func TestManualMatchesSchema(t *testing.T) {
 			want += "`false` | "
 		}
 		values := strings.Replace(n.tag.Get("range"), "..", " to ", 1)
-		if choices := n.tag.Get("oneof"); choices != "" {
+		if choices := n.tag.Get("oneof"); n.value.Kind() == reflect.Slice {
+			for choice := range strings.FieldsSeq(choices) {
+				if !strings.Contains(string(page), "`"+choice+"`") {
+					t.Errorf("%s may hold %s, which the manual lacks", n.name, choice)
+				}
+			}
+		} else if choices != "" {
 			values = "`" + strings.ReplaceAll(choices, " ", "`, `") + "`"
 		}
 		if row := rows[n.name]; !strings.HasPrefix(row, want) || values != "" && !strings.Contains(row, "| "+values+" |") {
@@ -65,5 +81,5 @@ func TestManualMatchesSchema(t *testing.T) {
 
 	_, example, _ := strings.Cut(string(page), "```toml\n")
 	example, _, _ = strings.Cut(example, "```")
-	mustParse(t, example)
+	return []byte(example)
 }

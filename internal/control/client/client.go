@@ -1,4 +1,4 @@
-// Package client operates a radio through its control socket.
+// Package client operates a radio or a server through its control socket.
 package client
 
 import (
@@ -27,7 +27,8 @@ const (
 	replyTimeout = 15 * time.Second
 )
 
-// Client is a radio at the other end of a socket. A refusal is an [*api.Error].
+// Client is a radio at the other end of a socket, or a server, which has only
+// ServerStatus, Events, Metrics and the reload action. A refusal is an [*api.Error].
 // It is safe for concurrent use, and keeps no connection between requests.
 type Client struct {
 	socket string
@@ -47,9 +48,40 @@ func New(socket string) *Client {
 	}}}
 }
 
+// ErrServer is found by [errors.Is] when a server was asked for a radio's status.
+var ErrServer = errors.New("this is a server's socket")
+
 // Status returns the radio's present state.
 func (c *Client) Status(ctx context.Context) (api.Status, error) {
-	return call[api.Status](ctx, c, http.MethodGet, "status", nil)
+	body, role, err := c.status(ctx)
+	if err != nil {
+		return api.Status{}, err
+	}
+	if role == api.RoleServer {
+		return api.Status{}, fmt.Errorf("%w; use a radio's", ErrServer)
+	}
+	return decode[api.Status](c, body)
+}
+
+// ServerStatus returns a server's present state.
+func (c *Client) ServerStatus(ctx context.Context) (api.ServerStatus, error) {
+	body, role, err := c.status(ctx)
+	if err != nil {
+		return api.ServerStatus{}, err
+	}
+	if role != api.RoleServer {
+		return api.ServerStatus{}, fmt.Errorf("%s is a radio's socket; use a server's", c.socket)
+	}
+	return decode[api.ServerStatus](c, body)
+}
+
+func (c *Client) status(ctx context.Context) ([]byte, api.Role, error) {
+	body, err := c.fetch(ctx, http.MethodGet, "status", nil)
+	if err != nil {
+		return nil, "", err
+	}
+	status, err := decode[struct{ Role api.Role }](c, body)
+	return body, status.Role, err
 }
 
 // Peers lists the users who have been heard.
@@ -141,6 +173,10 @@ func call[T any](ctx context.Context, c *Client, method, route string, arguments
 	if body, err = c.fetch(ctx, method, route, body); err != nil {
 		return result, err
 	}
+	return decode[T](c, body)
+}
+
+func decode[T any](c *Client, body []byte) (result T, err error) {
 	if err := json.Unmarshal(body, &result); err != nil {
 		return result, fmt.Errorf("what answers at %s is not this version of mcpttd: %w", c.socket, err)
 	}

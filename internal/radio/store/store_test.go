@@ -108,6 +108,19 @@ func version1(t *testing.T) string {
 // Radios keep files like those in testdata/v1 across upgrades: never change them.
 func TestOpensVersion1(t *testing.T) { wantSamples(t, version1(t)) }
 
+func TestTheModeAndDeaffiliationsSurviveARestart(t *testing.T) {
+	dir := t.TempDir()
+	want := State{Mode: api.ModeDirect, Groups: map[monp.GroupID]Group{crew: {Deaffiliated: true, Alert: true}, medics: {Deaffiliated: true}}}
+	first := open(t, dir)
+	first.SaveState(want)
+	if err := first.Close(); err != nil {
+		t.Fatal(err)
+	}
+	if got := open(t, dir).state; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestCloseFlushesIntoANewFolder(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "a", "b")
 	o := open(t, dir)

@@ -1,10 +1,11 @@
-// Package fakeradio is an api.Radio for testing what operates one. It reports
-// what it is given and records what it is told.
+// Package fakeradio is an api.Radio and an api.Server for testing what operates
+// them. Each reports what it is given and records what it is told.
 package fakeradio
 
 import (
 	"context"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -110,13 +111,18 @@ func Socket(t testing.TB) string {
 // Serve offers the radio on a socket until stop is called or the test ends.
 func (r *Radio) Serve(t testing.TB, socket string) (stop func()) {
 	t.Helper()
+	return serve[api.Radio](t, socket, r, control.Serve)
+}
+
+func serve[D any](t testing.TB, socket string, daemon D, how func(context.Context, net.Listener, D, *slog.Logger) error) (stop func()) {
+	t.Helper()
 	l, err := control.Listen(socket)
 	if err != nil {
 		t.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	served := make(chan error)
-	go func() { served <- control.Serve(ctx, l, r, slog.Default()) }()
+	go func() { served <- how(ctx, l, daemon, slog.Default()) }()
 	stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-served; err != nil {

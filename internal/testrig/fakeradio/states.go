@@ -29,13 +29,14 @@ func Busy() State {
 	return State{
 		Status: api.Status{
 			User: Alice, Link: api.LinkUp, Version: "1.0.0", Dialect: monp.Published, Interface: "wlan0",
+			Network:  api.NetworkStatus{State: api.NetworkOff, Mode: api.ModeAuto},
 			Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
 			Groups: []api.GroupStatus{
-				{ID: Crew, Name: "crew", Selected: true, Volume: 100, Originator: Bob, Call: api.Call{
+				{ID: Crew, Name: "crew", Selected: true, Via: api.ViaDirect, Volume: 100, Originator: Bob, Call: api.Call{
 					State: api.GroupInCall, CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
 					Talker: Bob, Codec: media.AMRWB, Protected: true, Playing: true, Queue: []monp.UserID{Cy},
 				}},
-				{ID: Medic, Name: "medics", Volume: 80, Muted: true, Call: api.Call{State: api.GroupIdle, Floor: api.StartStop}},
+				{ID: Medic, Name: "medics", Via: api.ViaDirect, Volume: 80, Muted: true, Call: api.Call{State: api.GroupIdle, Floor: api.StartStop}},
 			},
 			Audio: api.AudioStatus{Volume: 100, MicrophoneDB: -52, SpeakerDB: -18, DelayMS: 80},
 			Talkers: []api.TalkerStats{{User: Bob, Group: Crew, SSRC: 7, Reception: api.Reception{
@@ -59,6 +60,16 @@ func Left() State {
 	s := Busy()
 	s.Status.Groups[0].Call = api.Call{State: api.GroupIgnoring, CallType: api.Basic, Floor: api.StartStop}
 	s.Status.Groups[1].State = api.GroupAbandoned
+	return s
+}
+
+// NetworkOnly is [Busy] on a radio with a server and no link. It is affiliated to the crew alone.
+func NetworkOnly() State {
+	s := Busy()
+	s.Status.Link, s.Status.Interface = api.LinkDown, ""
+	s.Status.Network = api.NetworkStatus{State: api.NetworkRegistered, Server: "tls://10.0.0.9:5061", Mode: api.ModeAuto}
+	s.Status.Groups[0].Via, s.Status.Groups[1].Via = api.ViaNetwork, api.ViaNetwork
+	s.Status.Groups[0].Affiliated = true
 	return s
 }
 

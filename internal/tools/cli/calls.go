@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -51,6 +52,8 @@ func groupCommand() *cobra.Command {
 		onGroup("broadcast", api.GroupBroadcast, "Start a broadcast, in which only you talk"),
 		onGroup("mute", api.GroupMute, "Stop playing a group on the speaker"),
 		onGroup("unmute", api.GroupUnmute, "Hear a group again"),
+		onGroup("affiliate", api.GroupAffiliate, "Receive a group's calls from the server"),
+		onGroup("deaffiliate", api.GroupDeaffiliate, "Stop receiving a group's calls from the server"),
 		&cobra.Command{
 			Use: "volume PERCENT [GROUP]", Short: "Set a group's volume, from 0 to 200 percent",
 			Args: argCount(1, 2), ValidArgsFunction: argument(1, groupNames),
@@ -100,6 +103,18 @@ func alertCommand() *cobra.Command {
 		cancel,
 		bare("silence", api.AlertSilence, "Stop the siren of another user's alert"),
 	)
+}
+
+func networkCommand() *cobra.Command {
+	return parent("network", "Choose between the server and direct mode", &cobra.Command{
+		Use: "mode auto|network|direct", Short: "Use both services, the server alone, or direct mode alone",
+		Long: "Use both services (auto), the server alone (network), or direct mode alone (direct).\n" +
+			"The choice outlasts a restart, and `mcpttctl status` shows it.",
+		Args: argCount(1, 1), ValidArgs: []string{string(api.ModeAuto), string(api.ModeNetwork), string(api.ModeDirect)},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return radio(cmd).Do(cmd.Context(), api.Command{Action: api.NetworkMode, Mode: api.Mode(strings.ToLower(args[0]))})
+		},
+	})
 }
 
 func eraseKeys(cmd *cobra.Command) error {

@@ -27,9 +27,10 @@ const socketVariable = initcmd.SocketVariable
 func Command() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "mcpttctl",
-		Short: "Operate an off-network MCPTT radio",
+		Short: "Operate an MCPTT radio or server",
 		Long: "Operate the radio that mcpttd runs, set it up and examine its traffic. PTT is the\n" +
-			"push-to-talk button, and the floor is the right to talk, which one user has at a time.\n\n" +
+			"push-to-talk button, and the floor is the right to talk, which one user has at a time.\n" +
+			"On the socket of an mcptt-server, the commands are status, events, metrics and reload.\n\n" +
 			"A command returns once the radio has accepted the request. One that is refused\n" +
 			"exits with status 1 and the reason on standard error.",
 		Version:       version.String(),
@@ -37,7 +38,7 @@ func Command() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().String("socket", "",
-		"the radio's control socket, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+", else the one set in your own ./mcpttd.toml)")
+		"the control socket of the radio or server, a `PATH` (default $"+socketVariable+", else "+client.DefaultSocket+", else the one set in your own ./mcpttd.toml)")
 
 	section(root, "Talk:",
 		pttCommand(),
@@ -45,6 +46,7 @@ func Command() *cobra.Command {
 		groupCommand(),
 		privateCommand(),
 		alertCommand(),
+		networkCommand(),
 		textCommand(),
 		volumeCommand(),
 		replayCommand(),

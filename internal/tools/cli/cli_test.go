@@ -58,16 +58,17 @@ func TestCommandsReachTheRadio(t *testing.T) {
 		"private call bob":                        {Action: api.PrivateCall, User: "bob"},
 		"private call bob --manual":               {Action: api.PrivateCall, User: "bob", Manual: true},
 		"private call --emergency --no-floor bob": {Action: api.PrivateCall, User: "bob", Emergency: true, NoFloor: true},
-		"volume 0": {Action: api.Volume, Percent: new(0)},
-		"replay":   {Action: api.Replay, Count: 1},
-		"replay 3": {Action: api.Replay, Count: 3},
+		"volume 0":            {Action: api.Volume, Percent: new(0)},
+		"network mode Direct": {Action: api.NetworkMode, Mode: api.ModeDirect},
+		"replay":              {Action: api.Replay, Count: 1},
+		"replay 3":            {Action: api.Replay, Count: 3},
 	}
 	for action := range strings.FieldsSeq(`ptt/press ptt/release ptt/withdraw ptt/position group/next group/previous
 		private/accept private/reject private/hangup private/emergency private/normal alert/silence text/read keys/erase`) {
 		want[strings.ReplaceAll(action, "/", " ")] = api.Command{Action: api.Action(action)}
 	}
 	for action := range strings.FieldsSeq(`group/call group/leave group/accept group/reject group/select group/emergency
-		group/peril group/normal group/broadcast group/mute group/unmute alert/raise alert/cancel`) {
+		group/peril group/normal group/broadcast group/mute group/unmute group/affiliate group/deaffiliate alert/raise alert/cancel`) {
 		want[strings.ReplaceAll(action, "/", " ")] = api.Command{Action: api.Action(action)}
 		want[strings.ReplaceAll(action, "/", " ")+" medics"] = api.Command{Action: api.Action(action), Group: "medics"}
 	}
@@ -113,6 +114,7 @@ func TestFailures(t *testing.T) {
 		{"say,absent.wav", 1, "no such file"},
 		{"volume,201", 1, "0 to 200"},
 		{"volume,+10", 1, "not a volume"},
+		{"network,mode,both", 1, "auto, network or direct"},
 		{"replay,0", 1, "1 or more"},
 		{"group,emergency,", 1, "name is empty"},
 		{"text,send,--to=,secret", 1, "name is empty"},
@@ -185,6 +187,20 @@ Left medics: not listening. Select the group to rejoin.
 	}
 }
 
+func TestStatusOfARadioWithNoLink(t *testing.T) {
+	start(t).Change(func(s *state) { *s = fakeradio.NetworkOnly() })
+	const want = `sip:alice@example.org: network only
+Network: registered at tls://10.0.0.9:5061, mode auto
+
+  GROUP   STATE    CALL   FLOOR           NOTES
+* crew    in call  basic  bob is talking  via network, amr-wb, protected, queue: cy
+  medics  idle     -      -               via network, not affiliated, muted, volume 80%
+`
+	if got := mustRun(t, "status"); !strings.HasPrefix(got, want) {
+		t.Errorf("status wrote\n%s\nwant\n%s", got, want)
+	}
+}
+
 func TestStatusShowsNoStateCode(t *testing.T) {
 	start(t).Change(func(s *state) { *s = fakeradio.EveryState() })
 	if got := mustRun(t, "status"); fakeradio.StateCode.MatchString(got) {
@@ -216,6 +232,7 @@ func TestCompletion(t *testing.T) {
 	for args, want := range map[string]string{
 		"group,select,":      "crew\nmedics\n",
 		"alert,raise,m":      "medics\n",
+		"network,mode,n":     "network\n",
 		"group,select,crew,": "",
 		"group,volume,50,c":  "crew\n",
 		"private,call,":      "bob\nsip:cy@example.org\n",

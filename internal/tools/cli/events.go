@@ -14,8 +14,8 @@ import (
 func eventsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "events", Short: "Follow what happens, one event a line",
-		Long: "Follow what happens, one event a line, until interrupted. It fails if the radio\n" +
-			"stops, or if its output is read so slowly that events would be lost.",
+		Long: "Follow what happens, one event a line, until interrupted. It fails if the radio or\n" +
+			"server stops, or if its output is read so slowly that events would be lost.",
 		Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	asJSON := jsonFlag(cmd)
@@ -43,7 +43,7 @@ func follow(ctx context.Context, events <-chan api.Event, write func(api.Event) 
 	if ctx.Err() != nil {
 		return nil
 	}
-	return errors.New("the events ended: the radio stopped, or they were read too slowly")
+	return errors.New("the events ended: the radio or server stopped, or they were read too slowly")
 }
 
 // eventPrinter returns a function that writes an event for a person.

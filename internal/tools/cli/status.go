@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -9,37 +10,60 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/control/client"
 	"mcpttd/internal/tools/phrase"
 )
 
 func statusCommand() *cobra.Command {
-	return report("status", "Show the radio's present state", api.Radio.Status, func(p *page, s api.Status) {
-		p.row(fmt.Sprintf("%s on %s: link %s, %s dialect%s", s.User, s.Interface, s.Link, s.Dialect, when(s.PTT, ", PTT down")))
-		for _, a := range s.Alerts {
-			p.row("EMERGENCY ALERT: " + p.Alert(a))
+	cmd := &cobra.Command{
+		Use: "status", Short: "Show the present state of the radio or server",
+		Args: argCount(0, 0), ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		err := answer(cmd, *asJSON, (*client.Client).Status, (*page).radio)
+		if errors.Is(err, client.ErrServer) {
+			return answer(cmd, *asJSON, (*client.Client).ServerStatus, (*page).server)
 		}
-		if s.Alarm {
-			p.row("SIREN: it repeats until you run mcpttctl alert silence, or use any control of the radio.")
+		return err
+	}
+	return cmd
+}
+
+func (p *page) radio(s api.Status) {
+	services := fmt.Sprintf(" on %s: link %s, %s dialect", s.Interface, s.Link, s.Dialect)
+	if !s.HasLink() {
+		services = ": network only"
+	}
+	p.row(string(s.User) + services + when(s.PTT, ", PTT down"))
+	if network := phrase.Network(s.Network); network != "" {
+		p.row("Network: " + network)
+	}
+	for _, a := range s.Alerts {
+		p.row("EMERGENCY ALERT: " + p.Alert(a))
+	}
+	if s.Alarm {
+		p.row("SIREN: it repeats until you run mcpttctl alert silence, or use any control of the radio.")
+	}
+	for _, warning := range s.Warnings {
+		p.row("Warning: " + warning)
+	}
+	for _, g := range s.Groups {
+		if g.PlainState() == api.StateLeft {
+			p.row(p.Left(s, g))
 		}
-		for _, warning := range s.Warnings {
-			p.row("Warning: " + warning)
-		}
-		for _, g := range s.Groups {
-			if g.PlainState() == api.StateLeft {
-				p.row(p.Left(s, g))
-			}
-		}
-		p.row()
-		p.calls(s)
-		p.row()
-		p.health(s)
-	})
+	}
+	p.row()
+	p.calls(s)
+	p.row()
+	p.health(s)
 }
 
 func (p *page) calls(s api.Status) {
 	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
 	for _, g := range s.Groups {
 		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.PlainState(), g.Call,
+			phrase.Via(s, g), when(phrase.Unaffiliated(s, g), "not affiliated"),
 			when(g.PlainState() == api.StateLeft, "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {
@@ -73,7 +97,7 @@ func (p *page) health(s api.Status) {
 }
 
 func peersCommand() *cobra.Command {
-	return report("peers", "List who has been heard, where and when", api.Radio.Peers, func(p *page, peers []api.Peer) {
+	return report("peers", "List who has been heard, where and when", (*client.Client).Peers, func(p *page, peers []api.Peer) {
 		p.table("Nobody has been heard yet.", len(peers), "USER", "NAME", "ADDRESS", "GROUP", "HEARD")
 		for _, peer := range peers {
 			p.row(string(peer.User), cmp.Or(peer.Name, "-"), cmp.Or(when(peer.Address.IsValid(), peer.Address.String()), "-"),

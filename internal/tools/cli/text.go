@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/control/client"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/tools/phrase"
 )
@@ -49,7 +50,7 @@ func textSendCommand() *cobra.Command {
 }
 
 func textListCommand() *cobra.Command {
-	return report("list", "List the texts that the radio keeps", api.Radio.Texts,
+	return report("list", "List the texts that the radio keeps", (*client.Client).Texts,
 		func(p *page, texts []api.Text) {
 			p.table("No texts.", len(texts), "TIME", "FROM", "TO", "STATE", "TEXT")
 			for _, t := range texts {

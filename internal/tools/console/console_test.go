@@ -68,7 +68,7 @@ func crowded() state {
 }
 
 func TestEveryScreenFitsAndStaysText(t *testing.T) {
-	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "left": fakeradio.Left(), "crowded": crowded()} {
+	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "left": fakeradio.Left(), "network": fakeradio.NetworkOnly(), "crowded": crowded()} {
 		for _, size := range []tea.WindowSizeMsg{{Width: 80, Height: 24}, {Width: 60, Height: 20}, {Width: 201, Height: 61}, {Width: 20, Height: 2}, {}} {
 			for _, keys := range []string{"", "?", "e", "p↓⇥", "t⇥⇥↑↑" + strings.Repeat("long ", 50)} {
 				m, _ := modelOf(t, s)
@@ -94,6 +94,23 @@ func TestEveryScreenFitsAndStaysText(t *testing.T) {
 }
 
 var styles = regexp.MustCompile("\x1b\\[[0-9;]*m")
+
+func TestTheNetworkIsShownAndAnAbsentLinkIsNoFault(t *testing.T) {
+	m, _ := modelOf(t, fakeradio.NetworkOnly())
+	m.Update(tea.WindowSizeMsg{Width: 80, Height: 24})
+	expect := func(wants ...string) {
+		t.Helper()
+		screen := ansi.Strip(strings.Join(m.lines(), "\n"))
+		for _, want := range wants {
+			if !strings.Contains(screen, want) || strings.Contains(screen, "LINK DOWN") == (m.status.Interface == "") {
+				t.Errorf("no %q, or the wrong link, in\n%s", want, screen)
+			}
+		}
+	}
+	expect("● registered", "via network", "not affiliated")
+	m.status.Interface, m.status.Network.State, m.status.Groups[1].Via = "wlan0", api.NetworkConnecting, api.ViaDirect
+	expect("CONNECTING", "via direct", "sip:alice@example.org")
+}
 
 func TestStatesAreShownInWords(t *testing.T) {
 	m, _ := modelOf(t, fakeradio.EveryState())

@@ -86,10 +86,13 @@ func (m *model) callLines() (lines []string, focus int) {
 		if g.Muted {
 			note = yellow.Render("muted")
 		}
+		if phrase.Unaffiliated(m.status, g) {
+			note = yellow.Render("not affiliated")
+		}
 		if g.PlainState() == api.StateLeft {
 			note = yellow.Render("not listening")
 		}
-		lines = append(lines, line(mark, name, g.PlainState(), g.Call, note))
+		lines = append(lines, line(mark, name, g.PlainState(), g.Call, dots(note, m.service(g))))
 	}
 	for _, c := range m.status.Private {
 		if !privateEnded(c) {
@@ -98,6 +101,14 @@ func (m *model) callLines() (lines []string, focus int) {
 		}
 	}
 	return lines, focus
+}
+
+// service names a group's service, on a radio that has both.
+func (m *model) service(g api.GroupStatus) string {
+	if via := phrase.Via(m.status, g); via != "" && m.status.HasLink() {
+		return faint.Render(via)
+	}
+	return ""
 }
 
 func (m *model) peerLines(width, rows int) (lines []string) {

@@ -47,13 +47,35 @@ func (m *model) lines() []string {
 func (m *model) header() string {
 	s, right := m.status, red.Render("○ offline")
 	if m.offline == nil {
-		link := green.Render("● link up")
-		if s.Link != api.LinkUp {
-			link = badge(red, "LINK DOWN")
-		}
-		right = dots(fmt.Sprintf("volume %d%%", s.Audio.Volume), printable.Line(s.Interface)+" "+link)
+		right = dots(fmt.Sprintf("volume %d%%", s.Audio.Volume), linkState(s), networkState(s.Network))
 	}
 	return spread(badge(cyan, "MCPTT")+" "+bold.Render(printable.Line(string(s.User))), right+" ", m.width)
+}
+
+func linkState(s api.Status) string {
+	switch name := printable.Line(s.Interface); {
+	case !s.HasLink():
+		return ""
+	case s.Link != api.LinkUp:
+		return name + " " + badge(red, "LINK DOWN")
+	case s.Network.Server != "": // the network's state needs the space
+		return green.Render("● link up")
+	default:
+		return name + " " + green.Render("● link up")
+	}
+}
+
+func networkState(n api.NetworkStatus) string {
+	switch {
+	case n.Server == "":
+		return ""
+	case n.State == api.NetworkRegistered:
+		return green.Render("● registered")
+	case n.State == api.NetworkConnecting:
+		return badge(yellow, "CONNECTING")
+	default:
+		return faint.Render("○ network off")
+	}
 }
 
 // target is a group or a private call.
@@ -61,6 +83,7 @@ type target struct {
 	name string
 	api.Call
 	state api.PlainState
+	via   string
 }
 
 // addressed returns the call that gets the next PTT press.
@@ -71,13 +94,13 @@ func (m *model) addressed() target {
 		if call.Duplex {
 			call.Floor = duplex
 		}
-		return target{"@" + m.names.User(call.Peer), call.Call, call.PlainState()}
+		return target{"@" + m.names.User(call.Peer), call.Call, call.PlainState(), ""}
 	}
 	g := m.selected()
 	if elsewhere {
 		g = m.status.Groups[i]
 	}
-	return target{m.names.Group(g.ID), g.Call, g.PlainState()}
+	return target{m.names.Group(g.ID), g.Call, g.PlainState(), phrase.Via(m.status, g)}
 }
 
 // duplex stands for the floor of a call that has none.
@@ -145,7 +168,7 @@ func (m *model) display() []string {
 	}
 	a, width := m.status.Audio, (inner-44)/2
 	levels := faint.Render("mic ") + meter(a.MicrophoneDB, width) + faint.Render("  speaker ") + meter(a.SpeakerDB, width)
-	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection), []string{
+	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection, t.via), []string{
 		spread(state+" "+dots(bold.Render(activity), queue), ptt, inner),
 		spread(levels, m.quality(t), inner),
 	}, m.width, displayHeight)

@@ -10,13 +10,15 @@ import (
 	"mcpttd/media"
 )
 
-// Where names the group or the private call of an event, or returns "radio".
+// Where names the group or the private call of an event, or returns "radio" or "server".
 func (n Names) Where(e api.Event) string {
 	switch {
 	case e.Group != "":
 		return n.Group(e.Group)
 	case e.Peer != "":
 		return "@" + n.User(e.Peer)
+	case n.server:
+		return "server"
 	default:
 		return "radio"
 	}
@@ -26,6 +28,12 @@ func (n Names) Where(e api.Event) string {
 func (n Names) Event(e api.Event) string {
 	text := n.describe(e) + At(e.Location)
 	switch {
+	case n.server && e.Reason != "":
+		text = n.serverEvent(e) + " (" + string(e.Reason) + ")"
+	case n.server:
+		text = n.serverEvent(e)
+	case e.Reason == api.ReasonRefused && e.Text != "":
+		text += " (the server refused: " + e.Text + ")"
 	case leftGroupCall(e):
 		text = "you left the call and are not listening"
 	case e.Reason != "":
@@ -43,11 +51,18 @@ func leftGroupCall(e api.Event) bool {
 var plainReasons = map[api.Reason]string{
 	"released-early": "PTT was released too early, so nothing was sent",
 	"send-failed":    "your voice could not be sent",
+
+	api.ReasonNoServer:      "the server cannot be reached",
+	api.ReasonNoMembers:     "nobody else in the group answered",
+	api.ReasonRefused:       "the server refused",
+	api.ReasonNotAffiliated: "you are not affiliated to the group",
 }
 
 var plainEvents = map[api.Kind]string{
 	api.EventReloaded:     "configuration reloaded",
 	api.EventSelected:     "selected",
+	api.EventAffiliated:   "affiliated: the server sends you this group's calls",
+	api.EventDeaffiliated: "not affiliated: the server sends you none of this group's calls",
 	api.EventCallRinging:  "ringing at the other end",
 	api.EventCallEnded:    "call ended",
 	api.EventCallRefused:  "turned a call away",
@@ -64,6 +79,8 @@ func (n Names) describe(e api.Event) string {
 	switch e.Kind {
 	case api.EventLink:
 		return "link " + string(e.Link)
+	case api.EventNetwork:
+		return networkEvent(e)
 	case api.EventWarning:
 		return "warning: " + e.Text
 	case api.EventWarningCleared:
@@ -73,6 +90,9 @@ func (n Names) describe(e api.Event) string {
 	case api.EventCallIncoming:
 		return fmt.Sprintf("%s call from %s waits for an answer", e.CallType, user)
 	case api.EventCallStarted:
+		if e.Via == api.ViaNetwork && !n.server {
+			return fmt.Sprintf("%s call started by %s, via the network", e.CallType, user)
+		}
 		return fmt.Sprintf("%s call started by %s", e.CallType, user)
 	case api.EventCallAccepted:
 		return user + " joined"

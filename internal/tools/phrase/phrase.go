@@ -1,5 +1,5 @@
-// Package phrase puts what a radio reports into words, for the command line
-// and the console. Everything it returns is safe to print.
+// Package phrase puts what a radio or a server reports into words, for the
+// command line and the console. Everything it returns is safe to print.
 package phrase
 
 import (
@@ -19,16 +19,28 @@ type Names struct {
 	self     monp.UserID
 	groups   map[monp.GroupID]string
 	contacts map[monp.UserID]string
+	server   bool // the words are a server's, so there is no "you"
 }
 
 // NewNames takes names from what a radio reports.
 func NewNames(s api.Status, peers []api.Peer) Names {
-	n := Names{s.User, map[monp.GroupID]string{}, map[monp.UserID]string{}}
+	n := Names{self: s.User, groups: map[monp.GroupID]string{}, contacts: map[monp.UserID]string{}}
 	for _, g := range s.Groups {
 		n.groups[g.ID] = g.Name
 	}
 	for _, p := range peers {
 		n.contacts[p.User] = p.Name
+	}
+	return n
+}
+
+// NewServerNames shortens the IDs of a server's own domain.
+func NewServerNames(s api.ServerStatus) Names {
+	n := Names{self: monp.UserID("sip:mcptt@" + s.Domain), groups: map[monp.GroupID]string{}, server: true}
+	for _, g := range s.Groups {
+		if strings.HasSuffix(string(g.ID), "@"+s.Domain) {
+			n.groups[g.ID] = config.UserPart(string(g.ID))
+		}
 	}
 	return n
 }

@@ -41,9 +41,29 @@ func TestEvents(t *testing.T) {
 		"@cy: call ended (left)":                                               {Kind: api.EventCallEnded, Peer: cy, CallType: api.Private, Reason: "left"},
 		"crew: floor denied (PTT was released too early, so nothing was sent)": {Kind: api.EventFloorDenied, Group: crew, Reason: "released-early"},
 		"crew: you stopped talking (your voice could not be sent)":             {Kind: api.EventFloorEnded, Group: crew, Reason: "send-failed"},
-		"crew: in call":             {Kind: api.EventCallState, Group: crew, State: "S3"},
-		"@cy: in call":              {Kind: api.EventCallState, Peer: cy, State: "S4"},
-		"radio: of-a-later-version": {Kind: "of-a-later-version"},
+		"crew: floor denied (nobody else in the group answered)":               {Kind: api.EventFloorDenied, Group: crew, Reason: api.ReasonNoMembers},
+		`crew: call ended (the server refused: 403\n)`:                         {Kind: api.EventCallEnded, Group: crew, Reason: api.ReasonRefused, Text: "403\n"},
+		"radio: lost the server, and connecting again: EOF":                    {Kind: api.EventNetwork, Network: api.NetworkConnecting, Text: "EOF"},
+		"radio: network off":                                                   {Kind: api.EventNetwork, Network: api.NetworkOff},
+		"crew: in call":                                                        {Kind: api.EventCallState, Group: crew, State: "S3"},
+		"@cy: in call":                                                         {Kind: api.EventCallState, Peer: cy, State: "S4"},
+		"radio: of-a-later-version":                                            {Kind: "of-a-later-version"},
+	} {
+		if got := names.Where(e) + ": " + names.Event(e); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAServersEvents(t *testing.T) {
+	const cy, crew = "sip:cy@example.org", "sip:crew@example.org"
+	names := NewServerNames(api.ServerStatus{Domain: "example.org", Groups: []api.ServerGroup{{ID: crew}, {ID: "sip:crew@example.com"}}})
+	for want, e := range map[string]api.Event{
+		"server: cy unregistered (expired)":   {Kind: api.EventUnregistered, User: cy, Reason: "expired"},
+		`server: refused a login: a\nb`:       {Kind: api.EventLoginRefused, Text: "a\nb"},
+		"crew: refused a call from cy: 403":   {Kind: api.EventCallRefused, Group: crew, User: cy, Text: "403"},
+		"crew: call ended (left)":             {Kind: api.EventCallEnded, Group: crew, Reason: "left"},
+		"sip:crew@example.com: cy affiliated": {Kind: api.EventAffiliated, Group: "sip:crew@example.com", User: cy},
 	} {
 		if got := names.Where(e) + ": " + names.Event(e); got != want {
 			t.Errorf("got %q, want %q", got, want)

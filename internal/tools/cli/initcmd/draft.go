@@ -32,6 +32,8 @@ var layout string
 type draft struct {
 	User, Interface, Address string
 	Capture, Playback, Codec string
+	Servers                  []string
+	PasswordFile, CA         string
 	Groups                   []group
 	PTT                      *config.Input
 	// Socket and Storage are empty for the service, which has the defaults.
@@ -50,20 +52,37 @@ func (o options) draft(cards []audio.Card) (d draft, err error) {
 	if codec.Available(usual) != nil {
 		usual = media.Opus
 	}
-	d = draft{User: o.id(o.user), Interface: o.link, Address: o.address,
+	d = draft{User: o.id(o.user), Interface: o.link, Address: o.address, Servers: o.servers,
 		Capture: cmp.Or(o.capture, card), Playback: cmp.Or(o.playback, card), Codec: cmp.Or(o.codec, string(usual))}
+	if d.PasswordFile, err = absolute(o.passwordFile); err != nil {
+		return d, err
+	}
+	if d.CA, err = absolute(o.ca); err != nil {
+		return d, err
+	}
 	if !forService {
 		d.Socket, d.Storage = localPaths(path)
 	}
 	for _, text := range o.groups {
 		name, address, _ := strings.Cut(text, "=")
 		id := o.id(strings.TrimSpace(name))
-		d.Groups = append(d.Groups, group{id, cmp.Or(address, config.GroupAddress(monp.GroupID(id)).String())})
+		if address == "" && o.link != "" {
+			address = config.GroupAddress(monp.GroupID(id)).String()
+		}
+		d.Groups = append(d.Groups, group{id, address})
 	}
 	if o.ptt != "" {
 		d.PTT, err = parsePTT(o.ptt)
 	}
 	return d, err
+}
+
+// absolute keeps a flag's meaning, since a relative path in the file would start at the file's folder.
+func absolute(path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
+	return filepath.Abs(path)
 }
 
 func (o options) id(name string) string {
@@ -116,6 +135,9 @@ func (d draft) render(path string) ([]byte, error) {
 		return nil, err
 	}
 	cfg, err := config.Parse(path, text.Bytes())
+	if err == nil {
+		err = cfg.Advice().Err() // a flag that would have no effect
+	}
 	if mistakes, ok := errors.AsType[config.Mistakes](err); ok {
 		for i := range mistakes {
 			mistakes[i].File, mistakes[i].Line = "", 0 // The user has seen no file.
@@ -131,15 +153,25 @@ func (d draft) render(path string) ([]byte, error) {
 }
 
 func (d draft) summary(path string) []string {
-	lines := []string{"Wrote " + path + ":", fmt.Sprintf("  user   %s on %s", d.User, d.Interface)}
+	lines := []string{"Wrote " + path + ":", "  user   " + d.User + prefixed(" on ", d.Interface)}
+	for _, server := range d.Servers {
+		lines = append(lines, "  server "+server)
+	}
 	for _, g := range d.Groups {
-		lines = append(lines, fmt.Sprintf("  group  %s at %s", g.ID, g.Address))
+		lines = append(lines, "  group  "+g.ID+prefixed(" at ", g.Address))
 	}
 	lines = append(lines, fmt.Sprintf("  audio  capture %s, playback %s, %s", d.Capture, d.Playback, d.Codec), "Next:")
 	for _, step := range d.nextSteps(path) {
 		lines = append(lines, "  "+step)
 	}
 	return lines
+}
+
+func prefixed(prefix, text string) string {
+	if text == "" {
+		return ""
+	}
+	return prefix + text
 }
 
 // nextSteps names the file and the socket only where the programs would not find them.

@@ -19,7 +19,8 @@ import (
 type options struct {
 	path, user, domain, link, address string
 	capture, playback, codec, ptt     string
-	groups                            []string
+	passwordFile, ca                  string
+	servers, groups                   []string
 	force                             bool
 }
 
@@ -27,22 +28,26 @@ type options struct {
 func Command() *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
-		Use:   "init --user NAME --interface INTERFACE",
+		Use:   "init --user NAME {--interface INTERFACE | --server SERVER}",
 		Short: "Write a working configuration",
 		Long: "Write a configuration from a few flags; `mcpttctl doctor` lists the devices to choose from.\n\n" +
 			"Root writes the service's file, " + daemoncmd.DefaultConfig + ". Anyone else writes mcpttd.toml\n" +
 			"in the current folder, for a radio that keeps its socket and state beside that file.\n" +
 			"Commands that are run in that folder find it, unless the service has a file too.",
 		Example: "  sudo mcpttctl init --user alice --interface wlan0 --ptt gpio:GPIO17\n" +
-			"  mcpttctl init --user bob --interface lo --address 127.0.0.2 --config bob.toml",
+			"  mcpttctl init --user bob --interface lo --address 127.0.0.2 --config bob.toml\n" +
+			"  mcpttctl init --user cy --server tls://10.0.0.9:5061 --password-file cy.password --ca ca.pem",
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&o.user, "user", "", "this radio's user: a `NAME`, or an ID such as sip:alice@example.org")
-	flags.StringVar(&o.link, "interface", "", "the network `INTERFACE` that reaches the other radios")
+	flags.StringVar(&o.link, "interface", "", "the network `INTERFACE` that reaches the other radios in direct mode")
 	flags.StringVar(&o.address, "address", "", "this radio's `ADDRESS`, if the interface has several")
+	flags.StringArrayVar(&o.servers, "server", nil, "the MCPTT `SERVER`, such as tls://10.0.0.9:5061; repeat for more, which are tried in turn")
+	flags.StringVar(&o.passwordFile, "password-file", "", "the `FILE` that holds this user's password for the server")
+	flags.StringVar(&o.ca, "ca", "", "the certificate `FILE` that a tls:// server is checked against (default: the system's roots)")
 	flags.StringArrayVar(&o.groups, "group", []string{"crew"},
 		"a group's `NAME[=ADDRESS]`, or its ID; repeat for more. The default address follows from the ID")
 	flags.StringVar(&o.domain, "domain", "example.org", "the `DOMAIN` that makes IDs of names")
@@ -52,7 +57,9 @@ func Command() *cobra.Command {
 	flags.StringVar(&o.ptt, "ptt", "", "the PTT `BUTTON`: "+pttForms)
 	flags.StringVarP(&o.path, "config", "c", "", "the `FILE` to write")
 	flags.BoolVar(&o.force, "force", false, "replace the file if it exists")
-	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("user"), cmd.MarkFlagRequired("interface"), cmd.MarkFlagFilename("config", "toml")))
+	cmd.MarkFlagsOneRequired("interface", "server")
+	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("user"), cmd.MarkFlagFilename("password-file"), cmd.MarkFlagFilename("ca"),
+		cmd.MarkFlagFilename("config", "toml")))
 	return cmd
 }
 

@@ -58,6 +58,28 @@ func TestALocalRadioKeepsToItsFolder(t *testing.T) {
 	written(t, filepath.Join(dir, strings.Repeat("deep/", 30), "ana.toml"))
 }
 
+func TestARadioWithAServerNeedsNoInterface(t *testing.T) {
+	dir := t.TempDir()
+	t.Chdir(dir)
+	cfg := written(t, "both.toml", "--server", "udp://10.0.0.9")
+	if !cfg.HasLink() || !cfg.HasServer() {
+		t.Errorf("got %v and %v", cfg.Link, cfg.Network)
+	}
+	err := run("sub/r.toml", "--interface=", "--server", "tls://10.0.0.9", "--server", "tcp://b.example", "--password-file", "pw", "--ca", "ca.pem")
+	if err == nil {
+		cfg, err = config.Load("sub/r.toml")
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	if n := cfg.Network; cfg.HasLink() || len(n.Server) != 2 || n.PasswordFile != filepath.Join(dir, "pw") || n.CA != filepath.Join(dir, "ca.pem") {
+		t.Errorf("got %v and %v", cfg.Link, n)
+	}
+	if err := run("no.toml", "--password-file", "pw"); err == nil || !strings.Contains(err.Error(), "no effect without network.server") {
+		t.Errorf("a password with no server gave %v", err)
+	}
+}
+
 func TestEachTeamGetsItsOwnAddress(t *testing.T) {
 	red := written(t, filepath.Join(t.TempDir(), "r.toml"), "--group", "red").Groups
 	both := written(t, filepath.Join(t.TempDir(), "r.toml"), "--group", "blue", "--group", "sip:red@example.org").Groups
