@@ -37,18 +37,22 @@ type Decoder struct {
 	groups   table[netip.Addr, monp.GroupID] // the first seen on each address
 	users    table[netip.Addr, monp.UserID]
 	talkers  table[uint32, monp.UserID] // by SSRC; empty if only the SSRC is known
+	network  network
 	bursts   []*burst
 	count    int // of bursts so far
 
 	// These count datagrams: all, those that records account for, and those of them that stayed encrypted.
 	taken, shown, sealed int
-	lastShown            int // the value of taken at the last message
+	lastShown            int   // the value of taken at the last message
+	passed               Tally // those that are understood, but have no record
 }
 
 // port is a destination that an SDP has named.
 type port struct {
 	protocol Protocol
 	*call
+	leg *leg // if the call is through a server
+	up  bool // the datagram goes to that server
 }
 
 // call is what an SDP has told.
@@ -78,11 +82,19 @@ func (d *Decoder) Run(s Source) error {
 func (d *Decoder) Decode(g Datagram) {
 	d.Advance(g.Time)
 	d.taken++
-	if g.Dst.Port() == monp.Port {
+	switch {
+	case g.overTCP || isSIP(g.Payload):
+		d.decodeSIP(g)
+	case g.Dst.Port() == monp.Port:
 		d.decodeMONP(g)
-		return
+	case d.network.noteKeepAlive(g):
+		d.passed.add(skipKeepAlive, 1)
+	default:
+		d.decodeMedia(d.Keys.open(g))
 	}
-	g = d.Keys.open(g)
+}
+
+func (d *Decoder) decodeMedia(g Datagram) {
 	p, known := d.portOf(g)
 	switch b := g.Payload; {
 	case !known && g.Src.Port() == monp.Port && !g.Dst.Addr().IsMulticast() && !hasRTPVersion(b):
@@ -99,7 +111,12 @@ func (d *Decoder) Decode(g Datagram) {
 // encrypted. Call it after Flush.
 func (d *Decoder) Skipped(source Tally) Tally {
 	t := maps.Clone(source)
-	t.add(skipNotMCPTT, d.taken-d.shown)
+	rest := d.taken - d.shown
+	for reason, count := range d.passed {
+		t.add(reason, count)
+		rest -= count
+	}
+	t.add(skipNotMCPTT, rest)
 	t.add(skipProtected, d.sealed)
 	return t
 }
@@ -110,6 +127,9 @@ func (d *Decoder) Empty() bool { return d.shown == 0 }
 // portOf finds the call that a datagram belongs to. The draft's callee sends no
 // SDP, so what goes to it is known by the caller's port that it comes from.
 func (d *Decoder) portOf(g Datagram) (port, bool) {
+	if p, ok := d.network.portOf(g); ok {
+		return p, true
+	}
 	if p, ok := d.ports.get(g.Dst); ok || g.Dst.Addr().IsMulticast() {
 		return p, ok
 	}
@@ -129,7 +149,7 @@ func (d *Decoder) newRecord(g Datagram, protocol Protocol, c *call) *Record {
 		Time: g.Time, Src: g.Src, Dst: g.Dst, TTL: g.TTL, Protocol: protocol,
 		Channel: channelOf(g.Src.Addr(), g.Dst.Addr()), Protected: g.decrypted, Decrypted: g.decrypted,
 	}
-	if c != nil && c.group != "" {
+	if c != nil && (c.group != "" || c.channel.Network) {
 		r.Group, r.Channel = c.group, c.channel
 	} else if protocol != MONP {
 		r.Group, _ = d.groups.get(g.Dst.Addr())
@@ -138,14 +158,16 @@ func (d *Decoder) newRecord(g Datagram, protocol Protocol, c *call) *Record {
 }
 
 func (d *Decoder) emit(r *Record) {
-	r.Sender, _ = d.users.get(r.Src.Addr())
+	if r.Via == "" {
+		r.Sender, _ = d.users.get(r.Src.Addr())
+	}
 	datagrams := 0
 	if b := r.Burst; r.Message == BurstEnd {
 		datagrams = b.Packets + b.Duplicates + b.ComfortNoise
 	} else if b == nil && d.lastShown != d.taken { // one datagram may hold several floor messages
 		datagrams, d.lastShown = 1, d.taken
 	}
-	if d.shown += datagrams; r.Sealed() {
+	if d.shown += datagrams; r.Sealed() && r.Protocol != SIP {
 		d.sealed += datagrams
 	}
 	d.Record(r)

@@ -272,6 +272,7 @@ func FuzzFile(f *testing.F) {
 	ana.TalkBurst(spoken[:2*media.FrameSamples])
 	f.Add(s.Pcap())
 	f.Add(pcapng(f, s.Pcap()))
+	f.Add(conversation(f, func(*air.Leg) {}).Pcap())
 	f.Add(fragmented(f, s.Datagrams()[0], 0, 2, 1))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		reader, err := capture.NewReader(bytes.NewReader(file))

@@ -21,14 +21,16 @@ const (
 	hardware80211 layers.ARPHardwareType = 801
 )
 
-// Unpacker finds the UDP datagrams in frames. It joins fragments, and gives
-// only once what the link has repeated or relayed.
+// Unpacker finds the UDP datagrams in frames, and the SIP messages in TCP. It joins
+// fragments and segments, and gives only once what the link has repeated or relayed.
 type Unpacker struct {
 	// Skipped counts the rest.
 	Skipped Tally
 
 	partial []*partial       // oldest first
 	batman  []*batmanPartial // oldest first
+	streams table[streamKey, *tcpStream]
+	waiting []*tcpStream // those that hold data, the longest quiet first
 	copies  copyFilter
 	out     []Datagram
 }
@@ -52,14 +54,18 @@ func (u *Unpacker) Unpack(frame []byte, link layers.LinkType, info gopacket.Capt
 	}
 	u.out = nil
 	u.abandonPartials(stale)
+	for len(u.waiting) > 0 && o.time.Sub(u.waiting[0].time) > partialLifetime {
+		u.abandonStreams(1)
+	}
 	u.frame(frame, link, o)
 	return u.out
 }
 
-// Flush returns the starts of the datagrams that still lack a fragment.
+// Flush returns the starts of the datagrams that still lack a fragment or a segment.
 func (u *Unpacker) Flush() []Datagram {
 	u.out = nil
 	u.abandonPartials(len(u.partial))
+	u.abandonStreams(len(u.waiting))
 	return u.out
 }
 

@@ -23,7 +23,7 @@ const (
 
 var errFragmentLost = errors.New("a fragment is missing")
 
-// ipPacket is the UDP content of an IP packet, or a fragment of it.
+// ipPacket is the content of an IP packet, or a fragment of it.
 type ipPacket struct {
 	fragmentKey
 	time   time.Time
@@ -53,6 +53,8 @@ func (u *Unpacker) ip(b []byte, o origin) {
 		u.unreadable(o)
 	case protocol == layers.IPProtocolESP:
 		u.skip(skipSecuredLink)
+	case protocol == layers.IPProtocolTCP:
+		u.tcp(p, o)
 	case protocol != layers.IPProtocolUDP:
 		u.skip(skipNotUDP)
 	case p.offset == 0 && !u.holds(p.data, udpHeader, o):

@@ -1,5 +1,5 @@
 // Package capture turns captured packets into the messages and talk bursts of
-// off-network MCPTT. A [Source] gives datagrams and a [Decoder] gives records.
+// MCPTT. A [Source] gives datagrams and a [Decoder] gives records.
 // Memory stays constant however long the capture is.
 package capture
 
@@ -22,7 +22,7 @@ import (
 // program that wrote it was killed. What came before is good.
 var ErrCutOff = errors.New("the capture is cut off")
 
-// Datagram is one UDP datagram.
+// Datagram is one UDP datagram, or one SIP message from a TCP connection.
 type Datagram struct {
 	Time     time.Time
 	Src, Dst netip.AddrPort
@@ -31,7 +31,7 @@ type Datagram struct {
 	// Incomplete says why Payload is only the start of what was sent.
 	Incomplete error
 
-	decrypted bool
+	decrypted, overTCP bool
 }
 
 // Source gives datagrams in the order of capture, and then io.EOF.

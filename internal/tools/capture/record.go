@@ -8,6 +8,10 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/printable"
 	"mcpttd/media"
 	"mcpttd/media/floor"
@@ -20,6 +24,7 @@ type Protocol string
 // The protocols.
 const (
 	MONP  Protocol = "monp"
+	SIP   Protocol = "sip"
 	Floor Protocol = "floor"
 	RTP   Protocol = "rtp"
 	RTCP  Protocol = "rtcp"
@@ -48,7 +53,7 @@ type Record struct {
 	Decrypted bool         `json:"decrypted,omitempty"` // it was protected, and a key has opened it
 	Group     monp.GroupID `json:"group,omitempty"`
 	// User is the user whom the message names as its sender or subject, or the
-	// talker of a burst.
+	// talker of a burst. In a message to or from a server, it is the radio's user.
 	User       monp.UserID  `json:"user,omitempty"`
 	Originator monp.UserID  `json:"originator,omitempty"`
 	Caller     monp.UserID  `json:"caller,omitempty"`
@@ -72,6 +77,16 @@ type Record struct {
 	Reports       []Report      `json:"reports,omitempty"`
 	Burst         *Burst        `json:"burst,omitempty"`
 
+	Via         api.Via         `json:"via,omitempty"` // absent in direct mode
+	Transport   onnet.Transport `json:"transport,omitempty"`
+	Method      ua.Method       `json:"method,omitempty"` // in a response, that of its request
+	Status      ua.Status       `json:"status,omitempty"`
+	Warning     warning.Code    `json:"warning,omitempty"`
+	WarningText string          `json:"warning_text,omitempty"`
+	Event       string          `json:"event,omitempty"`
+	Groups      []monp.GroupID  `json:"groups,omitempty"` // the affiliations that are wanted, or held
+	Talker      monp.UserID     `json:"talker,omitempty"` // in a server's Floor Taken
+
 	// Channel is the call that it belongs to, if that can be told.
 	Channel Channel `json:"-"`
 	// MONP is the call control message, without what it carries.
@@ -80,6 +95,15 @@ type Record struct {
 	Floor *floor.Message `json:"-"`
 	// Sender is the user last known to send from Src.
 	Sender monp.UserID `json:"-"`
+
+	// From and To are set on the network. A burst is from its talker, even as the server sends it.
+	From *Party `json:"-"`
+	To   *Party `json:"-"`
+	// Signal is set in a SIP message, and NetworkFloor in on-network floor control.
+	Signal       *Signal           `json:"-"`
+	NetworkFloor *floorctl.Message `json:"-"`
+	// Holder is the party that a server's Floor Taken names.
+	Holder *Party `json:"-"`
 }
 
 // Channel is where a call takes place: a multicast address, or two radios.
@@ -88,6 +112,10 @@ type Channel struct {
 	A, B netip.Addr // B is zero for multicast
 	// Port is zero, except for a further group on one address: its media port.
 	Port uint16
+	// Network marks a call through a server. It has its Group or, where that is
+	// not known, the server's address as A, and then may be several calls.
+	Network bool
+	Group   monp.GroupID
 }
 
 func channelOf(src, dst netip.Addr) Channel {
@@ -141,6 +169,8 @@ type Burst struct {
 	Format       *media.Format `json:"-"`
 	// NoFloorControl is set if the SDP says that the call has none.
 	NoFloorControl bool `json:"-"`
+	// Relayed is set if it was first seen coming from a server.
+	Relayed bool `json:"-"`
 }
 
 // Duration takes the last packet to hold one frame.
@@ -170,8 +200,11 @@ func (r *Record) Details() string {
 	d.flag("protected", r.Protected)
 	d.flag("decrypted", r.Decrypted)
 	d.flag("draft", r.Dialect == monp.Draft)
+	r.sipDetails(&d)
 	d.text("group", string(r.Group))
 	d.text("user", string(r.User))
+	d.text("talker", string(r.Talker))
+	d.text("groups", join(r.Groups))
 	d.text("originator", string(r.Originator))
 	d.text("caller", string(r.Caller))
 	d.text("callee", string(r.Callee))
@@ -199,6 +232,17 @@ func (r *Record) Details() string {
 	}
 	r.mediaDetails(&d)
 	return strings.Join(d, " ")
+}
+
+func (r *Record) sipDetails(d *details) {
+	d.flag("tcp", r.Transport == onnet.TCP)
+	if r.Status != 0 {
+		d.text("method", string(r.Method))
+	}
+	if r.Warning != warning.None {
+		d.text("warning", warning.Warning{Code: r.Warning, Text: r.WarningText}.String())
+	}
+	d.text("event", r.Event)
 }
 
 func (r *Record) mediaDetails(d *details) {

@@ -28,9 +28,14 @@ func isRTCP(b []byte) bool { return hasRTPVersion(b) && len(b) >= 2 && 192 <= b[
 func (d *Decoder) decodeRTCP(g Datagram, p port) {
 	b := g.Payload
 	known := p.call != nil
-	named := len(b) >= 12 && string(b[8:12]) == "MCPT"
+	named := isNamedFloor(b)
 	messages, err := floor.Parse(b)
+	// Without the SDP, it is the lack of a User ID that marks a message as on-network.
+	onNetwork := p.leg != nil || !known && err != nil && !g.Dst.Addr().IsMulticast()
 	switch {
+	case named && onNetwork && d.decodeNetworkFloor(g, p):
+	case p.leg != nil && !isReport(b):
+		d.decodeOtherRTCP(g, p, named)
 	case err == nil:
 		for _, m := range messages {
 			d.emitFloor(d.newRecord(g, Floor, p.call), g, m)
@@ -49,6 +54,8 @@ func (d *Decoder) decodeRTCP(g Datagram, p port) {
 		d.decodeReport(g, p)
 	}
 }
+
+func isNamedFloor(b []byte) bool { return len(b) >= 12 && string(b[8:12]) == "MCPT" }
 
 func isReport(b []byte) bool {
 	return len(b) >= rtcpHeader && (b[1] == byte(rtcp.TypeSenderReport) || b[1] == byte(rtcp.TypeReceiverReport))
@@ -162,9 +169,11 @@ func causeName(c floor.Cause) api.Reason {
 	case floor.QueueFull:
 		return "queue-full"
 	default:
-		return api.Reason(fmt.Sprintf("cause-%d", c))
+		return numberedCause(uint16(c))
 	}
 }
+
+func numberedCause(n uint16) api.Reason { return api.Reason(fmt.Sprintf("cause-%d", n)) }
 
 func reportName(b []byte) string {
 	if b[1] == byte(rtcp.TypeSenderReport) {
@@ -175,13 +184,18 @@ func reportName(b []byte) string {
 
 func (d *Decoder) decodeReport(g Datagram, p port) {
 	r := d.newRecord(g, RTCP, p.call)
+	if p.leg != nil {
+		r.place(p.leg, p.up)
+	}
 	report, err := stream.ParseReport(g.Payload)
 	if err != nil {
 		d.damaged(r, g, err)
 		return
 	}
 	r.Message, r.SSRC = reportName(g.Payload), &report.SSRC
-	r.User, _ = d.talkers.get(report.SSRC)
+	if p.leg == nil {
+		r.User, _ = d.talkers.get(report.SSRC)
+	}
 	for _, heard := range report.Heard {
 		r.Reports = append(r.Reports, Report{heard.SSRC, float64(heard.FractionLost) * 100 / 256})
 	}

@@ -141,6 +141,14 @@ func (r *Record) describeData(carried []byte, keys *Keys) error {
 	return err
 }
 
+func describeSDP(s media.Description) *SDP {
+	sdp := &SDP{Address: s.Address, MediaPort: s.MediaPort, FloorPort: s.FloorPort, Codecs: []media.Codec{}, Key: s.KeyMessage != nil}
+	for _, f := range s.Formats {
+		sdp.Codecs = append(sdp.Codecs, f.Codec)
+	}
+	return sdp
+}
+
 // notePorts notes the ports that a message's SDP names.
 func (d *Decoder) notePorts(r *Record, m monp.Message) {
 	s, err := media.ParseSDP([]byte(m.SDP))
@@ -148,10 +156,7 @@ func (d *Decoder) notePorts(r *Record, m monp.Message) {
 		r.Error = err.Error()
 		return
 	}
-	r.SDP = &SDP{Address: s.Address, MediaPort: s.MediaPort, FloorPort: s.FloorPort, Codecs: []media.Codec{}, Key: s.KeyMessage != nil}
-	for _, f := range s.Formats {
-		r.SDP.Codecs = append(r.SDP.Codecs, f.Codec)
-	}
+	r.SDP = describeSDP(s)
 	if m.Type == monp.PrivateSetup && s.KeyMessage != nil {
 		d.Keys.accept(m, s.KeyMessage)
 	}
@@ -164,9 +169,9 @@ func (d *Decoder) notePorts(r *Record, m monp.Message) {
 		r.Channel = c.channel
 	}
 	address := s.Address.WithZone("") // packets show none
-	d.ports.put(netip.AddrPortFrom(address, s.ReportPort), port{RTCP, c})
+	d.ports.put(netip.AddrPortFrom(address, s.ReportPort), port{protocol: RTCP, call: c})
 	if c.hasFloor {
-		d.ports.put(netip.AddrPortFrom(address, s.FloorPort), port{Floor, c})
+		d.ports.put(netip.AddrPortFrom(address, s.FloorPort), port{protocol: Floor, call: c})
 	}
-	d.ports.put(netip.AddrPortFrom(address, s.MediaPort), port{RTP, c})
+	d.ports.put(netip.AddrPortFrom(address, s.MediaPort), port{protocol: RTP, call: c})
 }

@@ -20,6 +20,10 @@ var (
 	skipMeshManagement = Skip{Why: "batman-adv's own messages"}
 	skipNotUDP         = Skip{Why: "not UDP"}
 	skipNotMCPTT       = Skip{Why: "UDP, but not MCPTT"}
+	skipNotSIP         = Skip{Why: "TCP with no SIP in it"}
+	skipTLS            = Skip{Why: "TLS"}
+	skipKeepAlive      = Skip{Why: "keep-alives"}
+	skipServerCopy     = Skip{Why: "the server's copies of voice"}
 
 	skipEncrypted    = Skip{"encrypted 802.11 frames: capture on a radio's own interface instead", true}
 	skipSecuredLink  = Skip{"MACsec or IPsec: capture where the link has decrypted them", true}
@@ -30,6 +34,9 @@ var (
 	skipLostFragment = Skip{"fragments of packets that are incomplete", true}
 	skipTruncated    = Skip{"cut short by the snap length: capture with -s 0", true}
 	skipMalformed    = Skip{"damaged headers", true}
+	skipSIPS         = Skip{"TLS on SIP's port, which hides calls' groups and codecs", true}
+	skipSegmentLost  = Skip{"parts of SIP messages whose start the capture lacks", true}
+	skipOtherRTCP    = Skip{"RTCP in a call through a server, which may be protected floor control", true}
 	skipProtected    = Skip{"protected, so only their headers were read: give the right key file with --keys", true}
 )
 

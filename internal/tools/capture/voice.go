@@ -47,6 +47,11 @@ type burst struct {
 	deadline  time.Time
 	released  bool
 
+	leg    *leg // if the call is through a server
+	up     bool // its first packet went to that server
+	talker *Party
+	copied bool // it has been seen on several paths
+
 	highest  uint16
 	expected int
 	seen     uint64 // bit n is packet highest-n
@@ -66,9 +71,11 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 		return
 	}
 
-	i := slices.IndexFunc(d.bursts, func(b *burst) bool {
-		return b.ssrc == h.SSRC && b.first.Src == g.Src && b.first.Dst == g.Dst
-	})
+	i := slices.IndexFunc(d.bursts, func(b *burst) bool { return b.ssrc == h.SSRC && (b.isOnPath(g) || b.isCopiedBy(g, p)) })
+	if i >= 0 && d.bursts[i].hasCopyOf(h, g) {
+		d.passed.add(skipServerCopy, 1)
+		return
+	}
 	if i >= 0 && d.bursts[i].isNoise(h, g) {
 		d.pause(d.bursts[i], h)
 		return
@@ -81,12 +88,14 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 		i = -1
 	}
 	if i < 0 {
-		d.begin(g, h, p.call)
+		d.begin(g, h, p)
 		return
 	}
 	b := d.bursts[i]
-	if known {
+	if p.leg == nil && known {
 		b.call = p.call
+	} else if p.leg != nil && b.leg == nil {
+		d.placeBurst(b, p, g)
 	}
 	if b.count(h.SequenceNumber, &b.Packets) {
 		b.Last = g.Time
@@ -98,6 +107,16 @@ func (d *Decoder) decodeRTP(g Datagram, p port) {
 		}
 		d.voice(b, g)
 	}
+}
+
+func (b *burst) isOnPath(g Datagram) bool { return b.first.Src == g.Src && b.first.Dst == g.Dst }
+
+// hasCopyOf reports whether the burst has had a packet by another path. Each
+// packet counts once, by whichever path brings it first.
+func (b *burst) hasCopyOf(h rtp.Header, g Datagram) bool {
+	b.copied = b.copied || !b.isOnPath(g)
+	age := int(int16(b.highest - h.SequenceNumber))
+	return b.copied && age >= 0 && (b.seen&(1<<age) != 0 || age >= window && !b.isOnPath(g))
 }
 
 func isNoiseType(t uint8) bool { return t == typeNoise || t == typeOldNoise }
@@ -113,7 +132,7 @@ func mayBeVoice(h rtp.Header, g Datagram, c *call) bool {
 		return false
 	case t == typePCMU || t == typePCMA:
 		return true
-	case c == nil:
+	case c == nil, c.channel.Network && c.formats == nil:
 		return t >= dynamic
 	default:
 		return !isTiny(h, g, 0) || slices.ContainsFunc(c.formats, func(f media.Format) bool { return f.PayloadType == t })
@@ -136,17 +155,29 @@ func (d *Decoder) pause(b *burst, h rtp.Header) {
 	}
 }
 
-func (d *Decoder) begin(g Datagram, h rtp.Header, c *call) {
+func (d *Decoder) begin(g Datagram, h rtp.Header, p port) {
 	if len(d.bursts) == maxBursts { // drop an unconfirmed one first
 		d.end(max(slices.IndexFunc(d.bursts, func(b *burst) bool { return b.Number == 0 }), 0), d.now)
 	}
 	g.Payload = bytes.Clone(g.Payload)
 	b := &burst{
 		Burst: Burst{Start: g.Time, Last: g.Time, PayloadType: h.PayloadType, Packets: 1},
-		first: g, channel: d.newRecord(g, RTP, c).Channel, call: c, ssrc: h.SSRC, decrypted: g.decrypted,
+		first: g, channel: d.newRecord(g, RTP, p.call).Channel, call: p.call, ssrc: h.SSRC, decrypted: g.decrypted,
 		deadline: d.now.Add(burstGap), highest: h.SequenceNumber, expected: 1, seen: 1,
 	}
+	if p.leg != nil {
+		d.placeBurst(b, p, g)
+	}
 	d.bursts = append(d.bursts, b)
+}
+
+// placeBurst puts a burst in a call through a server. Voice may overtake the
+// floor message that tells of it, so one that is not yet shown can still be placed.
+func (d *Decoder) placeBurst(b *burst, p port, g Datagram) {
+	if b.Number == 0 {
+		b.leg, b.up, b.call, b.channel = p.leg, p.up || g.Src == b.first.Dst, p.call, p.channel
+		b.talker = d.network.talkerOf(b)
+	}
 }
 
 // confirm shows a burst at its second packet. It takes two to tell RTP from
@@ -234,10 +265,16 @@ func (d *Decoder) noteFloor(c Channel, m floor.Message) {
 		return
 	}
 	switch b := d.bursts[i]; {
-	case m.Type == floor.Release && !b.released:
-		b.released, b.deadline = true, d.now.Add(releaseGap)
+	case m.Type == floor.Release:
+		b.release(d.now)
 	case b.released && (m.Type == floor.Request || m.Type == floor.Taken):
 		d.end(i, d.now)
+	}
+}
+
+func (b *burst) release(now time.Time) {
+	if !b.released {
+		b.released, b.deadline = true, now.Add(releaseGap)
 	}
 }
 
@@ -285,7 +322,10 @@ func (d *Decoder) emitBurst(b *burst, message string, at time.Time) {
 	r.Time, r.Message, r.Channel, r.SSRC, r.Burst = at, message, b.channel, new(b.ssrc), new(b.Burst)
 	r.Decrypted = b.decrypted
 	r.Protected = b.decrypted || b.sealed || b.call != nil && b.call.protected
-	if r.User, _ = d.talkers.get(b.ssrc); r.User == "" {
+	if b.leg != nil {
+		r.place(b.leg, true)
+		r.Channel, r.From, r.User, r.Burst.Relayed = b.channel, b.talker, b.talker.User, !b.up
+	} else if r.User, _ = d.talkers.get(b.ssrc); r.User == "" {
 		r.User, _ = d.users.get(r.Src.Addr())
 	}
 	if f, ok := b.format(); ok {

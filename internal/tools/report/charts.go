@@ -86,7 +86,9 @@ func (r *Report) timelines() (list []timeline, omitted int) {
 	x := r.timeScale(timelineLeft, pageWidth)
 	for _, c := range r.calls {
 		t := timeline{Name: c.name(), Note: "private call", Ticks: x.ticks(12, " s")}
-		if c.channel.A.IsMulticast() {
+		if c.channel.Network {
+			t.Note = "through the server"
+		} else if c.channel.A.IsMulticast() {
 			t.Note = c.channel.A.String()
 		}
 		var radios []*radio

@@ -30,6 +30,7 @@ const (
 	damaged
 	mixedDialects
 	unicastGroup
+	refusedCall
 	wrongTTL
 	heavyLoss
 	slowFloor
@@ -43,6 +44,7 @@ var kinds = [kindCount]struct{ title, meaning string }{
 	damaged:           {"Damaged messages", "Radios discard these."},
 	mixedDialects:     {"Both dialects in use", "Radios of different dialects cannot call each other. Compare link.dialect."},
 	unicastGroup:      {"Group call with a unicast SDP", "A group's voice must go to a multicast address, so the call is refused."},
+	refusedCall:       {"Refused calls", "The server would not start or join these calls."},
 	wrongTTL:          {"Wrong TTL", "MONP is sent with a TTL of 255. Less means a sender that differs, or a router on the way."},
 	heavyLoss:         {"Heavy loss", fmt.Sprintf("These talk bursts lost over %d %% of their packets on the way to the point of capture.", heavyLossPercent)},
 	slowFloor:         {"Slow floor access", fmt.Sprintf("The floor came more than %v after it was asked for, with no queue.", slowAccess)},
@@ -78,6 +80,7 @@ func (r *Report) check(rec *capture.Record, from *radio) {
 	if b := rec.Burst; rec.Message == capture.BurstEnd && lossPercent(b.Lost, b.Packets) > heavyLossPercent {
 		r.find(heavyLoss, b.Start, from, "lost %d of %d packets", b.Lost, b.Lost+b.Packets)
 	}
+	r.checkRefusal(rec)
 	if rec.Protocol != capture.MONP || rec.Message == capture.Damaged {
 		return
 	}

@@ -33,7 +33,7 @@ type call struct {
 	marks        []mark
 }
 
-// participant is one SSRC in a call.
+// participant is one SSRC in a call or, on the network, one radio.
 type participant struct {
 	ssrc  uint32
 	user  monp.UserID
@@ -43,6 +43,7 @@ type participant struct {
 	queued           bool
 	held, active     time.Time // held is zero without the floor
 	talking          bool
+	holder           *participant // on the network: who has the floor, as this one was last told
 }
 
 // markKind is also the mark's class in the page's style sheet.
@@ -74,7 +75,7 @@ type access struct {
 
 // callOf returns the call of a record that bears on the floor, or nil.
 func (r *Report) callOf(rec *capture.Record) *call {
-	if rec.Floor == nil && rec.Burst == nil && (rec.SDP == nil || rec.Group == "") {
+	if rec.Floor == nil && rec.NetworkFloor == nil && rec.Burst == nil && (rec.SDP == nil || rec.Group == "") {
 		return nil
 	}
 	i := slices.IndexFunc(r.calls, func(c *call) bool { return c.channel == rec.Channel })
@@ -91,6 +92,9 @@ func (r *Report) callOf(rec *capture.Record) *call {
 }
 
 func (c *call) name() string {
+	if c.channel.Network {
+		return cmp.Or(shortName(string(c.group)), "calls of unknown groups")
+	}
 	if !c.channel.B.IsValid() {
 		return cmp.Or(shortName(string(c.group)), c.channel.A.String())
 	}
@@ -99,6 +103,10 @@ func (c *call) name() string {
 
 func (c *call) add(rec *capture.Record, from *radio) {
 	c.group = cmp.Or(rec.Group, c.group)
+	if rec.From != nil {
+		c.addNetwork(rec, from)
+		return
+	}
 	if rec.SDP != nil {
 		c.controlled = rec.SDP.FloorPort != 0
 		return
@@ -116,15 +124,19 @@ func (c *call) add(rec *capture.Record, from *radio) {
 	}
 }
 
-// participant finds or adds the participant of an SSRC. One who has been silent for holdTimeout loses the floor.
 func (c *call) participant(ssrc uint32, now time.Time) *participant {
-	i := slices.IndexFunc(c.participants, func(t *participant) bool { return t.ssrc == ssrc })
+	return c.find(participant{ssrc: ssrc}, now, func(t *participant) bool { return t.ssrc == ssrc })
+}
+
+// find finds or adds a participant. One who has been silent for holdTimeout loses the floor.
+func (c *call) find(fresh participant, now time.Time, is func(*participant) bool) *participant {
+	i := slices.IndexFunc(c.participants, is)
 	if i < 0 {
 		if len(c.participants) == maxRadios {
 			c.release(c.participants[0], c.participants[0].active)
 			c.participants = c.participants[1:]
 		}
-		c.participants = append(c.participants, &participant{ssrc: ssrc})
+		c.participants = append(c.participants, new(fresh))
 		i = len(c.participants) - 1
 	}
 	t := c.participants[i]
@@ -139,11 +151,7 @@ func (c *call) floorMessage(rec *capture.Record, t *participant) {
 	switch m.Type {
 	case floor.Request:
 		t.user = monp.UserID(m.User)
-		if t.held.IsZero() && (t.asked.IsZero() || !t.queued && now.Sub(t.lastAsked) > askTimeout) {
-			t.asked, t.queued = now, false
-			c.mark(markAsk, t.radio, now, now)
-		}
-		t.lastAsked = now
+		c.ask(t, now)
 	case floor.Taken:
 		c.take(t, now)
 	case floor.Granted:
@@ -183,6 +191,14 @@ func (c *call) askers(answer *capture.Record, user floor.UserID) []*participant 
 	})
 }
 
+func (c *call) ask(t *participant, now time.Time) {
+	if t.held.IsZero() && (t.asked.IsZero() || !t.queued && now.Sub(t.lastAsked) > askTimeout) {
+		t.asked, t.queued = now, false
+		c.mark(markAsk, t.radio, now, now)
+	}
+	t.lastAsked = now
+}
+
 func (c *call) take(t *participant, now time.Time) {
 	if t.held.IsZero() {
 		t.held = now
@@ -219,7 +235,7 @@ func (c *call) burstStart(rec *capture.Record, t *participant) {
 		c.openGrant = time.Time{}
 	}
 	// A lone packet is shown only at its end, when its talker may have released.
-	if t.held.IsZero() && c.controlled && !rec.Burst.NoFloorControl && rec.Burst.Packets > 1 {
+	if t.held.IsZero() && c.controlled && !rec.Burst.NoFloorControl && !rec.Burst.Relayed && rec.Burst.Packets > 1 {
 		c.report.find(voiceWithoutFloor, start, t.radio, "talked in %s", c.name())
 	}
 	if c.protected && !rec.Protected && rec.Burst.Packets > 1 && c.channel.A.IsMulticast() {

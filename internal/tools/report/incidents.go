@@ -32,7 +32,7 @@ type incident struct {
 	start   time.Time
 	from    *radio        // the first to send it
 	user    monp.UserID   // who raised it
-	message *monp.Message // the first; nil if only floor messages have shown it
+	message *monp.Message // the first; nil on the network, or if only floor messages have shown it
 
 	position *api.Position
 	answered map[*radio]bool
@@ -42,6 +42,10 @@ type incident struct {
 
 func (r *Report) addIncident(rec *capture.Record, from *radio) {
 	m := rec.MONP
+	if rec.Signal != nil {
+		r.addUrgentSignal(rec, from)
+		return
+	}
 	if m == nil {
 		r.addUrgentFloor(rec, from)
 		return
@@ -101,9 +105,9 @@ func (r *Report) addAnnouncement(rec *capture.Record, from *radio) {
 func (r *Report) addUrgentFloor(rec *capture.Record, from *radio) {
 	kind := emergency
 	switch {
-	case rec.Floor == nil, rec.CallType.Urgency() < api.UrgencyPeril:
+	case rec.Floor == nil && rec.NetworkFloor == nil, rec.CallType.Urgency() < api.UrgencyPeril:
 		return
-	case !rec.Channel.A.IsMulticast():
+	case !rec.Channel.Network && !rec.Channel.A.IsMulticast():
 		kind = privateEmergency
 	case rec.CallType.Urgency() == api.UrgencyPeril:
 		kind = peril
@@ -115,7 +119,7 @@ func (r *Report) addUrgentFloor(rec *capture.Record, from *radio) {
 
 func (in *incident) concerns(rec *capture.Record, kind incidentKind) bool {
 	switch {
-	case in.kind != kind, kind == alert && in.user != rec.Originator:
+	case in.kind != kind, in.channel.Network != rec.Channel.Network, kind == alert && in.user != rec.Originator:
 		return false
 	case in.group != "" && rec.Group != "":
 		return in.group == rec.Group
@@ -177,7 +181,7 @@ func (r *Report) incidentViews() (views []incidentView) {
 			Organization: shorten(printable.Line(m.Organization), 40), Answered: names(in.answered), Position: "–",
 			To: cmp.Or(shortName(string(in.group)), r.otherEnd(in)),
 		}
-		if in.message == nil {
+		if in.message == nil && in.user == "" {
 			v.Organization = "seen only in floor control"
 		}
 		if p := in.position; p != nil {

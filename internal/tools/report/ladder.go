@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/monp"
@@ -28,6 +29,7 @@ type step struct {
 	time    time.Time
 	from    *radio
 	to      netip.Addr
+	toParty *capture.Party // on the network, in place of to
 	name    string
 	brief   string
 	details string
@@ -40,7 +42,7 @@ func (r *Report) addStep(rec *capture.Record, from *radio) {
 		return
 	}
 	s := step{
-		time: rec.Time, from: from, to: rec.Dst.Addr(), name: rec.Name(), class: classOf(rec),
+		time: rec.Time, from: from, to: rec.Dst.Addr(), toParty: rec.To, name: rec.Name(), class: classOf(rec),
 		brief: brief(rec), details: shorten(rec.Details(), 400), count: 1,
 	}
 	if rec.Burst != nil {
@@ -51,7 +53,7 @@ func (r *Report) addStep(rec *capture.Record, from *radio) {
 		if old.from != from || rec.Data != nil && old.details != s.details { // a text's repeats run beside other messages
 			continue
 		}
-		if old.to == s.to && old.name == s.name && old.details == s.details && s.time.Sub(old.time) < foldTime {
+		if old.to == s.to && old.toParty == s.toParty && old.name == s.name && old.details == s.details && s.time.Sub(old.time) < foldTime {
 			old.count++
 			return
 		}
@@ -79,7 +81,10 @@ func classOf(rec *capture.Record) string {
 
 // brief lists the few fields that the ladder shows beside a message's name.
 func brief(rec *capture.Record) string {
-	words := []string{rec.Error, shortName(string(rec.Group)), string(rec.CallType), string(rec.Reason)}
+	words := []string{rec.Error, shortName(string(rec.Group)), string(rec.CallType), string(rec.Reason), rec.Event, shortName(string(rec.Talker))}
+	if rec.Warning != warning.None {
+		words = append(words, rec.Warning.String())
+	}
 	if rec.Floor != nil && rec.User != rec.Sender && rec.User != "" {
 		words = append(words, "for "+shortName(string(rec.User)))
 	}
@@ -124,12 +129,12 @@ func laneX(i int) int { return ladderLeft + min(i, maxLanes-1)*laneWidth + laneW
 func (r *Report) ladder() ladder {
 	for _, s := range r.steps {
 		if !s.to.IsMulticast() {
-			r.radio(s.to) // a callee that never answers still needs a lane
+			r.receiver(s) // a callee that never answers still needs a lane
 		}
 	}
 	l := ladder{Height: len(r.steps)*rowHeight + 8}
 	for i, radio := range r.radios[:min(len(r.radios), maxLanes)] {
-		l.Lanes = append(l.Lanes, lane{laneX(i), radio.colour(), shorten(radio.name(), 11), shorten(radio.addr.String(), 13)})
+		l.Lanes = append(l.Lanes, lane{laneX(i), radio.colour(), shorten(radio.name(), 11), shorten(radio.address(), 13)})
 	}
 	if others := len(r.radios) - maxLanes + 1; others > 1 {
 		l.Lanes[maxLanes-1].Name, l.Lanes[maxLanes-1].Note = "others", plural(others, "radio")
@@ -147,11 +152,18 @@ func (r *Report) ladder() ladder {
 				row.reach(lane.X)
 			}
 		} else {
-			row.reach(laneX(r.radio(s.to).index))
+			row.reach(laneX(r.receiver(s).index))
 		}
 		l.Rows = append(l.Rows, row)
 	}
 	return l
+}
+
+func (r *Report) receiver(s step) *radio {
+	if s.toParty != nil {
+		return r.party(s.toParty)
+	}
+	return r.radio(s.to)
 }
 
 func (row *ladderRow) reach(x int) {

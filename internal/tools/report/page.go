@@ -110,7 +110,7 @@ func (r *Report) figures() []figure {
 	}
 	return []figure{
 		{length, "length"},
-		{fmt.Sprint(len(r.radios)), "radios"},
+		{fmt.Sprint(r.radioCount()), "radios"},
 		{fmt.Sprint(r.messages), "messages"},
 		{fmt.Sprint(r.burstCount), "talk bursts"},
 		{r.accessPercentile(50), "median access time"},

@@ -44,6 +44,7 @@ type Report struct {
 	incidents []*incident
 	radios    []*radio
 	byAddr    map[netip.Addr]*radio
+	byParty   map[*capture.Party]*radio
 	calls     []*call
 	bursts    []*burst
 	accesses  []access
@@ -73,8 +74,9 @@ var (
 	omitAudio     = omission(fmt.Sprintf("talk bursts' audio, in whole or in part, beyond %v each or %v in all", maxBurstSound, maxSound))
 )
 
-// radio is whatever sends from one address.
+// radio is whatever sends from one address in direct mode, or a party on the network.
 type radio struct {
+	party *capture.Party
 	addr  netip.Addr
 	user  monp.UserID
 	index int
@@ -82,10 +84,28 @@ type radio struct {
 
 // name is the user part of the radio's ID, or else its address.
 func (r *radio) name() string {
-	if !r.addr.IsValid() {
+	switch p := r.party; {
+	case p == nil && !r.addr.IsValid():
 		return "others"
+	case p == nil:
+		return cmp.Or(shortName(string(r.user)), r.address())
+	case p.Server:
+		return "server"
+	default:
+		return cmp.Or(shortName(string(p.User)), r.address(), "unknown")
 	}
-	return cmp.Or(shortName(string(r.user)), r.addr.String())
+}
+
+// address is empty if the capture does not show it.
+func (r *radio) address() string {
+	addr := r.addr
+	if r.party != nil {
+		addr = r.party.Addr
+	}
+	if !addr.IsValid() {
+		return ""
+	}
+	return addr.String()
 }
 
 func shortName(id string) string {
@@ -105,7 +125,7 @@ func shorten(s string, n int) string {
 // the page. After an error from the source, the report covers what came before.
 func Analyse(name string, source capture.Source, decoder *capture.Decoder) (*Report, error) {
 	r := &Report{
-		name: name, byAddr: map[netip.Addr]*radio{},
+		name: name, byAddr: map[netip.Addr]*radio{}, byParty: map[*capture.Party]*radio{},
 		dialects: map[monp.Dialect]bool{}, leftOut: map[omission]int{},
 	}
 	decoder.Record, decoder.Voice = r.add, r.addVoice
@@ -123,7 +143,7 @@ func (r *Report) Summary() string {
 	for _, f := range r.findings {
 		found += min(f.count, 1)
 	}
-	parts := []string{plural(len(r.radios), "radio"), plural(r.messages, "message"), plural(r.burstCount, "talk burst"), plural(found, "finding")}
+	parts := []string{plural(r.radioCount(), "radio"), plural(r.messages, "message"), plural(r.burstCount, "talk burst"), plural(found, "finding")}
 	for kind, count := range r.incidentCounts {
 		if count > 0 {
 			parts = append(parts, plural(count, incidentNames[kind]))
@@ -155,8 +175,7 @@ func (r *Report) add(rec *capture.Record) {
 	if last.After(r.end) {
 		r.end = last
 	}
-	from := r.radio(rec.Src.Addr())
-	from.user = cmp.Or(rec.Sender, from.user)
+	from := r.sender(rec)
 
 	r.decrypted = r.decrypted || rec.Decrypted
 	r.addIncident(rec, from)
@@ -169,6 +188,15 @@ func (r *Report) add(rec *capture.Record) {
 	if c := r.callOf(rec); c != nil {
 		c.add(rec, from)
 	}
+}
+
+func (r *Report) sender(rec *capture.Record) *radio {
+	if rec.From != nil {
+		return r.party(rec.From)
+	}
+	from := r.radio(rec.Src.Addr())
+	from.user = cmp.Or(rec.Sender, from.user)
+	return from
 }
 
 func (r *Report) radio(addr netip.Addr) *radio {
@@ -185,6 +213,9 @@ func (r *Report) radio(addr netip.Addr) *radio {
 
 // target names where a record was sent.
 func (r *Report) target(rec *capture.Record) string {
+	if rec.To != nil {
+		return cmp.Or(shortName(string(rec.Group)), "server")
+	}
 	if to := r.byAddr[rec.Dst.Addr()]; to != nil {
 		return to.name()
 	}

@@ -27,7 +27,7 @@ func Decode() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "decode FILE",
 		Short: "List the messages in a capture",
-		Long: "List call control, floor control, texts and talk bursts from a pcap or pcapng file,\n" +
+		Long: "List call control, SIP, floor control, texts and talk bursts from a pcap or pcapng file,\n" +
 			"one a line. FILE may be compressed with gzip, or be - for standard input. It may be of\n" +
 			"Ethernet, batman-adv or 802.11. What is skipped is counted on standard error.",
 		Example: "  mcpttctl decode --keys crew.keys field.pcapng\n  ssh radio tcpdump -i wlan0 -U -w - | mcpttctl decode --json -",

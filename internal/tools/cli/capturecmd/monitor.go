@@ -32,7 +32,7 @@ func Monitor() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "monitor INTERFACE",
 		Short: "List the messages on an interface as they pass",
-		Long: "List call control, floor control, texts and talk bursts as they pass, until interrupted.\n" +
+		Long: "List call control, SIP, floor control, texts and talk bursts as they pass, until interrupted.\n" +
 			"It needs root or CAP_NET_RAW, but no running radio.\n" +
 			"It sends nothing and joins no group, so a snooping switch may keep groups from it.",
 		Example: "  sudo mcpttctl monitor wlan0",
