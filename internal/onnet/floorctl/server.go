@@ -34,7 +34,7 @@ var (
 	ErrUnexpected = errors.New("not a message that this server takes")
 )
 
-// MemberID is the owner's name for one participant in a call.
+// MemberID is the owner's name for one SIP session of a call. It is never Nobody.
 type MemberID uint64
 
 // Nobody is no member.

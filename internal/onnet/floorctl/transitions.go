@@ -121,7 +121,7 @@ func (p *Participant) floorGone(announcement Message) {
 	if announcement.Type == Taken {
 		p.notify(floor.Notice{Kind: floor.PreEmpted})
 	} else {
-		p.notify(floor.Notice{Kind: floor.Unanswered})
+		p.notify(RevokeNoPermission.notice())
 	}
 }
 
