@@ -3,6 +3,7 @@
 package system
 
 import (
+	"debug/elf"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -52,6 +53,72 @@ func TestRelease(t *testing.T) {
 				"Architecture: "+target+"\n", "Version: 0.0.0+devel\n")
 		})
 	}
+}
+
+func serverPackage(t *testing.T, target string) string {
+	t.Helper()
+	return strings.Replace(release(t, target+".deb"), "/mcpttd_", "/mcptt-server_", 1)
+}
+
+func TestServerPackage(t *testing.T) {
+	t.Parallel()
+	for _, target := range []string{"amd64", "arm64", "armhf"} {
+		root, deb := t.TempDir(), serverPackage(t, target)
+		t.Log(run(t, root, `lintian --allow-root --fail-on error "$1"`, deb))
+		const files = `for deb; do dpkg-deb --fsys-tarfile "$deb" | tar -t; done | grep -v '/$'`
+		if shared := run(t, root, files+" | sort | uniq -d", deb, release(t, target+".deb")); shared != "" {
+			t.Errorf("both packages have:\n%s", shared)
+		}
+		contains(t, run(t, root, `dpkg-deb -x "$1" .; cat usr/lib/systemd/system/mcptt-server.service; ls usr/share/doc/* usr/share/man/*`, deb),
+			"ConditionPathExists=/etc/mcpttd/fleet.toml\n", "ExecStart=/usr/bin/mcptt-server\n", "server.md", "third-party-notices", "mcptt-server.1.gz")
+
+		program, err := elf.Open(filepath.Join(root, "usr/bin/mcptt-server"))
+		must(t, err)
+		if program.Section(".interp") != nil || program.Section(".dynamic") != nil {
+			t.Errorf("%s: the server is not static", target)
+		}
+		must(t, program.Close())
+	}
+}
+
+func TestRadioAndServerLinkNothingOfEachOther(t *testing.T) {
+	t.Parallel()
+	const linked = `CGO_ENABLED=0 go list -deps "./cmd/$1"`
+	if found := regexp.MustCompile(`mcpttd/internal/server.*`).FindAllString(run(t, checkout, linked, "mcpttd"), -1); found != nil {
+		t.Errorf("the radio links %q", found)
+	}
+	if found := regexp.MustCompile(`mcpttd/internal/radio.*`).FindAllString(run(t, checkout, linked, "mcptt-server"), -1); found != nil {
+		t.Errorf("the server links %q", found)
+	}
+	if modules := run(t, unpackTarball(t, "amd64"), "go version -m bin/mcptt-server"); strings.Contains(modules, "purego") {
+		t.Errorf("the server can load libraries:\n%s", modules)
+	}
+}
+
+// serveAndStop runs the roster of the manual's quick start, with no file but the program.
+const serveAndStop = `
+ip link set lo up
+ip address add 10.0.0.9/32 dev lo
+mkfifo log
+chroot . /mcptt-server --config fleet.toml 2>log &
+exec 3<log
+while read -r line <&3; do case $line in *network.ca*) break ;; esac; done
+chroot . /mcptt-server --config fleet.toml reload
+"$1" --socket server.sock status
+kill $!
+cat <&3
+wait $!
+`
+
+func TestServerNeedsOnlyItsRoster(t *testing.T) {
+	t.Parallel()
+	prefix, dir := unpackTarball(t, "amd64"), t.TempDir()
+	_, roster, _ := strings.Cut(string(readFile(t, filepath.Join(prefix, "share/doc/mcptt-server/server.md"))), "```toml\n")
+	roster, _, _ = strings.Cut(roster, "```")
+	must(t, os.WriteFile(filepath.Join(dir, "fleet.toml"), []byte(roster), 0o600))
+	said := run(t, dir, `cp "$1/bin/mcptt-server" .
+		PATH="$PATH:/usr/sbin" timeout 120 unshare --map-root-user --net --pid --kill-child sh -ec "$2" sh "$1/bin/mcpttctl"`, prefix, serveAndStop)
+	contains(t, said, "tls://10.0.0.9:5061", "msg=reloaded", "server stopped")
 }
 
 // benchCall has two radios that `mcpttctl init` set up carry said.wav to heard.wav.
