@@ -67,7 +67,10 @@ func (c *Client) dialStream(ctx context.Context, server onnet.Endpoint, o DialOp
 	if server.Transport == onnet.TLS {
 		conn = tls.Client(conn, identity.dialConfig())
 	}
-	if err = handshake(ctx, conn); err == nil {
+	switch err = handshake(ctx, conn); {
+	case errors.Is(err, ErrPeerClosed):
+		err = fmt.Errorf("%w in the handshake: it may be full, or may not speak TLS on that port", err)
+	case err == nil:
 		err = c.listen(ctx, identity, o.DSCP)
 	}
 	if err != nil {
@@ -176,7 +179,7 @@ func (c *Client) Send(flow onnet.Flow, data []byte) error {
 	if s := c.hub.stream(flow); s != nil {
 		return s.send(data)
 	}
-	if flow.Transport == onnet.UDP && c.udp != nil && c.udp.carries(flow) && c.toServer(flow) && c.hub.ctx.Err() == nil {
+	if flow.Transport == onnet.UDP && c.udp != nil && c.udp.carries(flow) && c.toServer(flow) {
 		return c.udp.send(flow, data)
 	}
 	return ErrClosed

@@ -28,6 +28,8 @@ func explain(err error) error {
 		text   string
 	)
 	switch {
+	case errors.As(err, new(plainError)):
+		return err
 	case errors.As(err, &dns) && dns.IsNotFound:
 		text = "DNS does not know the name " + dns.Name
 	case errors.As(err, &dns):

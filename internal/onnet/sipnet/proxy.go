@@ -78,7 +78,7 @@ func (s *Server) redial(flow onnet.Flow, data []byte) error {
 	if h.ctx.Err() != nil {
 		return ErrClosed
 	}
-	if len(h.streams) >= h.capacity.connections {
+	if len(h.streams)-h.strangers.count >= h.capacity.connections {
 		return ErrFull
 	}
 	to := netip.AddrPortFrom(flow.Remote.Addr(), cmp.Or(s.proxyPorts[proxyOf(flow)], flow.Remote.Port()))

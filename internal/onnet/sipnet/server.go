@@ -190,7 +190,7 @@ func (s *Server) Events() <-chan Event { return s.hub.events }
 func (s *Server) Send(flow onnet.Flow, data []byte) error {
 	if !flow.Transport.Stream() {
 		i := slices.IndexFunc(s.udp, func(u *udpSocket) bool { return u.carries(flow) })
-		if i < 0 || s.hub.ctx.Err() != nil {
+		if i < 0 {
 			return ErrClosed
 		}
 		return s.udp[i].send(flow, data)

@@ -133,27 +133,25 @@ func (s *stream) read(receive func(message []byte)) error {
 	var bucket ratelimit.Bucket
 	for lineEnds := 0; ; {
 		s.readWithin(s.allowance.Load().idle)
-		first, err := r.Peek(1)
-		if err != nil {
+		if _, err := r.Peek(1); err != nil {
 			return explainEnd(err, errIdle)
-		}
-		if first[0] == '\r' {
-			_, _ = r.Discard(1) // It is in the buffer.
-			continue
 		}
 		if !s.pace(&bucket) || s.isClosing() {
 			return ErrClosed
 		}
-		if first[0] == '\n' {
+		s.readWithin(messageTimeout)
+		switch start, err := r.Peek(len(crlf)); {
+		case err != nil:
+			return explainEnd(err, errSlowMessage)
+		case string(start) == crlf:
 			// Two line ends are a ping, and one is its answer (RFC 5626 3.5.1).
-			_, _ = r.Discard(1)
+			_, _ = r.Discard(len(crlf))
 			if lineEnds++; lineEnds%2 == 0 && s.pongs {
 				_ = s.send([]byte(crlf)) // A failure ends the connection by itself.
 			}
 			continue
 		}
 		lineEnds = 0
-		s.readWithin(messageTimeout)
 		message, err := readMessage(r, s.allowance.Load().message)
 		if err != nil {
 			_ = s.send(refusal(message, err))

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -16,9 +17,10 @@ import (
 
 // udpSocket carries all the UDP flows of one local port.
 type udpSocket struct {
-	conn  *net.UDPConn
-	local netip.AddrPort // may be a wildcard
-	queue chan *datagram
+	conn   *net.UDPConn
+	local  netip.AddrPort // may be a wildcard
+	queue  chan *datagram
+	closed atomic.Bool
 }
 
 type datagram struct {
@@ -34,6 +36,9 @@ func (u *udpSocket) carries(flow onnet.Flow) bool {
 
 func (u *udpSocket) send(flow onnet.Flow, data []byte) error {
 	const largest = 65507 // that IPv4 can carry
+	if u.closed.Load() {
+		return ErrClosed
+	}
 	if len(data) > largest {
 		return fmt.Errorf("%w for UDP: %d bytes", errTooLarge, len(data))
 	}
@@ -48,6 +53,7 @@ func (u *udpSocket) send(flow onnet.Flow, data []byte) error {
 // write sends datagrams until ctx ends. Then it sends the rest and closes the socket.
 func (u *udpSocket) write(ctx context.Context, failed func(onnet.Flow, error)) {
 	defer u.conn.Close()
+	defer u.closed.Store(true)
 	context.AfterFunc(ctx, func() { _ = u.conn.SetWriteDeadline(time.Now().Add(flushTimeout)) })
 	for ctx.Err() == nil || len(u.queue) > 0 {
 		select {
