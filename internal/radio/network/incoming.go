@@ -83,7 +83,7 @@ func (g *group) invited(in *ua.Incoming, parts body.Parts, t api.CallType, calle
 		return
 	}
 	c.session.Respond(c.session.Response(ua.Ringing))
-	c.timer = s.timers.After(s.cfg.Timers.Group.Ty, func() { c.end(core.Failure{Reason: reasonNoAnswer}) })
+	c.timer = s.timers.After(s.cfg.Timers.Group.Ty, func() { g.leave(reasonNoAnswer) })
 	g.reportState()
 	c.report(api.Event{Kind: api.EventCallIncoming, User: caller})
 }

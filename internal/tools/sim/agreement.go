@@ -55,6 +55,11 @@ func groupDisagreement(statuses []api.Status) error {
 			if g.State != "S1" && g.State != "S3" || g.Broadcast == "B3" || g.Broadcast == "B4" {
 				continue
 			}
+			if g.Via == api.ViaNetwork && !g.Affiliated {
+				continue
+			} else if g.Via == api.ViaNetwork && g.CallID != nil {
+				g.CallID = new(monp.CallID(0)) // each radio has its own
+			}
 			other, seen := first[g.ID]
 			if !seen {
 				first[g.ID] = witness{s.User, viewOf(g.Call)}

@@ -18,7 +18,7 @@ import (
 type gate struct {
 	down     bool // PTT
 	session  core.SessionID
-	inHand   bool // there is speech to send
+	captured bool // there is speech to send
 	draining bool // and no more is being captured
 	openings int  // so that the frames of an old one stop
 }
@@ -47,11 +47,21 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.SendSignal:
 		w.Send(&Packet{Protocol: MONP, From: r, To: netip.AddrPortFrom(e.To, cmp.Or(e.Port, r.Config.Link.Port)), Class: e.Class, Data: e.Data})
 	case core.SendFloor:
-		s := r.session(e.Session)
-		w.Send(&Packet{Protocol: Floor, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Floor), Class: s.Class, Data: e.Data})
+		r.sendIn(r.session(e.Session), &Packet{Protocol: Floor, Data: e.Data}, false)
+	case core.Connect:
+		r.connect()
+	case core.Disconnect:
+		r.disconnect()
+	case core.SendSIP:
+		r.sendUp(&Packet{Protocol: SIP, Data: e.Data}, e.Flow.Local, e.Flow.Remote)
+	case core.SendKeepAlive:
+		r.sendIn(r.session(e.Session), &Packet{Protocol: KeepAlive, Data: e.Data}, true)
+		r.sendIn(r.session(e.Session), &Packet{Protocol: KeepAlive, Data: e.Data}, false)
+	case core.SetSSRC:
+		r.session(e.Session).SSRC = e.SSRC
 	case core.OpenMedia:
 		r.sessions = append(r.sessions, e.Session)
-		if r.PortsBusy {
+		if r.replayEarly(); r.PortsBusy {
 			r.later(0, func() { r.core.MediaFailed(r.now(), e.Session.ID) })
 		}
 	case core.SetClass:
@@ -64,7 +74,7 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.Hear:
 		r.hearing = e.Talkers
 	case core.Capture:
-		r.gate.inHand, r.gate.draining = true, false
+		r.gate.captured, r.gate.draining = true, false
 		r.checker.captured()
 	case core.Pause:
 		r.closeGate()
@@ -74,7 +84,7 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.gate.draining = true
 	case core.Cut:
 		r.closeGate()
-		r.gate.inHand, r.gate.draining = false, false
+		r.gate.captured, r.gate.draining = false, false
 	case core.MakeKey:
 		r.keys[e.Key] = true
 		r.later(r.KeyTime, func() { r.direct.KeyMade(r.now(), e.Key, r.keyMessage()) })
@@ -128,8 +138,8 @@ func (r *Radio) session(id core.SessionID) *core.Session {
 func (r *Radio) Transmitting() bool { return r.On() && r.gate.session != 0 }
 
 func (r *Radio) openGate(id core.SessionID) {
-	if !r.gate.inHand {
-		r.violated("it transmits with no speech in hand")
+	if !r.gate.captured {
+		r.violated("it transmits with no speech captured")
 	}
 	r.closeGate()
 	r.gate.session = id
@@ -143,10 +153,10 @@ func (r *Radio) openGate(id core.SessionID) {
 		if r.gate.openings != opening || r.gate.session == 0 {
 			return
 		}
-		r.world.Send(r.voicePacket())
+		r.sendIn(r.session(id), r.voicePacket(), true)
 		if r.gate.draining {
 			r.closeGate()
-			r.gate.inHand, r.gate.draining = false, false
+			r.gate.captured, r.gate.draining = false, false
 			r.core.Drained(r.now())
 		} else {
 			r.later(media.FrameTime, frame)
@@ -210,10 +220,14 @@ func (r *Radio) receive(p *Packet) {
 	}
 	r.carryOutAll()
 	if p.Protocol == Voice {
-		played := r.plays(id, p.SSRC)
-		if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
-			r.world.Watch.Voice(r, p, played)
-		}
+		r.noteVoice(id, p)
+	}
+}
+
+func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
+	played := r.plays(id, p.SSRC)
+	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
+		r.world.Watch.Voice(r, p, played)
 	}
 }
 

@@ -7,9 +7,13 @@ import (
 	"strings"
 	"time"
 
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/radio/core"
 	"mcpttd/media"
 	"mcpttd/media/floor"
+	"mcpttd/monp"
 )
 
 // reorderedBy is the most that a reordered packet is held back.
@@ -23,17 +27,35 @@ const (
 	MONP Protocol = iota
 	Floor
 	Voice
+	SIP
+	KeepAlive
 )
 
 // Packet is one datagram.
 type Packet struct {
 	Protocol Protocol
-	From     *Radio
+	From     *Radio // nil for the server
 	To       netip.AddrPort
 	Class    core.Class
 	Data     []byte // none for voice, which has the next two instead
 	SSRC     uint32
 	Format   media.Format
+
+	// The rest is for a packet to or from the server.
+	Flow     onnet.Flow   // as the server sees it
+	Listener *Radio       // to which the server sends it, if it can reach one
+	Group    monp.GroupID // in which voice was spoken
+}
+
+// OnNetwork reports whether the packet goes to or from the server.
+func (p *Packet) OnNetwork() bool { return p.Flow.Transport != "" }
+
+// Sender returns the name of the radio that sent the packet, or "server".
+func (p *Packet) Sender() string {
+	if p.From == nil {
+		return "server"
+	}
+	return p.From.Name
 }
 
 // Name returns the standard's name for the message, in the form "floor-request", or "voice".
@@ -45,9 +67,19 @@ func (p *Packet) Name() string {
 			name = m.Type.String()
 		}
 	case Floor:
-		if messages, err := floor.Parse(p.Data); err == nil {
+		if messages, err := floorctl.Parse(p.Data); err == nil && p.OnNetwork() {
+			name = messages[0].Type.String()
+		} else if messages, err := floor.Parse(p.Data); err == nil {
 			name = messages[0].Type.String()
 		}
+	case SIP:
+		if m, err := ua.Parse(p.Data); err == nil && m.Status != 0 {
+			name = "response"
+		} else if err == nil {
+			name = string(m.Method)
+		}
+	case KeepAlive:
+		name = "keep-alive"
 	case Voice:
 		name = "voice"
 	}
@@ -83,7 +115,7 @@ func ParseShare(text string) (float64, error) {
 // Network is who can hear whom, and how well.
 type Network struct {
 	Conditions
-	// Lose, if set, picks further packets to lose.
+	// Lose, if set, picks further datagrams to lose. to is nil for the server.
 	Lose func(p *Packet, to *Radio) bool
 
 	deaf map[[2]*Radio]bool
@@ -164,7 +196,7 @@ func (w *World) lost(to *Radio) bool {
 	return to.fading
 }
 
-func (w *World) deliver(p *Packet, to *Radio) {
+func (w *World) delay() time.Duration {
 	n := &w.Network
 	delay := n.Delay
 	if n.Jitter > 0 {
@@ -173,6 +205,11 @@ func (w *World) deliver(p *Packet, to *Radio) {
 	if w.chance(n.Reorder) {
 		delay += time.Duration(w.random.Int64N(int64(reorderedBy)))
 	}
+	return delay
+}
+
+func (w *World) deliver(p *Packet, to *Radio) {
+	delay := w.delay()
 	if delay > workingDelay {
 		w.noteMissed(p, to)
 	}

@@ -14,6 +14,7 @@ import (
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
+	"mcpttd/internal/radio/network"
 	"mcpttd/internal/radio/store"
 	"mcpttd/media"
 	"mcpttd/monp"
@@ -45,6 +46,8 @@ type Radio struct {
 type Hardware struct {
 	ClockOffset time.Duration
 	Lacks       []media.Codec
+	NAT         bool // lies between it and the server
+	NoCoverage  bool // nothing passes between it and the server
 	PortsBusy   bool // no session can be opened
 	// KMS names who issued its identity keys. Two radios with the same one can protect a call.
 	KMS        string
@@ -56,6 +59,7 @@ type Hardware struct {
 type run struct {
 	core     *core.Radio
 	direct   *direct.Service
+	network  *network.Service
 	sessions []core.Session
 	hearing  []core.Talker
 	formats  map[core.SessionID][]media.Format
@@ -65,6 +69,10 @@ type run struct {
 	stopped  bool
 	gate     gate
 	checker  checker
+
+	connection, dialling *connection
+	ports                map[monp.GroupID]core.Ports // for the network
+	early                []earlyPacket
 }
 
 // UserID returns the ID of the user of the radio with a name.
@@ -135,7 +143,7 @@ func (r *Radio) now() core.Time {
 }
 
 func (r *Radio) setup() core.Setup {
-	return core.Setup{Config: r.Config, CodecError: r.codecError, PortError: r.portError}
+	return core.Setup{Config: r.Config, CodecError: r.codecError, PortError: r.portError, Password: r.Config.Network.Password}
 }
 
 func (r *Radio) codecError(c media.Codec) error {
@@ -159,8 +167,9 @@ func (r *Radio) SwitchOn() {
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
 	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}}
-	r.direct = direct.New(random)
-	r.core = core.New(r.now(), r.setup(), r.direct, random, r.saved, r.texts)
+	r.direct, r.network, r.ports = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
+	r.core = core.New(r.now(), r.setup(), core.Services{Direct: r.direct, Network: r.network}, random, r.saved, r.texts)
+	r.network.SetPorts(r.now(), r.networkPorts())
 	r.SetLink(r.linkUp)
 }
 
@@ -196,6 +205,9 @@ func (r *Radio) ChangeAddress() {
 	v4[1]++
 	v6[1]++
 	r.IPv4, r.IPv6 = netip.AddrFrom4(v4), netip.AddrFrom16(v6)
+	if r.On() {
+		r.dropConnection(errMoved)
+	}
 	r.SetLink(r.linkUp)
 }
 
@@ -237,7 +249,11 @@ func (r *Radio) Reconfigure(edit func(*config.Config) error) error {
 	if !r.On() {
 		return nil
 	}
-	return r.input(func() error { r.core.Reconfigure(r.now(), r.setup()); return nil })
+	return r.input(func() error {
+		r.network.SetPorts(r.now(), r.networkPorts())
+		r.core.Reconfigure(r.now(), r.setup())
+		return nil
+	})
 }
 
 // Press puts PTT down.

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"io"
 	"net/netip"
 	"time"
@@ -36,12 +37,21 @@ func NewRecording(w io.Writer) (*Recording, error) {
 
 // Add records a packet. It fits Watch.Sent.
 func (r *Recording) Add(p *Packet) {
-	payload, now := p.Data, p.From.world.now
+	radio := cmp.Or(p.From, p.Listener)
+	if radio == nil {
+		return
+	}
+	payload, now := p.Data, radio.world.now
 	if p.Protocol == Voice && r.err == nil {
 		payload, r.err = r.encode(p, now)
 	}
 	if r.err == nil {
-		from := netip.AddrPortFrom(p.From.AddressToward(p.To.Addr()), p.To.Port())
+		from := netip.AddrPortFrom(radio.AddressToward(p.To.Addr()), p.To.Port())
+		if p.From == nil {
+			from = p.Flow.Local
+		} else if p.OnNetwork() {
+			from = p.Flow.Remote
+		}
 		r.err = r.file.Write(capture.Datagram{Time: Epoch.Add(now), Src: from, Dst: p.To, TTL: 255, Payload: payload})
 	}
 }

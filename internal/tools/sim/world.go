@@ -1,11 +1,12 @@
 // Package sim runs radios on a virtual clock and a virtual network. Each is the
-// daemon's own core, and their messages pass through the real codecs. Voice is
+// daemon's own core, a server is mcptt-server's own node, and their messages pass through the real codecs. Voice is
 // reduced to the timing of its packets, and protection to whether keys match.
 // A world repeats exactly from its seed.
 package sim
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"mcpttd/internal/api"
@@ -17,6 +18,7 @@ var Epoch = time.Date(2030, time.January, 1, 12, 0, 0, 0, time.UTC)
 // World is some radios and the air between them.
 type World struct {
 	Radios  []*Radio
+	Server  *Server // nil in a world of direct mode alone
 	Network Network
 	Watch   Watch
 	// Check has the invariants checked after every step. The first to fail stops the world.
@@ -25,6 +27,10 @@ type World struct {
 	CallsForHelpHeard int
 
 	callsForHelp []*callForHelp // oldest first
+
+	ends     map[netip.AddrPort]end // the radios' ports that the server can reach
+	mappings map[end]uint16         // of the NAT
+	lastPort uint16
 
 	now      time.Duration
 	random   *rand.Rand
@@ -35,7 +41,7 @@ type World struct {
 // Watch is told what happens. Any of its functions may be nil.
 type Watch struct {
 	Sent  func(*Packet)
-	Event func(*Radio, api.Event)
+	Event func(*Radio, api.Event) // the radio is nil for the server
 	// Voice tells of a voice packet's arrival, and whether it is played.
 	Voice func(to *Radio, p *Packet, played bool)
 	// Gate tells that a radio starts or stops sending voice.
@@ -44,7 +50,8 @@ type Watch struct {
 
 // New returns an empty world, whose network has a delay of 5 ms and no faults.
 func New(seed uint64) *World {
-	return &World{random: rand.New(rand.NewPCG(seed, 0)), Network: Network{Conditions: Conditions{Delay: 5 * time.Millisecond}}}
+	return &World{random: rand.New(rand.NewPCG(seed, 0)), Network: Network{Conditions: Conditions{Delay: 5 * time.Millisecond}},
+		ends: map[netip.AddrPort]end{}, mappings: map[end]uint16{}}
 }
 
 // Now returns how long the world has run.

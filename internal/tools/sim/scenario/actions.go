@@ -68,6 +68,9 @@ var plainActions = map[string]func(*sim.Radio) error{
 	"restart":          func(r *sim.Radio) error { r.SwitchOff(); r.SwitchOn(); return nil },
 	"link-down":        func(r *sim.Radio) error { r.SetLink(false); return nil },
 	"link-up":          func(r *sim.Radio) error { r.SetLink(true); return nil },
+	"loses-coverage":   func(r *sim.Radio) error { r.NoCoverage = true; return nil },
+	"gains-coverage":   func(r *sim.Radio) error { r.NoCoverage = false; return nil },
+	"nat-forgets":      func(r *sim.Radio) error { r.ForgetMappings(); return nil },
 	"changes-address":  func(r *sim.Radio) error { r.ChangeAddress(); return nil },
 	"sending-fails":    (*sim.Radio).FailToSend,
 	"microphone-fails": func(r *sim.Radio) error { return r.SetMicrophone(false) },
@@ -118,7 +121,7 @@ var commands = []api.Action{
 	api.GroupNext, api.GroupPrevious, api.GroupEmergency, api.GroupPeril, api.GroupNormal, api.GroupBroadcast,
 	api.GroupMute, api.GroupUnmute, api.GroupVolume, api.PrivateCall, api.PrivateAccept, api.PrivateReject,
 	api.PrivateHangUp, api.PrivateEmergency, api.PrivateNormal, api.AlertRaise, api.AlertCancel,
-	api.AlertSilence, api.TextRead,
+	api.AlertSilence, api.TextRead, api.GroupAffiliate, api.GroupDeaffiliate, api.NetworkMode,
 }
 
 // parseCommand reads a command as mcpttctl takes it.
@@ -136,6 +139,8 @@ func parseCommand(words []string) (api.Command, error) {
 			c.Percent = &percent
 		case strings.HasPrefix(word, "-") || c.User != "" || c.Group != "":
 			return c, syntaxf("%q does not belong here", word)
+		case c.Action == api.NetworkMode:
+			c.Mode = api.Mode(word)
 		case c.Action == api.PrivateCall:
 			c.User = string(sim.UserID(word))
 		default:
@@ -172,6 +177,8 @@ func (s *runner) set(r *sim.Radio, cfg *config.Config, setting, value string) (e
 		r.PortsBusy, err = strconv.ParseBool(value)
 	case setting == "keys-erased":
 		r.KeysErased, err = strconv.ParseBool(value)
+	case setting == "nat":
+		r.NAT, err = strconv.ParseBool(value)
 	case setting == "kms":
 		r.KMS = value
 	case setting == "lacks":

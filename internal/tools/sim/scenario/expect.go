@@ -25,6 +25,13 @@ func (s *runner) insist(words []string) error {
 	if len(words) < 2 {
 		return syntaxf("write `expect RADIOS WHAT`")
 	}
+	if words[0] == "server" {
+		s.Expectations++
+		if err := s.checkServer(words[1:]); err != nil {
+			return fmt.Errorf("the server %w", err)
+		}
+		return nil
+	}
 	radios, err := s.radios(words[0])
 	if err != nil {
 		return err
@@ -109,7 +116,7 @@ func checkCall(r *sim.Radio, pairs []string) error {
 	var calls []fields
 	for _, g := range status.Groups {
 		f := fieldsOf(g)
-		f["group"] = g.Name
+		f["group"], f["network"] = g.Name, string(status.Network.State)
 		calls = append(calls, f)
 	}
 	for _, p := range status.Private {
@@ -118,7 +125,12 @@ func checkCall(r *sim.Radio, pairs []string) error {
 	if peer, private := strings.CutPrefix(which, "peer="); private {
 		calls = append(calls, fields{"peer": peer, "state": "S0"})
 	}
-	for _, f := range calls {
+	return checkRow(calls, which, pairs)
+}
+
+// checkRow checks the first row that has the FIELD=VALUE in which.
+func checkRow(rows []fields, which string, pairs []string) error {
+	for _, f := range rows {
 		if f.matches([]string{which}) {
 			if !f.matches(pairs) {
 				return fmt.Errorf("has %v", f)
@@ -181,7 +193,7 @@ func (s *runner) checkSent(r *sim.Radio, message string, count, pairs []string) 
 }
 
 func (s *runner) checkTold(r *sim.Radio, kind api.Kind, count, pairs []string) error {
-	if !slices.Contains(api.Kinds, kind) {
+	if !slices.Contains(api.Kinds, kind) && !slices.Contains(api.ServerKinds, kind) {
 		return syntaxf("there is no event %q", kind)
 	}
 	var told []*api.Event

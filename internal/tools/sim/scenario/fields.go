@@ -23,7 +23,7 @@ type fields map[string]string
 const none = "none"
 
 type jsonValue interface {
-	*api.Event | api.GroupStatus | api.PrivateStatus | api.Alert | api.Peer
+	*api.Event | api.GroupStatus | api.PrivateStatus | api.Alert | api.Peer | api.ServerGroup | api.ServerUser
 }
 
 // fieldsOf goes by the JSON names, so that scenarios check what the API shows.
@@ -57,7 +57,9 @@ func fieldsOf[T jsonValue](value T) fields {
 // fieldNames lists every field of a message, a status or an event.
 var fieldNames = slices.Concat(
 	strings.Fields("dscp so_priority to codec sender caller callee change_user change_time mode confirm probe_response "+
-		"location key indicator priority cause queued"),
+		"location key indicator priority cause queued "+
+		"status method warning expires resource_priority session_expires session_type emergency peril implicit granted"),
+	jsonNames[api.ServerGroup](), jsonNames[api.ServerUser](),
 	jsonNames[api.Event](), jsonNames[api.GroupStatus](), jsonNames[api.PrivateStatus](), jsonNames[api.Alert](), jsonNames[api.Peer]())
 
 func jsonNames[T any]() (names []string) {
@@ -103,6 +105,11 @@ func (f fields) without(names ...string) fields {
 	return f
 }
 
+func (f fields) rename(from, to string) fields {
+	f[to] = f[from]
+	return f.without(from)
+}
+
 func (f fields) String() string {
 	var pairs []string
 	for _, name := range slices.Sorted(maps.Keys(f)) {
@@ -128,6 +135,9 @@ func packetFields(p *sim.Packet) fields {
 	if p.To.Addr().IsMulticast() {
 		f["to"] = "group"
 	}
+	if p.OnNetwork() {
+		return networkFields(p)
+	}
 	switch p.Protocol {
 	case sim.MONP:
 		if m, err := p.From.Config.Link.Dialect.Parse(p.Data); err == nil {
@@ -137,8 +147,8 @@ func packetFields(p *sim.Packet) fields {
 		if messages, err := floor.Parse(p.Data); err == nil {
 			f.addFloor(messages[0])
 		}
-	case sim.Voice:
-		f["codec"] = string(p.Format.Codec)
+	default:
+		f.set("codec", string(p.Format.Codec))
 	}
 	return f
 }

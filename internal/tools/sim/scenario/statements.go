@@ -27,10 +27,12 @@ var validName = regexp.MustCompile(`^[a-z][a-z0-9]{0,31}$`)
 
 // statements are the lines that do not begin with radios.
 var statements = map[string]func(*runner, []string) error{
+	"scenario":  (*runner).begin,
 	"story":     (*runner).begin,
 	"groups":    (*runner).declareGroups,
 	"set":       (*runner).setDefaults,
 	"radios":    (*runner).addRadios,
+	"server":    (*runner).server,
 	"wait":      (*runner).wait,
 	"network":   (*runner).setNetwork,
 	"partition": (*runner).partition,
@@ -43,7 +45,7 @@ var statements = map[string]func(*runner, []string) error{
 }
 
 // reserved lists the words that cannot name a radio.
-var reserved = []string{"all", "nobody", "story", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
+var reserved = []string{"all", "nobody", "scenario", "story", "groups", "set", "radios", "server", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
 
 func (s *runner) declareGroups(words []string) error {
 	names, pairs := splitPairs(words)
@@ -64,11 +66,16 @@ func (s *runner) setDefaults(pairs []string) error {
 	return nil
 }
 
-func (s *runner) addRadios(words []string) error {
-	names, pairs := splitPairs(words)
+func (s *runner) needGroups() {
 	if len(s.groups) == 0 {
 		s.groups = []sim.Group{sim.NewGroup("crew", 0, false)}
 	}
+}
+
+func (s *runner) addRadios(words []string) error {
+	names, pairs := splitPairs(words)
+	s.needGroups()
+	server, before := s.world.Server, len(s.world.Radios)
 	for _, name := range names {
 		if _, err := s.radio(name); err == nil || !validName.MatchString(name) || slices.Contains(reserved, name) {
 			return syntaxf("%q is taken, or is not lower-case letters and digits", name)
@@ -81,13 +88,27 @@ func (s *runner) addRadios(words []string) error {
 			return syntaxf("%v", err)
 		}
 		s.records[r] = &record{heard: map[*sim.Radio]time.Duration{}, played: map[*sim.Radio]int{}}
+		if server != nil {
+			s.useServer(r.Config)
+		}
 		if err := s.configure(r, append(slices.Clone(s.defaults), pairs...)); err != nil {
 			return err
 		}
+	}
+	// Their first probes and their logins are not part of the scenario.
+	start := 10 * time.Millisecond
+	if server != nil {
+		if err := s.reloadServer(); err != nil {
+			return err
+		}
+		if start = loginTime; before == 0 {
+			server.SwitchOn()
+		}
+	}
+	for _, r := range s.world.Radios[before:] {
 		r.SwitchOn()
 	}
-	// Their first probes are not part of the scenario.
-	s.world.Run(10 * time.Millisecond)
+	s.world.Run(start)
 	return s.mark(nil)
 }
 
@@ -102,7 +123,9 @@ func (s *runner) wait(words []string) error {
 
 func (s *runner) mark([]string) error {
 	for r, record := range s.records {
-		record.sent, record.told, record.dropped = nil, nil, r.Dropped
+		if record.sent, record.told = nil, nil; r != nil {
+			record.dropped = r.Dropped
+		}
 		clear(record.played)
 	}
 	return nil
@@ -166,11 +189,13 @@ func (s *runner) lose(words []string) (err error) {
 	if len(plain) < 2 || len(plain) > 3 || len(pairs) > 1 {
 		return syntaxf("write `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS]`")
 	}
-	l := &loss{message: plain[1], left: 1, to: s.world.Radios}
+	l := &loss{message: plain[1], left: 1, to: append([]*sim.Radio{nil}, s.world.Radios...)}
 	if err := checkMessage(l.message); err != nil {
 		return err
 	}
-	if l.from, err = s.radios(plain[0]); err != nil {
+	if plain[0] == "server" {
+		l.from = []*sim.Radio{nil}
+	} else if l.from, err = s.radios(plain[0]); err != nil {
 		return err
 	}
 	if len(plain) == 3 && plain[2] == "all" {
@@ -223,10 +248,10 @@ func typesByName[T monp.Type | floor.Type](first, last T) map[string]T {
 // checkMessage refuses a misspelt name, with which a check could never fail.
 func checkMessage(name string) error {
 	_, isMONP := monpTypes[name]
-	if _, isFloor := floorTypes[name]; isMONP || isFloor || name == "voice" {
+	if _, isFloor := floorTypes[name]; isMONP || isFloor || name == "voice" || slices.Contains(networkMessages, name) {
 		return nil
 	}
-	names := slices.Concat(slices.Sorted(maps.Keys(monpTypes)), slices.Sorted(maps.Keys(floorTypes)))
+	names := slices.Concat(slices.Sorted(maps.Keys(monpTypes)), slices.Sorted(maps.Keys(floorTypes)), networkMessages)
 	return syntaxf("there is no message %q; the messages are %s and voice", name, strings.Join(names, ", "))
 }
 
@@ -234,6 +259,9 @@ func checkMessage(name string) error {
 func (s *runner) windDown([]string) error {
 	s.world.Network.Conditions = sim.New(0).Network.Conditions
 	_ = s.heal(nil)
+	if s.world.Server != nil {
+		s.windDownServer()
+	}
 	// A radio whose user did not answer, or that lacked media, joins again while others are in the call.
 	for range 3 {
 		for _, r := range s.world.Radios {
@@ -258,5 +286,8 @@ func (s *runner) windDown([]string) error {
 		}
 	}
 	s.Expectations++
+	if server := s.world.Server; server != nil && server.On() {
+		return server.Leftovers()
+	}
 	return nil
 }

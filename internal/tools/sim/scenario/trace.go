@@ -23,9 +23,13 @@ func (l traceLine) String() string {
 	text := l.text
 	switch {
 	case l.packet != nil:
-		text = strings.TrimSpace(fmt.Sprintf("%s sends %s %s", l.packet.From.Name, l.packet.Name(), packetFields(l.packet)))
+		text = strings.TrimSpace(fmt.Sprintf("%s sends %s %s", l.packet.Sender(), l.packet.Name(), packetFields(l.packet)))
 	case l.event != nil:
-		text = strings.TrimSpace(fmt.Sprintf("%s is told %s %s", l.radio.Name, l.event.Kind, fieldsOf(l.event).without("time", "event")))
+		name := "server"
+		if l.radio != nil {
+			name = l.radio.Name
+		}
+		text = strings.TrimSpace(fmt.Sprintf("%s is told %s %s", name, l.event.Kind, fieldsOf(l.event).without("time", "event")))
 		if l.event.Kind == api.EventCallState {
 			text += " (" + string(l.event.PlainState()) + ")"
 		}
@@ -62,6 +66,9 @@ func (s *runner) noteSent(p *sim.Packet) {
 		return
 	}
 	s.note(traceLine{packet: p})
+	if p.OnNetwork() && p.Flow.Transport.Stream() { // it cannot be lost
+		return
+	}
 	if s.Datagrams++; s.Datagrams == s.LoseNth {
 		s.nthDatagram, s.Lenient = p, true
 		s.note(traceLine{text: "(and it is lost)"})

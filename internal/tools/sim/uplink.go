@@ -1,0 +1,294 @@
+package sim
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/radio/core"
+	"mcpttd/monp"
+)
+
+// This file is the way between the radios and the server: coverage, NAT, and
+// connections. A stream loses nothing, but is delayed by what would be lost.
+
+const (
+	retransmitAfter = 200 * time.Millisecond
+	dialTimeout     = 5 * time.Second
+	// earlyAge is how long a packet may wait for its session to open, as in the daemon.
+	earlyAge = 300 * time.Millisecond
+)
+
+var (
+	errRefused  = errors.New("it refuses the connection")
+	errClosed   = errors.New("it has closed the connection")
+	errTimedOut = errors.New("it does not answer")
+	errMoved    = errors.New("this radio's address has changed")
+)
+
+// end is a radio's port, as the server sees it.
+type end struct {
+	radio *Radio
+	local netip.AddrPort
+}
+
+// connection is a radio's SIP flow.
+type connection struct {
+	radio    *Radio
+	server   *serving   // that accepted it
+	own      onnet.Flow // as the radio sees it
+	flow     onnet.Flow // as the server does
+	up, down []func()   // on their way over a stream, in order
+}
+
+func (r *Radio) uplinkAddress() netip.Addr { return r.AddressToward(r.world.Server.Address) }
+
+// public returns a port as the server sees it. Every radio behind NAT has the same address, and other ports.
+func (r *Radio) public(local netip.AddrPort) netip.AddrPort {
+	w, public := r.world, local
+	if r.NAT {
+		key := end{r, local}
+		if w.mappings[key] == 0 {
+
+			w.mappings[key] = w.newPort()
+		}
+		address := netip.MustParseAddr("203.0.113.1")
+		if local.Addr().Is6() {
+			address = netip.MustParseAddr("2001:db8::1")
+		}
+		public = netip.AddrPortFrom(address, w.mappings[key])
+	}
+	w.ends[public] = end{r, local}
+	return public
+}
+
+// ForgetMappings has the radio's NAT forget its UDP ports, so that they get new ones.
+func (r *Radio) ForgetMappings() {
+	w := r.world
+	for public, e := range w.ends {
+		if c := w.connectionOf(onnet.Flow{Remote: public}); e.radio == r && r.NAT && (c == nil || !c.flow.Transport.Stream()) {
+			delete(w.ends, public)
+			delete(w.mappings, e)
+		}
+	}
+}
+
+// networkPorts gives each group its standing ports.
+func (r *Radio) networkPorts() map[monp.GroupID]core.Ports {
+	for _, g := range r.Config.Groups {
+		if _, open := r.ports[g.ID]; !open && r.world.Server != nil {
+			r.ports[g.ID] = core.Ports{Media: r.world.newPort(), Floor: r.world.newPort()}
+		}
+	}
+	return r.ports
+}
+
+func (w *World) newPort() uint16 {
+	w.lastPort = max(w.lastPort+1, 1024)
+	return w.lastPort
+}
+
+func (r *Radio) connect() {
+	r.disconnect()
+	w, s := r.world, r.world.Server
+	c := &connection{radio: r, own: onnet.Flow{Transport: s.Transport, Local: netip.AddrPortFrom(r.uplinkAddress(), w.newPort()), Remote: netip.AddrPortFrom(s.Address, serverSIP)}}
+	r.dialling = c
+	wait, err := 2*w.Network.Delay, error(nil)
+	switch {
+	case !s.Transport.Stream():
+		wait = 0
+	case r.NoCoverage:
+		wait, err = dialTimeout, errTimedOut
+	case !s.On():
+		err = errRefused
+	}
+	c.server = s.serving
+	r.later(wait, func() {
+		switch {
+		case r.dialling != c:
+		case err != nil:
+			r.network.Disconnected(r.now(), err)
+		default:
+			c.flow = onnet.Flow{Transport: s.Transport, Local: c.own.Remote, Remote: r.public(c.own.Local)}
+			r.connection = c
+			r.network.Connected(r.now(), c.own, c.own.Local)
+		}
+	})
+}
+
+func (r *Radio) disconnect() {
+	c, s := r.connection, r.world.Server
+	if r.connection, r.dialling = nil, nil; c != nil && c.flow.Transport.Stream() {
+		c.send(&c.up, func() {
+			if s.serving == c.server {
+				s.input(func() { s.node.FlowClosed(s.now(), c.flow) })
+			}
+		})
+	}
+}
+
+// dropConnection ends the connection with no word to the server.
+func (r *Radio) dropConnection(cause error) {
+	if r.connection != nil {
+		r.connection = nil
+		r.network.Disconnected(r.now(), cause)
+	}
+}
+
+func (c *connection) closeFromServer() {
+	if r := c.radio; c.flow.Transport.Stream() {
+		c.send(&c.down, func() {
+			if r.On() && r.connection == c {
+				r.dropConnection(errClosed)
+				r.carryOutAll()
+			}
+		})
+	}
+}
+
+func (w *World) connectionOf(flow onnet.Flow) *connection {
+	if r := w.ends[flow.Remote].radio; r != nil && r.On() && r.connection != nil && r.connection.flow.Remote == flow.Remote {
+		return r.connection
+	}
+	return nil
+}
+
+// send has arrive called in its turn, once it gets through.
+func (c *connection) send(queue *[]func(), arrive func()) {
+	*queue = append(*queue, arrive)
+	w := c.radio.world
+	var attempt func(left int)
+	attempt = func(left int) {
+		switch {
+		case !c.radio.NoCoverage && !w.chance(w.Network.Loss):
+			w.After(w.Network.Delay, func() {
+				first := (*queue)[0]
+				*queue = (*queue)[1:]
+				first()
+			})
+		case left > 0:
+			w.After(retransmitAfter, func() { attempt(left - 1) })
+		}
+	}
+	attempt(int(time.Minute / retransmitAfter))
+}
+
+// sendUp sends a packet from one of a radio's ports to one of the server's.
+func (r *Radio) sendUp(p *Packet, local, remote netip.AddrPort) {
+	w, s, c := r.world, r.world.Server, r.connection
+	p.From, p.To, p.Flow = r, remote, onnet.Flow{Transport: onnet.UDP, Local: remote, Remote: r.public(local)}
+	if p.Protocol == SIP {
+		p.Flow.Transport = s.Transport
+	}
+	if w.Watch.Sent != nil {
+		w.Watch.Sent(p)
+	}
+	if !p.Flow.Transport.Stream() {
+		w.carry(p, r, nil, func() { s.receive(p) })
+		return
+	}
+	c.send(&c.up, func() {
+		if s.serving == c.server {
+			s.receive(p)
+		} else if s.On() { // it has restarted, and resets what it does not know
+			c.closeFromServer()
+		}
+	})
+}
+
+// sendDown sends a packet from the server. A copy of voice keeps its talker as From.
+func (w *World) sendDown(p *Packet) {
+	to, open := w.ends[p.Flow.Remote]
+	r := to.radio
+	if p.To, p.Listener = p.Flow.Remote, r; p.Protocol != Voice && w.Watch.Sent != nil {
+		w.Watch.Sent(p)
+	}
+	switch c := w.connectionOf(p.Flow); {
+	case !open:
+	case !p.Flow.Transport.Stream():
+		w.carry(p, r, r, func() { r.receiveDown(p, to.local) })
+	case c != nil:
+		c.send(&c.down, func() { r.receiveDown(p, to.local) })
+	}
+}
+
+// carry takes a datagram between a radio and the server. to is nil for the server.
+func (w *World) carry(p *Packet, r, to *Radio, arrive func()) {
+	if r.NoCoverage || w.Network.Lose != nil && w.Network.Lose(p, to) || w.lost(r) {
+		return
+	}
+	if w.After(w.delay(), arrive); w.chance(w.Network.Duplicate) {
+		w.After(w.delay(), arrive)
+	}
+}
+
+type earlyPacket struct {
+	*Packet
+	local netip.AddrPort
+	at    time.Duration
+}
+
+func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
+	if !r.On() || local.Addr() != r.uplinkAddress() {
+		return
+	}
+	var err error
+	switch id := r.networkSession(p, local.Port()); {
+	case p.Protocol == SIP:
+		if c := r.connection; c != nil && c.own.Local == local {
+			err = r.network.ReceiveSIP(r.now(), c.own, p.Data)
+		}
+	case id == 0:
+		r.early = append(r.early[max(len(r.early)-31, 0):], earlyPacket{p, local, r.world.now})
+		return
+	case p.Protocol == Floor:
+		err = r.core.ReceiveFloor(r.now(), id, r.world.Server.Address, p.Data, nil)
+	default:
+		r.core.ReceiveVoice(r.now(), id, p.SSRC)
+		defer r.noteVoice(id, p)
+	}
+	if err != nil {
+		r.Dropped++
+	}
+	r.carryOutAll()
+}
+
+// replayEarly gives a session that has just opened what came ahead of it.
+func (r *Radio) replayEarly() {
+	for _, p := range r.early {
+		if r.world.now-p.at < earlyAge {
+			r.later(0, func() {
+				if r.networkSession(p.Packet, p.local.Port()) != 0 {
+					r.receiveDown(p.Packet, p.local)
+				}
+			})
+		}
+	}
+	r.early = nil
+}
+
+func (r *Radio) networkSession(p *Packet, port uint16) core.SessionID {
+	for i := range r.sessions {
+		s := &r.sessions[i]
+		if s.Via == api.ViaNetwork && (p.Protocol == Floor && s.Local.Floor == port || p.Protocol == Voice && s.Local.Media == port && r.takes(s, p.Format)) {
+			return s.ID
+		}
+	}
+	return 0
+}
+
+// sendIn sends a packet of a session, from its voice port or else from its floor control port.
+func (r *Radio) sendIn(s *core.Session, p *Packet, voicePort bool) {
+	local, remote := s.Local.Floor, s.Remote.Floor
+	if voicePort {
+		local, remote = s.Local.Media, s.Remote.Media
+	}
+	p.From, p.To, p.Class, p.Group = r, netip.AddrPortFrom(s.Address, remote), s.Class, s.Group
+	if s.Via == api.ViaNetwork {
+		r.sendUp(p, netip.AddrPortFrom(r.uplinkAddress(), local), p.To)
+	} else {
+		r.world.Send(p)
+	}
+}
