@@ -169,6 +169,7 @@ func TestParseNamesTheFault(t *testing.T) {
 		"c= of floor control": edited("udp MCPTT", "udp MCPTT\r\nc=IN IP4 \x1b.example"),
 		"port":                edited("4002", "70000"),
 		"malformed":           edited() + "m=video 1 RTP/AVP \x1b[2J",
+		"start its line":      edited("\r\nm=audio", " m=audio"),
 		"more than 8":         edited() + strings.Repeat("m=video 1 RTP/AVP 31\r\n", MaxStreams-1),
 		"limit":               edited() + strings.Repeat("a", MaxSize),
 	} {

@@ -50,6 +50,9 @@ func parse(text []byte, offered []media.Format) (SDP, error) {
 	if s.Description, err = media.ParseSDP([]byte(strings.Join(lines, "\n"))); err != nil {
 		return SDP{}, err
 	}
+	if s.MediaPort != audio.port || s.FloorPort != 0 { // that parser also finds one in the middle of a line
+		return SDP{}, errors.New("SDP: malformed: an m= does not start its line")
+	}
 	if origin, _ := session.find("o="); len(strings.Fields(origin)) > 2 {
 		s.Version, _ = strconv.ParseUint(strings.Fields(origin)[2], 10, 64)
 	}
