@@ -2,9 +2,12 @@ package config
 
 import (
 	"slices"
+	"strings"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/config/settings"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/textfile"
 )
 
 // Network is the radio's server, and its login there.
@@ -35,6 +38,13 @@ func (c *Config) HasServer() bool { return len(c.Network.Server) > 0 }
 // IsTLS reports whether an endpoint's SIP is encrypted.
 func IsTLS(e onnet.Endpoint) bool { return e.Transport == onnet.TLS }
 
+// AdvisePassword blames a password that cannot be typed as it looks.
+func AdvisePassword(f *settings.File, password *string) {
+	if strings.ContainsFunc(*password, func(r rune) bool { return r != ' ' && textfile.IsSpace(r) }) {
+		f.Fail(password, "holds a no-break space or an invisible mark, which counts as part of it; type it again")
+	}
+}
+
 func (k checker) checkNetwork() {
 	n := &k.Network
 	if n.Password != "" && n.PasswordFile != "" {
@@ -55,6 +65,7 @@ func (k checker) adviseNetwork() {
 	n, t := &k.Network, &k.Timers.Network
 	k.Needs(k.HasServer(), "network.server", &n.Password, &n.PasswordFile, &n.Domain,
 		&t.T100, &t.T101, &t.T103, &t.T104, &t.T132, &t.KeepAlive, &k.Counters.C100, &k.Counters.C101, &k.Counters.C104)
+	AdvisePassword(k.File, &n.Password)
 	k.Needs(slices.ContainsFunc(n.Server, IsTLS), "a network.server that starts with tls://", &n.CA)
 	k.Needs(k.HasLink(), "link.interface", &k.Link.Address, &k.Link.Port)
 	for i := range k.Groups {

@@ -42,7 +42,7 @@ func TestNetworkMistakes(t *testing.T) {
 	edit := func(from, to string) string { return strings.Replace(networked, from, to, 1) }
 	for text, want := range map[string]string{
 		edit("server", "sever"):                                 `:6: network.sever: unknown setting; did you mean "server"?`,
-		edit("[network]", "[netwrok]"):                          `:5: netwrok: unknown setting; did you mean "network"?`,
+		edit("[network]", "[networks]"):                         `:5: networks: unknown setting; did you mean "network"?`,
 		edit("tls://", ""):                                      `:6: network.server: "10.0.0.9" must start with tls://, tcp:// or udp://`,
 		edit("tls://", "tls://alice:hunter2@"):                  `:6: network.server: holds a user name or a password`,
 		edit(`"tls://10.0.0.9"`, "[]"):                          `link.interface: missing; add interface = "..." under [link], or a server`,

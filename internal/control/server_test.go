@@ -15,15 +15,15 @@ import (
 	"mcpttd/internal/testrig/fakeradio"
 )
 
-func startServer(t *testing.T, status api.ServerStatus) (*fakeradio.Server, *client.Client, string) {
+func startServer(t *testing.T, status api.ServerStatus) (*client.Client, string) {
 	t.Helper()
 	server, socket := fakeradio.NewServer(status), fakeradio.Socket(t)
 	server.Serve(t, socket)
-	return server, client.New(socket), socket
+	return client.New(socket), socket
 }
 
 func TestAServersStatusHasItsRoleAndNoNull(t *testing.T) {
-	_, _, socket := startServer(t, api.ServerStatus{})
+	_, socket := startServer(t, api.ServerStatus{})
 	if got := curl(t, socket, "/v1/status"); !strings.HasPrefix(got, `{"role":"server",`) || strings.Contains(got, "null") {
 		t.Errorf("got %s", got)
 	}
@@ -31,7 +31,7 @@ func TestAServersStatusHasItsRoleAndNoNull(t *testing.T) {
 
 func TestTheClientTellsAServerFromARadio(t *testing.T) {
 	want := fakeradio.BusyServer()
-	_, server, _ := startServer(t, want)
+	server, _ := startServer(t, want)
 	want.Role, want.Warnings = api.RoleServer, []string{}
 	if got, err := server.ServerStatus(t.Context()); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
@@ -46,7 +46,7 @@ func TestTheClientTellsAServerFromARadio(t *testing.T) {
 }
 
 func TestAServersMetrics(t *testing.T) {
-	_, c, _ := startServer(t, fakeradio.BusyServer())
+	c, _ := startServer(t, fakeradio.BusyServer())
 	text, err := c.Metrics(t.Context())
 	if err != nil {
 		t.Fatal(err)

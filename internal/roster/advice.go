@@ -22,11 +22,13 @@ func (r *Roster) Advice() config.Mistakes {
 	return f.Mistakes
 }
 
-// adviseLogins says it once, since a roster that awaits its passwords may have thousands of users.
+// adviseLogins speaks of missing passwords once, since a new roster may lack thousands.
 func (r *Roster) adviseLogins(f *settings.File) {
 	var without []*User
 	for i := range r.Users {
-		if u := &r.Users[i]; u.Password == "" && u.Digests == (Digests{}) {
+		u := &r.Users[i]
+		config.AdvisePassword(f, &u.Password)
+		if u.Password == "" && u.Digests == (Digests{}) {
 			without = append(without, u)
 		}
 	}

@@ -31,6 +31,8 @@ func Parse(name string, data []byte) (*Roster, error) {
 	k := checker{Roster: r, File: file, ids: map[string]any{}, known: map[string]*User{}}
 	if r.Server != nil {
 		k.checkServer()
+	} else if len(r.Users) == 0 {
+		k.Fail(&r.Users, "missing; add a [[user]] with an id")
 	}
 	k.checkUsers()
 	k.checkGroups()

@@ -137,8 +137,10 @@ func TestEachMistakeIsNamedOnce(t *testing.T) {
 	const server, user = minimal + "[server]\n", minimal + "[[user]]\nid = 'sip:cy@example.org'\n"
 	const outsider = "[[user]]\nid = 'sip:cy@example.org'\n"
 	for text, want := range map[string]string{
-		edit("domain", "domian"):                          `:2: server.domian: unknown setting; did you mean "domain"?`,
-		edit(`domain = "example.org"`, ""):                `:1: server.domain: missing; add domain = "..." under [server]`,
+		"":                                 `f.toml: user: missing; add a [[user]]`,
+		minimal + "```":                    `:13: not valid TOML; remove this line`,
+		edit("domain", "domian"):           `:2: server.domian: unknown setting; did you mean "domain"?`,
+		edit(`domain = "example.org"`, ""): `:1: server.domain: missing; add domain = "..." under [server]`,
 		edit(`"example.org"`, `"example.org:5060"`):       `:2: server.domain: "example.org:5060" is not a domain`,
 		edit(`"tls://10.0.0.9"`, ""):                      `:3: server.listen: is empty`,
 		edit("tls://", ""):                                `:3: server.listen: "10.0.0.9" must start with tls://`,
@@ -202,6 +204,7 @@ func TestNoMistakeRepeatsAPassword(t *testing.T) {
 func TestAdvice(t *testing.T) {
 	for text, want := range map[string]string{
 		edit(`password = "swordfish"`, ""):                                          `:7: user.password: bob has no password, and cannot log in`,
+		edit("hunter2", "hunter\u00a02"):                                            `:6: user.password: holds a no-break space`,
 		edit("password", "#"):                                                       `:4: user.password: 2 users have no password`,
 		minimal + "on_missing = 'abandon'":                                          `:13: group.on_missing: has no effect without required members`,
 		minimal + "type = 'chat'\nrequired = 'bob'":                                 `:14: group.required: has no effect without type = "prearranged"`,

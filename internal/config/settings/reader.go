@@ -69,6 +69,8 @@ func (r *reader) badSyntax(line string, cause error) {
 		remedy = `use straight quotes (")`
 	case strings.HasPrefix(line, "["):
 		remedy = "write a header such as [[group]] on a line of its own"
+	case strings.HasPrefix(line, "```"):
+		remedy = "remove this line, which marks code in Markdown"
 	case strings.HasPrefix(line, ";") || strings.HasPrefix(line, "//"):
 		remedy = "start a comment with #"
 	case isSetting && strings.Contains(value, `\`):
