@@ -23,13 +23,10 @@ import (
 	"mcpttd/internal/onnet/sipnet"
 )
 
-func dialTLS(t *testing.T, authority string) (peer, error) {
+func handshake(t *testing.T, authority string) error {
 	roots, err := sipnet.LoadRoots(authority)
 	must(t, err)
-	p := dial(t, onnet.TCP, tlsPort)
-	conn := tls.Client(p.Conn, &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"})
-	p.Conn = conn
-	return p, conn.Handshake()
+	return tls.Client(dial(t, onnet.TCP, tlsPort), &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}).Handshake()
 }
 
 func TestOwnCertificateIsTrustedAsTheLogSaysAndAfterARestart(t *testing.T) {
@@ -40,13 +37,11 @@ func TestOwnCertificateIsTrustedAsTheLogSaysAndAfterARestart(t *testing.T) {
 	must(t, err)
 	copied := filepath.Join(t.TempDir(), "fleet-ca.pem")
 	must(t, os.WriteFile(copied, text, 0o600))
-	_, err = dialTLS(t, copied)
-	must(t, err)
+	must(t, handshake(t, copied))
 	r.stop()
 
 	start(t, path, nil)
-	_, err = dialTLS(t, copied)
-	must(t, err)
+	must(t, handshake(t, copied))
 }
 
 // issue writes a certificate and its key beside the roster, and returns its authority's file.
@@ -69,12 +64,11 @@ func TestReloadRenewsTheCertificate(t *testing.T) {
 	issue(t, path)
 	r := start(t, path, nil)
 	renewed := issue(t, path)
-	if _, err := dialTLS(t, renewed); err == nil {
+	if handshake(t, renewed) == nil {
 		t.Fatal("the old certificate passes for the new")
 	}
 	must(t, r.Reload(t.Context()))
-	_, err := dialTLS(t, renewed)
-	must(t, err)
+	must(t, handshake(t, renewed))
 }
 
 func TestReloadIsAllOrNothing(t *testing.T) {
