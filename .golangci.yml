@@ -46,13 +46,15 @@ linters:
         media:
           files: ["${base-path}/media/**", "!$test"]
           list-mode: lax
-          allow: [mcpttd/internal/textfile]
+          allow: [mcpttd/internal/textfile, mcpttd/internal/dl]
           deny:
             - pkg: mcpttd/callctl
             - pkg: mcpttd/hal
             - pkg: mcpttd/internal
         hal:
           files: ["${base-path}/hal/**", "!$test"]
+          list-mode: lax
+          allow: [mcpttd/internal/dl]
           deny:
             - pkg: mcpttd/monp
             - pkg: mcpttd/callctl

@@ -20,7 +20,7 @@ GSTREAMER_PACKAGES := gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-
 NETWORK_PACKAGES   := iproute2 nftables util-linux
 TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES) gcc libc6-dev \
 	libasound2 libasound2-plugins libopus0 pulseaudio pulseaudio-utils espeak-ng sox tshark \
-	tmux curl gpsd gpsd-clients chromium
+	tmux curl gpsd gpsd-clients chromium sip-tester kamailio kamailio-tls-modules
 SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git tshark
 
 .PHONY: go all build install uninstall dist demo test test-system lint compat compat-renew bench soak clean
@@ -34,7 +34,8 @@ go:
 
 # After `make`, `sudo make install` finds these up to date and needs no Go.
 build $(BIN)/mcpttd: $(SOURCES)
-	$(BUILD) -o '$(BIN)/' ./cmd/...
+	$(BUILD) -o '$(BIN)/' ./cmd/mcpttd ./cmd/mcpttctl
+	$(BUILD) -tags static -o '$(BIN)/' ./cmd/mcptt-server
 	@touch '$(BIN)/mcpttd'
 
 $(SHARE): $(SOURCES) docs/configuration.md

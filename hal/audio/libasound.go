@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"unsafe"
 
-	"github.com/ebitengine/purego"
+	"mcpttd/internal/dl"
 )
 
 // Constants of <alsa/pcm.h>.
@@ -25,7 +25,7 @@ const (
 )
 
 // libasound holds the library's entry points. Those called for every frame are
-// bare addresses, since purego.SyscallN costs a fifth of a registered function.
+// bare addresses, since dl.Call costs a fifth of a registered function.
 // A uint stands for snd_pcm_uframes_t, and a uintptr for an opaque pointer.
 type libasound struct {
 	readi, writei, wait, avail uintptr
@@ -64,7 +64,7 @@ func sharedLibasound() (lib *libasound, err error) {
 }
 
 func loadLibasound(file string) (*libasound, error) {
-	handle, err := purego.Dlopen(file, purego.RTLD_NOW|purego.RTLD_GLOBAL)
+	handle, err := dl.Open(file, true)
 	if err != nil {
 		return nil, fmt.Errorf("%w (%w)", ErrNoLibrary, err)
 	}
@@ -103,36 +103,36 @@ func loadLibasound(file string) (*libasound, error) {
 		"snd_pcm_sw_params_set_avail_min":       &lib.setAvailMin,
 		"snd_pcm_sw_params_set_start_threshold": &lib.setStartThreshold,
 	} {
-		address, err := purego.Dlsym(handle, name)
+		address, err := dl.Symbol(handle, name)
 		if err != nil {
 			return nil, fmt.Errorf("%w (%w)", ErrNoLibrary, err)
 		}
 		if bare, ok := target.(*uintptr); ok {
 			*bare = address
 		} else {
-			purego.RegisterFunc(target, address)
+			dl.Bind(target, address)
 		}
 	}
 	// The library would print to standard error at every retry. A C function
 	// that ignores its arguments serves as a silent handler.
-	purego.SyscallN(setErrorHandler, version)
+	dl.Call(setErrorHandler, version)
 	return &lib, nil
 }
 
 // transfer calls snd_pcm_readi or snd_pcm_writei. Like the two functions below
 // it returns a count, or a negated errno.
 func transfer(function, pcm uintptr, native []byte, blocks int) int32 {
-	n, _, _ := purego.SyscallN(function, pcm, uintptr(unsafe.Pointer(unsafe.SliceData(native))), uintptr(blocks))
+	n := dl.Call(function, pcm, uintptr(unsafe.Pointer(unsafe.SliceData(native))), uintptr(blocks))
 	return int32(n)
 }
 
 func (lib *libasound) waitReady(pcm uintptr, milliseconds int) int32 {
-	ready, _, _ := purego.SyscallN(lib.wait, pcm, uintptr(milliseconds))
+	ready := dl.Call(lib.wait, pcm, uintptr(milliseconds))
 	return int32(ready)
 }
 
 func (lib *libasound) available(pcm uintptr) int32 {
-	blocks, _, _ := purego.SyscallN(lib.avail, pcm)
+	blocks := dl.Call(lib.avail, pcm)
 	return int32(blocks)
 }
 

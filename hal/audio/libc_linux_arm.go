@@ -1,3 +1,5 @@
+//go:build !static
+
 package audio
 
 // On 32-bit ARM, purego's calls into libc leave only libdl among the libraries

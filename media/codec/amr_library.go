@@ -6,8 +6,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"github.com/ebitengine/purego"
-
+	"mcpttd/internal/dl"
 	"mcpttd/media"
 )
 
@@ -42,9 +41,9 @@ func (l *amrLibrary) load() (amrFunctions, error) {
 		return l.loaded, nil
 	}
 	var found [len(l.symbols)]uintptr
-	handle, err := purego.Dlopen(l.file, purego.RTLD_NOW|purego.RTLD_LOCAL)
+	handle, err := dl.Open(l.file, false)
 	for i := 0; err == nil && i < len(found); i++ {
-		found[i], err = purego.Dlsym(handle, l.symbols[i])
+		found[i], err = dl.Symbol(handle, l.symbols[i])
 	}
 	if err != nil {
 		return amrFunctions{}, fmt.Errorf("AMR-WB needs the Debian package %s (%w)", l.debian, err)
@@ -55,7 +54,7 @@ func (l *amrLibrary) load() (amrFunctions, error) {
 
 // amrState is a coder inside a library, and the memory that it reads and
 // writes. It lives on the heap, where nothing moves, so the addresses in args
-// stay good; passing that array spares SyscallN an allocation.
+// stay good; passing that array spares dl.Call an allocation.
 type amrState struct {
 	amrFunctions
 	handle uintptr
@@ -69,7 +68,7 @@ func (l *amrLibrary) newState() (*amrState, error) {
 	if err != nil {
 		return nil, err
 	}
-	handle, _, _ := purego.SyscallN(functions.init)
+	handle := dl.Call(functions.init)
 	if handle == 0 {
 		return nil, errors.New("AMR-WB: out of memory")
 	}
@@ -82,7 +81,7 @@ func (s *amrState) reset() {
 	if s.handle == 0 {
 		return
 	}
-	if handle, _, _ := purego.SyscallN(s.init); handle != 0 {
+	if handle := dl.Call(s.init); handle != 0 {
 		s.Close()
 		s.handle = handle
 	}
@@ -103,12 +102,12 @@ func (s *amrState) call(a, b, c uintptr) {
 		panic("codec: AMR-WB coder used after Close")
 	}
 	s.args = [...]uintptr{s.handle, a, b, c, 0}
-	purego.SyscallN(s.code, s.args[:]...)
+	dl.Call(s.code, s.args[:]...)
 }
 
 func (s *amrState) Close() {
 	if s.handle != 0 {
-		purego.SyscallN(s.exit, s.handle)
+		dl.Call(s.exit, s.handle)
 		s.handle = 0
 	}
 }

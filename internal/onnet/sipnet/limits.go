@@ -20,7 +20,7 @@ const (
 	maxCallbacks           = 4    // connections from the server to a radio's Contact
 	maxProxyPorts          = 1024 // proxies whose listening port is remembered
 	maxQueuedDatagrams     = 4096 // for each UDP socket
-	spareFiles             = 128  // descriptors left for the rest of the program
+	spareFiles             = 512  // descriptors left for the rest of the program
 )
 
 const (
