@@ -113,7 +113,9 @@ func (v *vocabulary) note(decl *ast.GenDecl, spec ast.Spec) {
 		if kind, ok := spec.Type.(*ast.Ident); ok && decl.Tok == token.CONST && len(spec.Values) == 1 {
 			if literal, ok := spec.Values[0].(*ast.BasicLit); ok && literal.Kind == token.STRING {
 				value, _ := strconv.Unquote(literal.Value)
-				v.constants[kind.Name] = append(v.constants[kind.Name], value)
+				if !slices.Contains(v.constants[kind.Name], value) { // group and private calls share their states' codes
+					v.constants[kind.Name] = append(v.constants[kind.Name], value)
+				}
 			}
 		}
 	}

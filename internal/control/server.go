@@ -59,6 +59,7 @@ func serve(ctx context.Context, l net.Listener, limit int, routes []route, log *
 	router := newRouter(routes)
 	server := http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			connOf(r).routed = true
 			r.ProtoMinor = 1 // an HTTP/1.0 client is answered in HTTP/1.1 too (RFC 9110 6.2)
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 			// The request's own context ends when a client closes its sending

@@ -259,7 +259,9 @@ func TestWholeReplies(t *testing.T) {
 		"HEAD /v1/events HTTP/1.1":  `^HTTP/1.1 405 .*Allow: GET\r`,
 		"DELETE /v1/texts HTTP/1.1": `^HTTP/1.1 405 .*Allow: GET, POST\r.*"invalid"`,
 		padded(8 << 10):             `^HTTP/1.1 200 .*Connection: close\r`,
-		padded(8<<10 + 1):           `^HTTP/1.1 431 `,
+		padded(8<<10 + 1):           `^HTTP/1.1 431 .*"invalid".*8 KiB`,
+		"nonsense":                  `^HTTP/1.1 400 .*application/json.*"invalid"`,
+		"GET /v1/peers HTTP/1.1\r\nHost: /run/mcpttd/control.sock": `^HTTP/1.1 200 `,
 	} {
 		got, err := io.ReadAll(send(t, socket, request+"\r\n\r\n"))
 		if err != nil || !regexp.MustCompile("(?s)"+want).Match(got) {

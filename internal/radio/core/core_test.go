@@ -288,3 +288,18 @@ func TestAutomaticRequestRingsOnlyForACallerThatWaits(t *testing.T) {
 		}
 	}
 }
+
+func TestPressThatWaitsIsNotSentInTheClearAfterAReload(t *testing.T) {
+	const fire = "[[group]]\nid = \"sip:fire@example.org\"\naddress = \"239.77.0.2\"\n"
+	b := newBench(t, setup(t, fire+"keys = \"fire.keys\""))
+	must(t, b.Press(b.now, core.ByUser))
+	b.Release(b.now)
+	must(t, b.Do(b.now, api.Command{Action: api.GroupNext}))
+	must(t, b.Press(b.now, core.ByUser))
+	b.Reconfigure(b.now, setup(t, fire))
+	b.wait(time.Second)
+	b.Drained(b.now)
+	if last[core.Capture](b).Group != crew || all[core.PressEnded](b)[0].Err == nil {
+		t.Errorf("got %+v", b.effects)
+	}
+}

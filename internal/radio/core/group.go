@@ -52,6 +52,9 @@ func (r *Radio) configureGroups() {
 	for i, cfg := range r.cfg.Groups {
 		g := cmp.Or(r.groupByID(cfg.ID), &group{cfg: cfg})
 		r.forgetOverridden(g, cfg)
+		if next := r.nextPress; next != nil && next.target == g.target() && (cfg.Keys == "") != (g.cfg.Keys == "") {
+			r.refuseNextPress(reasonCallEnded) // it was made for other listeners
+		}
 		g.cfg, groups[i] = cfg, g
 	}
 	r.groups = groups

@@ -210,15 +210,19 @@ func (r *Radio) startNextPress() {
 			r.startPress(p)
 			return
 		}
-		r.nextPress = nil
-		r.report(p.target.event(api.EventFloorDenied, obstacle))
-		r.emit(PressEnded{errors.New(pressFailures[obstacle])})
+		r.refuseNextPress(obstacle)
 	}
 	if target, call := r.privateCall(); r.microphoneStaysOpen(call) && r.microphoneWorks && r.service.Reaches(target) {
 		r.press = &press{target: target, phase: microphoneOpen, channel: call.Channel}
 		r.capture(r.press)
 		r.emit(Transmit{call.Channel.ID})
 	}
+}
+
+func (r *Radio) refuseNextPress(reason api.Reason) {
+	r.report(r.nextPress.target.event(api.EventFloorDenied, reason))
+	r.nextPress = nil
+	r.emit(PressEnded{errors.New(pressFailures[reason])})
 }
 
 func (r *Radio) endPress(reason api.Reason) {

@@ -81,7 +81,9 @@ func (d *daemon) logEvent(e api.Event) {
 	add("peer", string(e.Peer))
 	add("user", string(e.User))
 	add("link", string(e.Link))
-	add("state", string(e.State))
+	if add("state", string(e.State)); e.State != "" {
+		add("meaning", string(e.PlainState()))
+	}
 	add("call_type", string(e.CallType))
 	add("code", string(e.Code))
 	add("reason", string(e.Reason))

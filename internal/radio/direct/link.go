@@ -53,7 +53,7 @@ func (s *Service) SetLink(now core.Time, link Link) {
 	}
 }
 
-// PortsFreed rejoins a call that the radio has left for want of its ports.
+// PortsFreed rejoins a call that the radio left because its ports were taken.
 func (s *Service) PortsFreed(now core.Time, id monp.GroupID) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()

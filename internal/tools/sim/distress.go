@@ -58,7 +58,7 @@ func (r *Radio) listsAlertOf(user *Radio) bool {
 }
 
 func (w *World) talksInDistress(r *Radio) bool {
-	return r.On() && (r.gate.down || r.gate.inHand) && w.isAlerted(r)
+	return r.On() && (r.gate.down || r.gate.captured) && w.isAlerted(r)
 }
 
 func (w *World) noteMissed(p *Packet, to *Radio) {

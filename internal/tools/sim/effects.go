@@ -18,7 +18,7 @@ import (
 type gate struct {
 	down     bool // PTT
 	session  core.SessionID
-	inHand   bool // there is speech to send
+	captured bool // there is speech to send
 	draining bool // and no more is being captured
 	openings int  // so that the frames of an old one stop
 }
@@ -64,7 +64,7 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.Hear:
 		r.hearing = e.Talkers
 	case core.Capture:
-		r.gate.inHand, r.gate.draining = true, false
+		r.gate.captured, r.gate.draining = true, false
 		r.checker.captured()
 	case core.Pause:
 		r.closeGate()
@@ -74,7 +74,7 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.gate.draining = true
 	case core.Cut:
 		r.closeGate()
-		r.gate.inHand, r.gate.draining = false, false
+		r.gate.captured, r.gate.draining = false, false
 	case core.MakeKey:
 		r.keys[e.Key] = true
 		r.later(r.KeyTime, func() { r.direct.KeyMade(r.now(), e.Key, r.keyMessage()) })
@@ -128,8 +128,8 @@ func (r *Radio) session(id core.SessionID) *core.Session {
 func (r *Radio) Transmitting() bool { return r.On() && r.gate.session != 0 }
 
 func (r *Radio) openGate(id core.SessionID) {
-	if !r.gate.inHand {
-		r.violated("it transmits with no speech in hand")
+	if !r.gate.captured {
+		r.violated("it transmits with no speech captured")
 	}
 	r.closeGate()
 	r.gate.session = id
@@ -146,7 +146,7 @@ func (r *Radio) openGate(id core.SessionID) {
 		r.world.Send(r.voicePacket())
 		if r.gate.draining {
 			r.closeGate()
-			r.gate.inHand, r.gate.draining = false, false
+			r.gate.captured, r.gate.draining = false, false
 			r.core.Drained(r.now())
 		} else {
 			r.later(media.FrameTime, frame)

@@ -15,7 +15,7 @@ import (
 // checker checks what must hold of one radio after each of its steps.
 type checker struct {
 	addressed []string // by a press that has captured nothing yet
-	targets   []string // of the speech in hand
+	targets   []string // of the captured speech
 	since     map[stay]time.Duration
 	stays     []stay
 }
@@ -50,7 +50,7 @@ func (c *checker) pressed(r *Radio) {
 		maps.DeleteFunc(c.since, func(s stay, _ time.Duration) bool { return s.state == string(api.HasPermission) })
 	}
 	for _, p := range s.Private {
-		if p.State == "S2" || (p.State == "S4" || p.State == "S5") && !p.Ringing {
+		if p.State == api.PrivateCalling || (p.State == api.PrivateInCall || p.State == api.PrivatePending) && !p.Ringing {
 			if !inDistress {
 				c.addressed = nil
 			}
@@ -59,7 +59,7 @@ func (c *checker) pressed(r *Radio) {
 	}
 }
 
-// captured notes that the speech in hand is now that of the last press.
+// captured notes that the captured speech is now that of the last press.
 func (c *checker) captured() {
 	if c.addressed != nil {
 		c.targets, c.addressed = c.addressed, nil
@@ -72,7 +72,7 @@ func (c *checker) check(r *Radio) {
 	c.checkWaysOut(r, s)
 	active := 0
 	for _, p := range s.Private {
-		if p.State == "S2" || p.State == "S4" || p.State == "S5" {
+		if p.State == api.PrivateCalling || p.State == api.PrivateInCall || p.State == api.PrivatePending {
 			active++
 		}
 	}
@@ -100,7 +100,7 @@ func (c *checker) checkVoice(r *Radio, s api.Status) {
 	call := callsOf(s)[with]
 	switch {
 	case session.Duplex():
-		if call.State != "S4" {
+		if call.State != api.PrivateInCall {
 			r.violated("it sends voice to %s in state %s", with, call.State)
 		}
 	case call.Floor != api.HasPermission:
@@ -132,7 +132,7 @@ func (c *checker) checkWaysOut(r *Radio, s api.Status) {
 	c.stays = c.stays[:0]
 	visit := func(with, kind string, call api.Call) {
 		here := stay{with: with, state: kind + " " + string(call.State)}
-		if call.CallID != nil && call.State != "S2" && call.State != "S7" {
+		if call.CallID != nil && call.State != api.GroupProbing && call.State != api.GroupAbandoned {
 			here.call = *call.CallID
 		}
 		if i := slices.IndexFunc(r.sessions, func(s core.Session) bool { return string(s.Group)+string(s.Peer) == with }); i >= 0 {
@@ -197,7 +197,7 @@ func longestStay(cfg *config.Config, state string) (time.Duration, bool) {
 func (r *Radio) Leftovers() error {
 	s := r.core.Status()
 	at, timed := r.core.Deadline()
-	switch busy := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.State != "S1" || g.Broadcast != "" }); {
+	switch busy := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.State != api.GroupIdle || g.Broadcast != "" }); {
 	case busy >= 0:
 		return fmt.Errorf("%s is in %s %s with %s", r.Name, s.Groups[busy].State, s.Groups[busy].Broadcast, s.Groups[busy].ID)
 	case len(s.Private) > 0:

@@ -33,7 +33,7 @@ func TestMistakesAreExplained(t *testing.T) {
 		"ana set link.colour=red":                    "link.colour",
 		"ana set groups=fire":                        "name groups that the radio has",
 		"ana deaf-to cy":                             "no radio \"cy\"",
-		"story":                                      "story TITLE",
+		"story":                                      "scenario TITLE",
 		"groups fire":                                "before the first radios",
 		"set audio.mix=true":                         "comes before the radios",
 		"radios ana":                                 "is taken",

@@ -108,7 +108,7 @@ func Run(text string, options Options) (Result, error) {
 			continue
 		}
 		line = strings.Join(words, " ")
-		if words[0] == "story" || !begun {
+		if words[0] == "scenario" || words[0] == "story" || !begun {
 			if begun && unchecked != nil {
 				return s.Result, unchecked
 			}
@@ -153,7 +153,7 @@ func (s *runner) splitLine(line string) []string {
 				words[i] = strings.ToLower(words[i])
 			}
 		}
-		if slices.Contains([]string{"story", "groups", "send", "because", "warns"}, words[i]) {
+		if slices.Contains([]string{"scenario", "story", "groups", "send", "because", "warns"}, words[i]) {
 			break
 		}
 	}
@@ -180,10 +180,10 @@ func (s *runner) newWorld() {
 	s.world.Watch = sim.Watch{Sent: s.noteSent, Event: s.noteEvent, Voice: s.noteVoice}
 }
 
-// begin handles `story TITLE`, which starts afresh, so that a file can hold several scenarios.
+// begin handles `scenario TITLE`, which starts afresh, so that a file can hold several scenarios.
 func (s *runner) begin(title []string) error {
 	if len(title) == 0 {
-		return syntaxf("write `story TITLE`")
+		return syntaxf("write `scenario TITLE`")
 	}
 	s.addWorldToResult()
 	s.newWorld()

@@ -27,6 +27,7 @@ var validName = regexp.MustCompile(`^[a-z][a-z0-9]{0,31}$`)
 
 // statements are the lines that do not begin with radios.
 var statements = map[string]func(*runner, []string) error{
+	"scenario":  (*runner).begin,
 	"story":     (*runner).begin,
 	"groups":    (*runner).declareGroups,
 	"set":       (*runner).setDefaults,
@@ -43,7 +44,7 @@ var statements = map[string]func(*runner, []string) error{
 }
 
 // reserved lists the words that cannot name a radio.
-var reserved = []string{"all", "nobody", "story", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
+var reserved = []string{"all", "nobody", "scenario", "story", "groups", "set", "radios", "wait", "network", "partition", "heal", "lose", "mark", "expect", "insist"}
 
 func (s *runner) declareGroups(words []string) error {
 	names, pairs := splitPairs(words)
