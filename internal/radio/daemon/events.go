@@ -86,8 +86,8 @@ func (d *daemon) logEvent(e api.Event) {
 	add("link", string(e.Link))
 	add("network", string(e.Network))
 	add("via", string(e.Via))
-	if e.State != "" {
-		add("state", string(e.State)+" ("+string(e.PlainState())+")")
+	if add("state", string(e.State)); e.State != "" {
+		add("meaning", string(e.PlainState()))
 	}
 	add("call_type", string(e.CallType))
 	add("code", string(e.Code))
