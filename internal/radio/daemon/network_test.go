@@ -258,7 +258,7 @@ func TestLogTracesTheNetworkAndNeverThePassword(t *testing.T) {
 		ana.stop()
 		for text, want := range map[string]bool{
 			`message="REGISTER sip:`: true, `message="SIP/2.0 200`: true, `user=sip:ben@example.org via=network`: true,
-			"network=registered": true, `state="S3 (in call)"`: true, password: false, "response=": false,
+			"network=registered": true, `state=S3 meaning="in call"`: true, password: false, "response=": false,
 		} {
 			if strings.Contains(log.String(), text) != want {
 				t.Errorf("%q in the log is not %t: %s", text, want, &log)
