@@ -1,8 +1,11 @@
 package node
 
 import (
+	"bytes"
+
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/server/controlling"
 )
 
 // An Effect is something that the node's owner must do.
@@ -58,3 +61,18 @@ func (SetRoute) effect()      {}
 func (DeleteRoute) effect()   {}
 func (Forward) effect()       {}
 func (Report) effect()        {}
+
+// media turns the controlling function's decisions into effects.
+type media struct{ n *Node }
+
+func (m media) SendFloor(to onnet.Flow, datagram []byte) { m.n.emit(SendFloor{to, datagram}) }
+
+func (m media) SetRoute(id controlling.RouteID, from onnet.Flow, to []onnet.Flow) {
+	m.n.emit(SetRoute{RouteID(id), from, to})
+}
+
+func (m media) DeleteRoute(id controlling.RouteID) { m.n.emit(DeleteRoute{RouteID(id)}) }
+
+func (m media) Forward(id controlling.RouteID, packet []byte) {
+	m.n.emit(Forward{RouteID(id), bytes.Clone(packet)})
+}

@@ -1,4 +1,7 @@
-// Package node is the MCPTT server without its I/O.
+// Package node is the MCPTT server without its I/O. It joins the registrar, the
+// participating function and the controlling function, and carries the messages
+// between the last two. Each input takes the time and leaves a list of effects,
+// so the daemon and the simulator run the same server.
 package node
 
 import (
@@ -8,10 +11,19 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/roster"
+	"mcpttd/internal/server/controlling"
+	"mcpttd/internal/server/exchange"
+	"mcpttd/internal/server/legs"
+	"mcpttd/internal/server/participating"
+	"mcpttd/internal/server/registrar"
 )
 
-// Time is a moment on both clocks. Timers run on Mono.
+// maxTransactions limits the requests that are being answered or are remembered.
+const maxTransactions = 100_000
+
+// Time is a moment on both clocks. Timers run on Mono, and events bear Wall.
 type Time struct {
 	Mono time.Duration
 	Wall time.Time
@@ -19,6 +31,7 @@ type Time struct {
 
 // Setup is what a node serves.
 type Setup struct {
+	// Roster must have a Server.
 	Roster *roster.Roster
 	// Media gives the server's media ports for a client whose signalling is on a flow.
 	Media func(onnet.Flow) (Media, bool)
@@ -31,17 +44,144 @@ type Media struct {
 }
 
 // A Node is one server. It is not safe for concurrent use.
-type Node struct{ effects []Effect }
+type Node struct {
+	setup    Setup
+	timers   onnet.Timers
+	wall     time.Time
+	counters api.ServerCounters
+	stopped  bool
 
-func New(now Time, setup Setup, random *rand.Rand) *Node                     { return &Node{} }
-func (n *Node) Reload(now Time, setup Setup)                                 {}
-func (n *Node) ReceiveSIP(now Time, flow onnet.Flow, data []byte) error      { return nil }
-func (n *Node) FlowClosed(now Time, flow onnet.Flow)                         {}
-func (n *Node) ReceiveFloor(now Time, flow onnet.Flow, data []byte) error    { return nil }
-func (n *Node) ReceiveUnrouted(now Time, flow onnet.Flow, data []byte) error { return nil }
-func (n *Node) NoteVoice(now Time, route RouteID)                            {}
-func (n *Node) Expire(now Time)                                              {}
-func (n *Node) Deadline() (time.Duration, bool)                              { return 0, false }
-func (n *Node) Stop(now Time)                                                {}
-func (n *Node) Status(now Time) api.ServerStatus                             { return api.ServerStatus{} }
-func (n *Node) Effects() []Effect                                            { return n.effects }
+	agent         *ua.Agent
+	registrar     *registrar.Registrar
+	legs          *legs.Table
+	participating *participating.Function
+	controlling   *controlling.Function
+
+	lastLeg exchange.Leg
+	queue   []delivery // empty between inputs
+	effects []Effect
+}
+
+// A delivery is a message on its way from one function to the other.
+type delivery struct {
+	to      interface{ Receive(exchange.Message) }
+	message exchange.Message
+}
+
+// New returns a server at which nobody is logged in. Its nonces, tags and tokens are as hard to guess as random is.
+func New(now Time, setup Setup, random *rand.Rand) *Node {
+	n := &Node{setup: setup}
+	n.begin(now)
+	n.agent = ua.New(ua.Config{
+		Timers: &n.timers, Random: random, Handle: n.serve, MaxTransactions: maxTransactions,
+		SessionExpires: setup.Roster.Server.Timers.SessionExpires,
+		Send:           func(flow onnet.Flow, data []byte) { n.emit(SendSIP{flow, data}) },
+	})
+	n.registrar = registrar.New(registrar.Config{
+		Timers: &n.timers, Random: random, Counters: &n.counters, Report: n.report,
+		LoggedIn: func(flow onnet.Flow) { n.emit(Authenticated{flow}) },
+		Close:    func(flow onnet.Flow) { n.emit(CloseFlow{flow}) },
+		Bound:    func(b *registrar.Binding) { n.participating.Bound(b) },
+		Unbound:  func(b *registrar.Binding, reason api.Reason) { n.participating.Unbound(b, reason) },
+	}, setup.Roster)
+	n.legs = legs.New(&n.timers, random, func(leg exchange.Leg) { n.controlling.VoiceMoved(leg) })
+	n.participating = participating.New(participating.Config{
+		Timers: &n.timers, Agent: n.agent, Registrar: n.registrar, Legs: n.legs, Sockets: n.sockets,
+		NewLeg: n.newLeg, Counters: &n.counters, Report: n.report,
+		Send: func(m exchange.Message) { n.queue = append(n.queue, delivery{n.controlling, m}) },
+	}, setup.Roster)
+	n.controlling = controlling.New(controlling.Config{
+		Timers: &n.timers, Random: random, Legs: n.legs, Media: media{n},
+		NewLeg: n.newLeg, Counters: &n.counters, Report: n.report,
+		Send: func(m exchange.Message) { n.queue = append(n.queue, delivery{n.participating, m}) },
+	}, setup.Roster)
+	return n
+}
+
+func (n *Node) sockets(flow onnet.Flow) (legs.Sockets, bool) {
+	m, ok := n.setup.Media(flow)
+	return legs.Sockets(m), ok
+}
+
+func (n *Node) newLeg() exchange.Leg {
+	n.lastLeg++
+	return n.lastLeg
+}
+
+func (n *Node) emit(e Effect) { n.effects = append(n.effects, e) }
+
+func (n *Node) report(e api.Event) {
+	e.Time = n.wall
+	n.emit(Report{e})
+}
+
+// begin starts an input.
+func (n *Node) begin(now Time) {
+	n.timers.SetNow(now.Mono)
+	n.wall = now.Wall
+}
+
+// deliver ends an input: it passes messages between the functions until there are no more.
+func (n *Node) deliver() {
+	for i := 0; i < len(n.queue); i++ {
+		n.queue[i].to.Receive(n.queue[i].message)
+	}
+	clear(n.queue)
+	n.queue = n.queue[:0]
+}
+
+// Effects returns what the inputs since its last call have asked for, in order. The list is valid until the next input.
+func (n *Node) Effects() []Effect {
+	effects := n.effects
+	n.effects = n.effects[:0]
+	return effects
+}
+
+// Reload takes another setup. Calls go on. A user or member who has been
+// removed, a login whose password has changed and a disabled group are cut off at once.
+func (n *Node) Reload(now Time, setup Setup) {
+	n.begin(now)
+	n.setup = setup
+	n.agent.SetSessionExpires(setup.Roster.Server.Timers.SessionExpires)
+	n.controlling.Reload(setup.Roster)
+	n.registrar.Reload(setup.Roster)
+	n.participating.Reload(setup.Roster)
+	n.deliver()
+}
+
+// FlowClosed says that a stream has ended, which unbinds its users.
+func (n *Node) FlowClosed(now Time, flow onnet.Flow) {
+	n.begin(now)
+	n.registrar.FlowClosed(flow)
+	n.deliver()
+}
+
+// Deadline returns when Expire must next be called, if ever.
+func (n *Node) Deadline() (time.Duration, bool) { return n.timers.Deadline() }
+
+// Expire handles the timers that are due.
+func (n *Node) Expire(now Time) {
+	n.begin(now)
+	n.timers.Expire()
+	n.deliver()
+}
+
+// Stop ends every call and subscription. Later requests are refused.
+func (n *Node) Stop(now Time) {
+	n.begin(now)
+	n.stopped = true
+	n.controlling.Stop()
+	n.deliver()
+	n.participating.Stop()
+	n.deliver()
+}
+
+// Status returns the users, groups and counters. The daemon adds what only it knows.
+func (n *Node) Status(Time) api.ServerStatus {
+	server := n.setup.Roster.Server
+	status := api.ServerStatus{Domain: server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(), Counters: n.counters}
+	for _, endpoint := range server.Listen {
+		status.Listen = append(status.Listen, endpoint.String())
+	}
+	return status
+}

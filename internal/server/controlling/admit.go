@@ -1,0 +1,131 @@
+package controlling
+
+import (
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/offer"
+	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
+	"mcpttd/internal/roster"
+	"mcpttd/internal/server/exchange"
+	"mcpttd/media"
+)
+
+// This file decides who may start or join a call (10.1.1.4.2, 10.1.2.4.1.1).
+
+func (f *Function) join(m exchange.Join) {
+	g, refusal := f.groupOf(m)
+	if refusal == nil {
+		refusal = g.checkMember(m)
+	}
+	if refusal == nil && g.call != nil {
+		refusal = g.call.checkJoin(m)
+	} else if refusal == nil {
+		refusal = g.checkStart(m)
+	}
+	switch {
+	case refusal != nil:
+		f.respond(m.Leg, *refusal)
+	case g.call != nil:
+		g.call.join(m)
+	default:
+		g.startCall(m)
+	}
+}
+
+func refuse(status ua.Status, code warning.Code) *exchange.Response {
+	return new(exchange.Refusal(status, code))
+}
+
+func (f *Function) groupOf(m exchange.Join) (*group, *exchange.Response) {
+	switch {
+	case !m.Tagged:
+		return nil, refuse(ua.Forbidden, warning.None)
+	case m.Session != "" && f.sessions[m.Session] == nil:
+		return nil, refuse(ua.NotFound, warning.NoSuchCall)
+	case m.Session != "":
+		return f.sessions[m.Session].group, nil
+	case f.groups[m.Group] == nil:
+		return nil, refuse(ua.NotFound, warning.NoSuchGroup)
+	}
+	return f.groups[m.Group], nil
+}
+
+func (g *group) checkMember(m exchange.Join) *exchange.Response {
+	switch asked := m.Info.SessionType; {
+	case g.Disabled:
+		return refuse(ua.Forbidden, warning.GroupDisabled)
+	case !g.HasMember(m.User):
+		return refuse(ua.Forbidden, warning.NotMember)
+	case asked == body.Chat && g.Type == roster.Prearranged:
+		return refuse(ua.NotFound, warning.GroupIsPrearranged)
+	case asked == body.Prearranged && g.Type == roster.Chat:
+		return refuse(ua.NotFound, warning.GroupIsChat)
+	case !g.affiliated[m.User] && !m.Affiliates:
+		return refuse(ua.Forbidden, warning.NotAffiliated)
+	}
+	if refusal := g.checkDeclaration(m.User, m.Info); refusal != nil {
+		return refusal
+	}
+	if m.Claim.Urgency() > max(g.state.Urgency(), declared(m.Info).Urgency()) {
+		return refuse(ua.Forbidden, warning.None)
+	}
+	return nil
+}
+
+// checkStart lets an emergency call start whoever makes it, and whoever is there to hear it.
+func (g *group) checkStart(m exchange.Join) *exchange.Response {
+	user := g.f.roster.User(m.User)
+	switch {
+	case g.Type == roster.Chat && !user.May(roster.ChatCall):
+		return refuse(ua.Forbidden, warning.MayNotJoinChat)
+	case g.Type == roster.Chat:
+		return nil
+	case m.Info.Broadcast == body.True && !user.May(roster.Broadcast), !user.May(roster.GroupCall):
+		return refuse(ua.Forbidden, warning.MayNotInitiate)
+	case declared(m.Info) == api.Emergency:
+		return nil
+	case !slices.Contains(g.Initiators, m.User):
+		return refuse(ua.Forbidden, warning.MayNotInitiate)
+	}
+	others := len(g.affiliated)
+	if g.affiliated[m.User] {
+		others--
+	}
+	if others < max(g.MinAnswers, 1) {
+		return refuse(ua.Unavailable, warning.Abandoned)
+	}
+	for _, required := range g.Required {
+		if g.OnMissing == roster.Abandon && required != m.User && !g.affiliated[required] {
+			return refuse(ua.Unavailable, warning.Abandoned)
+		}
+	}
+	return nil
+}
+
+func (c *call) checkJoin(m exchange.Join) *exchange.Response {
+	switch user := c.f.roster.User(m.User); {
+	case c.group.Type == roster.Chat && !user.May(roster.ChatCall):
+		return refuse(ua.Forbidden, warning.MayNotJoinChat)
+	case c.group.Type == roster.Prearranged && !user.May(roster.GroupCall):
+		return refuse(ua.Forbidden, warning.MayNotJoin)
+	case c.full() && c.byUser[m.User] == nil && declared(m.Info) != api.Emergency:
+		return refuse(ua.BusyHere, warning.TooManyParticipants)
+	case !c.speaks(m.Offer):
+		return refuse(ua.NotAcceptableHere, warning.None)
+	}
+	return nil
+}
+
+func (c *call) full() bool {
+	return c.group.MaxParticipants > 0 && len(c.participants) >= c.group.MaxParticipants
+}
+
+// speaks reports whether an SDP has the call's codec. Voice is copied unopened, so its packing must match too.
+func (c *call) speaks(sdp offer.SDP) bool {
+	return slices.ContainsFunc(sdp.Formats, func(f media.Format) bool {
+		return f.Codec == c.format.Codec && f.OctetAlign == c.format.OctetAlign
+	})
+}

@@ -1,0 +1,168 @@
+package controlling
+
+import (
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
+	"mcpttd/internal/roster"
+	"mcpttd/internal/server/exchange"
+	"mcpttd/monp"
+)
+
+// This file keeps a group's emergency and imminent peril states (6.3.3.1.13, 10.1.1.4.7, 10.1.1.4.8).
+
+// declared returns the state that a request asks for.
+func declared(info body.Info) api.CallType {
+	switch {
+	case info.Emergency == body.True:
+		return api.Emergency
+	case info.Peril == body.True:
+		return api.ImminentPeril
+	}
+	return api.Basic
+}
+
+// grants reports whether a request declares the state that the group is in.
+func (g *group) grants(info body.Info) bool { return g.state != api.Basic && declared(info) == g.state }
+
+// cancels reports whether a re-INVITE asks to end the group's state.
+func (g *group) cancels(info body.Info) bool {
+	return g.state == api.Emergency && info.Emergency == body.False || g.state == api.ImminentPeril && info.Peril == body.False
+}
+
+// checkDeclaration checks a request's indications (6.3.3.1.17), and the right to them (6.3.3.1.14).
+func (g *group) checkDeclaration(id monp.UserID, info body.Info) *exchange.Response {
+	user, state := g.f.roster.User(id), declared(info)
+	mixed := info.Peril != body.Absent && (info.Emergency != body.Absent || info.Alert != body.Absent)
+	switch {
+	case mixed && state != api.Basic, info.Alert == body.True && state != api.Emergency:
+		return refuse(ua.Forbidden, warning.InvalidCombination)
+	case state == api.Emergency && !(g.AllowEmergency && user.May(roster.EmergencyCall)):
+		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Emergency: body.Indicate(g.state == state), Alert: body.False}}
+	case state == api.ImminentPeril && !(g.AllowEmergency && user.May(roster.PerilCall)):
+		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Peril: body.Indicate(g.state == state)}}
+	}
+	return nil
+}
+
+// checkCancel refuses a user without the right, and anybody while another user in emergency is talking.
+func (c *call) checkCancel(user monp.UserID) *exchange.Response {
+	talker := c.userOf(c.floor.Talker())
+	if c.f.roster.User(user).May(roster.CancelEmergency) && (talker == user || c.group.declared[talker] != api.UrgencyEmergency) {
+		return nil
+	}
+	if c.group.state == api.Emergency {
+		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Emergency: body.True}}
+	}
+	return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Peril: body.True}}
+}
+
+// partlyGranted returns the true indications if a request has got less than it asked for (6.3.3.1.18).
+func (g *group) partlyGranted(info body.Info) *body.Info {
+	switch {
+	case info.Alert == body.True: // this server raises no alerts
+		return &body.Info{Emergency: body.Indicate(g.state == api.Emergency), Alert: body.False}
+	case info.Peril == body.True && g.state == api.Emergency:
+		return &body.Info{Emergency: body.True, Peril: body.False}
+	}
+	return nil
+}
+
+// declare acts on a request that checkDeclaration has passed. Whoever declares a
+// state, first or not, outranks the others on the floor for as long as it lasts.
+func (g *group) declare(user monp.UserID, info body.Info) {
+	state := declared(info)
+	if state == api.Basic || state.Urgency() < g.state.Urgency() {
+		return
+	}
+	g.declared[user] = state.Urgency()
+	c := g.call
+	if c != nil && c.broadcast && user != c.originator && state == api.Emergency {
+		c.broadcast = false // or the call for help could not be spoken
+	}
+	if state != g.state {
+		g.setState(state, user, "")
+	} else if c != nil {
+		c.configureFloor()
+	}
+}
+
+// setState changes the group's state. TNG2 ends an imminent peril too, which would otherwise outlast everybody's interest.
+func (g *group) setState(state api.CallType, by monp.UserID, reason api.Reason) {
+	if state == g.state {
+		return
+	}
+	g.state, g.stateBy = state, by
+	if g.tng2.Stop(); state == api.Basic {
+		clear(g.declared)
+	} else {
+		g.tng2 = g.f.cfg.Timers.After(g.f.roster.Server.Timers.TNG2, g.expiredTNG2)
+	}
+	g.f.cfg.Report(api.Event{Kind: api.EventCallType, Group: g.ID, User: by, CallType: state, Reason: reason})
+	if c := g.call; c != nil {
+		c.stateChanged(by)
+		if c.startTNG3(); state != api.Basic {
+			c.inviteAll()
+		}
+	}
+}
+
+func (g *group) expiredTNG2() { // 6.3.3.1.16
+	if g.setState(api.Basic, "", reasonTimeLimit); g.call != nil {
+		g.call.review()
+	}
+}
+
+// stateChanged tells the floor, and everybody but the user who made the change.
+func (c *call) stateChanged(by monp.UserID) {
+	c.configureFloor()
+	description := c.describe()
+	description.Caller = by
+	for _, p := range c.participants {
+		if p.user != by && p.state != calling {
+			c.f.cfg.Send(exchange.Changed{Leg: p.leg, Call: description})
+		}
+	}
+}
+
+// needsHelp reports whether a user who has declared an emergency is in the call, or is starting it.
+func (c *call) needsHelp() bool {
+	for user, urgency := range c.group.declared {
+		if p := c.byUser[user]; urgency == api.UrgencyEmergency && p != nil && !p.invited() {
+			return true
+		}
+	}
+	return false
+}
+
+// change answers a participant's re-INVITE.
+func (c *call) change(p *participant, m exchange.Change) {
+	g := c.group
+	refusal := g.checkDeclaration(p.user, m.Info)
+	if refusal == nil && g.cancels(m.Info) {
+		refusal = c.checkCancel(p.user)
+	}
+	if refusal == nil && !c.speaks(m.Offer) {
+		refusal = refuse(ua.NotAcceptableHere, warning.None)
+	}
+	if refusal != nil {
+		c.f.respond(p.leg, *refusal)
+		return
+	}
+	p.sdp = m.Offer
+	c.floor.Update(p.member(), c.memberConfig(p))
+	if g.cancels(m.Info) {
+		g.setState(api.Basic, p.user, reasonCancelled)
+	}
+	g.declare(p.user, m.Info)
+	if !c.started {
+		c.review()
+	}
+	requests := c.started && m.Offer.ImplicitRequest && g.grants(m.Info)
+	if requests {
+		c.floor.ImplicitRequest(p.member())
+	}
+	c.f.respond(p.leg, c.accept(p, m.Info, requests, false)) // a later answer cannot grant (TS 24.380 14.5)
+	c.review()
+}

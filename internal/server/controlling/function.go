@@ -1,0 +1,209 @@
+// Package controlling is the controlling MCPTT function (TS 24.379 6.3.3): it
+// owns each group's call, its emergency state and its floor. It meets users
+// only through the messages of package exchange. Clause numbers are of TS 24.379.
+package controlling
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/roster"
+	"mcpttd/internal/server/exchange"
+	"mcpttd/internal/server/legs"
+	"mcpttd/monp"
+)
+
+// Why a participant left, or a call ended.
+const (
+	reasonCancelled    api.Reason = "cancelled"
+	reasonDeaffiliated api.Reason = "deaffiliated"
+	reasonRemoved      api.Reason = "removed"
+	reasonReplaced     api.Reason = "replaced"
+	reasonUnanswered   api.Reason = "unanswered"
+	reasonKeepsSending api.Reason = "keeps-sending"
+	reasonInactive     api.Reason = "inactive"
+	reasonTimeLimit    api.Reason = "time-limit"
+	reasonFinished     api.Reason = "finished" // a broadcast
+	reasonCallEnded    api.Reason = "call-ended"
+	reasonStopping     api.Reason = "stopping"
+)
+
+// Config is the function's surroundings.
+type Config struct {
+	Timers   *onnet.Timers
+	Random   *rand.Rand
+	Legs     *legs.Table
+	NewLeg   func() exchange.Leg
+	Send     func(exchange.Message) // queues it for the participating function
+	Media    Media
+	Counters *api.ServerCounters
+	Report   func(api.Event)
+}
+
+// Function is the controlling function of every group in a roster.
+type Function struct {
+	cfg    Config
+	roster *roster.Roster
+
+	groups       map[monp.GroupID]*group
+	sessions     map[string]*call
+	participants map[exchange.Leg]*participant
+	subscribers  map[exchange.Leg]*participant
+	routes       map[RouteID]*call
+	lastRoute    RouteID
+}
+
+// A group is what outlasts its calls.
+type group struct {
+	*roster.Group
+	f          *Function
+	affiliated map[monp.UserID]bool
+	call       *call
+
+	state    api.CallType // Basic, ImminentPeril or Emergency
+	stateBy  monp.UserID
+	declared map[monp.UserID]api.Urgency // who has declared that state, or a lesser one
+	tng2     *onnet.Timer
+}
+
+// New returns a function with no calls.
+func New(cfg Config, fleet *roster.Roster) *Function {
+	f := &Function{
+		cfg: cfg, groups: map[monp.GroupID]*group{}, sessions: map[string]*call{}, routes: map[RouteID]*call{},
+		participants: map[exchange.Leg]*participant{}, subscribers: map[exchange.Leg]*participant{},
+	}
+	f.Reload(fleet)
+	return f
+}
+
+// Receive handles a message from the participating function.
+func (f *Function) Receive(message exchange.Message) {
+	switch m := message.(type) {
+	case exchange.Affiliate:
+		if g := f.groups[m.Group]; g != nil {
+			g.affiliate(m.User, m.Affiliated)
+		}
+	case exchange.Join:
+		f.join(m)
+	case exchange.Response:
+		if p := f.participants[m.Leg]; p != nil && p.invited() {
+			p.call.invitationAnswered(p, m)
+		}
+	case exchange.Change:
+		if p := f.participants[m.Leg]; p != nil {
+			p.call.change(p, m)
+		}
+	case exchange.Subscribe:
+		f.subscribe(m)
+	case exchange.Release:
+		if p := f.participants[m.Leg]; p != nil {
+			p.call.remove(p, m.Reason)
+			p.call.review()
+		} else if p := f.subscribers[m.Leg]; p != nil {
+			p.unsubscribe()
+		}
+	}
+}
+
+func (f *Function) respond(leg exchange.Leg, response exchange.Response) {
+	response.Leg = leg
+	f.cfg.Send(response)
+}
+
+// affiliate follows a member's interest. One who affiliates during a call is invited to it (10.1.1.4.6).
+func (g *group) affiliate(user monp.UserID, affiliated bool) {
+	c := g.call
+	if affiliated && g.HasMember(user) {
+		if g.affiliated[user] = true; c != nil && c.invites() {
+			c.invite(user)
+		}
+		return
+	}
+	if delete(g.affiliated, user); c == nil {
+		return
+	}
+	if p := c.byUser[user]; p != nil {
+		c.release(p, reasonDeaffiliated)
+	}
+	if c.started && g.Type == roster.Prearranged && g.state != api.Emergency && len(g.affiliated) <= g.MinAnswers {
+		c.end(api.ReasonNoMembers) // 6.3.8.1
+		return
+	}
+	c.review()
+}
+
+// Reload takes another roster. Calls go on, without those who are no longer members.
+func (f *Function) Reload(fleet *roster.Roster) {
+	f.roster = fleet
+	for _, id := range slices.Sorted(maps.Keys(f.groups)) {
+		if g := f.groups[id]; fleet.Group(id) == nil {
+			g.shut(reasonRemoved)
+			delete(f.groups, id)
+		}
+	}
+	for i := range fleet.Groups {
+		rules := &fleet.Groups[i]
+		if f.groups[rules.ID] == nil {
+			f.groups[rules.ID] = &group{f: f, affiliated: map[monp.UserID]bool{}, state: api.Basic, declared: map[monp.UserID]api.Urgency{}}
+		}
+		f.groups[rules.ID].reload(rules)
+	}
+}
+
+func (g *group) reload(rules *roster.Group) {
+	g.Group = rules
+	maps.DeleteFunc(g.affiliated, func(user monp.UserID, _ bool) bool { return !g.HasMember(user) })
+	if g.Disabled {
+		g.shut(reasonRemoved)
+	}
+	c := g.call
+	if c == nil {
+		return
+	}
+	for _, p := range slices.Clone(c.participants) {
+		if !g.HasMember(p.user) {
+			c.release(p, reasonRemoved)
+		}
+	}
+	c.configureFloor()
+	c.setRoute()
+	c.review()
+}
+
+func (g *group) shut(reason api.Reason) {
+	if g.call != nil {
+		g.call.end(reason)
+	}
+	g.setState(api.Basic, "", reason)
+}
+
+// Stop ends every call.
+func (f *Function) Stop() {
+	for _, rules := range f.roster.Groups {
+		f.groups[rules.ID].shut(reasonStopping)
+	}
+}
+
+// Status describes every group.
+func (f *Function) Status() []api.ServerGroup {
+	list := make([]api.ServerGroup, 0, len(f.groups))
+	for _, rules := range f.roster.Groups {
+		g := f.groups[rules.ID]
+		s := api.ServerGroup{ID: g.ID, Type: g.Type, Affiliated: slices.Sorted(maps.Keys(g.affiliated))}
+		if g.state != api.Basic {
+			s.CallType = g.state
+		}
+		if c := g.call; c != nil && c.started {
+			s.InCall, s.CallType, s.Originator, s.Talker = true, c.callType(), c.originator, c.userOf(c.floor.Talker())
+			s.Participants = c.connectedUsers()
+			for _, id := range c.floor.Queue() {
+				s.Queue = append(s.Queue, c.userOf(id))
+			}
+		}
+		list = append(list, s)
+	}
+	return list
+}

@@ -1,0 +1,107 @@
+package node
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"strings"
+
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/server/controlling"
+)
+
+// This file takes what arrives from the network.
+
+const allow = ua.Allow + ", REGISTER, PUBLISH, SUBSCRIBE"
+
+// extensions are those that a request may require.
+var extensions = []string{"timer", "path"}
+
+// ErrNoFloor is the reason for dropping RTP from a participant who may not talk.
+var ErrNoFloor = errors.New("media: its sender does not have the floor")
+
+// ReceiveSIP handles one whole message, and says why if it is dropped.
+func (n *Node) ReceiveSIP(now Time, flow onnet.Flow, data []byte) error {
+	n.begin(now)
+	err := n.agent.Receive(flow, data)
+	if err == nil && bytes.HasPrefix(data, []byte("SIP/2.0 18")) { // a session does not report these
+		if response, err := ua.Parse(data); err == nil && response.Method == ua.Invite {
+			n.participating.Progress(flow, response)
+		}
+	}
+	n.deliver()
+	return err
+}
+
+// serve takes a request outside a dialog. Until its sender is known, it must cost no memory.
+func (n *Node) serve(in *ua.Incoming) {
+	unsupported := slices.DeleteFunc(in.List("Require"), func(name string) bool { return slices.Contains(extensions, strings.ToLower(name)) })
+	switch {
+	case n.stopped:
+		in.RespondStateless(in.Response(ua.ServiceUnavailable).Add("Retry-After", "5"))
+	case in.Method == ua.Options: // a proxy's probe
+		in.RespondStateless(in.Response(ua.OK).Add("Allow", allow))
+	case in.Method == ua.Bye, in.Method == ua.Update, in.Method == ua.Info:
+		in.RespondStateless(in.Response(ua.DoesNotExist))
+	case in.Method != ua.Invite && in.Method != ua.Register && in.Method != ua.Publish && in.Method != ua.Subscribe:
+		in.RespondStateless(in.Response(ua.MethodNotAllowed).Add("Allow", allow))
+	case len(unsupported) > 0:
+		in.RespondStateless(in.Response(ua.BadExtension).Add("Unsupported", strings.Join(unsupported, ", ")))
+	default:
+		if from, ok := n.registrar.Identify(in); ok {
+			n.participating.Serve(in, from)
+			n.deliver() // an answer that is ready now saves the 100
+		}
+	}
+}
+
+// ReceiveFloor handles anything that arrives on the floor port, and says why if it is dropped.
+func (n *Node) ReceiveFloor(now Time, flow onnet.Flow, data []byte) (err error) {
+	n.begin(now)
+	var messages []floorctl.Message
+	token, keepAlive := onnet.ParseKeepAlive(data)
+	if !keepAlive {
+		if messages, err = floorctl.Parse(data); err != nil || len(messages) == 0 {
+			return err
+		}
+		token = messages[0].HeaderSSRC
+	}
+	leg, learnt, err := n.legs.FloorSender(flow, token)
+	if err != nil {
+		return err
+	}
+	for _, message := range messages {
+		err = errors.Join(err, n.controlling.ReceiveFloor(leg, message))
+	}
+	// A request or a release has had its answer, and Floor Taken now would only confuse it.
+	if learnt && !slices.ContainsFunc(messages, isAnswered) {
+		n.controlling.FloorLearnt(leg)
+	}
+	n.deliver()
+	return err
+}
+
+func isAnswered(m floorctl.Message) bool {
+	return m.Type == floorctl.Request || m.Type == floorctl.Release
+}
+
+// ReceiveUnrouted handles a packet on the voice port that came from no route's
+// From: a keep-alive, or RTP without the floor or ahead of its route. It says why if it is dropped.
+func (n *Node) ReceiveUnrouted(now Time, flow onnet.Flow, data []byte) error {
+	n.begin(now)
+	leg, err := n.legs.VoiceSender(flow, data)
+	if leg != 0 && !n.controlling.ReceiveVoice(leg, data) {
+		err = ErrNoFloor
+	}
+	n.deliver()
+	return err
+}
+
+// NoteVoice says that a route has forwarded its first packet, or another 200 ms or more after the last note.
+func (n *Node) NoteVoice(now Time, route RouteID) {
+	n.begin(now)
+	n.controlling.NoteVoice(controlling.RouteID(route))
+	n.deliver()
+}
