@@ -23,7 +23,7 @@ TEST_PACKAGES      := $(CODEC_PACKAGES) $(GSTREAMER_PACKAGES) $(NETWORK_PACKAGES
 	tmux curl gpsd gpsd-clients chromium sip-tester kamailio kamailio-tls-modules
 SYSTEM_PACKAGES    := $(CODEC_PACKAGES) $(NETWORK_PACKAGES) espeak-ng qemu-system-arm qemu-user cpio kmod git tshark
 
-.PHONY: go all build install uninstall dist demo test test-system lint compat compat-renew bench soak clean
+.PHONY: go all build install uninstall dist demo demo-network test test-system lint compat compat-renew bench soak clean
 
 all: build $(SHARE)
 
@@ -54,6 +54,9 @@ dist: $(SHARE)
 
 demo: build
 	$(GO) run ./scripts/demo
+
+demo-network: build
+	$(GO) run ./scripts/demo -network
 
 # Many tests run programs that they build, which the test cache cannot see changing.
 test:
