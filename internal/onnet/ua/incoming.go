@@ -174,5 +174,8 @@ func (in *Incoming) RespondStateless(response *Message) {
 	in.agent.cfg.Send(in.Flow, response.Bytes())
 }
 
+// Answered reports whether the request has had its final response, as it has once it is cancelled.
+func (in *Incoming) Answered() bool { return in.status.Final() }
+
 // Reply sends a response that has nothing but its status.
 func (in *Incoming) Reply(status Status) { in.Respond(in.Response(status)) }

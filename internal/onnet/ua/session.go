@@ -11,6 +11,8 @@ const Allow = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
 
 // Events is what a session tells its owner. None comes after Ended, or after the owner has ended or refused the session.
 type Events struct {
+	// Progress, if it is set, brings each provisional response but 100 to this end's first INVITE.
+	Progress func(response *Message)
 	// Answered brings the 2xx to this end's first INVITE, which has been acknowledged.
 	Answered func(response *Message)
 	// Confirmed, if it is set, follows the ACK of each 2xx that this end has sent.
@@ -87,6 +89,9 @@ func (s *Session) Established() bool { return s.state == established }
 func (s *Session) sendInvite(request *Message) {
 	s.pending = s.exchange(s.withTimer(request), func(response *Message) {
 		if !response.Status.Final() {
+			if response.Status != Trying && s.state == calling && s.events.Progress != nil {
+				s.events.Progress(response)
+			}
 			return
 		}
 		s.pending = nil
@@ -173,7 +178,11 @@ func (s *Session) receive(in *Incoming) {
 	case Invite, Update:
 		s.receiveOffer(in)
 	case Info, Options:
-		in.Reply(OK)
+		if s.state == ending {
+			in.Reply(DoesNotExist)
+		} else {
+			in.Reply(OK)
+		}
 	default:
 		in.Respond(in.Response(MethodNotAllowed).Add("Allow", Allow))
 	}
