@@ -94,13 +94,16 @@ func (g *group) checkStart(m exchange.Join) *exchange.Response {
 	if g.affiliated[m.User] {
 		others--
 	}
-	if others < max(g.MinAnswers, 1) {
-		return refuse(ua.Unavailable, warning.Abandoned)
-	}
 	for _, required := range g.Required {
 		if g.OnMissing == roster.Abandon && required != m.User && !g.affiliated[required] {
 			return refuse(ua.Unavailable, warning.Abandoned)
 		}
+	}
+	switch {
+	case others == 0: // warning 112 would blame a rule of the group
+		return refuse(ua.Unavailable, warning.None)
+	case others < g.MinAnswers:
+		return refuse(ua.Unavailable, warning.Abandoned)
 	}
 	return nil
 }

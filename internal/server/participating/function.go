@@ -14,6 +14,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/roster"
@@ -79,7 +80,7 @@ func (f *Function) Serve(in *ua.Incoming, from registrar.Sender) {
 	event := strings.ToLower(ua.Base(in.Get("Event")))
 	if in.Method == ua.Register {
 		f.cfg.Registrar.Register(in, from)
-	} else if in.Method == ua.Publish && event == settingsEvent {
+	} else if in.Method == ua.Publish && event == header.EventSettings {
 		f.publishSettings(in, from)
 	} else if c := f.clientOf(in, from); c != nil {
 		c.serve(in, event)
@@ -104,10 +105,10 @@ func (c *client) serve(in *ua.Incoming, event string) {
 	case !ok:
 	case in.Method == ua.Invite:
 		c.join(in, parts, info)
-	case in.Method == ua.Subscribe && event == conferenceEvent:
+	case in.Method == ua.Subscribe && event == header.EventConference:
 		c.subscribeToConference(in, info)
-	case event != presenceEvent:
-		in.Respond(in.Response(ua.BadEvent).Add("Allow-Events", settingsEvent+", "+presenceEvent+", "+conferenceEvent))
+	case event != header.EventPresence:
+		in.Respond(in.Response(ua.BadEvent).Add("Allow-Events", header.EventSettings+", "+header.EventPresence+", "+header.EventConference))
 	case !c.isNamedBy(info.RequestURI):
 		in.Reply(ua.Forbidden)
 	case in.Method == ua.Publish:
@@ -258,7 +259,7 @@ func (f *Function) Reload(fleet *roster.Roster) {
 // Stop ends every subscription to affiliations, so that clients know to come again (RFC 6665 4.1.3).
 func (f *Function) Stop() {
 	for _, user := range slices.Sorted(maps.Keys(f.clients)) {
-		for _, s := range f.clients[user].subscribed(presenceEvent) {
+		for _, s := range f.clients[user].subscribed(header.EventPresence) {
 			s.terminate("probation")
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
@@ -23,7 +24,7 @@ const maxLegs = 100_000
 
 func (c *client) join(in *ua.Incoming, parts body.Parts, info body.Info) {
 	f := c.f
-	m := exchange.Join{User: c.User, Group: groupOf(in, info), Session: sessionOf(in), Info: info, Claim: claimOf(in), Tagged: tagged(in)}
+	m := exchange.Join{User: c.User, Group: groupOf(in, info), Session: sessionOf(in), Info: info, Claim: claimOf(in), Tagged: header.HasTags(in.All("Accept-Contact")...)}
 	m.Offer = offerOf(parts)
 	m.Affiliates = m.Group != "" && (info.Emergency == body.True || info.Peril == body.True || c.isChat(m))
 	sockets, ok := f.cfg.Sockets(c.Flow)
@@ -177,7 +178,7 @@ func (l *leg) complete(m *ua.Message, r exchange.Response) *ua.Message {
 		parts = append(parts, l.info().Part())
 	}
 	if r.Unconfirmed {
-		m.Add("P-Answer-State", "Unconfirmed")
+		m.Add("P-Answer-State", header.Unconfirmed)
 	}
 	l.told, l.correction = r.Call, r.Info
 	return m.Add("P-Asserted-Identity", "<"+f.identity()+">").Add("Supported", "tdialog, norefersub").SetBody(body.Join(parts...))
@@ -187,7 +188,7 @@ func (l *leg) complete(m *ua.Message, r exchange.Response) *ua.Message {
 func (l *leg) confirmed() {
 	if info := l.correction; info != nil {
 		l.correction = nil
-		m := ua.Request(ua.Info).Add("Info-Package", "g.3gpp.mcptt-info").Add("Content-Disposition", "Info-Package")
+		m := ua.Request(ua.Info).Add("Info-Package", header.InfoPackage).Add("Content-Disposition", "Info-Package")
 		l.session.Send(m.SetBody(body.Join(info.Part())), nil)
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/internal/server/registrar"
@@ -17,9 +18,6 @@ import (
 // This file holds what a client publishes: its service settings (7.3) and its affiliations (9.2.2.2).
 
 const (
-	settingsEvent = "poc-settings"
-	presenceEvent = "presence"
-
 	// usualLife is that of a publication or subscription that asks for none.
 	usualLife = time.Hour
 	// maxIDLength limits the client IDs and p-ids that are kept.
@@ -49,7 +47,11 @@ func (c *client) confirm(in *ua.Incoming, p *publication, life time.Duration) {
 	if p.until = c.f.cfg.Timers.Now() + life; len(in.Body) > 0 || p.tag == "" {
 		p.tag = c.f.cfg.Agent.Token()
 	}
-	in.Respond(in.Response(ua.OK).Add("SIP-ETag", p.tag).Add("Expires", ua.FormatSeconds(life)))
+	response := in.Response(ua.OK).Add("Expires", ua.FormatSeconds(life))
+	if life > 0 {
+		response.Add("SIP-ETag", p.tag)
+	}
+	in.Respond(response)
 }
 
 func lifeOf(in *ua.Incoming) time.Duration {
@@ -174,7 +176,7 @@ func (c *client) presenceDocument() body.Part {
 }
 
 func (c *client) notifyPresence() {
-	for _, s := range c.subscribed(presenceEvent) {
+	for _, s := range c.subscribed(header.EventPresence) {
 		s.notify(c.presenceDocument())
 	}
 }

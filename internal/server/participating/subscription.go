@@ -6,6 +6,7 @@ import (
 
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/monp"
@@ -13,17 +14,14 @@ import (
 
 // This file is the notifier (RFC 6665 4.2), of affiliations (9.2.2.2.4) and of conference events (10.1.3).
 
-const (
-	conferenceEvent = "conference"
-	// maxPresenceSubscriptions is how many a client has. Another ends the oldest, which it has probably forgotten.
-	maxPresenceSubscriptions = 4
-)
+// maxPresenceSubscriptions is how many a client has. Another ends the oldest, which it has probably forgotten.
+const maxPresenceSubscriptions = 4
 
 type subscription struct {
 	client *client
 	dialog *ua.Dialog
 	event  string       // the package
-	header string       // the Event field, with any id
+	field  string       // the Event field, with any id
 	leg    exchange.Leg // of one to a conference
 	asked  *ua.Incoming // until the controlling function has answered
 
@@ -40,7 +38,7 @@ func (c *client) subscribed(event string) []*subscription {
 }
 
 func (c *client) newSubscription(in *ua.Incoming, event string) *subscription {
-	s := &subscription{client: c, dialog: in.Dialog("<" + c.f.identity() + ">"), event: event, header: in.Get("Event")}
+	s := &subscription{client: c, dialog: in.Dialog("<" + c.f.identity() + ">"), event: event, field: in.Get("Event")}
 	s.dialog.Flow = c.Flow
 	s.dialog.Listen(s.receive)
 	c.subscriptions = append(c.subscriptions, s)
@@ -48,16 +46,16 @@ func (c *client) newSubscription(in *ua.Incoming, event string) *subscription {
 }
 
 func (c *client) subscribeToPresence(in *ua.Incoming) {
-	if others := c.subscribed(presenceEvent); len(others) >= maxPresenceSubscriptions {
+	if others := c.subscribed(header.EventPresence); len(others) >= maxPresenceSubscriptions {
 		others[0].terminate("rejected")
 	}
-	s := c.newSubscription(in, presenceEvent)
+	s := c.newSubscription(in, header.EventPresence)
 	s.state = []body.Part{c.presenceDocument()}
 	s.grant(in)
 }
 
 func (c *client) subscribeToConference(in *ua.Incoming, info body.Info) {
-	s := c.newSubscription(in, conferenceEvent)
+	s := c.newSubscription(in, header.EventConference)
 	s.asked, s.leg = in, c.f.cfg.NewLeg()
 	c.f.conferences[s.leg] = s
 	c.f.cfg.Send(exchange.Subscribe{Leg: s.leg, User: c.User, Group: monp.GroupID(info.RequestURI), Session: sessionOf(in)})
@@ -131,9 +129,9 @@ func (s *subscription) send() {
 }
 
 func (s *subscription) request(state string, parts []body.Part) *ua.Message {
-	m := ua.Request(ua.Notify).Add("Event", s.header).Add("Subscription-State", state)
+	m := ua.Request(ua.Notify).Add("Event", s.field).Add("Subscription-State", state)
 	if len(parts) > 0 {
-		m.Add("P-Asserted-Service", service).SetBody(body.Join(parts...))
+		m.Add("P-Asserted-Service", header.Service).SetBody(body.Join(parts...))
 	}
 	return m
 }

@@ -4,6 +4,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
@@ -44,15 +45,15 @@ func (f *Function) invite(m exchange.Invite) {
 }
 
 func (l *leg) invitation() *ua.Message {
-	mode := "Auto"
+	mode := header.AnswerAuto
 	if l.client.answersManually() {
-		mode = "Manual"
+		mode = header.AnswerManual
 	}
 	m := ua.Request(ua.Invite).
-		Add("Accept-Contact", "*;"+mcpttTag+";require;explicit").
-		Add("Accept-Contact", "*;"+icsiTag+";require;explicit").
+		Add("Accept-Contact", header.AcceptMCPTT).
+		Add("Accept-Contact", header.AcceptICSI).
 		Add("P-Asserted-Identity", "<"+l.client.f.identity()+">").
-		Add("P-Asserted-Service", service).
+		Add("P-Asserted-Service", header.Service).
 		Add("Answer-Mode", mode).
 		Add("Supported", "tdialog, norefersub")
 	if l.call.State != api.Basic {

@@ -1,0 +1,211 @@
+package node
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/roster"
+	"mcpttd/monp"
+)
+
+const (
+	psi  = "sip:mcptt@example.org"
+	crew = "sip:crew@example.org"
+)
+
+var (
+	serverSIP   = netip.MustParseAddrPort("192.0.2.9:5060")
+	serverMedia = Media{netip.MustParseAddrPort("192.0.2.9:7000"), netip.MustParseAddrPort("192.0.2.9:7002"), serverSIP.Addr()}
+)
+
+// A fleet is the text of a roster, by parts. Every password is "secret", and every user is in crew, unless a part says otherwise.
+type fleet struct {
+	users []string          // default: al, bo and cy
+	user  map[string]string // more settings for a user
+	crew  string            // and for the group
+	more  string            // further tables
+}
+
+func (f fleet) setup(t testing.TB) Setup {
+	t.Helper()
+	if f.users == nil {
+		f.users = []string{"al", "bo", "cy"}
+	}
+	var text strings.Builder
+	text.WriteString("[server]\ndomain = 'example.org'\nlisten = ['udp://192.0.2.9']\ntrusted_proxies = ['198.51.100.1/32']\n")
+	for _, name := range f.users {
+		fmt.Fprintf(&text, "[[user]]\nid = 'sip:%s@example.org'\n%s\n", name, f.user[name])
+		if !strings.Contains(f.user[name], "password") {
+			text.WriteString("password = 'secret'\n")
+		}
+	}
+	fmt.Fprintf(&text, "[[group]]\nid = '%s'\n%s\n", crew, f.crew)
+	if !strings.Contains(f.crew, "members") {
+		fmt.Fprintf(&text, "members = ['%s']\n", strings.Join(f.users, "', '"))
+	}
+	parsed, err := roster.Parse("fleet.toml", []byte(text.String()+f.more))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return Setup{Roster: parsed, Media: func(onnet.Flow) (Media, bool) { return serverMedia, true }}
+}
+
+// A world is a node, its clock, and the scripted clients around it.
+type world struct {
+	testing.TB
+	node    *Node
+	now     Time
+	serial  int
+	clients map[onnet.Flow][]*client
+	pending []func()
+
+	events           []api.Event
+	closed, loggedIn []onnet.Flow
+	floor            map[netip.AddrPort][]floorctl.Message
+	routes           map[RouteID]SetRoute
+	routeCopies      int
+	forwarded        int
+}
+
+func newWorld(t testing.TB, f fleet) *world {
+	t.Helper()
+	w := &world{TB: t, clients: map[onnet.Flow][]*client{}, floor: map[netip.AddrPort][]floorctl.Message{}, routes: map[RouteID]SetRoute{}}
+	w.node = New(w.now, f.setup(t), rand.New(rand.NewPCG(1, 2)))
+	return w
+}
+
+// settle carries out the node's effects, and the clients' automatic answers to them.
+func (w *world) settle() {
+	for {
+		for _, effect := range w.node.Effects() {
+			w.carryOut(effect)
+		}
+		if len(w.pending) == 0 {
+			return
+		}
+		next := w.pending[0]
+		w.pending = w.pending[1:]
+		next()
+	}
+}
+
+func (w *world) carryOut(effect Effect) {
+	switch e := effect.(type) {
+	case SendSIP:
+		m, err := ua.Parse(e.Data)
+		if err != nil {
+			w.Fatalf("the server sent %q: %v", e.Data, err)
+		}
+		for _, c := range w.clients[e.Flow] {
+			if len(w.clients[e.Flow]) == 1 || strings.Contains(m.Get("From")+m.Get("To"), ":"+c.name+"@") {
+				c.receive(m)
+			}
+		}
+	case SendFloor:
+		messages, err := floorctl.Parse(e.Data)
+		if err != nil {
+			w.Fatal(err)
+		}
+		w.floor[e.Flow.Remote] = append(w.floor[e.Flow.Remote], messages...)
+	case SetRoute:
+		w.routes[e.ID] = e
+		w.routeCopies += len(e.To)
+	case DeleteRoute:
+		delete(w.routes, e.ID)
+	case Forward:
+		w.forwarded++
+	case CloseFlow:
+		w.closed = append(w.closed, e.Flow)
+	case Authenticated:
+		w.loggedIn = append(w.loggedIn, e.Flow)
+	case Report:
+		w.events = append(w.events, e.Event)
+	}
+}
+
+func (w *world) wait(d time.Duration) {
+	end := w.now.Mono + d
+	for at, ok := w.node.Deadline(); ok && at <= end; at, ok = w.node.Deadline() {
+		w.now.Mono = max(w.now.Mono, at)
+		w.node.Expire(w.now)
+		w.settle()
+	}
+	w.now.Mono = end
+}
+
+func (w *world) reload(f fleet) {
+	w.node.Reload(w.now, f.setup(w))
+	w.settle()
+}
+
+func (w *world) crew() api.ServerGroup { return w.node.Status(w.now).Groups[0] }
+
+func (w *world) registered(name string) bool {
+	return slices.ContainsFunc(w.node.Status(w.now).Users, func(u api.ServerUser) bool { return u.ID == id(name) && u.Registered })
+}
+
+func id(name string) monp.UserID { return monp.UserID("sip:" + name + "@example.org") }
+
+// wantCall checks who is in crew's call, in any order. With no names there must be no call.
+func (w *world) wantCall(names ...string) {
+	w.Helper()
+	var want []monp.UserID
+	for _, name := range names {
+		want = append(want, id(name))
+	}
+	g := w.crew()
+	if slices.Sort(g.Participants); !slices.Equal(g.Participants, want) || g.InCall != (len(names) > 0) {
+		w.Fatalf("the call has %v, want %v", g.Participants, want)
+	}
+}
+
+// wantRoute checks the one route, as "FROM > TO TO". With "" there must be none.
+func (w *world) wantRoute(want string) {
+	w.Helper()
+	var got []string
+	for _, r := range w.routes {
+		got = append(got, r.From.Remote.String(), ">")
+		for _, to := range r.To {
+			got = append(got, to.Remote.String())
+		}
+	}
+	if text := strings.Join(got, " "); text != want {
+		w.Fatalf("the route is %q, want %q", text, want)
+	}
+}
+
+// wantEmpty checks that the node holds nothing of any client, once its transactions have run out.
+func (w *world) wantEmpty() {
+	w.Helper()
+	w.wait(6 * time.Minute)
+	transactions, dialogs := w.node.agent.Load()
+	_, timers := w.node.Deadline()
+	if g := w.crew(); transactions+dialogs+w.node.legs.Len()+len(w.routes)+len(g.Affiliated) > 0 || timers || g.InCall {
+		w.Fatalf("left: %d transactions, %d dialogs, %d legs, %d routes, timers %v, %+v", transactions, dialogs, w.node.legs.Len(), len(w.routes), timers, g)
+	}
+}
+
+func equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Fatalf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func contains(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Fatalf("there is no %q in:\n%s", part, text)
+		}
+	}
+}
