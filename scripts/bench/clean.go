@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"mcpttd/internal/testrig/station"
+	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 )
 
@@ -34,7 +35,7 @@ type tally struct {
 }
 
 func cleanLink(ctx context.Context, b *bench) ([]row, error) {
-	said, err := script()
+	said, err := script(speech.Sentences)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +67,7 @@ func (b *bench) cleanRound(ctx context.Context, said []int16, round int, tallies
 		return err
 	}
 	for _, pair := range pairs {
-		if err := errors.Join(pair[0].growHeap(ctx), pair[1].growHeap(ctx), takeFloor(ctx, pair)); err != nil {
+		if err := errors.Join(pair[0].growHeap(ctx), pair[1].growHeap(ctx), takeFloor(ctx, pair[:], 0)); err != nil {
 			return err
 		}
 	}

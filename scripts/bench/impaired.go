@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/tools/speech"
 )
 
 // latencies are the settings of GStreamer's jitter buffer that are tried, in milliseconds.
 var latencies = []time.Duration{20, 40, 60, 80, 100, 120, 200}
 
 func impairedLink(ctx context.Context, b *bench) ([]row, error) {
-	said, err := script()
+	said, err := script(speech.Sentences)
 	if err != nil {
 		return nil, err
 	}
@@ -24,7 +25,7 @@ func impairedLink(ctx context.Context, b *bench) ([]row, error) {
 		return nil, err
 	}
 	// Nothing is spoken before the floor is held, so both put the same frame in each packet.
-	if err := takeFloor(ctx, pair); err != nil {
+	if err := takeFloor(ctx, pair[:], 0); err != nil {
 		return nil, err
 	}
 	measurements, err := measureAll(ctx, said, paths...)

@@ -1,5 +1,5 @@
-// Command bench measures mcpttd beside a tuned GStreamer pipeline, in private
-// network namespaces. docs/performance.md gives the method.
+// Command bench measures mcpttd beside a tuned GStreamer pipeline, and through
+// mcptt-server, in private network namespaces. docs/performance.md gives the method.
 package main
 
 import (
@@ -30,6 +30,7 @@ var trials = []trial{
 	{"press", pressToGoAhead},
 	{"start", startToReady},
 	{"standby", standby},
+	{"network", throughServer},
 }
 
 // bench is what a trial works with, and what it must undo afterwards.
@@ -56,7 +57,7 @@ func main() {
 		names = append(names, t.name)
 	}
 	rows := flag.String("rows", strings.Join(names, ","), "the `TRIALS` whose rows to measure")
-	bin := flag.String("bin", "bin", "the `FOLDER` that holds mcpttd and mcpttctl")
+	bin := flag.String("bin", "bin", "the `FOLDER` that holds mcpttd, mcpttctl and mcptt-server")
 	flag.Parse()
 	chosen := strings.Split(*rows, ",")
 	if flag.NArg() > 0 || slices.ContainsFunc(chosen, func(name string) bool { return !slices.Contains(names, name) }) {

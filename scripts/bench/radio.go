@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/testrig/netns"
@@ -46,9 +47,11 @@ func (r radio) switchOn(ctx context.Context) error {
 	if err := r.Start(ctx); err != nil {
 		return err
 	}
-	_, err := r.AwaitStatus(ctx, func(s api.Status) bool { return s.Link == api.LinkUp })
+	_, err := r.AwaitStatus(ctx, linkIsUp)
 	return err
 }
+
+func linkIsUp(s api.Status) bool { return s.Link == api.LinkUp }
 
 // startRadios switches a radio on in each of two hosts.
 func (b *bench) startRadios(ctx context.Context, hosts []*netns.Host, more ...station.Settings) (pair [2]radio, err error) {
@@ -74,8 +77,22 @@ func (r radio) growHeap(ctx context.Context) (err error) {
 
 // awaitFloor waits for the floor of the first group's call.
 func (r radio) awaitFloor(ctx context.Context, state api.FloorState) error {
-	_, err := r.AwaitStatus(ctx, func(s api.Status) bool { return s.Groups[0].Floor == state })
+	_, err := r.AwaitStatus(ctx, floorIs(state))
 	return err
+}
+
+func floorIs(state api.FloorState) func(api.Status) bool {
+	return func(s api.Status) bool { return s.Groups[0].Floor == state }
+}
+
+// awaitAll waits for each radio in turn to meet a condition.
+func awaitAll(ctx context.Context, radios []radio, condition func(api.Status) bool) error {
+	for _, r := range radios {
+		if _, err := r.AwaitStatus(ctx, condition); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // radioPath starts a talker and a listener.
@@ -92,10 +109,14 @@ func (b *bench) radioPath(ctx context.Context, hosts []*netns.Host, more ...stat
 	return p, pair, err
 }
 
-// takeFloor returns once the first radio has the floor, and the second knows it.
-func takeFloor(ctx context.Context, pair [2]radio) error {
-	if err := pair[0].do(ctx, api.PTTPress); err != nil {
+// takeFloor returns once a talker has the floor, and all the others know it.
+func takeFloor(ctx context.Context, group []radio, talker int) error {
+	if _, err := group[talker].timePress(ctx); err != nil {
 		return err
 	}
-	return errors.Join(pair[0].awaitFloor(ctx, api.HasPermission), pair[1].awaitFloor(ctx, api.HasNoPermission))
+	return awaitAll(ctx, slices.Concat(group[:talker], group[talker+1:]), floorIs(api.HasNoPermission))
+}
+
+func releaseFloor(ctx context.Context, group []radio, talker int) error {
+	return errors.Join(group[talker].do(ctx, api.PTTRelease), awaitAll(ctx, group, floorIs(api.Silence)))
 }

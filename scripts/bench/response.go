@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"mcpttd/internal/api"
@@ -39,25 +40,37 @@ func pressToGoAhead(ctx context.Context, b *bench) ([]row, error) {
 	}, nil
 }
 
-// shortPress times the go-ahead as a client of the control API sees it, and leaves the floor idle.
+// shortPress times the go-ahead, and leaves the floor idle.
 func shortPress(ctx context.Context, talker, listener radio) (time.Duration, error) {
-	ctx, cancel := context.WithTimeout(ctx, station.Timeout)
-	defer cancel()
-	events, err := talker.Client.Events(ctx)
+	took, err := talker.timePress(ctx)
 	if err != nil {
 		return 0, err
 	}
-	pressed := time.Now()
-	if err := talker.do(ctx, api.PTTPress); err != nil {
+	return took, errors.Join(listener.awaitFloor(ctx, api.HasNoPermission), releaseFloor(ctx, []radio{talker, listener}, 0))
+}
+
+func (r radio) timePress(ctx context.Context) (time.Duration, error) {
+	return r.timeAction(ctx, api.PTTPress, api.EventFloorGranted)
+}
+
+// timeAction times an action to the event that follows it, as a client of the control API sees them.
+func (r radio) timeAction(ctx context.Context, action api.Action, until api.Kind) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(ctx, station.Timeout)
+	defer cancel()
+	events, err := r.Client.Events(ctx)
+	if err != nil {
+		return 0, err
+	}
+	sent := time.Now()
+	if err := r.do(ctx, action); err != nil {
 		return 0, err
 	}
 	for e := range events {
-		if e.Kind == api.EventFloorGranted {
-			return time.Since(pressed), errors.Join(listener.awaitFloor(ctx, api.HasNoPermission), talker.do(ctx, api.PTTRelease),
-				talker.awaitFloor(ctx, api.Silence), listener.awaitFloor(ctx, api.Silence))
+		if e.Kind == until {
+			return time.Since(sent), nil
 		}
 	}
-	return 0, errors.New("a press got no go-ahead")
+	return 0, fmt.Errorf("%s had no %s after %s:\n%s", r.Name, until, action, r.Log())
 }
 
 func startToReady(ctx context.Context, b *bench) ([]row, error) {

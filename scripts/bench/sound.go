@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"runtime"
 	"slices"
@@ -13,18 +14,22 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mcpttd/internal/testrig/likeness"
+	"mcpttd/internal/testrig/station"
 	"mcpttd/internal/tools/speech"
 	"mcpttd/media"
 	"mcpttd/media/dsp"
 )
 
-const frameBytes = 2 * media.FrameSamples
+const (
+	frameBytes = 2 * media.FrameSamples
+	audible    = -35 // dBFS; anything quieter is a pause
+)
 
-// script returns what is said in every trial: each sentence after a short pause.
-func script() ([]int16, error) {
+// script returns what is said in a trial: that many sentences, each after a short pause.
+func script(sentences int) ([]int16, error) {
 	pause := make([]int16, 15*media.FrameSamples)
 	said := slices.Clone(pause)
-	for n := range speech.Sentences {
+	for n := range sentences {
 		sentence, err := speech.Say(speech.Text(n))
 		if err != nil {
 			return nil, err
@@ -68,6 +73,56 @@ func speak(ctx context.Context, microphone io.Writer, said []int16, start time.T
 	return nil
 }
 
+// hum speaks a steady note until ctx ends, so that any frame of it can be heard.
+func hum(ctx context.Context, microphone io.Writer) error {
+	const period, step = 80, 200 // a sawtooth of 200 Hz at -17 dBFS
+	const breath = 1000          // noise, so that the packets differ as those of speech do
+	note := make([]int16, media.Samples(time.Second))
+	for i := range note {
+		note[i] = int16((i%period-period/2)*step + rand.IntN(2*breath) - breath)
+	}
+	for start := time.Now(); ; start = start.Add(time.Second) {
+		if err := speak(ctx, microphone, note, start); ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// drain empties a speaker's FIFO, and returns once no more comes.
+func drain(speaker *os.File) error {
+	const quiet = 4 * media.FrameTime
+	for began := time.Now(); time.Since(began) < station.Timeout; {
+		if err := speaker.SetReadDeadline(time.Now().Add(quiet)); err != nil {
+			return err
+		}
+		if _, err := readFrame(speaker); errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return errors.New("the speaker does not fall silent")
+}
+
+// firstSound returns when the first frame that can be heard leaves a speaker's FIFO.
+func firstSound(speaker *os.File, deadline time.Time) (time.Time, error) {
+	if err := speaker.SetReadDeadline(deadline); err != nil {
+		return time.Time{}, err
+	}
+	for {
+		if frame, err := readFrame(speaker); err != nil || dsp.Level(frame) >= audible {
+			return time.Now(), err
+		}
+	}
+}
+
+func readFrame(speaker io.Reader) ([]int16, error) {
+	frame := make([]int16, media.FrameSamples)
+	return frame, binary.Read(speaker, binary.LittleEndian, frame)
+}
+
 // A recording is what came out of a speaker's FIFO, a frame at a time.
 type recording struct {
 	pcm     []int16
@@ -78,17 +133,15 @@ func record(speaker *os.File, start, end time.Time) (r recording, err error) {
 	if err := speaker.SetReadDeadline(end); err != nil {
 		return r, err
 	}
-	var raw [frameBytes]byte
 	for {
-		if _, err := io.ReadFull(speaker, raw[:]); errors.Is(err, os.ErrDeadlineExceeded) {
+		frame, err := readFrame(speaker)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
 			return r, nil
 		} else if err != nil {
 			return r, err
 		}
 		r.arrived = append(r.arrived, time.Since(start))
-		for sample := range slices.Chunk(raw[:], 2) {
-			r.pcm = append(r.pcm, int16(binary.LittleEndian.Uint16(sample)))
-		}
+		r.pcm = append(r.pcm, frame...)
 	}
 }
 
@@ -110,16 +163,13 @@ func (r recording) played() (pcm []int16) {
 // FIFO. Each loud half second is found in the recording by cross-correlation,
 // so it is exact on a link that loses nothing.
 func (r recording) mouthToEar(said []int16) (time.Duration, error) {
-	const (
-		piece = 25 * media.FrameSamples
-		pause = -35 // dBFS
-	)
+	const piece = 25 * media.FrameSamples
 	var sum time.Duration
 	var frames int
 	for at := 0; at+piece <= len(said); at += piece {
 		next, _ := slices.BinarySearch(r.arrived, media.Duration(int64(at)))
 		from := next * media.FrameSamples
-		if from+piece > len(r.pcm) || dsp.Level(said[at:at+piece]) < pause {
+		if from+piece > len(r.pcm) || dsp.Level(said[at:at+piece]) < audible {
 			continue
 		}
 		found := from + media.Samples(likeness.Delay(said[at:at+piece], r.pcm[from:min(from+2*piece, len(r.pcm))]))

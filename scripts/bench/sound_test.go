@@ -1,6 +1,10 @@
 package main
 
 import (
+	"encoding/binary"
+	"errors"
+	"io"
+	"os"
 	"slices"
 	"testing"
 	"time"
@@ -43,5 +47,33 @@ func TestAMissingFrameIsPlayedAsSilence(t *testing.T) {
 	r := recording{slices.Repeat(frame, 3), []time.Duration{0, 22 * ms, 60 * ms}}
 	if want := slices.Concat(frame, frame, make([]int16, len(frame)), frame); !slices.Equal(r.played(), want) {
 		t.Error("want two frames end to end, a gap, and the third")
+	}
+}
+
+func speakerWith(t *testing.T, levels ...int16) (speaker *os.File) {
+	speaker, daemon, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { speaker.Close() })
+	defer daemon.Close()
+	for _, level := range levels {
+		if err := binary.Write(daemon, binary.LittleEndian, slices.Repeat([]int16{level, -level}, media.FrameSamples/2)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return speaker
+}
+
+func TestOnlyAnAudibleFrameEndsALateEntry(t *testing.T) {
+	if _, err := firstSound(speakerWith(t, 0, 100), time.Time{}); !errors.Is(err, io.EOF) {
+		t.Errorf("after silence and a whisper: %v", err)
+	}
+	speaker := speakerWith(t, 0, 4000, 7)
+	if _, err := firstSound(speaker, time.Time{}); err != nil {
+		t.Fatal(err)
+	}
+	if next, err := readFrame(speaker); err != nil || next[0] != 7 {
+		t.Errorf("it did not stop at the loud frame: %v", err)
 	}
 }

@@ -15,6 +15,8 @@ const (
 	settleTime = 5 * time.Second
 	// standbyTime holds several announcements and a refresh of the memberships.
 	standbyTime = time.Minute
+
+	maxIdleWakeUps = 2 // a second
 )
 
 // A standbyCase is two radios that wait on a network of their own.
@@ -93,7 +95,7 @@ func (w *standbyCase) result(ctx context.Context) (row, error) {
 	if w.groups == 1 {
 		measure = "Standby wake-ups, 1 group"
 	}
-	limit := 2.0
+	limit := float64(maxIdleWakeUps)
 	if w.inCall {
 		measure, limit = measure+", in a call", 10
 	}

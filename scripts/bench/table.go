@@ -39,3 +39,8 @@ func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(va
 func medianAndWorst(times []time.Duration) string {
 	return fmt.Sprintf("%s (worst %s)", millis(median(times)), millis(slices.Max(times)))
 }
+
+// timesUnder is the row of a series whose median must be under a budget.
+func timesUnder(measure string, times []time.Duration, budget time.Duration) row {
+	return row{measure, fmt.Sprintf("under %d ms", budget.Milliseconds()), medianAndWorst(times), "", median(times) < budget}
+}

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
-	"net"
 	"os"
 	"path/filepath"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"mcpttd/internal/api"
@@ -18,71 +18,105 @@ import (
 	"mcpttd/media/codec"
 )
 
-// member is a radio, and what its user has to say.
-type member struct {
-	*station.Station
+type sentence struct {
 	words  string // empty without a synthesiser
 	speech []int16
 }
 
-type crew struct {
-	alice, bob, cy member
-	output         string
-	address        string
-	port           int
-	codec          media.Codec
+func newSentence(n int) sentence {
+	pcm, err := speech.Say(speech.Text(n))
+	if err != nil {
+		return sentence{speech: speech.Babble(uint64(n), 3*time.Second)}
+	}
+	return sentence{speech.Text(n), pcm}
 }
 
-func (c *crew) members() []*member { return []*member{&c.alice, &c.bob, &c.cy} }
+// member is a radio and its user.
+type member struct {
+	*station.Station
+	sentence                          // the others must hear all of it
+	saying   atomic.Pointer[sentence] // at the latest press
+}
 
-// start switches the radios on. Their group address and port are drawn
-// afresh, so that they meet no other radio on this machine.
-func (c *crew) start(ctx context.Context, programs station.Programs) (err error) {
-	c.codec, c.address = media.AMRWB, fmt.Sprintf("239.78.%d.%d", rand.IntN(256), 1+rand.IntN(254))
+type crew struct {
+	alice, bob, cy member
+	programs       station.Programs
+	output         string
+	codec          media.Codec
+	processes      []*station.Process // in the order of their making
+}
+
+func newCrew(programs station.Programs, output string) *crew {
+	c := &crew{programs: programs, output: output, codec: media.AMRWB}
 	if codec.Available(c.codec) != nil {
 		c.codec = media.Opus
 	}
-	if c.port, err = freePort(); err != nil {
-		return err
-	}
-	c.alice.prepareSpeech(0)
-	c.bob.prepareSpeech(1)
-	for i, name := range []string{"alice", "bob", "cy"} {
-		m := c.members()[i]
-		if m.Station, err = station.New(station.Config{Name: name, Programs: programs, Settings: station.Settings{
-			"link.address": fmt.Sprint("127.0.0.", i+2), "link.port": c.port, "audio.codec": c.codec,
-			"group": []station.Settings{station.Group("crew", c.address)},
-		}}); err != nil {
+	c.alice.sentence, c.bob.sentence = newSentence(0), newSentence(1)
+	return c
+}
+
+var memberNames = []string{"alice", "bob", "cy"}
+
+func (c *crew) members() []*member { return []*member{&c.alice, &c.bob, &c.cy} }
+
+// prepare makes the radios, each with its own settings, and leaves them off.
+func (c *crew) prepare(settings func(i int) station.Settings) (err error) {
+	for i, m := range c.members() {
+		own := settings(i).With(station.Settings{"audio.codec": c.codec})
+		if m.Station, err = station.New(station.Config{Name: memberNames[i], Programs: c.programs, Settings: own}); err != nil {
 			return err
 		}
-		if err = m.Start(ctx); err == nil {
-			_, err = m.AwaitStatus(ctx, func(s api.Status) bool { return s.Link == api.LinkUp })
+		c.processes = append(c.processes, m.Process)
+	}
+	return nil
+}
+
+func (m *member) switchOn(ctx context.Context, ready func(api.Status) bool) error {
+	err := m.Start(ctx)
+	if err == nil {
+		_, err = m.AwaitStatus(ctx, ready)
+	}
+	if err != nil {
+		return fmt.Errorf("%w\n%s", err, m.Log())
+	}
+	return nil
+}
+
+// say presses PTT and speaks. The channel tells how that ended.
+func (m *member) say(ctx context.Context, s sentence) <-chan error {
+	m.saying.Store(&s)
+	said := make(chan error, 1)
+	go func() { said <- m.Client.Say(ctx, s.speech) }()
+	return said
+}
+
+// await waits for an event, and then for a pause.
+func (m *member) await(ctx context.Context, kind api.Kind, pause time.Duration) error {
+	if _, err := m.AwaitEvent(ctx, func(e api.Event) bool { return e.Kind == kind }); err != nil {
+		return fmt.Errorf("%s waited for %s: %w", m.Name, kind, err)
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(pause):
+	}
+	return ctx.Err()
+}
+
+// awaitHeard waits until the others have played a member's talk burst.
+func (c *crew) awaitHeard(ctx context.Context, talker *member) error {
+	for _, m := range c.members() {
+		if m == talker {
+			continue
 		}
-		if err != nil {
-			return fmt.Errorf("%w\n%s", err, m.Log())
+		if _, err := m.AwaitEvent(ctx, func(e api.Event) bool { return e.Kind == api.EventBurst && e.User == talker.User }); err != nil {
+			return fmt.Errorf("%s waited to hear %s: %w", m.Name, talker.Name, err)
 		}
 	}
 	return nil
 }
 
-func freePort() (int, error) {
-	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 2)})
-	if err != nil {
-		return 0, err
-	}
-	defer socket.Close()
-	return socket.LocalAddr().(*net.UDPAddr).Port, nil
-}
-
-func (m *member) prepareSpeech(sentence int) {
-	var err error
-	m.words = speech.Text(sentence)
-	if m.speech, err = speech.Say(m.words); err != nil {
-		m.words, m.speech = "", speech.Babble(uint64(sentence), 3*time.Second)
-	}
-}
-
-func (c *crew) introduce(out io.Writer) {
+// describeSound ends a scenario's introduction.
+func (c *crew) describeSound(out io.Writer) {
 	codecUsed, voices := "AMR-WB, the codec of MCPTT", "espeak-ng"
 	if c.codec == media.Opus {
 		codecUsed = "Opus (for AMR-WB, install libvo-amrwbenc0 and libopencore-amrwb0)"
@@ -90,23 +124,13 @@ func (c *crew) introduce(out io.Writer) {
 	if c.alice.words == "" {
 		voices = "made-up syllables (for words, install espeak-ng)"
 	}
-	fmt.Fprintf(out, `
-Three radios and no server. Each is a real mcpttd on this machine's loopback.
-
-  Radios  alice, bob and cy, at 127.0.0.2, .3 and .4
-  Group   crew, at multicast address %s
-  Codec   %s
-  Voices  %s
-
-`, c.address, codecUsed, voices)
+	fmt.Fprintf(out, "  Codec   %s\n  Voices  %s\n\n", codecUsed, voices)
 }
 
-// stop stops the radios, and keeps their logs.
+// stop stops the radios and then any server, and keeps their logs.
 func (c *crew) stop() (err error) {
-	for _, m := range c.members() {
-		if m.Station != nil {
-			err = errors.Join(err, m.Stop(), os.WriteFile(filepath.Join(c.output, m.Name+".log"), []byte(m.Log()), 0o644), m.Close())
-		}
+	for _, p := range slices.Backward(c.processes) {
+		err = errors.Join(err, p.Stop(), os.WriteFile(filepath.Join(c.output, p.Name+".log"), []byte(p.Log()), 0o644), p.Close())
 	}
 	return err
 }

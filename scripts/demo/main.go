@@ -1,5 +1,6 @@
-// Demo runs three real radios on loopback and tells what happens between them.
-// `make demo` builds the programs and runs it.
+// Demo runs three real radios on loopback and tells what happens between them:
+// in direct mode, or with -network through a real server. `make demo` and
+// `make demo-network` build the programs and run it.
 package main
 
 import (
@@ -16,14 +17,22 @@ import (
 	"mcpttd/internal/testrig/station"
 )
 
+// A scenario sets the crew's radios up, and has their users talk.
+type scenario func(ctx context.Context, c *crew, out io.Writer) error
+
 func main() {
-	programs := flag.String("programs", "bin", "the folder of mcpttd and mcpttctl")
+	programs := flag.String("programs", "bin", "the folder of mcpttd, mcpttctl and mcptt-server")
 	output := flag.String("output", "demo-output", "the folder for what each radio played and logged")
+	network := flag.Bool("network", false, "talk through a server")
 	flag.Parse()
+	play := inDirectMode
+	if *network {
+		play = throughServer
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
-	err := run(ctx, os.Stdout, *programs, *output)
+	err := run(ctx, os.Stdout, play, *programs, *output)
 	if ctx.Err() != nil {
-		err = errors.New("interrupted; the radios have been stopped")
+		err = errors.New("interrupted; the programs have been stopped")
 	}
 	stop()
 	if err != nil {
@@ -32,7 +41,7 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, out io.Writer, programs, output string) (err error) {
+func run(ctx context.Context, out io.Writer, play scenario, programs, output string) (err error) {
 	if programs, err = filepath.Abs(programs); err != nil {
 		return err
 	}
@@ -42,14 +51,10 @@ func run(ctx context.Context, out io.Writer, programs, output string) (err error
 	if err := os.MkdirAll(output, 0o755); err != nil {
 		return err
 	}
-	crew := &crew{output: output}
+	crew := newCrew(station.Programs(programs), output)
 	defer func() { err = errors.Join(err, crew.stop()) }()
-	if err := crew.start(ctx, station.Programs(programs)); err != nil {
-		return err
-	}
-	crew.introduce(out)
-	if err := crew.converse(ctx, out); err != nil {
-		return fmt.Errorf("%w\nThe radios' logs are in %s", err, output)
+	if err := play(ctx, crew, out); err != nil {
+		return fmt.Errorf("%w\nThe logs are in %s", err, output)
 	}
 	return crew.checkAudio(out)
 }

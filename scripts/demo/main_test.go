@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -14,13 +15,25 @@ import (
 func TestMain(m *testing.M) { station.Main(m) }
 
 func TestDemoShowsTheConversation(t *testing.T) {
+	expectDemo(t, inDirectMode, "Codec +AMR-WB", "Voices +espeak-ng", "alice +has the floor", "bob +is refused", "bob +has the floor", "Everyone heard")
+}
+
+func TestNetworkDemoShowsTheQueueAndTheEmergency(t *testing.T) {
+	expectDemo(t, throughServer, "Server +tls://", "server +checks alice", "server +affiliates cy",
+		"alice +has the floor", "bob +is number 1 in the queue", "bob +has the floor",
+		"alice +has the floor", "cy +declares an emergency", `alice +loses the floor \(pre-empted\)`, "cy +has the floor",
+		"mcpttctl status", "emergency", "alice-heard.wav[^\n]* bob [^\n]* cy ", "Everyone heard")
+}
+
+// expectDemo runs a demo to its end. Its output must match the patterns in order.
+func expectDemo(t *testing.T, play scenario, patterns ...string) {
+	t.Helper()
 	var out strings.Builder
 	output := filepath.Join(t.TempDir(), strings.Repeat("deep/", 30))
-	if err := run(t.Context(), &out, string(station.Built()), output); err != nil {
+	if err := run(t.Context(), &out, play, string(station.Built()), output); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	want := "(?s)Codec +AMR-WB.*Voices +espeak-ng.*alice +has the floor.*bob +is refused.*bob +has the floor.*Everyone heard"
-	if !regexp.MustCompile(want).MatchString(out.String()) {
+	if want := "(?s)" + strings.Join(patterns, ".*"); !regexp.MustCompile(want).MatchString(out.String()) {
 		t.Errorf("the output does not match %q:\n%s", want, &out)
 	}
 	if files, _ := filepath.Glob(filepath.Join(output, "*-heard.wav")); len(files) != 3 {
@@ -39,17 +52,29 @@ func (cancel interrupter) Write(text []byte) (int, error) {
 }
 
 func TestInterruptedDemoCleansUp(t *testing.T) {
-	output, temporary := t.TempDir(), t.TempDir()
-	t.Setenv("TMPDIR", temporary)
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	if err := run(ctx, interrupter(cancel), string(station.Built()), output); err == nil {
-		t.Error("the demo ran to its end")
-	}
-	if left, _ := filepath.Glob(filepath.Join(temporary, "mcpttd-*")); len(left) > 0 {
-		t.Errorf("it left %q", left)
-	}
-	if log, _ := os.ReadFile(filepath.Join(output, "alice.log")); !strings.Contains(string(log), "radio stopped") {
-		t.Errorf("alice's log:\n%s", log)
+	for name, c := range map[string]struct {
+		play scenario
+		logs map[string]string
+	}{
+		"direct":  {inDirectMode, map[string]string{"alice.log": "radio stopped"}},
+		"network": {throughServer, map[string]string{"alice.log": "radio stopped", "server.log": "server stopped"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			output, temporary := t.TempDir(), t.TempDir()
+			t.Setenv("TMPDIR", temporary)
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			if err := run(ctx, interrupter(cancel), c.play, string(station.Built()), output); !errors.Is(err, context.Canceled) {
+				t.Errorf("the demo ended with %v", err)
+			}
+			if left, _ := filepath.Glob(filepath.Join(temporary, "mcpttd-*")); len(left) > 0 {
+				t.Errorf("it left %q", left)
+			}
+			for file, want := range c.logs {
+				if log, _ := os.ReadFile(filepath.Join(output, file)); !strings.Contains(string(log), want) {
+					t.Errorf("%s:\n%s", file, log)
+				}
+			}
+		})
 	}
 }
