@@ -42,7 +42,7 @@ func (p *Participant) listen() {
 }
 
 func (p *Participant) ask() {
-	if p.mustAsk = false; p.noRequests {
+	if p.mustAsk = false; p.noRequests && urgencyOf(p.call) < api.UrgencyEmergency { // an emergency may have ended the broadcast
 		p.denied(floor.ReceiveOnly)
 		return
 	}
