@@ -108,6 +108,9 @@ func (c *Channel) Holder() (FloorHolder, time.Duration) { return c.holder, c.sin
 // SetHolder follows every input to floor control. It reports a change of talker.
 func (c *Channel) SetHolder(h FloorHolder) {
 	r := c.radio
+	if c.holder.Present && c.holder.SSRC == 0 && c.holder.User == h.User { // its voice tells what Floor Taken did not
+		c.holder.SSRC = h.SSRC
+	}
 	if !h.Present {
 		h.SSRC = c.holder.SSRC
 	} else if !c.holder.Present || c.holder.SSRC != h.SSRC {

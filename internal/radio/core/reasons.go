@@ -2,6 +2,7 @@ package core
 
 import (
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/media/floor"
 )
 
@@ -15,6 +16,9 @@ const (
 	reasonBusy          api.Reason = "busy"
 	reasonQueueFull     api.Reason = "queue-full"
 	reasonReceiveOnly   api.Reason = "receive-only"
+	reasonAlone         api.Reason = "alone"
+	reasonNoResources   api.Reason = "no-resources"
+	reasonNotPermitted  api.Reason = "not-permitted"
 	reasonUnanswered    api.Reason = "unanswered"
 	reasonDropped       api.Reason = "dropped"
 	reasonWithdrawn     api.Reason = "withdrawn"
@@ -35,13 +39,16 @@ var pressFailures = map[api.Reason]string{
 	reasonReleasedEarly: "PTT was released before the floor was won, and nothing was sent",
 	reasonBusy:          "the floor was refused: another user is talking",
 	reasonQueueFull:     "the floor was refused: its queue is full",
-	reasonReceiveOnly:   "the floor was refused: only the originator talks in a broadcast",
+	reasonReceiveOnly:   "the floor was refused: only the originator talks in a broadcast, or this user may only listen",
+	reasonAlone:         "nobody else is in the call",
+	reasonNoResources:   "the server has no resources for this talk burst",
+	reasonNotPermitted:  "the floor was refused or taken back, with no cause given",
 	reasonUnanswered:    "the floor was refused: the request was not answered",
 	reasonDropped:       "the request for the floor has left the queue unserved",
 	reasonWithdrawn:     "the request for the floor was withdrawn",
 	reasonPreEmpted:     "the floor was taken by a more urgent user",
 	reasonCollision:     "the floor was given up to another user who was talking too",
-	reasonTimeLimit:     "the talk time ran out (timers.floor.t206 and t207)",
+	reasonTimeLimit:     "the talk time ran out (timers.floor.t206 and t207, or a server's t2)",
 	reasonCallEnded:     "the call has ended",
 	ReasonLinkDown:      "the link is down",
 	reasonNoPorts:       "the group's ports cannot be opened: see the radio's warnings",
@@ -75,7 +82,13 @@ func reasonFor(n floor.Notice) api.Reason {
 		return reasonQueueFull
 	case n.Cause == floor.ReceiveOnly:
 		return reasonReceiveOnly
-	default:
+	case n.Cause == floorctl.OnlyParticipant:
+		return reasonAlone
+	case n.Cause == floorctl.NoResources:
+		return reasonNoResources
+	case n.Cause == floor.FloorBusy, n.Cause == 0: // a Floor Deny may lack its cause
 		return reasonBusy
+	default:
+		return reasonNotPermitted
 	}
 }

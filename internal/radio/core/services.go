@@ -139,9 +139,9 @@ func (r *Radio) call(t Target) (best Call, via *service) {
 
 func (c Call) prominence() int {
 	switch {
-	case c.Ringing != "":
-		return 6
 	case c.Channel != nil && c.Channel.floor.State() == floor.HasPermission:
+		return 6
+	case c.Ringing != "":
 		return 5
 	case c.Channel != nil && c.Channel.holder.Present:
 		return 4

@@ -79,6 +79,7 @@ func (c *client) notify(d *ua.Dialog, in *ua.Incoming) {
 	in.Reply(ua.OK)
 	if strings.EqualFold(ua.Base(in.Get("Subscription-State")), "terminated") {
 		c.unsubscribed(d)
+		c.checkSoon()
 	}
 	presence, err := partsOf(in.Message).Presence()
 	if err != nil || !c.service.on {

@@ -27,6 +27,7 @@ const (
 type call struct {
 	group   *group
 	session *ua.Session
+	crossed *ua.Incoming // an invitation that waits for the outcome of the radio's own INVITE
 	state   callState
 	timer   *onnet.Timer // ends calling or ringing
 
@@ -69,6 +70,7 @@ func (c *call) report(e api.Event) {
 // comeUp opens the media, before the server is told that it may send any.
 func (c *call) comeUp() {
 	c.timer.Stop()
+	c.refuseCrossed()
 	c.state, c.unasked, c.group.failure = inCall, false, core.Failure{}
 	c.openChannel()
 	c.group.reportState()
@@ -87,7 +89,7 @@ func typeIn(m *ua.Message, info body.Info, present api.CallType) api.CallType {
 		return api.ImminentPeril
 	case present == api.ImminentPeril && info.Peril != body.False:
 		return present
-	case info.Broadcast == body.True, present == api.Broadcast:
+	case info.Broadcast == body.True, present == api.Broadcast && info.Broadcast != body.False:
 		return api.Broadcast
 	default:
 		return api.Basic
@@ -125,6 +127,10 @@ func (c *call) ended(cause *ua.Message) {
 		c.keepWish()
 		c.finish(core.Failure{Reason: api.ReasonNoServer})
 		c.group.service.client.check()
+	case c.asked == api.Emergency: // the server may be stopping, and the user has not said that all is well
+		c.keepWish()
+		c.group.restFor(emergencyRest)
+		c.finish(core.Failure{Reason: reasonReleased})
 	default:
 		c.finish(core.Failure{Reason: reasonReleased})
 	}
@@ -143,7 +149,9 @@ func (c *call) end(f core.Failure) {
 func (c *call) finish(f core.Failure) {
 	g := c.group
 	c.timer.Stop()
+	c.refuseCrossed()
 	g.call = nil
+	g.oldFloorSSRCs = append(g.oldFloorSSRCs[max(len(g.oldFloorSSRCs)+1-maxOldCalls, 0):], c.own.FloorSSRC)
 	if c.state == calling && f.Reason != reasonLeft {
 		g.failure = f
 	}

@@ -1,8 +1,10 @@
 package network
 
 import (
+	"encoding/binary"
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"mcpttd/internal/api"
@@ -16,12 +18,22 @@ import (
 // keepAliveGaps follow a call's first keep-alives, which open a NAT: one that is lost costs the start of a talk burst.
 var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond}
 
+const (
+	// talkerCheck is how often a talker checks that the server is there. Nothing else would tell it.
+	talkerCheck = 3 * time.Second
+	// listenerWait is how long a press waits for listeners who are thought to be on their way.
+	listenerWait = 3 * time.Second
+)
+
 // channel is a core.Channel with its floor participant. It is the core.Floor, and the participant's owner.
 type channel struct {
 	*core.Channel
 	call        *call
 	participant *floorctl.Participant
 	keepAlive   *onnet.Timer
+	nextCheck   *onnet.Timer
+	askAgain    *onnet.Timer
+	pressedAt   time.Duration
 	position    uint8 // in the queue, as last told
 	talked      bool  // this user has had the floor
 }
@@ -105,6 +117,17 @@ func (ch *channel) sendKeepAlive(sent int) {
 	ch.keepAlive = s.timers.After(gap, func() { ch.sendKeepAlive(sent + 1) })
 }
 
+func (ch *channel) checkWhileTalking() {
+	s := ch.service()
+	ch.nextCheck.Stop()
+	ch.nextCheck = s.timers.After(talkerCheck, func() {
+		if ch.State() == floor.HasPermission {
+			s.client.check()
+			ch.checkWhileTalking()
+		}
+	})
+}
+
 // timed returns the participant, ready for an input from the core.
 func (ch *channel) timed() *floorctl.Participant {
 	ch.service().tick()
@@ -113,8 +136,16 @@ func (ch *channel) timed() *floorctl.Participant {
 
 // These make it a core.Floor.
 
-func (ch *channel) Press()                 { ch.timed().Press() }
-func (ch *channel) Release()               { ch.timed().Release() }
+func (ch *channel) Press() {
+	ch.pressedAt = ch.service().host.Now().Mono
+	ch.timed().Press()
+}
+
+func (ch *channel) Release() {
+	ch.askAgain.Stop()
+	ch.timed().Release()
+}
+
 func (ch *channel) Withdraw()              { ch.timed().Withdraw() }
 func (ch *channel) AskPosition()           { ch.timed().AskPosition() }
 func (ch *channel) Voice(ssrc uint32) bool { return ch.timed().Voice(ssrc) }
@@ -123,10 +154,17 @@ func (ch *channel) TalkerDeclined() bool   { return false }
 
 func (ch *channel) Leave() {
 	ch.keepAlive.Stop()
+	ch.nextCheck.Stop()
+	ch.askAgain.Stop()
 	ch.participant.Leave()
 }
 
+// Receive drops what the server sends to an earlier call on the same port. Its
+// sequence numbers would make this call's announcements seem old.
 func (ch *channel) Receive(_ netip.Addr, data []byte, _ func(string) bool) error {
+	if len(data) >= 8 && slices.Contains(ch.call.group.oldFloorSSRCs, binary.BigEndian.Uint32(data[4:])) {
+		return core.ErrNeedless
+	}
 	return ch.timed().Receive(data)
 }
 
@@ -148,8 +186,24 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 	}
 }
 
+// awaitsListeners reports whether a press that finds nobody else in the call is to ask again.
+// Members are still being invited to an urgent call, or are returning to a restarted server.
+func (ch *channel) awaitsListeners() bool {
+	s := ch.service()
+	return s.host.Pressed(ch.call.group.target()) && s.timers.Now()-ch.pressedAt < listenerWait &&
+		(ch.call.asked.Urgency() >= api.UrgencyPeril || s.justReturned())
+}
+
 func (ch *channel) Notify(n floor.Notice) {
-	ch.position, ch.talked = n.Position, ch.talked || n.Kind == floor.GoAhead
+	if n.Cause == floorctl.OnlyParticipant && ch.awaitsListeners() {
+		ch.askAgain.Stop()
+		ch.askAgain = ch.service().timers.After(returnRest, ch.participant.Press)
+		return
+	}
+	if ch.position = n.Position; n.Kind == floor.GoAhead {
+		ch.talked = true
+		ch.checkWhileTalking()
+	}
 	ch.Channel.Notify(n)
 	// The server may have forgotten the call, or the radio. Joining it anew mends either.
 	if c := ch.call; n.Kind == floor.Unanswered && c.group.call == c {

@@ -88,6 +88,9 @@ func (s *Service) lost(code api.WarningCode, cause string, wait time.Duration) {
 	s.retry = s.timers.After(max(wait, backOff)+time.Duration(s.random.Int64N(int64(backOff))), s.connect)
 }
 
+// justReturned reports whether the present login has followed a loss of the server, and has not yet settled.
+func (s *Service) justReturned() bool { return s.failures > 0 }
+
 func (s *Service) logOff() {
 	if s.client == nil || s.state != api.NetworkRegistered {
 		s.disconnect()

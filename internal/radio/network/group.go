@@ -15,6 +15,10 @@ const (
 	wishWait = 10 * time.Second
 	// chatRest is the wait before joining a chat group's call again unasked, and emergencyRest before another emergency INVITE.
 	chatRest, emergencyRest = 5 * time.Second, time.Second
+	// returnRest is the wait before a press tries again a call for which too few members have returned to the server.
+	returnRest = 250 * time.Millisecond
+	// maxOldCalls is how many of a group's past calls are remembered.
+	maxOldCalls = 8
 )
 
 // Why a call ends, besides the reasons that api has.
@@ -49,7 +53,8 @@ type group struct {
 	left    string // the session identity of a call that the user has left
 	failure core.Failure
 
-	reported api.CallState
+	oldFloorSSRCs []uint32 // the mc_floor_ssrc of its last calls
+	reported      api.CallState
 }
 
 func (g *group) target() core.Target { return core.Target{Group: g.cfg.ID} }
@@ -163,7 +168,9 @@ func (g *group) rejoin() {
 
 // affiliate follows the user's choice. One who wants none of a group's calls leaves the present one too.
 func (g *group) affiliate() {
-	if !g.wantsAffiliation() {
+	if g.wantsAffiliation() {
+		g.rejoin()
+	} else {
 		g.leave(reasonLeft)
 	}
 	g.left = ""
@@ -201,6 +208,7 @@ func (g *group) ready() bool {
 func (g *group) reconcile() {
 	switch c := g.call; {
 	case !g.ready() || g.rest.Running():
+	case c == nil && !g.affiliated && g.service.client.publishing && g.wanted.Urgency() < api.UrgencyPeril: // it would be refused
 	case c == nil && g.wanted != "":
 		g.place(g.takeWish(), "")
 	case c == nil && g.chat && g.left == "" && g.wantsAffiliation() && !g.refused:

@@ -38,11 +38,39 @@ func (s *Service) invited(in *ua.Incoming) {
 		in.Reply(ua.Unavailable)
 	case t != api.Emergency && (!g.wantsAffiliation() || g.left != "" && g.left == identity):
 		in.Respond(decline(in.Response(ua.Unavailable)))
-	case g.call != nil && g.call.state == calling: // the radio's own INVITE has crossed it, and will join the same call
-		in.Reply(ua.BusyHere)
+	case g.call != nil && g.call.state == calling: // the radio's own INVITE will join the same call, unless it is refused
+		g.call.refuseCrossed()
+		g.call.crossed = in
+	case g.call != nil && g.call.state == inCall:
+		g.call.weighAgainst(in)
 	default:
 		g.invited(in, parts, t, callerOf(in.Message, info))
 	}
+}
+
+func (c *call) refuseCrossed() {
+	if c.crossed != nil {
+		c.crossed.Reply(ua.BusyHere)
+		c.crossed = nil
+	}
+}
+
+// weighAgainst handles an invitation to a group whose call the radio is in. Either may be
+// out of date, after a lost BYE or a late INVITE, so it asks whether the server still has the call.
+func (c *call) weighAgainst(invitation *ua.Incoming) {
+	g := c.group
+	c.session.Send(ua.Request(ua.Options), func(response *ua.Message) {
+		if g.call == c && response.Status == ua.DoesNotExist {
+			c.session.Drop()
+			c.keepWish()
+			c.finish(core.Failure{Reason: reasonReplaced})
+		}
+		if g.call == c {
+			invitation.Reply(ua.BusyHere)
+		} else if !invitation.Answered() {
+			g.service.invited(invitation)
+		}
+	})
 }
 
 // groupOf finds an INVITE's group. The draft names it only in the header.
@@ -71,7 +99,7 @@ func (g *group) invited(in *ua.Incoming, parts body.Parts, t api.CallType, calle
 	if c.session = in.Session(s.client.contact, c.events()); c.session == nil {
 		return
 	}
-	if old := g.call; old != nil { // the server no longer has it
+	if old := g.call; old != nil { // it only rings
 		old.keepWish()
 		old.end(core.Failure{Reason: reasonReplaced})
 	}

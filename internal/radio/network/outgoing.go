@@ -138,10 +138,17 @@ func (c *call) refused(response *ua.Message) {
 	case c.asked == api.Emergency && (response.Status >= ua.ServerError || response.Status == ua.RequestTimeout):
 		c.keepWish()
 		g.restFor(emergencyRest)
+	case response.Status == ua.Unavailable && g.service.justReturned() && g.service.host.Pressed(g.target()):
+		c.keepWish() // the other members may be on their way back too
+		g.restFor(returnRest)
 	case code == warning.NotAffiliated:
 		g.service.client.publishAffiliations()
 	}
-	c.finish(failure)
+	crossed := c.crossed
+	c.crossed = nil
+	if c.finish(failure); crossed != nil && !crossed.Answered() {
+		g.service.invited(crossed)
+	}
 }
 
 func failureOf(response *ua.Message) core.Failure {

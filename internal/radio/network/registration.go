@@ -168,6 +168,14 @@ func (c *client) check() {
 	})
 }
 
+// checkSoon brings the next check forward, at a sign that the server is going or has cut the radio off.
+func (c *client) checkSoon() {
+	if c.nextCheck.Running() {
+		c.nextCheck.Stop()
+		c.nextCheck = c.timers.After(shortestRefresh, c.check)
+	}
+}
+
 func (s *Service) forgotten() { s.lost(api.WarnNoServer, "it no longer knows this radio", 0) }
 
 // logOff removes the settings, which ends the affiliations (7.2.1), and then the registration.

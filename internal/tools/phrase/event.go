@@ -51,6 +51,9 @@ func leftGroupCall(e api.Event) bool {
 var plainReasons = map[api.Reason]string{
 	"released-early": "PTT was released too early, so nothing was sent",
 	"send-failed":    "your voice could not be sent",
+	"alone":          "nobody else is in the call",
+	"no-resources":   "the server has no resources",
+	"not-permitted":  "you do not have permission to talk",
 
 	api.ReasonNoServer:      "the server cannot be reached",
 	api.ReasonNoMembers:     "nobody else in the group answered",

@@ -226,6 +226,9 @@ func (r *Radio) receive(p *Packet) {
 
 func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
 	played := r.plays(id, p.SSRC)
+	if played && p.OnNetwork() {
+		r.checkName(id, p)
+	}
 	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
 		r.world.Watch.Voice(r, p, played)
 	}

@@ -70,6 +70,11 @@ func (c *checker) check(r *Radio) {
 	s := r.core.Status()
 	c.checkVoice(r, s)
 	c.checkWaysOut(r, s)
+	for _, g := range s.Groups {
+		if g.Via == api.ViaNetwork && (g.Affiliated || g.CallID != nil) && s.Network.State != api.NetworkRegistered {
+			r.violated("it is %s, but is affiliated to %s or in its call", s.Network.State, g.Name)
+		}
+	}
 	active := 0
 	for _, p := range s.Private {
 		if p.State == api.PrivateCalling || p.State == api.PrivateInCall || p.State == api.PrivatePending {
@@ -109,6 +114,15 @@ func (c *checker) checkVoice(r *Radio, s api.Status) {
 		r.violated("it sends voice to %s with PTT up", with)
 	case !slices.Contains(c.targets, with):
 		r.violated("it sends voice to %s, but the press addressed %s", with, c.targets)
+	}
+}
+
+// checkName checks that voice which has come through the server is not played under another user's name.
+func (r *Radio) checkName(id core.SessionID, p *Packet) {
+	for _, t := range r.hearing {
+		if t.Session == id && t.User != "" && t.User != p.From.Config.User.ID {
+			r.violated("it plays %s as %s", p.From.Name, t.User)
+		}
 	}
 }
 

@@ -63,10 +63,10 @@ func (s *Server) receiveOnVoicePort(p *Packet) {
 func (s *Server) forward(r *route, p *Packet) {
 	now := s.world.now
 	if r == nil {
-		s.world.fail(fmt.Errorf("at %v, the server breaks an invariant: it forwards on a route that it has not set", now))
+		s.violated("it forwards on a route that it has not set")
 		return
 	}
-	if len(r.first) == 0 {
+	if s.checkTalker(r, p); len(r.first) == 0 {
 		r.began = now
 	}
 	if now-r.began < relayKeeps {
@@ -81,14 +81,39 @@ func (s *Server) forward(r *route, p *Packet) {
 	}
 }
 
-// copyTo also checks that voice goes only to the other members of the group that it was spoken in.
 func (s *Server) copyTo(to onnet.Flow, p *Packet) {
+	s.checkListener(to, p)
 	copied := *p
 	copied.Flow = to
-	if end, ok := s.world.ends[to.Remote]; ok {
-		if g := s.roster.Group(p.Group); end.radio == p.From || g == nil || !g.HasMember(end.radio.Config.User.ID) {
-			s.world.fail(fmt.Errorf("at %v, the server breaks an invariant: it sends %s's voice in %s to %s", s.world.now, p.From.Name, p.Group, end.radio.Name))
+	s.world.sendDown(&copied)
+}
+
+func (s *Server) violated(format string, args ...any) {
+	s.world.fail(fmt.Errorf("at %v, the server breaks an invariant: %s", s.world.now, fmt.Sprintf(format, args...)))
+}
+
+// checkTalker checks that a call has one route, and that it is that of the last user to be granted the floor.
+func (s *Server) checkTalker(r *route, p *Packet) {
+	if granted := s.granted[p.Group]; granted != p.From.Config.User.ID {
+		s.violated("it forwards %s in %s, where it has granted the floor to %q", p.From.Name, p.Group, granted)
+	}
+	for _, other := range s.routes {
+		if other != r && len(other.first) > 0 && other.first[0].Group == p.Group {
+			s.violated("it forwards both %s and %s in %s", other.first[0].From.Name, p.From.Name, p.Group)
 		}
 	}
-	s.world.sendDown(&copied)
+}
+
+// checkListener checks that voice goes only to the other members of its group, and to their ports for that group.
+func (s *Server) checkListener(to onnet.Flow, p *Packet) {
+	end, open := s.world.ends[to.Remote]
+	if !open {
+		return
+	}
+	r, g := end.radio, s.roster.Group(p.Group)
+	if r == p.From || g == nil || !g.HasMember(r.Config.User.ID) {
+		s.violated("it sends %s's voice in %s to %s", p.From.Name, p.Group, r.Name)
+	} else if r.On() && r.networkSession(p, end.local.Port()) != 0 && r.ports[p.Group].Media != end.local.Port() {
+		s.violated("it sends %s's voice in %s to another group of %s", p.From.Name, p.Group, r.Name)
+	}
 }

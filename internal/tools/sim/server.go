@@ -14,6 +14,7 @@ import (
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/node"
+	"mcpttd/monp"
 )
 
 // Password is every user's, on the server.
@@ -27,11 +28,12 @@ type Server struct {
 	Transport onnet.Transport
 	Address   netip.Addr
 
-	world    *World
-	groups   []Group
-	settings map[string]map[string]string // by table: "server", "timers", or the name of a radio or a group
-	roster   *roster.Roster
-	*serving // nil while it is off
+	world     *World
+	groups    []Group
+	settings  map[string]map[string]string // by table: "server", "timers", or the name of a radio or a group
+	roster    *roster.Roster
+	unpowered bool // so nothing refuses a connection
+	*serving       // nil while it is off
 }
 
 // serving is what a server forgets when it is switched off.
@@ -39,6 +41,8 @@ type serving struct {
 	node   *node.Node
 	routes []*route // the newest last
 	wakeAt time.Duration
+	// granted is who last got each group's floor.
+	granted map[monp.GroupID]monp.UserID
 	// arriving is the voice packet that the node is being given.
 	arriving *Packet
 }
@@ -124,16 +128,16 @@ func (s *Server) On() bool { return s.serving != nil }
 func (s *Server) SwitchOn() {
 	if !s.On() {
 		random := rand.New(rand.NewPCG(s.world.random.Uint64(), s.world.random.Uint64()))
-		s.serving = &serving{node: node.New(s.now(), s.setup(), random)}
+		s.serving = &serving{node: node.New(s.now(), s.setup(), random), granted: map[monp.GroupID]monp.UserID{}}
 	}
 }
 
 // SwitchOff cuts the power: the server says nothing more, and no connection is closed.
-func (s *Server) SwitchOff() { s.serving = nil }
+func (s *Server) SwitchOff() { s.serving, s.unpowered = nil, true }
 
 // Kill ends the process. Its machine closes the connections.
 func (s *Server) Kill() {
-	s.SwitchOff()
+	s.serving, s.unpowered = nil, false
 	for _, r := range s.world.Radios {
 		if r.On() && r.connection != nil {
 			r.connection.closeFromServer()
@@ -188,6 +192,9 @@ func (s *Server) carryOut(e node.Effect) {
 	case node.Forward:
 		s.forward(s.routeNamed(e.ID), s.arriving)
 	case node.Report:
+		if e.Event.Kind == api.EventFloorTaken {
+			s.granted[e.Event.Group] = e.Event.User
+		}
 		if w.Watch.Event != nil {
 			w.Watch.Event(nil, e.Event)
 		}

@@ -16,6 +16,7 @@ import (
 
 const (
 	retransmitAfter = 200 * time.Millisecond
+	retransmitFor   = time.Minute
 	dialTimeout     = 5 * time.Second
 	// earlyAge is how long a packet may wait for its session to open, as in the daemon.
 	earlyAge = 300 * time.Millisecond
@@ -41,6 +42,7 @@ type connection struct {
 	own      onnet.Flow // as the radio sees it
 	flow     onnet.Flow // as the server does
 	up, down []func()   // on their way over a stream, in order
+	broken   bool       // something has failed to get through, so nothing after it can
 }
 
 func (r *Radio) uplinkAddress() netip.Addr { return r.AddressToward(r.world.Server.Address) }
@@ -51,7 +53,6 @@ func (r *Radio) public(local netip.AddrPort) netip.AddrPort {
 	if r.NAT {
 		key := end{r, local}
 		if w.mappings[key] == 0 {
-
 			w.mappings[key] = w.newPort()
 		}
 		address := netip.MustParseAddr("203.0.113.1")
@@ -82,7 +83,18 @@ func (r *Radio) networkPorts() map[monp.GroupID]core.Ports {
 			r.ports[g.ID] = core.Ports{Media: r.world.newPort(), Floor: r.world.newPort()}
 		}
 	}
+	r.exposePorts()
 	return r.ports
+}
+
+// exposePorts lets the server reach the standing ports before they have sent anything, unless a NAT is in the way.
+func (r *Radio) exposePorts() {
+	for _, ports := range r.ports {
+		if !r.NAT {
+			r.public(netip.AddrPortFrom(r.uplinkAddress(), ports.Media))
+			r.public(netip.AddrPortFrom(r.uplinkAddress(), ports.Floor))
+		}
+	}
 }
 
 func (w *World) newPort() uint16 {
@@ -92,6 +104,7 @@ func (w *World) newPort() uint16 {
 
 func (r *Radio) connect() {
 	r.disconnect()
+	r.exposePorts()
 	w, s := r.world, r.world.Server
 	c := &connection{radio: r, own: onnet.Flow{Transport: s.Transport, Local: netip.AddrPortFrom(r.uplinkAddress(), w.newPort()), Remote: netip.AddrPortFrom(s.Address, serverSIP)}}
 	r.dialling = c
@@ -99,7 +112,7 @@ func (r *Radio) connect() {
 	switch {
 	case !s.Transport.Stream():
 		wait = 0
-	case r.NoCoverage:
+	case r.NoCoverage, !s.On() && s.unpowered:
 		wait, err = dialTimeout, errTimedOut
 	case !s.On():
 		err = errRefused
@@ -119,13 +132,9 @@ func (r *Radio) connect() {
 }
 
 func (r *Radio) disconnect() {
-	c, s := r.connection, r.world.Server
+	c := r.connection
 	if r.connection, r.dialling = nil, nil; c != nil && c.flow.Transport.Stream() {
-		c.send(&c.up, func() {
-			if s.serving == c.server {
-				s.input(func() { s.node.FlowClosed(s.now(), c.flow) })
-			}
-		})
+		c.send(&c.up, c.closeAtServer)
 	}
 }
 
@@ -138,13 +147,21 @@ func (r *Radio) dropConnection(cause error) {
 }
 
 func (c *connection) closeFromServer() {
-	if r := c.radio; c.flow.Transport.Stream() {
-		c.send(&c.down, func() {
-			if r.On() && r.connection == c {
-				r.dropConnection(errClosed)
-				r.carryOutAll()
-			}
-		})
+	if c.flow.Transport.Stream() {
+		c.send(&c.down, func() { c.closeAtRadio(errClosed) })
+	}
+}
+
+func (c *connection) closeAtRadio(cause error) {
+	if r := c.radio; r.On() && r.connection == c {
+		r.dropConnection(cause)
+		r.carryOutAll()
+	}
+}
+
+func (c *connection) closeAtServer() {
+	if s := c.radio.world.Server; s.serving == c.server {
+		s.input(func() { s.node.FlowClosed(s.now(), c.flow) })
 	}
 }
 
@@ -162,6 +179,7 @@ func (c *connection) send(queue *[]func(), arrive func()) {
 	var attempt func(left int)
 	attempt = func(left int) {
 		switch {
+		case c.broken:
 		case !c.radio.NoCoverage && !w.chance(w.Network.Loss):
 			w.After(w.Network.Delay, func() {
 				first := (*queue)[0]
@@ -170,9 +188,13 @@ func (c *connection) send(queue *[]func(), arrive func()) {
 			})
 		case left > 0:
 			w.After(retransmitAfter, func() { attempt(left - 1) })
+		default:
+			c.broken = true
+			c.closeAtServer()
+			c.closeAtRadio(errTimedOut)
 		}
 	}
-	attempt(int(time.Minute / retransmitAfter))
+	attempt(int(retransmitFor / retransmitAfter))
 }
 
 // sendUp sends a packet from one of a radio's ports to one of the server's.

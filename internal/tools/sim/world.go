@@ -1,7 +1,7 @@
 // Package sim runs radios on a virtual clock and a virtual network. Each is the
-// daemon's own core, a server is mcptt-server's own node, and their messages pass through the real codecs. Voice is
-// reduced to the timing of its packets, and protection to whether keys match.
-// A world repeats exactly from its seed.
+// daemon's own core, a server is mcptt-server's own node, and their messages
+// pass through the real codecs. Voice is reduced to the timing of its packets,
+// and protection to whether keys match. A world repeats exactly from its seed.
 package sim
 
 import (

@@ -165,7 +165,12 @@ func (g *generator) checkRecovery() {
 		g.line("all tries group leave %s", group)
 	}
 	g.line("all press\nwait 1s\ninsist all agree\nall release\nall tries ptt withdraw\nwait 5s")
-	g.line("%s press\nwait 300ms\ninsist %[1]s talking\ninsist all talker=%[1]s", talker)
+	g.line("%s press\nwait 300ms", talker)
+	g.checkHeardByAll(talker)
+}
+
+func (g *generator) checkHeardByAll(talker string) {
+	g.line("insist %s talking\ninsist all talker=%[1]s", talker)
 	for _, r := range g.radios {
 		if r != talker {
 			g.line("insist %s hearing %s", r, talker)
@@ -173,14 +178,15 @@ func (g *generator) checkRecovery() {
 	}
 }
 
-func runRandomScenarios(t *testing.T, first, count uint64) {
+// runRandomScenarios returns how many listeners were checked to play a user in distress.
+func runRandomScenarios(t *testing.T, write func(rand.Source) string, first, count uint64) (heard int) {
 	t.Helper()
 	if *onlySeed != 0 {
 		first, count = *onlySeed, 1
 	}
-	failures, heard := 0, 0
+	failures := 0
 	for seed := first; seed < first+count && failures < 8; seed++ {
-		text := randomScenario(rand.NewPCG(seed, seed))
+		text := write(rand.NewPCG(seed, seed))
 		if *onlySeed != 0 {
 			t.Logf("the scenario, for `mcpttctl sim --seed %d FILE`:\n%s", seed, text)
 		}
@@ -190,6 +196,12 @@ func runRandomScenarios(t *testing.T, first, count uint64) {
 			t.Errorf("seed %d (add -seed %[1]d to print its scenario): %v", seed, err)
 		}
 	}
+	return heard
+}
+
+func runDirectScenarios(t *testing.T, first, count uint64) {
+	t.Helper()
+	heard := runRandomScenarios(t, randomScenario, first, count)
 	t.Logf("%d listeners were checked to play a user in distress", heard)
 	if *onlySeed == 0 && heard < int(count) {
 		t.Error("that is fewer than one for each scenario")
@@ -198,8 +210,8 @@ func runRandomScenarios(t *testing.T, first, count uint64) {
 
 func TestRandomScenarios(t *testing.T) {
 	if testing.Short() {
-		runRandomScenarios(t, 1, 20)
+		runDirectScenarios(t, 1, 20)
 	} else {
-		runRandomScenarios(t, 1, 300)
+		runDirectScenarios(t, 1, 300)
 	}
 }

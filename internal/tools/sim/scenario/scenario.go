@@ -25,7 +25,7 @@ type Options struct {
 	Settings []string
 	// Lenient ignores refused actions and expect lines. Insist lines still count.
 	Lenient bool
-	// LoseNth loses that MONP or floor datagram, counted from 1, and is lenient from then on.
+	// LoseNth loses that datagram other than voice, counted from 1, and is lenient from then on.
 	LoseNth int
 	Trace   io.Writer
 	Sent    func(*sim.Packet)
@@ -33,7 +33,7 @@ type Options struct {
 
 // Result is what a run has done.
 type Result struct {
-	Datagrams         int // of MONP and floor control
+	Datagrams         int // that LoseNth can lose
 	Expectations      int // that were checked
 	Elapsed           time.Duration
 	CallsForHelpHeard int // see sim.World
@@ -79,6 +79,7 @@ type runner struct {
 	records     map[*sim.Radio]*record
 	losses      []*loss
 	nthDatagram *sim.Packet
+	loggingIn   bool // new radios are, which is no part of the scenario
 	trace       []traceLine
 }
 

@@ -36,7 +36,7 @@ func readScenarios(t *testing.T) []*storedScenario {
 		}
 		s := &storedScenario{}
 		for i, line := range strings.Split(string(text), "\n") {
-			if title, ok := strings.CutPrefix(line, "story "); ok {
+			if word, title, _ := strings.Cut(line, " "); word == "scenario" || word == "story" {
 				s = &storedScenario{file: path.Base(file), title: title, text: strings.Repeat("\n", i), clauses: map[string][]string{}}
 				scenarios = append(scenarios, s)
 			}
@@ -51,12 +51,33 @@ func readScenarios(t *testing.T) []*storedScenario {
 	return scenarios
 }
 
-// dialects returns both for a scenario of the draft's procedures.
-func (s *storedScenario) dialects() []string {
-	if _, ok := s.clauses["Draft"]; ok {
-		return []string{"published", "draft"}
+func (s *storedScenario) hasServer() bool { return strings.Contains(s.text, "\nserver ") }
+
+// variant is one way to run a scenario.
+type variant struct {
+	name, text string
+	settings   []string
+	losesEach  bool // it is also run with each datagram lost
+}
+
+// variants has both dialects for a scenario of the draft's direct mode. One over
+// UDP also runs over TCP, unless a comment that starts "Over UDP" says why not.
+func (s *storedScenario) variants() []variant {
+	first := variant{name: "published", text: s.text, losesEach: true}
+	_, draft := s.clauses["Draft"]
+	switch {
+	case strings.Contains(s.text, "\nserver tcp"):
+		return []variant{{name: "tcp", text: s.text, losesEach: true}}
+	case s.hasServer():
+		if first.name = "udp"; strings.Contains(s.text, "\n# Over UDP") {
+			return []variant{first}
+		}
+		return []variant{first, {name: "tcp", text: strings.Replace(s.text, "\nserver udp", "\nserver tcp", 1)}}
+	case draft:
+		return []variant{first, {name: "draft", text: s.text, settings: []string{"link.dialect=draft"}, losesEach: true}}
+	default:
+		return []variant{first}
 	}
-	return []string{"published"}
 }
 
 // ending stops the faults and the talking. After a refresh interval the radios
@@ -72,22 +93,22 @@ func (s *storedScenario) ending() string {
 // TestScenarios runs each scenario as it is written, then once for each of its datagrams with that one lost.
 func TestScenarios(t *testing.T) {
 	for _, s := range readScenarios(t) {
-		for _, dialect := range s.dialects() {
-			t.Run(s.file+"/"+s.title+"/"+dialect, func(t *testing.T) {
+		for _, v := range s.variants() {
+			t.Run(s.file+"/"+s.title+"/"+v.name, func(t *testing.T) {
 				t.Parallel()
-				options := scenario.Options{Seed: 1, Settings: []string{"link.dialect=" + dialect}}
-				whole, err := scenario.Run(s.text, options)
+				options := scenario.Options{Seed: 1, Settings: v.settings}
+				whole, err := scenario.Run(v.text, options)
 				if err != nil {
 					t.Fatal(err)
 				}
 				last := whole.Datagrams
-				if testing.Short() {
+				if testing.Short() || !v.losesEach {
 					last = 0
 				} else if s.file == "limits.txt" { // the datagrams of a flood are all alike
 					last = min(last, 10)
 				}
 				for options.LoseNth = 0; options.LoseNth <= last; options.LoseNth++ {
-					if _, err := scenario.Run(s.text+s.ending(), options); err != nil {
+					if _, err := scenario.Run(v.text+s.ending(), options); err != nil {
 						t.Fatalf("with datagram %d lost: %v", options.LoseNth, err)
 					}
 				}

@@ -105,10 +105,12 @@ func (s *runner) addRadios(words []string) error {
 			server.SwitchOn()
 		}
 	}
+	s.loggingIn = server != nil
 	for _, r := range s.world.Radios[before:] {
 		r.SwitchOn()
 	}
 	s.world.Run(start)
+	s.loggingIn = false
 	return s.mark(nil)
 }
 

@@ -66,7 +66,7 @@ func (s *runner) noteSent(p *sim.Packet) {
 		return
 	}
 	s.note(traceLine{packet: p})
-	if p.OnNetwork() && p.Flow.Transport.Stream() { // it cannot be lost
+	if s.loggingIn || p.OnNetwork() && p.Flow.Transport.Stream() { // it is not to be lost, or cannot be
 		return
 	}
 	if s.Datagrams++; s.Datagrams == s.LoseNth {
