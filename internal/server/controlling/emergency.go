@@ -38,9 +38,9 @@ func (g *group) checkDeclaration(id monp.UserID, info body.Info) *exchange.Respo
 	switch {
 	case mixed && state != api.Basic, info.Alert == body.True && state != api.Emergency:
 		return refuse(ua.Forbidden, warning.InvalidCombination)
-	case state == api.Emergency && !(g.AllowEmergency && user.May(roster.EmergencyCall)):
+	case state == api.Emergency && (!g.AllowEmergency || !user.May(roster.EmergencyCall)):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Emergency: body.Indicate(g.state == state), Alert: body.False}}
-	case state == api.ImminentPeril && !(g.AllowEmergency && user.May(roster.PerilCall)):
+	case state == api.ImminentPeril && (!g.AllowEmergency || !user.May(roster.PerilCall)):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Peril: body.Indicate(g.state == state)}}
 	}
 	return nil

@@ -322,3 +322,32 @@ func TestConferenceEvents(t *testing.T) {
 	bo.bye()
 	contains(t, al.latest(ua.Notify), "terminated;reason=noresource")
 }
+
+func TestSubscriptionIsRefreshedAndExpires(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al := w.radio("al", 1)
+	d := al.to(psi)
+	d.to = al.want(al.send("SUBSCRIBE", d, "", al.contact(), "Event: presence", "Expires: 60"), "200").Get("To")
+	w.wait(50 * time.Second)
+	al.want(al.send("SUBSCRIBE", d, "", "Event: presence", "Expires: 60"), "200")
+	w.wait(59 * time.Second)
+	contains(t, al.latest(ua.Notify), "active;expires=60", crew)
+	w.wait(time.Second)
+	contains(t, al.latest(ua.Notify), "terminated;reason=timeout")
+	al.want(al.send("SUBSCRIBE", d, "", "Event: presence"), "481")
+}
+
+func TestInviteesThatCannotTakePart(t *testing.T) {
+	w := newWorld(t, fleet{users: []string{"al", "bo", "cy", "di"}, user: map[string]string{"bo": "n6 = 1"}, more: otherGroup})
+	al, bo, cy := w.radios()
+	w.radio("di", 4)
+	bo.want(bo.invite(bo.to(psi), session("chat", "sip:other@example.org"), tags), "200")
+	cy.codec = "0 PCMU/8000"
+	al.call()
+	w.wantCall("al", "di")
+	equal(t, "BYEs for the wrong codec", len(cy.got(ua.Bye)), 1)
+
+	bo.bye()
+	bo.register(600)
+	w.wantCall("al", "bo", "di")
+}

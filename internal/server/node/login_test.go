@@ -283,3 +283,15 @@ func TestProxyThatIsTheRegistrar(t *testing.T) {
 	w.wait(2 * time.Minute)
 	equal(t, "al alone is registered", w.registered("al") && !w.registered("bo"), true)
 }
+
+func TestAStreamIsOneUsers(t *testing.T) {
+	w := newWorld(t, fleet{})
+	w.radio("al", 1)
+	bo := w.client("bo", onnet.TLS, "192.0.2.1:5061")
+	bo.password = "guess"
+	bo.want(bo.register(600), "401")
+	equal(t, "al is registered", w.registered("al"), true)
+	bo.password = "secret"
+	bo.want(bo.register(600), "200")
+	equal(t, "al is registered", w.registered("al"), false)
+}

@@ -69,8 +69,8 @@ func TestNeighbourCannotTakeAPort(t *testing.T) {
 	al, bo, cy := w.behindNAT("al", "1"), w.behindNAT("bo", "2"), w.behindNAT("cy", "3")
 	cy.media = netip.MustParseAddrPort("203.0.113.1:20") // it will be bo's
 	al.call()
-	w.sendVoice("203.0.113.1:10", al.keepAlive())
-	w.sendVoice("203.0.113.1:20", bo.keepAlive())
+	dropped(t, w.sendVoice("203.0.113.1:10", al.keepAlive()), nil)
+	dropped(t, w.sendVoice("203.0.113.1:20", bo.keepAlive()), nil)
 	w.wantRoute("203.0.113.1:10 > 203.0.113.1:20")
 
 	cy.media = netip.MustParseAddrPort("203.0.113.1:10")
@@ -94,4 +94,15 @@ func TestVoiceKeepsTheFloor(t *testing.T) {
 	equal(t, "talker", w.crew().Talker, id("al"))
 	w.wait(4 * time.Second)
 	w.wantRoute("")
+}
+
+func TestListenerThatKeepsSendingIsDropped(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo, _ := w.radios()
+	al.call()
+	for range 2 * floorctl.MaxRevokes {
+		_ = w.sendVoice("192.0.2.2:4000", bo.rtp())
+		w.wait(600 * time.Millisecond)
+	}
+	w.wantCall("al", "cy")
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"bytes"
 	"errors"
 	"slices"
 	"strings"
@@ -26,11 +25,6 @@ var ErrNoFloor = errors.New("media: its sender does not have the floor")
 func (n *Node) ReceiveSIP(now Time, flow onnet.Flow, data []byte) error {
 	n.begin(now)
 	err := n.agent.Receive(flow, data)
-	if err == nil && bytes.HasPrefix(data, []byte("SIP/2.0 18")) { // a session does not report these
-		if response, err := ua.Parse(data); err == nil && response.Method == ua.Invite {
-			n.participating.Progress(flow, response)
-		}
-	}
 	n.deliver()
 	return err
 }

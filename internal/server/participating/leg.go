@@ -42,7 +42,7 @@ type leg struct {
 }
 
 func (l *leg) events() ua.Events {
-	return ua.Events{Answered: l.answered, Confirmed: l.confirmed, Offered: l.reoffered, Ended: l.sessionEnded}
+	return ua.Events{Progress: l.progressed, Answered: l.answered, Confirmed: l.confirmed, Offered: l.reoffered, Ended: l.sessionEnded}
 }
 
 func (l *leg) open(sockets legs.Sockets) {
@@ -91,11 +91,12 @@ func (l *leg) reoffer() offer.SDP {
 // info describes the call to the client.
 func (l *leg) info() body.Info {
 	info := body.Info{SessionType: l.call.Type, RequestURI: string(l.client.User), CallingUser: l.call.Caller, CallingGroup: l.call.Group}
-	switch {
-	case l.call.State == api.Emergency:
+	switch l.call.State {
+	case api.Emergency:
 		info.Emergency, info.Alert = body.True, body.False
-	case l.call.State == api.ImminentPeril:
+	case api.ImminentPeril:
 		info.Peril = body.True
+	default:
 	}
 	if l.call.Broadcast || l.told.Broadcast {
 		info.Broadcast = body.Indicate(l.call.Broadcast)

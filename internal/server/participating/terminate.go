@@ -2,14 +2,12 @@ package participating
 
 import (
 	"mcpttd/internal/api"
-	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/server/exchange"
-	"mcpttd/monp"
 )
 
 // This file takes a call's INVITE and re-INVITE to a client (10.1.1.3.2, 6.3.2.2).
@@ -62,17 +60,8 @@ func (l *leg) invitation() *ua.Message {
 	return m.SetBody(body.Join(body.SDP(l.sdp.Marshal()), l.info().Part()))
 }
 
-// Progress takes a 18x that has come on a flow: its client's invitations are ringing.
-func (f *Function) Progress(flow onnet.Flow, response *ua.Message) {
-	c := f.clients[monp.UserID(ua.URIOf(response.Get("To")))]
-	if c == nil || c.Flow.Remote.Addr() != flow.Remote.Addr() {
-		return
-	}
-	for _, l := range c.legs {
-		if l.inviting {
-			f.cfg.Send(exchange.Response{Leg: l.id, Status: response.Status})
-		}
-	}
+func (l *leg) progressed(response *ua.Message) {
+	l.client.f.cfg.Send(exchange.Response{Leg: l.id, Status: response.Status})
 }
 
 func (l *leg) answered(response *ua.Message) {
