@@ -108,7 +108,7 @@ func TestAThousandRadiosBehindOneAddress(t *testing.T) {
 }
 
 // FuzzReceive gives a server with a call one input, from a participant or a
-// stranger. Whatever it is, all that the server sends parses, and nothing is left in the end.
+// stranger. Whatever it is, all that the others are sent parses, and nothing is left in the end.
 func FuzzReceive(f *testing.F) {
 	setUp := func(t testing.TB) (*world, *client) {
 		w := newWorld(t, fleet{more: otherGroup})
@@ -141,13 +141,16 @@ func FuzzReceive(f *testing.F) {
 
 	f.Fuzz(func(t *testing.T, way uint8, data []byte) {
 		w, al := setUp(t)
+		w.garbler = al.flow.Remote.Addr()
 		switch way % 5 {
 		case 0:
 			_ = al.put(string(data))
 		case 1:
 			_ = w.client("zz", onnet.UDP, "192.0.2.1:666").put(string(data))
 		case 2:
-			_ = w.behindProxy("zz", "192.0.2.1").put(string(data))
+			c := w.behindProxy("zz", "192.0.2.1")
+			w.garbler = c.flow.Remote.Addr()
+			_ = c.put(string(data))
 		case 3:
 			_ = w.sendFloor("192.0.2.1:4002", data)
 		default:

@@ -67,6 +67,7 @@ type world struct {
 	serial  int
 	clients map[onnet.Flow][]*client
 	pending []func()
+	garbler netip.Addr // may get its own malformed Contact back as a Request-URI
 
 	events           []api.Event
 	closed, loggedIn []onnet.Flow
@@ -102,7 +103,9 @@ func (w *world) carryOut(effect Effect) {
 	switch e := effect.(type) {
 	case SendSIP:
 		m, err := ua.Parse(e.Data)
-		if err != nil {
+		if err != nil && e.Flow.Remote.Addr() == w.garbler {
+			return
+		} else if err != nil {
 			w.Fatalf("the server sent %q: %v", e.Data, err)
 		}
 		for _, c := range w.clients[e.Flow] {
