@@ -85,7 +85,7 @@ func (s *Server) free() {
 }
 
 // freeAfterRelease lets through the last RTP, which Floor Release may have
-// overtaken, unless another talker is next (6.3.4.4.6, 6.3.4.5.4).
+// overtaken, unless another talker is next (6.3.4.4.6, 6.3.4.5.4, D109).
 func (s *Server) freeAfterRelease() {
 	s.tail = s.timers.After(overtaking, func() { s.forward(nil) })
 	s.passFloor()
@@ -148,7 +148,7 @@ func (s *Server) listenersChanged() {
 // announce sends Floor Idle or Floor Taken to members other than the talker. It
 // encodes once and patches each copy. Each member has its own sequence number:
 // were it shared, answers to others could take it half way round, and a quiet
-// member would then drop every announcement as old.
+// member would then drop every announcement as old (D96).
 func (s *Server) announce(to ...*member) {
 	if !s.running {
 		return

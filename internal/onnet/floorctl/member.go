@@ -63,7 +63,7 @@ func (s *Server) request(m *member, request Message) {
 		}
 		return
 	}
-	if m.t8.Running() { // whoever asks has stopped sending, though 6.3.5.7 has no such case
+	if m.t8.Running() { // whoever asks has stopped sending, though 6.3.5.7 has no such case (D114)
 		m.t8.Stop()
 		defer s.announce(m) // last, since Floor Taken would end the request
 	}
@@ -93,7 +93,7 @@ func (s *Server) release(m *member) {
 
 // strayVoice handles RTP from a member without the floor (6.3.5.3.8, 6.3.5.4.6).
 // It is revoked on an idle floor even if the member has released nothing, since
-// a talker who missed Floor Idle would otherwise talk to nobody.
+// a talker who missed Floor Idle would otherwise talk to nobody (D112).
 func (s *Server) strayVoice(m *member) {
 	switch {
 	case s.timers.Now() < m.trailingUntil:

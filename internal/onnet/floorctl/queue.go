@@ -46,7 +46,7 @@ func (s *Server) review() {
 	s.refuseWaiting()
 	s.revokeIfDue()
 	for i, m := range s.queue {
-		if s.queues(m) && int(m.position) != i+1 {
+		if s.queues(m) && int(m.position) != i+1 { // D113
 			s.sendPosition(m)
 		}
 	}
@@ -79,7 +79,7 @@ func (s *Server) revokeIfDue() {
 	case !s.mayTalk(s.talker):
 		s.revoke(RevokeNoPermission)
 	}
-	// A talker that cannot hear must not hold up a call for help.
+	// A talker that cannot hear must not hold up a call for help (D110).
 	if preEmpted && s.queue[0].Urgency >= api.UrgencyEmergency && s.graceUntil > s.timers.Now()+EmergencyGrace {
 		s.startT3(EmergencyGrace)
 	}

@@ -141,7 +141,7 @@ func (s *Server) Reconfigure(cfg ServerConfig) {
 func (s *Server) Join(id MemberID, cfg MemberConfig) { s.tell(s.add(id, cfg)) }
 
 // JoinRequesting is Join with an implicit request, and reports whether that was
-// granted. The request pre-empts by urgency, but never by priority (6.3.5.2.2).
+// granted. The request pre-empts by urgency, but never by priority (6.3.5.2.2, D111).
 func (s *Server) JoinRequesting(id MemberID, cfg MemberConfig) (granted bool) {
 	m := s.add(id, cfg)
 	switch {

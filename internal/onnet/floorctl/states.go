@@ -45,7 +45,7 @@ func (p *Participant) whileNoPermission(e event) {
 		p.takeFloor(e.Message)
 	case e.isQueuePlace() && p.pressed:
 		p.joinQueue(e.Position)
-	case e.is(Granted), e.isQueuePlace(), e.is(Revoke), e.kind == probe: // or the floor would be dead until T1
+	case e.is(Granted), e.isQueuePlace(), e.is(Revoke), e.kind == probe: // or the floor would be dead until T1 (D106)
 		p.send(Message{Type: Release})
 	}
 }
@@ -63,7 +63,7 @@ func (p *Participant) whilePendingRequest(e event) {
 	case e.is(Taken) && !p.mayPreEmpt() && !p.terms.Queueing: // 6.2.4.4.11
 		p.noteTalker(e.Message)
 		p.denied(floor.FloorBusy)
-	case e.isAnnouncement(): // the answer is still to come, and the request may need repeating
+	case e.isAnnouncement(): // the answer is still to come, and the request may need repeating (D100)
 		p.noteTalker(e.Message)
 	case e.is(Revoke):
 		p.grantMissed()
@@ -110,7 +110,7 @@ func (p *Participant) whileQueued(e event) {
 		p.requestLost()
 	case e.is(Taken): // 6.2.4.9.3
 		p.noteTalker(e.Message)
-	case e.is(Granted) && p.pressed: // 6.2.4.9.12 follows 6.2.4.9.4 at once
+	case e.is(Granted) && p.pressed: // 6.2.4.9.12 follows 6.2.4.9.4 at once (D105)
 		p.takeFloor(e.Message)
 	case e.is(Granted): // 6.2.4.9.4
 		p.offer(e.Message)
@@ -136,7 +136,7 @@ func (p *Participant) pressWhileQueued() {
 	switch {
 	case p.t132.Running(): // 6.2.4.9.12
 		p.takeFloor(p.grant)
-	case p.moreUrgentThanAsked(): // an emergency must not wait in the queue
+	case p.moreUrgentThanAsked(): // an emergency must not wait in the queue (D108)
 		p.ask()
 	case !p.heldNotice.Running():
 		p.notifyWaiting()

@@ -34,7 +34,7 @@ func (p *Participant) stopStateTimers() {
 	p.heldNotice.Stop()
 }
 
-// listen enters hasNoPermission, and serves a press that had to wait.
+// listen enters hasNoPermission, and serves a press that had to wait (D107).
 func (p *Participant) listen() {
 	if p.enter(hasNoPermission); p.mustAsk {
 		p.ask()
@@ -56,6 +56,7 @@ func (p *Participant) awaitAnswer() {
 	p.sends, p.repeat = 1, p.after(p.cfg.T101, p.expiredT101)
 }
 
+// expiredT101 goes on asking while the talker may be in its grace (D97).
 func (p *Participant) expiredT101() {
 	inGrace := p.mayPreEmpt() && p.talker.Present && p.timers.Now()-p.askedAt < preEmptionWait
 	if p.sends < p.cfg.C101 || inGrace { // 6.2.4.4.5
@@ -95,7 +96,7 @@ func (p *Participant) takeFloor(grant Message) {
 	p.notify(floor.Notice{Kind: floor.GoAhead})
 }
 
-// limitTalk ends the talk burst on time even if Floor Revoke cannot get through.
+// limitTalk ends the talk burst on time even if Floor Revoke cannot get through (D102).
 func (p *Participant) limitTalk(granted time.Duration) {
 	if granted == 0 || p.talkLimit.Running() {
 		return
@@ -113,7 +114,7 @@ func (p *Participant) expiredTalkLimit() {
 }
 
 // floorGone stops a user who talks to nobody: the server's T1 or T3 has run out
-// unheard. The Floor Release is in case the announcement was only very late.
+// unheard. The Floor Release is in case the announcement was only very late (D103).
 func (p *Participant) floorGone(announcement Message) {
 	p.listen()
 	p.noteTalker(announcement)
@@ -151,7 +152,7 @@ func (p *Participant) grantMissed() {
 
 // joinQueue enters queued. A server queues a pre-emptor too, for the moment that
 // the talker takes to stop. Waiting would throw that user's first words away, so
-// it is held back.
+// it is held back (D101).
 func (p *Participant) joinQueue(position uint8) {
 	p.enter(queued)
 	if p.position = position; position == 1 && p.mayPreEmpt() {
@@ -176,7 +177,7 @@ func (p *Participant) moveInQueue(position uint8) {
 	}
 }
 
-// requestLost asks again or tells the user, when the server no longer has the queued request.
+// requestLost asks again or tells the user, when the server no longer has the queued request (D104).
 func (p *Participant) requestLost() {
 	if p.pressed {
 		p.ask()

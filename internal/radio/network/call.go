@@ -108,7 +108,7 @@ func (c *call) setType(t api.CallType, by monp.UserID) {
 	}
 }
 
-// keepWish has the call set up again, if the user is talking in it or has called for help.
+// keepWish has the call set up again, if the user is talking in it or has called for help (D91).
 func (c *call) keepWish() {
 	g := c.group
 	if c.asked == api.Emergency && !c.cancelling {

@@ -15,7 +15,7 @@ import (
 	"mcpttd/media/floor"
 )
 
-// keepAliveGaps follow a call's first keep-alives, which open a NAT: one that is lost costs the start of a talk burst.
+// keepAliveGaps follow a call's first keep-alives, which open a NAT: one that is lost costs the start of a talk burst (D115).
 var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond}
 
 const (
@@ -187,7 +187,7 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 }
 
 // awaitsListeners reports whether a press that finds nobody else in the call is to ask again.
-// Members are still being invited to an urgent call, or are returning to a restarted server.
+// Members are still being invited to an urgent call, or are returning to a restarted server (D99).
 func (ch *channel) awaitsListeners() bool {
 	s := ch.service()
 	return s.host.Pressed(ch.call.group.target()) && s.timers.Now()-ch.pressedAt < listenerWait &&
@@ -205,7 +205,7 @@ func (ch *channel) Notify(n floor.Notice) {
 		ch.checkWhileTalking()
 	}
 	ch.Channel.Notify(n)
-	// The server may have forgotten the call, or the radio. Joining it anew mends either.
+	// The server may have forgotten the call, or the radio. Joining it anew mends either (D98).
 	if c := ch.call; n.Kind == floor.Unanswered && c.group.call == c {
 		c.keepWish()
 		c.group.want(api.Basic)

@@ -36,7 +36,7 @@ func (s *Service) invited(in *ua.Incoming) {
 		in.Reply(ua.BadRequest)
 	case g == nil || !s.on:
 		in.Reply(ua.Unavailable)
-	case t != api.Emergency && (!g.wantsAffiliation() || g.left != "" && g.left == identity):
+	case t != api.Emergency && (!g.wantsAffiliation() || g.left != "" && g.left == identity): // D95
 		in.Respond(decline(in.Response(ua.Unavailable)))
 	case g.call != nil && g.call.state == calling: // the radio's own INVITE will join the same call, unless it is refused
 		g.call.refuseCrossed()
@@ -56,7 +56,7 @@ func (c *call) refuseCrossed() {
 }
 
 // weighAgainst handles an invitation to a group whose call the radio is in. Either may be
-// out of date, after a lost BYE or a late INVITE, so it asks whether the server still has the call.
+// out of date, after a lost BYE or a late INVITE, so it asks whether the server still has the call (D94).
 func (c *call) weighAgainst(invitation *ua.Incoming) {
 	g := c.group
 	c.session.Send(ua.Request(ua.Options), func(response *ua.Message) {

@@ -117,7 +117,7 @@ func (c *call) readAnswer(parts body.Parts) error {
 	return err
 }
 
-// refused handles the refusal of the first INVITE. Where the radio can mend the cause, it tries again.
+// refused handles the refusal of the first INVITE. Where the radio can mend the cause, it tries again (D92).
 func (c *call) refused(response *ua.Message) {
 	g, code := c.group, warning.First(response.All("Warning")...)
 	failure := failureOf(response)
@@ -139,7 +139,7 @@ func (c *call) refused(response *ua.Message) {
 		c.keepWish()
 		g.restFor(emergencyRest)
 	case response.Status == ua.Unavailable && g.service.justReturned() && g.service.host.Pressed(g.target()):
-		c.keepWish() // the other members may be on their way back too
+		c.keepWish() // the other members may be on their way back too (D93)
 		g.restFor(returnRest)
 	case code == warning.NotAffiliated:
 		g.service.client.publishAffiliations()

@@ -12,7 +12,7 @@ import (
 	"mcpttd/internal/onnet/warning"
 )
 
-// This file logs in (TS 24.379 7.2), and keeps checking that the server still knows the radio.
+// This file logs in (TS 24.379 7.2, D89), and keeps checking that the server still knows the radio.
 
 const (
 	registerFor = 10 * time.Minute
@@ -144,7 +144,7 @@ func deniesUser(response *ua.Message) bool {
 }
 
 // check refreshes the settings. That keeps a NAT open, and unlike a ping it
-// shows a server that has restarted, even behind a proxy.
+// shows a server that has restarted, even behind a proxy (D90).
 func (c *client) check() {
 	if c.checking || !c.service.on {
 		return

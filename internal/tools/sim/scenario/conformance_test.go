@@ -1,8 +1,10 @@
 package scenario_test
 
 import (
+	"bytes"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -22,7 +24,7 @@ func conformancePage(t *testing.T) string {
 	return string(page)
 }
 
-// tableClaims reads the rows `| Standard | Clauses | Status | FILE: TITLE |`.
+// tableClaims reads the rows `| Standard | Clauses | Status | FILE: TITLE |`. A Go test has its folder and name in the last cell.
 func tableClaims(t *testing.T) map[claim]bool {
 	t.Helper()
 	claims := map[claim]bool{}
@@ -35,6 +37,22 @@ func tableClaims(t *testing.T) map[claim]bool {
 		}
 	}
 	return claims
+}
+
+// checkGoTest checks that a test which the table names exists. One whose rows are named by clause must have the row.
+func checkGoTest(t *testing.T, c claim, folder, name string) {
+	t.Helper()
+	files, _ := filepath.Glob(filepath.Join(repositoryRoot, folder, "*_test.go")) // the pattern is well formed
+	for _, file := range files {
+		text, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if bytes.Contains(text, []byte("\nfunc "+name+"(")) && (!strings.HasSuffix(name, "Rows") || bytes.Contains(text, []byte(`"`+c.clause+" "))) {
+			return
+		}
+	}
+	t.Errorf("the table gives %s %s to %s, but %s has no such test", c.standard, c.clause, name, folder)
 }
 
 func TestConformanceTableMatchesTheScenarios(t *testing.T) {
@@ -53,7 +71,9 @@ func TestConformanceTableMatchesTheScenarios(t *testing.T) {
 	}
 	listed := map[claim]bool{}
 	for c := range tableClaims(t) {
-		if !claimed[c] {
+		if folder, name, isGo := strings.Cut(strings.TrimPrefix(c.scenario, "`"), "` "); isGo {
+			checkGoTest(t, c, folder, name)
+		} else if !claimed[c] {
 			t.Errorf("the table gives %s %s to %q, which does not claim it", c.standard, c.clause, c.scenario)
 		}
 		listed[claim{c.standard, c.clause, ""}] = true
@@ -61,6 +81,13 @@ func TestConformanceTableMatchesTheScenarios(t *testing.T) {
 	for c := range claimed {
 		if !listed[claim{c.standard, c.clause, ""}] {
 			t.Errorf("%q claims %s %s, which the table lacks", c.scenario, c.standard, c.clause)
+		}
+	}
+	for standard, clauses := range networkProcedures {
+		for clause := range strings.FieldsSeq(clauses) {
+			if !listed[claim{standard, clause, ""}] {
+				t.Errorf("the table lacks %s %s", standard, clause)
+			}
 		}
 	}
 	for _, p := range procedures {
@@ -72,7 +99,7 @@ func TestConformanceTableMatchesTheScenarios(t *testing.T) {
 	}
 }
 
-// procedures are the clauses that must each have a scenario.
+// procedures are the clauses of direct mode that must each have a scenario.
 var procedures = []struct {
 	standard, parent string
 	first, last      int
@@ -91,4 +118,26 @@ var procedures = []struct {
 	{"TS 24.380", "7.2.3.2", 2, 9}, {"TS 24.380", "7.2.3.3", 2, 7}, {"TS 24.380", "7.2.3.4", 2, 6},
 	{"TS 24.380", "7.2.3.5", 2, 11}, {"TS 24.380", "7.2.3.6", 2, 11}, {"TS 24.380", "7.2.3.7", 2, 10},
 	{"TS 24.380", "7.2.3.8", 2, 13}, {"TS 24.380", "7.2.3.9", 2, 2},
+}
+
+// networkProcedures are the clauses of group calls through a server that must each have a scenario or a Go test.
+var networkProcedures = map[string]string{
+	"Draft": `4.3 4.4 4.5 5.2 5.3 6.2.1 6.2.2 6.2.3.1.2 6.2.3.2.2 6.2.4.1 6.2.5.1 6.2.6 6.2.8.1.1 6.3.1.1
+		6.3.2.1.1.1 6.3.2.1.2.1 6.3.2.1.3 6.3.2.1.5.1 6.3.2.1.5.2 6.3.2.1.6
+		6.3.2.2.1 6.3.2.2.2.1 6.3.2.2.3 6.3.2.2.4.1 6.3.2.2.4.2 6.3.2.2.5.2 6.3.2.2.6.2 6.3.2.2.8.1
+		6.3.3.1.1 6.3.3.1.2 6.3.3.1.3.1 6.3.3.1.5 6.3.3.2.1 6.3.3.2.2 6.3.3.2.3.1 6.3.3.2.3.2 6.3.3.2.4
+		6.3.3.3 6.3.3.4.1 6.3.3.4.2 6.3.3.4.3 6.3.3.4.4 6.3.3.5 6.4
+		10.1.1.2.1.1 10.1.1.2.1.2 10.1.1.2.3 10.1.1.2.4 10.1.1.3.1.1 10.1.1.3.2 10.1.1.3.3 10.1.1.3.4 10.1.1.4.1 10.1.1.4.2
+		10.1.2.2.1.1 10.1.2.3.1.1 10.1.2.4.1.1`,
+	"TS 24.379": "7 9 10.1.3",
+	"TS 24.380": `6.2.4.2.2 6.2.4.2.3 6.2.4.3.2 6.2.4.3.3 6.2.4.3.4 6.2.4.3.5 6.2.4.3.6
+		6.2.4.4.2 6.2.4.4.4 6.2.4.4.5 6.2.4.4.6 6.2.4.4.7 6.2.4.4.8 6.2.4.4.9 6.2.4.4.11
+		6.2.4.5.3 6.2.4.5.4 6.2.4.5.5 6.2.4.5.6 6.2.4.5.7 6.2.4.5.8
+		6.2.4.6.2 6.2.4.6.3 6.2.4.6.4 6.2.4.6.5 6.2.4.6.6 6.2.4.6.7 6.2.4.6.8 6.2.4.7.2 6.2.4.8.2
+		6.2.4.9.2 6.2.4.9.3 6.2.4.9.4 6.2.4.9.5 6.2.4.9.6 6.2.4.9.7 6.2.4.9.8 6.2.4.9.9 6.2.4.9.10 6.2.4.9.11
+		6.2.4.9.12 6.2.4.9.13 6.2.4.9.15
+		6.3.4.2.2 6.3.4.3.3 6.3.4.3.4 6.3.4.3.5 6.3.4.4.3 6.3.4.4.4 6.3.4.4.5 6.3.4.4.6 6.3.4.4.7 6.3.4.4.8
+		6.3.4.4.9 6.3.4.4.10 6.3.4.4.11 6.3.4.5.3 6.3.4.5.4 6.3.4.5.5 6.3.4.5.6 6.3.4.6.2 6.3.4.7.2
+		6.3.5.2.2 6.3.5.3.4 6.3.5.3.7 6.3.5.3.8 6.3.5.4.4 6.3.5.4.5 6.3.5.4.6 6.3.5.4.7 6.3.5.5.3 6.3.5.5.5
+		6.3.5.5.6 6.3.5.5.7 6.3.5.6.3 6.3.5.6.4 6.3.5.6.5 6.3.5.7.3 6.3.5.7.4 6.3.5.8.2`,
 }
