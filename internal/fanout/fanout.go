@@ -7,15 +7,15 @@ import (
 	"mcpttd/internal/api"
 )
 
-// backlog is how far a reader may fall behind before it is dropped.
-const backlog = 1024
+// Backlog is how far a reader may fall behind before it is dropped.
+const Backlog = 1024
 
 // Readers is for one goroutine. The zero value has no readers.
 type Readers struct{ queues []chan api.Event }
 
 // Subscribe adds a reader. Its channel is closed when it is dropped.
 func (r *Readers) Subscribe() <-chan api.Event {
-	queue := make(chan api.Event, backlog)
+	queue := make(chan api.Event, Backlog)
 	r.queues = append(r.queues, queue)
 	return queue
 }

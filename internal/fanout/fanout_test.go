@@ -9,7 +9,7 @@ import (
 func TestStalledReaderIsDroppedAndOthersMissNothing(t *testing.T) {
 	var readers Readers
 	stalled, prompt := readers.Subscribe(), readers.Subscribe()
-	for i := range backlog + 2 {
+	for i := range Backlog + 2 {
 		if readers.Send(api.Event{Position: i}); (<-prompt).Position != i {
 			t.Fatalf("event %d is missing", i)
 		}
@@ -18,7 +18,7 @@ func TestStalledReaderIsDroppedAndOthersMissNothing(t *testing.T) {
 	for range stalled {
 		count++
 	}
-	if count != backlog {
+	if count != Backlog {
 		t.Errorf("the stalled reader got %d events", count)
 	}
 	readers.Unsubscribe(stalled)

@@ -20,6 +20,7 @@ depends:
   - libvo-amrwbenc0
   - systemd
 recommends:
+  - ca-certificates
   - udev
 suggests:
   - alsa-utils

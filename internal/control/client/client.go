@@ -244,20 +244,20 @@ func (c *Client) explain(err error) error {
 	dial, _ := errors.AsType[*net.OpError](err)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		start := "start it"
+		start := "start the radio or the server"
 		if c.socket == DefaultSocket {
-			start += " (sudo systemctl start mcpttd)"
+			start = "start it (sudo systemctl start mcpttd)"
 		}
 		return fmt.Errorf("%w at %s; %s, or name its socket with --socket", ErrNotRunning, c.socket, start)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w to open %s; use sudo, or join the socket's group and log in again", fs.ErrPermission, c.socket)
 	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("mcpttd at %s does not answer (%w); see its log (journalctl -u mcpttd)", c.socket, err)
+		return fmt.Errorf("the daemon at %s does not answer (%w); see its log (journalctl -u mcpttd -u mcptt-server)", c.socket, err)
 	case errors.Is(err, context.Canceled):
 		return err
 	case dial != nil && dial.Op == "dial":
-		return fmt.Errorf("cannot reach mcpttd: %w", err)
+		return fmt.Errorf("cannot reach the daemon: %w", err)
 	default:
-		return fmt.Errorf("lost the connection to mcpttd at %s: %w", c.socket, err)
+		return fmt.Errorf("lost the connection to the daemon at %s: %w", c.socket, err)
 	}
 }

@@ -53,7 +53,6 @@ func Dial(ctx context.Context, server onnet.Endpoint, o DialOptions) (*Client, e
 		c.Close()
 		return nil, fmt.Errorf("cannot connect to %s: %w", server, explain(err))
 	}
-	c.watchAddress()
 	return c, nil
 }
 

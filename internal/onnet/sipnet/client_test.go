@@ -6,8 +6,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"os/exec"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -131,29 +129,6 @@ func TestUDPRefusalClosesTheFlow(t *testing.T) {
 		if err := c.Send(c.Flow(), []byte(request(""))); !errors.Is(err, ErrClosed) {
 			t.Errorf("got %v", err)
 		}
-	}
-}
-
-func TestLostAddressClosesTheFlow(t *testing.T) {
-	ip := func(t *testing.T, line string) {
-		t.Helper()
-		if out, err := exec.Command("ip", strings.Fields(line)...).CombinedOutput(); err != nil {
-			t.Fatalf("ip %s: %v: %s", line, err, out)
-		}
-	}
-	for transport, address := range map[onnet.Transport]string{onnet.TCP: "10.9.9.9", onnet.UDP: "fd00::99"} {
-		t.Run(string(transport), func(t *testing.T) {
-			ip(t, "address add "+address+" dev lo nodad")
-			s, endpoint := listen(t, transport, address, ListenOptions{})
-			c := dial(t, endpoint, DialOptions{})
-			ip(t, "address add 10.9.8.8/32 dev lo")
-			ip(t, "address del 10.9.8.8/32 dev lo")
-			check(t, c.Send(c.Flow(), []byte(request(""))))
-			wantMessage(t, s, request(""))
-
-			ip(t, "address del "+address+" dev lo")
-			wantText(t, wantEvent(t, c, Closed).Err, "no longer has the address "+address)
-		})
 	}
 }
 

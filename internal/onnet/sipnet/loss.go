@@ -1,62 +1,13 @@
 package sipnet
 
 import (
-	"bytes"
-	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"net/netip"
-	"os"
 	"slices"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 )
-
-// watchAddress closes the flow as soon as its local address is removed. A
-// socket would not notice until it had been sending in vain for a while, which
-// is all that is left where netlink is forbidden.
-func (c *Client) watchAddress() {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
-	if err != nil {
-		return
-	}
-	changes := os.NewFile(uintptr(fd), "netlink")
-	context.AfterFunc(c.hub.ctx, func() { changes.Close() })
-	if unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR}) != nil {
-		return
-	}
-	local := c.flow.Local.Addr()
-	c.hub.workers.Go(func() {
-		buffer := make([]byte, 4096)
-		for {
-			n, err := changes.Read(buffer)
-			switch {
-			case errors.Is(err, unix.ENOBUFS): // Some changes were missed.
-			case err != nil:
-				return
-			case removes(buffer[:n], local):
-				c.lose(fmt.Errorf("this radio no longer has the address %s", local))
-				return
-			}
-		}
-	})
-}
-
-// removes reports whether netlink messages tell of an address's removal.
-func removes(data []byte, address netip.Addr) bool {
-	messages, _ := syscall.ParseNetlinkMessage(data) // They come from the kernel.
-	return slices.ContainsFunc(messages, func(m syscall.NetlinkMessage) bool {
-		if m.Header.Type != unix.RTM_DELADDR {
-			return false
-		}
-		attributes, _ := syscall.ParseNetlinkRouteAttr(&m)
-		return slices.ContainsFunc(attributes, func(a syscall.NetlinkRouteAttr) bool {
-			return (a.Attr.Type == unix.IFA_LOCAL || a.Attr.Type == unix.IFA_ADDRESS) && bytes.Equal(a.Value, address.AsSlice())
-		})
-	})
-}
 
 // receiveErrors is the option by which a UDP socket that is not connected hears of ICMP errors.
 func receiveErrors(local netip.AddrPort) socketOption {

@@ -144,8 +144,8 @@ func (a controlAPI) Say(ctx context.Context, speech []int16) error {
 func (a controlAPI) Events(ctx context.Context) (<-chan api.Event, error) {
 	d := a.d
 	return query(ctx, d, func() (<-chan api.Event, error) {
-		reader := d.events.subscribe()
-		context.AfterFunc(ctx, func() { d.post(func() { d.events.unsubscribe(reader) }) })
+		reader := d.events.Subscribe()
+		context.AfterFunc(ctx, func() { d.post(func() { d.events.Unsubscribe(reader) }) })
 		return reader, nil
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/fanout"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/internal/testrig/memnet"
 	"mcpttd/media"
@@ -179,7 +180,7 @@ func TestASlowReaderOfEventsIsDroppedAndHoldsNobodyUp(t *testing.T) {
 		ana := s.start("ana", "[[group]]", `id = "sip:red@example.org"`)
 		slow, err := ana.api().Events(s.Context())
 		must(s.T, err)
-		const selections = eventBacklog + 10
+		const selections = fanout.Backlog + 10
 		for range selections {
 			ana.do(api.GroupNext)
 		}
@@ -187,7 +188,7 @@ func TestASlowReaderOfEventsIsDroppedAndHoldsNobodyUp(t *testing.T) {
 		for range slow {
 			kept++
 		}
-		if prompt := len(ana.seen(api.EventSelected)); kept != eventBacklog || prompt != selections {
+		if prompt := len(ana.seen(api.EventSelected)); kept != fanout.Backlog || prompt != selections {
 			s.Errorf("the slow reader got %d events, and the prompt one %d", kept, prompt)
 		}
 	})

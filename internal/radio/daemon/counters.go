@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/logqueue"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
@@ -19,7 +20,7 @@ const summaryAfter = 5 * time.Second
 
 // counters counts datagrams, for any goroutine.
 type counters struct {
-	logs                                *logs
+	logs                                *logqueue.Log
 	sent, received, sendFailed, ignored atomic.Uint64
 
 	mu           sync.Mutex
@@ -84,7 +85,7 @@ func (c *counters) summarise() {
 	count, example := c.sinceSummary, c.example
 	c.sinceSummary = 0
 	c.mu.Unlock()
-	c.logs.get().LogAttrs(context.Background(), slog.LevelWarn, "datagrams dropped",
+	c.logs.Logger().LogAttrs(context.Background(), slog.LevelWarn, "datagrams dropped",
 		slog.Int("count", count), slog.Duration("within", summaryAfter), slog.String("latest", example.Error()))
 }
 

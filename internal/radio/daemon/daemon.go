@@ -22,6 +22,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/control"
+	"mcpttd/internal/logqueue"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/network"
@@ -45,7 +46,7 @@ type process struct {
 	openSidelink transport.Opener
 	uplink       transport.Uplink // any goroutine
 	serveControl serveFunc
-	logs         *logs // any goroutine
+	logs         *logqueue.Log // any goroutine
 	keys         *keyStore
 }
 
@@ -108,10 +109,10 @@ func (p process) run(ctx context.Context, path string, reload <-chan os.Signal, 
 	if err != nil {
 		return err
 	}
-	p.logs = newLogs(stderr, next.cfg.Log)
-	defer p.logs.close()
+	p.logs = logqueue.New(stderr, next.cfg.Log)
+	defer p.logs.Close()
 	for _, note := range notes {
-		p.logs.get().Warn(note)
+		p.logs.Logger().Warn(note)
 	}
 	if err := p.keys.install(next); err != nil {
 		return err
@@ -161,7 +162,7 @@ func (p process) prepare(s *settings) (*daemon, error) {
 // start opens the devices and the storage, and joins the groups. Their faults are only warnings.
 func (d *daemon) start() {
 	s := d.settings
-	d.logs.configure(s.cfg.Log)
+	d.logs.Configure(s.cfg.Log)
 	d.keys.texts.beginRun()
 	d.openPanel()
 	var saved store.State
@@ -206,7 +207,7 @@ func newRandom() *rand.Rand {
 	return rand.New(rand.NewChaCha8(seed))
 }
 
-func (d *daemon) log() *slog.Logger { return d.logs.get() }
+func (d *daemon) log() *slog.Logger { return d.logs.Logger() }
 
 func (d *daemon) now() core.Time {
 	now := time.Now()
@@ -274,7 +275,7 @@ func (d *daemon) close() {
 			d.log().Warn("the radio's state is not saved", "error", err)
 		}
 	}
-	d.events.closeAll()
+	d.events.Close()
 	if err := errors.Join(d.metrics.stop(), d.control.stop()); err != nil {
 		d.log().Warn("the control API did not stop cleanly", "error", err)
 	}

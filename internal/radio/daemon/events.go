@@ -3,15 +3,12 @@ package daemon
 import (
 	"context"
 	"log/slog"
-	"slices"
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/fanout"
 	"mcpttd/internal/ratelimit"
 )
-
-// eventBacklog is how far a reader of events may fall behind before it is dropped.
-const eventBacklog = 1024
 
 // These keep peers from filling the log. Readers of events get every one.
 // Warnings are counted apart, so that a flood of other events hides none.
@@ -21,29 +18,10 @@ var (
 )
 
 type events struct {
-	readers  []chan api.Event
+	fanout.Readers
 	logged   ratelimit.Bucket
 	warned   ratelimit.Bucket
 	unlogged int
-}
-
-func (e *events) subscribe() chan api.Event {
-	reader := make(chan api.Event, eventBacklog)
-	e.readers = append(e.readers, reader)
-	return reader
-}
-
-func (e *events) unsubscribe(reader chan api.Event) {
-	if i := slices.Index(e.readers, reader); i >= 0 {
-		e.readers = slices.Delete(e.readers, i, i+1)
-		close(reader)
-	}
-}
-
-func (e *events) closeAll() {
-	for len(e.readers) > 0 {
-		e.unsubscribe(e.readers[0])
-	}
 }
 
 func (d *daemon) report(e api.Event) {
@@ -54,13 +32,7 @@ func (d *daemon) report(e api.Event) {
 		d.networkChanged(e)
 	}
 	d.gateway.follow(e, d.ptt.isDown(byGateway))
-	for _, reader := range slices.Backward(d.events.readers) {
-		select {
-		case reader <- e:
-		default:
-			d.events.unsubscribe(reader)
-		}
-	}
+	d.events.Send(e)
 	d.logEvent(e)
 }
 

@@ -141,6 +141,9 @@ func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
 	}
 	switch m.kind {
 	case voicePacket:
+		if s.onNetwork() && s.detector != nil {
+			return s.receiveClearVoice(plain)
+		}
 		return d.receiveVoice(s, plain)
 	case reportPacket:
 		return d.voice.ReceiveReport(s.stream(), plain)

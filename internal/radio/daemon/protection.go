@@ -11,12 +11,8 @@ import (
 
 // This file protects a session's packets, and tells of those under another key.
 
-const (
-	// keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
-	keyWarningInterval = 5 * time.Second
-	// protectedRunToWarn is how many voice packets on end must seem protected, since one can by chance.
-	protectedRunToWarn = 10
-)
+// keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
+const keyWarningInterval = 5 * time.Second
 
 // protectorOf returns nil for packets that are clear. The server must read floor control, and holds no group key.
 func (s *session) protectorOf(kind packetKind) *secure.Protector {
@@ -59,19 +55,34 @@ func (s *session) unprotect(kind packetKind, scratch, packet []byte) (plain []by
 	return plain, author, err
 }
 
-// seemsProtected judges a packet that should be clear, and warns once it is sure. On the network only voice can show it.
+var errNoKey = errors.New("other radios use a key, and this one has none; set group.keys")
+
+// seemsProtected judges a direct packet that should be clear, and warns once it is sure.
 func (s *session) seemsProtected(kind packetKind, packet []byte) bool {
-	if s.detector == nil || kind == floorPacket && s.onNetwork() {
+	if s.detector == nil || s.onNetwork() || !s.detector.protected(kind, packet) {
 		return false
 	}
-	if !s.detector.protected(kind, packet) {
-		s.protectedRun.Store(0)
-		return false
-	}
-	if kind == floorPacket || s.onNetwork() && s.protectedRun.Add(1) >= protectedRunToWarn {
-		s.warnOfKey("%s: %v", errors.New("other radios use a key, and this one has none; set group.keys"))
+	if kind == floorPacket {
+		s.warnOfKey("%s: %v", errNoKey)
 	}
 	return true
+}
+
+// receiveClearVoice takes network voice that should be clear.
+func (s *session) receiveClearVoice(packet []byte) error {
+	earlier, present, protected := s.detector.screen(packet)
+	if earlier != nil {
+		s.daemon.counters.drop(s.daemon.receiveVoice(s, earlier))
+	}
+	switch {
+	case protected:
+		s.warnOfKey("%s: %v", errNoKey)
+		return secure.ErrUnknownKey
+	case present == nil:
+		return nil
+	default:
+		return s.daemon.receiveVoice(s, present)
+	}
 }
 
 func keyMismatch(err error) bool {

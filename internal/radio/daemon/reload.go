@@ -130,7 +130,7 @@ func (d *daemon) commit(next *settings, control apiServer) {
 	d.serveAPI()
 	d.warnIfErased()
 	d.clearBriefWarnings()
-	d.logs.configure(cfg.Log)
+	d.logs.Configure(cfg.Log)
 	d.checkSettings()
 	d.listenForMetrics()
 	if !samePanel(old, cfg) {

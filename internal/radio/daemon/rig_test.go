@@ -245,7 +245,7 @@ func (h *handset) framesHeard(listeners ...*handset) []int {
 	frames := make([]int, len(listeners))
 	for i, l := range listeners {
 		for _, e := range l.seen(api.EventBurst) {
-			if e.Time.After(start) {
+			if !e.Time.Before(start) { // a first packet that overtakes Floor Taken is played as the end of the last burst
 				frames[i] += int(e.Reception.Received - e.Reception.Late)
 			}
 		}

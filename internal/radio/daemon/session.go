@@ -25,7 +25,6 @@ type session struct {
 	voiceSSRC uint32        // the loop's
 
 	protector      atomic.Pointer[secure.Protector] // nil in a clear call
-	protectedRun   atomic.Int32                     // how many packets on end have seemed protected, in a clear call
 	class          atomic.Pointer[transport.Class]
 	nextKeyWarning atomic.Int64
 	playing        atomic.Pointer[uint32] // the SSRC that is on the speaker

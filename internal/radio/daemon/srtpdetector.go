@@ -1,9 +1,11 @@
 package daemon
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"mcpttd/media/keys"
 	"mcpttd/media/secure"
@@ -20,7 +22,8 @@ const (
 // the cipher text as loud noise.
 type srtpDetector struct {
 	mu    sync.Mutex
-	clear []uint32 // SSRCs that have sent something which cannot be protected
+	clear []uint32               // SSRCs that have sent something which cannot be protected
+	held  atomic.Pointer[[]byte] // by screen
 }
 
 func looksLikeRTP(packet []byte) bool { return len(packet) > rtpHeader && packet[0]>>6 == 2 }
@@ -59,6 +62,27 @@ func (d *srtpDetector) protected(kind packetKind, packet []byte) bool {
 	defer d.mu.Unlock()
 	return !slices.Contains(d.clear, ssrc)
 }
+
+// screen is for voice whose talker no floor message vouches for, as on the network. It holds a
+// packet that seems protected until the next decides: SRTP repeats its MKI under a new tag,
+// speech repeats neither, and a steady tone both. It returns the packets that are clear.
+func (d *srtpDetector) screen(packet []byte) (earlier, present []byte, protected bool) {
+	held := d.held.Swap(nil)
+	if held != nil && looksLikeRTP(packet) && bytes.Equal((*held)[8:rtpHeader], packet[8:rtpHeader]) {
+		earlier = *held
+	}
+	switch {
+	case !d.protected(voicePacket, packet):
+		return earlier, packet, false
+	case earlier != nil && bytes.Equal(tail(earlier, secure.Overhead), tail(packet, secure.Overhead)) && !bytes.Equal(earlier, packet):
+		d.sawClear(binary.BigEndian.Uint32(packet[8:]))
+		return earlier, packet, false
+	}
+	d.held.Store(new(bytes.Clone(packet)))
+	return nil, nil, earlier != nil && bytes.Equal(tail(earlier, 12)[:8], tail(packet, 12)[:8])
+}
+
+func tail(b []byte, n int) []byte { return b[len(b)-n:] }
 
 func (d *srtpDetector) sawClear(ssrc uint32) {
 	d.mu.Lock()

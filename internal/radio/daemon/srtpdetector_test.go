@@ -41,4 +41,25 @@ func TestSRTPDetectorTellsProtectedPacketsFromClearOnes(t *testing.T) {
 	if s.protected(voicePacket, srtp) {
 		t.Error("a clear talker's packet, which ends like a protected one by chance, was taken for one")
 	}
+
+	second := slices.Clone(srtp)
+	second[3]++
+	for name, c := range map[string]struct {
+		next      []byte
+		passed    int
+		protected bool
+	}{
+		"speech":        {voice, len(srtp) + len(voice), false},
+		"a steady tone": {second, 2 * len(srtp), false},
+		"a duplicate":   {srtp, 0, true},
+		"SRTP":          {slices.Concat(voice, bytes.Repeat([]byte{0xbb}, 16), mki, []byte{0, 0, 0, 0}), 0, true},
+	} {
+		var d srtpDetector
+		if _, present, protected := d.screen(srtp); present != nil || protected {
+			t.Errorf("%s: one packet has decided it", name)
+		}
+		if earlier, present, protected := d.screen(c.next); len(earlier)+len(present) != c.passed || protected != c.protected {
+			t.Errorf("%s: %d and %d octets have passed; protected: %v", name, len(earlier), len(present), protected)
+		}
+	}
 }

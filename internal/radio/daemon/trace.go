@@ -1,0 +1,53 @@
+package daemon
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"net/netip"
+
+	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/printable"
+	"mcpttd/media/floor"
+)
+
+// This file logs the protocols at debug level.
+
+const maxTracedLine = 200 // bytes
+
+func (d *daemon) tracing() bool { return d.log().Enabled(context.Background(), slog.LevelDebug) }
+
+// traceSignal logs a MONP message at debug level. One that does not parse shows up in the summary of drops.
+func (d *daemon) traceSignal(direction string, peer netip.Addr, data []byte) {
+	if !d.tracing() {
+		return
+	}
+	if m, err := d.settings.cfg.Link.Dialect.Parse(data); err == nil {
+		d.log().Debug(direction, "protocol", "monp", "message", m.Type.String(), "address", peer.String())
+	}
+}
+
+// traceSIP logs only the first line, since the headers hold what a password could be guessed from.
+func (d *daemon) traceSIP(direction string, flow onnet.Flow, message []byte) {
+	if line, _, _ := bytes.Cut(message, []byte("\r\n")); len(line) > 0 && d.tracing() { // a keep-alive has none
+		d.log().Debug(direction, "protocol", "sip", "message", printable.Line(string(line[:min(len(line), maxTracedLine)])), "address", flow.String())
+	}
+}
+
+func (d *daemon) traceFloor(direction string, s *session, peer netip.Addr, data []byte) {
+	if s == nil || !d.tracing() {
+		return
+	}
+	if s.onNetwork() {
+		messages, _ := floorctl.Parse(data)
+		for _, m := range messages {
+			d.log().Debug(direction, "protocol", "floor", "message", m.Type.String(), "address", peer.String(), "user", string(m.Talker), "via", string(s.Via))
+		}
+		return
+	}
+	messages, _ := floor.Parse(data)
+	for _, m := range messages {
+		d.log().Debug(direction, "protocol", "floor", "message", m.Type.String(), "address", peer.String(), "user", string(m.User))
+	}
+}
