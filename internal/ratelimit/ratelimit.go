@@ -1,23 +1,28 @@
-// Package ratelimit holds actions to a rate. It reads no clock, so machines can use it.
+// Package ratelimit holds events to a rate. It reads no clock, so machines can use it.
 package ratelimit
 
 import "time"
 
-// Rate allows Burst actions at once, and one more every so often.
+// Rate allows Burst events at once, and then one each Every.
 type Rate struct {
 	Every time.Duration
 	Burst int
 }
 
-// Bucket holds actions to a Rate, on a monotonic clock that is passed in. The zero Bucket is full.
-type Bucket struct{ fullAt time.Duration }
+// Bucket counts events against a Rate. It holds the time when all of them
+// will have drained away, so the zero Bucket is ready for a full burst.
+type Bucket time.Duration
 
-// Take reports whether the rate allows another action, and counts it if so.
-func (b *Bucket) Take(now time.Duration, rate Rate) bool {
-	fullAt := max(b.fullAt, now) + rate.Every
-	if fullAt-now > rate.Every*time.Duration(rate.Burst) {
+// Wait returns how long it is until the rate allows another event.
+func (b Bucket) Wait(now time.Duration, r Rate) time.Duration {
+	return max(0, time.Duration(b)-now-time.Duration(r.Burst-1)*r.Every)
+}
+
+// Take counts an event if the rate allows it, and reports whether it does.
+func (b *Bucket) Take(now time.Duration, r Rate) bool {
+	if b.Wait(now, r) > 0 {
 		return false
 	}
-	b.fullAt = fullAt
+	*b = Bucket(max(time.Duration(*b), now) + r.Every)
 	return true
 }

@@ -12,6 +12,7 @@ func (r *Roster) Advice() config.Mistakes {
 	f := r.origin.Of(r)
 	if s := r.Server; s != nil {
 		f.Needs(slices.ContainsFunc(s.Listen, config.IsTLS), "a listen address that starts with tls://", &s.Certificate, &s.PrivateKey)
+		f.Needs(len(s.TrustedProxies) > 0, "trusted_proxies", &s.ProxyAuthenticates)
 		r.adviseLogins(f)
 	}
 	for i := range r.Groups {
@@ -31,6 +32,9 @@ func (r *Roster) adviseLogins(f *settings.File) {
 		if u.Password == "" && u.Digests == (Digests{}) {
 			without = append(without, u)
 		}
+	}
+	if r.Server.ProxyAuthenticates {
+		return
 	}
 	if len(without) == 1 {
 		f.Fail(&without[0].Password, "%s has no password, and cannot log in; add one", without[0].Name)

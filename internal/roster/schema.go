@@ -44,6 +44,8 @@ type Server struct {
 	MediaPort        uint16     `toml:"media_port" range:"0..65533"` // 0 lets the kernel pick; floor control is 2 above
 
 	TrustedProxies []netip.Prefix `toml:"trusted_proxies"`
+	// ProxyAuthenticates has their P-Asserted-Identity stand for a password.
+	ProxyAuthenticates bool `toml:"proxy_authenticates"`
 
 	Log     config.Log     `toml:"log"`
 	Metrics config.Metrics `toml:"metrics"`

@@ -278,6 +278,18 @@ func TestRepeatedRequestIsHandledOnceAndTransactionsAreLimited(t *testing.T) {
 	p.expectNothingLeft()
 }
 
+func TestRequestsInASessionAreLimitedButNeverItsEnd(t *testing.T) {
+	p := established(t)
+	p.b.session.Flow.Transport, p.b.flow.Transport = onnet.TCP, onnet.TCP // it keeps no transactions, which have a limit of their own
+	for range 21 {
+		p.a.session.Send(ua.Request(ua.Info), nil)
+	}
+	p.a.session.End()
+	if p.wait(time.Second); strings.Count(strings.Join(p.log, ","), "b 500") != 1 || p.b.session.Established() {
+		t.Errorf("got %s", p.log)
+	}
+}
+
 // FuzzReceive gives a message to both ends of a session, with the session's IDs.
 func FuzzReceive(f *testing.F) {
 	f.Add(crlf(compact))

@@ -87,8 +87,9 @@ func refreshesTarget(m Method) bool {
 }
 
 func (d *Dialog) refreshTarget(m *Message) {
-	if contacts := m.List("Contact"); len(contacts) > 0 && URIOf(contacts[0]) != "" {
-		d.target = URIOf(contacts[0])
+	contact, _ := cut(m.Get("Contact"), ',')
+	if _, host := UserAndHost(URIOf(contact)); host != "" {
+		d.target = URIOf(contact)
 	}
 }
 

@@ -4,10 +4,14 @@ import (
 	"time"
 
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/ratelimit"
 )
 
 // Allow lists the methods that a session takes.
 const Allow = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
+
+// sessionRequests limits the other end's requests in one session, each of which is remembered for 32 s.
+var sessionRequests = ratelimit.Rate{Every: 500 * time.Millisecond, Burst: 20}
 
 // Events is what a session tells its owner. None comes after Ended, or after the owner has ended or refused the session.
 type Events struct {
@@ -49,7 +53,8 @@ type Session struct {
 	changes []change  // this end's re-INVITEs, of which the first may be under way
 	retry   *onnet.Timer
 
-	timer sessionTimer
+	timer    sessionTimer
+	requests ratelimit.Bucket
 }
 
 type change struct {
@@ -168,6 +173,10 @@ func (s *Session) stopAwaitingAck() {
 }
 
 func (s *Session) receive(in *Incoming) {
+	if in.Method != Bye && !s.requests.Take(s.agent.cfg.Timers.Now(), sessionRequests) {
+		in.RespondStateless(in.Response(ServerError).Add("Retry-After", "1"))
+		return
+	}
 	switch in.Method {
 	case Bye:
 		in.Reply(OK)

@@ -13,7 +13,6 @@ import (
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
-	"mcpttd/internal/server/pace"
 	"mcpttd/media"
 	"mcpttd/monp"
 )
@@ -45,7 +44,7 @@ type call struct {
 
 	version  uint32 // of the conference document
 	document body.Part
-	notices  pace.Batch
+	notices  onnet.Batch
 }
 
 type participantState uint8

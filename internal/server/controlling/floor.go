@@ -8,7 +8,6 @@ import (
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/server/exchange"
-	"mcpttd/internal/server/pace"
 	"mcpttd/media/floor"
 	"mcpttd/monp"
 )
@@ -38,7 +37,7 @@ type route struct {
 	id      RouteID // zero between talk bursts
 	talker  exchange.Leg
 	set     bool // it is not until the talker's port is known
-	changes pace.Batch
+	changes onnet.Batch
 }
 
 func (p *participant) member() floorctl.MemberID { return floorctl.MemberID(p.leg) }

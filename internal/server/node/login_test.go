@@ -264,8 +264,15 @@ func TestProxyThatRelaysRegister(t *testing.T) {
 	w.wantEmpty()
 }
 
-func TestProxyThatIsTheRegistrar(t *testing.T) {
+func TestProxyVouchesForNobodyUnlessTheRosterSaysSo(t *testing.T) {
 	w := newWorld(t, fleet{})
+	forger := w.behindProxy("al", "192.0.2.1")
+	forger.extra, forger.password = "P-Asserted-Identity: <sip:al@example.org>", "a guess"
+	forger.want(forger.settings("automatic"), "401")
+}
+
+func TestProxyThatIsTheRegistrar(t *testing.T) {
+	w := newWorld(t, fleet{server: "proxy_authenticates = true"})
 	al, bo, zz := w.behindProxy("al", "192.0.2.1"), w.behindProxy("bo", "192.0.2.2"), w.behindProxy("zz", "192.0.2.3")
 	al.extra, al.password, zz.extra = `P-Asserted-Identity: <tel:+15550100>, "Al" <sip:al@example.org>`, "", "P-Asserted-Identity: <sip:zz@example.org>"
 	zz.want(zz.settings("automatic"), "403")

@@ -29,10 +29,11 @@ var (
 
 // A fleet is the text of a roster, by parts. Every password is "secret", and every user is in crew, unless a part says otherwise.
 type fleet struct {
-	users []string          // default: al, bo and cy
-	user  map[string]string // more settings for a user
-	crew  string            // and for the group
-	more  string            // further tables
+	users  []string          // default: al, bo and cy
+	user   map[string]string // more settings for a user
+	crew   string            // and for the group
+	server string            // and for the server
+	more   string            // further tables
 }
 
 func (f fleet) setup(t testing.TB) Setup {
@@ -41,7 +42,7 @@ func (f fleet) setup(t testing.TB) Setup {
 		f.users = []string{"al", "bo", "cy"}
 	}
 	var text strings.Builder
-	text.WriteString("[server]\ndomain = 'example.org'\nlisten = ['udp://192.0.2.9']\ntrusted_proxies = ['198.51.100.1/32']\n")
+	text.WriteString("[server]\ndomain = 'example.org'\nlisten = ['udp://192.0.2.9']\ntrusted_proxies = ['198.51.100.1/32']\n" + f.server + "\n")
 	for _, name := range f.users {
 		fmt.Fprintf(&text, "[[user]]\nid = 'sip:%s@example.org'\n%s\n", name, f.user[name])
 		if !strings.Contains(f.user[name], "password") {

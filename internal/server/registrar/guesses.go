@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"mcpttd/internal/server/pace"
+	"mcpttd/internal/ratelimit"
 )
 
 // This file slows the guessing of passwords. Wrong answers are counted for each
@@ -20,9 +20,9 @@ import (
 // Names that are in no roster are counted like the rest, so the counts reveal none.
 
 var (
-	pairGuesses    = pace.Rate{Every: 2 * time.Second, Burst: 10}
-	nameGuesses    = pace.Rate{Every: time.Second, Burst: 40}
-	addressGuesses = pace.Rate{Every: 200 * time.Millisecond, Burst: 100}
+	pairGuesses    = ratelimit.Rate{Every: 2 * time.Second, Burst: 10}
+	nameGuesses    = ratelimit.Rate{Every: time.Second, Burst: 40}
+	addressGuesses = ratelimit.Rate{Every: 200 * time.Millisecond, Burst: 100}
 )
 
 const (
@@ -39,11 +39,11 @@ type guesser struct {
 
 type guessCount struct {
 	who  guesser
-	rate pace.Rate
+	rate ratelimit.Rate
 }
 
 type guesses struct {
-	recent, older map[guesser]pace.Bucket
+	recent, older map[guesser]ratelimit.Bucket
 	since         time.Duration
 }
 
@@ -79,7 +79,7 @@ func (g *guesses) wait(now time.Duration, from netip.AddrPort, name string) (wai
 
 func (g *guesses) fail(now time.Duration, from netip.AddrPort, name string) {
 	if g.recent == nil {
-		g.recent = map[guesser]pace.Bucket{}
+		g.recent = map[guesser]ratelimit.Bucket{}
 	}
 	counts, port := countsOf(from, name)
 	first := g.count(counts[0].who) == 0
@@ -93,7 +93,7 @@ func (g *guesses) fail(now time.Duration, from netip.AddrPort, name string) {
 	}
 }
 
-func (g *guesses) count(who guesser) pace.Bucket { return max(g.recent[who], g.older[who]) }
+func (g *guesses) count(who guesser) ratelimit.Bucket { return max(g.recent[who], g.older[who]) }
 
 func (g *guesses) forget(now time.Duration) {
 	switch age := now - g.since; {

@@ -16,16 +16,16 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
-	"mcpttd/internal/server/pace"
 	"mcpttd/monp"
 )
 
 var (
 	// requestRate limits one user's requests.
-	requestRate = pace.Rate{Every: 20 * time.Millisecond, Burst: 200}
+	requestRate = ratelimit.Rate{Every: 20 * time.Millisecond, Burst: 200}
 	// refusalReports keeps strangers from flooding the log. Every refusal is still counted.
-	refusalReports = pace.Rate{Every: time.Second, Burst: 20}
+	refusalReports = ratelimit.Rate{Every: time.Second, Burst: 20}
 )
 
 // Config is a registrar's surroundings.
@@ -54,14 +54,14 @@ type Registrar struct {
 	key      []byte // seals nonces
 	serial   uint64 // of the latest nonce
 	guesses  guesses
-	refusals pace.Bucket
+	refusals ratelimit.Bucket
 }
 
 // An account is what is kept of a user who has been authenticated.
 type account struct {
 	user     monp.UserID
 	nonces   nonces
-	requests pace.Bucket
+	requests ratelimit.Bucket
 	stream   onnet.Flow // the one that it is logged in on, if any
 	binding  *Binding
 }
@@ -100,7 +100,7 @@ func (r *Registrar) Identify(in *ua.Incoming) (Sender, bool) {
 		from.Address = r.clientOfProxy(in)
 	}
 	switch login := r.logins[in.Flow]; {
-	case from.Proxied && in.Get("P-Asserted-Identity") != "":
+	case from.Proxied && r.roster.Server.ProxyAuthenticates && in.Get("P-Asserted-Identity") != "":
 		if from.User = r.asserted(in); from.User == nil {
 			in.RespondStateless(in.Response(ua.Forbidden))
 		}
@@ -218,7 +218,8 @@ func (r *Registrar) Reload(fleet *roster.Roster) {
 			r.unbind(a, ReasonRemoved)
 		case !samePassword(old.User(id), user):
 			r.unbind(a, ReasonPasswordChanged)
-		case b != nil && b.Proxied != r.trusts(b.Flow.Remote.Addr()), r.trusts(a.stream.Remote.Addr()):
+		case b != nil && b.Proxied != r.trusts(b.Flow.Remote.Addr()), r.trusts(a.stream.Remote.Addr()),
+			b != nil && b.Proxied && old.Server.ProxyAuthenticates && !fleet.Server.ProxyAuthenticates:
 			r.unbind(a, ReasonProxyChanged)
 		default:
 			continue
