@@ -87,7 +87,7 @@ func TestServerReloadKeepsACallAndCutsOffARemovedUser(t *testing.T) {
 	server := s.server(fleet(trio...))
 	alice, bob, cy := s.onEveryTransport(server.login)
 	server.serves(alice, bob, cy)
-	stop := alice.keepTalking(ladder)
+	stop := alice.keepTalking(climbers)
 	bob.awaitSound()
 	cy.awaitSound()
 
@@ -95,7 +95,7 @@ func TestServerReloadKeepsACallAndCutsOffARemovedUser(t *testing.T) {
 	must(t, server.Signal(syscall.SIGHUP))
 	server.asRadio.Next(api.EventReloaded)
 	cy.Next(api.EventCallEnded)
-	bob.unbroken(alice, ladder, stop)
+	bob.unbroken(alice, climbers, stop)
 
 	cy.skip()
 	bob.tells(flood, alice)

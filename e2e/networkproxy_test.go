@@ -45,7 +45,7 @@ func listens(t *testing.T, host *netns.Host, port int) bool {
 
 func TestSpeechThroughKamailio(t *testing.T) {
 	t.Parallel()
-	names := append(trio[:3:3], "di")
+	names := []string{"alice", "bob", "cy", "di"}
 	// Where Kamailio is the registrar, the server has no passwords, so only Kamailio can have let a radio in.
 	var passwordless []settings
 	for _, name := range names {

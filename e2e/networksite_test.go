@@ -116,22 +116,21 @@ func (r *radio) opensCall(w words, listeners ...*radio) {
 	r.t.Helper()
 	said := w.speech(r.t)
 	r.Do("ptt", "press")
-	for _, listener := range listeners {
-		played := listener.plays(said)
-		if score := likeness.Score(said[:samples(firstWord)], played); score < likeness.Threshold {
-			r.t.Errorf("%s played a first word that matches by %.2f", listener.Name, score)
-		}
-		if via := listener.inCall(api.Basic).Via; via != api.ViaNetwork {
-			r.t.Errorf("%s's call is by way of %q", listener.Name, via)
-		}
+	for _, listener := range listeners { // silence follows the words, for as long as PTT is down
+		eventually(r.t, listener.Name+" has played enough", func() bool { return len(listener.fresh()) > len(said) })
 	}
 	r.Do("ptt", "release")
 	for _, listener := range listeners {
-		if got := listener.burstOf(r); got.Lost > 0 {
-			r.t.Errorf("%s's reception: %+v", listener.Name, got)
+		reception, call := listener.burstOf(r), listener.inCall(api.Basic)
+		if reception.Lost > 0 || call.Via != api.ViaNetwork {
+			r.t.Errorf("%s's reception: %+v, in the call %+v", listener.Name, reception, call)
 		}
-		listener.floorIsFree()
-		listener.skip()
+		played := listener.fresh()
+		listener.checked += len(played)
+		played = played[:min(len(played), 2*len(said))]
+		if all, first := likeness.Score(said, played), likeness.Score(said[:samples(firstWord)], played); min(all, first) < likeness.Threshold {
+			r.t.Errorf("what %s played matches the words by %.2f, and the first of them by %.2f", listener.Name, all, first)
+		}
 	}
 }
 

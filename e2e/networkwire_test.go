@@ -49,8 +49,8 @@ func TestServerCannotHearAProtectedGroup(t *testing.T) {
 			packets = append(packets, packet)
 		}
 		overheard := listenIn(t, packets)
-		if protected, clear := resembles(ladder.speech(t), overheard), resembles(flood.speech(t), overheard); protected || !clear {
-			t.Errorf("in the packets with %s, the protected speech can be had: %t; the clear speech: %t", filter, protected, clear)
+		if protected, plain := resembles(ladder.speech(t), overheard), resembles(flood.speech(t), overheard); protected || !plain {
+			t.Errorf("in the packets with %s, the protected speech can be had: %t; the clear speech: %t", filter, protected, plain)
 		}
 	}
 }
