@@ -67,6 +67,12 @@ linters:
             - pkg: mcpttd/internal/server
             - pkg: mcpttd/internal/tools
             - pkg: mcpttd/internal/testrig
+        server:
+          files: ["${base-path}/cmd/mcptt-server/**", "${base-path}/internal/server/**", "!$test"]
+          deny:
+            - pkg: mcpttd/internal/radio
+            - pkg: mcpttd/internal/tools
+            - pkg: mcpttd/internal/testrig
         shared:
           files:
             - "${base-path}/internal/**"
@@ -86,8 +92,14 @@ linters:
           deny:
             - pkg: mcpttd/callctl
             - pkg: mcpttd/internal/radio/direct
+            - pkg: mcpttd/internal/radio/network
         machines:
-          files: ["${base-path}/internal/radio/{core,direct,shortdata}/**", "${base-path}/{callctl,media/floor}/**", "!$test"]
+          files:
+            - "${base-path}/{callctl,media/floor}/**"
+            - "${base-path}/internal/radio/{core,direct,network,shortdata}/**"
+            - "${base-path}/internal/onnet/{ua,floorctl}/**"
+            - "${base-path}/internal/server/{node,registrar,participating,controlling,legs}/**"
+            - "!$test"
           deny:
             - pkg: os
             - pkg: net$

@@ -15,6 +15,8 @@ import (
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/daemon/daemoncmd"
+	"mcpttd/internal/roster"
+	"mcpttd/internal/server/servercmd"
 	"mcpttd/internal/tools/cli"
 )
 
@@ -30,7 +32,9 @@ func presentPromises() (promises, error) {
 	p := promises{}
 	p.addCommand(daemoncmd.Command())
 	p.addCommand(cli.Command())
+	p.addCommand(servercmd.Command())
 	p.addSettings("", reflect.TypeFor[config.Config]())
+	p.addSettings("roster ", reflect.TypeFor[roster.Roster]())
 	return p, errors.Join(p.addRoutes(), p.addOutputs())
 }
 
@@ -101,7 +105,7 @@ func (p promises) addSettings(prefix string, table reflect.Type) {
 }
 
 func isTable(t reflect.Type) bool {
-	return t.Kind() == reflect.Struct && t.PkgPath() == reflect.TypeFor[config.Config]().PkgPath()
+	return t.Kind() == reflect.Struct && (t.PkgPath() == reflect.TypeFor[config.Config]().PkgPath() || t.PkgPath() == reflect.TypeFor[roster.Roster]().PkgPath())
 }
 
 func (p promises) addSetting(name string, f reflect.StructField) {
