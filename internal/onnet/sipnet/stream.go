@@ -124,6 +124,7 @@ func (s *stream) write() {
 			s.abort(explainEnd(err, errSlowReader))
 			return
 		}
+		_ = s.conn.SetWriteDeadline(time.Time{}) // Left set, its timer would wake an idle radio.
 	}
 }
 

@@ -22,10 +22,11 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		watchdog = ticker.C
 	}
 	for !finished() {
-		if at, ok := d.core.Deadline(); ok {
-			wake.wakeBy(d.started.Add(at))
+		at, due := d.core.Deadline()
+		if gateway, ok := d.gateway.deadline(d.now().Mono); ok && (!due || gateway < at) {
+			at, due = gateway, true
 		}
-		if at, ok := d.gateway.deadline(d.now().Mono); ok {
+		if due {
 			wake.wakeBy(d.started.Add(at))
 		}
 		var input func()
@@ -55,7 +56,7 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 }
 
 // wakeTimer wakes the loop no later than a deadline. Every voice packet moves a
-// deadline on, and waking early now and then is cheaper than resetting the timer each time.
+// deadline on, so the timer follows only once it has fallen a second behind.
 type wakeTimer struct {
 	timer *time.Timer
 	at    time.Time
@@ -68,7 +69,7 @@ func newWakeTimer() *wakeTimer {
 }
 
 func (w *wakeTimer) wakeBy(deadline time.Time) {
-	if w.at.IsZero() || deadline.Before(w.at) {
+	if w.at.IsZero() || deadline.Before(w.at) || deadline.Sub(w.at) > time.Second {
 		w.at = deadline
 		w.timer.Reset(time.Until(deadline))
 	}
