@@ -75,7 +75,7 @@ func (g *group) checkMember(m exchange.Join) *exchange.Response {
 	return nil
 }
 
-// checkStart lets an emergency call start whoever makes it, and whoever is there to hear it.
+// checkStart lets an emergency call start whoever makes it, and whoever is there to hear it (D116).
 func (g *group) checkStart(m exchange.Join) *exchange.Response {
 	user := g.f.roster.User(m.User)
 	switch {

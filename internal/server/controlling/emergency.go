@@ -76,19 +76,23 @@ func (g *group) declare(user monp.UserID, info body.Info) {
 	if state == api.Basic || state.Urgency() < g.state.Urgency() {
 		return
 	}
+	repeated := g.declared[user] == state.Urgency()
 	g.declared[user] = state.Urgency()
 	c := g.call
 	if c != nil && c.broadcast && user != c.originator && state == api.Emergency {
-		c.broadcast = false // or the call for help could not be spoken
+		c.broadcast = false // or the call for help could not be spoken (D118)
 	}
 	if state != g.state {
 		g.setState(state, user, "")
 	} else if c != nil {
 		c.configureFloor()
+		if state == api.Emergency && !repeated { // those who have left must hear this user too (D121)
+			c.inviteAll()
+		}
 	}
 }
 
-// setState changes the group's state. TNG2 ends an imminent peril too, which would otherwise outlast everybody's interest.
+// setState changes the group's state. TNG2 ends an imminent peril too, which would otherwise outlast everybody's interest (D119).
 func (g *group) setState(state api.CallType, by monp.UserID, reason api.Reason) {
 	if state == g.state {
 		return

@@ -201,7 +201,7 @@ func (c floorOwner) FloorChanged(talker floorctl.MemberID) {
 	c.report(api.Event{Kind: api.EventFloorTaken, User: c.userOf(talker)})
 }
 
-// Inactive ends a prearranged call after its hang time. One with a user who needs help stays open for late entry.
+// Inactive ends a prearranged call after its hang time. One with a user who needs help stays open for late entry (D117).
 func (c floorOwner) Inactive() {
 	if c.group.Type == api.Prearranged && !c.needsHelp() {
 		c.end(reasonInactive)

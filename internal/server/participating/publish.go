@@ -90,7 +90,7 @@ func (f *Function) publishSettings(in *ua.Incoming, from registrar.Sender) {
 	}
 }
 
-// answersManually is false for a client without settings, which 7.3 would have refused.
+// answersManually is false for a client without settings, which 7.3 would have refused (D120).
 func (c *client) answersManually() bool {
 	return c.answerMode == body.Manual && c.settings.stands(c.f.cfg.Timers.Now())
 }
