@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -20,6 +21,8 @@ import (
 )
 
 // This file is the server's INVITEs (TS 24.379 10.1.1.2.1.2, 10.1.2.2.1.2).
+
+const ringingGap = 2 * time.Second
 
 func decline(response *ua.Message) *ua.Message {
 	return response.Add("Warning", warning.Declined.Header(""))
@@ -110,10 +113,19 @@ func (g *group) invited(in *ua.Incoming, parts body.Parts, t api.CallType, calle
 		c.accept()
 		return
 	}
-	c.session.Respond(c.session.Response(ua.Ringing))
-	c.timer = s.timers.After(s.cfg.Timers.Group.Ty, func() { g.leave(reasonNoAnswer) })
+	c.ring(s.cfg.Timers.Group.Ty)
 	g.reportState()
 	c.report(api.Event{Kind: api.EventCallIncoming, User: caller})
+}
+
+// ring waits for the user. It repeats the 180, since a server that has had none cannot cancel (RFC 3261 9.1).
+func (c *call) ring(left time.Duration) {
+	if left <= 0 {
+		c.group.leave(reasonNoAnswer)
+		return
+	}
+	c.session.Respond(c.session.Response(ua.Ringing))
+	c.timer = c.group.service.timers.After(min(left, ringingGap), func() { c.ring(left - ringingGap) })
 }
 
 // rings reports whether an invitation waits for the user (6.2.3). A forced answer opens only the speaker.

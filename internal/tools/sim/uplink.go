@@ -104,8 +104,12 @@ func (w *World) newPort() uint16 {
 
 func (r *Radio) connect() {
 	r.disconnect()
-	r.exposePorts()
 	w, s := r.world, r.world.Server
+	if s == nil { // a trial's settings have named one
+		r.later(0, func() { r.network.Disconnected(r.now(), errRefused) })
+		return
+	}
+	r.exposePorts()
 	c := &connection{radio: r, own: onnet.Flow{Transport: s.Transport, Local: netip.AddrPortFrom(r.uplinkAddress(), w.newPort()), Remote: netip.AddrPortFrom(s.Address, serverSIP)}}
 	r.dialling = c
 	wait, err := 2*w.Network.Delay, error(nil)

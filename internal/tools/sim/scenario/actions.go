@@ -179,6 +179,8 @@ func (s *runner) set(r *sim.Radio, cfg *config.Config, setting, value string) (e
 		r.KeysErased, err = strconv.ParseBool(value)
 	case setting == "nat":
 		r.NAT, err = strconv.ParseBool(value)
+	case setting == "network.server":
+		return errors.New("write `server udp` or `server tcp` before the radios")
 	case setting == "kms":
 		r.KMS = value
 	case setting == "lacks":

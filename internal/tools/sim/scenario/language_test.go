@@ -3,6 +3,7 @@ package scenario_test
 import (
 	"encoding/binary"
 	"errors"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -87,6 +88,45 @@ func TestEveryKindOfCheckCanFail(t *testing.T) {
 	}
 	if failureOf(t, "insist ben talking", scenario.Options{LoseNth: 1}) == nil {
 		t.Error("insist does not count after a loss")
+	}
+}
+
+func TestLinesAboutAServer(t *testing.T) {
+	const opening = "server udp\nradios ana ben\nana press\nwait 100ms\nexpect server talker=ana\n"
+	for text, want := range map[string]string{
+		"server tls":                                                          "server udp",
+		"server udp\ngroups fire":                                             "before a server",
+		"radios ana\nserver udp":                                              "before the radios",
+		"radios ana\nexpect server in_call=false":                             "there is no server",
+		"radios ana network.server=udp://10.88.0.1":                           "server udp",
+		opening + "server dances":                                             "cannot \"dances\"",
+		opening + "server set t4=1s":                                          "timers.NAME",
+		opening + "server set crew.queuing=true":                              "queueing",
+		opening + "expect server happy":                                       "cannot be expected",
+		opening + "expect server user=cy groups=crew":                         "no user=cy",
+		opening + "expect server talker=ben":                                  "the server has",
+		opening + "expect server sent invite to=ana":                          "0 times",
+		opening + "expect server told left":                                   "0 times",
+		opening + "server off\nexpect server talker=x":                        "is off",
+		opening + "server restart\nben restart\nwait 100ms\nexpect all agree": "has no call",
+	} {
+		if _, err := scenario.Run(text, scenario.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestARunWithAServerRepeatsFromItsSeed(t *testing.T) {
+	for seed := range uint64(10) {
+		var traces [2]strings.Builder
+		for i := range traces {
+			if _, err := scenario.Run(randomNetworkScenario(rand.NewPCG(seed, seed)), scenario.Options{Seed: seed, Trace: &traces[i]}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if traces[0].String() != traces[1].String() {
+			t.Errorf("seed %d has two traces", seed)
+		}
 	}
 }
 

@@ -49,8 +49,8 @@ var reserved = []string{"all", "nobody", "scenario", "story", "groups", "set", "
 
 func (s *runner) declareGroups(words []string) error {
 	names, pairs := splitPairs(words)
-	if len(names) == 0 || len(pairs) > 1 || len(pairs) == 1 && pairs[0] != "ip=6" || len(s.world.Radios) > 0 {
-		return syntaxf("write `groups NAME... [ip=6]` before the first radios")
+	if len(names) == 0 || len(pairs) > 1 || len(pairs) == 1 && pairs[0] != "ip=6" || len(s.world.Radios) > 0 || s.world.Server != nil {
+		return syntaxf("write `groups NAME... [ip=6]` before the first radios, and before a server")
 	}
 	for _, name := range names {
 		s.groups = append(s.groups, sim.NewGroup(name, len(s.groups), len(pairs) > 0))
