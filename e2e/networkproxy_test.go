@@ -51,18 +51,20 @@ func TestSpeechThroughKamailio(t *testing.T) {
 	for _, name := range names {
 		passwordless = append(passwordless, settings{"id": station.User(name)})
 	}
-	for role, users := range map[string]settings{"RELAY": nil, "REGISTRAR": {"user": passwordless}} {
+	for role, roster := range map[string]settings{"RELAY": nil, "REGISTRAR": {"user": passwordless, "server.proxy_authenticates": true}} {
 		t.Run(role, func(t *testing.T) {
 			s := newSite(t)
 			proxy, router := s.host(), s.nat()
-			server := s.server(fleet(names...), users, settings{"server.trusted_proxies": []string{proxy.IPv4.String()}})
+			server := s.server(fleet(names...), roster, settings{"server.trusted_proxies": []string{proxy.IPv4.String()}})
 			login := s.kamailio(proxy, server, role)
 			alice := s.prepare("alice", login("alice", onnet.TLS)).microphone(ladder)
 			alice.SwitchOn()
 			bob, cy := router.radio("bob", login("bob", onnet.TCP)), router.radio("cy", login("cy", onnet.UDP))
 			di := s.radio("di", login("di", onnet.TCP), settings{"network.password": "a guess"})
 			di.diagnoses(api.WarnLoginRefused, "password")
-			server.serves(alice, bob, cy)
+			if warnings := server.serves(alice, bob, cy).Warnings; role == "REGISTRAR" && len(warnings) > 0 {
+				t.Errorf("the server warns, though its users need no passwords: %q", warnings)
+			}
 
 			alice.opensCall(ladder, bob, cy)
 			cy.Do("group", "emergency") // a re-INVITE passes the proxy each way

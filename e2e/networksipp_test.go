@@ -157,13 +157,20 @@ func TestServerRefusesSIPpWithTheStandardsWarnings(t *testing.T) {
 		station.Members("medics", both),
 		station.Members("council", both, settings{"required": []string{"alice"}, "on_missing": "abandon"}),
 	}})
-	for transport := range sippTransports {
-		t.Run(string(transport), func(t *testing.T) {
+	for name, from := range map[string]struct {
+		transport onnet.Transport
+		trusted   bool
+	}{"udp": {onnet.UDP, false}, "tcp": {onnet.TCP, false}, "from a trusted proxy's address": {onnet.TCP, true}} {
+		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			server := s.server(roster)
+			host, proxies := s.host(), settings{}
+			if from.trusted {
+				proxies["server.trusted_proxies"] = []string{host.IPv4.String()}
+			}
+			server := s.server(roster, proxies)
 			alice := s.radio("alice", server.login("alice", onnet.TLS))
 			server.serves(alice)
-			startSIPp(t, s.host(), transport, "client-refused.xml", "sam", "-m", "1", server.Host.IPv4.String()).passes()
+			startSIPp(t, host, from.transport, "client-refused.xml", "sam", "-m", "1", server.Host.IPv4.String()).passes()
 
 			alice.never(api.EventCallStarted, api.EventCallIncoming)
 			if counters := server.serves(alice).Counters; counters.Calls != 0 || counters.Logins != 2 {
