@@ -23,6 +23,11 @@ func (b *Bucket) Take(now time.Duration, r Rate) bool {
 	if b.Wait(now, r) > 0 {
 		return false
 	}
-	*b = Bucket(max(time.Duration(*b), now) + r.Every)
+	b.Add(now, r, 1)
 	return true
+}
+
+// Add counts events that have happened, even beyond the rate.
+func (b *Bucket) Add(now time.Duration, r Rate, events int) {
+	*b = Bucket(max(time.Duration(*b), now) + time.Duration(events)*r.Every)
 }

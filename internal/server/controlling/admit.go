@@ -2,15 +2,18 @@ package controlling
 
 import (
 	"slices"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/media"
+	"mcpttd/monp"
 )
 
 // This file decides who may start or join a call (10.1.1.4.2, 10.1.2.4.1.1).
@@ -19,6 +22,9 @@ func (f *Function) join(m exchange.Join) {
 	g, refusal := f.groupOf(m)
 	if refusal == nil {
 		refusal = g.checkMember(m)
+	}
+	if refusal == nil && g.call != nil && g.call.givesWayTo(m) {
+		g.call.end(reasonReplaced)
 	}
 	if refusal == nil && g.call != nil {
 		refusal = g.call.checkJoin(m)
@@ -33,6 +39,28 @@ func (f *Function) join(m exchange.Join) {
 	default:
 		g.startCall(m)
 	}
+}
+
+// invitationRate limits what one user's requests may make the function send, since each can invite a whole group.
+var invitationRate = ratelimit.Rate{Every: 2 * time.Millisecond, Burst: 5000}
+
+// An inviter is whose allowance of invitations a request draws on. Emergencies have their own.
+type inviter struct {
+	user      monp.UserID
+	emergency bool
+}
+
+// meter handles a request if its user's allowance is not spent, and counts the invitations that it causes.
+func (f *Function) meter(leg exchange.Leg, user monp.UserID, info body.Info, handle func()) {
+	who, now, before := inviter{user, declared(info) == api.Emergency}, f.cfg.Timers.Now(), f.invitations
+	spent := f.inviters[who]
+	if spent.Wait(now, invitationRate) > 0 {
+		f.respond(leg, exchange.Response{Status: ua.ServerError})
+		return
+	}
+	handle()
+	spent.Add(now, invitationRate, f.invitations-before)
+	f.inviters[who] = spent
 }
 
 func refuse(status ua.Status, code warning.Code) *exchange.Response {
@@ -109,10 +137,10 @@ func (g *group) checkStart(m exchange.Join) *exchange.Response {
 }
 
 func (c *call) checkJoin(m exchange.Join) *exchange.Response {
-	switch user := c.f.roster.User(m.User); {
-	case c.group.Type == roster.Chat && !user.May(roster.ChatCall):
+	switch {
+	case !c.group.admits(m.User) && c.group.Type == roster.Chat:
 		return refuse(ua.Forbidden, warning.MayNotJoinChat)
-	case c.group.Type == roster.Prearranged && !user.May(roster.GroupCall):
+	case !c.group.admits(m.User):
 		return refuse(ua.Forbidden, warning.MayNotJoin)
 	case c.full() && c.byUser[m.User] == nil && declared(m.Info) != api.Emergency:
 		return refuse(ua.BusyHere, warning.TooManyParticipants)
@@ -122,8 +150,27 @@ func (c *call) checkJoin(m exchange.Join) *exchange.Response {
 	return nil
 }
 
+// givesWayTo reports whether an emergency must replace the call, whose codec its caller lacks.
+func (c *call) givesWayTo(m exchange.Join) bool {
+	return declared(m.Info) == api.Emergency && c.group.admits(m.User) && !c.speaks(m.Offer) && !c.needsHelp()
+}
+
+// admits reports whether the roster lets a user be in the group's calls.
+func (g *group) admits(user monp.UserID) bool {
+	right := roster.GroupCall
+	if g.Type == roster.Chat {
+		right = roster.ChatCall
+	}
+	return g.HasMember(user) && g.f.roster.User(user).May(right)
+}
+
+// onlyListens is false for a receive-only member who is calling for help (D116).
+func (g *group) onlyListens(user monp.UserID) bool {
+	return slices.Contains(g.ReceiveOnly, user) && g.declared[user] != api.UrgencyEmergency
+}
+
 func (c *call) full() bool {
-	return c.group.MaxParticipants > 0 && len(c.participants) >= c.group.MaxParticipants
+	return c.group.state != api.Emergency && c.group.MaxParticipants > 0 && len(c.participants) >= c.group.MaxParticipants
 }
 
 // speaks reports whether an SDP has the call's codec. Voice is copied unopened, so its packing must match too.

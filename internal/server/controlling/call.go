@@ -102,9 +102,13 @@ func (c *call) inviteAll() (cut bool) {
 
 // invite invites a member who is not there yet, and reports whether there was room.
 func (c *call) invite(user monp.UserID) bool {
-	if c.byUser[user] != nil || c.full() {
-		return c.byUser[user] != nil
+	switch {
+	case c.byUser[user] != nil, !c.group.admits(user):
+		return true
+	case c.full():
+		return false
 	}
+	c.f.invitations++
 	p := c.add(c.f.cfg.NewLeg(), user, invited)
 	p.timer = c.f.cfg.Timers.After(c.f.roster.Server.Timers.TNG1, func() {
 		p.enter(overdue) // its invitation runs on, in case it is only out of coverage
@@ -154,7 +158,7 @@ func (c *call) join(m exchange.Join) {
 	p := c.add(m.Leg, m.User, invited)
 	p.sdp = m.Offer
 	c.connect(p)
-	c.group.declare(m.User, m.Info)
+	c.group.declare(m.User, m.Info, true)
 	// Only a call for help is an implicit request in a call that exists (TS 24.380 14.3.5).
 	requests, granted := m.Offer.ImplicitRequest && c.group.grants(m.Info), false
 	switch {
@@ -206,7 +210,7 @@ func (c *call) accept(p *participant, info body.Info, requested, granted bool) e
 // terms returns the call's side of a participant's SDP.
 func (c *call) terms(p *participant) offer.SDP {
 	sdp := offer.SDP{Description: media.Description{Formats: []media.Format{c.format}, Queueing: c.group.Queueing}}
-	if !slices.Contains(c.group.ReceiveOnly, p.user) {
+	if !c.group.onlyListens(p.user) {
 		sdp.Priority, sdp.ZeroPriority = c.f.roster.User(p.user).Priority, true
 	}
 	return sdp

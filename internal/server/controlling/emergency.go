@@ -1,6 +1,9 @@
 package controlling
 
 import (
+	"maps"
+	"slices"
+
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/ua"
@@ -33,14 +36,14 @@ func (g *group) cancels(info body.Info) bool {
 
 // checkDeclaration checks a request's indications (6.3.3.1.17), and the right to them (6.3.3.1.14).
 func (g *group) checkDeclaration(id monp.UserID, info body.Info) *exchange.Response {
-	user, state := g.f.roster.User(id), declared(info)
+	state := declared(info)
 	mixed := info.Peril != body.Absent && (info.Emergency != body.Absent || info.Alert != body.Absent)
 	switch {
 	case mixed && state != api.Basic, info.Alert == body.True && state != api.Emergency:
 		return refuse(ua.Forbidden, warning.InvalidCombination)
-	case state == api.Emergency && (!g.AllowEmergency || !user.May(roster.EmergencyCall)):
+	case state == api.Emergency && !g.mayDeclare(id, state.Urgency()):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Emergency: body.Indicate(g.state == state), Alert: body.False}}
-	case state == api.ImminentPeril && (!g.AllowEmergency || !user.May(roster.PerilCall)):
+	case state == api.ImminentPeril && !g.mayDeclare(id, state.Urgency()):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Peril: body.Indicate(g.state == state)}}
 	}
 	return nil
@@ -71,24 +74,44 @@ func (g *group) partlyGranted(info body.Info) *body.Info {
 
 // declare acts on a request that checkDeclaration has passed. Whoever declares a
 // state, first or not, outranks the others on the floor for as long as it lasts.
-func (g *group) declare(user monp.UserID, info body.Info) {
+// A re-INVITE that only repeats a declaration, as a session refresh may, is not news.
+func (g *group) declare(user monp.UserID, info body.Info, newLeg bool) {
 	state := declared(info)
 	if state == api.Basic || state.Urgency() < g.state.Urgency() {
 		return
 	}
-	repeated := g.declared[user] == state.Urgency()
+	news := newLeg || g.declared[user] != state.Urgency()
 	g.declared[user] = state.Urgency()
 	c := g.call
-	if c != nil && c.broadcast && user != c.originator && state == api.Emergency {
+	if c != nil && state == api.Emergency {
 		c.broadcast = false // or the call for help could not be spoken (D118)
 	}
-	if state != g.state {
+	switch {
+	case state != g.state:
 		g.setState(state, user, "")
-	} else if c != nil {
-		c.configureFloor()
-		if state == api.Emergency && !repeated { // those who have left must hear this user too (D121)
+	case news: // it gets its full time, and those who have left must hear this user too (D121)
+		g.stateBy = user
+		if g.startTNG2(); c != nil {
+			c.configureFloor()
 			c.inviteAll()
 		}
+	}
+}
+
+// mayDeclare reports whether the roster lets a user put the group in a state of that urgency.
+func (g *group) mayDeclare(user monp.UserID, urgency api.Urgency) bool {
+	right := roster.PerilCall
+	if urgency == api.UrgencyEmergency {
+		right = roster.EmergencyCall
+	}
+	return g.AllowEmergency && g.HasMember(user) && g.f.roster.User(user).May(right)
+}
+
+// reviewDeclarations drops those that a new roster forbids, and with the last of them the state.
+func (g *group) reviewDeclarations() {
+	maps.DeleteFunc(g.declared, func(user monp.UserID, urgency api.Urgency) bool { return !g.mayDeclare(user, urgency) })
+	if !slices.Contains(slices.Collect(maps.Values(g.declared)), g.state.Urgency()) {
+		g.setState(api.Basic, "", reasonRemoved)
 	}
 }
 
@@ -98,10 +121,8 @@ func (g *group) setState(state api.CallType, by monp.UserID, reason api.Reason) 
 		return
 	}
 	g.state, g.stateBy = state, by
-	if g.tng2.Stop(); state == api.Basic {
+	if g.startTNG2(); state == api.Basic {
 		clear(g.declared)
-	} else {
-		g.tng2 = g.f.cfg.Timers.After(g.f.roster.Server.Timers.TNG2, g.expiredTNG2)
 	}
 	g.f.cfg.Report(api.Event{Kind: api.EventCallType, Group: g.ID, User: by, CallType: state, Reason: reason})
 	if c := g.call; c != nil {
@@ -109,6 +130,12 @@ func (g *group) setState(state api.CallType, by monp.UserID, reason api.Reason) 
 		if c.startTNG3(); state != api.Basic {
 			c.inviteAll()
 		}
+	}
+}
+
+func (g *group) startTNG2() {
+	if g.tng2.Stop(); g.state != api.Basic {
+		g.tng2 = g.f.cfg.Timers.After(g.f.roster.Server.Timers.TNG2, g.expiredTNG2)
 	}
 }
 
@@ -159,7 +186,7 @@ func (c *call) change(p *participant, m exchange.Change) {
 	if g.cancels(m.Info) {
 		g.setState(api.Basic, p.user, reasonCancelled)
 	}
-	g.declare(p.user, m.Info)
+	g.declare(p.user, m.Info, false)
 	if !c.started {
 		c.review()
 	}

@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"slices"
 	"time"
 
 	"mcpttd/internal/api"
@@ -67,7 +66,7 @@ func (c *call) memberConfig(p *participant) floorctl.MemberConfig {
 			Priority: min(p.sdp.Priority, c.f.roster.User(p.user).Priority),
 		},
 		User: p.user, Urgency: c.group.declared[p.user],
-		Originator: p.user == c.originator, ReceiveOnly: slices.Contains(c.group.ReceiveOnly, p.user),
+		Originator: p.user == c.originator, ReceiveOnly: c.group.onlyListens(p.user),
 	}
 }
 
@@ -182,7 +181,11 @@ func (c floorOwner) Forward(talker floorctl.MemberID) {
 		f.cfg.Legs.Talking(c.route.talker, f.participants[c.route.talker].ssrc)
 		c.setRoute()
 	} else if c.broadcast && c.group.call == c.call {
-		f.cfg.Timers.After(0, func() { c.end(reasonFinished) }) // the floor takes no input from here
+		f.cfg.Timers.After(0, func() { // the floor takes no input from here
+			if c.broadcast {
+				c.end(reasonFinished)
+			}
+		})
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/internal/server/legs"
@@ -54,6 +55,8 @@ type Function struct {
 	subscribers  map[exchange.Leg]*participant
 	routes       map[RouteID]*call
 	lastRoute    RouteID
+	invitations  int // sent so far
+	inviters     map[inviter]ratelimit.Bucket
 }
 
 // A group is what outlasts its calls.
@@ -87,14 +90,16 @@ func (f *Function) Receive(message exchange.Message) {
 			g.affiliate(m.User, m.Affiliated)
 		}
 	case exchange.Join:
-		f.join(m)
+		f.meter(m.Leg, m.User, m.Info, func() { f.join(m) })
 	case exchange.Response:
 		if p := f.participants[m.Leg]; p != nil && p.invited() {
 			p.call.invitationAnswered(p, m)
 		}
 	case exchange.Change:
-		if p := f.participants[m.Leg]; p != nil {
+		if p := f.participants[m.Leg]; p != nil && declared(m.Info) == api.Basic {
 			p.call.change(p, m)
+		} else if p != nil {
+			f.meter(m.Leg, p.user, m.Info, func() { p.call.change(p, m) })
 		}
 	case exchange.Subscribe:
 		f.subscribe(m)
@@ -137,7 +142,7 @@ func (g *group) affiliate(user monp.UserID, affiliated bool) {
 
 // Reload takes another roster. Calls go on, without those who are no longer members.
 func (f *Function) Reload(fleet *roster.Roster) {
-	f.roster = fleet
+	f.roster, f.inviters = fleet, map[inviter]ratelimit.Bucket{}
 	for _, id := range slices.Sorted(maps.Keys(f.groups)) {
 		if g := f.groups[id]; fleet.Group(id) == nil {
 			g.shut(reasonRemoved)
@@ -160,13 +165,15 @@ func (g *group) reload(rules *roster.Group) {
 		g.shut(reasonRemoved)
 	}
 	c := g.call
-	if c == nil {
-		return
-	}
-	for _, p := range slices.Clone(c.participants) {
-		if !g.HasMember(p.user) {
-			c.release(p, reasonRemoved)
+	if c != nil {
+		for _, p := range slices.Clone(c.participants) {
+			if !g.admits(p.user) {
+				c.release(p, reasonRemoved)
+			}
 		}
+	}
+	if g.reviewDeclarations(); c == nil {
+		return
 	}
 	c.configureFloor()
 	c.setRoute()

@@ -28,11 +28,12 @@ type setUp struct {
 
 func (g *group) startCall(m exchange.Join) {
 	f, before := g.f, g.state
-	g.declare(m.User, m.Info)
+	g.declare(m.User, m.Info, true)
 	c := &call{
 		f: f, group: g, session: fmt.Sprintf("%016x%016x", f.cfg.Random.Uint64(), f.cfg.Random.Uint64()),
-		originator: m.User, broadcast: m.Info.Broadcast == body.True && g.Type == roster.Prearranged, format: m.Offer.Formats[0],
-		byUser: map[monp.UserID]*participant{}, ssrcs: map[uint32]bool{}, floorSSRC: f.cfg.Random.Uint32(),
+		originator: m.User, format: m.Offer.Formats[0],
+		broadcast: m.Info.Broadcast == body.True && g.Type == roster.Prearranged && g.state != api.Emergency,
+		byUser:    map[monp.UserID]*participant{}, ssrcs: map[uint32]bool{}, floorSSRC: f.cfg.Random.Uint32(),
 	}
 	g.call, f.sessions[c.session] = c, c
 	c.floor = floorctl.NewServer(f.cfg.Timers, c.floorConfig(), floorOwner{c})

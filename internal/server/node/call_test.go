@@ -351,3 +351,35 @@ func TestInviteesThatCannotTakePart(t *testing.T) {
 	bo.register(600)
 	w.wantCall("al", "bo", "di")
 }
+
+func TestDeniedUserIsKeptOutOfCalls(t *testing.T) {
+	w := newWorld(t, fleet{user: map[string]string{"cy": "deny = ['group-call']"}})
+	al, _, _ := w.radios()
+	al.call()
+	w.wantCall("al", "bo")
+
+	w = newWorld(t, fleet{crew: "type = 'chat'"})
+	al, _, cy := w.radios()
+	al.chat()
+	cy.chat()
+	w.reload(fleet{crew: "type = 'chat'", user: map[string]string{"cy": "deny = ['chat-call']"}})
+	w.wantCall("al")
+}
+
+func TestOneUserCannotInviteWithoutEnd(t *testing.T) {
+	f := fleet{}
+	for i := range 101 {
+		f.users = append(f.users, fmt.Sprint("r", i))
+	}
+	w := newWorld(t, f)
+	var caller *client
+	for i, name := range f.users {
+		caller = w.radio(name, i+1)
+		caller.answers = ua.BusyHere
+	}
+	for range 50 {
+		caller.want(caller.call(), "480")
+	}
+	caller.want(caller.call(), "500")
+	caller.want(caller.call(emergency), "200")
+}

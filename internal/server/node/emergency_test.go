@@ -115,8 +115,111 @@ func TestFailedPerilCallLeavesNoState(t *testing.T) {
 func TestEmergencyBreaksIntoABroadcast(t *testing.T) {
 	w := newWorld(t, fleet{})
 	al, bo, _ := w.radios()
-	al.call("<broadcast-ind>true</broadcast-ind>")
+	al.call(broadcast)
 	bo.want(bo.change(emergency), "200")
 	w.wait(time.Second)
 	equal(t, "talker", w.crew().Talker, id("bo"))
+}
+
+const broadcast = "<broadcast-ind>true</broadcast-ind>"
+
+func TestBroadcastNeverSilencesAnEmergency(t *testing.T) {
+	for name, start := range map[string]func(al, bo *client){
+		"the broadcaster calls anew": func(al, _ *client) {
+			al.call(broadcast)
+			al.call(emergency)
+		},
+		"the broadcaster upgrades": func(al, _ *client) {
+			al.call(broadcast)
+			al.change(emergency)
+		},
+		"a broadcast follows it": func(al, bo *client) {
+			al.call(emergency)
+			al.bye()
+			bo.bye()
+			bo.call(broadcast)
+			bo.tell(floorctl.Release)
+			al.tell(floorctl.Request)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, fleet{})
+			al, bo, _ := w.radios()
+			start(al, bo)
+			w.wait(time.Second)
+			equal(t, "talker", w.crew().Talker, id("al"))
+			al.tell(floorctl.Release)
+			w.wait(time.Second)
+			bo.tell(floorctl.Request)
+			equal(t, "replier", w.crew().Talker, id("bo"))
+		})
+	}
+}
+
+func TestEachEmergencyInvitesThoseWhoLeft(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo, cy := w.radios()
+	al.call(emergency)
+	bo.bye()
+	cy.change(emergency)
+	contains(t, bo.latest(ua.Invite), emergency, "sip:cy@example.org")
+
+	bo.bye()
+	cy.change(emergency)
+	w.wantCall("al", "cy")
+	cy.bye()
+	al.call(emergency)
+	w.wantCall("al", "bo", "cy")
+}
+
+func TestLaterEmergencyGetsItsFullTime(t *testing.T) {
+	w := newWorld(t, fleet{more: "[server.timers]\ntng2 = '20s'"})
+	al, _, cy := w.radios()
+	al.call(emergency)
+	w.wait(19 * time.Second)
+	cy.change(emergency)
+	w.wait(19 * time.Second)
+	equal(t, "state", w.crew().CallType, api.Emergency)
+	w.wait(time.Second)
+	equal(t, "emergency", w.crew().CallType == api.Emergency, false)
+}
+
+func TestEmergencyIsHeardWhateverTheGroupsLimits(t *testing.T) {
+	for name, f := range map[string]fleet{
+		"receive only": {crew: "receive_only = ['cy']"},
+		"participants": {crew: "max_participants = 2"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, f)
+			_, _, cy := w.radios()
+			cy.want(cy.call(emergency), "200")
+			w.wantCall("al", "bo", "cy")
+			equal(t, "talker", w.crew().Talker, id("cy"))
+		})
+	}
+}
+
+func TestEmergencyReplacesACallInAnotherCodec(t *testing.T) {
+	w := newWorld(t, fleet{crew: "type = 'chat'"})
+	al, bo, cy := w.radios()
+	const aligned = "96 AMR-WB/16000\na=fmtp:96 octet-align=1"
+	al.codec = aligned
+	al.want(al.chat(), "200")
+	bo.want(bo.chat(), "488")
+	bo.want(bo.chat(emergency), "200")
+	equal(t, "talker", w.crew().Talker, id("bo"))
+	contains(t, cy.latest(ua.Invite), emergency)
+	al.want(al.chat(emergency), "488") // nobody may cut off a user who needs help
+}
+
+func TestReloadEndsAnEmergencyThatItForbids(t *testing.T) {
+	for _, f := range []fleet{{crew: "allow_emergency = false"}, {user: map[string]string{"cy": "deny = ['emergency-call']"}}} {
+		w := newWorld(t, fleet{})
+		_, _, cy := w.radios()
+		cy.call(emergency)
+		w.reload(fleet{})
+		equal(t, "state", w.crew().CallType, api.Emergency)
+		w.reload(f)
+		equal(t, "state", w.crew().CallType, api.Basic)
+	}
 }

@@ -71,7 +71,7 @@ func (c *client) isChat(m exchange.Join) bool {
 	return m.Info.SessionType == body.Chat || m.Info.SessionType == "" && g != nil && g.Type == roster.Chat
 }
 
-// checkJoin returns the refusal of an INVITE, or else a zero Response. N6 does not hold up an emergency.
+// checkJoin returns the refusal of an INVITE, or else a zero Response. N2 and N6 do not hold up an emergency.
 func (c *client) checkJoin(m exchange.Join, parts body.Parts) exchange.Response {
 	user, kind := c.profile(), m.Info.SessionType
 	_, hasInfo := parts.Find(body.TypeInfo)
@@ -91,7 +91,7 @@ func (c *client) checkJoin(m exchange.Join, parts body.Parts) exchange.Response 
 		return exchange.Refusal(ua.BusyHere, warning.TooManyGroupCalls)
 	case nameless:
 		return exchange.Refusal(ua.NotFound, warning.NoControllingFunction)
-	case m.Affiliates && len(c.affiliated) >= user.MaxAffiliations && !slices.Contains(c.affiliated, m.Group):
+	case m.Affiliates && m.Info.Emergency != body.True && len(c.affiliated) >= user.MaxAffiliations && !slices.Contains(c.affiliated, m.Group):
 		return exchange.Refusal(ua.BusyHere, warning.TooManyAffiliations)
 	}
 	return exchange.Response{}
