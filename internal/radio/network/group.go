@@ -69,7 +69,8 @@ func (g *group) do(req core.Request) error {
 	case core.Accept, core.Reject:
 		if c == nil || c.state != ringing {
 			return errNotRinging
-		} else if req.Kind == core.Accept {
+		}
+		if req.Kind == core.Accept {
 			c.accept()
 		} else {
 			g.leave(reasonRejected)
