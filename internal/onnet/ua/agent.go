@@ -26,8 +26,9 @@ const (
 
 // Reasons for dropping or refusing a message that is well formed.
 var (
-	ErrStray    = errors.New("SIP: it belongs to no transaction or dialog")
-	ErrOverload = errors.New("SIP: too many transactions")
+	ErrStray      = errors.New("SIP: it belongs to no transaction or dialog")
+	ErrOverload   = errors.New("SIP: too many transactions")
+	ErrLongHeader = fmt.Errorf("SIP: a request's header fields are over %d octets", maxHeader)
 )
 
 // Config is an agent's surroundings and rules.
@@ -51,14 +52,14 @@ type Config struct {
 // Agent is one end's SIP.
 type Agent struct {
 	cfg      Config
-	incoming map[incomingID]*Incoming
+	incoming map[incomingID]*serverTransaction
 	outgoing map[outgoingID]*transaction
 	dialogs  map[dialogID]*Dialog
 }
 
 // New returns an agent with no transactions.
 func New(cfg Config) *Agent {
-	return &Agent{cfg: cfg, incoming: map[incomingID]*Incoming{}, outgoing: map[outgoingID]*transaction{}, dialogs: map[dialogID]*Dialog{}}
+	return &Agent{cfg: cfg, incoming: map[incomingID]*serverTransaction{}, outgoing: map[outgoingID]*transaction{}, dialogs: map[dialogID]*Dialog{}}
 }
 
 // SetSessionExpires changes the interval of later sessions.

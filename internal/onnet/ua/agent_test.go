@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
+	"weak"
 
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/ua"
@@ -87,7 +89,7 @@ func (e *end) accept()              { e.session.Respond(e.session.Response(ua.OK
 func (e *end) last() *ua.Message    { return e.sent[len(e.sent)-1] }
 
 func (e *end) change() {
-	e.session.Change(ua.Request(ua.Invite).SetBody("application/sdp", []byte("v=0")), func(m *ua.Message) { e.note("changed") })
+	e.session.Change(ua.Request(ua.Invite).SetBody("application/sdp", []byte("v=0")), func(*ua.Message) { e.note("changed") })
 }
 
 func (p *pair) wait(d time.Duration) {
@@ -254,7 +256,7 @@ func TestChallengesOfAProxyAndAServerAreAnsweredOnceEach(t *testing.T) {
 		in.RespondStateless(in.Response(ua.Unauthorized).Add("WWW-Authenticate", `Digest realm="r", nonce="2", qop="auth"`).
 			Add("WWW-Authenticate", `Digest realm="r", nonce="2", qop="auth", algorithm=SHA-256`))
 	}
-	p.a.dialog().Send(ua.Request(ua.Options), func(m *ua.Message) { p.a.note("done") })
+	p.a.dialog().Send(ua.Request(ua.Options), func(*ua.Message) { p.a.note("done") })
 	p.expect(time.Second, "0.00 a OPTIONS, 0.01 b 407, 0.02 a OPTIONS, 0.03 b 401, 0.04 a OPTIONS, 0.05 b 401, 0.06 a done")
 	// MD5("Mufasa:p:Circle of Life") and MD5("OPTIONS:sip:b@example.org") around the nonce, by RFC 2069.
 	if m := p.a.last(); !strings.Contains(m.Get("Proxy-Authorization"), `response="1f5fa2a72571e4a9498665a8a37af44d"`) || !strings.Contains(m.Get("Authorization"), "algorithm=SHA-256") {
@@ -276,6 +278,28 @@ func TestRepeatedRequestIsHandledOnceAndTransactionsAreLimited(t *testing.T) {
 		t.Errorf("the fifth got %v", p.b.last().Status)
 	}
 	p.expectNothingLeft()
+}
+
+func TestAnsweredRequestIsNotKept(t *testing.T) {
+	for _, status := range []ua.Status{ua.OK, ua.BusyHere} {
+		p := newPair(t, onnet.UDP)
+		var request weak.Pointer[ua.Message]
+		p.b.handle = func(in *ua.Incoming) {
+			request = weak.Make(in.Message)
+			s := in.Session("<sip:b@192.0.2.2>", p.b.events())
+			s.Respond(s.Response(status))
+		}
+		p.lose = losing("ACK")
+		p.a.invite()
+		p.wait(time.Second)
+		runtime.GC()
+		if kept := request.Value() != nil; kept {
+			t.Errorf("the request is kept after %v", status)
+		}
+		if transactions, _ := p.b.Load(); transactions != 1 {
+			t.Errorf("there are %d transactions after %v", transactions, status)
+		}
+	}
 }
 
 func TestRequestsInASessionAreLimitedButNeverItsEnd(t *testing.T) {

@@ -69,7 +69,7 @@ func (a *Agent) dialogOf(in *Incoming) *Dialog {
 
 func (d *Dialog) receive(in *Incoming) {
 	if in.id.sequence < d.remoteSequence { // RFC 3261 12.2.2
-		in.Reply(ServerError)
+		in.RespondStateless(in.Response(ServerError))
 		return
 	}
 	d.remoteSequence = in.id.sequence

@@ -16,17 +16,25 @@ type incomingID struct {
 	method         Method
 }
 
-// Incoming is a request and its server transaction (RFC 3261 17.2, RFC 6026).
+// maxHeader limits the octets in a request's header fields, since its response repeats them and is remembered.
+const maxHeader = 8 << 10
+
+// Incoming is a request and its server transaction.
 type Incoming struct {
 	*Message
+	*serverTransaction
 	Flow onnet.Flow
+}
 
-	agent    *Agent
-	id       incomingID
-	toTag    string
-	status   Status // of the latest response
-	response []byte
-	repeats  repeater
+// serverTransaction is all that is remembered of a request once it is answered (RFC 3261 17.2, RFC 6026).
+type serverTransaction struct {
+	agent   *Agent
+	id      incomingID
+	request *Incoming // until the final response
+	toTag   string
+	status  Status // of the latest response
+	resend  func() // that response
+	repeats repeater
 
 	cancelled func() // by CANCEL, before the final response
 	unacked   func() // a 2xx has gone unacknowledged for good
@@ -34,7 +42,11 @@ type Incoming struct {
 
 func (a *Agent) receiveRequest(flow onnet.Flow, m *Message) error {
 	branch, _ := Param(m.topVia(), "branch")
-	in := &Incoming{Message: m, Flow: flow, agent: a, id: incomingID{flow.Remote.Addr(), branch, m.Get("Call-ID"), m.sequence(), m.Method}}
+	in := &Incoming{Message: m, Flow: flow}
+	in.serverTransaction = &serverTransaction{
+		agent: a, request: in, toTag: m.tag("To"),
+		id: incomingID{flow.Remote.Addr(), branch, m.Get("Call-ID"), m.sequence(), m.Method},
+	}
 	inviteID := in.id
 	inviteID.method = Invite
 	switch known := a.incoming[in.id]; {
@@ -43,9 +55,12 @@ func (a *Agent) receiveRequest(flow onnet.Flow, m *Message) error {
 	case m.Method == Cancel:
 		return in.cancel(a.incoming[inviteID])
 	case known != nil:
-		if known.response != nil {
-			a.cfg.Send(known.Flow, known.response)
+		if known.resend != nil {
+			known.resend()
 		}
+	case m.headerSize() > maxHeader:
+		in.RespondStateless(in.Response(MessageTooLarge))
+		return ErrLongHeader
 	case len(a.incoming) >= a.cfg.MaxTransactions:
 		in.RespondStateless(in.Response(ServiceUnavailable).Add("Retry-After", "5"))
 		return ErrOverload
@@ -56,7 +71,7 @@ func (a *Agent) receiveRequest(flow onnet.Flow, m *Message) error {
 }
 
 func (a *Agent) dispatch(in *Incoming) error {
-	a.incoming[in.id] = in
+	a.incoming[in.id] = in.serverTransaction
 	if in.tag("To") == "" {
 		a.cfg.Handle(in)
 	} else if d := a.dialogOf(in); d != nil {
@@ -72,7 +87,7 @@ func (a *Agent) dispatch(in *Incoming) error {
 }
 
 // receiveAck stops the repeats of a final response. The ACK of a 2xx is a transaction of its own.
-func (a *Agent) receiveAck(ack, invite *Incoming) {
+func (a *Agent) receiveAck(ack *Incoming, invite *serverTransaction) {
 	if invite != nil && invite.status.Final() && !invite.status.Success() {
 		invite.repeats.stop()
 	} else if d := a.dialogOf(ack); d != nil && d.acknowledged != nil {
@@ -80,29 +95,26 @@ func (a *Agent) receiveAck(ack, invite *Incoming) {
 	}
 }
 
-func (in *Incoming) cancel(invite *Incoming) error {
+func (in *Incoming) cancel(invite *serverTransaction) error {
 	if invite == nil {
 		in.RespondStateless(in.Response(DoesNotExist))
 		return ErrStray
 	}
 	in.toTag = invite.localTag()
 	in.RespondStateless(in.Response(OK))
-	if !invite.status.Final() {
-		invite.Respond(invite.Response(RequestTerminated))
-		if invite.cancelled != nil {
-			invite.cancelled()
+	if cancelled := invite.cancelled; !invite.status.Final() {
+		if invite.request.Reply(RequestTerminated); cancelled != nil {
+			cancelled()
 		}
 	}
 	return nil
 }
 
-func (in *Incoming) localTag() string {
-	if in.toTag == "" {
-		if in.toTag = in.tag("To"); in.toTag == "" {
-			in.toTag = in.agent.tag()
-		}
+func (t *serverTransaction) localTag() string {
+	if t.toTag == "" {
+		t.toTag = t.agent.tag()
 	}
-	return in.toTag
+	return t.toTag
 }
 
 // Response starts a response to the request (RFC 3261 8.2.6).
@@ -141,33 +153,36 @@ func received(via string, from netip.AddrPort) string {
 
 // Respond sends a response, and again whenever the request is repeated. After a final one it does nothing.
 func (in *Incoming) Respond(response *Message) {
-	if in.status.Final() {
+	if !in.status.Final() {
+		in.respond(in.Flow, response.Status, response.Bytes())
+	}
+}
+
+func (t *serverTransaction) respond(flow onnet.Flow, status Status, response []byte) {
+	a := t.agent
+	t.status, t.resend = status, func() { a.cfg.Send(flow, response) }
+	if t.resend(); !status.Final() {
 		return
 	}
-	a := in.agent
-	in.status, in.response = response.Status, response.Bytes()
-	send := func() { a.cfg.Send(in.Flow, in.response) }
-	if send(); !in.status.Final() {
-		return
-	}
+	t.request, t.cancelled = nil, nil
 	// A 2xx is repeated on a stream too, since a proxy may pass it on over UDP.
-	if in.Method == Invite && (in.status.Success() || !in.Flow.Transport.Stream()) {
-		in.repeats.start(a.cfg.Timers, t1, t2, send)
-	} else if in.Flow.Transport.Stream() {
-		delete(a.incoming, in.id)
+	if t.id.method == Invite && (status.Success() || !flow.Transport.Stream()) {
+		t.repeats.start(a.cfg.Timers, t1, t2, t.resend)
+	} else if flow.Transport.Stream() {
+		delete(a.incoming, t.id)
 		return
 	}
 	a.cfg.Timers.After(timeout, func() {
-		delete(a.incoming, in.id)
-		in.repeats.stop()
-		if in.unacked != nil {
-			in.unacked()
+		delete(a.incoming, t.id)
+		t.repeats.stop()
+		if t.unacked != nil {
+			t.unacked()
 		}
 	})
 }
 
-// RespondStateless sends a refusal once, and keeps nothing. It is for requests
-// that have not been authenticated, which must cost no memory (RFC 3261 26.3.2.4).
+// RespondStateless sends a refusal once, and keeps nothing. It is for requests that
+// no user's limit has counted, which must cost no memory (RFC 3261 26.3.2.4).
 func (in *Incoming) RespondStateless(response *Message) {
 	in.status = response.Status
 	delete(in.agent.incoming, in.id)

@@ -195,6 +195,13 @@ func (m *Message) sequence() uint32 {
 	return uint32(number)
 }
 
+func (m *Message) headerSize() (size int) {
+	for _, f := range m.Header {
+		size += len(f.Name) + len(f.Value)
+	}
+	return size
+}
+
 func (m *Message) topVia() string {
 	top, _ := cut(m.Get("Via"), ',')
 	return top

@@ -21,6 +21,9 @@ type Events struct {
 	Answered func(response *Message)
 	// Confirmed, if it is set, follows the ACK of each 2xx that this end has sent.
 	Confirmed func()
+	// Admit, if it is set, sees each request but BYE first, even while the session is ending.
+	// It is for a limit that spans sessions, and must answer a request that it does not admit.
+	Admit func(*Incoming) bool
 	// Offered brings a re-INVITE or UPDATE with a body. Answer it at once, by Session.Answer.
 	Offered func(*Incoming)
 	// Ended brings what has ended the session: the refusal of this end's INVITE or of
@@ -47,10 +50,10 @@ type Session struct {
 	events  Events
 	state   sessionState
 	caller  bool
-	invite  *Incoming // the first, while it awaits its answer
-	unacked *Incoming // whose 2xx awaits its ACK
-	pending *exchange // this end's INVITE that awaits its answer
-	changes []change  // this end's re-INVITEs, of which the first may be under way
+	invite  *Incoming          // the first, while it awaits its answer
+	unacked *serverTransaction // whose 2xx awaits its ACK
+	pending *exchange          // this end's INVITE that awaits its answer
+	changes []change           // this end's re-INVITEs, of which the first may be under way
 	retry   *onnet.Timer
 
 	timer    sessionTimer
@@ -143,7 +146,7 @@ func (s *Session) Answer(in *Incoming, response *Message) {
 	if response.Status.Success() {
 		s.grantTimer(in, response.Add("Allow", Allow))
 		if in.Method == Invite {
-			s.unacked = in
+			s.unacked = in.serverTransaction
 			in.unacked = func() { s.fail(&Message{Method: Invite, Status: RequestTimeout, Unanswered: true}) }
 		}
 	}
@@ -166,15 +169,18 @@ func (s *Session) receiveAck(sequence uint32) {
 }
 
 func (s *Session) stopAwaitingAck() {
-	if in := s.unacked; in != nil {
-		in.repeats.stop()
-		in.unacked, s.unacked = nil, nil
+	if t := s.unacked; t != nil {
+		t.repeats.stop()
+		t.unacked, s.unacked = nil, nil
 	}
 }
 
 func (s *Session) receive(in *Incoming) {
 	if in.Method != Bye && !s.requests.Take(s.agent.cfg.Timers.Now(), sessionRequests) {
 		in.RespondStateless(in.Response(ServerError).Add("Retry-After", "1"))
+		return
+	}
+	if in.Method != Bye && s.events.Admit != nil && !s.events.Admit(in) {
 		return
 	}
 	switch in.Method {

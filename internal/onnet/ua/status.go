@@ -37,6 +37,7 @@ const (
 	ServerError        Status = 500
 	NotImplemented     Status = 501
 	ServiceUnavailable Status = 503
+	MessageTooLarge    Status = 513
 )
 
 var phrases = map[Status]string{
@@ -48,7 +49,7 @@ var phrases = map[Status]string{
 	IntervalTooBrief: "Interval Too Brief", Unavailable: "Temporarily Unavailable", DoesNotExist: "Call/Transaction Does Not Exist",
 	BusyHere: "Busy Here", RequestTerminated: "Request Terminated", NotAcceptableHere: "Not Acceptable Here",
 	BadEvent: "Bad Event", RequestPending: "Request Pending", ServerError: "Server Internal Error",
-	NotImplemented: "Not Implemented", ServiceUnavailable: "Service Unavailable",
+	NotImplemented: "Not Implemented", ServiceUnavailable: "Service Unavailable", MessageTooLarge: "Message Too Large",
 }
 
 // String returns the code and its phrase, as in "200 OK".

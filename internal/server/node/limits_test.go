@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -72,6 +73,35 @@ func TestOneUsersLimits(t *testing.T) {
 	}
 	_, dialogs := w.node.agent.Load()
 	equal(t, "dialogs: al's four subscriptions, bo's one, and three legs", dialogs, 8)
+}
+
+func TestRequestsInDialogsCannotFillTheTransactions(t *testing.T) {
+	for name, sequence := range map[string]func(*client) int{
+		"out of order": func(*client) int { return 1 },
+		"in order":     func(c *client) int { return c.serial },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t, fleet{})
+			al := w.client("al", onnet.UDP, "192.0.2.1:5060").ready()
+			w.radio("bo", 2)
+			const calls = 30
+			for range calls { // each has an allowance of its own
+				al.call()
+				for range 20 {
+					_ = al.put(al.compose("INFO", al.dialog, sequence(al), ""))
+				}
+			}
+			if held, _ := w.node.agent.Load(); held > 200+3*calls { // al's burst, and the server's own requests
+				t.Errorf("%d transactions are held", held)
+			}
+		})
+	}
+}
+
+func TestLongHeaderIsRefused(t *testing.T) {
+	al := newWorld(t, fleet{}).radio("al", 1)
+	al.want(al.register(600, "Subject: "+strings.Repeat("x", 7000)), "200")
+	al.want(al.register(600, "Subject: "+strings.Repeat("x", 8192)), "513")
 }
 
 func TestAThousandRadiosBehindOneAddress(t *testing.T) {

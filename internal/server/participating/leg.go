@@ -42,8 +42,10 @@ type leg struct {
 }
 
 func (l *leg) events() ua.Events {
-	return ua.Events{Progress: l.progressed, Answered: l.answered, Confirmed: l.confirmed, Offered: l.reoffered, Ended: l.sessionEnded}
+	return ua.Events{Progress: l.progressed, Answered: l.answered, Confirmed: l.confirmed, Admit: l.admit, Offered: l.reoffered, Ended: l.sessionEnded}
 }
+
+func (l *leg) admit(in *ua.Incoming) bool { return l.client.f.cfg.Registrar.Admit(in, l.client.User) }
 
 func (l *leg) open(sockets legs.Sockets) {
 	c := l.client

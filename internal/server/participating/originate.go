@@ -123,9 +123,6 @@ func (c *client) reportRefusal(group monp.GroupID, r exchange.Response) {
 // reoffered takes a re-INVITE, or an UPDATE with a body.
 func (l *leg) reoffered(in *ua.Incoming) {
 	f := l.client.f
-	if !f.cfg.Registrar.Admit(in, l.client.User) {
-		return
-	}
 	if l.change != nil { // RFC 3261 14.2
 		f.refuse(in, exchange.Response{Status: ua.ServerError})
 		return
