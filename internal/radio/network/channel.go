@@ -19,6 +19,8 @@ import (
 var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond}
 
 const (
+	// talkerKeepAlive is the longest gap between a talker's keep-alives. If a NAT maps it anew, it is not heard until the next.
+	talkerKeepAlive = 500 * time.Millisecond
 	// talkerCheck is how often a talker checks that the server is there. Nothing else would tell it.
 	talkerCheck = 3 * time.Second
 	// listenerWait is how long a press waits for listeners who are thought to be on their way.
@@ -113,6 +115,10 @@ func (ch *channel) sendKeepAlive(sent int) {
 	if sent < len(keepAliveGaps) {
 		gap = keepAliveGaps[sent]
 	}
+	if ch.State() == floor.HasPermission {
+		gap = min(gap, talkerKeepAlive)
+	}
+	ch.keepAlive.Stop()
 	s.host.Emit(core.SendKeepAlive{Session: ch.ID, Data: onnet.KeepAlive(ch.call.server.FloorSSRC)})
 	ch.keepAlive = s.timers.After(gap, func() { ch.sendKeepAlive(sent + 1) })
 }
@@ -202,6 +208,7 @@ func (ch *channel) Notify(n floor.Notice) {
 	}
 	if ch.position = n.Position; n.Kind == floor.GoAhead {
 		ch.talked = true
+		ch.sendKeepAlive(0) // ahead of the voice
 		ch.checkWhileTalking()
 	}
 	ch.Channel.Notify(n)

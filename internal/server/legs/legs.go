@@ -16,18 +16,22 @@ import (
 
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/offer"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/monp"
 )
 
-// stall is how long a talker's port must be silent before its SSRC is believed
-// from another. Every listener knows the SSRC, so it is weaker proof than the token.
+// stall is how long a talker's port must be silent before its SSRC is believed from another.
 const stall = 500 * time.Millisecond
+
+// portMoves limits how often packets move one port, since each move may rebuild a route to a whole group.
+var portMoves = ratelimit.Rate{Every: stall, Burst: 10}
 
 // Reasons for dropping a packet.
 var (
 	ErrStranger = errors.New("media: it comes from no leg's address")
 	ErrNotRTP   = errors.New("media: it is neither RTP nor a keep-alive")
+	ErrRestless = errors.New("media: its sender changes port too often")
 )
 
 // Sockets is one pair of the server's media sockets.
@@ -62,10 +66,20 @@ type leg struct {
 
 // A port is the client's end of a leg's voice or floor control.
 type port struct {
-	leg    *leg
-	flow   onnet.Flow // zero while it is unknown
-	proved bool
+	leg   *leg
+	flow  onnet.Flow // zero while it is unknown
+	proof proof
+	moves ratelimit.Bucket
 }
+
+// A proof is what shows that a port is a leg's, from the weakest.
+type proof uint8
+
+const (
+	unproved proof = iota
+	bySSRC         // which every listener knows
+	byToken        // after which only the token, or new signalling, moves the port
+)
 
 type source struct {
 	address netip.Addr
@@ -117,7 +131,7 @@ func (t *Table) Describe(id exchange.Leg, last, sdp offer.SDP) {
 }
 
 func (t *Table) claim(p *port, local, named netip.AddrPort, changed bool) {
-	if p.proved && !changed { // a keep-alive has overtaken the SDP
+	if p.proof != unproved && !changed { // a keep-alive has overtaken the SDP
 		return
 	}
 	l := p.leg
@@ -126,7 +140,7 @@ func (t *Table) claim(p *port, local, named netip.AddrPort, changed bool) {
 		flow.Remote == l.sockets.Voice || flow.Remote == l.sockets.Floor || t.provedByAnother(flow, l.user) {
 		flow = onnet.Flow{}
 	}
-	t.set(p, flow, false)
+	t.set(p, flow, unproved)
 }
 
 // Move follows a leg's signalling to another address, where its ports are not yet known.
@@ -139,8 +153,8 @@ func (t *Table) Move(id exchange.Leg, address netip.Addr) {
 	t.Silent(id)
 	l.address = address
 	t.Talking(id, ssrc)
-	t.set(&l.floor, onnet.Flow{}, false)
-	t.set(&l.voice, onnet.Flow{}, false)
+	t.set(&l.floor, onnet.Flow{}, unproved)
+	t.set(&l.voice, onnet.Flow{}, unproved)
 }
 
 // Voice returns the flow of a leg's RTP, if it is known.
@@ -182,7 +196,9 @@ func (t *Table) Silent(id exchange.Leg) {
 // Heard says that a talker's RTP has come from its voice port, which bears that port out.
 func (t *Table) Heard(id exchange.Leg) {
 	if l := t.legs[id]; l != nil {
-		l.heard, l.voice.proved = t.timers.Now(), l.voice.known()
+		if l.heard = t.timers.Now(); l.voice.known() {
+			l.voice.proof = max(l.voice.proof, bySSRC)
+		}
 	}
 }
 
@@ -190,10 +206,11 @@ func (t *Table) Heard(id exchange.Leg) {
 // its header, and whether the packet has proved a port that was not proved before.
 func (t *Table) FloorSender(flow onnet.Flow, token uint32) (id exchange.Leg, learnt bool, err error) {
 	if l := t.tokens[token]; l != nil && l.address == flow.Remote.Addr() {
-		if l.floor.proved && l.floor.flow != flow {
-			l.voice.proved = false // the NAT has probably mapped both anew
+		if l.floor.proof != unproved && l.floor.flow != flow && l.voice.proof == bySSRC {
+			l.voice.proof = unproved // the NAT has probably mapped both anew
 		}
-		return l.id, t.prove(&l.floor, flow), nil
+		learnt = l.floor.proof == unproved || l.floor.flow != flow
+		return l.id, learnt, t.prove(&l.floor, flow, byToken)
 	}
 	if ports := t.holders[flow]; len(ports) > 0 { // a client that knows nothing of mc_floor_ssrc
 		return ports[0].leg.id, false, nil
@@ -208,8 +225,7 @@ func (t *Table) VoiceSender(flow onnet.Flow, packet []byte) (exchange.Leg, error
 		if l == nil || l.address != flow.Remote.Addr() {
 			return 0, ErrStranger
 		}
-		t.prove(&l.voice, flow)
-		return 0, nil
+		return 0, t.prove(&l.voice, flow, byToken)
 	}
 	switch {
 	case len(packet) >= 8 && packet[0]>>6 == 2 && packet[1] >= 192 && packet[1] <= 223: // RFC 5761 4
@@ -221,8 +237,10 @@ func (t *Table) VoiceSender(flow onnet.Flow, packet []byte) (exchange.Leg, error
 	switch ports := t.holders[flow]; {
 	case l != nil && l.voice.flow == flow:
 		return l.id, nil
-	case l != nil && !t.provedByAnother(flow, l.user) && (!l.voice.proved || t.timers.Now()-l.heard >= stall):
-		t.prove(&l.voice, flow)
+	case l != nil && !t.provedByAnother(flow, l.user) && (l.voice.proof == unproved || l.voice.proof == bySSRC && t.timers.Now()-l.heard >= stall):
+		if err := t.prove(&l.voice, flow, bySSRC); err != nil {
+			return 0, err
+		}
 		return l.id, nil
 	case len(ports) > 0:
 		return ports[0].leg.id, nil
@@ -231,25 +249,25 @@ func (t *Table) VoiceSender(flow onnet.Flow, packet []byte) (exchange.Leg, error
 }
 
 func (t *Table) provedByAnother(flow onnet.Flow, user monp.UserID) bool {
-	return slices.ContainsFunc(t.holders[flow], func(p *port) bool { return p.proved && p.leg.user != user })
+	return slices.ContainsFunc(t.holders[flow], func(p *port) bool { return p.proof != unproved && p.leg.user != user })
 }
 
-// prove gives a flow to a port, takes it from other users, and reports whether that is news.
-func (t *Table) prove(p *port, flow onnet.Flow) bool {
-	if p.proved && p.flow == flow {
-		return false
+// prove gives a flow to a port, and takes it from other users.
+func (t *Table) prove(p *port, flow onnet.Flow, by proof) error {
+	if p.flow != flow && !p.moves.Take(t.timers.Now(), portMoves) {
+		return ErrRestless
 	}
 	for _, other := range slices.Clone(t.holders[flow]) {
 		if other.leg.user != p.leg.user {
-			t.set(other, onnet.Flow{}, false)
+			t.set(other, onnet.Flow{}, unproved)
 		}
 	}
-	t.set(p, flow, true)
-	return true
+	t.set(p, flow, by)
+	return nil
 }
 
-func (t *Table) set(p *port, flow onnet.Flow, proved bool) {
-	if p.proved = proved; p.flow == flow {
+func (t *Table) set(p *port, flow onnet.Flow, by proof) {
+	if p.proof = by; p.flow == flow {
 		return
 	}
 	t.release(p)

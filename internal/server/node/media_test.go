@@ -2,6 +2,7 @@ package node
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"testing"
 	"time"
@@ -81,6 +82,39 @@ func TestNeighbourCannotTakeAPort(t *testing.T) {
 
 	bo.bye()
 	w.wantRoute("203.0.113.1:10 >")
+}
+
+func TestOnlyTheTokenMovesAPortThatItProved(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, _, _ := w.radios()
+	al.call()
+	dropped(t, w.sendVoice("192.0.2.1:4000", al.keepAlive()), nil)
+	w.node.NoteVoice(w.now, 1)
+	for _, floorPort := range []string{"192.0.2.1:4002", "192.0.2.1:5002"} {
+		w.wait(time.Second)
+		dropped(t, w.sendFloor(floorPort, al.keepAlive()), nil)
+		dropped(t, w.sendVoice("192.0.2.1:9999", al.rtp()), legs.ErrStranger)
+	}
+	w.wantRoute("192.0.2.1:4000 > 192.0.2.2:4000 192.0.2.3:4000")
+	dropped(t, w.sendVoice("192.0.2.1:5000", al.keepAlive()), nil)
+	w.wantRoute("192.0.2.1:5000 > 192.0.2.2:4000 192.0.2.3:4000")
+}
+
+func TestPortMovesAreLimited(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, _, _ := w.radios()
+	al.call()
+	for _, send := range []func(string, []byte) error{w.sendVoice, w.sendFloor} {
+		for i := range 10 {
+			dropped(t, send(fmt.Sprint("192.0.2.1:", 5000+i%2), al.keepAlive()), nil)
+		}
+		dropped(t, send("192.0.2.1:5000", al.keepAlive()), legs.ErrRestless)
+		dropped(t, send("192.0.2.1:5001", al.keepAlive()), nil) // where it is
+	}
+	w.wantRoute("192.0.2.1:5001 > 192.0.2.2:4000 192.0.2.3:4000")
+	w.wait(500 * time.Millisecond)
+	dropped(t, w.sendVoice("192.0.2.1:5000", al.keepAlive()), nil)
+	w.wantRoute("192.0.2.1:5000 > 192.0.2.2:4000 192.0.2.3:4000")
 }
 
 func TestVoiceKeepsTheFloor(t *testing.T) {
