@@ -33,8 +33,7 @@ func (s *Server) SetTrustedProxies(prefixes []netip.Prefix) {
 }
 
 func (s *Server) trusts(flow onnet.Flow) bool {
-	address := flow.Remote.Addr().WithZone("")
-	return slices.ContainsFunc(*s.proxies.Load(), func(p netip.Prefix) bool { return p.Contains(address) })
+	return onnet.Trusted(*s.proxies.Load(), flow.Remote.Addr())
 }
 
 // review applies the list of trusted proxies to a connection. It needs the hub's lock.

@@ -36,7 +36,7 @@ func (d *daemon) mediaFor(flow onnet.Flow) (node.Media, bool) {
 	server, peer := d.settings.Server, flow.Remote.Addr()
 	local := cmp.Or(server.MediaAddress.Unmap(), flow.Local.Addr())
 	// Media goes to the address that signalling came from, unless that is a proxy's.
-	if local.Is4() != peer.Is4() && !slices.ContainsFunc(server.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(peer) }) {
+	if local.Is4() != peer.Is4() && !onnet.Trusted(server.TrustedProxies, peer) {
 		return node.Media{}, false
 	}
 	ports, ok := d.relay.Ports(local)

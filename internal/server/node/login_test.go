@@ -260,7 +260,20 @@ func TestProxyThatRelaysRegister(t *testing.T) {
 	cy.want(cy.once("INVITE", cy.to(psi), ""), "401")
 	w.reload(fleet{users: []string{"al", "cy"}})
 	equal(t, "the proxy's flow is logged in or closed", len(w.loggedIn)+len(w.closed), 0)
+	al.want(al.register(0), "200")
+	w.wantEmpty()
+}
+
+func TestUsersOutlastTheirProxysConnection(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo, cy := w.behindProxy("al", "192.0.2.1").ready(), w.behindProxy("bo", "192.0.2.2").ready(), w.radio("cy", 3)
+	al.call()
+	bo.bye()
 	al.disconnect()
+	w.wantCall("al", "cy")
+	cy.want(cy.change(emergency), "200")
+	w.wantCall("al", "bo", "cy")
+	w.wait(10 * time.Minute) // until their logins expire
 	w.wantEmpty()
 }
 

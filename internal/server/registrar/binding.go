@@ -39,14 +39,6 @@ type Binding struct {
 	expiry    *onnet.Timer
 }
 
-// Binding returns a user's binding, or nil.
-func (r *Registrar) Binding(user monp.UserID) *Binding {
-	if a := r.accounts[user]; a != nil {
-		return a.binding
-	}
-	return nil
-}
-
 // Register answers a REGISTER (RFC 3261 10.3), which is also the service authorisation of TS 24.379 7.3.2.
 func (r *Registrar) Register(in *ua.Incoming, from Sender) {
 	if !registers(in, from.User) {
@@ -155,7 +147,7 @@ func (r *Registrar) LogOff(user monp.UserID) { r.unbind(r.account(user), ReasonL
 // the bound client. A NAT may map a UDP client anew, and a proxy may use another
 // flow: the binding then moves to where the request came from.
 func (r *Registrar) Follow(in *ua.Incoming, from Sender) *Binding {
-	b := r.Binding(from.User.ID)
+	b := r.account(from.User.ID).binding
 	switch {
 	case b == nil || b.Proxied != from.Proxied:
 		return nil
@@ -182,20 +174,9 @@ func (r *Registrar) bind(a *account, in *ua.Incoming, from Sender, life time.Dur
 }
 
 func (r *Registrar) move(b *Binding, flow onnet.Flow, address netip.Addr) {
-	if b.Flow == flow && b.Address == address {
-		return
-	}
-	r.leaveFlow(b)
-	if r.bound[flow] == nil {
-		r.bound[flow] = map[monp.UserID]bool{}
-	}
-	b.Flow, b.Address, r.bound[flow][b.User] = flow, address, true
-	r.cfg.Bound(b)
-}
-
-func (r *Registrar) leaveFlow(b *Binding) {
-	if delete(r.bound[b.Flow], b.User); len(r.bound[b.Flow]) == 0 {
-		delete(r.bound, b.Flow)
+	if b.Flow != flow || b.Address != address {
+		b.Flow, b.Address = flow, address
+		r.cfg.Bound(b)
 	}
 }
 
@@ -206,7 +187,6 @@ func (r *Registrar) unbind(a *account, reason api.Reason) {
 	}
 	a.binding = nil
 	b.expiry.Stop()
-	r.leaveFlow(b)
 	r.cfg.Unbound(b, reason)
 	r.cfg.Report(api.Event{Kind: api.EventUnregistered, User: a.user, Reason: reason})
 }

@@ -49,7 +49,6 @@ type Registrar struct {
 	roster   *roster.Roster
 	accounts map[monp.UserID]*account
 	logins   map[onnet.Flow]*account
-	bound    map[onnet.Flow]map[monp.UserID]bool // who has a binding on each flow
 
 	key      []byte // seals nonces
 	serial   uint64 // of the latest nonce
@@ -75,10 +74,7 @@ type Sender struct {
 
 // New returns a registrar at which nobody is logged in.
 func New(cfg Config, fleet *roster.Roster) *Registrar {
-	r := &Registrar{
-		cfg: cfg, roster: fleet, accounts: map[monp.UserID]*account{},
-		logins: map[onnet.Flow]*account{}, bound: map[onnet.Flow]map[monp.UserID]bool{},
-	}
+	r := &Registrar{cfg: cfg, roster: fleet, accounts: map[monp.UserID]*account{}, logins: map[onnet.Flow]*account{}}
 	for range 4 {
 		r.key = binary.BigEndian.AppendUint64(r.key, cfg.Random.Uint64())
 	}
@@ -122,7 +118,7 @@ func (r *Registrar) Admit(in *ua.Incoming, user monp.UserID) bool {
 }
 
 func (r *Registrar) trusts(address netip.Addr) bool {
-	return slices.ContainsFunc(r.roster.Server.TrustedProxies, func(p netip.Prefix) bool { return p.Contains(address.WithZone("")) })
+	return onnet.Trusted(r.roster.Server.TrustedProxies, address)
 }
 
 // clientOfProxy returns the first hop in the Via list that is not a trusted
@@ -196,14 +192,13 @@ func (r *Registrar) closeStream(a *account) {
 	}
 }
 
-// FlowClosed ends the login and the bindings on a stream.
+// FlowClosed ends the login on a stream, and its binding. A proxy's stream has no
+// login: the users behind it are still there, and it is dialled again to reach them.
 func (r *Registrar) FlowClosed(flow onnet.Flow) {
 	if a := r.logins[flow]; a != nil {
 		a.stream = onnet.Flow{}
 		delete(r.logins, flow)
-	}
-	for _, user := range slices.Sorted(maps.Keys(r.bound[flow])) {
-		r.unbind(r.accounts[user], ReasonDisconnected)
+		r.unbind(a, ReasonDisconnected)
 	}
 }
 
