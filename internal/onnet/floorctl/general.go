@@ -172,10 +172,7 @@ func (s *Server) announce(to ...*member) {
 func (s *Server) announcement() Message {
 	msg := Message{Type: Idle, HasSequence: true, Indicator: indicator(s.cfg.Call, s.cfg.Queueing)}
 	if t := s.talker; t != nil {
-		msg.Type, msg.Talker, msg.SSRC, msg.Alias, msg.NoRequests = Taken, t.User, t.SSRC, t.Alias, s.isBroadcast()
-		if t.Locatable {
-			msg.Location = t.location
-		}
+		msg.Type, msg.Talker, msg.SSRC, msg.NoRequests = Taken, t.User, t.SSRC, s.isBroadcast()
 	}
 	return msg
 }

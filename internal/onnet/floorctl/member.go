@@ -22,7 +22,6 @@ type member struct {
 	voiceStopped bool
 
 	asked    uint8 // the priority in its request
-	location Location
 	position uint8 // as last told
 
 	t8            *onnet.Timer
@@ -67,7 +66,6 @@ func (s *Server) request(m *member, request Message) {
 		m.t8.Stop()
 		defer s.announce(m) // last, since Floor Taken would end the request
 	}
-	m.location = request.Location
 	switch {
 	case !s.mayTalk(m): // 6.3.5.3.4, 6.3.5.4.4
 		s.deny(m, floor.ReceiveOnly)

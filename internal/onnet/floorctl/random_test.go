@@ -172,8 +172,7 @@ func (w *world) run(d, pace time.Duration) {
 				w.carry(func() { w.relay(r) })
 			}
 		}
-		if talker := w.server.Talker(); talker != Nobody && talker != w.forwarded || w.server.Forwarded() != w.forwarded ||
-			talker == Nobody && len(w.server.Queue()) > 0 {
+		if talker := w.server.Talker(); talker != Nobody && talker != w.forwarded || talker == Nobody && len(w.server.Queue()) > 0 {
 			w.failf("%d has the floor, %d is forwarded and %d wait", talker, w.forwarded, w.server.Queue())
 		}
 		if w.stable && talkers > 1 {

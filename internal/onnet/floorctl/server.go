@@ -56,11 +56,9 @@ type ServerConfig struct {
 type MemberConfig struct {
 	Terms
 	User        monp.UserID // for Floor Taken; empty to keep it private
-	Alias       string      // for Floor Taken
 	Urgency     api.Urgency // of this member's own talk bursts
 	Originator  bool
 	ReceiveOnly bool
-	Locatable   bool // the location in its request is passed on
 }
 
 // ServerOwner carries out what a Server decides. Any method may ask the server
@@ -253,9 +251,6 @@ func (s *Server) Voice(from MemberID) {
 
 // Talker returns who has the floor, or Nobody.
 func (s *Server) Talker() MemberID { return s.talker.idOrNobody() }
-
-// Forwarded returns whose RTP is forwarded, or Nobody.
-func (s *Server) Forwarded() MemberID { return s.forwarded.idOrNobody() }
 
 // Listeners returns who is sent the forwarded RTP: every other member that has not stopped its flow.
 func (s *Server) Listeners() []MemberID {

@@ -243,21 +243,15 @@ func TestFullQueueDeniesAllButAPreEmptor(t *testing.T) { // 6.3.5.4.4
 func TestEachMemberGetsItsOwnHeaderAndNumber(t *testing.T) {
 	r := newCallRig(t, a, b, c)
 	call := floor.BroadcastCall | floor.EmergencyCall
-	then(rules(call, false), update(c, func(m *MemberConfig) { m.FloorSSRC = 0 }), inGI, release(b),
-		update(a, func(m *MemberConfig) { m.Alias, m.Locatable = "sip:medic@example.org", true }))(r)
+	then(rules(call, false), update(c, func(m *MemberConfig) { m.FloorSSRC = 0 }), inGI, release(b))(r)
 	r.sent = nil
 	sends(a, Message{Priority: 9, Alias: "sip:chief@example.org", Location: "\x03abc"})(r)
-	toB := Message{Type: Taken, HeaderSSRC: 'b', Indicator: call, SSRC: 'a' << 8, Talker: "a", NoRequests: true,
-		Alias: "sip:medic@example.org", Location: "\x03abc", Sequence: 3, HasSequence: true}
+	toB := Message{Type: Taken, HeaderSSRC: 'b', Indicator: call, SSRC: 'a' << 8, Talker: "a", NoRequests: true, Sequence: 3, HasSequence: true}
 	toC := toB
 	toC.HeaderSSRC, toC.Sequence = serverSSRC, 2
 	want := []Message{{Type: Granted, HeaderSSRC: 'a', Indicator: call, SSRC: 'a' << 8, Priority: 5, Duration: 30 * time.Second}, toB, toC}
 	if !slices.Equal(r.sent, want) {
 		t.Errorf("sent %+v\nwant %+v", r.sent, want)
-	}
-	then(update(a, func(m *MemberConfig) { m.Locatable = false }), tell(b))(r)
-	if got := r.sent[len(r.sent)-1].Location; got != "" {
-		t.Errorf("the location %q is passed on without the right", got)
 	}
 }
 

@@ -200,7 +200,7 @@ func TestWhoGivesWay(t *testing.T) {
 				if err := <-taken; !errors.Is(err, want) {
 					t.Errorf("the newcomer got %v, want %v", err, want)
 				}
-				if got := s.Stats().Connections; got != len(flows) {
+				if got, _ := connections(s); got != len(flows) {
 					t.Errorf("there are %d connections, want %d", got, len(flows))
 				}
 			})

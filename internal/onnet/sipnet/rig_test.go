@@ -146,3 +146,9 @@ func pipe(t *testing.T, s *Server, transport onnet.Transport, from string) (net.
 	check(t, s.take(flow, far))
 	return near, flow
 }
+
+func connections(s *Server) (all, strangers int) {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	return len(s.hub.streams), s.hub.strangers.count
+}

@@ -45,14 +45,6 @@ type Server struct {
 	overRate    atomic.Uint64
 }
 
-// Stats are a Server's figures for its metrics.
-type Stats struct {
-	Connections    int    // open now
-	Strangers      int    // of those, the ones on which nobody has logged in
-	MaxConnections int    // lower than usual if the limit on open files is
-	OverRate       uint64 // datagrams dropped so far because their source sent too many
-}
-
 // Listen opens every endpoint or none. The context bounds only the opening.
 func Listen(ctx context.Context, o ListenOptions) (*Server, error) {
 	s := newServer(o, serverCapacity())
@@ -232,17 +224,8 @@ func (s *Server) SetCertificate(certificate *tls.Certificate) {
 	}
 }
 
-// Stats returns the present figures.
-func (s *Server) Stats() Stats {
-	s.hub.mu.Lock()
-	defer s.hub.mu.Unlock()
-	return Stats{
-		Connections:    len(s.hub.streams),
-		Strangers:      s.hub.strangers.count,
-		MaxConnections: s.hub.capacity.connections,
-		OverRate:       s.overRate.Load(),
-	}
-}
+// OverRate returns how many datagrams have been dropped because their source sent too many.
+func (s *Server) OverRate() uint64 { return s.overRate.Load() }
 
 // Shutdown sends what is queued, for a second at most, and closes everything.
 // Events need not be read meanwhile.

@@ -211,8 +211,8 @@ func TestFleetBehindOneAddressGetsInAndIsLightWhenIdle(t *testing.T) {
 	}
 	fleet.Wait()
 
-	if got := s.Stats(); got.Connections != radios || got.Strangers != 0 {
-		t.Errorf("got %+v", got)
+	if all, strangers := connections(s); all != radios || strangers != 0 {
+		t.Errorf("there are %d connections, of which %d are strangers", all, strangers)
 	}
 	each, more := (memoryInUse()-memory)/radios, runtime.NumGoroutine()-goroutines
 	t.Logf("an idle connection takes %d bytes; %d goroutines in all", each, more)

@@ -130,7 +130,7 @@ func (v *siteServer) send(data []byte, to ...onnet.Flow) {
 }
 
 func (v *siteServer) status() (status api.ServerStatus) {
-	v.input(func(now node.Time) { status = v.node.Status(now) })
+	v.input(func(node.Time) { status = v.node.Status() })
 	return status
 }
 

@@ -43,8 +43,8 @@ func (a controlAPI) Status(ctx context.Context) (status api.ServerStatus, err er
 }
 
 func (d *daemon) status() api.ServerStatus {
-	s := d.node.Status(d.now())
-	s.Version, s.Listen = version.String(), nil
+	s := d.node.Status()
+	s.Version = version.String()
 	for _, endpoint := range d.sip.Endpoints() {
 		s.Listen = append(s.Listen, endpoint.String())
 	}
@@ -53,7 +53,7 @@ func (d *daemon) status() api.ServerStatus {
 		s.Warnings = append(s.Warnings, w.String())
 	}
 
-	c, overRate := &s.Counters, d.sip.Stats().OverRate
+	c, overRate := &s.Counters, d.sip.OverRate()
 	c.ConnectionsRefused, c.SIP = d.counters.ConnectionsRefused, d.counters.SIP
 	c.SIP.Received += overRate
 	c.SIP.Dropped += overRate

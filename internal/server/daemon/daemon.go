@@ -47,7 +47,7 @@ type machine interface {
 	Expire(node.Time)
 	Deadline() (time.Duration, bool)
 	Stop(node.Time)
-	Status(node.Time) api.ServerStatus
+	Status() api.ServerStatus
 	Effects() []node.Effect
 }
 

@@ -252,7 +252,7 @@ func (m *double) FlowClosed(_ node.Time, f onnet.Flow) { _ = m.take(input{kind: 
 func (m *double) Expire(node.Time)                     { _ = m.take(input{kind: "expire"}) }
 func (m *double) Stop(node.Time)                       { _ = m.take(input{kind: "stop"}) }
 func (m *double) Deadline() (time.Duration, bool)      { return m.deadline, m.deadline != 0 }
-func (m *double) Status(node.Time) api.ServerStatus    { return api.ServerStatus{} }
+func (m *double) Status() api.ServerStatus             { return api.ServerStatus{} }
 
 func (m *double) Effects() (effects []node.Effect) {
 	effects, m.effects = m.effects, nil

@@ -149,7 +149,7 @@ func (n *Node) Reload(now Time, setup Setup) {
 	n.deliver()
 }
 
-// FlowClosed says that a stream has ended, which unbinds its users.
+// FlowClosed says that a stream has ended, which unbinds the user who was logged in on it.
 func (n *Node) FlowClosed(now Time, flow onnet.Flow) {
 	n.begin(now)
 	n.registrar.FlowClosed(flow)
@@ -177,11 +177,6 @@ func (n *Node) Stop(now Time) {
 }
 
 // Status returns the users, groups and counters. The daemon adds what only it knows.
-func (n *Node) Status(Time) api.ServerStatus {
-	server := n.setup.Roster.Server
-	status := api.ServerStatus{Domain: server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(), Counters: n.counters}
-	for _, endpoint := range server.Listen {
-		status.Listen = append(status.Listen, endpoint.String())
-	}
-	return status
+func (n *Node) Status() api.ServerStatus {
+	return api.ServerStatus{Domain: n.setup.Roster.Server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(), Counters: n.counters}
 }

@@ -151,10 +151,10 @@ func (w *world) reload(f fleet) {
 	w.settle()
 }
 
-func (w *world) crew() api.ServerGroup { return w.node.Status(w.now).Groups[0] }
+func (w *world) crew() api.ServerGroup { return w.node.Status().Groups[0] }
 
 func (w *world) registered(name string) bool {
-	return slices.ContainsFunc(w.node.Status(w.now).Users, func(u api.ServerUser) bool { return u.ID == id(name) && u.Registered })
+	return slices.ContainsFunc(w.node.Status().Users, func(u api.ServerUser) bool { return u.ID == id(name) && u.Registered })
 }
 
 func id(name string) monp.UserID { return monp.UserID("sip:" + name + "@example.org") }

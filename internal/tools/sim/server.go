@@ -152,7 +152,7 @@ func (s *Server) Stop() {
 }
 
 // Status returns the status of a server that is on.
-func (s *Server) Status() api.ServerStatus { return s.node.Status(s.now()) }
+func (s *Server) Status() api.ServerStatus { return s.node.Status() }
 
 // input gives the node of a server that is on one input, and carries out the effects.
 func (s *Server) input(give func()) {
