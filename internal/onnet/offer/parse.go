@@ -16,6 +16,9 @@ import (
 // does not share memory with text.
 func Parse(text []byte) (SDP, error) { return parse(text, nil) }
 
+// ParseChange reads a later offer, in which a payload type that has no a=rtpmap means what has been agreed.
+func ParseChange(text []byte, agreed []media.Format) (SDP, error) { return parse(text, agreed) }
+
 // ParseAnswer reads the answer to an offer. A payload type that has no a=rtpmap
 // means what it meant in the offer. Formats holds only codecs that were offered,
 // and at least one. Queueing and a grant count only if they were asked for.

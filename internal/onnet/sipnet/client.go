@@ -174,9 +174,13 @@ func (c *Client) Contact() netip.AddrPort { return c.contact }
 func (c *Client) Events() <-chan Event { return c.hub.events }
 
 // Send queues a copy of one message or keep-alive. It sends to nobody but the server.
+// What was meant for a connection of the server's that has closed takes the dialled one.
 func (c *Client) Send(flow onnet.Flow, data []byte) error {
 	if s := c.hub.stream(flow); s != nil {
 		return s.send(data)
+	}
+	if flow != c.flow && flow.Transport.Stream() && c.toServer(flow) {
+		return c.Send(c.flow, data)
 	}
 	if flow.Transport == onnet.UDP && c.udp != nil && c.udp.carries(flow) && c.toServer(flow) {
 		return c.udp.send(flow, data)

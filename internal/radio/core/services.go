@@ -69,10 +69,14 @@ func (r *Radio) enableServices() {
 }
 
 // serviceFor returns the service for a new call: the one that a press already
-// uses, else the first that can make it now, else the last that might later.
+// uses, else the one that carries the group's most urgent call for help, else
+// the first that can make it now, else the last that might later.
 func (r *Radio) serviceFor(req Request) (chosen *service) {
 	if p := r.press; p != nil && p.target == req.Target && p.service.on {
 		return p.service
+	}
+	if s := r.carrierOfHelp(req); s != nil {
+		return s
 	}
 	for _, s := range r.services {
 		switch {
@@ -87,6 +91,17 @@ func (r *Radio) serviceFor(req Request) (chosen *service) {
 			return s
 		default:
 			chosen = s
+		}
+	}
+	return chosen
+}
+
+// carrierOfHelp lets a reply reach a caller for help who has only one of the services.
+func (r *Radio) carrierOfHelp(req Request) (chosen *service) {
+	highest := api.Basic.Urgency()
+	for _, s := range r.services {
+		if call := s.Call(req.Target); req.Group != "" && s.on && call.Joined && call.Type.Urgency() > highest && s.Obstacle(req.Target) == "" {
+			chosen, highest = s, call.Type.Urgency()
 		}
 	}
 	return chosen

@@ -141,7 +141,7 @@ func (m *mediaPort) deliver(from netip.Addr, packet []byte) error {
 	}
 	switch m.kind {
 	case voicePacket:
-		if s.onNetwork() && s.detector != nil {
+		if s.onNetwork() && !protected && s.detector != nil {
 			return s.receiveClearVoice(plain)
 		}
 		return d.receiveVoice(s, plain)

@@ -37,8 +37,13 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 		if e.Peer != "" {
 			return voice.Refused, true // PTT addresses the group again
 		}
+		if urgent && e.Via == api.ViaNetwork && (e.Reason == api.ReasonRefused || e.Reason == api.ReasonNoMembers) {
+			return voice.Refused, true // no press may be there to say that the call for help has failed
+		}
 		cause := callctl.Cause(e.Reason)
 		return voice.Left, e.CallType != api.Broadcast && (cause == callctl.Left || cause == callctl.Rejected)
+	case api.EventCallRefused:
+		return voice.Refused, e.Via == api.ViaNetwork
 	case api.EventText:
 		return voice.Text, true
 	case api.EventSelected:

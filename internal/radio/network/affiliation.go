@@ -30,6 +30,7 @@ type affiliation struct {
 	outdated    bool // the user's wishes have changed since it was sent
 	answered    bool // a PUBLISH has had its answer, so calls may be placed
 	accepted    bool
+	denied      bool // unlike by a server that has no use for affiliation
 	judgement   *onnet.Timer
 	refresh     *onnet.Timer
 }
@@ -127,6 +128,7 @@ func (c *client) published(response *ua.Message) {
 		return
 	}
 	c.answered, c.accepted = true, response.Status.Success()
+	c.denied = response.Status == ua.Forbidden || response.Status == ua.ServerError
 	c.refresh.Stop()
 	c.refresh = c.beforeExpiry(response, c.publishAffiliations)
 	if c.judgement.Running() {
@@ -142,13 +144,14 @@ func (c *client) judge() {
 	final := !c.publishing && !c.judgement.Running()
 	for _, g := range c.service.groups {
 		i := slices.IndexFunc(c.listed, func(a body.Affiliation) bool { return a.Group == g.cfg.ID })
+		missed := g.wantsAffiliation() && (final || g.refused)
 		switch {
 		case !c.notified:
-			g.setAffiliation(final && c.accepted && g.wantsAffiliation(), false)
+			g.setAffiliation(final && c.accepted && g.wantsAffiliation(), missed && c.denied)
 		case i >= 0:
 			g.setAffiliation(c.listed[i].Status != body.Affiliating && c.listed[i].Status != body.Deaffiliating, false)
 		default:
-			g.setAffiliation(false, g.wantsAffiliation() && (final || g.refused))
+			g.setAffiliation(false, missed && (c.accepted || c.denied))
 		}
 	}
 }
@@ -174,13 +177,32 @@ func (g *group) setAffiliation(affiliated, refused bool) {
 		if g.affiliated = affiliated; affiliated {
 			kind = api.EventAffiliated
 		}
+		if g.barred != "" { // the server's rules have changed
+			g.barred = ""
+			g.rest.Stop()
+		}
 		g.service.host.Report(api.Event{Kind: kind, Group: g.cfg.ID})
 	}
-	if refused != g.refused {
-		w := core.Warn{Code: api.WarnNotAffiliated, Group: g.cfg.ID, Standing: true}
-		if g.refused = refused; refused {
-			w.Text = "the server does not let this radio into group " + g.cfg.Name
-		}
-		g.service.host.Emit(w)
+	g.refused = refused
+	g.warn()
+}
+
+// bar notes why the server keeps the radio out of a chat group's call, or that it no longer does.
+func (g *group) bar(why string) {
+	g.barred = why
+	g.warn()
+}
+
+// warn keeps up a warning for as long as the server keeps the group's calls from the radio.
+func (g *group) warn() {
+	var text string
+	if g.refused {
+		text = "the server does not let this radio into group " + g.cfg.Name
+	} else if g.barred != "" {
+		text = "the server does not let this radio into the call of group " + g.cfg.Name + ": " + g.barred
+	}
+	if text != g.warning {
+		g.warning = text
+		g.service.host.Emit(core.Warn{Code: api.WarnNotAffiliated, Group: g.cfg.ID, Text: text, Standing: true})
 	}
 }

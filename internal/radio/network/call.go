@@ -72,6 +72,7 @@ func (c *call) comeUp() {
 	c.timer.Stop()
 	c.refuseCrossed()
 	c.state, c.unasked, c.group.failure = inCall, false, core.Failure{}
+	c.group.bar("")
 	c.openChannel()
 	c.group.reportState()
 	c.report(api.Event{Kind: api.EventCallStarted, User: c.originator})
@@ -155,7 +156,9 @@ func (c *call) finish(f core.Failure) {
 	if c.state == calling && f.Reason != reasonLeft {
 		g.failure = f
 	}
-	if g.chat && g.wanted == "" {
+	if g.barred != "" && g.wanted == "" {
+		g.restFor(2 * chatRest)
+	} else if g.chat && g.wanted == "" {
 		g.restFor(chatRest)
 	}
 	if c.channel != nil {

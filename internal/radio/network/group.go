@@ -17,6 +17,8 @@ const (
 	chatRest, emergencyRest = 5 * time.Second, time.Second
 	// returnRest is the wait before a press tries again a call for which too few members have returned to the server.
 	returnRest = 250 * time.Millisecond
+	// shunFor is how long a left call is declined. Nothing says when it ends, and some servers give every call one identity.
+	shunFor = time.Minute
 	// maxOldCalls is how many of a group's past calls are remembered.
 	maxOldCalls = 8
 )
@@ -44,14 +46,18 @@ type group struct {
 	chat    bool // as the server has it, which overrules the configuration
 
 	affiliated bool
-	refused    bool // its affiliation
+	refused    bool   // its affiliation
+	barred     string // why the server keeps the radio out of a chat group's call
+	warning    string
 
 	wanted  api.CallType // the user wants a call of at least this type, and has none yet
 	giveUp  *onnet.Timer // on that
 	rest    *onnet.Timer // before the next INVITE that the user has not asked for
 	call    *call
-	left    string // the session identity of a call that the user has left
+	left    string       // the session identity of a call that the user has left
+	shunned *onnet.Timer // runs while invitations to that call are declined
 	failure core.Failure
+	told    bool // of a refusal of the emergency that is wanted
 
 	oldFloorSSRCs []uint32 // the mc_floor_ssrc of its last calls
 	reported      api.CallState
@@ -108,7 +114,7 @@ func (g *group) start(wanted api.CallType) error {
 		c.accept()
 	}
 	g.rest.Stop()
-	g.left, g.failure = "", core.Failure{}
+	g.left, g.failure, g.told = "", core.Failure{}, false
 	g.want(wanted)
 	return nil
 }
@@ -153,10 +159,29 @@ func (g *group) downgrade() error {
 func (g *group) leave(reason api.Reason) {
 	if g.takeWish(); g.call != nil {
 		if g.call.state != calling {
-			g.left = g.call.session.Target()
+			g.shunned.Stop()
+			g.left, g.shunned = g.call.session.Target(), g.service.timers.After(shunFor, func() {})
 		}
 		g.call.end(core.Failure{Reason: reason})
 	}
+}
+
+// ignoring reports whether the radio stays out of the call that the user has left.
+func (g *group) ignoring() bool { return g.left != "" && (g.chat || g.shunned.Running()) }
+
+// needsHelp reports whether the user's emergency stands, whether or not the server has it yet.
+func (g *group) needsHelp() bool {
+	return g.wanted == api.Emergency || g.call != nil && g.call.asked == api.Emergency && !g.call.cancelling
+}
+
+// insist asks again for an emergency that the server cannot take now, and tells the user once.
+func (g *group) insist(f core.Failure) {
+	if !g.told {
+		g.told = true
+		g.report(api.Event{Kind: api.EventCallRefused, CallType: api.Emergency, Reason: f.Reason, Text: f.Text})
+	}
+	g.want(api.Emergency)
+	g.restFor(emergencyRest)
 }
 
 // rejoin returns to the call that the user has left. If it is over, none is started (TS 24.379 10.1.1.2.4).
@@ -173,6 +198,7 @@ func (g *group) affiliate() {
 		g.rejoin()
 	} else {
 		g.leave(reasonLeft)
+		g.bar("")
 	}
 	g.left = ""
 	g.rest.Stop()
@@ -184,7 +210,7 @@ func (g *group) affiliate() {
 // stop ends all that the group has, for a service that is switched off or a group that is removed.
 func (g *group) stop() {
 	g.leave(reasonLeft)
-	g.left = ""
+	g.left, g.barred = "", ""
 	g.rest.Stop()
 	g.setAffiliation(false, false)
 	g.reportState()
@@ -197,6 +223,7 @@ func (g *group) serverLost() {
 		c.keepWish()
 		c.finish(core.Failure{Reason: api.ReasonNoServer})
 	}
+	g.barred = ""
 	g.rest.Stop()
 	g.setAffiliation(false, false)
 }
@@ -215,6 +242,9 @@ func (g *group) reconcile() {
 	case c == nil && g.chat && g.left == "" && g.wantsAffiliation() && !g.refused:
 		g.place(api.Basic, "")
 		g.call.unasked = true
+	case c != nil && c.state == calling && g.wanted.Urgency() >= api.UrgencyPeril && g.wanted.Urgency() > c.asked.Urgency():
+		c.end(core.Failure{Reason: reasonLeft}) // its answer may wait for a member's ringing
+		g.place(g.takeWish(), "")
 	case c != nil && c.state == inCall && g.wanted != "":
 		c.upgrade(g.takeWish())
 	}
@@ -229,7 +259,7 @@ func (g *group) state() api.CallState {
 		return api.GroupPending
 	case c != nil && !c.unasked || g.wanted != "":
 		return api.GroupProbing
-	case g.left != "":
+	case g.ignoring():
 		return api.GroupIgnoring
 	default:
 		return api.GroupIdle

@@ -39,13 +39,13 @@ func (s *Service) invited(in *ua.Incoming) {
 		in.Reply(ua.BadRequest)
 	case g == nil || !s.on:
 		in.Reply(ua.Unavailable)
-	case t != api.Emergency && (!g.wantsAffiliation() || g.left != "" && g.left == identity): // D95
+	case t != api.Emergency && (!g.wantsAffiliation() || g.ignoring() && g.left == identity): // D95
 		in.Respond(decline(in.Response(ua.Unavailable)))
 	case g.call != nil && g.call.state == calling: // the radio's own INVITE will join the same call, unless it is refused
 		g.call.refuseCrossed()
 		g.call.crossed = in
 	case g.call != nil && g.call.state == inCall:
-		g.call.weighAgainst(in)
+		g.call.weighAgainst(in, t)
 	default:
 		g.invited(in, parts, t, callerOf(in.Message, info))
 	}
@@ -60,13 +60,18 @@ func (c *call) refuseCrossed() {
 
 // weighAgainst handles an invitation to a group whose call the radio is in. Either may be
 // out of date, after a lost BYE or a late INVITE, so it asks whether the server still has the call (D94).
-func (c *call) weighAgainst(invitation *ua.Incoming) {
+// Some servers answer every OPTIONS alike, so a more urgent invitation wins regardless.
+func (c *call) weighAgainst(invitation *ua.Incoming, t api.CallType) {
 	g := c.group
 	c.session.Send(ua.Request(ua.Options), func(response *ua.Message) {
-		if g.call == c && response.Status == ua.DoesNotExist {
-			c.session.Drop()
+		gone := response.Status == ua.DoesNotExist || response.Status == ua.RequestTimeout
+		outranked := !invitation.Answered() && t.Urgency() >= api.UrgencyPeril && t.Urgency() > max(c.callType.Urgency(), c.asked.Urgency())
+		if g.call == c && (gone || outranked) {
+			if gone {
+				c.session.Drop()
+			}
 			c.keepWish()
-			c.finish(core.Failure{Reason: reasonReplaced})
+			c.end(core.Failure{Reason: reasonReplaced})
 		}
 		if g.call == c {
 			invitation.Reply(ua.BusyHere)
@@ -102,6 +107,7 @@ func (g *group) invited(in *ua.Incoming, parts body.Parts, t api.CallType, calle
 	if c.session = in.Session(s.client.contact, c.events()); c.session == nil {
 		return
 	}
+	c.session.Flow = s.client.flow // a connection that the server has made may close at any time
 	if old := g.call; old != nil { // it only rings
 		old.keepWish()
 		old.end(core.Failure{Reason: reasonReplaced})
@@ -144,7 +150,7 @@ func (c *call) accept() {
 // readOffer takes the server's SDP, and makes the radio's own its answer.
 func (c *call) readOffer(parts body.Parts) error {
 	text, _ := parts.Find(body.TypeSDP)
-	theirs, err := offer.Parse(text)
+	theirs, err := offer.ParseChange(text, c.own.Formats)
 	if err != nil {
 		return err
 	}

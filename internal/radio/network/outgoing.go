@@ -133,22 +133,28 @@ func (c *call) refused(response *ua.Message) {
 	case c.rejoining && response.Status == ua.NotFound: // the call is over
 		c.unasked = true
 	case c.asked.Urgency() >= api.UrgencyPeril && response.Status == ua.Forbidden && g.service.host.Pressed(g.target()):
-		g.report(api.Event{Kind: api.EventCallRefused, CallType: c.asked, Reason: failure.Reason, Text: failure.Text})
+		c.reportRefusal(c.asked, response)
 		g.want(api.Basic) // the user must be heard all the same
-	case c.asked == api.Emergency && (response.Status >= ua.ServerError || response.Status == ua.RequestTimeout):
-		c.keepWish()
-		g.restFor(emergencyRest)
+	case c.asked == api.Emergency && !c.cancelling && passes(response.Status):
+		g.insist(failure)
 	case response.Status == ua.Unavailable && g.service.justReturned() && g.service.host.Pressed(g.target()):
 		c.keepWish() // the other members may be on their way back too (D93)
 		g.restFor(returnRest)
 	case code == warning.NotAffiliated:
 		g.service.client.publishAffiliations()
+	case c.unasked && !passes(response.Status):
+		g.bar(failure.Text)
 	}
 	crossed := c.crossed
 	c.crossed = nil
 	if c.finish(failure); crossed != nil && !crossed.Answered() {
 		g.service.invited(crossed)
 	}
+}
+
+// passes reports whether the cause of a refusal may be gone in a moment.
+func passes(status ua.Status) bool {
+	return status >= ua.ServerError || status == ua.RequestTimeout || status == ua.Unavailable
 }
 
 func failureOf(response *ua.Message) core.Failure {
@@ -173,9 +179,15 @@ func (c *call) upgrade(t api.CallType) {
 	}
 	before := c.asked
 	c.asked, c.upgrading = t, true
-	c.change(t, indications(t, body.True), func(accepted bool) {
-		if c.upgrading = false; !accepted {
+	c.change(t, indications(t, body.True), func(response *ua.Message) {
+		stands := c.asked == t
+		if c.upgrading = false; !response.Status.Success() && stands {
 			c.asked = before
+		}
+		if t == api.Emergency && stands && passes(response.Status) {
+			c.group.insist(failureOf(response))
+		} else {
+			c.reportRefusal(t, response)
 		}
 	})
 }
@@ -190,18 +202,21 @@ func (c *call) downgrade() {
 		ending = c.asked
 	}
 	c.asked = api.Basic
-	c.change(api.Basic, indications(ending, body.False), func(bool) {})
+	c.change(api.Basic, indications(ending, body.False), func(response *ua.Message) { c.reportRefusal(api.Basic, response) })
 }
 
-func (c *call) change(t api.CallType, info body.Info, done func(accepted bool)) {
+func (c *call) reportRefusal(t api.CallType, response *ua.Message) {
+	if f := failureOf(response); !response.Status.Success() {
+		c.group.report(api.Event{Kind: api.EventCallRefused, CallType: t, Reason: f.Reason, Text: f.Text})
+	}
+}
+
+func (c *call) change(t api.CallType, info body.Info, done func(response *ua.Message)) {
 	s := c.group.service
 	doubt := s.client.timers.After(doubtAfter, s.client.check)
 	c.session.Change(c.invite(t, info), func(response *ua.Message) {
 		doubt.Stop()
-		accepted := response.Status.Success()
-		if done(accepted); !accepted {
-			f := failureOf(response)
-			c.group.report(api.Event{Kind: api.EventCallRefused, CallType: t, Reason: f.Reason, Text: f.Text})
+		if done(response); !response.Status.Success() {
 			return
 		}
 		parts := partsOf(response)

@@ -42,6 +42,8 @@ func (c *client) ask(d *ua.Dialog, request *ua.Message, done func(*ua.Message)) 
 	d.Send(request, func(response *ua.Message) {
 		switch silence.Stop(); {
 		case !s.on:
+		case response.Status == ua.ServerError && d == c.publication: // an emergency call needs no affiliation
+			done(response)
 		case response.Status == ua.RequestTimeout, response.Status >= ua.ServerError && response.Status != ua.NotImplemented:
 			wait, _ := ua.Seconds(response.Get("Retry-After"))
 			s.lost(api.WarnNoServer, "it answers "+describe(response), min(wait, maxRetryAfter))
@@ -94,18 +96,24 @@ func (c *client) register() {
 	})
 }
 
-// granted returns how long the registration lasts (RFC 3261 10.2.4).
+// granted returns how long the registration lasts (RFC 3261 10.2.4). If the server has
+// rewritten the radio's Contact, the shortest that it lists is the safe guess.
 func (c *client) granted(response *ua.Message) time.Duration {
-	var own string
+	shortest, ok := ua.Seconds(response.Get("Expires"))
+	if !ok {
+		shortest = c.expires
+	}
 	for _, contact := range response.List("Contact") {
-		if ua.Base(ua.URIOf(contact)) == ua.Base(ua.URIOf(c.contact)) {
-			own, _ = ua.Param(contact, "expires")
+		text, _ := ua.Param(contact, "expires")
+		switch expires, ok := ua.Seconds(text); {
+		case !ok:
+		case ua.Base(ua.URIOf(contact)) == ua.Base(ua.URIOf(c.contact)):
+			return expires
+		default:
+			shortest = min(shortest, expires)
 		}
 	}
-	if expires, ok := ua.Seconds(cmp.Or(own, response.Get("Expires"))); ok {
-		return expires
-	}
-	return c.expires
+	return shortest
 }
 
 func publication(event string, parts ...body.Part) *ua.Message {
@@ -126,7 +134,7 @@ func (c *client) publishSettings() {
 		}
 		c.settingsTag = response.Get("SIP-ETag")
 		c.timers.After(settledAfter, func() { s.failures = 0 })
-		c.nextCheck = c.timers.After(s.cfg.Timers.Network.KeepAlive, c.check)
+		c.checkLater(response)
 		s.setState(api.NetworkRegistered, "")
 		s.warn("", "")
 		c.subscribe()
@@ -146,7 +154,7 @@ func deniesUser(response *ua.Message) bool {
 // check refreshes the settings. That keeps a NAT open, and unlike a ping it
 // shows a server that has restarted, even behind a proxy (D90).
 func (c *client) check() {
-	if c.checking || !c.service.on {
+	if c.checking || c.service.state != api.NetworkRegistered {
 		return
 	}
 	c.checking = true
@@ -163,9 +171,18 @@ func (c *client) check() {
 		if c.checking = false; c.settingsTag != "" {
 			c.settingsTag = cmp.Or(response.Get("SIP-ETag"), c.settingsTag)
 		}
-		c.nextCheck = c.timers.After(c.service.cfg.Timers.Network.KeepAlive, c.check)
+		c.checkLater(response)
 		c.maintainAffiliations()
 	})
+}
+
+// checkLater sets the next check, before the settings that a response has granted expire.
+func (c *client) checkLater(response *ua.Message) {
+	wait := c.service.cfg.Timers.Network.KeepAlive
+	if granted, ok := ua.Seconds(response.Get("Expires")); ok && granted > 0 {
+		wait = min(wait, max(granted/2, shortestRefresh))
+	}
+	c.nextCheck = c.timers.After(wait, c.check)
 }
 
 // checkSoon brings the next check forward, at a sign that the server is going or has cut the radio off.

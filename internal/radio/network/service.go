@@ -52,10 +52,12 @@ func (s *Service) tick() {
 }
 
 // Configure implements core.Service. Another server or login means a new connection.
+// The user's emergency outlasts whatever call that ends.
 func (s *Service) Configure(setup core.Setup) {
 	s.tick()
 	old := s.setup
 	s.setup, s.cfg = setup, setup.Config
+	urgent := slices.DeleteFunc(slices.Clone(s.groups), func(g *group) bool { return !g.needsHelp() })
 	s.configureGroups()
 	if !s.on {
 		return
@@ -67,6 +69,11 @@ func (s *Service) Configure(setup core.Setup) {
 		s.Enable(s.cfg.HasServer())
 	} else if s.client != nil {
 		s.client.publishAffiliations()
+	}
+	for _, before := range urgent {
+		if g := s.group(before.cfg.ID); s.on && g != nil && !g.needsHelp() {
+			g.want(api.Emergency)
+		}
 	}
 }
 
