@@ -19,9 +19,6 @@ const MaxEarly = 8
 type ParticipantConfig struct {
 	T100, T101, T103, T104, T132 time.Duration
 	C100, C101, C104             int
-
-	Alias    string   // sent with each request, if any
-	Location Location // likewise
 }
 
 // ParticipantOwner carries out what a Participant decides. Only Notify and
@@ -182,11 +179,6 @@ func (p *Participant) Withdraw() { p.input(event{kind: withdraw}) }
 // AskPosition asks where a queued request stands. It does nothing in other states.
 func (p *Participant) AskPosition() { p.input(event{kind: askPosition}) }
 
-// Probe sends what any server must answer, which also mends a stale idea of the
-// floor: Floor Release when listening, or a position request when queued. It
-// does nothing in other states.
-func (p *Participant) Probe() { p.input(event{kind: probe}) }
-
 // Receive handles a datagram from the server, and says why if it cannot be read.
 func (p *Participant) Receive(datagram []byte) error {
 	messages, err := Parse(datagram)
@@ -281,7 +273,7 @@ func (p *Participant) notify(n floor.Notice) { p.notices = append(p.notices, n) 
 func (p *Participant) send(m Message) {
 	m.HeaderSSRC, m.Indicator = cmp.Or(p.terms.FloorSSRC, p.ssrc), indicator(p.call, p.terms.Queueing)
 	if m.Type == Request {
-		m.Priority, m.Alias, m.Location = p.terms.Priority, p.cfg.Alias, p.cfg.Location
+		m.Priority = p.terms.Priority
 	}
 	p.owner.Send(m.Append(nil))
 }

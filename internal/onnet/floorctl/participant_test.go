@@ -76,7 +76,6 @@ var (
 	releases  radioStep = (*radioRig).Release
 	withdraws radioStep = (*radioRig).Withdraw
 	asksPlace radioStep = (*radioRig).AskPosition
-	probes    radioStep = (*radioRig).Probe
 	leaves    radioStep = (*radioRig).Leave
 	emergency radioStep = func(r *radioRig) { r.SetCall(CallIndicator(api.Emergency)) }
 
@@ -204,9 +203,6 @@ var participantRows = []struct {
 	{"a more urgent press while queued", inQ, do(emergency, presses), "Request", pendingRequest, noOne},
 	{"a lost place with PTT down", inQHeld, place(floor.NotQueued), "Request", pendingRequest, noOne},
 	{"an offer that passes to another", do(inQ, granted), taken, "dropped", hasNoPermission, hearsBob},
-	{"a probe", inNP, probes, "Release", hasNoPermission, noOne},
-	{"a probe while queued", inQ, probes, "Position?", queued, noOne},
-	{"no probe while talking", inHP, probes, "", hasPermission, noOne},
 	{"the talk warning", do(inHP, granted, waits(25999*ms)), waits(ms), "warning", hasPermission, noOne},
 	{"the talk limit", do(inHP, waits(28999*ms)), waits(ms), "cut, Release, time-over", pendingRelease, noOne},
 	{"a limit that follows mc_granted", do(starts(Terms{}, ImplicitGranted), granted), waits(27 * time.Second), "warning", hasPermission, noOne},
@@ -249,13 +245,10 @@ func TestStatusUsesDirectModesStates(t *testing.T) {
 
 func TestRequestCarriesTheTermsAndTheCall(t *testing.T) {
 	r := newRadioRig(t)
-	cfg := participantConfig
-	cfg.Alias, cfg.Location = "sip:medic@example.org", "\x03abc"
-	r.Reconfigure(cfg)
 	do(inPR, emergency, starts(Terms{FloorSSRC: 815, Priority: 3, Queueing: true}, NoImplicit), presses)(r)
 	for i, want := range []Message{
-		{HeaderSSRC: ownSSRC, Indicator: floor.NormalCall, Alias: cfg.Alias, Location: cfg.Location},
-		{HeaderSSRC: 815, Indicator: floor.EmergencyCall | floor.Queueing, Priority: 3, Alias: cfg.Alias, Location: cfg.Location},
+		{HeaderSSRC: ownSSRC, Indicator: floor.NormalCall},
+		{HeaderSSRC: 815, Indicator: floor.EmergencyCall | floor.Queueing, Priority: 3},
 	} {
 		if r.sent[i] != want {
 			t.Errorf("sent %+v, want %+v", r.sent[i], want)

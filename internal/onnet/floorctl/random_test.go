@@ -143,7 +143,7 @@ func (r *radio) act() {
 	case n == 14 && !r.down:
 		r.Withdraw()
 	case n == 15:
-		r.Probe()
+		r.AskPosition()
 	case n == 16:
 		r.deaf = !r.deaf && !r.w.stable
 	case n == 17:
@@ -191,7 +191,7 @@ func (w *world) settle() {
 	w.run(25*time.Second, 0)
 	for _, r := range w.radios {
 		if r.State() == floor.Queued { // it has missed its grant and every Floor Idle
-			r.Probe()
+			r.AskPosition()
 		}
 	}
 	w.run(time.Second, 0)

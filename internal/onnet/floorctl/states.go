@@ -14,7 +14,6 @@ const (
 	pttUp
 	withdraw
 	askPosition
-	probe
 )
 
 type event struct {
@@ -45,7 +44,7 @@ func (p *Participant) whileNoPermission(e event) {
 		p.takeFloor(e.Message)
 	case e.isQueuePlace() && p.pressed:
 		p.joinQueue(e.Position)
-	case e.is(Granted), e.isQueuePlace(), e.is(Revoke), e.kind == probe: // or the floor would be dead until T1 (D106)
+	case e.is(Granted), e.isQueuePlace(), e.is(Revoke): // or the floor would be dead until T1 (D106)
 		p.send(Message{Type: Release})
 	}
 }
@@ -120,7 +119,7 @@ func (p *Participant) whileQueued(e event) {
 		p.giveUp()
 	case e.is(PositionInfo) && !offered: // 6.2.4.9.7
 		p.moveInQueue(e.Position)
-	case (e.kind == askPosition || e.kind == probe) && !offered && !p.repeat.Running(): // 6.2.4.9.9
+	case e.kind == askPosition && !offered && !p.repeat.Running(): // 6.2.4.9.9
 		p.askPosition()
 	case e.is(QueuedRequests) && e.Purpose == CancelNotice: // 6.2.4.9.15
 		p.listen()

@@ -70,16 +70,6 @@ func (a *Agent) Load() (transactions, dialogs int) {
 	return len(a.incoming) + len(a.outgoing), len(a.dialogs)
 }
 
-// Waiting reports whether any request of this agent's still awaits its final response.
-func (a *Agent) Waiting() bool {
-	for _, t := range a.outgoing {
-		if !t.answered {
-			return true
-		}
-	}
-	return false
-}
-
 // Receive handles one message, and says why if it is dropped.
 func (a *Agent) Receive(flow onnet.Flow, data []byte) error {
 	if len(bytes.Trim(data, "\r\n\x00 ")) == 0 { // a keep-alive
