@@ -140,8 +140,12 @@ func (g *group) affiliate(user monp.UserID, affiliated bool) {
 	c.review()
 }
 
-// Reload takes another roster. Calls go on, without those who are no longer members.
+// Reload takes another roster. Calls go on, without those whom it shuts out, and with those whom it lets in.
 func (f *Function) Reload(fleet *roster.Roster) {
+	shutOut := map[monp.GroupID][]monp.UserID{}
+	for id, g := range f.groups {
+		shutOut[id] = slices.DeleteFunc(slices.Sorted(maps.Keys(g.affiliated)), g.admits)
+	}
 	f.roster, f.inviters = fleet, map[inviter]ratelimit.Bucket{}
 	for _, id := range slices.Sorted(maps.Keys(f.groups)) {
 		if g := f.groups[id]; fleet.Group(id) == nil {
@@ -154,11 +158,11 @@ func (f *Function) Reload(fleet *roster.Roster) {
 		if f.groups[rules.ID] == nil {
 			f.groups[rules.ID] = &group{f: f, affiliated: map[monp.UserID]bool{}, state: api.Basic, declared: map[monp.UserID]api.Urgency{}}
 		}
-		f.groups[rules.ID].reload(rules)
+		f.groups[rules.ID].reload(rules, shutOut[rules.ID])
 	}
 }
 
-func (g *group) reload(rules *roster.Group) {
+func (g *group) reload(rules *roster.Group, wereShutOut []monp.UserID) {
 	g.Group = rules
 	maps.DeleteFunc(g.affiliated, func(user monp.UserID, _ bool) bool { return !g.HasMember(user) })
 	if g.Disabled {
@@ -174,6 +178,11 @@ func (g *group) reload(rules *roster.Group) {
 	}
 	if g.reviewDeclarations(); c == nil {
 		return
+	}
+	for _, user := range wereShutOut {
+		if c.invites() {
+			c.invite(user)
+		}
 	}
 	c.configureFloor()
 	c.setRoute()

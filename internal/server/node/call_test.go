@@ -357,6 +357,8 @@ func TestDeniedUserIsKeptOutOfCalls(t *testing.T) {
 	al, _, _ := w.radios()
 	al.call()
 	w.wantCall("al", "bo")
+	w.reload(fleet{})
+	w.wantCall("al", "bo", "cy")
 
 	w = newWorld(t, fleet{crew: "type = 'chat'"})
 	al, _, cy := w.radios()

@@ -53,7 +53,7 @@ func (p *page) serverCounters(c api.ServerCounters) {
 		return words(fmt.Sprintf("%d sent, %d received", t.Sent, t.Received), some(t.SendFailed, "not sent"), some(t.Dropped, "dropped"))
 	}
 	p.row("Logins", words(fmt.Sprint(c.Logins, " accepted"), some(c.LoginsRefused, "refused")))
-	p.row("Calls", words(fmt.Sprint(c.Calls, " started"), some(c.CallsRefused, "refused"), some(c.TalkBursts, "talk bursts")))
+	p.row("Calls", words(fmt.Sprint(c.Calls, " started"), some(c.CallsRefused, "refused"), when(c.TalkBursts == 1, "1 talk burst"), when(c.TalkBursts > 1, fmt.Sprint(c.TalkBursts, " talk bursts"))))
 	p.row("SIP", words(traffic(c.SIP), some(c.ConnectionsRefused, "connections refused")))
 	p.row("Floor", traffic(c.Floor))
 	p.row("Voice", traffic(c.Voice))

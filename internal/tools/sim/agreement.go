@@ -16,6 +16,7 @@ func Disagreement(radios []*Radio) error {
 	statuses := make([]api.Status, len(radios))
 	for i, r := range radios {
 		statuses[i] = r.core.Status()
+		statuses[i].Groups = slices.DeleteFunc(statuses[i].Groups, func(g api.GroupStatus) bool { return r.left[g.ID] })
 	}
 	if err := groupDisagreement(statuses); err != nil {
 		return err
@@ -42,6 +43,13 @@ func (v view) String() string {
 		return "no call"
 	}
 	return fmt.Sprintf("%s call %d with talker %q", v.callType, v.call, v.talker)
+}
+
+// noteLeaving remembers a call that the user has left for longer than the radio's status shows it.
+func (r *Radio) noteLeaving(e api.Event) {
+	if e.Kind == api.EventCallState && e.Via == api.ViaNetwork && e.State != api.GroupIdle {
+		r.left[e.Group] = e.State == api.GroupIgnoring
+	}
 }
 
 func groupDisagreement(statuses []api.Status) error {

@@ -94,6 +94,7 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.DropKey:
 		delete(r.keys, e.Key)
 	case core.Report:
+		r.noteLeaving(e.Event)
 		if w.Watch.Event != nil {
 			w.Watch.Event(r, e.Event)
 		}

@@ -64,8 +64,9 @@ type run struct {
 	hearing  []core.Talker
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]bool
-	warnings map[core.Warn]string // by code and group
-	wakeAt   time.Duration        // zero if none is set
+	warnings map[core.Warn]string  // by code and group
+	left     map[monp.GroupID]bool // the last call that it had through the server
+	wakeAt   time.Duration         // zero if none is set
 	stopped  bool
 	gate     gate
 	checker  checker
@@ -166,7 +167,7 @@ func (r *Radio) SwitchOn() {
 		return
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
-	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}}
+	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{}}
 	r.direct, r.network, r.ports = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
 	r.core = core.New(r.now(), r.setup(), core.Services{Direct: r.direct, Network: r.network}, random, r.saved, r.texts)
 	r.network.SetPorts(r.now(), r.networkPorts())
