@@ -128,7 +128,7 @@ func (g *group) checkStart(m exchange.Join) *exchange.Response {
 		}
 	}
 	switch {
-	case others == 0: // warning 112 would blame a rule of the group
+	case others == 0: // warning 112 would blame a rule of the group (D122)
 		return refuse(ua.Unavailable, warning.None)
 	case others < g.MinAnswers:
 		return refuse(ua.Unavailable, warning.Abandoned)
