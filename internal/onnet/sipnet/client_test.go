@@ -56,7 +56,7 @@ func TestDialCanBeCancelledInTheHandshake(t *testing.T) {
 }
 
 func TestContactTakesAFewConnectionsFromTheServerOnly(t *testing.T) {
-	_, endpoint := listen(t, onnet.TCP, "127.0.0.7", ListenOptions{})
+	server, endpoint := listen(t, onnet.TCP, "127.0.0.7", ListenOptions{})
 	c := dial(t, endpoint, DialOptions{})
 	if c.Contact() != c.Flow().Local {
 		t.Errorf("the Contact is %v, want %v", c.Contact(), c.Flow().Local)
@@ -77,6 +77,10 @@ func TestContactTakesAFewConnectionsFromTheServerOnly(t *testing.T) {
 		check(t, c.Send(flows[i], []byte("answer")))
 		wantRead(t, conn, "answer")
 	}
+
+	// What was meant for the one that has closed takes the dialled connection.
+	check(t, c.Send(flows[0], []byte(request("late"))))
+	wantMessage(t, server, request("late"))
 }
 
 func TestContactOverTLSNeedsTheServersCertificate(t *testing.T) {
