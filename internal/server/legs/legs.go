@@ -254,6 +254,9 @@ func (t *Table) provedByAnother(flow onnet.Flow, user monp.UserID) bool {
 
 // prove gives a flow to a port, and takes it from other users.
 func (t *Table) prove(p *port, flow onnet.Flow, by proof) error {
+	if p.flow == flow && p.proof == byToken { // as for nearly every packet
+		return nil
+	}
 	if p.flow != flow && !p.moves.Take(t.timers.Now(), portMoves) {
 		return ErrRestless
 	}
