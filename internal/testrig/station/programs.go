@@ -27,9 +27,6 @@ func (p Programs) Daemon() string { return p.path(radioProgram) }
 // Control returns the path of mcpttctl.
 func (p Programs) Control() string { return p.path(controlProgram) }
 
-// Server returns the path of mcptt-server.
-func (p Programs) Server() string { return p.path(serverProgram) }
-
 // Build compiles the programs into the folder: as they are shipped, or else
 // with the race detector. The working directory must be in the module.
 func (p Programs) Build(race bool) error {

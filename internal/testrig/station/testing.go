@@ -112,14 +112,6 @@ func RunServer(t TB, cfg Config) *Server {
 	return s
 }
 
-// Run makes a radio and switches it on.
-func Run(t TB, cfg Config) *Radio {
-	t.Helper()
-	r := Prepare(t, cfg)
-	r.SwitchOn()
-	return r
-}
-
 // Must fails the test if there is an error.
 func (r *Radio) Must(err error) {
 	r.T.Helper()
