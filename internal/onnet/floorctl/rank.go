@@ -40,16 +40,21 @@ func CallIndicator(t api.CallType) floor.Indicator {
 	}
 }
 
-func urgencyOf(call floor.Indicator) api.Urgency {
+// CallTypeOf returns the type that a Floor Indicator gives a call. For an ordinary call it is empty.
+func CallTypeOf(call floor.Indicator) api.CallType {
 	switch {
 	case call&floor.EmergencyCall != 0:
-		return api.UrgencyEmergency
+		return api.Emergency
 	case call&floor.PerilCall != 0:
-		return api.UrgencyPeril
+		return api.ImminentPeril
+	case call&floor.BroadcastCall != 0:
+		return api.Broadcast
 	default:
-		return api.UrgencyRoutine
+		return ""
 	}
 }
+
+func urgencyOf(call floor.Indicator) api.Urgency { return CallTypeOf(call).Urgency() }
 
 func indicator(call floor.Indicator, queueing bool) floor.Indicator {
 	if call = cmp.Or(call, floor.NormalCall); queueing {

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"mcpttd/monp"
+	"mcpttd/internal/api"
 )
 
 // Service is the value of P-Preferred-Service and P-Asserted-Service.
@@ -105,11 +105,11 @@ const (
 )
 
 // PriorityOf returns the level of a type of call.
-func PriorityOf(t monp.CallType) Priority {
+func PriorityOf(t api.CallType) Priority {
 	switch t {
-	case monp.EmergencyCall, monp.EmergencyPrivateCall:
+	case api.Emergency, api.EmergencyPrivate:
 		return EmergencyPriority
-	case monp.PerilCall:
+	case api.ImminentPeril:
 		return PerilPriority
 	default:
 		return NormalPriority

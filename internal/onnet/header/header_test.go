@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcpttd/monp"
+	"mcpttd/internal/api"
 )
 
 func TestHasTags(t *testing.T) {
@@ -30,8 +30,8 @@ func TestHasTags(t *testing.T) {
 }
 
 func TestPriority(t *testing.T) {
-	for callType, want := range map[monp.CallType]string{
-		monp.BasicCall: "mcpttp.0", monp.BroadcastCall: "mcpttp.0", monp.PerilCall: "mcpttp.10", monp.EmergencyCall: "mcpttp.15",
+	for callType, want := range map[api.CallType]string{
+		api.Basic: "mcpttp.0", api.Broadcast: "mcpttp.0", api.ImminentPeril: "mcpttp.10", api.Emergency: "mcpttp.15",
 	} {
 		if got := PriorityOf(callType).String(); got != want {
 			t.Errorf("%v: got %s, want %s", callType, got, want)

@@ -7,6 +7,7 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/radio/core"
 )
 
 const queueLength = 256
@@ -22,12 +23,10 @@ func (d *daemon) loop(cancelled <-chan struct{}, finished func() bool) {
 		watchdog = ticker.C
 	}
 	for !finished() {
-		at, due := d.core.Deadline()
-		if gateway, ok := d.gateway.deadline(d.now().Mono); ok && (!due || gateway < at) {
-			at, due = gateway, true
-		}
-		if due {
-			wake.wakeBy(d.started.Add(at))
+		var first core.Earliest
+		first.Add(d.core.Deadline())
+		if first.Add(d.gateway.deadline(d.now().Mono)); first.Set {
+			wake.wakeBy(d.started.Add(first.At))
 		}
 		var input func()
 		select {

@@ -61,7 +61,7 @@ func (c *client) renew(d *ua.Dialog) {
 // beforeExpiry has refresh called in good time, if a response grants less than for ever.
 func (c *client) beforeExpiry(response *ua.Message, refresh func()) *onnet.Timer {
 	if granted, ok := ua.Seconds(response.Get("Expires")); ok && granted > 0 && granted < ua.Forever {
-		return c.timers.After(max(granted/2, shortestRefresh), refresh)
+		return c.timers.After(refreshAfter(granted), refresh)
 	}
 	return nil
 }

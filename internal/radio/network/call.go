@@ -109,10 +109,13 @@ func (c *call) setType(t api.CallType, by monp.UserID) {
 	}
 }
 
+// forHelp reports whether this user has asked for an emergency in the call, and not taken that back.
+func (c *call) forHelp() bool { return c.asked == api.Emergency && !c.cancelling }
+
 // keepWish has the call set up again, if the user is talking in it or has called for help (D91).
 func (c *call) keepWish() {
 	g := c.group
-	if c.asked == api.Emergency && !c.cancelling {
+	if c.forHelp() {
 		g.want(api.Emergency)
 	} else if g.service.host.Pressed(g.target()) || c.state == calling && !c.unasked && !c.rejoining {
 		g.want(cmp.Or(c.asked, api.Basic))

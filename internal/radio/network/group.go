@@ -171,7 +171,7 @@ func (g *group) ignoring() bool { return g.left != "" && (g.chat || g.shunned.Ru
 
 // needsHelp reports whether the user's emergency stands, whether or not the server has it yet.
 func (g *group) needsHelp() bool {
-	return g.wanted == api.Emergency || g.call != nil && g.call.asked == api.Emergency && !g.call.cancelling
+	return g.wanted == api.Emergency || g.call != nil && g.call.forHelp()
 }
 
 // insist asks again for an emergency that the server cannot take now, and tells the user once.

@@ -63,13 +63,8 @@ func (c *call) invite(t api.CallType, info body.Info) *ua.Message {
 		info.SessionType = body.Chat
 	}
 	m := request(ua.Invite, body.SDP(c.own.Marshal()), info.Part()).Add("Accept-Contact", header.AcceptMCPTT).Add("Accept-Contact", header.AcceptICSI)
-	switch {
-	case t == api.Emergency:
-		m.Add("Resource-Priority", header.EmergencyPriority.String())
-	case t == api.ImminentPeril:
-		m.Add("Resource-Priority", header.PerilPriority.String())
-	case c.state == inCall:
-		m.Add("Resource-Priority", header.NormalPriority.String())
+	if priority := header.PriorityOf(t); priority != header.NormalPriority || c.state == inCall {
+		m.Add("Resource-Priority", priority.String())
 	}
 	return m
 }
@@ -135,7 +130,7 @@ func (c *call) refused(response *ua.Message) {
 	case c.asked.Urgency() >= api.UrgencyPeril && response.Status == ua.Forbidden && g.service.host.Pressed(g.target()):
 		c.reportRefusal(c.asked, response)
 		g.want(api.Basic) // the user must be heard all the same
-	case c.asked == api.Emergency && !c.cancelling && passes(response.Status):
+	case c.forHelp() && passes(response.Status):
 		g.insist(failure)
 	case response.Status == ua.Unavailable && g.service.justReturned() && g.service.host.Pressed(g.target()):
 		c.keepWish() // the other members may be on their way back too (D93)

@@ -25,6 +25,9 @@ const (
 	maxRetryAfter   = time.Minute
 )
 
+// refreshAfter returns when to refresh something that the server has granted for a time.
+func refreshAfter(granted time.Duration) time.Duration { return max(granted/2, shortestRefresh) }
+
 type registration struct {
 	registrar    *ua.Dialog
 	settings     *ua.Dialog
@@ -88,7 +91,7 @@ func (c *client) register() {
 			c.refused(response)
 			return
 		}
-		c.timers.After(max(c.granted(response)/2, shortestRefresh), c.register)
+		c.timers.After(refreshAfter(c.granted(response)), c.register)
 		if c.settings == nil {
 			c.serviceRoute = response.List("Service-Route")
 			c.publishSettings()
@@ -180,7 +183,7 @@ func (c *client) check() {
 func (c *client) checkLater(response *ua.Message) {
 	wait := c.service.cfg.Timers.Network.KeepAlive
 	if granted, ok := ua.Seconds(response.Get("Expires")); ok && granted > 0 {
-		wait = min(wait, max(granted/2, shortestRefresh))
+		wait = min(wait, refreshAfter(granted))
 	}
 	c.nextCheck = c.timers.After(wait, c.check)
 }

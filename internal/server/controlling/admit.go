@@ -105,13 +105,12 @@ func (g *group) checkMember(m exchange.Join) *exchange.Response {
 
 // checkStart lets an emergency call start whoever makes it, and whoever is there to hear it (D116).
 func (g *group) checkStart(m exchange.Join) *exchange.Response {
-	user := g.f.roster.User(m.User)
 	switch {
-	case g.Type == roster.Chat && !user.May(roster.ChatCall):
+	case g.Type == roster.Chat && !g.admits(m.User):
 		return refuse(ua.Forbidden, warning.MayNotJoinChat)
 	case g.Type == roster.Chat:
 		return nil
-	case m.Info.Broadcast == body.True && !user.May(roster.Broadcast), !user.May(roster.GroupCall):
+	case m.Info.Broadcast == body.True && !g.f.roster.User(m.User).May(roster.Broadcast), !g.admits(m.User):
 		return refuse(ua.Forbidden, warning.MayNotInitiate)
 	case declared(m.Info) == api.Emergency:
 		return nil

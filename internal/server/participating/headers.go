@@ -30,17 +30,6 @@ func claimOf(in *ua.Incoming) api.CallType {
 	return api.Basic
 }
 
-func resourcePriority(state api.CallType) string {
-	switch state {
-	case api.Emergency:
-		return header.EmergencyPriority.String()
-	case api.ImminentPeril:
-		return header.PerilPriority.String()
-	default:
-		return header.NormalPriority.String()
-	}
-}
-
 // unreachable reports whether a failure is the network's or a proxy's, and not the client's own word.
 func unreachable(response *ua.Message) bool {
 	return response.Status == ua.RequestTimeout || response.Status == ua.ServiceUnavailable

@@ -55,7 +55,7 @@ func (l *leg) invitation() *ua.Message {
 		Add("Answer-Mode", mode).
 		Add("Supported", "tdialog, norefersub")
 	if l.call.State != api.Basic {
-		m.Add("Resource-Priority", resourcePriority(l.call.State))
+		m.Add("Resource-Priority", header.PriorityOf(l.call.State).String())
 	}
 	return m.SetBody(body.Join(body.SDP(l.sdp.Marshal()), l.info().Part()))
 }
@@ -101,7 +101,7 @@ func (l *leg) tellState() {
 		}
 	}
 	l.sdp = l.reoffer()
-	m := ua.Request(ua.Invite).Add("Resource-Priority", resourcePriority(next.State))
+	m := ua.Request(ua.Invite).Add("Resource-Priority", header.PriorityOf(next.State).String())
 	l.session.Change(m.SetBody(body.Join(body.SDP(l.sdp.Marshal()), info.Part())), func(response *ua.Message) {
 		if sdp, err := l.answerIn(response); err == nil && response.Status.Success() {
 			l.describe(sdp)

@@ -113,7 +113,7 @@ func (d *Decoder) burstOf(l *leg, who *Party) int {
 }
 
 func (r *Record) describeNetworkFloor(m floorctl.Message, l *leg) {
-	r.Message, r.NetworkFloor, r.SSRC, r.CallType = m.Type.String(), &m, &m.HeaderSSRC, callType(m.Indicator)
+	r.Message, r.NetworkFloor, r.SSRC, r.CallType = m.Type.String(), &m, &m.HeaderSSRC, floorctl.CallTypeOf(m.Indicator)
 	switch m.Type {
 	case floorctl.Request, floorctl.Granted:
 		r.Priority = &m.Priority

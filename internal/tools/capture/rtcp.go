@@ -8,6 +8,7 @@ import (
 	"github.com/pion/rtcp"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/media/floor"
 	"mcpttd/media/keys"
 	"mcpttd/media/stream"
@@ -121,7 +122,7 @@ func (d *Decoder) decodeSRTCP(g Datagram, p port) {
 
 func (d *Decoder) emitFloor(r *Record, g Datagram, m floor.Message) {
 	r.Message, r.Floor, r.SSRC, r.User = m.Type.String(), &m, &m.Sender, monp.UserID(m.User)
-	r.CallType = callType(m.Indicator)
+	r.CallType = floorctl.CallTypeOf(m.Indicator)
 	switch {
 	case r.Sealed():
 	case m.Type == floor.Request || m.Type == floor.Granted:
@@ -145,19 +146,6 @@ func (d *Decoder) emitFloor(r *Record, g Datagram, m floor.Message) {
 	}
 	d.noteFloor(r.Channel, m)
 	d.emit(r)
-}
-
-func callType(i floor.Indicator) api.CallType {
-	switch {
-	case i&floor.EmergencyCall != 0:
-		return api.Emergency
-	case i&floor.PerilCall != 0:
-		return api.ImminentPeril
-	case i&floor.BroadcastCall != 0:
-		return api.Broadcast
-	default:
-		return ""
-	}
 }
 
 func causeName(c floor.Cause) api.Reason {
