@@ -44,6 +44,14 @@ const (
 	PrivateHangUp    Action = "private/hangup"
 	PrivateEmergency Action = "private/emergency"
 	PrivateNormal    Action = "private/normal"
+	PrivateRequest   Action = "private/request" // has User's radio call To, or this one
+
+	// PrivateHangUp ends either kind of ambient listening.
+	AmbientListen Action = "ambient/listen" // to User's microphone
+	AmbientSend   Action = "ambient/send"   // this radio's microphone to User
+
+	AliasActivate   Action = "alias/activate"
+	AliasDeactivate Action = "alias/deactivate"
 
 	AlertRaise   Action = "alert/raise"
 	AlertCancel  Action = "alert/cancel"
@@ -56,6 +64,9 @@ const (
 	Reload    Action = "reload" // it is answered once the new configuration runs, or has been refused
 )
 
+// PositionRequest has a server ask User's radio where it is. It is no action of a radio.
+const PositionRequest Action = "position/request"
+
 // Command is an action with its arguments, which are the body of its request.
 type Command struct {
 	Action    Action `json:"-"`
@@ -67,6 +78,13 @@ type Command struct {
 	Percent   *int   `json:"percent,omitempty"` // of volume, 0 to 200
 	Count     int    `json:"count,omitempty"`   // of talk bursts to replay; 1 if absent
 	Mode      Mode   `json:"mode,omitempty"`
+
+	Users    []string `json:"users,omitempty"`     // the callees after User: the first to answer gets the call
+	Force    bool     `json:"force,omitempty"`     // the callee's radio answers, whatever it is set to do
+	ToAlias  bool     `json:"to_alias,omitempty"`  // the callees are aliases, for a server that must be told so
+	To       string   `json:"to,omitempty"`        // whom User's radio is to call
+	Alias    string   `json:"alias,omitempty"`     // a name or ID
+	TakeOver bool     `json:"take_over,omitempty"` // the alias, from the user who holds it
 }
 
 // MaxSpeech is the length of the longest clip that a radio will send.

@@ -10,7 +10,8 @@ import (
 type Kind string
 
 // The kinds of event, each with the fields it sets. A call's events set Group,
-// or Peer if the call is private.
+// or Peer if the call is private, and Ambient if it is ambient listening. On a
+// server, those of a private call set User, the caller, and Peer.
 const (
 	EventLink           Kind = "link"            // Link; Reason when down
 	EventWarning        Kind = "warning"         // Text, Code, Severity
@@ -38,7 +39,7 @@ const (
 	EventFloorOffered Kind = "floor-offered" // the floor is free for this queued user: press PTT
 	EventFloorWarning Kind = "floor-warning" // talk time is nearly up
 	EventFloorEnded   Kind = "floor-ended"   // Reason: this user's talk burst has ended
-	EventFloorTaken   Kind = "floor-taken"   // User, if known
+	EventFloorTaken   Kind = "floor-taken"   // User, Alias and Location, if known
 	EventFloorIdle    Kind = "floor-idle"
 	EventBurst        Kind = "burst" // User, Reception: a talk burst has been played
 
@@ -49,6 +50,15 @@ const (
 	EventText          Kind = "text"           // Group or Peer, User, Text, TextID, Location
 	EventTextDelivered Kind = "text-delivered" // User, TextID
 	EventTextRead      Kind = "text-read"      // User, TextID
+	EventTextFailed    Kind = "text-failed"    // TextID, Reason, Text. On a server, User who sent it and Peer who never got it
+
+	EventAlias Kind = "alias" // Alias, AliasState, Text; on a server, User
+	// EventRemoteControl sets User who asked, Peer whose radio it is, Request,
+	// Reason (allowed, refused or ended), and Text that says why.
+	EventRemoteControl Kind = "remote-control"
+	// EventRequestAnswered is the outcome of a [PrivateRequest]. It sets Peer,
+	// Reason (allowed or refused) and Text.
+	EventRequestAnswered Kind = "request-answered"
 )
 
 // The kinds of event that only a server has.
@@ -58,6 +68,7 @@ const (
 	EventLoginRefused Kind = "login-refused" // Text
 	EventJoined       Kind = "joined"        // Group, User who came into its call
 	EventLeft         Kind = "left"          // Group, User, Reason
+	EventPosition     Kind = "position"      // User, Location
 )
 
 // ServerKinds lists every kind of event that a server has.
@@ -66,6 +77,7 @@ var ServerKinds = []Kind{
 	EventRegistered, EventUnregistered, EventLoginRefused, EventAffiliated, EventDeaffiliated,
 	EventCallStarted, EventCallType, EventCallEnded, EventCallRefused, EventJoined, EventLeft,
 	EventFloorTaken, EventFloorIdle,
+	EventAlert, EventAlertEnded, EventTextFailed, EventAlias, EventRemoteControl, EventPosition,
 }
 
 // Kinds lists every kind of event that a radio has.
@@ -77,6 +89,7 @@ var Kinds = []Kind{
 	EventFloorGranted, EventFloorDenied, EventFloorQueued, EventFloorOffered, EventFloorWarning,
 	EventFloorEnded, EventFloorTaken, EventFloorIdle, EventBurst,
 	EventAlert, EventAlertAcknowledged, EventAlertEnded, EventText, EventTextDelivered, EventTextRead,
+	EventTextFailed, EventAlias, EventRemoteControl, EventRequestAnswered,
 }
 
 // Reason is a short lower-case word for a cause, such as busy or pre-empted.
@@ -88,6 +101,13 @@ const (
 	ReasonNoMembers     Reason = "no-members" // nobody else in the group answered
 	ReasonRefused       Reason = "refused"    // the event's Text has the server's reason
 	ReasonNotAffiliated Reason = "not-affiliated"
+	ReasonUnreachable   Reason = "unreachable" // the user is not registered, or the radio does not respond
+)
+
+// What became of a [RemoteRequest], besides [ReasonRefused].
+const (
+	ReasonAllowed Reason = "allowed"
+	ReasonEnded   Reason = "ended"
 )
 
 // Event is something that the user or a program may want to know.
@@ -111,4 +131,9 @@ type Event struct {
 	TextID    string       `json:"text_id,omitempty"`
 	Location  *Position    `json:"position,omitempty"`
 	Reception *Reception   `json:"reception,omitempty"`
+
+	Alias      AliasID       `json:"alias,omitempty"`
+	AliasState AliasState    `json:"alias_state,omitempty"`
+	Request    RemoteRequest `json:"request,omitempty"`
+	Ambient    AmbientRole   `json:"ambient,omitempty"`
 }

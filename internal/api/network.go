@@ -37,4 +37,7 @@ type NetworkStatus struct {
 	State  NetworkState `json:"state"`
 	Server string       `json:"server"` // the one in use or being tried; empty if there is none
 	Mode   Mode         `json:"mode"`
+
+	FloorProtected bool `json:"floor_protected,omitempty"` // floor control goes under a key that the server shares
+	PreEstablished bool `json:"pre_established,omitempty"` // a session stands ready for the next call
 }

@@ -13,6 +13,8 @@ type Server interface {
 	Events(ctx context.Context) (<-chan Event, error)
 	// Reload returns once the roster has been read again and runs, or has been refused.
 	Reload(ctx context.Context) error
+	// Do carries out [AlertCancel] or [PositionRequest], for the command's User.
+	Do(ctx context.Context, c Command) error
 }
 
 // GroupType says how a group's members come into a call on the network.
@@ -33,14 +35,16 @@ const RoleServer Role = "server"
 // ServerStatus is a server's present state. The control API fills in Role,
 // and sends no list as null.
 type ServerStatus struct {
-	Role     Role           `json:"role"`
-	Version  string         `json:"version"`
-	Domain   string         `json:"domain"`
-	Listen   []string       `json:"listen"`
-	Users    []ServerUser   `json:"users"`
-	Groups   []ServerGroup  `json:"groups"`
-	Warnings []string       `json:"warnings"`
-	Counters ServerCounters `json:"counters"`
+	Role     Role            `json:"role"`
+	Version  string          `json:"version"`
+	Domain   string          `json:"domain"`
+	Listen   []string        `json:"listen"`
+	Users    []ServerUser    `json:"users"`
+	Groups   []ServerGroup   `json:"groups"`
+	Private  []ServerPrivate `json:"private"`
+	Alerts   []Alert         `json:"alerts"`
+	Warnings []string        `json:"warnings"`
+	Counters ServerCounters  `json:"counters"`
 }
 
 // ServerUser is one user of the roster.
@@ -49,6 +53,23 @@ type ServerUser struct {
 	Registered bool           `json:"registered"`
 	Address    string         `json:"address,omitempty"` // where its signalling comes from
 	Groups     []monp.GroupID `json:"groups,omitempty"`  // those it is affiliated to
+
+	Aliases        []AliasID `json:"aliases,omitempty"`       // those it holds
+	Position       *Position `json:"position,omitempty"`      // the last that it reported
+	WaitingTexts   int       `json:"waiting_texts,omitempty"` // kept for it, with reports
+	FloorProtected bool      `json:"floor_protected,omitempty"`
+	PreEstablished bool      `json:"pre_established,omitempty"`
+}
+
+// ServerPrivate is one private call.
+type ServerPrivate struct {
+	Caller   monp.UserID `json:"caller"`
+	Callee   monp.UserID `json:"callee,omitempty"` // absent while a first-to-answer call rings
+	CallType CallType    `json:"call_type"`
+	Ambient  bool        `json:"ambient,omitempty"`
+	Duplex   bool        `json:"duplex"`
+	InCall   bool        `json:"in_call"` // it has been answered
+	Talker   monp.UserID `json:"talker,omitempty"`
 }
 
 // ServerGroup is one group of the roster, with its call.
@@ -72,6 +93,8 @@ type ServerCounters struct {
 	Calls         uint64 `json:"calls"`
 	CallsRefused  uint64 `json:"calls_refused"`
 	TalkBursts    uint64 `json:"talk_bursts"`
+	Texts         uint64 `json:"texts"`
+	Alerts        uint64 `json:"alerts"`
 
 	// Its sockets count these.
 	ConnectionsRefused uint64  `json:"connections_refused"` // at a limit

@@ -74,6 +74,7 @@ type Status struct {
 	TalkLimitMS int64 `json:"talk_limit_ms"`
 
 	Network NetworkStatus `json:"network"`
+	Aliases []AliasStatus `json:"aliases"`
 }
 
 // HasLink reports whether the radio has a sidelink. Without one, Link is down and that is no fault.
@@ -94,10 +95,14 @@ type Call struct {
 	// Queue is who waits for the floor, as far as this radio has heard.
 	Queue         []monp.UserID `json:"queue,omitempty"`
 	QueuePosition int           `json:"queue_position,omitempty"`
+	// A server may tell the talker's alias and position.
+	TalkerAlias    AliasID   `json:"talker_alias,omitempty"`
+	TalkerPosition *Position `json:"talker_position,omitempty"`
 }
 
 // GroupStatus is one group. While a broadcast runs in it, Call describes
-// that, except for State, which stays the group call's.
+// that, except for State, which stays the group call's. A group on
+// the network can be in emergency with no call: CallType is set, and State is S1.
 type GroupStatus struct {
 	ID       monp.GroupID `json:"id"`
 	Name     string       `json:"name"`
@@ -117,6 +122,11 @@ type PrivateStatus struct {
 	Call
 	Duplex   bool      `json:"duplex"` // it has no floor control
 	Position *Position `json:"position,omitempty"`
+
+	Via     Via           `json:"via,omitempty"`
+	Alias   AliasID       `json:"alias,omitempty"` // the peer's
+	Ambient AmbientRole   `json:"ambient,omitempty"`
+	Callees []monp.UserID `json:"callees,omitempty"` // while a first-to-answer call rings
 }
 
 // Alert is a user in emergency.

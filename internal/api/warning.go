@@ -38,6 +38,7 @@ const (
 	WarnKeyExpiring     WarningCode = "key-expiring"
 	WarnOverlay         WarningCode = "overlay"
 	WarnPrivateKey      WarningCode = "private-key"
+	WarnFloorClear      WarningCode = "floor-clear"
 	WarnSetting         WarningCode = "setting"
 	WarnEmergencyButton WarningCode = "emergency-button"
 	WarnReload          WarningCode = "reload"
@@ -92,6 +93,7 @@ var WarningKinds = map[WarningCode]Warning{
 	WarnKeyExpiring:     {Severity: Minor, Remedy: "provide a new key file and reload"},
 	WarnOverlay:         {Severity: Minor, Remedy: "turn the overlay off, and erase again"},
 	WarnPrivateKey:      {Severity: Serious, Remedy: "check both radios' dates and identity files"},
+	WarnFloorClear:      {Severity: Minor, Remedy: "check server.identity in the roster, or set security.floor to off"},
 	WarnSetting:         {Severity: Minor, Remedy: "correct or remove the setting"},
 	WarnEmergencyButton: {Severity: Serious, Remedy: "allow alerts or emergency calls"},
 	WarnReload:          {Severity: Minor, Remedy: "run `mcpttd check`, correct the file and reload"},

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -59,7 +60,14 @@ func Parse(name string, data []byte) (*Config, error) {
 // "timers.floor.t203" and "4s". A setting of a list, such as "group.queueing", is
 // set in every entry. Set checks the value alone: rules between settings are not
 // applied again, nor are defaults that follow from other settings.
-func (c *Config) Set(setting, value string) error { return c.origin.Of(c).Set(setting, value) }
+func (c *Config) Set(setting, value string) error {
+	k := checker{c, c.origin.Of(c)}
+	if err := k.File.Set(setting, value); err != nil {
+		return err
+	}
+	k.resolveListeners()
+	return k.Mistakes.Err()
+}
 
 // Mistake lets a check outside this package blame a setting, which it names by a
 // pointer into c:
@@ -79,12 +87,11 @@ func (c *Config) MistakeIn(list string, index int, setting string, err error) Mi
 
 // derive fills in the defaults that follow from other settings.
 func (c *Config) derive() {
-	if c.Security.Private == "" {
-		c.Security.Private = PolicyOff
-		if c.Security.Identity != "" {
-			c.Security.Private = PolicyPreferred
-		}
+	usual := PolicyOff
+	if c.Security.Identity != "" {
+		usual = PolicyPreferred
 	}
+	c.Security.Private, c.Security.Floor = cmp.Or(c.Security.Private, usual), cmp.Or(c.Security.Floor, usual)
 	if c.Network.Domain == "" {
 		_, c.Network.Domain, _ = strings.Cut(string(c.User.ID), "@")
 	}

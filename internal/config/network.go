@@ -3,11 +3,13 @@ package config
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config/settings"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/textfile"
+	"mcpttd/monp"
 )
 
 // Network is the radio's server, and its login there.
@@ -18,6 +20,17 @@ type Network struct {
 	CA           string           `toml:"ca" path:"true"`        // defaults to the system's roots
 	Domain       string           `toml:"domain" derived:"true"` // defaults to that of user.id
 	Mode         api.Mode         `toml:"mode" default:"auto" oneof:"auto network direct"`
+
+	// Token is an access token, for a server that asks for one.
+	Token     string `toml:"token" secret:"true"`
+	TokenFile string `toml:"token_file" path:"true"`
+
+	PreEstablished bool `toml:"pre_established"` // keep a session ready, so that calls start sooner
+
+	// AmbientListeners are the only users who may open this radio's microphone.
+	// The file may give them by name; here they are all IDs.
+	AmbientListeners []monp.UserID `toml:"ambient_listeners"`
+	AmbientLimit     time.Duration `toml:"ambient_limit" default:"5m" range:"1s..1h"`
 }
 
 // GroupType says how a group's members come into a call on the network.
@@ -50,6 +63,10 @@ func (k checker) checkNetwork() {
 	if n.Password != "" && n.PasswordFile != "" {
 		k.Fail(&n.PasswordFile, "network.password is set too; keep one")
 	}
+	if n.Token != "" && n.TokenFile != "" {
+		k.Fail(&n.TokenFile, "network.token is set too; keep one")
+	}
+	k.resolveListeners()
 	if err := CheckDomain(n.Domain); err != nil && k.Given(&n.Domain) {
 		k.Fail(&n.Domain, "%v", err)
 	}
@@ -59,6 +76,40 @@ func (k checker) checkNetwork() {
 	if n.Mode == api.ModeDirect && k.HasServer() && !k.HasLink() && !k.Rejected(&k.Link.Interface) {
 		k.Fail(&n.Mode, `"direct" needs a link; set link.interface, or use "auto"`)
 	}
+}
+
+// resolveListeners turns network.ambient_listeners into IDs, each once.
+func (k checker) resolveListeners() {
+	list := &k.Network.AmbientListeners
+	var ids []monp.UserID
+	for i, word := range *list {
+		id := k.userID(string(word))
+		switch err := CheckID(string(id), k.HasServer()); {
+		case word == "":
+		case strings.ContainsAny(string(word), ",;"):
+			k.FailItem(list, i, `%q is not one user; write a list as ["a", "b"]`, word)
+		case strings.Contains(string(word), "*"):
+			k.FailItem(list, i, "%q is no pattern here; name each user who may listen", word)
+		case err != nil:
+			k.FailItem(list, i, "%v", err)
+		case !slices.Contains(ids, id):
+			ids = append(ids, id)
+		}
+	}
+	*list = ids
+}
+
+// userID takes a contact's name, an ID, or the name of a user in the server's domain.
+func (c *Config) userID(word string) monp.UserID {
+	for _, contact := range c.Contacts {
+		if contact.Name != "" && strings.EqualFold(contact.Name, word) {
+			return contact.ID
+		}
+	}
+	if strings.ContainsAny(word, ":@") {
+		return monp.UserID(word)
+	}
+	return monp.UserID("sip:" + word + "@" + c.Network.Domain)
 }
 
 func (k checker) adviseNetwork() {

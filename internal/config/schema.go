@@ -197,7 +197,7 @@ type Permissions struct {
 	Text                   bool `toml:"text" default:"true"`
 }
 
-// Policy says how far private calls must be protected.
+// Policy says how far something must be protected.
 type Policy string
 
 // The policies.
@@ -207,11 +207,12 @@ const (
 	PolicyRequired  Policy = "required"
 )
 
-// Security is the protection of private calls.
+// Security is the protection of private calls, and of floor control on the network.
 type Security struct {
 	Identity string `toml:"identity" path:"true"`
-	// Private defaults to preferred with an identity, and to off without.
+	// Private and Floor default to preferred with an identity, and to off without.
 	Private Policy `toml:"private" oneof:"off preferred required"`
+	Floor   Policy `toml:"floor" oneof:"off preferred required"`
 }
 
 // PositionSource is where the radio learns its position.
@@ -224,7 +225,7 @@ const (
 	PositionFixed PositionSource = "fixed"
 )
 
-// Position goes into alerts and emergency private calls.
+// Position goes into alerts and emergency calls, and to a server that asks for it.
 type Position struct {
 	Source    PositionSource `toml:"source" default:"off" oneof:"off gpsd fixed"`
 	GPSD      string         `toml:"gpsd" default:"127.0.0.1:2947"`

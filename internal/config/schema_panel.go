@@ -35,6 +35,9 @@ const (
 	ActionVolumeDown      Action = "volume-down"
 	ActionCall            Action = "call"
 	ActionReplay          Action = "replay"
+	ActionAmbientSend     Action = "ambient-send"
+	ActionAlias           Action = "alias"
+	ActionRequestCall     Action = "request-call"
 )
 
 // Input is a button, a switch position or a carrier-detect line.
@@ -49,10 +52,12 @@ type Input struct {
 	Debounce  time.Duration `toml:"debounce" default:"20ms" range:"0s..1s"`
 	Grab      bool          `toml:"grab"`
 
-	Action  Action        `toml:"action" required:"true" oneof:"ptt ptt-toggle carrier emergency cancel-emergency accept hang-up next-group previous-group select-group volume-up volume-down call replay"`
-	Hold    time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency, cancel-emergency and hang-up
-	Group   string        `toml:"group"`                             // for select-group
-	Contact string        `toml:"contact"`                           // for call
+	Action   Action        `toml:"action" required:"true" oneof:"ptt ptt-toggle carrier emergency cancel-emergency accept hang-up next-group previous-group select-group volume-up volume-down call replay ambient-send alias request-call"`
+	Hold     time.Duration `toml:"hold" default:"2s" range:"0s..10s"` // the long press of emergency, cancel-emergency and hang-up
+	Group    string        `toml:"group"`                             // for select-group
+	Contact  string        `toml:"contact"`                           // for call, ambient-send and request-call
+	Contacts []string      `toml:"contacts"`                          // for call, in place of Contact: the first to answer gets it
+	Alias    string        `toml:"alias"`                             // for alias, which activates or deactivates it
 }
 
 // Selector is a rotary encoder that steps through the groups.

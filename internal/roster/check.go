@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/config/settings"
 	"mcpttd/monp"
@@ -56,6 +57,10 @@ func (k checker) checkUsers() {
 				k.FailItem(&u.Deny, j, "%q is under allow too; keep one", right)
 			}
 		}
+	}
+	for i := range k.Users {
+		k.resolve(&k.Users[i].MayCall, nil)
+		k.resolve(&k.Users[i].CalledBy, nil)
 	}
 }
 
@@ -112,9 +117,11 @@ func (k checker) checkCallSize(g *Group) {
 }
 
 func (k checker) checkAliases() {
+	k.aliases = map[api.AliasID]*Alias{}
 	for i := range k.Aliases {
 		a := &k.Aliases[i]
 		k.claimID(&a.ID, string(a.ID))
+		k.aliases[a.ID] = a
 		k.resolve(&a.Users, nil)
 	}
 }
@@ -123,7 +130,7 @@ func (k checker) checkAliases() {
 // them as a set. Unless members is nil, each must be among them.
 func (k checker) resolve(list *[]monp.UserID, members map[monp.UserID]bool) map[monp.UserID]bool {
 	set := make(map[monp.UserID]bool, len(*list))
-	var ids []monp.UserID
+	ids := (*list)[:0:0] // an empty list stays apart from an absent one
 	for i, word := range *list {
 		switch u := k.known[strings.ToLower(string(word))]; {
 		case u == nil:

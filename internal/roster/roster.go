@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpttd/internal/api"
 	"mcpttd/monp"
 )
 
@@ -19,17 +20,29 @@ func (r *Roster) UserNamed(name string) *User { return r.names[name] }
 // Group returns the group with an ID, or nil.
 func (r *Roster) Group(id monp.GroupID) *Group { return r.groups[id] }
 
+// Alias returns the alias with an ID, or nil.
+func (r *Roster) Alias(id api.AliasID) *Alias { return r.aliases[id] }
+
 // HasMember reports whether a user is one of the group's members.
 func (g *Group) HasMember(id monp.UserID) bool { return g.members[id] }
 
 // May reports whether the user has a right.
 func (u *User) May(right Right) bool {
 	switch right {
-	case GroupCall, ChatCall, PrivateCall, EmergencyCall, PerilCall, Broadcast, CancelEmergency, Alert, Text:
+	case GroupCall, ChatCall, PrivateCall, EmergencyCall, PerilCall, Broadcast, CancelEmergency, Alert, Text,
+		TakePrivateCall, AutomaticCall, ManualCall, ShowPosition:
 		return !slices.Contains(u.Deny, right)
 	default:
 		return slices.Contains(u.Allow, right)
 	}
+}
+
+// Calls reports whether may_call lets the user call another.
+func (u *User) Calls(id monp.UserID) bool { return u.MayCall == nil || slices.Contains(u.MayCall, id) }
+
+// TakesCallsFrom reports whether called_by lets another user call this one.
+func (u *User) TakesCallsFrom(id monp.UserID) bool {
+	return u.CalledBy == nil || slices.Contains(u.CalledBy, id)
 }
 
 // Algorithm is a Digest hash, spelt as in a challenge (RFC 8760).

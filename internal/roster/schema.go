@@ -22,10 +22,11 @@ type Roster struct {
 	Groups  []Group        `toml:"group"`
 	Aliases []Alias        `toml:"alias"`
 
-	origin settings.Origin
-	users  map[monp.UserID]*User
-	names  map[string]*User
-	groups map[monp.GroupID]*Group
+	origin  settings.Origin
+	users   map[monp.UserID]*User
+	names   map[string]*User
+	groups  map[monp.GroupID]*Group
+	aliases map[api.AliasID]*Alias
 }
 
 // Server is how mcptt-server runs.
@@ -39,6 +40,11 @@ type Server struct {
 	Certificate string `toml:"certificate" path:"true"`
 	PrivateKey  string `toml:"private_key" path:"true"`
 
+	// Identity is the identity key file of sip:mcptt@DOMAIN. Without it, floor control is clear.
+	Identity string `toml:"identity" path:"true"`
+
+	PreEstablished bool `toml:"pre_established" default:"true"` // radios may keep a session ready
+
 	MediaAddress     netip.Addr `toml:"media_address"`               // defaults to the one that a client's signalling came to
 	AdvertiseAddress netip.Addr `toml:"advertise_address"`           // for a server behind 1:1 NAT
 	MediaPort        uint16     `toml:"media_port" range:"0..65533"` // 0 lets the kernel pick; floor control is 2 above
@@ -47,9 +53,25 @@ type Server struct {
 	// ProxyAuthenticates has their P-Asserted-Identity stand for a password.
 	ProxyAuthenticates bool `toml:"proxy_authenticates"`
 
-	Log     config.Log     `toml:"log"`
-	Metrics config.Metrics `toml:"metrics"`
-	Timers  Timers         `toml:"timers"`
+	Log      config.Log     `toml:"log"`
+	Metrics  config.Metrics `toml:"metrics"`
+	Timers   Timers         `toml:"timers"`
+	Location Location       `toml:"location"`
+	Texts    Texts          `toml:"texts"`
+}
+
+// Location is when radios are asked to report their position (TS 24.379 13.2.2).
+type Location struct {
+	Interval          time.Duration `toml:"interval" default:"60s" range:"0s..24h"` // 0 is only on request
+	EmergencyInterval time.Duration `toml:"emergency_interval" default:"10s" range:"1s..24h"`
+	MinInterval       time.Duration `toml:"min_interval" default:"5s" range:"1s..1h"`
+	Distance          int           `toml:"distance" range:"0..1000000"` // metres moved; 0 is off
+}
+
+// Texts bounds what is kept for a user who is away.
+type Texts struct {
+	Keep    time.Duration `toml:"keep" default:"72h" range:"1s..720h"`
+	PerUser int           `toml:"per_user" default:"100" range:"1..1000"`
 }
 
 // Timers are those of TS 24.379 B.2.1, TS 24.380 11.1.3 and RFC 4028.
@@ -58,6 +80,10 @@ type Timers struct {
 	TNG2 time.Duration `toml:"tng2" default:"300s" range:"1s..24h"`  // an emergency lapses
 	TNG3 time.Duration `toml:"tng3" default:"1h" range:"1s..24h"`    // call duration
 
+	PrivateCall time.Duration `toml:"private_call" default:"1h" range:"1s..24h"` // its duration
+	Ambient     time.Duration `toml:"ambient" default:"10m" range:"1s..24h"`     // that of ambient listening
+	Ring        time.Duration `toml:"ring" default:"30s" range:"1s..3m"`         // a private call waits for its answer
+
 	T1  time.Duration `toml:"t1" default:"4s" range:"100ms..6s"`   // the talker's RTP has ended
 	T2  time.Duration `toml:"t2" default:"30s" range:"1s..65535s"` // stop talking
 	T3  time.Duration `toml:"t3" default:"3s" range:"0s..1m"`      // grace after Floor Revoke
@@ -65,6 +91,8 @@ type Timers struct {
 	T7  time.Duration `toml:"t7" default:"1s" range:"10ms..1m"`    // repeat Floor Idle
 	T8  time.Duration `toml:"t8" default:"1s" range:"10ms..1m"`    // repeat Floor Revoke
 	T20 time.Duration `toml:"t20" default:"1s" range:"10ms..1m"`   // repeat Floor Granted
+	T55 time.Duration `toml:"t55" default:"2s" range:"10ms..1m"`   // repeat Connect
+	T56 time.Duration `toml:"t56" default:"2s" range:"10ms..1m"`   // repeat Disconnect
 
 	SessionExpires time.Duration `toml:"session_expires" default:"1800s" range:"90s..24h"`
 }
@@ -77,8 +105,12 @@ type User struct {
 	Digests  Digests     `toml:"digests"`
 	Priority uint8       `toml:"priority" range:"0..255"` // the highest floor priority
 
-	Allow []Right `toml:"allow" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text first-to-answer force-answer ambient-listening remote-call speak-for"`
-	Deny  []Right `toml:"deny" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text first-to-answer force-answer ambient-listening remote-call speak-for"`
+	Allow []Right `toml:"allow" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text take-private-call automatic-call manual-call show-position first-to-answer force-answer ambient-listening remote-call speak-for cancel-alert"`
+	Deny  []Right `toml:"deny" oneof:"group-call chat-call private-call emergency-call peril-call broadcast cancel-emergency alert text take-private-call automatic-call manual-call show-position first-to-answer force-answer ambient-listening remote-call speak-for cancel-alert"`
+
+	// These limit private calls. Nil is anybody, and an empty list nobody.
+	MayCall  []monp.UserID `toml:"may_call"`
+	CalledBy []monp.UserID `toml:"called_by"`
 
 	MaxAffiliations int `toml:"max_affiliations" alias:"n2" default:"32" range:"1..1000"`
 	MaxCalls        int `toml:"max_calls" alias:"n6" default:"32" range:"1..1000"` // group calls at once
@@ -109,6 +141,11 @@ const (
 	CancelEmergency Right = "cancel-emergency"
 	Alert           Right = "alert"
 	Text            Right = "text"
+
+	TakePrivateCall Right = "take-private-call"
+	AutomaticCall   Right = "automatic-call" // a private call that asks for automatic answer
+	ManualCall      Right = "manual-call"    // one that asks to ring
+	ShowPosition    Right = "show-position"  // to those who hear the user talk
 )
 
 // The rights that a user has only if they are allowed.
@@ -118,6 +155,7 @@ const (
 	AmbientListening Right = "ambient-listening"
 	RemoteCall       Right = "remote-call"
 	SpeakFor         Right = "speak-for"
+	CancelAlert      Right = "cancel-alert" // another user's
 )
 
 // GroupType says how a group's members come into a call.
@@ -161,6 +199,8 @@ type Group struct {
 
 // Alias is an ID that stands for whichever of its users have taken it up.
 type Alias struct {
-	ID    monp.UserID   `toml:"id" required:"true"`
-	Users []monp.UserID `toml:"users" required:"true"`
+	ID         api.AliasID   `toml:"id" required:"true"`
+	Users      []monp.UserID `toml:"users" required:"true"`
+	MaxHolders int           `toml:"max_holders" default:"1" range:"0..10000"` // at once; 0 is no limit
+	TakeOver   bool          `toml:"take_over" default:"true"`                 // one of its users may take it from another
 }

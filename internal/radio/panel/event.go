@@ -1,6 +1,10 @@
 package panel
 
-import "mcpttd/internal/config"
+import (
+	"reflect"
+
+	"mcpttd/internal/config"
+)
 
 // An Event is a [PTT], [Carrier], [Command], [Touch] or [Fault].
 type Event interface {
@@ -17,8 +21,11 @@ type Carrier struct{ Present bool }
 // A Command is any action but ptt, ptt-toggle and carrier.
 type Command struct {
 	Action config.Action
-	// Group is for select-group and Contact for call, both as configured.
-	Group, Contact string
+	// These are as configured. Group is for select-group, Alias for alias, and
+	// Contact for call, ambient-send and request-call.
+	Group, Alias, Contact string
+	// Others are the callees after Contact, in a call for the first to answer.
+	Others []string
 	// Long marks the second command of a hang-up button that is kept down.
 	Long bool
 }
@@ -45,7 +52,7 @@ func (Carrier) supersedes(earlier Event) bool {
 	return same
 }
 
-func (c Command) supersedes(earlier Event) bool { return earlier == c }
+func (c Command) supersedes(earlier Event) bool { return reflect.DeepEqual(earlier, c) }
 
 func (t Touch) supersedes(earlier Event) bool { return earlier == t }
 

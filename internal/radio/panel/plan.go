@@ -67,7 +67,7 @@ func makePlan(cfg *config.Config) plan {
 		r.checkAction(in)
 		if c := r.input(in); r.valid {
 			r.controls = append(r.controls, c)
-			r.controlEntries = append(r.controlEntries, controlEntry{r.name(string(in.Action)), Command{Action: in.Action, Group: in.Group, Contact: in.Contact}, in.Hold})
+			r.controlEntries = append(r.controlEntries, controlEntry{r.name(string(in.Action)), commandOf(in), in.Hold})
 		}
 	}
 	for i, s := range cfg.Selectors {
@@ -85,6 +85,14 @@ func makePlan(cfg *config.Config) plan {
 		}
 	}
 	return r.plan
+}
+
+func commandOf(in config.Input) Command {
+	c := Command{Action: in.Action, Group: in.Group, Alias: in.Alias, Contact: in.Contact}
+	if len(in.Contacts) > 0 {
+		c.Contact, c.Others = in.Contacts[0], in.Contacts[1:]
+	}
+	return c
 }
 
 // A planner makes a plan, one entry at a time.

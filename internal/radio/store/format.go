@@ -92,7 +92,7 @@ func validText(t api.Text) bool { return t.ID != "" && t.From != "" }
 const maxVolume = 200
 
 // stateRecord is one line of the state file. It sets Selected, one Alert,
-// Volume, Mode, or a Group with its Volume or Muted, or one that is Deaffiliated.
+// Volume, Mode, one Alias, or a Group with what the user has set for it.
 type stateRecord struct {
 	Selected     monp.GroupID `json:"selected,omitempty"`
 	Alert        monp.GroupID `json:"alert,omitempty"`
@@ -101,6 +101,8 @@ type stateRecord struct {
 	Muted        *bool        `json:"muted,omitempty"`
 	Mode         api.Mode     `json:"mode,omitempty"`
 	Deaffiliated bool         `json:"deaffiliated,omitempty"`
+	CancelOwed   bool         `json:"cancel_owed,omitempty"`
+	Alias        api.AliasID  `json:"alias,omitempty"`
 }
 
 func (r stateRecord) valid() bool {
@@ -115,9 +117,12 @@ func (s State) records() []stateRecord {
 	}
 	records = append(records, stateRecord{Selected: s.Selected}, stateRecord{Volume: s.Volume}, stateRecord{Mode: s.Mode})
 	for _, id := range slices.Sorted(maps.Keys(s.Groups)) {
-		if g := s.Groups[id]; g.Volume != nil || g.Muted != nil || g.Deaffiliated {
-			records = append(records, stateRecord{Group: id, Volume: g.Volume, Muted: g.Muted, Deaffiliated: g.Deaffiliated})
+		if g := s.Groups[id]; g.Volume != nil || g.Muted != nil || g.Deaffiliated || g.CancelOwed {
+			records = append(records, stateRecord{Group: id, Volume: g.Volume, Muted: g.Muted, Deaffiliated: g.Deaffiliated, CancelOwed: g.CancelOwed})
 		}
+	}
+	for _, id := range s.Aliases {
+		records = append(records, stateRecord{Alias: id})
 	}
 	return slices.DeleteFunc(records, func(r stateRecord) bool { return !r.valid() })
 }
@@ -133,11 +138,13 @@ func stateOf(records []stateRecord) State {
 		case r.Selected != "":
 			s.Selected = r.Selected
 		case r.Group != "":
-			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted, Deaffiliated: r.Deaffiliated, Alert: s.Groups[r.Group].Alert}
+			s.Groups[r.Group] = Group{Volume: r.Volume, Muted: r.Muted, Deaffiliated: r.Deaffiliated, CancelOwed: r.CancelOwed, Alert: s.Groups[r.Group].Alert}
 		case r.Volume != nil:
 			s.Volume = r.Volume
 		case r.Mode != "":
 			s.Mode = r.Mode
+		case r.Alias != "":
+			s.Aliases = append(s.Aliases, r.Alias)
 		}
 	}
 	return s

@@ -37,6 +37,7 @@ type State struct {
 	Volume   *int
 	Mode     api.Mode
 	Groups   map[monp.GroupID]Group
+	Aliases  []api.AliasID // those that the user has activated
 }
 
 // Group is what the user has set for one group.
@@ -45,6 +46,7 @@ type Group struct {
 	Muted        *bool
 	Alert        bool // this user's alert is raised there
 	Deaffiliated bool // the user has left the group on the network
+	CancelOwed   bool // the user has cancelled an alert, and the server has yet to confirm it
 }
 
 // alerts lists the groups in which the alert is raised, in order.
