@@ -226,7 +226,7 @@ func (t *transmitter) processFrame(now time.Time) {
 	in, heard := &t.input, t.echoGuard.expected(now)
 	b := t.latest()
 	capturing := b != nil && b.capturing()
-	t.checkSilence(in.pcm[:], capturing)
+	t.checkSilence(in.pcm[:], capturing && !b.ambient())
 	// The gain must suit the user, not the speaker or the chatter between presses.
 	in.conditioner.Hold(!capturing || in.hearsSpeaker && (heard.pitches != 0 || heard.speech && b.stream == nil))
 	in.condition(in.pcm[:], heard, now)
@@ -236,8 +236,10 @@ func (t *transmitter) processFrame(now time.Time) {
 	if !capturing {
 		return
 	}
-	in.onset.clear() // the next press must not repeat this
-	in.onsetUsed = in.vox.Open()
+	if !b.ambient() {
+		in.onset.clear() // the next press must not repeat this
+		in.onsetUsed = in.vox.Open()
+	}
 	t.keepSpeech(b, in.pcm[:], heard, now)
 	if b == t.bursts[0] && b.stream != nil {
 		b.sendOnCapture(now)

@@ -94,6 +94,8 @@ func (b *talkBurst) detach() {
 	b.recording.end() // the next stream may be another call's
 }
 
+func (b *talkBurst) ambient() bool { return b.stream != nil && b.stream.Ambient }
+
 // begin starts the sending, no sooner than a given time.
 func (b *talkBurst) begin(now, notBefore time.Time) {
 	b.due, b.lastSent = later(now, notBefore), now

@@ -64,8 +64,8 @@ func (t *transmitter) sendAndReschedule(now time.Time) {
 	next = sooner(next, t.sendDue(now))
 	next = sooner(next, t.updateVOX(now))
 
-	muting := slices.ContainsFunc(t.bursts, func(b *talkBurst) bool { return b.stream != nil && !b.stream.Duplex })
-	sending := len(t.bursts) > 0 && t.bursts[0].stream != nil
+	muting := slices.ContainsFunc(t.bursts, func(b *talkBurst) bool { return b.stream != nil && !b.stream.Duplex && !b.ambient() })
+	sending := len(t.bursts) > 0 && t.bursts[0].stream != nil && !t.bursts[0].ambient()
 	if sending != t.sending || muting != t.muting {
 		t.sending, t.muting = sending, muting
 		t.listener.setSending(sending, muting)
@@ -200,7 +200,7 @@ func (t *transmitter) assignStream(id StreamID, now time.Time) error {
 func (t *transmitter) pause() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.sending {
+	if len(t.bursts) > 0 && t.bursts[0].stream != nil {
 		t.bursts[0].stream.discard()
 	}
 	for _, b := range t.bursts {

@@ -61,8 +61,11 @@ type Stream struct {
 	Format media.Format
 	SSRC   uint32 // this radio's
 	Duplex bool
-	CNAME  string
-	Label  Label // of this radio's own bursts, for the recorder
+	// Ambient says that the microphone is sent without a press. The speaker, the
+	// siren and VOX then carry on as in a radio that sends nothing.
+	Ambient bool
+	CNAME   string
+	Label   Label // of this radio's own bursts, for the recorder
 	// SendRTP and SendRTCP are called with a lock held, SendRTCP by either of two
 	// goroutines. They must not wait, call the engine or retain the packet, but
 	// may protect it in place: it has secure.Overhead of spare capacity.
@@ -220,7 +223,7 @@ func (e *Engine) Hear(talkers []Talker) { e.listener.hear(talkers) }
 func (e *Engine) Press(clip []int16) PressID { return e.transmitter.press(clip) }
 
 // Transmit sends every burst that waits for a stream to this one, in order, and
-// silences received speech unless the stream is Duplex. With no burst it
+// silences received speech unless the stream is Duplex or Ambient. With no burst it
 // opens no microphone, but returns ErrNotPressed and notifies Drained.
 func (e *Engine) Transmit(id StreamID) error { return e.transmitter.transmit(id) }
 
