@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	keySize  = 16 // of a GMK or PCK
+	keySize  = 16 // of a GMK, PCK or CSK
 	randSize = 16 // of a RAND made here; RFC 3830 6.11 allows up to 255
 	maxRand  = 255
 )
@@ -23,10 +23,11 @@ type ID uint32
 // Purpose is the tag of an ID.
 type Purpose uint8
 
-// The purposes that occur off-network.
+// The purposes that occur here.
 const (
-	PurposeGroup   Purpose = 0 // GMK
-	PurposePrivate Purpose = 1 // PCK
+	PurposeGroup        Purpose = 0 // GMK
+	PurposePrivate      Purpose = 1 // PCK
+	PurposeClientServer Purpose = 2 // CSK
 )
 
 // Purpose returns what the key is for.
@@ -73,7 +74,7 @@ func (Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redacted) }
 // MarshalText returns a placeholder.
 func (Secret) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
-// Key is a GMK or PCK with the values that SRTP keys are derived from.
+// Key is a GMK, PCK or CSK with the values that SRTP keys are derived from.
 type Key struct {
 	ID     ID
 	Secret Secret // 16 octets

@@ -1,6 +1,7 @@
-// Package mikey carries the key of a private call (the PCK) from caller to callee in a signed
-// MIKEY-SAKKE I_MESSAGE (RFC 6509, TS 33.180 7.2). The SDP offer holds the message, in base64,
-// as a=key-mgmt:mikey. There is no reply.
+// Package mikey carries a key in a signed MIKEY-SAKKE I_MESSAGE (RFC 6509, TS 33.180 5.2), to
+// which there is no reply. A private call's key (the PCK) goes from caller to callee in the SDP
+// offer, in base64, as a=key-mgmt:mikey. A client-server key (CSK) goes from a client to its
+// server, and a group's key (GMK) from a group management server to each member.
 package mikey
 
 import (
@@ -47,6 +48,8 @@ type Endpoint struct {
 }
 
 type fingerprint [16]byte
+
+var keyNames = [...]string{keys.PurposeGroup: "GMK", keys.PurposePrivate: "PCK", keys.PurposeClientServer: "CSK"}
 
 // SetIdentity takes ownership of id and uses it from now on; nil means none. It does not wait
 // for running work. On error nothing changes.
@@ -95,6 +98,15 @@ func signingKey(id *keys.Identity, now time.Time) (keys.UserKey, time.Time, erro
 // Offer makes a PCK for a call to callee, a user of the same KMS, and the message that delivers
 // it. Outside tests, random must be crypto/rand.Reader: a repeat reveals the signing key.
 func (e *Endpoint) Offer(callee string, now time.Time, random io.Reader) (keys.Key, []byte, error) {
+	return e.offer(keys.PurposePrivate, callee, now, random)
+}
+
+// OfferCSK is [Endpoint.Offer] for a CSK, and the server with this identity (TS 33.180 5.4).
+func (e *Endpoint) OfferCSK(server string, now time.Time, random io.Reader) (keys.Key, []byte, error) {
+	return e.offer(keys.PurposeClientServer, server, now, random)
+}
+
+func (e *Endpoint) offer(purpose keys.Purpose, callee string, now time.Time, random io.Reader) (keys.Key, []byte, error) {
 	e.working.Lock()
 	defer e.working.Unlock()
 	id := e.identity.Load()
@@ -105,15 +117,15 @@ func (e *Endpoint) Offer(callee string, now time.Time, random io.Reader) (keys.K
 	if callee == "" || len(callee) > maxMessageSize/2 {
 		return keys.Key{}, nil, fmt.Errorf("a callee's ID has 1 to %d octets, not %d", maxMessageSize/2, len(callee))
 	}
-	pck, err := keys.Generate(keys.PurposePrivate, random)
+	made, err := keys.Generate(purpose, random)
 	if err != nil {
 		return keys.Key{}, nil, err
 	}
 	kms := id.Domain
-	m := message{keyID: pck.ID, time: stated, rand: pck.RAND}
+	m := message{keyID: made.ID, time: stated, rand: made.RAND}
 	m.parties[roleCaller], m.parties[roleCallee] = []byte(id.User), []byte(callee)
 	m.parties[roleCallerKMS], m.parties[roleCalleeKMS] = []byte(kms.URI), []byte(kms.URI)
-	if m.encapsulated, err = sakke.Encapsulate(kms.PubEncKey, kms.UID(callee, key.Period), pck.Secret.Reveal()); err != nil {
+	if m.encapsulated, err = sakke.Encapsulate(kms.PubEncKey, kms.UID(callee, key.Period), made.Secret.Reveal()); err != nil {
 		return keys.Key{}, nil, err
 	}
 	b := m.unsigned()
@@ -125,7 +137,7 @@ func (e *Endpoint) Offer(callee string, now time.Time, random io.Reader) (keys.K
 	if err := eccsi.Verify(kms.PubAuthKey, kms.UID(id.User, key.Period), b, signature); err != nil {
 		return keys.Key{}, nil, fmt.Errorf("the identity's signing key is damaged: %w", err)
 	}
-	return pck, append(b, signature...), nil
+	return made, append(b, signature...), nil
 }
 
 // Accept returns the PCK in a message, if caller signed it for callee and callee is this
@@ -134,6 +146,15 @@ func (e *Endpoint) Offer(callee string, now time.Time, random io.Reader) (keys.K
 // A message is accepted once: the repeats of a set-up request yield [ErrReplayed]. Only one
 // that the caller really signed gets as far as the costly arithmetic.
 func (e *Endpoint) Accept(b []byte, caller, callee string, now time.Time) (keys.Key, error) {
+	return e.accept(keys.PurposePrivate, b, caller, callee, now)
+}
+
+// AcceptCSK is [Endpoint.Accept] for the CSK that an authenticated client has sent to server.
+func (e *Endpoint) AcceptCSK(b []byte, client, server string, now time.Time) (keys.Key, error) {
+	return e.accept(keys.PurposeClientServer, b, client, server, now)
+}
+
+func (e *Endpoint) accept(purpose keys.Purpose, b []byte, caller, callee string, now time.Time) (keys.Key, error) {
 	m, err := parse(b)
 	if err != nil {
 		return keys.Key{}, err
@@ -141,19 +162,27 @@ func (e *Endpoint) Accept(b []byte, caller, callee string, now time.Time) (keys.
 	e.working.Lock()
 	defer e.working.Unlock()
 	id := e.identity.Load()
-	key, err := m.screen(id, caller, callee, now)
-	if err != nil {
+	key, err := m.screen(id, purpose, caller, callee)
+	switch {
+	case err != nil:
 		return keys.Key{}, err
-	}
-	if slices.Contains(e.accepted, m.fingerprint()) {
+	// Radios off the network have poor clocks, so the limit is a whole period, and there is
+	// none towards the future. A callee whose own clock is unset finds nothing too old.
+	case now.Unix()-m.time.Unix() > int64(id.Domain.PeriodLength):
+		return keys.Key{}, ErrStale
+	case slices.Contains(e.accepted, m.fingerprint()):
 		return keys.Key{}, ErrReplayed
 	}
-	kms := id.Domain
-	if err := m.verify(kms.PubAuthKey, kms.UID(caller, key.Period)); err != nil {
-		return keys.Key{}, fmt.Errorf("%w: %w", ErrForged, err)
+	if err := m.verify(id.Domain, caller); err != nil {
+		return keys.Key{}, err
 	}
 	e.remember(m.fingerprint()) // before the pairing, so that no message can cost two
-	secret, err := sakke.Decapsulate(kms.PubEncKey, kms.UID(callee, key.Period), key.RSK.Reveal(), m.encapsulated)
+	return m.open(id, key)
+}
+
+// open returns the key in a message that has been verified.
+func (m *message) open(id *keys.Identity, key keys.UserKey) (keys.Key, error) {
+	secret, err := sakke.Decapsulate(id.Domain.PubEncKey, id.Domain.UID(id.User, key.Period), key.RSK.Reveal(), m.encapsulated)
 	if err != nil {
 		return keys.Key{}, fmt.Errorf("%w: %w: %w", ErrForged, ErrUnopened, err)
 	}
@@ -174,7 +203,7 @@ func (m *message) fingerprint() fingerprint {
 }
 
 // screen makes the checks that need no arithmetic, and returns the key of the message's period.
-func (m *message) screen(id *keys.Identity, caller, callee string, now time.Time) (keys.UserKey, error) {
+func (m *message) screen(id *keys.Identity, purpose keys.Purpose, caller, callee string) (keys.UserKey, error) {
 	if id == nil {
 		return keys.UserKey{}, ErrNoKey
 	}
@@ -186,18 +215,14 @@ func (m *message) screen(id *keys.Identity, caller, callee string, now time.Time
 			m.agrees(plain, []byte(user)) && m.agrees(hidden, kms.UID(user, period)) && m.agrees(theirKMS, []byte(kms.URI))
 	}
 	switch {
-	case m.keyID.Purpose() != keys.PurposePrivate:
-		return key, fmt.Errorf("%w: its key is not a PCK", ErrMalformed)
+	case m.keyID.Purpose() != purpose:
+		return key, fmt.Errorf("%w: its key is not a %s", ErrMalformed, keyNames[purpose])
 	case callee != id.User,
 		!names(roleCaller, roleCallerUID, roleCallerKMS, caller),
 		!names(roleCallee, roleCalleeUID, roleCalleeKMS, callee):
 		return key, ErrIdentity
 	case !held:
 		return key, ErrNoKey
-	// Radios off the network have poor clocks, so the limit is a whole period, and there is
-	// none towards the future. A callee whose own clock is unset finds nothing too old.
-	case now.Unix()-m.time.Unix() > int64(kms.PeriodLength):
-		return key, ErrStale
 	}
 	return key, nil
 }
@@ -206,10 +231,14 @@ func (m *message) agrees(r role, id []byte) bool {
 	return m.parties[r] == nil || bytes.Equal(m.parties[r], id)
 }
 
-func (m *message) verify(kpak, signer []byte) error {
-	if eccsi.Verify(kpak, signer, m.signed, m.signature) == nil {
+func (m *message) verify(kms keys.Domain, signer string) error {
+	uid := kms.UID(signer, kms.PeriodAt(m.time))
+	if eccsi.Verify(kms.PubAuthKey, uid, m.signed, m.signature) == nil {
 		return nil
 	}
 	// Some products leave the signature's own header, which is constant, out of what they sign.
-	return eccsi.Verify(kpak, signer, m.signed[:len(m.signed)-2], m.signature)
+	if err := eccsi.Verify(kms.PubAuthKey, uid, m.signed[:len(m.signed)-2], m.signature); err != nil {
+		return fmt.Errorf("%w: %w", ErrForged, err)
+	}
+	return nil
 }

@@ -314,7 +314,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if key, err := m.screen(id, alice, bob, exampleTime); err == nil && key.Period != id.Domain.PeriodAt(m.time) {
+		if key, err := m.screen(id, keys.PurposePrivate, alice, bob); err == nil && key.Period != id.Domain.PeriodAt(m.time) {
 			t.Fatalf("chose period %d for %v", key.Period, m.time)
 		}
 		if !bytes.Equal(slices.Concat(m.signed, m.signature), b) {

@@ -18,9 +18,10 @@ const (
 
 // Crypto session IDs of MCPTT.
 const (
-	csCaller = 0
-	csCallee = 1
-	csGroup  = 4
+	csCaller  = 0
+	csCallee  = 1
+	csGroup   = 4
+	csControl = 6 // floor control between a client and its server
 )
 
 // scheme is what differs between a group and the two ends of a private call.

@@ -4,7 +4,9 @@
 //
 // A radio keeps one [Keyring] for each protected group for as long as it runs, and takes a
 // [Protector] from it for each call. A private call gets its Protector from [NewCaller] or
-// [NewCallee]. Everything here is safe for concurrent use.
+// [NewCallee]. These are safe for concurrent use.
+//
+// Through a server, voice is protected in the same way, and floor control by a [Control].
 package secure
 
 import "errors"
