@@ -42,7 +42,15 @@ const (
 	TypeSettings   Type = "application/poc-settings+xml"
 	TypePresence   Type = "application/pidf+xml"
 	TypeConference Type = "application/conference-info+xml"
+	TypeList       Type = "application/resource-lists+xml"
+	TypeLocation   Type = "application/vnd.3gpp.mcptt-location-info+xml"
+	TypeMIKEY      Type = "application/mikey"
+	TypeDataInfo   Type = "application/vnd.3gpp.mcdata-info+xml"
+	TypeSignalling Type = "application/vnd.3gpp.mcdata-signalling"
+	TypePayload    Type = "application/vnd.3gpp.mcdata-payload"
 	TypeText       Type = "text/plain"
+
+	typeDraftLocation Type = "application/vnd.3gpp.location-info+xml"
 )
 
 // is ignores "+xml", which the draft leaves off.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"mcpttd/internal/api"
 	"mcpttd/monp"
 )
 
@@ -35,6 +36,8 @@ type Participant struct {
 	Endpoint string
 	// Status is written as Connected if it is empty.
 	Status EndpointStatus
+	// Alias is the functional alias that the user shows, if any.
+	Alias api.AliasID
 }
 
 // ParseConference reads a conference-info document.
@@ -56,7 +59,10 @@ func ParseConference(data []byte) (Conference, error) {
 		}
 		for _, e := range endpoints {
 			id := user.attribute("entity")
-			p := Participant{monp.UserID(id), cmp.Or(e.attribute("entity"), id), cmp.Or(EndpointStatus(e.child("status").value()), Connected)}
+			p := Participant{
+				User: monp.UserID(id), Endpoint: cmp.Or(e.attribute("entity"), id),
+				Status: cmp.Or(EndpointStatus(e.child("status").value()), Connected), Alias: api.AliasID(e.child("functional-alias").value()),
+			}
 			if user.attribute("state") == "deleted" || e.attribute("state") == "deleted" {
 				p.Status = Disconnected
 			}
@@ -84,6 +90,7 @@ func (c Conference) Marshal() []byte {
 		}
 		w.start("endpoint", "entity", cmp.Or(p.Endpoint, string(p.User)))
 		w.leaf("status", string(cmp.Or(p.Status, Connected)))
+		w.leaf("functional-alias", string(p.Alias), "xmlns", "urn:3gpp:ns:mcpttConfInfo:1.0")
 		w.end()
 	}
 	return w.finish()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpttd/internal/api"
 	"mcpttd/monp"
 )
 
@@ -33,9 +34,57 @@ type SessionType string
 
 // The session types.
 const (
-	Prearranged SessionType = "prearranged"
-	Chat        SessionType = "chat"
-	Private     SessionType = "private"
+	Prearranged      SessionType = "prearranged"
+	Chat             SessionType = "chat"
+	Private          SessionType = "private"
+	FirstToAnswer    SessionType = "first-to-answer"
+	AmbientListening SessionType = "ambient-listening"
+)
+
+// RequestType says what a MESSAGE or a SUBSCRIBE asks for.
+type RequestType string
+
+// The request types.
+const (
+	RemoteCallRequest  RequestType = "remotely-initiated-private-call-request"
+	AliasStatusRequest RequestType = "functional-alias-status-determination"
+)
+
+// ResponseType says which kind of request a MESSAGE answers.
+type ResponseType string
+
+// RemoteCallResponse answers a RemoteCallRequest.
+const RemoteCallResponse ResponseType = "remotely-initiated-private-call-response"
+
+// Outcome is how a remotely initiated call went.
+type Outcome string
+
+// The outcomes.
+const (
+	Success Outcome = "success"
+	Fail    Outcome = "fail"
+)
+
+// AmbientType says who is listened to in an ambient listening call.
+type AmbientType string
+
+// The types of ambient listening.
+const (
+	RemoteInit AmbientType = "remote-init" // the caller listens
+	LocalInit  AmbientType = "local-init"  // the caller is listened to
+)
+
+// ReleaseReason says why a BYE was sent.
+type ReleaseReason string
+
+// The release reasons, spelt as in the schema.
+const (
+	NotSelected       ReleaseReason = "not selected for call"
+	KeyFailed         ReleaseReason = "authentication of the MIKEY-SAKE I_MESSAGE failed"
+	CallExpired       ReleaseReason = "private-call-expiry"
+	ByAdministrator   ReleaseReason = "administrator-action"
+	CallForListenedTo ReleaseReason = "call-request-for-listened-to-client"
+	CallByListenedTo  ReleaseReason = "call-request-initiated-by-listened-to-client"
 )
 
 // Info is the mcptt-info document (TS 24.379 F.1). An empty field is absent.
@@ -60,6 +109,19 @@ type Info struct {
 	EmergencyReceived Indication
 	// NonAcknowledged lists the required members that a call went on without.
 	NonAcknowledged []monp.UserID
+
+	RequestType      RequestType
+	ResponseType     ResponseType
+	NotifyRemoteUser Indication
+	Outcome          Outcome
+	AmbientType      AmbientType
+	ReleaseReason    ReleaseReason
+	// Alias is the functional alias that the sender shows.
+	Alias api.AliasID
+	// CallToAlias says that the entries of the list are aliases.
+	CallToAlias Indication
+	// CalledAlias is the alias by which the callee was found.
+	CalledAlias api.AliasID
 }
 
 // wrapper is the child element in which the schema wants a value.
@@ -70,6 +132,9 @@ const (
 	asURI     wrapper = "mcpttURI"
 	asString  wrapper = "mcpttString"
 	asBoolean wrapper = "mcpttBoolean"
+
+	asDataURI    wrapper = "mcdataURI"
+	asDataString wrapper = "mcdataString"
 )
 
 // field ties an element to a field of an Info.
@@ -106,6 +171,15 @@ func (i *Info) extensions() []field {
 	return []field{
 		{"non-acknowledged-user", asURI, many(&i.NonAcknowledged)},
 		{"emergency-ind-rcvd", asBoolean, boolean(&i.EmergencyReceived)},
+		{"request-type", bare, one(&i.RequestType)},
+		{"response-type", bare, one(&i.ResponseType)},
+		{"notify-remote-user", bare, boolean(&i.NotifyRemoteUser)},
+		{"remotely-initiated-call-outcome", bare, one(&i.Outcome)},
+		{"ambient-listening-type", bare, one(&i.AmbientType)},
+		{"release-reason", bare, one(&i.ReleaseReason)},
+		{"functional-alias-URI", asURI, one(&i.Alias)},
+		{"call-to-functional-alias-ind", bare, boolean(&i.CallToAlias)},
+		{"called-functional-alias-URI", asURI, one(&i.CalledAlias)},
 	}
 }
 
@@ -118,9 +192,24 @@ func ParseInfo(data []byte) (Info, error) {
 	}
 	params := cmp.Or(root.child("mcptt-Params"), root.child("mcpttclient-Params"))
 	var info Info
-	for _, f := range slices.Concat(info.params(), info.extensions()) {
+	parents := slices.Concat([]*element{params}, params.all("anyExt"), root.all("anyExt"))
+	if err := readFields(slices.Concat(info.params(), info.extensions()), parents...); err != nil {
+		return Info{}, fmt.Errorf("mcptt-info: %w", err)
+	}
+	if info.SessionType == "pre-arranged" {
+		info.SessionType = Prearranged
+	}
+	if info.ReleaseReason == "private-call-timer-expiry" { // as the standard's text has it
+		info.ReleaseReason = CallExpired
+	}
+	return info, nil
+}
+
+// readFields sets each field from the children of its name.
+func readFields(fields []field, parents ...*element) error {
+	for _, f := range fields {
 		var texts []string
-		for _, parent := range slices.Concat([]*element{params}, params.all("anyExt"), root.all("anyExt")) {
+		for _, parent := range parents {
 			for _, e := range parent.all(f.name) {
 				if text := unwrap(e); text != "" {
 					texts = append(texts, text)
@@ -128,17 +217,19 @@ func ParseInfo(data []byte) (Info, error) {
 			}
 		}
 		if err := f.value.set(texts); err != nil {
-			return Info{}, fmt.Errorf("mcptt-info: %s: %w", f.name, err)
+			return fmt.Errorf("%s: %w", f.name, err)
 		}
 	}
-	if info.SessionType == "pre-arranged" {
-		info.SessionType = Prearranged
-	}
-	return info, nil
+	return nil
 }
 
 func unwrap(e *element) string {
-	return cmp.Or(e.child(string(asURI)), e.child(string(asString)), e.child(string(asBoolean)), e).value()
+	for _, w := range [...]wrapper{asURI, asString, asBoolean, asDataURI, asDataString} {
+		if wrapped := e.child(string(w)); wrapped != nil {
+			return wrapped.value()
+		}
+	}
+	return e.value()
 }
 
 // Marshal returns the document.

@@ -109,6 +109,11 @@ func (e *element) attribute(name string) string {
 	return ""
 }
 
+// declares reports whether the element itself declares a namespace.
+func (e *element) declares(namespace string) bool {
+	return slices.ContainsFunc(e.attributes, func(a xml.Attr) bool { return a.Name.Space == "xmlns" && a.Value == namespace })
+}
+
 func (e *element) value() string {
 	if e == nil {
 		return ""
@@ -155,12 +160,18 @@ func (w *writer) text(s string) {
 }
 
 // leaf writes an element that holds only text, unless that is empty.
-func (w *writer) leaf(name, text string) {
+func (w *writer) leaf(name, text string, attributes ...string) {
 	if text != "" {
-		w.start(name)
+		w.start(name, attributes...)
 		w.text(text)
 		w.end()
 	}
+}
+
+// empty writes an element that has only attributes.
+func (w *writer) empty(name string, attributes ...string) {
+	w.start(name, attributes...)
+	w.end()
 }
 
 // finish closes what is open and returns the document.

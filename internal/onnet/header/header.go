@@ -32,6 +32,20 @@ const (
 	AcceptICSI  = "*;" + TagICSI + "=" + QuotedICSI + ";require;explicit"
 )
 
+// What marks a MESSAGE as short data (TS 24.282 6.2.4.1): its P-Preferred-Service
+// or P-Asserted-Service, and its Accept-Contact.
+const (
+	ServiceSDS = "urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"
+	AcceptSDS  = "*;+g.3gpp.mcdata.sds;" + TagICSI + `="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds";require;explicit`
+)
+
+// Of ambient listening (11.1.6): the Alert-Info for a user who is listened to,
+// and the Feature-Caps for one who may end the call.
+const (
+	SilentAlert    = "<file:///dev/null>"
+	AmbientRelease = "*;+g.3gpp.mcptt.ambient-listening-call-release"
+)
+
 // The values of Answer-Mode and Priv-Answer-Mode (RFC 5373), and of P-Answer-State (RFC 4964).
 const (
 	AnswerAuto   = "Auto"

@@ -49,8 +49,31 @@ type SDP struct {
 	FloorSSRC uint32
 	// NoFloorControl is mc_no_floor_ctrl, of a pre-established session.
 	NoFloorControl bool
+	// Direction is the way that speech goes, as the writer sees it.
+	Direction Direction
 
 	streams []stream // the m= lines that were read or are answered; nil for a first offer
+}
+
+// Direction limits speech to one way (RFC 3264 6.1). It is empty for both.
+type Direction string
+
+// The directions of an ambient listening call.
+const (
+	SendOnly Direction = "sendonly"
+	RecvOnly Direction = "recvonly"
+)
+
+// Reverse returns the direction as the other end sees it.
+func (d Direction) Reverse() Direction {
+	switch d {
+	case SendOnly:
+		return RecvOnly
+	case RecvOnly:
+		return SendOnly
+	default:
+		return d
+	}
 }
 
 // stream is an m= line without its port.
@@ -93,7 +116,7 @@ func (s SDP) HasPriority() bool { return s.Priority > 0 || s.ZeroPriority }
 // s.Formats from the offer's. A later offer in the same dialog should start
 // from the result, which keeps the order.
 func (s SDP) Answering(offer SDP) SDP {
-	s.streams = offer.layout()
+	s.streams, s.Direction = offer.layout(), offer.Direction.Reverse()
 	if offer.FloorPort == 0 {
 		s.FloorPort = 0
 	}
@@ -129,6 +152,9 @@ func (s SDP) Marshal() []byte {
 			b = append(b, strings.Replace(audio, usualSpeech.protocol, m.protocol, 1)...)
 			if s.SSRC != 0 {
 				b = fmt.Appendf(b, "a=ssrc:%d cname:%08[1]x\r\n", s.SSRC) // RFC 5576 4.1 wants a cname
+			}
+			if s.Direction != "" {
+				b = fmt.Appendf(b, "a=%s\r\n", s.Direction)
 			}
 		case m.role == floorControl && s.FloorPort != 0:
 			b = s.appendFloor(b, m)

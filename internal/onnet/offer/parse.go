@@ -63,6 +63,7 @@ func parse(text []byte, offered []media.Format) (SDP, error) {
 		id, _, _ := strings.Cut(strings.TrimSpace(source), " ")
 		s.SSRC, _ = parseNumber[uint32](id) // only a wish, so a bad one counts as absent
 	}
+	s.Direction = direction(audio, session)
 	if floor.port != 0 {
 		if err := s.readFloor(session, floor); err != nil {
 			return SDP{}, fmt.Errorf("SDP: %w", err)
@@ -72,6 +73,21 @@ func parse(text []byte, offered []media.Format) (SDP, error) {
 		s.streams = append(s.streams, m.stream)
 	}
 	return s, nil
+}
+
+// direction returns what the first of the sections to name a direction says.
+func direction(sections ...section) Direction {
+	for _, m := range sections {
+		for _, d := range [...]Direction{SendOnly, RecvOnly} {
+			if m.has("a=" + string(d)) {
+				return d
+			}
+		}
+		if m.has("a=sendrecv") {
+			break
+		}
+	}
+	return ""
 }
 
 // section is the lines of the session, or of one stream from its m= line on.

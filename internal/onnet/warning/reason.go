@@ -9,13 +9,40 @@ import (
 // and its warning, which may be None. The words are in lower case with no full
 // stop, to follow a colon, and none of them is the peer's.
 func Reason(status int, code Code) string {
-	if reason := cmp.Or(codeReasons[code], code.Text(), statusReasons[status]); reason != "" {
+	if reason := cmp.Or(codeReasons[code], statusReasons[status]); reason != "" {
 		return reason
 	}
 	if status/100 == 5 {
 		return fmt.Sprintf("the server has a fault (status %d)", status)
 	}
 	return fmt.Sprintf("the server refused the call (status %d)", status)
+}
+
+// PrivateReason is Reason for what goes to one user: a private call, a text or a request.
+func PrivateReason(status int, code Code) string {
+	if reason := cmp.Or(privateCodeReasons[code], codeReasons[code], privateStatusReasons[status]); reason != "" {
+		return reason
+	}
+	if status/100 == 5 {
+		return Reason(status, None)
+	}
+	return cmp.Or(statusReasons[status], fmt.Sprintf("the server refused it (status %d)", status))
+}
+
+var privateCodeReasons = map[Code]string{
+	NoSettings:            "that user is not ready to take calls",
+	NoControllingFunction: "no server handles private calls",
+}
+
+var privateStatusReasons = map[int]string{
+	403: "the server or the other radio does not allow this",
+	404: "that user is unknown to the server, or not logged in",
+	413: "it is too long for the server",
+	480: "that user cannot be reached",
+	486: "that user is busy",
+	488: "the two radios have no codec or protection in common",
+	500: "the server cannot take it now",
+	503: "the server cannot take it now",
 }
 
 var codeReasons = map[Code]string{
@@ -50,6 +77,22 @@ var codeReasons = map[Code]string{
 	NoSettings:            "those called are not ready to take calls",
 	InfoPending:           "the server granted only part of the request",
 	InvalidCombination:    "the server does not accept this mix of emergency, alert and imminent peril",
+
+	MayNotCallPrivately:     "you may not make private calls",
+	TooManyPrivateCalls:     "you are in too many private calls",
+	MayNotCallAutomatic:     "you may not make calls that are answered automatically",
+	MayNotCallManual:        "you may not make calls that ring",
+	MayNotBeCalled:          "that user may not take private calls",
+	KeyMessageFailed:        "the other end could not verify this radio's key",
+	MayNotForceAnswer:       "you may not force an answer",
+	MayNotCallUser:          "you may not call that user",
+	NoCalledParty:           "the server cannot tell whom to call: an alias may have no holder",
+	MayNotCallAny:           "you may not call any of those users",
+	MayNotListen:            "you may not use ambient listening",
+	MayNotCallFirstToAnswer: "you may not make first-to-answer calls",
+	MayNotRequestCall:       "you may not ask another radio to place a call",
+	MayNotBeCalledByUser:    "that user does not take calls from you",
+	MayNotChangeAlias:       "you may not use this alias",
 }
 
 var statusReasons = map[int]string{
