@@ -6,10 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"time"
-
-	"github.com/pion/rtcp"
 
 	"mcpttd/media/floor"
 	"mcpttd/monp"
@@ -26,15 +23,10 @@ const MaxCompound = 8
 
 const (
 	appName     = "MCPT"
-	ackWanted   = 0x10
-	ssrcOffset  = 4
-	headerSize  = 12
-	firstWideID = 192 // from here on a field's length takes two octets
 	resumeVoice = 0x8000
+	maxDuration = math.MaxUint16 * time.Second
 	noLocation  = "\x00"
 )
-
-type fieldID uint8
 
 // The fields of 8.2.3.
 const (
@@ -55,12 +47,7 @@ const (
 	fieldFlow       fieldID = 24
 )
 
-// layouts lists each message's fields in the order in which they are sent.
-var layouts = map[Type]struct {
-	name       string
-	fields     []fieldID
-	needsFirst bool // it means nothing without its first field
-}{
+var layouts = map[Type]layout{
 	Request:         {"Floor Request", []fieldID{fieldPriority, fieldIndicator, fieldLocation, fieldAlias}, false},
 	Granted:         {"Floor Granted", []fieldID{fieldDuration, fieldSSRC, fieldPriority, fieldIndicator}, false},
 	Taken:           {"Floor Taken", []fieldID{fieldTalker, fieldPermission, fieldSequence, fieldIndicator, fieldSSRC, fieldLocation, fieldAlias}, false},
@@ -78,29 +65,7 @@ var layouts = map[Type]struct {
 // Append appends the message as one RTCP APP packet. It leaves out a text of
 // more than 255 octets, since every text is optional.
 func (m Message) Append(b []byte) []byte {
-	start, first := len(b), 0x80|byte(m.Type)
-	if m.WantsAck {
-		first |= ackWanted
-	}
-	b = append(b, first, byte(rtcp.TypeApplicationDefined), 0, 0)
-	b = append(binary.BigEndian.AppendUint32(b, m.HeaderSSRC), appName...)
-	for _, id := range layouts[m.Type].fields {
-		if value := m.field(id); len(value) > 0 && len(value) <= math.MaxUint8 {
-			b = append(append(b, byte(id), byte(len(value))), value...)
-			b = append(b, make([]byte, -(len(b)-start)&3)...)
-		}
-	}
-	binary.BigEndian.PutUint16(b[start+2:], uint16((len(b)-start)/4-1))
-	return b
-}
-
-func number[N ~uint16](n N) []byte { return []byte{byte(n >> 8), byte(n)} }
-
-func sentIf(present bool, value []byte) []byte {
-	if !present {
-		return nil
-	}
-	return value
+	return appendPacket(b, appName, subtype(uint8(m.Type), m.WantsAck), m.HeaderSSRC, layouts[m.Type], m.field)
 }
 
 // field returns the value of a field, or nothing if it is left out.
@@ -109,7 +74,7 @@ func (m Message) field(id fieldID) []byte {
 	case fieldPriority:
 		return sentIf(m.Priority > 0 || m.Type == Granted, []byte{m.Priority, 0})
 	case fieldDuration:
-		return number(uint16(min(m.Duration/time.Second, math.MaxUint16)))
+		return number(uint16(min(m.Duration, maxDuration) / time.Second))
 	case fieldCause:
 		if m.Type == Revoke {
 			return number(m.RevokeCause)
@@ -169,7 +134,7 @@ func Parse(datagram []byte) ([]Message, error) {
 		if len(messages) == MaxCompound {
 			return nil, fmt.Errorf("%w: more than %d in a datagram", ErrTooMany, MaxCompound)
 		}
-		if err := m.readFields(app.Data); err != nil {
+		if err := layouts[m.Type].read(app.Data, m.store); err != nil {
 			return nil, fmt.Errorf("%v: %w", m.Type, err)
 		}
 		messages = append(messages, m)
@@ -178,56 +143,6 @@ func Parse(datagram []byte) ([]Message, error) {
 		return nil, ErrNotFloor
 	}
 	return messages, nil
-}
-
-// cutPacket takes the first RTCP packet. One that is not APP comes back empty.
-func cutPacket(b []byte) (app rtcp.ApplicationDefined, rest []byte, err error) {
-	var header rtcp.Header
-	if err := header.Unmarshal(b); err != nil {
-		return app, nil, fmt.Errorf("RTCP header: %w", err)
-	}
-	size := 4 * (int(header.Length) + 1)
-	if size > len(b) {
-		return app, nil, fmt.Errorf("RTCP packet: %w: %d octets, of which %d arrived", floor.ErrLength, size, len(b))
-	}
-	if header.Type == rtcp.TypeApplicationDefined {
-		if err := app.Unmarshal(b[:size]); err != nil {
-			return app, nil, fmt.Errorf("RTCP APP packet: %w", err)
-		}
-	}
-	return app, b[size:], nil
-}
-
-func (m *Message) readFields(b []byte) error {
-	layout := layouts[m.Type]
-	missing := layout.needsFirst
-	for len(b) > 0 {
-		id, value, rest := cutField(b)
-		b = rest
-		if slices.Contains(layout.fields, id) && id.fits(len(value)) {
-			m.store(id, value)
-			missing = missing && id != layout.fields[0]
-		}
-	}
-	if missing {
-		return fmt.Errorf("field %d: %w", layout.fields[0], floor.ErrMissing)
-	}
-	return nil
-}
-
-// cutField returns no value and no rest for a field that runs past the end.
-func cutField(b []byte) (id fieldID, value, rest []byte) {
-	var start, end int
-	switch id = fieldID(b[0]); {
-	case id < firstWideID && len(b) >= 2:
-		start, end = 2, 2+int(b[1])
-	case len(b) >= 3:
-		start, end = 3, 3+int(binary.BigEndian.Uint16(b[1:]))
-	}
-	if start == 0 || end > len(b) {
-		return id, nil, nil
-	}
-	return id, b[start:end], b[min((end+3)&^3, len(b)):]
 }
 
 func (id fieldID) fits(length int) bool {
@@ -243,7 +158,10 @@ func (id fieldID) fits(length int) bool {
 	}
 }
 
-func (m *Message) store(id fieldID, value []byte) {
+func (m *Message) store(id fieldID, value []byte) (fits bool) {
+	if !id.fits(len(value)) {
+		return false
+	}
 	var n uint16
 	if len(value) >= 2 {
 		n = binary.BigEndian.Uint16(value)
@@ -286,6 +204,7 @@ func (m *Message) store(id fieldID, value []byte) {
 	case fieldFlow:
 		m.StopVoice = n&resumeVoice == 0
 	}
+	return true
 }
 
 // sequenceOffset finds the number in a Floor Idle or Floor Taken that Append made.

@@ -1,6 +1,7 @@
 package floorctl
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -37,13 +38,18 @@ func (s *Server) grant(m *member) {
 }
 
 func (s *Server) sendGranted() {
-	left := s.cfg.T2
-	if s.t2.Running() {
-		left = s.talkUntil - s.timers.Now()
+	left := max(s.cfg.T2, time.Second)
+	if s.cfg.Ambient {
+		left = maxDuration
+	} else if s.t2.Running() {
+		left = max(s.talkUntil-s.timers.Now(), time.Second)
 	}
 	m := s.talker
-	s.send(m, Message{Type: Granted, Duration: max(left, time.Second), SSRC: m.SSRC, Priority: m.rank().priority})
+	s.send(m, Message{Type: Granted, Duration: left, SSRC: m.SSRC, Priority: m.rank().priority})
 }
+
+// startT20 repeats a grant to a member that is not repeating a request.
+func (s *Server) startT20() { s.c20, s.t20 = 1, s.timers.After(s.cfg.T20, s.expiredT20) }
 
 func (s *Server) expiredT20() {
 	if s.c20 < grantSends { // 6.3.4.4.9; after that T1 frees the floor (6.3.4.4.10)
@@ -58,7 +64,7 @@ func (s *Server) talkerHeard() {
 	s.t20.Stop()
 	s.t1.Stop()
 	s.t1 = s.timers.After(s.cfg.T1, s.free)
-	if !s.t2.Running() && !s.revoking() {
+	if !s.t2.Running() && !s.revoking() && !s.cfg.Ambient {
 		s.talkUntil = s.timers.Now() + s.cfg.T2
 		s.t2 = s.timers.After(s.cfg.T2, func() { s.revoke(RevokeTooLong) }) // 6.3.4.4.4
 	}
@@ -104,7 +110,7 @@ func (s *Server) passFloor() {
 	next := s.queue[0]
 	s.queue = without(s.queue, next)
 	s.grant(next)
-	s.c20, s.t20 = 1, s.timers.After(s.cfg.T20, s.expiredT20) // it is no longer repeating its request
+	s.startT20()
 	s.review()
 }
 
@@ -172,7 +178,10 @@ func (s *Server) announce(to ...*member) {
 func (s *Server) announcement() Message {
 	msg := Message{Type: Idle, HasSequence: true, Indicator: indicator(s.cfg.Call, s.cfg.Queueing)}
 	if t := s.talker; t != nil {
-		msg.Type, msg.Talker, msg.SSRC, msg.NoRequests = Taken, t.User, t.SSRC, s.isBroadcast()
+		msg.Type, msg.Talker, msg.SSRC, msg.NoRequests = Taken, t.User, t.SSRC, s.isBroadcast() || s.cfg.Ambient
+		if msg.Alias = t.Alias; t.ShowPosition {
+			msg.Location = cmp.Or(t.location, t.Position)
+		}
 	}
 	return msg
 }

@@ -21,8 +21,9 @@ type member struct {
 	sequence     uint16
 	voiceStopped bool
 
-	asked    uint8 // the priority in its request
-	position uint8 // as last told
+	asked    uint8    // the priority in its request
+	location Location // in its request
+	position uint8    // in the queue, as last told
 
 	t8            *onnet.Timer
 	revokeCause   RevokeCause
@@ -62,6 +63,7 @@ func (s *Server) request(m *member, request Message) {
 		}
 		return
 	}
+	m.location = request.Location
 	if m.t8.Running() { // whoever asks has stopped sending, though 6.3.5.7 has no such case (D114)
 		m.t8.Stop()
 		defer s.announce(m) // last, since Floor Taken would end the request

@@ -81,6 +81,20 @@ const CancelNotice Purpose = 2
 // octets (8.2.3.21). The empty Location is "not provided".
 type Location string
 
+// coordinates starts a Location that holds a latitude and a longitude.
+const coordinates Location = "\x06"
+
+// CoordinatesOf returns the Location of a latitude and a longitude as TS 23.032 writes them.
+func CoordinatesOf(point [6]byte) Location { return coordinates + Location(point[:]) }
+
+// Coordinates undoes CoordinatesOf. It is false for a Location of another type.
+func (l Location) Coordinates() (point [6]byte, ok bool) {
+	if len(l) != len(coordinates)+len(point) || l[0] != coordinates[0] {
+		return point, false
+	}
+	return [6]byte([]byte(l[len(coordinates):])), true
+}
+
 // Message is any floor control message. Its Type decides which fields are sent.
 type Message struct {
 	Type       Type

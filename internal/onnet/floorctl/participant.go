@@ -44,6 +44,7 @@ const (
 	NoImplicit       Implicit = iota // none was made, or none accepted
 	ImplicitAccepted                 // mc_implicit_request
 	ImplicitGranted                  // mc_granted
+	AwaitGrant                       // the listened-to end of an ambient listening call, which is granted the floor unasked
 )
 
 // state is a state of 6.2.4.
@@ -68,9 +69,13 @@ type Participant struct {
 	ssrc   uint32
 	call   floor.Indicator
 
+	alias    string
+	location Location
+
 	state   state
 	pressed bool // PTT is down
 	mustAsk bool // the press came when no request could be sent
+	unasked bool // the pending request is only a wait for a grant
 	early   []Message
 	notices []floor.Notice
 
@@ -107,6 +112,9 @@ func (p *Participant) Reconfigure(cfg ParticipantConfig) { p.cfg = cfg }
 // BroadcastCall, PerilCall and EmergencyCall.
 func (p *Participant) SetCall(call floor.Indicator) { p.call = call }
 
+// SetIdentity gives the functional alias and the location for each later Floor Request. Either may be empty.
+func (p *Participant) SetIdentity(alias string, at Location) { p.alias, p.location = alias, at }
+
 // State returns the nearest off-network state, which is what a radio's status shows.
 func (p *Participant) State() floor.State {
 	switch p.state {
@@ -141,6 +149,8 @@ func (p *Participant) Start(terms Terms, implicit Implicit) {
 	switch {
 	case implicit == ImplicitGranted && p.state == startStop:
 		p.takeFloor(Message{})
+	case implicit == AwaitGrant && (p.state == startStop || p.state == hasNoPermission):
+		p.awaitGrant()
 	case implicit != NoImplicit && (p.state == startStop || p.state == hasNoPermission):
 		p.awaitAnswer()
 	case p.state == startStop:
@@ -273,7 +283,7 @@ func (p *Participant) notify(n floor.Notice) { p.notices = append(p.notices, n) 
 func (p *Participant) send(m Message) {
 	m.HeaderSSRC, m.Indicator = cmp.Or(p.terms.FloorSSRC, p.ssrc), indicator(p.call, p.terms.Queueing)
 	if m.Type == Request {
-		m.Priority = p.terms.Priority
+		m.Priority, m.Alias, m.Location = p.terms.Priority, p.alias, p.location
 	}
 	p.owner.Send(m.Append(nil))
 }

@@ -48,6 +48,9 @@ type ServerConfig struct {
 	Call      floor.Indicator
 	Queueing  bool   // the group allows it
 	FloorSSRC uint32 // heads the messages to a member that gave no mc_floor_ssrc
+	// Ambient marks an ambient listening call: Start grants the floor unasked, its
+	// holder has no time limit, and the listener, who is ReceiveOnly, is told not to ask.
+	Ambient bool
 
 	T1, T2, T3, T4, T7, T8, T20 time.Duration
 }
@@ -59,6 +62,12 @@ type MemberConfig struct {
 	Urgency     api.Urgency // of this member's own talk bursts
 	Originator  bool
 	ReceiveOnly bool
+
+	// Alias is the functional alias for Floor Taken. The one in a member's request is not believed (D141).
+	Alias string
+	// ShowPosition lets Floor Taken give the location in the member's request, or else Position.
+	ShowPosition bool
+	Position     Location // the last known
 }
 
 // ServerOwner carries out what a Server decides. Any method may ask the server
@@ -109,11 +118,14 @@ func NewServer(timers *onnet.Timers, cfg ServerConfig, owner ServerOwner) *Serve
 
 // Start begins floor control, once the call is set up (6.3.4.2.2). requester has
 // made an implicit request, or is Nobody; Start reports whether it was granted.
+// In an ambient listening call it is the listened-to member.
 // A member that is alone is denied, so let the first invited member join first.
 func (s *Server) Start(requester MemberID) (granted bool) {
 	s.running = true
 	if granted = s.ImplicitRequest(requester); !granted {
 		s.announceIdle()
+	} else if s.cfg.Ambient {
+		s.startT20()
 	}
 	return granted
 }

@@ -55,6 +55,7 @@ func (p *Participant) whilePendingRequest(e event) {
 		p.takeFloor(e.Message)
 	case e.is(Deny): // 6.2.4.4.4
 		p.denied(e.Cause)
+	case p.unasked:
 	case e.kind == pttUp: // 6.2.4.4.8
 		p.giveUp()
 	case e.isQueuePlace(): // 6.2.4.4.9

@@ -14,6 +14,8 @@ const (
 	warnBefore = 3 * time.Second
 	// preEmptionWait outlasts the standard's T3 of 3 s, for which a server without queueing says nothing.
 	preEmptionWait = 4 * time.Second
+	// grantWait outlasts the standard's repeats of a Floor Granted, C20 times T20.
+	grantWait = 4 * time.Second
 	// holdWaiting outlasts EmergencyGrace.
 	holdWaiting = EmergencyGrace + overtaking
 )
@@ -52,8 +54,19 @@ func (p *Participant) ask() {
 
 func (p *Participant) awaitAnswer() {
 	p.enter(pendingRequest)
-	p.mustAsk, p.askedAt, p.askedAs = false, p.timers.Now(), urgencyOf(p.call)
+	p.mustAsk, p.unasked, p.askedAt, p.askedAs = false, false, p.timers.Now(), urgencyOf(p.call)
 	p.sends, p.repeat = 1, p.after(p.cfg.T101, p.expiredT101)
+}
+
+// awaitGrant enters pendingRequest without a request.
+func (p *Participant) awaitGrant() {
+	p.enter(pendingRequest)
+	p.mustAsk, p.unasked, p.repeat = false, true, p.after(grantWait, p.unanswered)
+}
+
+func (p *Participant) unanswered() {
+	p.listen()
+	p.notify(floor.Notice{Kind: floor.Unanswered})
 }
 
 // expiredT101 goes on asking while the talker may be in its grace (D97).
@@ -63,8 +76,7 @@ func (p *Participant) expiredT101() {
 		p.sendAgain(Request, p.cfg.T101, p.expiredT101)
 		return
 	}
-	p.listen() // 6.2.4.4.6
-	p.notify(floor.Notice{Kind: floor.Unanswered})
+	p.unanswered() // 6.2.4.4.6
 }
 
 func (p *Participant) sendAgain(t Type, wait time.Duration, expire func()) {

@@ -27,7 +27,18 @@ type Affiliate struct {
 	Affiliated bool
 }
 
-// Join is a user's INVITE, to start or join a group's call. A Response answers it.
+// AnswerMode is how a private call's caller wants it answered.
+type AnswerMode uint8
+
+// The modes.
+const (
+	AnswerAny    AnswerMode = iota // as the callee is set
+	AnswerAuto                     // Answer-Mode: Auto
+	AnswerManual                   // Answer-Mode: Manual; in a first-to-answer call, Priv-Answer-Mode: Manual
+	AnswerForced                   // Priv-Answer-Mode: Auto
+)
+
+// Join is a user's INVITE, to start or join a group's call or to make a private call. A Response answers it.
 type Join struct {
 	Leg     Leg
 	User    monp.UserID // as authenticated
@@ -41,9 +52,19 @@ type Join struct {
 	Tagged bool
 	// Affiliates says that the user is affiliated implicitly if this succeeds.
 	Affiliates bool
+
+	// Callees makes it a private call, of the kind that Info.SessionType gives. The participating
+	// function has checked the caller's rights, and has put each alias's holders in its place.
+	Callees []monp.UserID
+	Answer  AnswerMode
+
+	Alias    api.AliasID   // the one that the user shows, if it is active
+	Position *api.Position // from the request
+	// ShownPosition is that or the last known, if the user may show it.
+	ShownPosition *api.Position
 }
 
-// Invite is a call's INVITE to a member. A Response answers it.
+// Invite is a call's INVITE to a member or a callee. A Response answers it.
 type Invite struct {
 	Leg   Leg
 	User  monp.UserID
@@ -53,12 +74,21 @@ type Invite struct {
 
 // Call is what a participant is told of its call.
 type Call struct {
-	Group     monp.GroupID
+	Group     monp.GroupID // empty in a private call
 	Session   string
 	Type      body.SessionType
 	Caller    monp.UserID  // who started it, or last changed its state
 	State     api.CallType // Basic, ImminentPeril or Emergency
 	Broadcast bool
+	Alias     api.AliasID   // the Caller's
+	Position  *api.Position // the Caller's, if it is to be passed on
+
+	// Callee is whom a private call is for. While a first-to-answer call rings, its caller is told of none.
+	Callee      monp.UserID
+	CalledAlias api.AliasID
+	Answer      AnswerMode
+	Ambient     body.AmbientType
+	Duplex      bool // there is no floor control
 }
 
 // Response is a provisional or final response.
@@ -77,9 +107,10 @@ type Response struct {
 
 // Change is a participant's re-INVITE. A Response answers it.
 type Change struct {
-	Leg   Leg
-	Info  body.Info
-	Offer offer.SDP
+	Leg      Leg
+	Info     body.Info
+	Offer    offer.SDP
+	Position *api.Position // from the request
 }
 
 // Changed is a call's re-INVITE, which tells a participant of its new state.
@@ -93,6 +124,7 @@ type Changed struct {
 type Release struct {
 	Leg    Leg
 	Reason api.Reason
+	Why    body.ReleaseReason // for the BYE, or from it
 }
 
 // Subscribe asks for a call's conference events (10.1.3). A Response answers it.
