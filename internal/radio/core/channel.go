@@ -54,10 +54,12 @@ type Channel struct {
 
 // FloorHolder is another radio that has the floor.
 type FloorHolder struct {
-	Present bool
-	Talking bool        // and not just holding the floor that came with its new call
-	SSRC    uint32      // the last holder's, while there is none
-	User    monp.UserID // if known
+	Present  bool
+	Talking  bool        // and not just holding the floor that came with its new call
+	SSRC     uint32      // the last holder's, while there is none
+	User     monp.UserID // if known, as are the next two
+	Alias    api.AliasID
+	Position *api.Position
 }
 
 // Successor is the call that takes over a closing channel's target. The zero Successor is none.
@@ -74,7 +76,7 @@ func (h Host) Open(s Session, f Floor) *Channel {
 	for s.SSRC == 0 { // zero stands for an absent SSRC in Floor Granted
 		s.SSRC = r.random.Uint32()
 	}
-	if s.Peer != "" && !s.Duplex() {
+	if s.Peer != "" && !s.Duplex() && s.Ambient != api.AmbientListenedTo {
 		r.consent.microphone = false
 	}
 	c := &Channel{Session: s, radio: r, service: h.s, floor: f, group: r.groupByID(s.Group), idle: true}
@@ -118,7 +120,7 @@ func (c *Channel) SetHolder(h FloorHolder) {
 	}
 	if h.Talking && h != c.holder {
 		e := c.target().event(api.EventFloorTaken, "")
-		e.User = h.User
+		e.User, e.Alias, e.Location, e.Ambient = h.User, h.Alias, h.Position, c.Ambient
 		r.report(e)
 	}
 	c.holder = h
@@ -164,10 +166,10 @@ func (c *Channel) Notify(n floor.Notice) {
 }
 
 // floorWon gives back a floor that came unasked with a new call, unless a press
-// wants it or a broadcast is about to be spoken.
+// wants it, or a broadcast or ambient listening is about to begin.
 func (r *Radio) floorWon(c *Channel) {
 	r.advancePress()
-	if r.pressIn(c) == nil && c.Type != api.Broadcast {
+	if r.pressIn(c) == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
 		c.floor.Release()
 	}
 }

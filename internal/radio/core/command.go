@@ -21,14 +21,20 @@ func (r *Radio) Do(now Time, c api.Command) error {
 	switch family, _, _ := strings.Cut(string(c.Action), "/"); {
 	case c.Action == api.AlertSilence:
 		return nil
+	case c.Action == api.AlertCancel && c.User != "":
+		return r.cancelAlertOf(c.User)
 	case family == "group", family == "alert":
 		g, err := r.groupNamed(c.Group)
 		if err != nil {
 			return err
 		}
 		return inContext("group "+g.cfg.Name, r.doInGroup(g, c))
-	case c.Action == api.PrivateCall:
+	case c.Action == api.PrivateCall, c.Action == api.AmbientListen, c.Action == api.AmbientSend:
 		return r.callUser(c)
+	case c.Action == api.PrivateRequest:
+		return r.askToCall(c)
+	case c.Action == api.AliasActivate, c.Action == api.AliasDeactivate:
+		return r.changeAlias(c)
 	case family == "private":
 		return r.doInPrivate(c.Action)
 	case c.Action == api.PTTWithdraw, c.Action == api.PTTPosition:

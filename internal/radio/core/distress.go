@@ -36,11 +36,41 @@ func (r *Radio) readAlerts() {
 	}
 }
 
+// alertsIn lists each user's alert once, though both services may have it.
 func (r *Radio) alertsIn(g *group) (alerts []api.Alert) {
 	for _, s := range r.services {
-		alerts = append(alerts, s.Alerts(g.cfg.ID)...)
+		for _, a := range s.Alerts(g.cfg.ID) {
+			i := indexOfAlert(alerts, a.User)
+			if i < 0 {
+				alerts = append(alerts, a)
+				continue
+			}
+			known := &alerts[i]
+			known.Position = cmp.Or(a.Position, known.Position) // direct mode's is repeated, so it is the fresher
+			known.AcknowledgedBy = slices.Compact(slices.Sorted(slices.Values(slices.Concat(known.AcknowledgedBy, a.AcknowledgedBy))))
+		}
 	}
 	return alerts
+}
+
+func indexOfAlert(alerts []api.Alert, user monp.UserID) int {
+	return slices.IndexFunc(alerts, func(a api.Alert) bool { return a.User == user })
+}
+
+func (s *service) hasAlert(id monp.GroupID, user monp.UserID) bool {
+	return indexOfAlert(s.Alerts(id), user) >= 0
+}
+
+// repeatsAlert reports whether another service has told of an event about an alert, or has yet to see the alert end.
+func repeatsAlert(e api.Event, other *service) bool {
+	switch e.Kind {
+	case api.EventAlert, api.EventAlertEnded:
+		return other.hasAlert(e.Group, e.User)
+	case api.EventAlertAcknowledged:
+		return slices.ContainsFunc(other.Alerts(e.Group), func(a api.Alert) bool { return slices.Contains(a.AcknowledgedBy, e.User) })
+	default:
+		return false
+	}
 }
 
 // addressedGroup returns the selected group, unless the user has raised an alert in another since selecting it.
@@ -69,11 +99,14 @@ func (r *Radio) raiseAlert(g *group) error {
 	return nil
 }
 
-// restoreAlerts raises again the alerts that a restart or a reload has interrupted.
+// restoreAlerts gives each service the user's alerts that it lacks after a restart, a reload or a change of mode.
 func (r *Radio) restoreAlerts() {
 	for _, g := range r.groups {
-		if r.saved.Groups[g.cfg.ID].Alert && !g.ownAlert {
-			_ = r.request(Request{Kind: RaiseAlert, Target: g.target()}) // it stays saved for a service that has alerts
+		req := Request{Kind: RaiseAlert, Target: g.target()}
+		for _, s := range r.services {
+			if r.saved.Groups[g.cfg.ID].Alert && s.on && !s.hasAlert(g.cfg.ID, r.cfg.User.ID) && s.Check(req) == nil {
+				_ = s.Do(req) // it has passed Check
+			}
 		}
 	}
 }
@@ -107,7 +140,11 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 	for _, g := range r.groups {
 		if g.ownAlert && (g == named || everywhere) {
 			r.saveAlert(g.cfg.ID, false)
-			result = r.do(Request{Kind: CancelAlert, Target: g.target()})
+			for _, s := range r.services { // one that is off may have it still
+				if s.hasAlert(g.cfg.ID, r.cfg.User.ID) {
+					result = s.Do(Request{Kind: CancelAlert, Target: g.target()})
+				}
+			}
 		}
 	}
 	for id, saved := range r.saved.Groups {
@@ -117,6 +154,21 @@ func (r *Radio) cancelAlerts(named *group, everywhere bool) error {
 		}
 	}
 	return result
+}
+
+// cancelAlertOf has the server forget the alert of a user whose radio cannot cancel it.
+func (r *Radio) cancelAlertOf(name string) error {
+	user, err := r.userNamed(name)
+	if err != nil {
+		return err
+	}
+	err = api.Errorf(api.Conflict, "%s has no alert", user)
+	for _, g := range r.groups {
+		if indexOfAlert(r.alertsIn(g), user) >= 0 {
+			err = r.request(Request{Kind: CancelAlert, Target: g.target(), Of: user}, permit(r.cfg.Permissions.AlertCancel, "permissions.alert_cancel"))
+		}
+	}
+	return err
 }
 
 // declareEmergency gives a press in distress an emergency call in its group (D34), and reports whether it has.

@@ -43,6 +43,13 @@ type (
 		Data    []byte
 	}
 
+	// SendStanding sends from the ports of the pre-established session, whether or not it carries a call.
+	SendStanding struct {
+		To        Path
+		Floor     []byte // to the floor control port, as it is
+		KeepAlive []byte // to both ports
+	}
+
 	// OpenMedia starts a session. If that fails, call Radio.MediaFailed.
 	OpenMedia struct{ Session Session }
 	// SetClass changes the treatment of a session's packets.
@@ -87,14 +94,21 @@ type (
 
 	// MakeKey asks for a private call's key. Answer with the service's KeyMade.
 	MakeKey struct {
+		Via    api.Via
 		Key    KeyID
-		Callee monp.UserID
+		Callee monp.UserID // or the caller of a first-to-answer call, whose callee makes the key
 	}
 	// OpenKey asks for the key in a MIKEY message. Answer with the service's KeyOpened.
 	OpenKey struct {
+		Via     api.Via
 		Key     KeyID
-		Caller  monp.UserID
+		Caller  monp.UserID // who has made it
 		Message []byte
+	}
+	// MakeCSK asks for a key to floor control that only a server can open. Answer with the network service's CSKMade.
+	MakeCSK struct {
+		Key    KeyID
+		Server string // its public service identity
 	}
 	// DropKey says that a key is no longer wanted, whether or not it is ready.
 	DropKey struct{ Key KeyID }
@@ -123,6 +137,8 @@ func (Connect) effect()       {}
 func (Disconnect) effect()    {}
 func (SendSIP) effect()       {}
 func (SendKeepAlive) effect() {}
+func (SendStanding) effect()  {}
+func (MakeCSK) effect()       {}
 func (SetSSRC) effect()       {}
 func (OpenMedia) effect()     {}
 func (SetClass) effect()      {}

@@ -164,7 +164,7 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 func (r *Radio) downgradeGroup(g *group) error {
 	call, _ := r.call(g.target())
 	may := r.cfg.Permissions
-	theirs := call.Joined && call.Theirs
+	theirs := call.Theirs
 	return r.request(Request{Kind: Downgrade, Target: g.target()},
 		permit(!theirs || call.Type != api.Emergency || may.EmergencyCancel, "permissions.emergency_cancel"),
 		permit(!theirs || call.Type != api.ImminentPeril || may.PerilCancel, "permissions.peril_cancel"))

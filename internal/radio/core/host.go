@@ -2,9 +2,11 @@ package core
 
 import (
 	"net/netip"
+	"slices"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/radio/store"
 	"mcpttd/monp"
 )
 
@@ -27,10 +29,28 @@ func (h Host) Now() Time { return h.r.now }
 // Emit adds to the radio's effects.
 func (h Host) Emit(e Effect) { h.r.emit(e) }
 
-// Report dates an event and tells the user.
+// Report dates an event and tells the user, unless it is about an alert and the other service has the same news.
 func (h Host) Report(e api.Event) {
-	h.r.report(e)
+	if !repeatsAlert(e, h.other()) {
+		h.r.report(e)
+	} else if e.Kind == api.EventAlert { // the user may have silenced it
+		return
+	}
 	h.r.noteAlarm(e)
+}
+
+func (h Host) other() *service { return h.r.services[1-slices.Index(h.r.services, h.s)] }
+
+// NewKey names a key.
+func (h Host) NewKey() KeyID {
+	h.r.lastKey++
+	return h.r.lastKey
+}
+
+// NewCall names a private call.
+func (h Host) NewCall() CallNumber {
+	h.r.lastCall++
+	return h.r.lastCall
 }
 
 // Selected returns the group that the user has selected.
@@ -50,6 +70,34 @@ func (h Host) Pressed(t Target) bool {
 
 // InDistress reports whether the user's alert stands, in any group.
 func (h Host) InDistress() bool { return h.r.inDistress() }
+
+// AlertSaved reports whether the user's alert stands in a group, whichever services have it.
+func (h Host) AlertSaved(id monp.GroupID) bool { return h.r.saved.Groups[id].Alert }
+
+// CancelOwed reports whether the server has yet to confirm that the user's alert in a group is cancelled.
+func (h Host) CancelOwed(id monp.GroupID) bool { return h.r.saved.Groups[id].CancelOwed }
+
+// SettleCancel records that it has.
+func (h Host) SettleCancel(id monp.GroupID) {
+	if h.CancelOwed(id) {
+		h.r.editGroup(id, func(s *store.Group) { s.CancelOwed = false })
+	}
+}
+
+// AdoptAlert raises an alert of this user's that the server has kept and the radio has forgotten.
+func (h Host) AdoptAlert(id monp.GroupID) {
+	h.r.saveAlert(id, true)
+	h.r.restoreAlerts()
+}
+
+// Aliases returns the functional aliases that the user wants.
+func (h Host) Aliases() []api.AliasID { return slices.Clone(h.r.saved.Aliases) }
+
+// SetAliases saves them.
+func (h Host) SetAliases(aliases []api.AliasID) {
+	h.r.saved.Aliases = slices.Clone(aliases)
+	h.r.save()
+}
 
 // AlertsChanged has the core read the service's Alerts again. It returns who is now in distress.
 func (h Host) AlertsChanged() []monp.UserID {

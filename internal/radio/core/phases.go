@@ -26,7 +26,7 @@ const (
 	sending                     // after PTT is up too, until the kept speech is out
 	stalled                     // the floor is held but the link is down; speech is kept
 	losingFloor                 // the voice is cut, and the notice of why is on its way
-	microphoneOpen              // in a duplex call, with PTT up
+	microphoneOpen              // in a duplex call or ambient listening, with PTT up
 )
 
 func (p phase) wonFloor() bool { return p == sending || p == stalled || p == losingFloor }
@@ -56,7 +56,7 @@ func (r *Radio) step(p *press, in pressInput) {
 	case losingFloor:
 		r.whileLosingFloor(in)
 	case microphoneOpen:
-		r.whileMicrophoneOpen(in)
+		r.whileMicrophoneOpen(p, in)
 	}
 }
 
@@ -137,9 +137,9 @@ func (r *Radio) whileLosingFloor(in pressInput) {
 	}
 }
 
-func (r *Radio) whileMicrophoneOpen(in pressInput) {
-	if in == linkLost {
-		r.endPress(ReasonLinkDown)
+func (r *Radio) whileMicrophoneOpen(p *press, in pressInput) {
+	if in == linkLost || in == floorLost || !r.microphoneStaysOpen(p.call()) {
+		r.endPress(reasonReleased)
 	}
 }
 

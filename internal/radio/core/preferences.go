@@ -73,7 +73,7 @@ func (r *Radio) setMuted(g *group, muted bool) {
 }
 
 func (r *Radio) saveAlert(id monp.GroupID, raised bool) {
-	r.editGroup(id, func(s *store.Group) { s.Alert = raised })
+	r.editGroup(id, func(s *store.Group) { s.Alert, s.CancelOwed = raised, !raised && r.cfg.HasServer() })
 }
 
 // forgetOverridden lets a newly edited setting of a group take effect.

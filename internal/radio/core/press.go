@@ -46,6 +46,7 @@ func (r *Radio) Press(now Time, by Trigger) error {
 	if by != ByGateway {
 		r.silenceAlarm()
 	}
+	r.yieldUnasked("PTT was pressed")
 	next := &press{target: r.nextTarget(), clip: by == ByClip}
 	if obstacle := r.obstacleTo(next); obstacle != "" {
 		r.report(next.target.event(api.EventFloorDenied, obstacle))
@@ -107,7 +108,7 @@ func (r *Radio) SendFailed(now Time) {
 	if r.microphoneStaysOpen(p.call()) {
 		r.consent.microphone = false // or it would open again at once
 	}
-	if p.phase == microphoneOpen {
+	if p.phase == microphoneOpen && p.channel.Ambient == "" {
 		r.report(p.target.event(api.EventFloorEnded, reasonSendFailed))
 	}
 	r.endPress(reasonSendFailed)

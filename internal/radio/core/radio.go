@@ -61,6 +61,8 @@ type Radio struct {
 
 	channels    []*Channel
 	lastSession SessionID
+	lastKey     KeyID
+	lastCall    CallNumber
 	hearing     []Talker
 	scratch     []Talker
 
@@ -101,7 +103,6 @@ func (r *Radio) configure(setup Setup) {
 		s.Configure(setup)
 	}
 	r.enableServices()
-	r.restoreAlerts()
 	r.restoreSelection()
 	r.emit(SetVolume{r.volume()})
 }
@@ -134,6 +135,7 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 		first.Add(s.Deadline())
 	}
 	first.Add(r.texts.Deadline())
+	first.Add(r.consent.until, r.consent.until != 0)
 	if r.press != nil {
 		first.Add(r.press.deadline())
 	}
@@ -178,6 +180,8 @@ func (r *Radio) reconcile() {
 	for _, s := range r.services {
 		s.Reconcile() // first, or a press that waits could enter a call that is about to end
 	}
+	r.keepOnePrivateCall()
+	r.reviewLoan()
 	r.answerDistress()
 	r.yieldToDistress()
 	r.advancePress()

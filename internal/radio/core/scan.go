@@ -47,6 +47,9 @@ func (r *Radio) outranks(a, b *Channel) bool {
 	if r.speaking(a) != r.speaking(b) {
 		return r.speaking(a)
 	}
+	if (a.Ambient == "") != (b.Ambient == "") { // a microphone that is open for minutes must cover nobody who has pressed PTT
+		return a.Ambient == ""
+	}
 	return cmp.Or(cmp.Compare(r.talkerUrgency(a), r.talkerUrgency(b)),
 		cmp.Compare(a.scanPriority(), b.scanPriority()), cmp.Compare(b.since, a.since)) > 0
 }

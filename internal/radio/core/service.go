@@ -67,10 +67,40 @@ type Request struct {
 	Target
 	Type api.CallType
 
-	Manual, Duplex bool // of a new private call
+	// Of a new private call.
+	Manual, Force, Duplex bool
+	Others                []monp.UserID   // are called too, and the first to answer gets the call
+	ToAlias               bool            // the callees are functional aliases
+	Ambient               api.AmbientRole // this user's
+
+	Why      string      // ambient listening is left, for the log
+	Of       monp.UserID // whose alert is cancelled, if not this user's
+	To       monp.UserID // whom the target is asked to call
+	Alias    api.AliasID
+	TakeOver bool
 
 	Data    []byte
 	ReplyTo netip.Addr // where the data that this answers came from, if it answers any
+}
+
+// NeedsServer names a request that only a server can carry out, or returns "".
+func (r Request) NeedsServer() string {
+	switch {
+	case r.Ambient != "":
+		return "ambient listening"
+	case len(r.Others) > 0:
+		return "a first-to-answer call"
+	case r.Force:
+		return "a forced answer"
+	case r.ToAlias, r.Kind == ActivateAlias, r.Kind == DeactivateAlias:
+		return "a functional alias"
+	case r.Kind == AskToCall:
+		return "a request for a call"
+	case r.Of != "":
+		return "cancelling another user's alert"
+	default:
+		return ""
+	}
 }
 
 // RequestKind is the verb of a Request.
@@ -89,7 +119,11 @@ const (
 	Rejoin  // returns to a group call that the user has left, if there is one
 	Abandon // gives up a call whose media cannot be opened
 
+	AskToCall // has another user's radio place a private call
+
 	Affiliate // tells the server again which groups the user wants
+	ActivateAlias
+	DeactivateAlias
 
 	RaiseAlert
 	RepeatAlert // now, since the user is about to talk
@@ -109,8 +143,9 @@ type Call struct {
 	Live    bool     // a press may wait for Channel to come up
 	Failure Failure  // of the last attempt to set it up, if the service knows more than that it ended
 
-	Number CallNumber // of a private call, as is the next
-	Duplex bool       // it has no floor control
+	Number  CallNumber // of a private call, as are the next two
+	Duplex  bool       // it has no floor control
+	Ambient api.AmbientRole
 }
 
 // Failure is why a call could not be set up.

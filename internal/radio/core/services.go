@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"slices"
 
 	"mcpttd/internal/api"
@@ -66,6 +67,7 @@ func (r *Radio) enableServices() {
 			s.Enable(on && !r.stopping)
 		}
 	}
+	r.restoreAlerts()
 }
 
 // serviceFor returns the service for a new call: the one that a press already
@@ -75,14 +77,12 @@ func (r *Radio) serviceFor(req Request) (chosen *service) {
 	if p := r.press; p != nil && p.target == req.Target && p.service.on {
 		return p.service
 	}
-	if s := r.carrierOfHelp(req); s != nil {
+	if s := cmp.Or(r.carrierOfPrivateCall(req), r.carrierOfHelp(req)); s != nil {
 		return s
 	}
 	for _, s := range r.services {
 		switch {
 		case !s.on:
-		case req.User != "" && s.PrivatePeer() == req.User:
-			return s
 		case s.Check(req) != nil:
 			if chosen == nil {
 				chosen = s
@@ -94,6 +94,15 @@ func (r *Radio) serviceFor(req Request) (chosen *service) {
 		}
 	}
 	return chosen
+}
+
+func (r *Radio) carrierOfPrivateCall(req Request) *service {
+	for _, s := range r.services {
+		if req.User != "" && s.PrivatePeer() == req.User {
+			return s
+		}
+	}
+	return nil
 }
 
 // carrierOfHelp lets a reply reach a caller for help who has only one of the services.
@@ -124,9 +133,16 @@ func (r *Radio) do(req Request) error {
 	})
 }
 
-// each gives a new call to one service, and any other request to all. It fails only if all of them do.
+// each gives a request to the one service that can or must take it, or else to all. It fails only if all of them do.
 func (r *Radio) each(req Request, give func(Service, Request) error) (err error) {
-	if req.Kind == StartCall {
+	switch network, what := r.services[0], req.NeedsServer(); {
+	case what != "" && !r.cfg.HasServer():
+		return api.Errorf(api.Unavailable, "%s needs a server: see network.server", what)
+	case what != "" && !network.on:
+		return api.Errorf(api.Unavailable, "%s needs the server, and the radio is in direct mode", what)
+	case what != "":
+		return give(network.Service, req)
+	case req.Kind == StartCall, req.Kind != SendData && r.carrierOfPrivateCall(req) != nil:
 		return give(r.serviceFor(req).Service, req)
 	}
 	taken := false

@@ -44,6 +44,8 @@ type Session struct {
 	Path
 	Key   KeyID // of a protected private call
 	Class Class
+	// Ambient is this user's part in ambient listening. A radio that is listened to sounds and lights nothing.
+	Ambient api.AmbientRole
 }
 
 // Duplex reports whether the session has no floor control.

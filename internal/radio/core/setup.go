@@ -19,8 +19,8 @@ type Setup struct {
 	// PortError says why a session's ports cannot be opened, or returns nil. A
 	// session with only its Group set stands for that group's own ports.
 	PortError func(Session) error
-	// Password is that of the login at the server.
-	Password string
+	// Password and Token are those of the login at the server. The token is optional.
+	Password, Token string
 	// Keyrings has an entry for each protected group.
 	Keyrings map[monp.GroupID]Keyring
 }

@@ -52,7 +52,7 @@ func (r *Radio) Indications() Indications {
 	i := Indications{Alarm: len(r.alarms) > 0, Emergency: len(r.alerted) > 0}
 	for _, c := range r.channels {
 		i.Receiving = i.Receiving || c.Playing()
-		i.Transmitting = i.Transmitting || r.sendsIn(c)
+		i.Transmitting = i.Transmitting || r.sendsIn(c) && c.Ambient == ""
 		i.Emergency = i.Emergency || c.Type.Urgency() >= api.UrgencyPeril
 	}
 	for _, g := range r.groups {

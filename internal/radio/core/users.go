@@ -53,6 +53,29 @@ func (r *Radio) userNamed(name string) (monp.UserID, error) {
 	return user, err
 }
 
+// inDomain makes an ID at the server of a bare name.
+func (r *Radio) inDomain(name string) string {
+	switch {
+	case strings.Contains(name, ":"):
+		return name
+	case strings.Contains(name, "@"):
+		return "sip:" + name
+	default:
+		return "sip:" + name + "@" + r.cfg.Network.Domain
+	}
+}
+
+func (r *Radio) changeAlias(c api.Command) error {
+	req := Request{Kind: ActivateAlias, Alias: api.AliasID(r.inDomain(c.Alias)), TakeOver: c.TakeOver}
+	if c.Action == api.AliasDeactivate {
+		req.Kind = DeactivateAlias
+	}
+	if c.Alias == "" || len(req.Alias) > MaxID || strings.ContainsFunc(c.Alias, unicode.IsSpace) {
+		return api.Errorf(api.Invalid, "name an alias: a name or an ID, with no space and at most %d bytes", MaxID)
+	}
+	return r.request(req)
+}
+
 func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
 	if name == "" || len(name) > MaxID {
 		return "", api.Errorf(api.Invalid, "name a user: a contact's name, or an ID of at most %d bytes", MaxID)
@@ -79,6 +102,9 @@ func (r *Radio) lookUpUser(name string) (monp.UserID, error) {
 	}
 	switch len(matches) {
 	case 0:
+		if r.services[0].on { // the server knows more users than have been heard
+			return monp.UserID(r.inDomain(name)), nil
+		}
 		return "", api.Errorf(api.NotFound, "no contact or peer is called %q: give the whole ID, such as sip:bob@example.org", name)
 	case 1:
 		return matches[0], nil

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"mcpttd/callctl"
+	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/radio/core"
 	"mcpttd/media"
@@ -33,9 +34,8 @@ func (s *Service) placeCall(p *privateCall, setup privateSetup, keyed bool) erro
 	p.own.Waits = s.cfg.Link.Remedies // D44
 	s.applyPrivate(p, effects)
 	if keyed {
-		s.lastKey++
-		p.key = s.lastKey
-		s.host.Emit(core.MakeKey{Key: p.key, Callee: p.peer})
+		p.key = s.host.NewKey()
+		s.host.Emit(core.MakeKey{Via: api.ViaDirect, Key: p.key, Callee: p.peer})
 	} else {
 		s.applyPrivate(p, p.control.Offer(s.instant(), string(p.own.Marshal()), false))
 	}
@@ -130,7 +130,7 @@ func (s *Service) refusalOfKey(err error) monp.Reason {
 // The call has no media until its key is open (D58).
 func (s *Service) answerIfLate(p *privateCall) {
 	if p.answerBy != 0 && p.answerBy <= s.now() {
-		if p.answerBy = 0; s.currentPrivate() == nil { // an unchecked request must displace no call
+		if p.answerBy = 0; s.currentPrivate() == nil && !s.host.BusyElsewhere(api.Basic) { // an unchecked request must displace no call
 			s.answer(p)
 		}
 	}
@@ -152,9 +152,8 @@ func (s *Service) considerOffer(p *privateCall, call callctl.Call) {
 		if !s.callerWaits(call.SDP) && p.control.Automatic() {
 			p.answerBy = s.now() + s.cfg.Timers.Private.T1*time.Duration(max(s.cfg.Counters.C1-1, 1))
 		}
-		s.lastKey++
-		p.key = s.lastKey
-		s.host.Emit(core.OpenKey{Key: p.key, Caller: p.peer, Message: offer.KeyMessage})
+		p.key = s.host.NewKey()
+		s.host.Emit(core.OpenKey{Via: api.ViaDirect, Key: p.key, Caller: p.peer, Message: offer.KeyMessage})
 	default:
 		p.own = s.answerTo(offer)
 		s.answer(p)
@@ -173,8 +172,8 @@ func (s *Service) callerWaits(sdp string) bool {
 
 // busyFor reports whether another call keeps this one out. Only an emergency displaces an ordinary call (D54).
 func (s *Service) busyFor(p *privateCall) bool {
-	current := s.currentPrivate()
-	return current != nil && callTypes[p.control.Current().Type].Urgency() <= callTypes[current.control.Current().Type].Urgency()
+	current, t := s.currentPrivate(), callTypes[p.control.Current().Type]
+	return current != nil && t.Urgency() <= callTypes[current.control.Current().Type].Urgency() || s.host.BusyElsewhere(t)
 }
 
 func (s *Service) answer(p *privateCall) {

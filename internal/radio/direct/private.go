@@ -37,11 +37,6 @@ type privateSetup struct {
 	answerBy  time.Duration // if the caller will not wait for its key to be opened
 }
 
-func (s *Service) newCallNumber() core.CallNumber {
-	s.lastCall++
-	return s.lastCall
-}
-
 func (p *privateCall) duplex() bool {
 	return p.own.FloorPort == 0 || p.channel != nil && p.channel.Duplex()
 }
@@ -157,7 +152,7 @@ func (s *Service) receivePrivate(m monp.Message, from netip.Addr, multicast bool
 		s.answerUpgrade(p, offer.Call.SDP)
 	default:
 		s.clearForRequest(p, effects)
-		p.privateSetup = privateSetup{number: s.newCallNumber(), address: from, position: position.FromLocation(m.Location)}
+		p.privateSetup = privateSetup{number: s.host.NewCall(), address: from, position: position.FromLocation(m.Location)}
 		s.considerOffer(p, offer.Call)
 	}
 	return nil

@@ -208,7 +208,7 @@ func (s *Service) callUser(req core.Request) error {
 		p = s.newPrivate(req.User)
 	}
 	s.hangUp(p) // its own request may be waiting for its key to be opened
-	return s.placeCall(p, privateSetup{number: s.newCallNumber(), address: address, request: &req}, s.cfg.Security.Private != config.PolicyOff)
+	return s.placeCall(p, privateSetup{number: s.host.NewCall(), address: address, request: &req}, s.cfg.Security.Private != config.PolicyOff)
 }
 
 func (s *Service) sendData(req core.Request) (err error) {

@@ -36,9 +36,6 @@ type Service struct {
 	peers      peers
 	lastAt     map[netip.Addr]monp.UserID // who was last heard from each of the peers' addresses
 	limits     limits
-
-	lastCall core.CallNumber
-	lastKey  core.KeyID
 }
 
 // New returns a service whose link is down, for core.New.
