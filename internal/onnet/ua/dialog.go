@@ -3,6 +3,7 @@ package ua
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"mcpttd/internal/onnet"
 )
@@ -57,6 +58,24 @@ func (d *Dialog) Close() { delete(d.agent.dialogs, d.id) }
 
 // Target returns the URI in the other end's Contact.
 func (d *Dialog) Target() string { return d.target }
+
+// ID returns the Target-Dialog value that names the dialog to its other end, whose tag is the local one (RFC 4538 7).
+func (d *Dialog) ID() string {
+	return d.id.callID + ";local-tag=" + d.remoteTag + ";remote-tag=" + d.id.localTag
+}
+
+// IsNamedBy reports whether a value of Target-Dialog or Replaces names the dialog, with its tags in either order.
+func (d *Dialog) IsNamedBy(value string) bool {
+	has := func(name, tag string) bool {
+		given, ok := Param(value, name)
+		return ok && given == tag
+	}
+	tagged := func(one, other string) bool {
+		return has("local-tag", one) && has("remote-tag", other) || has("to-tag", one) && has("from-tag", other)
+	}
+	callID, _, _ := strings.Cut(value, ";")
+	return strings.TrimSpace(callID) == d.id.callID && (tagged(d.id.localTag, d.remoteTag) || tagged(d.remoteTag, d.id.localTag))
+}
 
 // dialogOf returns the dialog of a request. Only the address at its other end may use one.
 func (a *Agent) dialogOf(in *Incoming) *Dialog {
@@ -124,7 +143,7 @@ func (e *exchange) send() {
 	d := e.dialog
 	d.sequence++
 	m := d.envelope(e.request.Method, d.sequence)
-	if refreshesTarget(m.Method) {
+	if refreshesTarget(m.Method) || m.Method == Refer {
 		m.Add("Contact", d.Contact)
 	}
 	if login := d.agent.cfg.Login; login != nil {

@@ -37,6 +37,7 @@ type serverTransaction struct {
 	repeats repeater
 
 	cancelled func() // by CANCEL, before the final response
+	answered  func() // the final response has gone
 	unacked   func() // a 2xx has gone unacknowledged for good
 }
 
@@ -110,6 +111,10 @@ func (in *Incoming) cancel(invite *serverTransaction) error {
 	return nil
 }
 
+// OnCancel has a function called if CANCEL ends a re-INVITE, which has then had its 487.
+// The CANCEL of a session's first INVITE comes as Events.Ended.
+func (in *Incoming) OnCancel(cancelled func()) { in.cancelled = cancelled }
+
 func (t *serverTransaction) localTag() string {
 	if t.toTag == "" {
 		t.toTag = t.agent.tag()
@@ -164,7 +169,10 @@ func (t *serverTransaction) respond(flow onnet.Flow, status Status, response []b
 	if t.resend(); !status.Final() {
 		return
 	}
-	t.request, t.cancelled = nil, nil
+	if answered := t.answered; answered != nil {
+		answered()
+	}
+	t.request, t.cancelled, t.answered = nil, nil, nil
 	// A 2xx is repeated on a stream too, since a proxy may pass it on over UDP.
 	if t.id.method == Invite && (status.Success() || !flow.Transport.Stream()) {
 		t.repeats.start(a.cfg.Timers, t1, t2, t.resend)

@@ -19,10 +19,12 @@ const (
 	Bye       Method = "BYE"
 	Cancel    Method = "CANCEL"
 	Info      Method = "INFO"
+	Instant   Method = "MESSAGE" // RFC 3428
 	Invite    Method = "INVITE"
 	Notify    Method = "NOTIFY"
 	Options   Method = "OPTIONS"
 	Publish   Method = "PUBLISH"
+	Refer     Method = "REFER"
 	Register  Method = "REGISTER"
 	Subscribe Method = "SUBSCRIBE"
 	Update    Method = "UPDATE"

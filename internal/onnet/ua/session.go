@@ -8,14 +8,14 @@ import (
 )
 
 // Allow lists the methods that a session takes.
-const Allow = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
+const Allow = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, MESSAGE, OPTIONS"
 
 // sessionRequests limits the other end's requests in one session, each of which is remembered for 32 s.
 var sessionRequests = ratelimit.Rate{Every: 500 * time.Millisecond, Burst: 20}
 
 // Events is what a session tells its owner. None comes after Ended, or after the owner has ended or refused the session.
 type Events struct {
-	// Progress, if it is set, brings each provisional response but 100 to this end's first INVITE.
+	// Progress, if it is set, brings each provisional response but 100 to this end's INVITE or re-INVITE.
 	Progress func(response *Message)
 	// Answered brings the 2xx to this end's first INVITE, which has been acknowledged.
 	Answered func(response *Message)
@@ -24,7 +24,7 @@ type Events struct {
 	// Admit, if it is set, sees each request but BYE first, even while the session is ending.
 	// It is for a limit that spans sessions, and must answer a request that it does not admit.
 	Admit func(*Incoming) bool
-	// Offered brings a re-INVITE or UPDATE with a body. Answer it at once, by Session.Answer.
+	// Offered brings a re-INVITE or UPDATE with a body. Answer it, now or later, by Session.Answer.
 	Offered func(*Incoming)
 	// Ended brings what has ended the session: the refusal of this end's INVITE or of
 	// a refresh, the other end's BYE or CANCEL, or an Unanswered 408.
@@ -51,18 +51,15 @@ type Session struct {
 	state   sessionState
 	caller  bool
 	invite  *Incoming          // the first, while it awaits its answer
+	offered *Incoming          // the other end's later offer, while that does
 	unacked *serverTransaction // whose 2xx awaits its ACK
 	pending *exchange          // this end's INVITE that awaits its answer
-	changes []change           // this end's re-INVITEs, of which the first may be under way
+	changes []*change          // this end's re-INVITEs, of which the first may be under way
 	retry   *onnet.Timer
+	bye     *Message // once the owner has ended the session
 
 	timer    sessionTimer
 	requests ratelimit.Bucket
-}
-
-type change struct {
-	request *Message
-	done    func(*Message)
 }
 
 // Invite sends the dialog's first request, an INVITE.
@@ -97,9 +94,7 @@ func (s *Session) Established() bool { return s.state == established }
 func (s *Session) sendInvite(request *Message) {
 	s.pending = s.exchange(s.withTimer(request), func(response *Message) {
 		if !response.Status.Final() {
-			if response.Status != Trying && s.state == calling && s.events.Progress != nil {
-				s.events.Progress(response)
-			}
+			s.progress(response)
 			return
 		}
 		s.pending = nil
@@ -121,6 +116,12 @@ func (s *Session) sendInvite(request *Message) {
 	})
 }
 
+func (s *Session) progress(response *Message) {
+	if response.Status != Trying && s.state < ending && s.events.Progress != nil {
+		s.events.Progress(response)
+	}
+}
+
 // Response starts a response to the first INVITE, for Respond.
 func (s *Session) Response(status Status) *Message { return s.invite.Response(status) }
 
@@ -138,8 +139,11 @@ func (s *Session) Respond(response *Message) {
 	s.Answer(in, response)
 }
 
-// Answer answers a request that Offered has brought.
+// Answer answers a request that Offered has brought, unless CANCEL or the session's end has done so.
 func (s *Session) Answer(in *Incoming, response *Message) {
+	if in.Answered() {
+		return
+	}
 	if response.Status < 300 {
 		response.Add("Contact", s.Contact)
 	}
@@ -192,7 +196,7 @@ func (s *Session) receive(in *Incoming) {
 		s.finish(in.Message)
 	case Invite, Update:
 		s.receiveOffer(in)
-	case Info, Options:
+	case Info, Instant, Options:
 		if s.state == ending {
 			in.Reply(DoesNotExist)
 		} else {
@@ -203,84 +207,24 @@ func (s *Session) receive(in *Incoming) {
 	}
 }
 
-func (s *Session) receiveOffer(in *Incoming) {
-	switch offers := in.Method == Invite || len(in.Body) > 0; {
-	case s.state == ending:
-		in.Reply(DoesNotExist)
-		return
-	case s.state != established, offers && s.pending != nil: // RFC 3261 14.2
-		in.Reply(RequestPending)
-		return
-	case refuseShortSession(in):
-		return
-	}
-	s.stopAwaitingAck() // the other end has had the 2xx, or it could not have sent this
-	switch {
-	case len(in.Body) > 0:
-		s.events.Offered(in)
-	case in.Method == Invite:
-		s.Answer(in, in.Response(OK).SetBody(sdpType, s.SDP))
-	default:
-		s.Answer(in, in.Response(OK))
-	}
-	s.nextChange()
-}
-
-// Change sends a re-INVITE, once those before it are over. Then done, unless
-// it is nil or the session has ended, gets the final response.
-func (s *Session) Change(request *Message, done func(*Message)) {
-	s.changes = append(s.changes, change{request, done})
-	s.nextChange()
-}
-
-// Changing reports whether a re-INVITE of this end's waits or is under way.
-func (s *Session) Changing() bool { return len(s.changes) > 0 }
-
-func (s *Session) nextChange() {
-	if len(s.changes) == 0 || s.state != established || s.pending != nil || s.unacked != nil || s.retry.Running() {
-		return
-	}
-	c := s.changes[0]
-	s.pending = s.exchange(s.withTimer(c.request), func(response *Message) {
-		if !response.Status.Final() {
-			return
-		}
-		s.pending = nil
-		switch {
-		case s.state != established:
-		case response.Status == RequestPending, response.Status == ServerError && response.Get("Retry-After") != "":
-			s.retry = s.agent.cfg.Timers.After(s.glareWait(), s.nextChange)
-		case s.timer.lengthen(response):
-			s.nextChange()
-		default:
-			s.changes = s.changes[1:]
-			if s.afterRefresh(response); c.done != nil && s.state == established {
-				c.done(response)
-			}
-			s.nextChange()
-		}
-	})
-}
-
-// glareWait keeps both ends from trying again at once (RFC 3261 14.1).
-func (s *Session) glareWait() time.Duration {
-	wait := time.Duration(s.agent.cfg.Random.IntN(190)) * 10 * time.Millisecond
-	if s.caller {
-		wait += 2100 * time.Millisecond
-	}
-	return wait
-}
-
 // End cancels, declines or releases the session, as its state requires.
-func (s *Session) End() {
+func (s *Session) End() { s.end(Request(Bye)) }
+
+// EndWith is End with a body in the BYE, even one that follows a CANCEL which has come too late.
+func (s *Session) EndWith(contentType string, body []byte) {
+	s.end(Request(Bye).SetBody(contentType, body))
+}
+
+func (s *Session) end(bye *Message) {
 	switch s.state {
 	case calling:
-		s.state = ending
+		s.state, s.bye = ending, bye
+		s.pending.current.repeats.stop() // a repeat could reach a client that has moved on
 		s.pending.current.cancel()
 	case invited:
 		s.Respond(s.Response(Unavailable))
 	case established:
-		if s.state = ending; s.unacked == nil { // RFC 3261 15: the callee's BYE waits for the ACK
+		if s.state, s.bye = ending, bye; s.unacked == nil { // RFC 3261 15: the callee's BYE waits for the ACK
 			s.sendBye()
 		}
 	case ending, ended:
@@ -292,12 +236,16 @@ func (s *Session) Drop() {
 	if s.state == invited {
 		delete(s.agent.incoming, s.invite.id)
 	}
+	if in := s.offered; in != nil {
+		delete(s.agent.incoming, in.id)
+		s.offered, in.status = nil, RequestTerminated
+	}
 	s.close()
 }
 
 func (s *Session) sendBye() {
 	s.close()
-	s.Send(Request(Bye), nil)
+	s.Send(s.bye, nil)
 }
 
 // fail releases a session whose other end has fallen silent.
@@ -317,6 +265,9 @@ func (s *Session) finish(cause *Message) {
 
 func (s *Session) close() {
 	s.state, s.changes = ended, nil
+	if s.offered != nil { // RFC 3261 15.1.2
+		s.offered.Reply(RequestTerminated)
+	}
 	s.Close()
 	s.stopAwaitingAck()
 	s.retry.Stop()

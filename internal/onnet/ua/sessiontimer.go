@@ -106,7 +106,8 @@ func (s *Session) startTimer(interval time.Duration, refreshes bool) {
 
 func (s *Session) sendRefresh() {
 	if s.timer.byInvite {
-		s.Change(Request(Invite).SetBody(sdpType, s.SDP), nil)
+		s.changes = append(s.changes, &change{request: Request(Invite).SetBody(sdpType, s.SDP), refresh: true})
+		s.nextChange()
 		return
 	}
 	s.Send(s.withTimer(Request(Update)), func(response *Message) {

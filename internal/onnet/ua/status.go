@@ -14,6 +14,8 @@ const (
 	Ringing            Status = 180
 	SessionProgress    Status = 183
 	OK                 Status = 200
+	Accepted           Status = 202
+	MultipleChoices    Status = 300
 	BadRequest         Status = 400
 	Unauthorized       Status = 401
 	Forbidden          Status = 403
@@ -42,6 +44,7 @@ const (
 
 var phrases = map[Status]string{
 	Trying: "Trying", Ringing: "Ringing", SessionProgress: "Session Progress", OK: "OK",
+	Accepted: "Accepted", MultipleChoices: "Multiple Choices",
 	BadRequest: "Bad Request", Unauthorized: "Unauthorized", Forbidden: "Forbidden", NotFound: "Not Found",
 	MethodNotAllowed: "Method Not Allowed", ProxyUnauthorized: "Proxy Authentication Required",
 	RequestTimeout: "Request Timeout", ConditionFailed: "Conditional Request Failed", TooLarge: "Request Entity Too Large",

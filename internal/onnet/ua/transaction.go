@@ -121,9 +121,7 @@ func (t *transaction) sibling(method Method, to *Message) *Message {
 }
 
 // cancel cancels an INVITE, as soon as a provisional response allows (RFC 3261 9.1).
-// Until then it is not repeated, or it could reach a client that has moved on.
 func (t *transaction) cancel() {
-	t.repeats.stop()
 	if t.cancelled = true; t.proceeding && !t.answered {
 		t.sendCancel()
 	}

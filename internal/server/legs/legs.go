@@ -157,6 +157,26 @@ func (t *Table) Move(id exchange.Leg, address netip.Addr) {
 	t.set(&l.voice, onnet.Flow{}, unproved)
 }
 
+// UserOf returns a leg's user, or "" if there is no such leg.
+func (t *Table) UserOf(id exchange.Leg) monp.UserID {
+	if l := t.legs[id]; l != nil {
+		return l.user
+	}
+	return ""
+}
+
+// UserAt returns the user whose leg FloorSender would give, or "". It changes
+// nothing, so a packet can be authenticated before it may move a port.
+func (t *Table) UserAt(flow onnet.Flow, token uint32) monp.UserID {
+	if l := t.tokens[token]; l != nil && l.address == flow.Remote.Addr() {
+		return l.user
+	}
+	if ports := t.holders[flow]; len(ports) > 0 {
+		return ports[0].leg.user
+	}
+	return ""
+}
+
 // Voice returns the flow of a leg's RTP, if it is known.
 func (t *Table) Voice(id exchange.Leg) (onnet.Flow, bool) {
 	if l := t.legs[id]; l != nil {
