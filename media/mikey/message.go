@@ -65,6 +65,7 @@ type message struct {
 	rand         []byte
 	parties      [roleCalleeUID + 1][]byte // by role; nil if absent
 	encapsulated []byte
+	parameters   []byte // of a GMK; nil if absent
 
 	signed, signature []byte
 }

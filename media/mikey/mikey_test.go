@@ -82,9 +82,12 @@ func endpoint(id *keys.Identity) *Endpoint {
 	return must(e, e.SetIdentity(id))
 }
 
+func exampleRandom() *bytes.Reader {
+	return bytes.NewReader(slices.Concat(unhex("10000001"), examplePCK.Secret.Reveal(), examplePCK.RAND, padded("034567", 32)))
+}
+
 func TestKnownAnswer(t *testing.T) {
-	random := slices.Concat(unhex("10000001"), examplePCK.Secret.Reveal(), examplePCK.RAND, padded("034567", 32))
-	pck, sent, err := endpoint(aliceKeys()).Offer(bob, exampleTime, bytes.NewReader(random))
+	pck, sent, err := endpoint(aliceKeys()).Offer(bob, exampleTime, exampleRandom())
 	if err != nil || !bytes.Equal(sent, example) || !pck.Equal(examplePCK) {
 		t.Errorf("offered %x, %v", sent, err)
 	}

@@ -122,7 +122,11 @@ func (r *reader) payload(t payloadType, m *message) {
 		r.once(&m.encapsulated, r.sized(2))
 	case payloadPolicy:
 		r.policy()
-	case payloadID, payloadCert, payloadExtension:
+	case payloadExtension:
+		if kind, data := r.octet(), r.sized(2); kind == extensionParameters && m.keyID.Purpose() == keys.PurposeGroup {
+			r.once(&m.parameters, data)
+		}
+	case payloadID, payloadCert:
 		r.take(1)
 		r.sized(2)
 	default: // payloads have no common length field to skip by

@@ -6,13 +6,8 @@ import (
 	"encoding/binary"
 	"hash"
 
+	"mcpttd/media/internal/kdf"
 	"mcpttd/media/keys"
-)
-
-// Function codes of the TS 33.220 key derivation (TS 33.180 annex F).
-const (
-	fcUserSalt = 0x50
-	fcDataKey  = 0x53
 )
 
 // Constants of the MIKEY key derivation (RFC 3830 4.1.3).
@@ -21,23 +16,8 @@ const (
 	labelMasterSalt = 0x39A2C14B
 )
 
-// kdf is the function of TS 33.220 B.2 with one parameter.
-func kdf(k keys.Key, fc byte, p0 []byte) []byte {
-	mac := hmac.New(sha256.New, k.Secret.Reveal())
-	mac.Write(binary.BigEndian.AppendUint16(append([]byte{fc}, p0...), uint16(len(p0))))
-	return mac.Sum(nil)
-}
-
 // gukID returns the ID under which a user sends with a GMK.
-func gukID(gmk keys.Key, user string) keys.ID {
-	salt := binary.BigEndian.Uint32(kdf(gmk, fcUserSalt, []byte(user))[sha256.Size-4:])
-	return gmk.ID ^ keys.ID(salt&(1<<28-1))
-}
-
-// dataKey returns the DPCK.
-func dataKey(k keys.Key) []byte {
-	return kdf(k, fcDataKey, binary.BigEndian.AppendUint32(nil, uint32(k.ID)))[16:]
-}
+func gukID(gmk keys.Key, user string) keys.ID { return gmk.ID ^ kdf.UserSalt(gmk, user) }
 
 // masterKey returns the SRTP master key and salt of one crypto session.
 func masterKey(k keys.Key, csID byte, csbID keys.ID) (key, salt []byte) {

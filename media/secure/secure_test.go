@@ -344,6 +344,7 @@ func TestSealedData(t *testing.T) {
 	if len(sealed) != len(text)+SealOverhead || bytes.Contains(sealed, text) || !bytes.HasPrefix(sealed, unhex("470070dc8140")) {
 		t.Errorf("sealed to %x", sealed)
 	}
+	const offsetIEI, offsetData = 32, 35
 	if bytes.Equal(sealed[offsetData:], must(from.Seal(text))[offsetData:]) {
 		t.Error("the IV repeats")
 	}

@@ -14,9 +14,9 @@ func newKMSCommand() *cobra.Command {
 	var periodText string
 	cmd := &cobra.Command{
 		Use:   "new-kms FILE URI",
-		Short: "Create an offline key management server, for private calls",
+		Short: "Create an offline key management server, for private calls and protected floor control",
 		Long: "Create an offline key management server (KMS). URI is its name and is never contacted.\n" +
-			"Whoever holds FILE can open or forge any private call of its users: keep it off the radios.",
+			"Whoever holds FILE can open or forge any private call of its users: keep it off radios and servers.",
 		Example: "  mcpttctl keys new-kms team.kms kms.example.org",
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -39,10 +39,14 @@ func issueCommand() *cobra.Command {
 	var fromText string
 	var periods int
 	cmd := &cobra.Command{
-		Use:     "issue KMS-FILE USER FILE",
-		Short:   "Write a new identity key file with a user's keys for a range of periods",
-		Example: "  mcpttctl keys issue team.kms sip:alice@example.org alice.keys",
-		Args:    cobra.ExactArgs(3),
+		Use:   "issue KMS-FILE USER FILE",
+		Short: "Write a new identity key file with a user's or a server's keys for a range of periods",
+		Long: "Write a new identity key file with a user's keys for a range of periods.\n" +
+			"For a server's server.identity, USER is sip:mcptt@ and its domain. Its keys must come from the\n" +
+			"radios' KMS and last as long as theirs. They protect floor control, and open no voice.",
+		Example: "  mcpttctl keys issue team.kms sip:alice@example.org alice.keys\n" +
+			"  mcpttctl keys issue team.kms sip:mcptt@example.org server.keys",
+		Args: cobra.ExactArgs(3),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			from, err := parseTime("from", fromText, time.Now())
 			if err != nil {

@@ -13,34 +13,56 @@ import (
 )
 
 func importCommand() *cobra.Command {
-	return &cobra.Command{
+	var from delivery
+	cmd := &cobra.Command{
 		Use:   "import FILE [SOURCE]",
 		Short: "Check group or identity keys that were issued elsewhere, and add them to a key file",
 		Long: "Check group or identity keys that were issued elsewhere, and add them to FILE, which is created\n" +
-			"if need be. SOURCE, or else standard input, is in the key file format of docs/security.md.",
-		Args: cobra.RangeArgs(1, 2),
+			"if need be. SOURCE, or else standard input, is in the key file format of docs/security.md, or is\n" +
+			"the MIKEY-SAKKE I_MESSAGE in which a group management server sent a group key, in binary or base64.",
+		Example: "  mcpttctl keys import crew.keys crew.mikey --signer sip:gms@example.org --identity alice.keys",
+		Args:    cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			var imported keys.File
+			var data []byte
+			source := "standard input"
 			if len(args) == 1 || args[1] == "-" {
-				imported, err = parseFrom(cmd.InOrStdin(), "standard input")
+				data, err = readAll(cmd.InOrStdin(), source)
 			} else {
-				imported, err = parseFile(args[1])
+				source = args[1]
+				data, err = readFile(source)
 			}
 			if err != nil {
 				return err
 			}
-			switch imported := imported.(type) {
-			case keys.Group:
-				return addTo(cmd, args[0], imported, mergeGroups)
-			case *keys.Identity:
-				if err := imported.Verify(); err != nil {
-					return err
-				}
-				return addTo(cmd, args[0], imported, mergeIdentities)
+			defer clear(data)
+			if message := asMessage(data); message != nil {
+				return from.importTo(cmd, args[0], message)
 			}
-			return errors.New("only group and identity keys can be imported")
+			if from != (delivery{}) { // whoever names a signer must not get keys that nobody signed
+				return fmt.Errorf("%s is not a MIKEY-SAKKE I_MESSAGE in binary or base64; a key file is imported without flags", source)
+			}
+			imported, err := parse(data, source)
+			if err != nil {
+				return err
+			}
+			return importFile(cmd, args[0], imported)
 		},
 	}
+	from.register(cmd)
+	return cmd
+}
+
+func importFile(cmd *cobra.Command, path string, imported keys.File) error {
+	switch imported := imported.(type) {
+	case keys.Group:
+		return addTo(cmd, path, imported, mergeGroups)
+	case *keys.Identity:
+		if err := imported.Verify(); err != nil {
+			return err
+		}
+		return addTo(cmd, path, imported, mergeIdentities)
+	}
+	return errors.New("only group and identity keys can be imported")
 }
 
 func addTo[T keys.File](cmd *cobra.Command, path string, added T, merge func(held, added T) (T, error)) error {

@@ -1,7 +1,8 @@
-// Package keyscmd is the `mcpttctl keys` command tree, which provisions radios without a server.
+// Package keyscmd is the `mcpttctl keys` command tree, which provisions radios and servers offline.
 package keyscmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -75,33 +76,39 @@ func erasable(path string, force bool) error {
 	if err != nil || force || !info.Mode().IsRegular() {
 		return err
 	}
-	if _, err := parseFile(path); err != nil {
+	text, err := readFile(path)
+	defer clear(text)
+	if err == nil {
+		_, err = parse(text, path)
+	}
+	if err != nil {
 		return fmt.Errorf("%w; to erase it anyway, use --force", err)
 	}
 	return nil
 }
 
-// parseFile reads keys from a file of any mode.
-func parseFile(path string) (keys.File, error) {
+// readFile reads a file of any mode. The caller clears the result.
+func readFile(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	return parseFrom(f, path)
+	return readAll(f, path)
 }
 
-func parseFrom(r io.Reader, name string) (keys.File, error) {
+func readAll(r io.Reader, name string) ([]byte, error) {
 	text := make([]byte, keys.MaxFileSize+1) // a buffer that grew would leave copies of the keys
-	defer clear(text)
 	size, err := io.ReadFull(r, text)
-	if err == nil {
-		return nil, fmt.Errorf("%s is too large for a key file", name)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return text[:size], nil
 	}
-	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, err
-	}
-	content, err := keys.Parse[keys.File](text[:size])
+	clear(text)
+	return nil, cmp.Or(err, fmt.Errorf("%s is too large for a key file", name))
+}
+
+func parse(text []byte, name string) (keys.File, error) {
+	content, err := keys.Parse[keys.File](text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
