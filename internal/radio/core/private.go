@@ -147,8 +147,8 @@ func (r *Radio) askToCall(c api.Command) (err error) {
 	return r.request(req, permit(r.cfg.Permissions.PrivateCall, "permissions.private_call"))
 }
 
-// rank orders private calls. Ambient listening gives way to any other.
-func (c Call) rank() api.Urgency {
+// Rank orders private calls. Ambient listening gives way to any other.
+func (c Call) Rank() api.Urgency {
 	if c.Ambient != "" {
 		return api.UrgencyRoutine
 	}
@@ -157,10 +157,10 @@ func (c Call) rank() api.Urgency {
 
 func (s *service) privateCall() Call { return s.Call(Target{User: s.PrivatePeer()}) }
 
-// BusyElsewhere reports whether the other service has a private call that one of a type does not displace (D54).
-func (h Host) BusyElsewhere(t api.CallType) bool {
+// BusyElsewhere reports whether the other service has a private call that one of a rank does not displace (D54).
+func (h Host) BusyElsewhere(rank api.Urgency) bool {
 	other := h.other()
-	return other.PrivatePeer() != "" && other.privateCall().rank() >= t.Urgency()
+	return other.PrivatePeer() != "" && other.privateCall().Rank() >= rank
 }
 
 // keepOnePrivateCall ends the private call that one by the other service has displaced.
@@ -169,7 +169,7 @@ func (r *Radio) keepOnePrivateCall() {
 	if lesser.PrivatePeer() == "" || other.PrivatePeer() == "" {
 		return
 	}
-	if other.privateCall().rank() <= lesser.privateCall().rank() {
+	if other.privateCall().Rank() <= lesser.privateCall().Rank() {
 		lesser = other
 	}
 	_ = lesser.Do(Request{Kind: Leave, Target: Target{User: lesser.PrivatePeer()}}) // it is up or being set up, so it can end

@@ -106,6 +106,12 @@ func (r *Radio) applyTexts(effects []shortdata.Effect) {
 			if e.Read {
 				r.report(api.Event{Kind: api.EventTextRead, User: e.User, TextID: e.ID})
 			}
+		case shortdata.Failed:
+			event := api.Event{Kind: api.EventTextFailed, Group: e.Group, User: e.User, TextID: e.ID, Via: api.ViaNetwork, Reason: api.ReasonUnreachable}
+			if event.Text = "it was not delivered to " + string(e.User); e.Group == "" {
+				event.Peer = e.User
+			}
+			r.report(event)
 		case shortdata.Changed:
 			r.emit(SaveTexts{r.texts.Texts()})
 		}

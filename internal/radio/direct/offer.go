@@ -130,7 +130,7 @@ func (s *Service) refusalOfKey(err error) monp.Reason {
 // The call has no media until its key is open (D58).
 func (s *Service) answerIfLate(p *privateCall) {
 	if p.answerBy != 0 && p.answerBy <= s.now() {
-		if p.answerBy = 0; s.currentPrivate() == nil && !s.host.BusyElsewhere(api.Basic) { // an unchecked request must displace no call
+		if p.answerBy = 0; s.currentPrivate() == nil && !s.host.BusyElsewhere(api.UrgencyRoutine) { // an unchecked request must displace no call
 			s.answer(p)
 		}
 	}
@@ -173,7 +173,7 @@ func (s *Service) callerWaits(sdp string) bool {
 // busyFor reports whether another call keeps this one out. Only an emergency displaces an ordinary call (D54).
 func (s *Service) busyFor(p *privateCall) bool {
 	current, t := s.currentPrivate(), callTypes[p.control.Current().Type]
-	return current != nil && t.Urgency() <= callTypes[current.control.Current().Type].Urgency() || s.host.BusyElsewhere(t)
+	return current != nil && t.Urgency() <= callTypes[current.control.Current().Type].Urgency() || s.host.BusyElsewhere(t.Urgency())
 }
 
 func (s *Service) answer(p *privateCall) {

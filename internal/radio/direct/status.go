@@ -134,7 +134,7 @@ func (s *Service) DescribeGroup(status *api.GroupStatus) {
 
 func (s *Service) describePrivate(p *privateCall) api.PrivateStatus {
 	call := p.control.Current()
-	status := api.PrivateStatus{Peer: p.peer, Duplex: p.duplex(), Position: p.position, Call: api.Call{
+	status := api.PrivateStatus{Peer: p.peer, Via: api.ViaDirect, Duplex: p.duplex(), Position: p.position, Call: api.Call{
 		State: api.CallState(p.control.State().String()), CallID: &call.ID, CallType: callTypes[call.Type],
 		Protected: p.protected, Ringing: p.control.Ringing(),
 	}}

@@ -4,35 +4,22 @@ import (
 	"cmp"
 
 	"mcpttd/internal/api"
-	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/header"
-	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/radio/core"
 	"mcpttd/monp"
 )
 
 // This file is a group call however it began: its type, and its end.
 
-type callState uint8
-
-const (
-	calling callState = iota
-	ringing
-	inCall
-)
-
 // call is the radio's leg of a group call.
 type call struct {
+	leg
 	group   *group
-	session *ua.Session
 	crossed *ua.Incoming // an invitation that waits for the outcome of the radio's own INVITE
-	state   callState
-	timer   *onnet.Timer // ends calling or ringing
 
-	id         monp.CallID // only the radio's own name for it: SIP has no such number
-	callType   api.CallType
 	originator monp.UserID
 	changedBy  monp.UserID  // who gave it its type
 	asked      api.CallType // by this user's own latest INVITE
@@ -40,26 +27,12 @@ type call struct {
 	cancelling bool // the user has ended an urgency that the call does not have yet
 	unasked    bool // it is a chat group's, which the radio joins by itself
 	rejoining  bool
-
-	own, server offer.SDP
-	channel     *channel // while it is inCall
 }
 
 func (g *group) newCall(state callState, t api.CallType, originator monp.UserID) *call {
-	s, ports := g.service, g.service.ports[g.cfg.ID]
-	c := &call{group: g, state: state, id: monp.CallID(s.random.Uint32()), callType: t, originator: originator, changedBy: originator}
-	local := s.client.flow.Local.Addr().WithZone("")
-	c.own.Origin, c.own.Address, c.own.MediaPort, c.own.FloorPort = local, local, ports.Media, ports.Floor
-	c.own.SessionID, c.own.Version, c.own.SSRC, c.own.FloorSSRC = uint64(s.random.Uint32()), 1, s.nonZero(), s.nonZero()
-	// The server decides whether the group queues, and caps the priority by its roster.
-	c.own.Queueing, c.own.Priority = true, cmp.Or(min(s.cfg.User.Priority, offer.MaxPriority), offer.MaxPriority)
+	c := &call{group: g, originator: originator, changedBy: originator}
+	c.leg = g.service.newLeg(c, g.target(), g.service.ports.Groups[g.cfg.ID], state, t)
 	return c
-}
-
-func (s *Service) nonZero() uint32 { return max(s.random.Uint32(), 1) }
-
-func (c *call) events() ua.Events {
-	return ua.Events{Answered: c.answered, Offered: c.offered, Ended: c.ended}
 }
 
 func (c *call) report(e api.Event) {
@@ -72,6 +45,7 @@ func (c *call) comeUp() {
 	c.timer.Stop()
 	c.refuseCrossed()
 	c.state, c.unasked, c.group.failure = inCall, false, core.Failure{}
+	c.group.urgent = ""
 	c.group.bar("")
 	c.openChannel()
 	c.group.reportState()
@@ -122,6 +96,18 @@ func (c *call) keepWish() {
 	}
 }
 
+// awaitsListeners is true while members are being invited to an urgent call, or are returning to a restarted server (D99).
+func (c *call) awaitsListeners() bool {
+	return c.asked.Urgency() >= api.UrgencyPeril || c.service.justReturned()
+}
+
+// floorUnanswered joins anew, which mends it if the server has forgotten the call, or the radio (D98).
+func (c *call) floorUnanswered() {
+	c.keepWish()
+	c.group.want(api.Basic)
+	c.end(core.Failure{Reason: api.ReasonNoServer})
+}
+
 // ended handles the end of the session by the server, or by its silence.
 func (c *call) ended(cause *ua.Message) {
 	switch {
@@ -143,20 +129,18 @@ func (c *call) ended(cause *ua.Message) {
 // end cancels, declines or leaves the call.
 func (c *call) end(f core.Failure) {
 	if c.state == ringing {
-		c.session.Respond(decline(c.session.Response(ua.Unavailable)))
+		c.respond(ua.Unavailable, warning.Declined)
 	}
-	c.session.End()
+	c.hangUp("")
 	c.finish(f)
 }
 
 // finish forgets a call whose session is over, and tells the user.
 func (c *call) finish(f core.Failure) {
-	g := c.group
-	c.timer.Stop()
+	g, wasCalling := c.group, c.state == calling
 	c.refuseCrossed()
 	g.call = nil
-	g.oldFloorSSRCs = append(g.oldFloorSSRCs[max(len(g.oldFloorSSRCs)+1-maxOldCalls, 0):], c.own.FloorSSRC)
-	if c.state == calling && f.Reason != reasonLeft {
+	if wasCalling && f.Reason != reasonLeft {
 		g.failure = f
 	}
 	if g.barred != "" && g.wanted == "" {
@@ -164,11 +148,9 @@ func (c *call) finish(f core.Failure) {
 	} else if g.chat && g.wanted == "" {
 		g.restFor(chatRest)
 	}
-	if c.channel != nil {
-		c.channel.Close(core.Successor{Type: g.wanted, Own: true})
-	}
+	c.close(core.Successor{Type: g.wanted, Own: true})
 	g.reportState()
-	if retries := c.state == calling && g.wanted != ""; !c.unasked && !retries {
+	if retries := wasCalling && g.wanted != ""; !c.unasked && !retries {
 		c.report(api.Event{Kind: api.EventCallEnded, Reason: f.Reason, Text: f.Text})
 	}
 }

@@ -1,16 +1,16 @@
 package network
 
 import (
+	"cmp"
 	"encoding/binary"
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/floorctl"
-	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/radio/core"
 	"mcpttd/media/floor"
 )
@@ -30,7 +30,7 @@ const (
 // channel is a core.Channel with its floor participant. It is the core.Floor, and the participant's owner.
 type channel struct {
 	*core.Channel
-	call        *call
+	leg         *leg
 	participant *floorctl.Participant
 	keepAlive   *onnet.Timer
 	nextCheck   *onnet.Timer
@@ -40,59 +40,45 @@ type channel struct {
 	talked      bool  // this user has had the floor
 }
 
-// takeSDP checks and keeps the server's description. A call without floor control would not be push-to-talk.
-func (c *call) takeSDP(theirs offer.SDP) error {
-	switch a := theirs.Address; {
-	case theirs.FloorPort == 0:
-		return errors.New("it has no floor control")
-	case a.IsMulticast(), a.IsUnspecified(), a.Is4() != c.own.Address.Is4():
-		return errors.New("its media address is not one that this radio can use")
-	case theirs.Floor().Addr() != a:
-		return errors.New("its voice and its floor control have different addresses")
-	}
-	c.server = theirs
-	return nil
-}
-
-func (c *call) path() core.Path {
-	return core.Path{
-		Address: c.server.Address, Format: c.server.Formats[0],
-		Local:  core.Ports{Media: c.own.MediaPort, Floor: c.own.FloorPort},
-		Remote: core.Ports{Media: c.server.MediaPort, Floor: c.server.FloorPort},
-	}
-}
-
-func (c *call) openChannel() {
-	s, ch := c.group.service, &channel{call: c}
-	ch.participant = floorctl.NewParticipant(&s.timers, s.floorConfig(), c.own.SSRC, ch)
-	ch.Channel = s.host.Open(core.Session{Group: c.group.cfg.ID, SSRC: c.own.SSRC, Path: c.path(), Class: s.setup.Class(c.callType)}, ch)
-	c.channel = ch
-	c.reconfigureChannel()
+func (l *leg) openChannel() {
+	s, ch := l.service, &channel{leg: l}
+	ch.participant = floorctl.NewParticipant(&s.timers, s.floorConfig(), l.own.SSRC, ch)
+	ch.Channel = s.host.Open(core.Session{
+		Group: l.target.Group, Peer: l.target.User, SSRC: l.own.SSRC, Path: l.path(), Key: l.key, Class: s.setup.Class(l.callType), Ambient: l.ambient,
+	}, ch)
+	l.channel = ch
+	l.reconfigureChannel()
 	ch.sendKeepAlive(0)
 }
 
 // updateChannel follows a later SDP exchange.
-func (c *call) updateChannel() {
-	if c.channel.Path != c.path() {
-		c.channel.Close(core.Successor{Type: c.callType, Own: true})
-		c.openChannel()
+func (l *leg) updateChannel() {
+	if l.channel == nil { // its key is still being opened
+		return
 	}
-	c.channel.start(floorctl.NoImplicit)
+	if l.channel.Path != l.path() {
+		l.channel.Close(core.Successor{Type: l.callType, Own: true})
+		if l.key != 0 { // under one key, an SSRC cannot start its numbers afresh
+			l.own.SSRC = l.service.nonZero()
+		}
+		l.openChannel()
+	}
+	l.channel.start(floorctl.NoImplicit)
 }
 
 // reconfigureChannel brings the channel, if there is one, into line with the call's type and the configuration.
-func (c *call) reconfigureChannel() {
-	s, ch := c.group.service, c.channel
+func (l *leg) reconfigureChannel() {
+	s, ch := l.service, l.channel
 	if ch == nil {
 		return
 	}
-	ch.Type, ch.OneBurst = c.callType, c.callType == api.Broadcast
-	if class := s.setup.Class(c.callType); class != ch.Class {
+	ch.Type, ch.OneBurst = l.callType, l.callType == api.Broadcast || l.ambient == api.AmbientListenedTo
+	if class := s.setup.Class(l.callType); class != ch.Class {
 		ch.Class = class
 		s.host.Emit(core.SetClass{Session: ch.ID, Class: class})
 	}
 	ch.participant.Reconfigure(s.floorConfig())
-	ch.participant.SetCall(floorctl.CallIndicator(c.callType))
+	ch.participant.SetCall(floorctl.CallIndicator(l.callType))
 }
 
 func (s *Service) floorConfig() floorctl.ParticipantConfig {
@@ -100,26 +86,32 @@ func (s *Service) floorConfig() floorctl.ParticipantConfig {
 	return floorctl.ParticipantConfig{T100: t.T100, T101: t.T101, T103: t.T103, T104: t.T104, T132: t.T132, C100: n.C100, C101: n.C101, C104: n.C104}
 }
 
-func (ch *channel) service() *Service { return ch.call.group.service }
+func (ch *channel) service() *Service { return ch.leg.service }
 
 func (ch *channel) start(implicit floorctl.Implicit) {
-	own, server := ch.call.own, ch.call.server
-	ch.Started = true
+	own, server := ch.leg.own, ch.leg.server
+	if ch.Started = true; ch.Duplex() {
+		return
+	}
 	ch.participant.Start(floorctl.Terms{
 		FloorSSRC: server.FloorSSRC, SSRC: server.TalkerSSRC, Priority: min(own.Priority, server.Priority), Queueing: own.Queueing && server.Queueing,
 	}, implicit)
 }
 
-func (ch *channel) sendKeepAlive(sent int) {
-	s, gap := ch.service(), onnet.KeepAliveEvery
+func keepAliveGap(sent int) time.Duration {
 	if sent < len(keepAliveGaps) {
-		gap = keepAliveGaps[sent]
+		return keepAliveGaps[sent]
 	}
+	return onnet.KeepAliveEvery
+}
+
+func (ch *channel) sendKeepAlive(sent int) {
+	s, gap := ch.service(), keepAliveGap(sent)
 	if ch.State() == floor.HasPermission {
 		gap = min(gap, talkerKeepAlive)
 	}
 	ch.keepAlive.Stop()
-	s.host.Emit(core.SendKeepAlive{Session: ch.ID, Data: onnet.KeepAlive(ch.call.server.FloorSSRC)})
+	s.host.Emit(core.SendKeepAlive{Session: ch.ID, Data: onnet.KeepAlive(ch.leg.token())})
 	ch.keepAlive = s.timers.After(gap, func() { ch.sendKeepAlive(sent + 1) })
 }
 
@@ -143,7 +135,13 @@ func (ch *channel) timed() *floorctl.Participant {
 // These make it a core.Floor.
 
 func (ch *channel) Press() {
-	ch.pressedAt = ch.service().host.Now().Mono
+	s := ch.service()
+	var at floorctl.Location
+	if s.position != nil {
+		at = floorctl.CoordinatesOf(body.Coordinates(*s.position))
+	}
+	ch.pressedAt = s.host.Now().Mono
+	ch.participant.SetIdentity(string(s.activeAlias()), at)
 	ch.timed().Press()
 }
 
@@ -154,7 +152,7 @@ func (ch *channel) Release() {
 
 func (ch *channel) Withdraw()              { ch.timed().Withdraw() }
 func (ch *channel) AskPosition()           { ch.timed().AskPosition() }
-func (ch *channel) Voice(ssrc uint32) bool { return ch.timed().Voice(ssrc) }
+func (ch *channel) Voice(ssrc uint32) bool { return ch.Duplex() || ch.timed().Voice(ssrc) }
 func (ch *channel) State() floor.State     { return ch.participant.State() }
 func (ch *channel) TalkerDeclined() bool   { return false }
 
@@ -168,8 +166,12 @@ func (ch *channel) Leave() {
 // Receive drops what the server sends to an earlier call on the same port. Its
 // sequence numbers would make this call's announcements seem old.
 func (ch *channel) Receive(_ netip.Addr, data []byte, _ func(string) bool) error {
-	if len(data) >= 8 && slices.Contains(ch.call.group.oldFloorSSRCs, binary.BigEndian.Uint32(data[4:])) {
+	if len(data) >= 8 && slices.Contains(ch.service().oldFloorSSRCs, binary.BigEndian.Uint32(data[4:])) {
 		return core.ErrNeedless
+	}
+	data, err := ch.service().unprotect(data)
+	if err != nil {
+		return err
 	}
 	return ch.timed().Receive(data)
 }
@@ -181,8 +183,11 @@ func (ch *channel) TalkerUrgency() api.Urgency {
 // These make it a floorctl.ParticipantOwner.
 
 func (ch *channel) Send(data []byte) {
-	ch.service().host.Emit(core.SendFloor{Session: ch.ID, Data: data})
+	if data, err := ch.service().protect(data); err == nil { // else it goes unanswered, and the user is told
+		ch.service().host.Emit(core.SendFloor{Session: ch.ID, Data: data})
+	}
 }
+
 func (ch *channel) StopVoice() { ch.FloorLost() }
 
 func (ch *channel) AdoptSSRC(ssrc uint32) {
@@ -193,11 +198,9 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 }
 
 // awaitsListeners reports whether a press that finds nobody else in the call is to ask again.
-// Members are still being invited to an urgent call, or are returning to a restarted server (D99).
 func (ch *channel) awaitsListeners() bool {
 	s := ch.service()
-	return s.host.Pressed(ch.call.group.target()) && s.timers.Now()-ch.pressedAt < listenerWait &&
-		(ch.call.asked.Urgency() >= api.UrgencyPeril || s.justReturned())
+	return s.host.Pressed(ch.leg.target) && s.timers.Now()-ch.pressedAt < listenerWait && ch.leg.owner.awaitsListeners()
 }
 
 func (ch *channel) Notify(n floor.Notice) {
@@ -211,29 +214,41 @@ func (ch *channel) Notify(n floor.Notice) {
 		ch.sendKeepAlive(0) // ahead of the voice
 		ch.checkWhileTalking()
 	}
-	ch.Channel.Notify(n)
-	// The server may have forgotten the call, or the radio. Joining it anew mends either (D98).
-	if c := ch.call; n.Kind == floor.Unanswered && c.group.call == c {
-		c.keepWish()
-		c.group.want(api.Basic)
-		c.end(core.Failure{Reason: api.ReasonNoServer})
+	if ch.Channel.Notify(n); n.Kind == floor.Unanswered && ch.leg.state != over {
+		ch.leg.owner.floorUnanswered()
 	}
 }
 
 func (ch *channel) Changed() {
-	c := ch.call
-	if c.group.call != c || c.channel != ch {
+	s, l := ch.service(), ch.leg
+	if l.state == over || l.channel != ch {
 		return
 	}
-	t := ch.participant.Talker()
-	if len(t.User) > core.MaxID {
-		t.User = ""
+	old, _ := ch.Holder()
+	holder := ch.holderOf(ch.participant.Talker(), old)
+	if holder.Present && (!old.Present || old.User != holder.User) {
+		s.heard(holder.User, s.group(ch.Group))
 	}
-	if old, _ := ch.Holder(); t.Present && (!old.Present || old.User != t.User) {
-		ch.service().heard(t.User, c.group)
+	ch.SetHolder(holder)
+	lost := ch.State() == floor.Silence || ch.Ambient != "" && ch.State() != floor.HasPermission
+	if ch.OneBurst && ch.talked && lost { // TS 24.380 6.2.4.6.4
+		l.owner.end(core.Failure{Reason: reasonReleased})
 	}
-	ch.SetHolder(core.FloorHolder{Present: t.Present, Talking: t.Present, SSRC: t.SSRC, User: t.User})
-	if ch.OneBurst && ch.talked && ch.State() == floor.Silence { // TS 24.380 6.2.4.6.4
-		c.end(core.Failure{Reason: reasonReleased})
+}
+
+func (ch *channel) holderOf(t floorctl.Talker, old core.FloorHolder) core.FloorHolder {
+	h := core.FloorHolder{Present: t.Present, Talking: t.Present, SSRC: t.SSRC}
+	if !t.Present {
+		return h
 	}
+	if len(t.User) <= core.MaxID && len(t.Alias) <= core.MaxID {
+		h.User, h.Alias = t.User, api.AliasID(t.Alias)
+	}
+	h.User = cmp.Or(ch.Peer, h.User)
+	if at, known := t.Location.Coordinates(); known {
+		if h.Position = body.PositionAt(at); old.Position != nil && h.Position != nil && *old.Position == *h.Position {
+			h.Position = old.Position // or it would count as a new talker
+		}
+	}
+	return h
 }

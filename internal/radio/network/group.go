@@ -1,13 +1,17 @@
 package network
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/radio/core"
+	"mcpttd/monp"
 )
 
 const (
@@ -19,8 +23,6 @@ const (
 	returnRest = 250 * time.Millisecond
 	// shunFor is how long a left call is declined. Nothing says when it ends, and some servers give every call one identity.
 	shunFor = time.Minute
-	// maxOldCalls is how many of a group's past calls are remembered.
-	maxOldCalls = 8
 )
 
 // Why a call ends, besides the reasons that api has.
@@ -59,8 +61,9 @@ type group struct {
 	failure core.Failure
 	told    bool // of a refusal of the emergency that is wanted
 
-	oldFloorSSRCs []uint32 // the mc_floor_ssrc of its last calls
-	reported      api.CallState
+	urgent   api.CallType // the state that the server has told of while the radio is in no call
+	urgentBy monp.UserID
+	reported api.CallState
 }
 
 func (g *group) target() core.Target { return core.Target{Group: g.cfg.ID} }
@@ -147,6 +150,8 @@ func (g *group) downgrade() error {
 	switch c := g.call; {
 	case c != nil && c.state != ringing && max(c.callType.Urgency(), c.asked.Urgency()) >= api.UrgencyPeril:
 		c.downgrade()
+	case c == nil && g.urgent != "":
+		g.cancelState()
 	case withdrawn:
 	case c == nil:
 		return errNoCall
@@ -160,7 +165,7 @@ func (g *group) leave(reason api.Reason) {
 	if g.takeWish(); g.call != nil {
 		if g.call.state != calling {
 			g.shunned.Stop()
-			g.left, g.shunned = g.call.session.Target(), g.service.timers.After(shunFor, func() {})
+			g.left, g.shunned = g.call.identity(), g.service.timers.After(shunFor, func() {})
 		}
 		g.call.end(core.Failure{Reason: reason})
 	}
@@ -210,7 +215,7 @@ func (g *group) affiliate() {
 // stop ends all that the group has, for a service that is switched off or a group that is removed.
 func (g *group) stop() {
 	g.leave(reasonLeft)
-	g.left, g.barred = "", ""
+	g.left, g.barred, g.urgent = "", "", ""
 	g.rest.Stop()
 	g.setAffiliation(false, false)
 	g.reportState()
@@ -219,13 +224,43 @@ func (g *group) stop() {
 // serverLost forgets the call. A press or the user's emergency will have it set up again.
 func (g *group) serverLost() {
 	if c := g.call; c != nil {
-		c.session.Drop()
+		c.drop()
 		c.keepWish()
 		c.finish(core.Failure{Reason: api.ReasonNoServer})
 	}
-	g.barred = ""
+	g.barred, g.urgent = "", ""
 	g.rest.Stop()
 	g.setAffiliation(false, false)
+}
+
+// noteState takes the server's word on the group's emergency or imminent peril (TS 24.379 12.1.1.3). A call has its own.
+func (g *group) noteState(info body.Info) {
+	t := typeIn(new(ua.Message), info, g.urgent)
+	if g.call != nil && g.call.state == inCall || t == cmp.Or(g.urgent, api.Basic) {
+		return
+	}
+	if g.urgent, g.urgentBy = t, callerOf(new(ua.Message), info); t == api.Basic {
+		g.urgent = ""
+	}
+	g.report(api.Event{Kind: api.EventCallType, CallType: t, User: g.urgentBy})
+}
+
+// cancelState ends that state from outside any call (12.1.1.5).
+func (g *group) cancelState() {
+	client, info := g.service.client, indications(g.urgent, body.False)
+	info.RequestURI, info.ClientID = string(g.cfg.ID), client.id
+	client.sendMessage(client.message(info.Part()), func(response *ua.Message) {
+		if g.reportRefusal(api.Basic, response); response.Status.Success() {
+			info.CallingUser = client.user
+			g.noteState(info)
+		}
+	})
+}
+
+func (g *group) reportRefusal(t api.CallType, response *ua.Message) {
+	if f := failureOf(response); !response.Status.Success() {
+		g.report(api.Event{Kind: api.EventCallRefused, CallType: t, Reason: f.Reason, Text: f.Text})
+	}
 }
 
 func (g *group) ready() bool {
@@ -283,14 +318,13 @@ func (g *group) restFor(d time.Duration) {
 	g.rest = g.service.timers.After(d, func() {}) // reconcile follows every expiry
 }
 
-// Call implements core.Service. A press waits for an upgrade, since the server ranks its request by that.
-func (s *Service) Call(t core.Target) core.Call {
-	g := s.group(t.Group)
-	if g == nil {
-		return core.Call{}
-	}
+// view has a press wait for an upgrade, since the server ranks its request by that.
+func (g *group) view() core.Call {
+	s := g.service
 	view, c := core.Call{Live: g.wanted != "", Failure: g.failure}, g.call
 	if c == nil {
+		view.Theirs = g.urgent != "" && g.urgentBy != s.cfg.User.ID
+		view.Type = g.urgent
 		return view
 	}
 	view.Type, view.Joined, view.Theirs = c.callType, c.state == inCall, c.changedBy != s.cfg.User.ID

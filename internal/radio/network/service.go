@@ -33,8 +33,22 @@ type Service struct {
 	client   *client // nil without a connection
 
 	groups []*group
-	ports  map[monp.GroupID]core.Ports
+	ports  Ports
 	peers  []peer // the latest heard last
+
+	private       *privateCall // that is up or being set up
+	candidate     *privateCall // an incoming one whose key is being opened
+	lastFailure   core.Failure // of the last private call
+	standing      *standing
+	oldFloorSSRCs []uint32 // the mc_floor_ssrc of the last calls
+
+	messaging
+}
+
+// Ports are the radio's own ports for media from the server.
+type Ports struct {
+	Groups            map[monp.GroupID]core.Ports
+	Private, Standing core.Ports // the second is the pre-established session's
 }
 
 // New returns a service for core.New.
@@ -59,12 +73,16 @@ func (s *Service) Configure(setup core.Setup) {
 	s.setup, s.cfg = setup, setup.Config
 	urgent := slices.DeleteFunc(slices.Clone(s.groups), func(g *group) bool { return !g.needsHelp() })
 	s.configureGroups()
+	s.configureMessaging()
+	if s.private != nil {
+		s.private.reconfigureChannel()
+	}
 	if !s.on {
 		return
 	}
 	was, is := old.Config.Network, s.cfg.Network
-	was.Mode = is.Mode
-	if !reflect.DeepEqual(was, is) || old.Password != setup.Password {
+	was.Mode, was.AmbientListeners, was.AmbientLimit = is.Mode, is.AmbientListeners, is.AmbientLimit
+	if !reflect.DeepEqual(was, is) || old.Password != setup.Password || old.Token != setup.Token || old.Config.Security != s.cfg.Security {
 		s.Enable(false)
 		s.Enable(s.cfg.HasServer())
 	} else if s.client != nil {
@@ -83,7 +101,8 @@ func (s *Service) Enable(on bool) {
 	if on == s.on {
 		return
 	}
-	if s.on = on; on {
+	s.on = on
+	if s.enableMessaging(on); on {
 		s.server, s.failures = 0, 0
 		s.setState(api.NetworkConnecting, "")
 		s.connect()
@@ -92,51 +111,94 @@ func (s *Service) Enable(on bool) {
 	for _, g := range s.groups {
 		g.stop()
 	}
+	for _, p := range s.privateCalls() {
+		p.end(core.Failure{Reason: reasonLeft})
+	}
+	if st := s.standing; st != nil {
+		st.session.End()
+		st.forget()
+	}
 	s.logOff()
 	s.setState(api.NetworkOff, "")
 	s.warn("", "")
 }
 
-// SetPorts gives the radio's own ports for each group's media.
-func (s *Service) SetPorts(now core.Time, ports map[monp.GroupID]core.Ports) {
+// callsLost forgets every call, since the connection has gone.
+func (s *Service) callsLost() {
+	for _, g := range s.groups {
+		g.serverLost()
+	}
+	for _, p := range s.privateCalls() {
+		p.drop()
+		p.fail(core.Failure{Reason: api.ReasonNoServer})
+	}
+	if s.standing != nil {
+		s.standing.forget()
+	}
+}
+
+// SetPorts gives the radio's own ports.
+func (s *Service) SetPorts(now core.Time, ports Ports) {
 	s.host.Begin(now)
 	defer s.host.Reconcile()
 	s.ports = ports
 }
 
-// SetPosition implements core.Service. No position goes to the server.
-func (s *Service) SetPosition(*api.Position) {}
+func isMessage(kind core.RequestKind) bool {
+	switch kind {
+	case core.RaiseAlert, core.RepeatAlert, core.CancelAlert, core.ActivateAlias, core.DeactivateAlias, core.SendData:
+		return true
+	default:
+		return false
+	}
+}
 
-// PrivatePeer implements core.Service. Check refuses private calls.
-func (s *Service) PrivatePeer() monp.UserID { return "" }
-
-// Alerts implements core.Service. Check refuses alerts.
-func (s *Service) Alerts(monp.GroupID) []api.Alert { return nil }
-
-// Check implements core.Service.
+// Check implements core.Service. A group call may wait for the server, but nobody waits for a private one.
 func (s *Service) Check(req core.Request) error {
-	var what string
 	switch {
-	case req.Kind == core.SendData:
-		what = "texts"
-	case req.Kind == core.RaiseAlert, req.Kind == core.RepeatAlert, req.Kind == core.CancelAlert:
-		what = "alerts"
-	case req.Group == "":
-		what = "private calls"
+	case isMessage(req.Kind):
+		return s.checkMessage(req)
+	case req.Group == "" && (req.Kind == core.StartCall || req.Kind == core.AskToCall) && s.state != api.NetworkRegistered:
+		return api.Errorf(api.Unavailable, "the server cannot be reached: see the radio's warnings")
 	default:
 		return nil
 	}
-	return api.Errorf(api.Unavailable, "%s need direct mode: they do not go through a server", what)
 }
 
 // Do implements core.Service.
 func (s *Service) Do(req core.Request) error {
 	s.tick()
-	g := s.group(req.Group)
-	if g == nil {
+	switch g := s.group(req.Group); {
+	case isMessage(req.Kind):
+		return s.doMessage(req)
+	case g != nil:
+		return g.do(req)
+	case req.User == "":
+		return errNoCall
+	case req.Kind == core.AskToCall:
+		s.askToCall(req)
+	case req.Kind == core.StartCall:
+		s.callUser(req)
+	case req.User == s.PrivatePeer():
+		return s.private.do(req)
+	default:
 		return errNoCall
 	}
-	return g.do(req)
+	return nil
+}
+
+// Call implements core.Service.
+func (s *Service) Call(t core.Target) core.Call {
+	switch g := s.group(t.Group); {
+	case g != nil:
+		return g.view()
+	case t.User == "":
+		return core.Call{}
+	case t.User == s.PrivatePeer():
+		return s.private.view()
+	default:
+		return core.Call{Failure: s.lastFailure}
+	}
 }
 
 // Obstacle implements core.Service.
@@ -179,6 +241,7 @@ func (s *Service) Reconcile() {
 	for _, g := range s.groups {
 		g.reconcile()
 	}
+	s.reconcileMessaging()
 }
 
 func (s *Service) group(id monp.GroupID) *group {
