@@ -16,7 +16,7 @@ func (c *Config) Advice() Mistakes {
 	k.Needs(c.Position.Source == PositionFixed, `position.source = "fixed"`, &c.Position.Latitude, &c.Position.Longitude)
 	k.Needs(c.Position.Source == PositionGPSD, `position.source = "gpsd"`, &c.Position.GPSD)
 	k.Needs(c.Recorder.Enabled, "recorder.enabled = true", &c.Recorder.Dir, &c.Recorder.MaxMiB)
-	k.Needs(c.Security.Private != PolicyOff, `security.private = "preferred" or "required"`, &c.Security.Identity)
+	k.Needs(c.Security.Private != PolicyOff || c.HasServer() && c.Security.Floor != PolicyOff, `security.private = "preferred" or "required"`, &c.Security.Identity)
 	for i := range c.Inputs {
 		long := slices.Contains([]Action{ActionEmergency, ActionCancelEmergency, ActionHangUp}, c.Inputs[i].Action)
 		k.Needs(long, "the action emergency, cancel-emergency or hang-up", &c.Inputs[i].Hold)

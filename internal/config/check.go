@@ -155,18 +155,45 @@ func (k checker) checkInputs() {
 	for i := range k.Inputs {
 		in := &k.Inputs[i]
 		if in.Action == ActionSelectGroup || in.Group != "" {
-			k.checkReference(&in.Group, "group", groups)
+			k.checkReference(&in.Group, &in.Group, "group", groups)
 		}
-		// A user who has been heard can be called by ID without being a contact.
-		if (in.Action == ActionCall || in.Contact != "") && !strings.Contains(in.Contact, ":") {
-			k.checkReference(&in.Contact, "contact", contacts)
+		k.checkCallees(in, contacts)
+		k.checkAlias(in)
+	}
+}
+
+// checkCallees takes any ID, since a user can be called without being a contact.
+func (k checker) checkCallees(in *Input, contacts []string) {
+	needsOne := in.Action.TakesContact() && len(in.Contacts) == 0 && !k.Rejected(&in.Contacts)
+	if (needsOne || in.Contact != "") && !strings.Contains(in.Contact, ":") {
+		k.checkReference(&in.Contact, &in.Contact, "contact", contacts)
+	}
+	if in.Contact != "" && len(in.Contacts) > 0 {
+		k.Fail(&in.Contacts, "input.contact is set too; keep one")
+	}
+	for i, word := range in.Contacts {
+		if strings.Contains(word, ":") {
+			k.checkID(&in.Contacts, word)
+		} else {
+			k.checkReference(&in.Contacts, &in.Contacts[i], "contact", contacts)
 		}
 	}
 }
 
-// checkReference also gives the reference the case of what it refers to.
-func (k checker) checkReference(field *string, table string, known []string) {
-	if *field == "" {
+// checkAlias also turns a name into an ID.
+func (k checker) checkAlias(in *Input) {
+	if in.Alias != "" {
+		in.Alias = k.inDomain(in.Alias)
+		k.checkID(&in.Alias, in.Alias)
+	} else if in.Action == ActionAlias {
+		k.Fail(&in.Alias, "missing; this action needs the name or ID of an alias in the server's roster")
+	}
+}
+
+// checkReference blames a setting for a word in it that refers to nothing. It
+// gives any other word the case of what it refers to.
+func (k checker) checkReference(field any, word *string, table string, known []string) {
+	if *word == "" {
 		k.Fail(field, "missing; this action needs the name or ID of a [[%s]]", table)
 		return
 	}
@@ -175,16 +202,16 @@ func (k checker) checkReference(field *string, table string, known []string) {
 	}
 	match := ""
 	for _, name := range known {
-		if name == *field || match == "" && strings.EqualFold(name, *field) {
+		if name == *word || match == "" && strings.EqualFold(name, *word) {
 			match = name
 		}
 	}
 	if match != "" {
-		*field = match
-	} else if likely, ok := settings.Closest(*field, known); ok {
-		k.Fail(field, "there is no %s %q; did you mean %q?", table, *field, likely)
+		*word = match
+	} else if likely, ok := settings.Closest(*word, known); ok {
+		k.Fail(field, "there is no %s %q; did you mean %q?", table, *word, likely)
 	} else {
-		k.Fail(field, "there is no %s %q; use the name or ID of a [[%s]]", table, *field, table)
+		k.Fail(field, "there is no %s %q; use the name or ID of a [[%s]]", table, *word, table)
 	}
 }
 
@@ -199,8 +226,10 @@ func (k checker) checkAudio() {
 
 func (k checker) checkServices() {
 	CheckSocket(k.File, &k.Control.Socket)
-	if k.Security.Private != PolicyOff && k.Security.Identity == "" {
-		k.Fail(&k.Security.Private, "%q needs keys; set security.identity to a file from `mcpttctl keys issue`", k.Security.Private)
+	for _, policy := range []*Policy{&k.Security.Private, &k.Security.Floor} {
+		if *policy != PolicyOff && k.Security.Identity == "" {
+			k.Fail(policy, "%q needs keys; set security.identity to a file from `mcpttctl keys issue`", *policy)
+		}
 	}
 	if k.Metrics.Address != "" {
 		CheckHostPort(k.File, &k.Metrics.Address, "127.0.0.1:9809")

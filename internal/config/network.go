@@ -106,21 +106,51 @@ func (c *Config) userID(word string) monp.UserID {
 			return contact.ID
 		}
 	}
+	return monp.UserID(c.inDomain(word))
+}
+
+// inDomain makes an ID of a bare name.
+func (c *Config) inDomain(word string) string {
 	if strings.ContainsAny(word, ":@") {
-		return monp.UserID(word)
+		return word
 	}
-	return monp.UserID("sip:" + word + "@" + c.Network.Domain)
+	return "sip:" + word + "@" + c.Network.Domain
 }
 
 func (k checker) adviseNetwork() {
 	n, t := &k.Network, &k.Timers.Network
 	k.Needs(k.HasServer(), "network.server", &n.Password, &n.PasswordFile, &n.Domain,
+		&n.Token, &n.TokenFile, &n.PreEstablished, &n.AmbientListeners, &n.AmbientLimit, &k.Security.Floor,
 		&t.T100, &t.T101, &t.T103, &t.T104, &t.T132, &t.KeepAlive, &k.Counters.C100, &k.Counters.C101, &k.Counters.C104)
 	AdvisePassword(k.File, &n.Password)
+	AdvisePassword(k.File, &n.Token)
+	k.adviseClearServer()
 	k.Needs(slices.ContainsFunc(n.Server, IsTLS), "a network.server that starts with tls://", &n.CA)
 	k.Needs(k.HasLink(), "link.interface", &k.Link.Address, &k.Link.Port)
 	for i := range k.Groups {
 		g := &k.Groups[i]
 		k.Needs(k.HasServer() || g.Type != Chat, "network.server", &g.Type)
+	}
+	for i := range k.Inputs {
+		in := &k.Inputs[i]
+		k.Needs(k.HasServer() || !slices.Contains([]Action{ActionAmbientSend, ActionAlias, ActionRequestCall}, in.Action), "network.server", &in.Action)
+		k.Needs(k.HasServer() || len(in.Contacts) < 2, "network.server", &in.Contacts)
+	}
+}
+
+// adviseClearServer blames the settings that are safe only if nobody can read the signalling or pose as the server.
+func (k checker) adviseClearServer() {
+	n := &k.Network
+	i := slices.IndexFunc(n.Server, func(e onnet.Endpoint) bool { return !IsTLS(e) })
+	if i < 0 {
+		return
+	}
+	if len(n.AmbientListeners) > 0 {
+		k.Fail(&n.AmbientListeners, "lets whoever can pose as %v open the microphone; use tls://", n.Server[i])
+	}
+	for _, token := range []*string{&n.Token, &n.TokenFile} {
+		if *token != "" {
+			k.Fail(token, "can be read on its way to %v; use tls://", n.Server[i])
+		}
 	}
 }

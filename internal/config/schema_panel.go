@@ -40,6 +40,11 @@ const (
 	ActionRequestCall     Action = "request-call"
 )
 
+// TakesContact reports whether the action is aimed at a user.
+func (a Action) TakesContact() bool {
+	return a == ActionCall || a == ActionAmbientSend || a == ActionRequestCall
+}
+
 // Input is a button, a switch position or a carrier-detect line.
 type Input struct {
 	Driver Driver `toml:"driver" required:"true" oneof:"gpio evdev cm108"`
@@ -57,7 +62,7 @@ type Input struct {
 	Group    string        `toml:"group"`                             // for select-group
 	Contact  string        `toml:"contact"`                           // for call, ambient-send and request-call
 	Contacts []string      `toml:"contacts"`                          // for call, in place of Contact: the first to answer gets it
-	Alias    string        `toml:"alias"`                             // for alias, which activates or deactivates it
+	Alias    string        `toml:"alias"`                             // for alias, which activates or deactivates it; an ID once loaded
 }
 
 // Selector is a rotary encoder that steps through the groups.

@@ -40,15 +40,21 @@ var actions = []action{
 	{name: api.GroupDeaffiliate, optional: "group"},
 	{name: api.NetworkMode, required: "mode"},
 
-	{name: api.PrivateCall, required: "user", optional: "manual emergency no_floor"},
+	{name: api.PrivateCall, required: "user", optional: "users manual emergency no_floor force to_alias"},
+	{name: api.PrivateRequest, required: "user", optional: "to"},
 	{name: api.PrivateAccept},
 	{name: api.PrivateReject},
 	{name: api.PrivateHangUp},
 	{name: api.PrivateEmergency},
 	{name: api.PrivateNormal},
 
+	{name: api.AmbientListen, required: "user"},
+	{name: api.AmbientSend, required: "user"},
+	{name: api.AliasActivate, required: "alias", optional: "take_over"},
+	{name: api.AliasDeactivate, required: "alias"},
+
 	{name: api.AlertRaise, optional: "group"},
-	{name: api.AlertCancel, optional: "group"},
+	{name: api.AlertCancel, optional: "group user"},
 	{name: api.AlertSilence},
 
 	{name: api.TextRead},
@@ -56,6 +62,12 @@ var actions = []action{
 	{name: api.Replay, optional: "count"},
 	{name: api.KeysErase},
 	{name: api.Reload},
+}
+
+// serverActions are those of a server, besides reload.
+var serverActions = []action{
+	{name: api.AlertCancel, required: "user"},
+	{name: api.PositionRequest, required: "user"},
 }
 
 func (a action) arguments() []string { return strings.Fields(a.required + " " + a.optional) }
@@ -66,6 +78,7 @@ func (a action) check(c api.Command) error {
 	given := map[string]bool{
 		"group": c.Group != "", "user": c.User != "", "manual": c.Manual, "emergency": c.Emergency,
 		"no_floor": c.NoFloor, "percent": c.Percent != nil, "count": c.Count != 0, "mode": c.Mode != "",
+		"users": len(c.Users) > 0, "force": c.Force, "to_alias": c.ToAlias, "to": c.To != "", "alias": c.Alias != "", "take_over": c.TakeOver,
 	}
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if given[name] && !slices.Contains(a.arguments(), name) {
@@ -77,6 +90,10 @@ func (a action) check(c api.Command) error {
 		return api.Errorf(api.Invalid, "%s needs %q", a.name, a.required)
 	case c.Percent != nil && (*c.Percent < 0 || *c.Percent > maxPercent):
 		return api.Errorf(api.Invalid, "a volume is 0 to %d percent, not %d", maxPercent, *c.Percent)
+	case slices.Contains(c.Users, ""):
+		return api.Errorf(api.Invalid, "a name is empty; give one, or leave it out")
+	case c.Force && c.Manual:
+		return api.Errorf(api.Invalid, "a call is forced or rings, not both")
 	case c.Count < 0:
 		return api.Errorf(api.Invalid, "a count is 1 or more, not %d", c.Count)
 	case c.Mode != "" && !slices.Contains(api.Modes, c.Mode):

@@ -51,13 +51,19 @@ func readJSON(r *http.Request, into any) error {
 	return refuseEmptyNames(text)
 }
 
-// refuseEmptyNames keeps a script's unset variable from standing for the selected group.
+// refuseEmptyNames keeps a script's unset variable from standing for the selected group, or for this user.
 func refuseEmptyNames(object []byte) error {
-	var names struct{ Group, To *string }
-	if json.Unmarshal(object, &names) == nil && (names.Group != nil && *names.Group == "" || names.To != nil && *names.To == "") {
+	var names struct{ Group, To, User *string }
+	empty := func(name *string) bool { return name != nil && *name == "" }
+	_ = json.Unmarshal(object, &names) // it has been read once
+	switch {
+	case empty(names.User), empty(names.To) && names.User != nil:
+		return api.Errorf(api.Invalid, "a user's name is empty; give one, or leave the field out")
+	case empty(names.Group), empty(names.To):
 		return api.Errorf(api.Invalid, "a name is empty; give one, or leave the field out to address the selected group")
+	default:
+		return nil
 	}
-	return nil
 }
 
 func badBody(err error) error {

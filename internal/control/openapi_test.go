@@ -58,14 +58,19 @@ var summaries = map[string]string{
 	"POST /v1/group/affiliate":   "Receive a group's calls from the server",
 	"POST /v1/group/deaffiliate": "Stop receiving a group's calls from the server",
 	"POST /v1/network/mode":      "Use the network, direct mode or both",
-	"POST /v1/private/call":      "Call one user",
+	"POST /v1/private/call":      "Call one user, or the first of several to answer",
+	"POST /v1/private/request":   "Have a user's radio place a call",
+	"POST /v1/ambient/listen":    "Listen to a user's microphone",
+	"POST /v1/ambient/send":      "Let a user listen to this radio's microphone",
+	"POST /v1/alias/activate":    "Take up a functional alias",
+	"POST /v1/alias/deactivate":  "Give up a functional alias",
 	"POST /v1/private/accept":    "Answer the private call that rings",
 	"POST /v1/private/reject":    "Reject the private call that rings",
-	"POST /v1/private/hangup":    "End or cancel the private call",
+	"POST /v1/private/hangup":    "End or cancel the private call, or ambient listening",
 	"POST /v1/private/emergency": "Make the private call an emergency",
 	"POST /v1/private/normal":    "End the private call's emergency",
 	"POST /v1/alert/raise":       "Raise an emergency alert",
-	"POST /v1/alert/cancel":      "Cancel this user's alert in one group, or else in all",
+	"POST /v1/alert/cancel":      "Cancel this user's alert, or another's, in one group, or else in all",
 	"POST /v1/alert/silence":     "Stop the siren of another user's alert",
 	"POST /v1/text/read":         "Mark the received texts as read",
 	"POST /v1/volume":            "Set the speaker's volume",
@@ -262,12 +267,12 @@ func TestOpenAPIMatchesRoutesAndTypes(t *testing.T) {
 
 func TestEveryActionHasARoute(t *testing.T) {
 	var routed []string
-	for _, a := range actions {
+	for _, a := range slices.Concat(actions, serverActions) {
 		routed = append(routed, string(a.name))
 	}
 	declared := readVocabulary(t).constants["Action"]
 	slices.Sort(routed)
-	if slices.Sort(declared); !slices.Equal(routed, declared) {
+	if slices.Sort(declared); !slices.Equal(slices.Compact(routed), declared) {
 		t.Errorf("routed   %v\ndeclared %v", routed, declared)
 	}
 }

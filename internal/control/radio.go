@@ -22,7 +22,7 @@ type radioAPI struct {
 func radioRoutes(radio api.Radio) []route {
 	s := &radioAPI{radio, make(quota, maxHolds), make(quota, 1)}
 	routes := []route{
-		{http.MethodGet, "/v1/status", answer(radio.Status)},
+		{http.MethodGet, "/v1/status", answer(s.status)},
 		{http.MethodGet, "/v1/peers", answer(neverNull(radio.Peers))},
 		{http.MethodGet, "/v1/texts", answer(neverNull(radio.Texts))},
 		{http.MethodPost, "/v1/texts", s.sendText},
@@ -37,6 +37,12 @@ func radioRoutes(radio api.Radio) []route {
 		routes = append(routes, route{http.MethodPost, "/v1/" + string(a.name), command(a, radio.Do)})
 	}
 	return routes
+}
+
+func (s *radioAPI) status(ctx context.Context) (api.Status, error) {
+	status, err := s.radio.Status(ctx)
+	status.Aliases = orEmpty(status.Aliases)
+	return status, err
 }
 
 func (s *radioAPI) sendText(w http.ResponseWriter, r *http.Request) error {

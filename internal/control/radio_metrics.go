@@ -9,6 +9,7 @@ import (
 
 func exposeRadio(e *exposition, s api.Status) {
 	e.radio(s)
+	e.network(s)
 	e.calls(s)
 	e.talkers(s.Talkers)
 }
@@ -19,10 +20,6 @@ func (e *exposition) radio(s api.Status) {
 	e.family("mcpttd_link_up", "Whether the sockets are open and the groups joined.")
 	if s.HasLink() {
 		e.sample(bit(s.Link == api.LinkUp))
-	}
-	e.family("mcpttd_network_registered", "Whether the radio is logged in at its server.")
-	if s.Network.Server != "" {
-		e.sample(bit(s.Network.State == api.NetworkRegistered), "mode", string(s.Network.Mode))
 	}
 	e.family("mcpttd_warnings", "Faults that need attention.").sample(float64(len(s.Warnings)))
 	e.family("mcpttd_warning", "Active warnings, by code.")
@@ -52,6 +49,24 @@ func (e *exposition) radio(s api.Status) {
 	e.family("mcpttd_datagrams_dropped_total", "Datagrams dropped, by cause.")
 	for _, drop := range c.Dropped.ByCause() {
 		e.sample(float64(drop.Count), "cause", drop.Cause)
+	}
+}
+
+func (e *exposition) network(s api.Status) {
+	withServer := func(name, help string, on bool, labels ...string) {
+		if e.family("mcpttd_network_"+name, help); s.Network.Server != "" {
+			e.sample(bit(on), labels...)
+		}
+	}
+	withServer("registered", "Whether the radio is logged in at its server.", s.Network.State == api.NetworkRegistered, "mode", string(s.Network.Mode))
+	withServer("floor_protected", "Whether floor control with the server is encrypted.", s.Network.FloorProtected)
+	withServer("pre_established", "Whether a session stands ready for the next call.", s.Network.PreEstablished)
+	withServer("listened_to", "Whether an ambient listening call has the microphone.", slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool {
+		return c.Ambient == api.AmbientListenedTo && c.State == api.PrivateInCall
+	}))
+	e.family("mcpttd_alias_active", "Whether the user holds an alias that was asked for.")
+	for _, a := range s.Aliases {
+		e.sample(bit(a.State == api.AliasActivated), "alias", string(a.ID))
 	}
 }
 

@@ -493,3 +493,17 @@ func TestReloadsAreBoundedAndOutliveTheServer(t *testing.T) {
 		}
 	}
 }
+
+func TestArgumentsThatCouldMisleadAreRefused(t *testing.T) {
+	radio, _, socket := start(t)
+	for _, c := range [][3]string{
+		{"alert/cancel", `{"user": ""}`, "name is empty"},
+		{"private/request", `{"user": "bob", "to": ""}`, "name is empty"},
+		{"private/call", `{"user": "bob", "manual": true, "force": true}`, "not both"},
+		{"ambient/listen", `{"user": "bob", "users": ["cy"]}`, "does not take"},
+	} {
+		if got := curl(t, socket, "/v1/"+c[0], "-d", c[1]); !strings.Contains(got, c[2]) || radio.State().Commands != nil {
+			t.Errorf("%s %s: got %s", c[0], c[1], got)
+		}
+	}
+}

@@ -46,7 +46,7 @@ type daemon struct {
 
 var (
 	radioDaemon  = daemon{"radio", "no such route: %s"}
-	serverDaemon = daemon{"server", "this is a server's socket, which takes only status, events, metrics and reload; use a radio's for %s"}
+	serverDaemon = daemon{"server", "this is a server's socket, which takes only status, events, metrics, reload, position request and alert cancel; use a radio's for %s"}
 )
 
 // Serve answers the control API on l until ctx ends, then closes l and every

@@ -57,6 +57,7 @@ func TestAServersMetrics(t *testing.T) {
 	}
 	for _, want := range []string{
 		"mcptt_server_registered_users 2", "mcptt_server_running_calls 1", "mcptt_server_logins_refused_total 1",
+		"mcptt_server_waiting_texts 3", "mcptt_server_standing_alerts 1", "mcptt_server_private_calls 1", "mcptt_server_floor_protected_users 1",
 		`mcptt_server_group_participants{group="sip:crew@example.org"} 2`, `mcptt_server_messages_dropped_total{protocol="voice"} 2`,
 	} {
 		if !strings.Contains(string(text), "\n"+want+"\n") {

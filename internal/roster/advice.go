@@ -2,6 +2,7 @@ package roster
 
 import (
 	"slices"
+	"time"
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/config/settings"
@@ -14,6 +15,15 @@ func (r *Roster) Advice() config.Mistakes {
 		f.Needs(slices.ContainsFunc(s.Listen, config.IsTLS), "a listen address that starts with tls://", &s.Certificate, &s.PrivateKey)
 		f.Needs(len(s.TrustedProxies) > 0, "trusted_proxies", &s.ProxyAuthenticates)
 		r.adviseLogins(f)
+		adviseLocation(f, &s.Location)
+	}
+	for i := range r.Users {
+		u := &r.Users[i]
+		f.Needs(u.May(TakePrivateCall), "the right take-private-call", &u.CalledBy)
+	}
+	for i := range r.Aliases {
+		a := &r.Aliases[i]
+		f.Needs(a.MaxHolders > 0, "a max_holders above 0", &a.TakeOver)
 	}
 	for i := range r.Groups {
 		g := &r.Groups[i]
@@ -21,6 +31,14 @@ func (r *Roster) Advice() config.Mistakes {
 		f.Needs(len(g.Required) > 0, "required members", &g.OnMissing)
 	}
 	return f.Mistakes
+}
+
+func adviseLocation(f *settings.File, l *Location) {
+	for _, interval := range []*time.Duration{&l.Interval, &l.EmergencyInterval} {
+		if 0 < *interval && *interval < l.MinInterval {
+			f.Fail(interval, "%v is less than min_interval (%v), which radios keep to; raise the one or lower the other", *interval, l.MinInterval)
+		}
+	}
 }
 
 // adviseLogins speaks of missing passwords once, since a new roster may lack thousands.

@@ -103,6 +103,33 @@ func TestSettings(t *testing.T) {
 	expect(t, "a later mistake", r.Mistake(&r.Server.Certificate, "no").Error(), "testdata/full.toml:7: server.certificate: no")
 }
 
+func TestWhoMayCallWhom(t *testing.T) {
+	r := mustParse(t, edit(`"hunter2"`, "'x'\nmay_call = ['Bob']\ncalled_by = []\ndeny = ['show-position']"))
+	a, b := r.User(alice), r.User(bob)
+	expect(t, "a list", []bool{a.Calls(bob), a.Calls("sip:cy@example.org")}, []bool{true, false})
+	expect(t, "an empty list", a.TakesCallsFrom(bob), false)
+	expect(t, "no list", b.Calls(alice) && b.TakesCallsFrom(alice), true)
+	expect(t, "rights", []bool{a.May(ShowPosition), b.May(ShowPosition), b.May(CancelAlert)}, []bool{false, true, false})
+}
+
+func TestAnAliasHasOneHolderWhoCanBeReplaced(t *testing.T) {
+	r := mustParse(t, minimal+"[[alias]]\nid = 'sip:medic@example.org'\nusers = ['bob']")
+	expect(t, "the alias", r.Alias("sip:medic@example.org"), &Alias{"sip:medic@example.org", []monp.UserID{bob}, 1, true})
+	expect(t, "a user", r.Alias(bob), nil)
+}
+
+func TestSettingsThatUndoEachOther(t *testing.T) {
+	for text, want := range map[string]string{
+		minimal + "[server.location]\ninterval = '2s'":                                                    "server.location.interval: 2s is less than min_interval",
+		minimal + "[[alias]]\nid = 'sip:m@example.org'\nusers = 'bob'\nmax_holders = 0\ntake_over = true": "alias.take_over: has no effect",
+		edit(`"hunter2"`, "'x'\ncalled_by = 'bob'\ndeny = 'take-private-call'"):                           "user.called_by: has no effect",
+	} {
+		if got := mustParse(t, text).Advice(); len(got) != 1 || !strings.Contains(got.Error(), want) {
+			t.Errorf("got  %v\nwant %s", got, want)
+		}
+	}
+}
+
 // The digests are those of sha256sum and md5sum.
 func TestHA1ComesFromAPasswordOrFromDigests(t *testing.T) {
 	const sha256, md5 = "68a4256f6fb33f7eb49ee5976fc683fce16e01c2e6d5ebc8595bb083b78f9a48", "7b3836a21615f9de19eea27a9b00ae12"

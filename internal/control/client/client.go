@@ -28,7 +28,7 @@ const (
 )
 
 // Client is a radio at the other end of a socket, or a server, which has only
-// ServerStatus, Events, Metrics and the reload action. A refusal is an [*api.Error].
+// ServerStatus, Events, Metrics and a few actions. A refusal is an [*api.Error].
 // It is safe for concurrent use, and keeps no connection between requests.
 type Client struct {
 	socket string

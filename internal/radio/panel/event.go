@@ -21,8 +21,8 @@ type Carrier struct{ Present bool }
 // A Command is any action but ptt, ptt-toggle and carrier.
 type Command struct {
 	Action config.Action
-	// These are as configured. Group is for select-group, Alias for alias, and
-	// Contact for call, ambient-send and request-call.
+	// Group is for select-group, and Contact for call, ambient-send and
+	// request-call, both as configured. Alias is an ID, for alias.
 	Group, Alias, Contact string
 	// Others are the callees after Contact, in a call for the first to answer.
 	Others []string

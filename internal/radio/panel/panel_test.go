@@ -226,6 +226,13 @@ func TestOnlyASwitchActsOnHowItIsFound(t *testing.T) {
 	})
 }
 
+func TestACallButtonMayHaveSeveralContacts(t *testing.T) {
+	p := makePlan(&config.Config{Inputs: []config.Input{{Driver: config.GPIO, Line: "GPIO4", Action: config.ActionCall, Contacts: []string{"bob", "cy"}}}})
+	if want := (Command{Action: config.ActionCall, Contact: "bob", Others: []string{"cy"}}); p.mistakes != nil || !reflect.DeepEqual(p.controlEntries[0].command, want) {
+		t.Errorf("got %+v", p)
+	}
+}
+
 func TestSelectorStepsThroughGroups(t *testing.T) {
 	scenario(t, config.Config{Selectors: []config.Selector{{Driver: config.Evdev, Device: "knob"}}}, func(w *twin) {
 		w.report(input.Event{Kind: input.Turned, Steps: 2})
@@ -265,7 +272,7 @@ func TestStalledReceiverLosesNeitherAnEmergencyNorTheLastLevel(t *testing.T) {
 		for _, e := range events {
 			if k, ok := e.(PTT); ok {
 				ptt = k
-			} else if e == emergency {
+			} else if emergency.supersedes(e) {
 				emergencies++
 			}
 		}
@@ -319,6 +326,8 @@ func TestCheckNamesTheEntryAndSetting(t *testing.T) {
 		"input 1: grab: does not apply":               in(config.Input{Driver: config.GPIO, Line: "GPIO4", Grab: true}),
 		"input 1: group: is missing":                  in(config.Input{Driver: config.GPIO, Line: "GPIO4", Action: config.ActionSelectGroup}),
 		"input 1: contact: applies only":              in(config.Input{Driver: config.GPIO, Line: "GPIO4", Contact: "bob"}),
+		"input 1: contacts: applies only":             in(config.Input{Driver: config.GPIO, Line: "GPIO4", Contacts: []string{"bob"}}),
+		"input 1: alias: is missing":                  in(config.Input{Driver: config.GPIO, Line: "GPIO4", Action: config.ActionAlias}),
 		"input 1: device: is missing":                 in(config.Input{Driver: config.Evdev, Key: "BTN_0"}),
 		`input 1: key: "KEY_PTT" is not a key`:        in(config.Input{Driver: config.Evdev, Device: "pedal", Key: "KEY_PTT"}),
 		`input 1: key: "cos" is not a CM108 button`:   in(config.Input{Driver: config.CM108, Key: "cos"}),

@@ -157,15 +157,22 @@ func (r *planner) gpioLine(setting, chip, line string) {
 }
 
 func (r *planner) checkAction(in config.Input) {
-	for _, argument := range []struct {
-		setting, value string
-		action         config.Action
-	}{{"group", in.Group, config.ActionSelectGroup}, {"contact", in.Contact, config.ActionCall}} {
-		if in.Action == argument.action {
-			r.need(argument.setting, argument.value, "the name or ID of a "+argument.setting)
-		} else if argument.value != "" {
-			r.check(argument.setting, fmt.Errorf("applies only to action %q; remove it", argument.action))
+	only := func(setting string, misplaced bool, actions string) {
+		if misplaced {
+			r.check(setting, fmt.Errorf("applies only to action %s; remove it", actions))
 		}
+	}
+	only("group", in.Group != "" && in.Action != config.ActionSelectGroup, `"select-group"`)
+	only("contact", in.Contact != "" && !in.Action.TakesContact(), `"call", "ambient-send" or "request-call"`)
+	only("contacts", len(in.Contacts) > 0 && in.Action != config.ActionCall, `"call"`)
+	only("alias", in.Alias != "" && in.Action != config.ActionAlias, `"alias"`)
+	switch {
+	case in.Action == config.ActionSelectGroup:
+		r.need("group", in.Group, "the name or ID of a group")
+	case in.Action == config.ActionAlias:
+		r.need("alias", in.Alias, "the name or ID of an alias")
+	case in.Action.TakesContact():
+		r.need("contact", commandOf(in).Contact, "the name or ID of a contact")
 	}
 }
 

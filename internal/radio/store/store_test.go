@@ -121,6 +121,17 @@ func TestTheModeAndDeaffiliationsSurviveARestart(t *testing.T) {
 	}
 }
 
+func TestAliasesAndAnOwedCancelSurviveARestart(t *testing.T) {
+	dir := t.TempDir()
+	want := State{Aliases: []api.AliasID{"sip:medic@example.org", "sip:chief@example.org"}, Groups: map[monp.GroupID]Group{crew: {CancelOwed: true}}}
+	s := open(t, dir)
+	s.SaveState(want)
+	check(t, s.Close())
+	if got := open(t, dir).state; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestCloseFlushesIntoANewFolder(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "a", "b")
 	o := open(t, dir)

@@ -29,6 +29,8 @@ type State struct {
 	Refusal error
 	// Endless makes Say last until its caller gives up.
 	Endless bool
+	// Outcome is emitted after each command or text that is not refused.
+	Outcome []api.Event
 
 	Commands    []api.Command
 	Sent        []api.TextRequest
@@ -143,6 +145,17 @@ func (r *Radio) record(edit func(*State)) (err error) {
 	return err
 }
 
+// request is record for what has an outcome.
+func (r *Radio) request(edit func(*State)) error {
+	if err := r.record(edit); err != nil {
+		return err
+	}
+	for _, e := range r.State().Outcome {
+		r.Emit(e)
+	}
+	return nil
+}
+
 // Status implements api.Radio.
 func (r *Radio) Status(context.Context) (api.Status, error) { return r.State().Status, nil }
 
@@ -154,13 +167,13 @@ func (r *Radio) Texts(context.Context) ([]api.Text, error) { return slices.Clone
 
 // Do implements api.Radio.
 func (r *Radio) Do(_ context.Context, c api.Command) error {
-	return r.record(func(s *State) { s.Commands = append(s.Commands, c) })
+	return r.request(func(s *State) { s.Commands = append(s.Commands, c) })
 }
 
 // SendText implements api.Radio.
 func (r *Radio) SendText(_ context.Context, request api.TextRequest) (api.Text, error) {
 	text := api.Text{ID: "text-1", Time: time.Now(), From: r.State().Status.User, Text: request.Text, Outgoing: true}
-	return text, r.record(func(s *State) { s.Sent = append(s.Sent, request) })
+	return text, r.request(func(s *State) { s.Sent = append(s.Sent, request) })
 }
 
 // Hold implements api.Radio.

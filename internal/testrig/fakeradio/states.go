@@ -18,6 +18,7 @@ const (
 	Cy    monp.UserID  = "sip:cy@example.org"
 	Crew  monp.GroupID = "sip:crew@example.org"
 	Medic monp.GroupID = "sip:medics@example.org"
+	Chief api.AliasID  = "sip:chief@example.org"
 )
 
 // Attack is text that would clear, retitle and reorder a terminal, and break a line or a label.
@@ -30,7 +31,7 @@ func Busy() State {
 		Status: api.Status{
 			User: Alice, Link: api.LinkUp, Version: "1.0.0", Dialect: monp.Published, Interface: "wlan0",
 			Network:  api.NetworkStatus{State: api.NetworkOff, Mode: api.ModeAuto},
-			Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{},
+			Warnings: []string{}, Health: []api.Warning{}, Private: []api.PrivateStatus{}, Alerts: []api.Alert{}, Inputs: []api.InputLevel{}, Aliases: []api.AliasStatus{},
 			Groups: []api.GroupStatus{
 				{ID: Crew, Name: "crew", Selected: true, Via: api.ViaDirect, Volume: 100, Originator: Bob, Call: api.Call{
 					State: api.GroupInCall, CallID: new(monp.CallID(4660)), CallType: api.Basic, Floor: api.HasNoPermission,
@@ -73,6 +74,19 @@ func NetworkOnly() State {
 	return s
 }
 
+// Overheard is [NetworkOnly] while Cy listens to Alice's microphone. Alice is the
+// medic, and Bob talks as the chief, with his position.
+func Overheard() State {
+	s := NetworkOnly()
+	s.Status.Network.FloorProtected, s.Status.Network.PreEstablished = true, true
+	s.Status.Aliases = []api.AliasStatus{{ID: "sip:medic@example.org", State: api.AliasActivated}, {ID: Chief, State: api.AliasTakenOver}}
+	s.Status.Groups[0].TalkerAlias, s.Status.Groups[0].TalkerPosition = Chief, &api.Position{Latitude: 48.1, Longitude: 11.5}
+	s.Status.Private = []api.PrivateStatus{{Peer: Cy, Via: api.ViaNetwork, Ambient: api.AmbientListenedTo, Call: api.Call{
+		State: api.PrivateInCall, CallType: api.Private, Floor: api.HasPermission,
+	}}}
+	return s
+}
+
 // Hostile is [Busy] with [Attack] wherever a peer or a device chooses the words.
 func Hostile() State {
 	const user = monp.UserID("sip:" + Attack + "@example.org")
@@ -81,7 +95,9 @@ func Hostile() State {
 	s.Status.Warnings, s.Status.Health = []string{Attack}, []api.Warning{api.NewWarning(api.WarnPanel, Attack)}
 	s.Status.Groups[0].Talker, s.Status.Groups[0].Originator = user, user
 	s.Status.Groups[0].Queue = []monp.UserID{user}
-	s.Status.Private = []api.PrivateStatus{{Peer: user, Position: place, Call: api.Call{
+	s.Status.Groups[0].TalkerAlias = api.AliasID(user)
+	s.Status.Aliases = []api.AliasStatus{{ID: api.AliasID(user), State: api.AliasActivated}}
+	s.Status.Private = []api.PrivateStatus{{Peer: user, Alias: api.AliasID(user), Position: place, Call: api.Call{
 		State: api.PrivateInCall, CallType: api.EmergencyPrivate, Floor: api.HasNoPermission, Talker: user,
 	}}}
 	s.Status.Alerts = []api.Alert{{User: user, Group: Crew, Organization: Attack, Position: place, AcknowledgedBy: []monp.UserID{user}}}

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -68,41 +69,34 @@ func groupCommand() *cobra.Command {
 	)
 }
 
-func privateCommand() *cobra.Command {
-	request := api.Command{Action: api.PrivateCall}
-	call := &cobra.Command{
-		Use: "call USER", Short: "Call one user",
-		Long: "Call one user. USER is a contact's name, an ID, or the name in the ID of a user\n" +
-			"whom `mcpttctl peers` lists, such as bob for sip:bob@example.org.\n" +
-			"The other radio answers by itself unless it is set to ring, or --manual is given.",
-		Example: "  mcpttctl private call bob\n  mcpttctl private call sip:cy@example.org --manual --no-floor",
-		Args:    argCount(1, 1), ValidArgsFunction: argument(0, userNames),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			request.User = args[0]
-			return radio(cmd).Do(cmd.Context(), request)
-		},
-	}
-	call.Flags().BoolVar(&request.Manual, "manual", false, "ring until the user accepts")
-	call.Flags().BoolVar(&request.Emergency, "emergency", false, "make it an emergency call")
-	call.Flags().BoolVar(&request.NoFloor, "no-floor", false, "talk both ways at once, without floor control")
-	return parent("private", "Make and take calls with one user",
-		call,
-		bare("accept", api.PrivateAccept, "Answer the private call that rings"),
-		bare("reject", api.PrivateReject, "Reject the private call that rings"),
-		bare("hangup", api.PrivateHangUp, "End or cancel the private call"),
-		bare("emergency", api.PrivateEmergency, "Make the private call an emergency"),
-		bare("normal", api.PrivateNormal, "End the private call's emergency"),
+func alertCommand() *cobra.Command {
+	return parent("alert", "Raise and cancel an emergency alert",
+		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
+		alertCancelCommand(),
+		bare("silence", api.AlertSilence, "Stop the siren of another user's alert"),
 	)
 }
 
-func alertCommand() *cobra.Command {
-	cancel := onGroup("cancel", api.AlertCancel, "Cancel your alert")
-	cancel.Long = "Cancel your alert in GROUP, a name or an ID, or else in every group."
-	return parent("alert", "Raise and cancel an emergency alert",
-		onGroup("raise", api.AlertRaise, "Tell a group that you need help, until you cancel"),
-		cancel,
-		bare("silence", api.AlertSilence, "Stop the siren of another user's alert"),
-	)
+func alertCancelCommand() *cobra.Command {
+	cmd := onGroup("cancel", api.AlertCancel, "Cancel your alert, or that of a user whose radio is lost")
+	cmd.Long = "Cancel your alert in GROUP, a name or an ID, or else in every group.\n\n" +
+		"With --user, cancel the alert that a server keeps for another user. That needs the right\n" +
+		"cancel-alert, or the server's own socket. A radio that still has its alert raises it again."
+	user := cmd.Flags().String("user", "", "cancel the alert of this `USER`")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("user", completion(userNames)))
+	cancelOwn := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case !cmd.Flags().Changed("user"):
+			return cancelOwn(cmd, args)
+		case *user == "":
+			return errEmptyUser
+		case slices.Contains(args, ""):
+			return errEmptyName
+		}
+		return doAndWait(cmd, api.Command{Action: api.AlertCancel, Group: optional(args, 0), User: *user}, cancelOutcome)
+	}
+	return cmd
 }
 
 func networkCommand() *cobra.Command {

@@ -30,9 +30,10 @@ func Command() *cobra.Command {
 		Short: "Operate an MCPTT radio or server",
 		Long: "Operate the radio that mcpttd runs, set it up and examine its traffic. PTT is the\n" +
 			"push-to-talk button, and the floor is the right to talk, which one user has at a time.\n" +
-			"On the socket of an mcptt-server, the commands are status, events, metrics and reload.\n\n" +
-			"A command returns once the radio has accepted the request. One that is refused\n" +
-			"exits with status 1 and the reason on standard error.",
+			"On the socket of an mcptt-server, the commands are status, events, metrics, reload,\n" +
+			"position request and alert cancel --user.\n\n" +
+			"A command returns once the radio has accepted the request; a few wait briefly for a\n" +
+			"server's answer too. One that is refused exits with status 1 and the reason on\nstandard error.",
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -45,7 +46,9 @@ func Command() *cobra.Command {
 		sayCommand(),
 		groupCommand(),
 		privateCommand(),
+		ambientCommand(),
 		alertCommand(),
+		aliasCommand(),
 		networkCommand(),
 		textCommand(),
 		volumeCommand(),
@@ -56,6 +59,7 @@ func Command() *cobra.Command {
 		statusCommand(),
 		eventsCommand(),
 		peersCommand(),
+		positionCommand(),
 		metricsCommand(),
 	)
 	section(root, "Set up and examine:",

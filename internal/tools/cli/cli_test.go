@@ -58,10 +58,18 @@ func TestCommandsReachTheRadio(t *testing.T) {
 		"private call bob":                        {Action: api.PrivateCall, User: "bob"},
 		"private call bob --manual":               {Action: api.PrivateCall, User: "bob", Manual: true},
 		"private call --emergency --no-floor bob": {Action: api.PrivateCall, User: "bob", Emergency: true, NoFloor: true},
-		"volume 0":            {Action: api.Volume, Percent: new(0)},
-		"network mode Direct": {Action: api.NetworkMode, Mode: api.ModeDirect},
-		"replay":              {Action: api.Replay, Count: 1},
-		"replay 3":            {Action: api.Replay, Count: 3},
+		"private call bob cy medic":               {Action: api.PrivateCall, User: "bob", Users: []string{"cy", "medic"}},
+		"private call --force --alias medic":      {Action: api.PrivateCall, User: "medic", Force: true, ToAlias: true},
+		"private request bob --to cy":             {Action: api.PrivateRequest, User: "bob", To: "cy"},
+		"ambient listen bob":                      {Action: api.AmbientListen, User: "bob"},
+		"ambient send bob":                        {Action: api.AmbientSend, User: "bob"},
+		"alias activate medic --take-over":        {Action: api.AliasActivate, Alias: "medic", TakeOver: true},
+		"alias deactivate medic":                  {Action: api.AliasDeactivate, Alias: "medic"},
+		"alert cancel crew --user bob":            {Action: api.AlertCancel, Group: "crew", User: "bob"},
+		"volume 0":                                {Action: api.Volume, Percent: new(0)},
+		"network mode Direct":                     {Action: api.NetworkMode, Mode: api.ModeDirect},
+		"replay":                                  {Action: api.Replay, Count: 1},
+		"replay 3":                                {Action: api.Replay, Count: 3},
 	}
 	for action := range strings.FieldsSeq(`ptt/press ptt/release ptt/withdraw ptt/position group/next group/previous
 		private/accept private/reject private/hangup private/emergency private/normal alert/silence text/read keys/erase`) {
@@ -118,6 +126,11 @@ func TestFailures(t *testing.T) {
 		{"replay,0", 1, "1 or more"},
 		{"group,emergency,", 1, "name is empty"},
 		{"text,send,--to=,secret", 1, "name is empty"},
+		{"alert,cancel,--user=", 1, "name is empty"},
+		{"private,request,bob,--to=", 1, "name is empty"},
+		{"private,call,bob,", 1, "name is empty"},
+		{"alias,activate,", 1, `needs "alias"`},
+		{"position,request,bob", 1, "is a radio's socket"},
 		{"ptt", 2, "needs one of: press, release"},
 		{"group,cal", 2, `no command "cal"`},
 		{"stauts", 2, "status"},
@@ -201,6 +214,19 @@ Network: registered at tls://10.0.0.9:5061, mode auto
 	}
 }
 
+func TestStatusShowsAliasesAndWhoListens(t *testing.T) {
+	start(t).Change(func(s *state) { *s = fakeradio.Overheard() })
+	got := mustRun(t, "status") + mustRun(t, "alias list") + mustRun(t, cobra.ShellCompNoDescRequestCmd+" alias deactivate m")
+	for _, want := range []string{
+		"mode auto, floor control protected, session ready\nAliases: medic\n", "bob (chief) is talking at 48.10000, 11.50000",
+		"cy hears your microphone, via network", "medic  activated\nchief  taken over by another user\n", "\nmedic\n:4",
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("no %q in\n%s", want, got)
+		}
+	}
+}
+
 func TestStatusShowsNoStateCode(t *testing.T) {
 	start(t).Change(func(s *state) { *s = fakeradio.EveryState() })
 	if got := mustRun(t, "status"); fakeradio.StateCode.MatchString(got) {
@@ -218,7 +244,7 @@ func TestStatusSaysHowToStopTheSiren(t *testing.T) {
 func TestWordsFromTheAirStayText(t *testing.T) {
 	radio := start(t)
 	radio.Change(func(s *state) { *s = fakeradio.Hostile() })
-	for _, line := range []string{"status", "status --json", "peers", "peers --json", "text list", "text list --json", "metrics"} {
+	for _, line := range []string{"status", "status --json", "peers", "peers --json", "text list", "text list --json", "alias list", "metrics"} {
 		out := mustRun(t, line)
 		if flat := strings.ReplaceAll(out, "\n", ""); printable.Line(flat) != flat || !strings.Contains(out, "owned") || strings.Contains(out, "\n@") {
 			t.Errorf("%s wrote %q", line, out)

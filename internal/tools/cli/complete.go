@@ -9,16 +9,18 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/control/client"
+	"mcpttd/internal/tools/phrase"
 )
 
 // completionTimeout keeps a radio that hangs from hanging the shell.
 const completionTimeout = 3 * time.Second
 
-// A nameLister asks the radio for names. Where that fails, there are none.
-type nameLister func(context.Context, api.Radio) []string
+// A nameLister asks the radio or server for names. Where that fails, there are none.
+type nameLister func(context.Context, *client.Client) []string
 
-func groupNames(ctx context.Context, radio api.Radio) (names []string) {
+func groupNames(ctx context.Context, radio *client.Client) (names []string) {
 	status, _ := radio.Status(ctx)
 	for _, g := range status.Groups {
 		names = append(names, g.Name)
@@ -26,10 +28,22 @@ func groupNames(ctx context.Context, radio api.Radio) (names []string) {
 	return names
 }
 
-func userNames(ctx context.Context, radio api.Radio) (names []string) {
+func userNames(ctx context.Context, radio *client.Client) (names []string) {
+	server, _ := radio.ServerStatus(ctx)
+	for _, u := range server.Users {
+		names = append(names, config.UserPart(string(u.ID)))
+	}
 	peers, _ := radio.Peers(ctx)
 	for _, p := range peers {
 		names = append(names, cmp.Or(p.Name, string(p.User)))
+	}
+	return names
+}
+
+func aliasNames(ctx context.Context, radio *client.Client) (names []string) {
+	status, _ := radio.Status(ctx)
+	for _, a := range status.Aliases {
+		names = append(names, phrase.NewNames(status, nil).Alias(a.ID))
 	}
 	return names
 }

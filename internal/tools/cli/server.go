@@ -7,16 +7,24 @@ import (
 	"strings"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/tools/phrase"
 )
 
 func (p *page) server(s api.ServerStatus) {
 	p.row(fmt.Sprintf("Server for %s at %s", s.Domain, strings.Join(s.Listen, ", ")))
+	for _, a := range s.Alerts {
+		p.row("EMERGENCY ALERT: " + p.Alert(a))
+	}
 	for _, warning := range s.Warnings {
 		p.row("Warning: " + warning)
 	}
 	p.row()
 	p.serverGroups(s.Groups)
 	p.row()
+	if len(s.Private) > 0 {
+		p.serverPrivate(s.Private)
+		p.row()
+	}
 	p.serverUsers(s.Users)
 	p.row()
 	p.serverCounters(s.Counters)
@@ -25,7 +33,7 @@ func (p *page) server(s api.ServerStatus) {
 func (p *page) serverGroups(groups []api.ServerGroup) {
 	p.table("The roster has no groups.", len(groups), "GROUP", "TYPE", "AFFILIATED", "CALL", "FLOOR")
 	for _, g := range groups {
-		call, floor := "-", "-"
+		call, floor := cmp.Or(string(g.CallType), "-"), "-" // an emergency outlasts its call
 		if g.InCall {
 			call, floor = fmt.Sprintf("%s, %d in it", g.CallType, len(g.Participants)), "floor free"
 		}
@@ -36,15 +44,35 @@ func (p *page) serverGroups(groups []api.ServerGroup) {
 	}
 }
 
+func (p *page) serverPrivate(calls []api.ServerPrivate) {
+	p.row("CALLER", "CALLEE", "STATE", "CALL", "FLOOR")
+	for _, c := range calls {
+		p.row(p.User(c.Caller), cmp.Or(when(c.Callee != "", p.User(c.Callee)), "first to answer"),
+			cmp.Or(when(c.InCall, string(api.StateInCall)), string(api.StateRinging)),
+			words(string(c.CallType), when(c.Ambient, "ambient listening"), when(c.Duplex, "full duplex")),
+			cmp.Or(when(c.Talker != "", p.User(c.Talker)+" is talking"), "-"))
+	}
+}
+
 func (p *page) serverUsers(users []api.ServerUser) {
-	p.table("The roster has no users.", len(users), "USER", "STATE", "ADDRESS", "GROUPS")
+	p.table("The roster has no users.", len(users), "USER", "STATE", "ADDRESS", "GROUPS", "NOTES")
 	for _, u := range users {
 		var groups []string
 		for _, id := range u.Groups {
 			groups = append(groups, p.Group(id))
 		}
-		p.row(p.User(u.ID), cmp.Or(when(u.Registered, "registered"), "not registered"), cmp.Or(u.Address, "-"), cmp.Or(words(groups...), "-"))
+		p.row(p.User(u.ID), cmp.Or(when(u.Registered, "registered"), "not registered"), cmp.Or(u.Address, "-"), cmp.Or(words(groups...), "-"), p.userNotes(u))
 	}
+}
+
+func (p *page) userNotes(u api.ServerUser) string {
+	var notes []string
+	for _, id := range u.Aliases {
+		notes = append(notes, "as "+p.Alias(id))
+	}
+	return words(append(notes, strings.TrimSpace(phrase.At(u.Position)),
+		when(u.WaitingTexts == 1, "1 text waits"), when(u.WaitingTexts > 1, fmt.Sprint(u.WaitingTexts, " texts wait")),
+		when(u.FloorProtected, "floor control protected"), when(u.PreEstablished, "session ready"))...)
 }
 
 func (p *page) serverCounters(c api.ServerCounters) {
@@ -54,6 +82,8 @@ func (p *page) serverCounters(c api.ServerCounters) {
 	}
 	p.row("Logins", words(fmt.Sprint(c.Logins, " accepted"), some(c.LoginsRefused, "refused")))
 	p.row("Calls", words(fmt.Sprint(c.Calls, " started"), some(c.CallsRefused, "refused"), when(c.TalkBursts == 1, "1 talk burst"), when(c.TalkBursts > 1, fmt.Sprint(c.TalkBursts, " talk bursts"))))
+	p.row("Texts", fmt.Sprint(c.Texts, " accepted"))
+	p.row("Alerts", fmt.Sprint(c.Alerts, " raised"))
 	p.row("SIP", words(traffic(c.SIP), some(c.ConnectionsRefused, "connections refused")))
 	p.row("Floor", traffic(c.Floor))
 	p.row("Voice", traffic(c.Voice))

@@ -39,6 +39,9 @@ func (p *page) radio(s api.Status) {
 	if network := phrase.Network(s.Network); network != "" {
 		p.row("Network: " + network)
 	}
+	if aliases := p.ActiveAliases(s); aliases != "" {
+		p.row("Aliases: " + aliases)
+	}
 	for _, a := range s.Alerts {
 		p.row("EMERGENCY ALERT: " + p.Alert(a))
 	}
@@ -67,13 +70,14 @@ func (p *page) calls(s api.Status) {
 			when(g.PlainState() == api.StateLeft, "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {
-		p.call("  @"+p.User(c.Peer), c.PlainState(), c.Call, when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
+		p.call("  @"+p.Peer(c), c.PlainState(), c.Call, p.Ambient(c), when(s.Network.Server != "" && c.Via != "", "via "+string(c.Via)),
+			when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
 	}
 }
 
 func (p *page) call(name string, state api.PlainState, c api.Call, notes ...string) {
 	notes = append(notes, string(c.Codec), when(c.Protected, "protected"), when(len(c.Queue) > 0, "queue: "+p.Users(c.Queue)))
-	p.row(name, string(state), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c), "-"), words(notes...))
+	p.row(name, string(state), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c)+phrase.At(c.TalkerPosition), "-"), words(notes...))
 }
 
 func (p *page) health(s api.Status) {
@@ -86,7 +90,7 @@ func (p *page) health(s api.Status) {
 		p.row("Input", in.Name+": "+cmp.Or(when(!in.Present, "absent"), when(in.Active, "active"), "idle"))
 	}
 	if s.Position != nil {
-		p.row("Position", strings.TrimPrefix(phrase.At(s.Position), " at "))
+		p.row("Position", phrase.Place(s.Position))
 	}
 	c := s.Counters
 	counts := []string{fmt.Sprintf("%d sent, %d received", c.Sent, c.Received), when(c.SendFailed > 0, fmt.Sprintf("%d not sent", c.SendFailed))}

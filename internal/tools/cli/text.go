@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"math"
 	"strings"
 	"time"
@@ -40,9 +41,16 @@ func textSendCommand() *cobra.Command {
 			return errEmptyName
 		}
 		request.Text = strings.Join(args, " ")
-		sent, err := radio(cmd).SendText(cmd.Context(), request)
-		if err != nil || !*asJSON {
+		var sent api.Text
+		err := throughServer(cmd, textWait, func() (err error) {
+			sent, err = radio(cmd).SendText(cmd.Context(), request)
 			return err
+		}, textOutcome(&sent))
+		if err != nil && !errors.Is(err, errNoOutcome) {
+			return err
+		}
+		if !*asJSON {
+			return nil
 		}
 		return printable.WriteJSON(cmd.OutOrStdout(), sent)
 	}

@@ -43,7 +43,7 @@ const (
 	overview screen = iota
 	helpScreen
 	emergencyMenu
-	callPrompt
+	formPrompt
 	textPrompt
 )
 

@@ -68,9 +68,9 @@ func crowded() state {
 }
 
 func TestEveryScreenFitsAndStaysText(t *testing.T) {
-	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "left": fakeradio.Left(), "network": fakeradio.NetworkOnly(), "crowded": crowded()} {
+	for name, s := range map[string]state{"empty": {}, "busy": fakeradio.Busy(), "left": fakeradio.Left(), "network": fakeradio.NetworkOnly(), "overheard": fakeradio.Overheard(), "crowded": crowded()} {
 		for _, size := range []tea.WindowSizeMsg{{Width: 80, Height: 24}, {Width: 60, Height: 20}, {Width: 201, Height: 61}, {Width: 20, Height: 2}, {}} {
-			for _, keys := range []string{"", "?", "e", "p↓⇥", "t⇥⇥↑↑" + strings.Repeat("long ", 50)} {
+			for _, keys := range []string{"", "?", "e", "eo", "n⇥", "f↓", "p↓⇥", "t⇥⇥↑↑" + strings.Repeat("long ", 50)} {
 				m, _ := modelOf(t, s)
 				m.Update(size)
 				m.Update(api.Event{Kind: api.EventText, User: fakeradio.Attack, Text: fakeradio.Attack})
@@ -112,6 +112,16 @@ func TestTheNetworkIsShownAndAnAbsentLinkIsNoFault(t *testing.T) {
 	expect("CONNECTING", "via direct", "sip:alice@example.org")
 }
 
+func TestAliasesAndAmbientListeningAreShown(t *testing.T) {
+	m, _ := modelOf(t, fakeradio.Overheard())
+	screen := ansi.Strip(strings.Join(m.lines(), "\n"))
+	for _, want := range []string{"alice as medic", "bob (chief) is talking at 48.10000, 11.50000", "AMBIENT", "cy hears your microphone"} {
+		if !strings.Contains(screen, want) {
+			t.Errorf("no %q in\n%s", want, screen)
+		}
+	}
+}
+
 func TestStatesAreShownInWords(t *testing.T) {
 	m, _ := modelOf(t, fakeradio.EveryState())
 	m.Update(tea.WindowSizeMsg{Width: 120, Height: 60})
@@ -140,6 +150,7 @@ func TestKeysActOnTheRightCall(t *testing.T) {
 	private := func(c api.Call) func(*api.Status) {
 		return func(s *api.Status) { s.Private = []api.PrivateStatus{{Peer: fakeradio.Bob, Call: c}} }
 	}
+	overheard := func(s *api.Status) { *s = fakeradio.Overheard().Status }
 	asIs, medics := func(*api.Status) {}, string(fakeradio.Medic)
 	for _, c := range []struct {
 		given func(*api.Status)
@@ -165,6 +176,16 @@ func TestKeysActOnTheRightCall(t *testing.T) {
 			private(api.Call{State: "S4"})(s)
 			s.Alerts = []api.Alert{{User: s.User}}
 		}, "ra", api.Command{Action: api.PrivateAccept}},
+		{asIs, "pdee, cy⏎", api.Command{Action: api.PrivateCall, User: "dee", Users: []string{string(fakeradio.Cy)}}},
+		{asIs, "ndee,eve⏎", api.Command{Action: api.PrivateRequest, User: "dee", To: "eve"}},
+		{asIs, "n⇥dee⏎", api.Command{Action: api.PrivateCall, User: "dee", Force: true}},
+		{asIs, "n⇥⇥dee,e⏎⌫⌫⏎", api.Command{Action: api.AmbientListen, User: "dee"}},
+		{asIs, "n⇥⇥⇥⏎", api.Command{Action: api.AmbientSend, User: string(fakeradio.Bob)}},
+		{asIs, "f⏎medic⏎", api.Command{Action: api.AliasActivate, Alias: "medic"}},
+		{overheard, "f↓⇥⇥⏎", api.Command{Action: api.AliasActivate, Alias: string(fakeradio.Chief), TakeOver: true}},
+		{overheard, "h", api.Command{Action: api.PrivateHangUp}},
+		{overheard, "ec", api.Command{Action: api.GroupEmergency}},
+		{func(s *api.Status) { s.Alerts = []api.Alert{{User: s.User}, {User: fakeradio.Cy}} }, "eo⏎", api.Command{Action: api.AlertCancel, User: string(fakeradio.Cy)}},
 		{asIs, "ex", api.Command{Action: api.AlertCancel}},
 	} {
 		s := fakeradio.Busy()

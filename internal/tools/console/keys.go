@@ -25,12 +25,13 @@ var helpKeys = []binding{
 	{"a", "accept what rings"}, {"r", "reject what rings"},
 	{"h", "hang up, or leave the call"}, {"e", "emergency and alert"},
 	{"t", "read and write texts"}, {"l", "hear the last talker again"},
+	{"n", "listen, force, request"}, {"f", "functional aliases"},
 	{"+ -", "volume"}, {"q", "leave the console"},
 }
 
 var emergencyKeys = []binding{
 	{"a", "raise an alert"}, {"c", "make an emergency call"}, {"i", "make an imminent peril call"},
-	{"x", "cancel your alert"}, {"n", "make the call normal again"},
+	{"x", "cancel your alert"}, {"n", "make the call normal again"}, {"o", "cancel another user's alert"},
 }
 
 var actionKeys = map[string]api.Action{
@@ -52,7 +53,7 @@ func (m *model) handleKey(msg tea.KeyPressMsg) tea.Cmd {
 			return m.quit()
 		}
 		return nil
-	case m.screen == callPrompt || m.screen == textPrompt:
+	case m.screen == formPrompt || m.screen == textPrompt:
 		return m.edit(msg)
 	case msg.Code == tea.KeySpace:
 		m.screen = overview
@@ -99,7 +100,11 @@ func (m *model) operate(key string) tea.Cmd {
 	case "e", "E":
 		m.screen = emergencyMenu
 	case "p":
-		m.open(callPrompt)
+		m.openForm(callForm)
+	case "n":
+		m.openForm(remoteForm)
+	case "f":
+		m.openForm(aliasForm)
 	case "t":
 		return m.openTextPrompt()
 	case "a":
@@ -131,6 +136,8 @@ func (m *model) emergency(key string) tea.Cmd {
 		return m.do(api.Command{Action: api.AlertRaise})
 	case "x", "X":
 		return m.do(api.Command{Action: api.AlertCancel})
+	case "o", "O":
+		m.openForm(alertForm)
 	case "c", "C":
 		return m.onCall(api.PrivateEmergency, api.GroupEmergency)
 	case "i", "I":
@@ -144,8 +151,9 @@ func (m *model) emergency(key string) tea.Cmd {
 }
 
 // onCall acts on the private call if there is one, else on the selected group.
+// Ambient listening can only be hung up.
 func (m *model) onCall(private, group api.Action) tea.Cmd {
-	if call, ok := m.privateCall(); ok && (call.State == api.PrivateInCall || private == api.PrivateHangUp) {
+	if call, ok := m.privateCall(); ok && (call.State == api.PrivateInCall && call.Ambient == "" || private == api.PrivateHangUp) {
 		return m.do(api.Command{Action: private})
 	}
 	return m.do(api.Command{Action: group})

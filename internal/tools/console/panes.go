@@ -24,8 +24,8 @@ func (m *model) body(height int) []string {
 			lines = append(lines, " "+badge(red, b.key)+"  "+b.does)
 		}
 		return box(red, red.Bold(true).Render("Emergency"), append([]string{""}, lines...), m.width, height)
-	case callPrompt:
-		return box(cyan, bold.Render("Private call"), m.callForm(inner, height-2), m.width, height)
+	case formPrompt:
+		return box(cyan, bold.Render(m.prompt.form.title), m.prompt.formLines(inner, height-2), m.width, height)
 	case textPrompt:
 		return box(cyan, bold.Render("Texts"), m.textForm(inner, height-2), m.width, height)
 	default:
@@ -97,7 +97,10 @@ func (m *model) callLines() (lines []string, focus int) {
 	for _, c := range m.status.Private {
 		if !privateEnded(c) {
 			focus++
-			lines = slices.Insert(lines, 0, line(" @", m.names.User(c.Peer), c.PlainState(), c.Call, ""))
+			if c.Ambient != "" {
+				c.Floor = api.StartStop // nobody is talking: the note says who hears whom
+			}
+			lines = slices.Insert(lines, 0, line(" @", m.names.Peer(c), c.PlainState(), c.Call, m.names.Ambient(c)))
 		}
 	}
 	return lines, focus
@@ -128,7 +131,7 @@ func (m *model) logLines(width, rows int) (lines []string) {
 		switch e.Kind {
 		case api.EventAlert:
 			style = red
-		case api.EventWarning, api.EventFloorDenied, api.EventFloorWarning:
+		case api.EventWarning, api.EventFloorDenied, api.EventFloorWarning, api.EventTextFailed, api.EventRemoteControl:
 			style = yellow
 		default:
 		}
@@ -194,27 +197,6 @@ func (p *prompt) inputLine(label, placeholder string, width int) string {
 		placeholder = ""
 	}
 	return label + text + plain.Reverse(true).Render(" ") + faint.Render(placeholder)
-}
-
-func (m *model) callForm(width, height int) []string {
-	p := &m.prompt
-	var kinds string
-	for i, kind := range callKinds {
-		if i == p.choice {
-			kinds += badge(cyan, "▸"+kind.name)
-		} else {
-			kinds += "  " + kind.name + " "
-		}
-	}
-	var peers []string
-	for i, peer := range p.peers {
-		mark, name := "  ", m.names.User(peer.User)
-		if i == p.cursor && len(p.input) == 0 {
-			mark, name = cyan.Render("▸ "), cyan.Bold(true).Render(name)
-		}
-		peers = append(peers, spread(mark+name, faint.Render(phrase.Ago(peer.LastHeard, m.taken)), width))
-	}
-	return append([]string{kinds, p.inputLine("Call", "type a name or ID, or choose below", width), ""}, around(peers, p.cursor, height-3)...)
 }
 
 func (m *model) textForm(width, height int) []string {

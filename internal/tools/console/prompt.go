@@ -1,8 +1,6 @@
 package console
 
 import (
-	"cmp"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -16,22 +14,14 @@ const maxInput = 1000 // characters
 // prompt is a line being typed, and a choice that goes with it.
 type prompt struct {
 	input []rune
-	// peers is as it was when the prompt opened, so that it cannot shift under the cursor.
+	form  form
+	// These are as they were when the prompt opened, so that they cannot shift under the cursor.
 	peers   []api.Peer
-	cursor  int             // the peer to call, or how many lines the texts are scrolled back
-	choice  int             // of callKinds, or of recipients: the group and then each peer
+	options []option
+	cursor  int             // the option, or how many lines the texts are scrolled back
+	choice  int             // of the form's kinds, or of recipients: the group and then each peer
 	group   api.GroupStatus // that a text goes to
 	sending bool
-}
-
-var callKinds = []struct {
-	name    string
-	command api.Command
-}{
-	{"automatic", api.Command{Action: api.PrivateCall}},
-	{"ringing", api.Command{Action: api.PrivateCall, Manual: true}},
-	{"full duplex", api.Command{Action: api.PrivateCall, Manual: true, NoFloor: true}},
-	{"emergency", api.Command{Action: api.PrivateCall, Emergency: true}},
 }
 
 // textSent is the radio's answer to a text.
@@ -73,7 +63,7 @@ func (p *prompt) insert(text string) {
 
 func (m *model) edit(msg tea.KeyPressMsg) tea.Cmd {
 	p := &m.prompt
-	choices, forward, last := len(callKinds), 1, len(p.peers)-1
+	choices, forward, last := len(p.form.kinds), 1, len(p.options)-1
 	if m.screen == textPrompt {
 		choices, forward, last = 1+len(p.peers), -1, len(m.textLines(m.width-boxFrame))-1
 	}
@@ -82,7 +72,7 @@ func (m *model) edit(msg tea.KeyPressMsg) tea.Cmd {
 		if m.screen == textPrompt {
 			return m.sendText()
 		}
-		return m.placeCall()
+		return m.submitForm()
 	case "tab":
 		p.choice = (p.choice + 1) % choices
 	case "shift+tab":
@@ -99,25 +89,6 @@ func (m *model) edit(msg tea.KeyPressMsg) tea.Cmd {
 		p.insert(msg.Text)
 	}
 	return nil
-}
-
-// placeCall calls the name that was typed, or else the peer at the cursor.
-func (m *model) placeCall() tea.Cmd {
-	p := &m.prompt
-	c := callKinds[p.choice].command
-	c.User = strings.TrimSpace(string(p.input))
-	// A peer may be typed as the panel shows it.
-	if i := slices.IndexFunc(p.peers, func(peer api.Peer) bool { return m.names.User(peer.User) == c.User }); i >= 0 {
-		c.User = string(p.peers[i].User)
-	}
-	if len(p.peers) > 0 {
-		c.User = cmp.Or(c.User, string(p.peers[p.cursor].User))
-	}
-	if c.User == "" {
-		return nil
-	}
-	m.screen = overview
-	return m.do(c)
 }
 
 func (m *model) sendText() tea.Cmd {

@@ -49,7 +49,11 @@ func (m *model) header() string {
 	if m.offline == nil {
 		right = dots(fmt.Sprintf("volume %d%%", s.Audio.Volume), linkState(s), networkState(s.Network))
 	}
-	return spread(badge(cyan, "MCPTT")+" "+bold.Render(printable.Line(string(s.User))), right+" ", m.width)
+	user := bold.Render(printable.Line(string(s.User)))
+	if aliases := m.names.ActiveAliases(s); aliases != "" {
+		user = bold.Render(m.names.User(s.User)) + " as " + bold.Render(aliases)
+	}
+	return spread(badge(cyan, "MCPTT")+" "+user, right+" ", m.width)
 }
 
 func linkState(s api.Status) string {
@@ -90,11 +94,11 @@ type target struct {
 func (m *model) addressed() target {
 	i := slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.Addressed })
 	elsewhere := i >= 0
-	if call, ok := m.privateCall(); ok && call.State == api.PrivateInCall && !elsewhere {
+	if call, ok := m.privateCall(); ok && call.State == api.PrivateInCall && call.Ambient == "" && !elsewhere {
 		if call.Duplex {
 			call.Floor = duplex
 		}
-		return target{"@" + m.names.User(call.Peer), call.Call, call.PlainState(), ""}
+		return target{"@" + m.names.Peer(call), call.Call, call.PlainState(), ""}
 	}
 	g := m.selected()
 	if elsewhere {
@@ -169,7 +173,7 @@ func (m *model) display() []string {
 	a, width := m.status.Audio, (inner-44)/2
 	levels := faint.Render("mic ") + meter(a.MicrophoneDB, width) + faint.Render("  speaker ") + meter(a.SpeakerDB, width)
 	return box(colour, dots(bold.Render(t.name), callType(t.CallType), printable.Line(string(t.Codec)), protection, t.via), []string{
-		spread(state+" "+dots(bold.Render(activity), queue), ptt, inner),
+		spread(state+" "+dots(bold.Render(activity)+phrase.At(t.TalkerPosition), queue), ptt, inner),
 		spread(levels, m.quality(t), inner),
 	}, m.width, displayHeight)
 }
@@ -194,16 +198,19 @@ func (m *model) quality(t target) string {
 // banners are what needs the user, the most urgent first. One line is kept for
 // each kind, so that many alerts cannot hide a call or a fault.
 func (m *model) banners() []string {
-	var alerts, ringing, left, warnings []string
+	var alerts, calls, left, warnings []string
 	for _, a := range m.status.Alerts {
 		alerts = append(alerts, badge(red, "ALERT")+" "+red.Bold(true).Render(m.names.Alert(a)))
 	}
 	ring := func(t api.CallType, who string) {
-		ringing = append(ringing, badge(cyan, "RINGING")+" "+hints(binding{"a", "accept"}, binding{"r", "reject"})+"  "+callType(t)+" call "+who)
+		calls = append(calls, badge(cyan, "RINGING")+" "+hints(binding{"a", "accept"}, binding{"r", "reject"})+"  "+callType(t)+" call "+who)
 	}
 	for _, c := range m.status.Private {
 		if c.Ringing {
-			ring(c.CallType, "from "+bold.Render(m.names.User(c.Peer)))
+			ring(c.CallType, "from "+bold.Render(m.names.Peer(c)))
+		}
+		if c.Ambient != "" && c.State == api.PrivateInCall {
+			calls = append(calls, badge(yellow, "AMBIENT")+" "+hints(binding{"h", "end it"})+"  "+bold.Render(m.names.Ambient(c)))
 		}
 	}
 	for _, g := range m.status.Groups {
@@ -218,7 +225,7 @@ func (m *model) banners() []string {
 		warnings = append(warnings, badge(yellow, "WARNING")+" "+yellow.Render(printable.Line(w)))
 	}
 
-	kinds := slices.DeleteFunc([][]string{alerts, ringing, left, warnings}, func(kind []string) bool { return kind == nil })
+	kinds := slices.DeleteFunc([][]string{alerts, calls, left, warnings}, func(kind []string) bool { return kind == nil })
 	var lines []string
 	for i, kind := range kinds {
 		shown := min(len(kind), maxBanners-len(lines)-(len(kinds)-1-i))
@@ -252,8 +259,8 @@ func (m *model) footer() []string {
 	switch {
 	case m.offline != nil:
 		left, right = "", hints(binding{"q", "quit"})
-	case m.screen == callPrompt:
-		left = hints(binding{"enter", "call"}, binding{"↑↓", "choose"}, binding{"tab", "kind of call"})
+	case m.screen == formPrompt:
+		left = hints(binding{"enter", "do it"}, binding{"↑↓", "choose"}, binding{"tab", "kind"})
 	case m.screen == textPrompt:
 		left = hints(binding{"enter", "send"}, binding{"↑↓", "scroll"}, binding{"tab", "recipient"})
 	case m.screen != overview:

@@ -26,20 +26,40 @@ func (n Names) Where(e api.Event) string {
 
 // Event says what happened.
 func (n Names) Event(e api.Event) string {
-	text := n.describe(e) + At(e.Location)
+	var text string
 	switch {
-	case n.server && e.Reason != "":
-		text = n.serverEvent(e) + " (" + string(e.Reason) + ")"
+	case e.Kind == api.EventRemoteControl:
+		text = n.remoteControl(e)
+	case e.Kind == api.EventRequestAnswered:
+		text = n.requestAnswered(e)
 	case n.server:
-		text = n.serverEvent(e)
-	case e.Reason == api.ReasonRefused && e.Text != "":
-		text += " (the server refused: " + e.Text + ")"
+		text = n.serverEvent(e) + At(e.Location) + inBrackets(string(e.Reason))
 	case leftGroupCall(e):
 		text = "you left the call and are not listening"
+	case e.Kind == api.EventCallRefused && e.Reason == api.ReasonRefused && e.Text != "":
+		text = Why(e) // what was refused may be an alert, and this radio turned nothing away
 	case e.Reason != "":
-		text += " (" + cmp.Or(plainReasons[e.Reason], string(e.Reason)) + ")"
+		text = n.describe(e) + At(e.Location) + inBrackets(Why(e))
+	default:
+		text = n.describe(e) + At(e.Location)
 	}
 	return printable.Line(text)
+}
+
+// Why puts the reason of a radio's event into words.
+func Why(e api.Event) string {
+	why := cmp.Or(e.Text, plainReasons[e.Reason], string(e.Reason))
+	if e.Reason == api.ReasonRefused && e.Text != "" && e.Peer == "" { // in private, it may be the peer who refused
+		why = "the server refused: " + why
+	}
+	return printable.Line(why)
+}
+
+func inBrackets(text string) string {
+	if text == "" {
+		return ""
+	}
+	return " (" + text + ")"
 }
 
 // leftGroupCall leaves broadcasts out, since the radio goes on listening to the group after one.
@@ -59,6 +79,7 @@ var plainReasons = map[api.Reason]string{
 	api.ReasonNoMembers:     "nobody else in the group answered",
 	api.ReasonRefused:       "the server refused",
 	api.ReasonNotAffiliated: "you are not affiliated to the group",
+	api.ReasonUnreachable:   "the user cannot be reached",
 }
 
 var plainEvents = map[api.Kind]string{
@@ -75,10 +96,11 @@ var plainEvents = map[api.Kind]string{
 	api.EventFloorWarning: "talk time is nearly up",
 	api.EventFloorEnded:   "you stopped talking",
 	api.EventFloorIdle:    "floor free",
+	api.EventTextFailed:   "a text was not delivered",
 }
 
 func (n Names) describe(e api.Event) string {
-	user := n.User(e.User)
+	user := n.UserAs(e.User, e.Alias)
 	switch e.Kind {
 	case api.EventLink:
 		return "link " + string(e.Link)
@@ -93,6 +115,9 @@ func (n Names) describe(e api.Event) string {
 	case api.EventCallIncoming:
 		return fmt.Sprintf("%s call from %s waits for an answer", e.CallType, user)
 	case api.EventCallStarted:
+		if e.Ambient != "" && !n.server {
+			return n.Ambient(api.PrivateStatus{Peer: e.Peer, Ambient: e.Ambient, Call: api.Call{State: api.PrivateInCall}})
+		}
 		if e.Via == api.ViaNetwork && !n.server {
 			return fmt.Sprintf("%s call started by %s, via the network", e.CallType, user)
 		}
@@ -122,6 +147,8 @@ func (n Names) describe(e api.Event) string {
 		return user + " acknowledged the alert"
 	case api.EventAlertEnded:
 		return "the alert of " + user + " ended"
+	case api.EventAlias:
+		return "alias " + n.Alias(e.Alias) + ": " + AliasState(e.AliasState) + inBrackets(e.Text)
 	case api.EventText:
 		return fmt.Sprintf("%s wrote “%s”", user, e.Text)
 	case api.EventTextDelivered:

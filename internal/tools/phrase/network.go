@@ -18,7 +18,14 @@ func Network(n api.NetworkStatus) string {
 	default:
 		text = string(n.State)
 	}
-	return printable.Line(text + ", mode " + string(n.Mode))
+	text += ", mode " + string(n.Mode)
+	if n.FloorProtected {
+		text += ", floor control protected"
+	}
+	if n.PreEstablished {
+		text += ", session ready"
+	}
+	return printable.Line(text)
 }
 
 // Via names a group's service, or returns "" for a radio that has only direct mode.
@@ -59,6 +66,12 @@ func (n Names) serverEvent(e api.Event) string {
 		return "refused a login: " + e.Text
 	case api.EventCallRefused:
 		return "refused a call from " + user + ": " + e.Text
+	case api.EventAlias:
+		return user + ", " + n.describe(e)
+	case api.EventPosition:
+		return user + " is"
+	case api.EventTextFailed:
+		return "dropped a text from " + user + " to " + n.User(e.Peer)
 	case api.EventJoined, api.EventLeft:
 		return user + " " + string(e.Kind) + " the call"
 	default:

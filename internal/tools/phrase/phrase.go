@@ -96,7 +96,7 @@ func (n Names) Activity(c api.Call) string {
 	case api.HasPermission:
 		return "you are talking"
 	case api.HasNoPermission:
-		return n.User(c.Talker) + " is talking"
+		return n.UserAs(c.Talker, c.TalkerAlias) + " is talking"
 	case api.PendingRequest:
 		return "asking for the floor"
 	case api.PendingGranted:
@@ -170,7 +170,15 @@ func At(p *api.Position) string {
 	if p == nil {
 		return ""
 	}
-	text := fmt.Sprintf(" at %.5f, %.5f", p.Latitude, p.Longitude)
+	return " at " + Place(p)
+}
+
+// Place returns "48.13743, 11.57549", or "" for no position.
+func Place(p *api.Position) string {
+	if p == nil {
+		return ""
+	}
+	text := fmt.Sprintf("%.5f, %.5f", p.Latitude, p.Longitude)
 	if p.Accuracy != nil {
 		text += fmt.Sprintf(" ±%.0f m", *p.Accuracy)
 	}

@@ -44,6 +44,13 @@ func TestEvents(t *testing.T) {
 		"crew: floor denied (nobody else in the group answered)":               {Kind: api.EventFloorDenied, Group: crew, Reason: api.ReasonNoMembers},
 		`crew: call ended (the server refused: 403\n)`:                         {Kind: api.EventCallEnded, Group: crew, Reason: api.ReasonRefused, Text: "403\n"},
 		"radio: lost the server, and connecting again: EOF":                    {Kind: api.EventNetwork, Network: api.NetworkConnecting, Text: "EOF"},
+		"crew: cy (medic) is talking at 1.00000, 2.00000":                      {Kind: api.EventFloorTaken, Group: crew, User: cy, Alias: "sip:medic@example.org", Location: &api.Position{Latitude: 1, Longitude: 2}},
+		"@cy: call ended (declined)":                                           {Kind: api.EventCallEnded, Peer: cy, Reason: api.ReasonRefused, Text: "declined"},
+		"@cy: cy hears your microphone":                                        {Kind: api.EventCallStarted, Peer: cy, Ambient: api.AmbientListenedTo},
+		"@cy: the radio of cy placed no call (busy)":                           {Kind: api.EventRequestAnswered, Peer: cy, Reason: api.ReasonRefused, Text: "busy"},
+		"crew: the server refused: no alerts":                                  {Kind: api.EventCallRefused, Group: crew, Reason: api.ReasonRefused, Text: "no alerts"},
+		"radio: a text was not delivered (the user cannot be reached)":         {Kind: api.EventTextFailed, Reason: api.ReasonUnreachable},
+		"radio: alias medic: taken over by another user":                       {Kind: api.EventAlias, Alias: "sip:medic@example.org", AliasState: api.AliasTakenOver},
 		"radio: network off":                                                   {Kind: api.EventNetwork, Network: api.NetworkOff},
 		"crew: in call":                                                        {Kind: api.EventCallState, Group: crew, State: "S3"},
 		"@cy: in call":                                                         {Kind: api.EventCallState, Peer: cy, State: "S4"},
@@ -59,11 +66,14 @@ func TestAServersEvents(t *testing.T) {
 	const cy, crew = "sip:cy@example.org", "sip:crew@example.org"
 	names := NewServerNames(api.ServerStatus{Domain: "example.org", Groups: []api.ServerGroup{{ID: crew}, {ID: "sip:crew@example.com"}}})
 	for want, e := range map[string]api.Event{
-		"server: cy unregistered (expired)":   {Kind: api.EventUnregistered, User: cy, Reason: "expired"},
-		`server: refused a login: a\nb`:       {Kind: api.EventLoginRefused, Text: "a\nb"},
-		"crew: refused a call from cy: 403":   {Kind: api.EventCallRefused, Group: crew, User: cy, Text: "403"},
-		"crew: call ended (left)":             {Kind: api.EventCallEnded, Group: crew, Reason: "left"},
-		"sip:crew@example.com: cy affiliated": {Kind: api.EventAffiliated, Group: "sip:crew@example.com", User: cy},
+		"server: cy unregistered (expired)":                   {Kind: api.EventUnregistered, User: cy, Reason: "expired"},
+		`server: refused a login: a\nb`:                       {Kind: api.EventLoginRefused, Text: "a\nb"},
+		"crew: refused a call from cy: 403":                   {Kind: api.EventCallRefused, Group: crew, User: cy, Text: "403"},
+		"server: cy, alias medic: activated":                  {Kind: api.EventAlias, User: cy, Alias: "sip:medic@example.org", AliasState: api.AliasActivated},
+		"server: cy is at 1.00000, 2.00000":                   {Kind: api.EventPosition, User: cy, Location: &api.Position{Latitude: 1, Longitude: 2}},
+		"@bob: cy asked to listen to bob: refused (no right)": {Kind: api.EventRemoteControl, User: cy, Peer: "sip:bob@example.org", Request: api.RemoteAmbientListen, Reason: api.ReasonRefused, Text: "no right"},
+		"crew: call ended (left)":                             {Kind: api.EventCallEnded, Group: crew, Reason: "left"},
+		"sip:crew@example.com: cy affiliated":                 {Kind: api.EventAffiliated, Group: "sip:crew@example.com", User: cy},
 	} {
 		if got := names.Where(e) + ": " + names.Event(e); got != want {
 			t.Errorf("got %q, want %q", got, want)

@@ -1,12 +1,14 @@
 package doctorcmd
 
 import (
+	"cmp"
 	"crypto/x509"
 	"slices"
 	"strings"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/monp"
 )
 
 // network is how a radio stands with its servers. To work in the clear is a
@@ -16,6 +18,9 @@ type network struct {
 	Unaffiliated []string           `json:"unaffiliated_groups,omitempty"`
 	Servers      []server           `json:"servers"`
 	ClearGroups  []string           `json:"clear_groups,omitempty"` // whose voice is not encrypted
+	// AmbientListeners may open the microphone.
+	AmbientListeners []monp.UserID `json:"ambient_listeners,omitempty"`
+	Floor            config.Policy `json:"floor,omitempty"` // as configured
 }
 
 type server struct {
@@ -27,6 +32,7 @@ type server struct {
 func describeNetwork(cfg *config.Config, status *api.Status) *network {
 	n := &network{Servers: []server{}}
 	if cfg != nil {
+		n.AmbientListeners, n.Floor = cfg.Network.AmbientListeners, cfg.Security.Floor
 		for _, e := range cfg.Network.Server {
 			n.Servers = append(n.Servers, server{e.String(), !config.IsTLS(e)})
 		}
@@ -75,7 +81,43 @@ func (n *network) rows() (rows [][]string) {
 	default:
 		line("voice is encrypted from radio to radio in every group")
 	}
+	for _, text := range []string{n.floorControl(), n.listeners()} {
+		if text != "" {
+			line(text)
+		}
+	}
 	return section("Network", rows)
+}
+
+// floorControl says what a registered radio has agreed with its server, or else what it will ask for.
+func (n *network) floorControl() string {
+	const exposed = "floor control is in the clear, so others on the way can read who talks, and where: "
+	registered := n.Status != nil && n.Status.State == api.NetworkRegistered
+	switch {
+	case registered && n.Status.FloorProtected:
+		return "floor control is encrypted between this radio and the server"
+	case n.Floor == config.PolicyOff:
+		return exposed + "security.identity and security.floor prevent that"
+	case registered:
+		return exposed + "the radio and the server have agreed on no key"
+	case n.Floor == config.PolicyRequired:
+		return "floor control will be encrypted, or the radio will not log in"
+	case n.Floor == config.PolicyPreferred:
+		return "floor control will be encrypted if the server has an identity"
+	default:
+		return ""
+	}
+}
+
+func (n *network) listeners() string {
+	if len(n.Servers) == 0 {
+		return "" // the configuration is not known
+	}
+	var names []string
+	for _, id := range n.AmbientListeners {
+		names = append(names, string(id))
+	}
+	return "may listen to the microphone unasked (network.ambient_listeners): " + cmp.Or(strings.Join(names, ", "), "nobody")
 }
 
 // checkRoots finds a radio that could trust no server. The running radio reports the certificate's and the login's own faults.

@@ -2,6 +2,7 @@ package doctorcmd
 
 import (
 	"crypto/x509"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/onnet"
+	"mcpttd/monp"
 )
 
 var radioWithNoLink = strings.Replace(radioOnLoopback, `link.interface = "lo"`, `network = {server = "tcp://127.0.0.9", password = "sesame"}`, 1)
@@ -41,6 +43,22 @@ func TestNetworkSaysWhatIsClear(t *testing.T) {
 	} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("no %q in %s", want, &out)
+		}
+	}
+}
+
+func TestNetworkSaysWhoCanReadFloorControlAndWhoMayListen(t *testing.T) {
+	servers, registered := []server{{}}, api.NetworkRegistered
+	for want, n := range map[string]*network{
+		"floor control is encrypted":              {Floor: config.PolicyPreferred, Status: &api.NetworkStatus{State: registered, FloorProtected: true}},
+		"agreed on no key":                        {Floor: config.PolicyPreferred, Status: &api.NetworkStatus{State: registered}},
+		"security.floor prevent that":             {Floor: config.PolicyOff},
+		"or the radio will not log in":            {Floor: config.PolicyRequired},
+		"ambient_listeners): nobody":              {Servers: servers},
+		"ambient_listeners): sip:bob@example.org": {Servers: servers, AmbientListeners: []monp.UserID{"sip:bob@example.org"}},
+	} {
+		if got := fmt.Sprint(n.rows()); !strings.Contains(got, want) {
+			t.Errorf("no %q in %s", want, got)
 		}
 	}
 }

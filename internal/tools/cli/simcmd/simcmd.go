@@ -159,8 +159,12 @@ func (o *options) runScenario(cmd *cobra.Command, path, text string) error {
 			Seconds   float64 `json:"simulated_seconds"`
 		}{result.Expectations, result.Datagrams, result.Elapsed.Seconds()})
 	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "%d checks hold, over %v and %d signalling datagrams\n",
-		result.Expectations, result.Elapsed, result.Datagrams)
+	hold := "checks hold"
+	if result.Expectations == 1 {
+		hold = "check holds"
+	}
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "%d %s, over %v and %d signalling datagrams\n",
+		result.Expectations, hold, result.Elapsed, result.Datagrams)
 	return err
 }
 

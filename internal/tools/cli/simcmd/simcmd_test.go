@@ -87,6 +87,10 @@ func TestTheManualsScenarioHolds(t *testing.T) {
 	mustShow(t, 0, []string{"sim", "--trace", write(t, savedOnWindows)}, "ana sends group-call-probe", "checks hold")
 }
 
+func TestOneCheckIsSingular(t *testing.T) {
+	mustShow(t, 0, []string{"sim", write(t, "radios ana ben\nexpect ana state=S1\n")}, "1 check holds")
+}
+
 func TestMistakesAreNamed(t *testing.T) {
 	scenario := write(t, "radios ana ben\nana press\nwait 1s\nexpect ben talking\n")
 	mustShow(t, 1, []string{"sim", scenario}, "line 4: expect ben talking", "ana sends floor-granted")
