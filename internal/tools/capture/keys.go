@@ -22,6 +22,7 @@ type Keys struct {
 	identities []identity
 	groups     []opener
 	privates   []opener // oldest first
+	csks       table[keys.ID, keys.Key]
 }
 
 type identity struct {
@@ -33,7 +34,7 @@ type identity struct {
 // and its own clock may have been unset.
 func keyCheckTime() time.Time { return time.Time{} }
 
-// Add takes a group's keys, or the identity of a user who is called.
+// Add takes a group's keys, or the identity of a server or of a user who is called.
 func (k *Keys) Add(file keys.File) error {
 	switch file := file.(type) {
 	case keys.Group:
@@ -58,13 +59,12 @@ func (k *Keys) Add(file keys.File) error {
 }
 
 // accept takes a private call's key from its set-up request, as the callee does.
-func (k *Keys) accept(m monp.Message, keyMessage []byte) {
-	caller := string(cmp.Or(m.Caller, m.Sender)) // the draft names only the sender
+func (k *Keys) accept(from, to monp.UserID, keyMessage []byte) {
 	for _, id := range k.identities {
-		callee := string(cmp.Or(m.Callee, id.user))
+		caller, callee := string(from), string(cmp.Or(to, id.user))
 		pck, err := id.endpoint.Accept(keyMessage, caller, callee, keyCheckTime())
 		if err != nil {
-			continue // it is for someone else, or a repeat
+			continue // it is for someone else, a repeat, or absent
 		}
 		for _, fresh := range []func() *secure.Protector{ // Accept has vouched for the key
 			func() *secure.Protector { p, _ := secure.NewCallee(pck, caller); return p },
@@ -76,6 +76,29 @@ func (k *Keys) accept(m monp.Message, keyMessage []byte) {
 		}
 		k.privates = slices.Delete(k.privates, 0, max(len(k.privates)-maxPrivateKeys, 0))
 	}
+}
+
+// acceptCSK takes the key that a radio sends as it logs in, as the server does.
+func (k *Keys) acceptCSK(from monp.UserID, keyMessage []byte) {
+	for _, id := range k.identities {
+		if csk, err := id.endpoint.AcceptCSK(keyMessage, string(from), string(id.user), keyCheckTime()); err == nil {
+			k.csks.put(csk.ID, csk)
+		}
+	}
+}
+
+// openControl receives at both ends of a CSK, and with no memory, since a capture shows replays too.
+func (k *Keys) openControl(packet []byte) ([]byte, bool) {
+	id, sealed := cskOf(packet)
+	if csk, held := k.csks.get(id); sealed && held {
+		for _, server := range []bool{true, false} {
+			end, _ := secure.NewControl(csk, server) // AcceptCSK has vouched for the key
+			if plain, err := end.Unprotect(nil, packet); err == nil {
+				return plain, true
+			}
+		}
+	}
+	return nil, false
 }
 
 // opener receives under one key file, or in one direction of a private call.
@@ -99,6 +122,10 @@ func (o opener) open(packet []byte) ([]byte, error) {
 // open returns the datagram in the clear, if it is SRTP or SRTCP under one of the keys.
 func (k *Keys) open(g Datagram) Datagram {
 	if !hasRTPVersion(g.Payload) {
+		return g
+	}
+	if plain, ok := k.openControl(g.Payload); ok {
+		g.Payload, g.decrypted = plain, true
 		return g
 	}
 	for _, openers := range [][]opener{k.groups, k.privates} {

@@ -7,6 +7,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/monp"
 )
 
@@ -23,6 +24,7 @@ type Party struct {
 type leg struct {
 	call
 	client, server *Party
+	standing       bool // it is a pre-established session
 
 	address  uint64 // a digest of the radio's SIP address
 	request  Signal // of the latest request
@@ -135,7 +137,7 @@ func (n *network) portOf(g Datagram) (port, bool) {
 		return n.portOfVoice(g)
 	}
 	for _, up := range []bool{true, false} {
-		if l, ok := n.tokens.get(token{binary.BigEndian.Uint32(b[4:]), up}); ok && isNamedFloor(b) {
+		if l, ok := n.tokens.get(token{binary.BigEndian.Uint32(b[4:]), up}); ok && (isNamedFloor(b) || floorctl.IsControl(b) || isSealedFloor(b)) {
 			n.bind(l, g, up)
 			return l.port(up), true
 		}
@@ -192,6 +194,13 @@ func (r *Record) place(l *leg, up bool) {
 	r.Via, r.Group, r.Channel, r.User = api.ViaNetwork, l.group, l.channel, l.client.User
 	if r.From, r.To = l.server, l.client; up {
 		r.From, r.To = l.client, l.server
+	}
+}
+
+// noteGroup takes the first group that a leg is said to be for.
+func (l *leg) noteGroup(group monp.GroupID) {
+	if l.group == "" && group != "" && len(group) <= maxID {
+		l.group, l.channel = group, Channel{Network: true, Group: group}
 	}
 }
 

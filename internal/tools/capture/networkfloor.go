@@ -25,10 +25,7 @@ func (d *Decoder) decodeNetworkFloor(g Datagram, p port) bool {
 		return false
 	}
 	if p.leg == nil {
-		p.up = isFromParticipant(messages[0])
-		client, server := ends(g, p.up)
-		p.leg = d.network.newLeg(&Party{Addr: client.Addr()}, server.Addr())
-		d.network.bind(p.leg, g, p.up)
+		p = d.network.meet(g, isFromParticipant(messages[0]))
 	}
 	for _, m := range messages {
 		d.followFloor(p.leg, m)
@@ -129,7 +126,7 @@ func (r *Record) describeNetworkFloor(m floorctl.Message, l *leg) {
 	}
 }
 
-// decodeOtherRTCP takes what is left on a leg. What lacks the name MCPT may be under a client-server key.
+// decodeOtherRTCP takes what is left on a leg.
 func (d *Decoder) decodeOtherRTCP(g Datagram, p port, named bool) {
 	if !named {
 		d.passed.add(skipOtherRTCP, 1)

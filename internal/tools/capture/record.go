@@ -26,6 +26,7 @@ const (
 	MONP  Protocol = "monp"
 	SIP   Protocol = "sip"
 	Floor Protocol = "floor"
+	MCPC  Protocol = "mcpc" // the control of a pre-established session
 	RTP   Protocol = "rtp"
 	RTCP  Protocol = "rtcp"
 )
@@ -99,7 +100,8 @@ type Record struct {
 	// From and To are set on the network. A burst is from its talker, even as the server sends it.
 	From *Party `json:"-"`
 	To   *Party `json:"-"`
-	// Signal is set in a SIP message, and NetworkFloor in on-network floor control.
+	// Signal is set in a SIP message, and NetworkFloor in on-network floor
+	// control; of a sealed message, it has only the type and the header's SSRC.
 	Signal       *Signal           `json:"-"`
 	NetworkFloor *floorctl.Message `json:"-"`
 	// Holder is the party that a server's Floor Taken names.
@@ -241,6 +243,8 @@ func (r *Record) sipDetails(d *details) {
 	}
 	if r.Warning != warning.None {
 		d.text("warning", warning.Warning{Code: r.Warning, Text: r.WarningText}.String())
+	} else if r.Protocol == MCPC {
+		d.text("warning", r.WarningText)
 	}
 	d.text("event", r.Event)
 }

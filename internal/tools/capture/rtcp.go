@@ -34,6 +34,12 @@ func (d *Decoder) decodeRTCP(g Datagram, p port) {
 	// Without the SDP, it is the lack of a User ID that marks a message as on-network.
 	onNetwork := p.leg != nil || !known && err != nil && !g.Dst.Addr().IsMulticast()
 	switch {
+	case floorctl.IsControl(b):
+		d.decodeControl(g, p)
+	case isSealedFloor(b):
+		d.decodeSealedFloor(g, p)
+	case p.leg != nil && isUnderCSK(b):
+		d.passed.add(skipOtherRTCP, 1)
 	case named && onNetwork && d.decodeNetworkFloor(g, p):
 	case p.leg != nil && !isReport(b):
 		d.decodeOtherRTCP(g, p, named)

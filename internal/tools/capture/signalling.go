@@ -157,8 +157,8 @@ func (d *Decoder) notePorts(r *Record, m monp.Message) {
 		return
 	}
 	r.SDP = describeSDP(s)
-	if m.Type == monp.PrivateSetup && s.KeyMessage != nil {
-		d.Keys.accept(m, s.KeyMessage)
+	if m.Type == monp.PrivateSetup {
+		d.Keys.accept(cmp.Or(m.Caller, m.Sender), m.Callee, s.KeyMessage) // the draft names only the sender
 	}
 	c := &call{formats: s.Formats, hasFloor: s.FloorPort != 0, protected: s.KeyMessage != nil}
 	if s.Address.IsMulticast() && len(m.Group) <= maxID {

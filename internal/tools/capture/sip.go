@@ -59,6 +59,9 @@ func (d *Decoder) decodeSIP(g Datagram) {
 	r.place(l, up)
 	r.describeSIP(m, info)
 	r.Signal = l.signal(m, info)
+	if message, ok := parts.Find(body.TypeMIKEY); ok && up {
+		d.Keys.acceptCSK(l.client.User, message)
+	}
 	presenceErr := r.describePresence(parts)
 	if err := cmp.Or(splitErr, infoErr, presenceErr, d.noteSDP(r, l, parts)); err != nil {
 		r.Error = err.Error()
@@ -89,9 +92,7 @@ func (d *Decoder) dialogOf(g Datagram, m *ua.Message, info body.Info) (l *leg, u
 		l.address = digest(0, []byte(address))
 		d.network.dialogs.put(id, l)
 	}
-	if group := groupOf(m, info, up); l.group == "" && group != "" && len(group) <= maxID {
-		l.group, l.channel = group, Channel{Network: true, Group: group}
-	}
+	l.noteGroup(groupOf(m, info, up))
 	return l, up
 }
 
@@ -197,6 +198,7 @@ func (d *Decoder) noteSDP(r *Record, l *leg, parts body.Parts) error {
 		n.noteSSRC(l, s.SSRC)
 	} else {
 		n.noteSSRC(l, s.TalkerSSRC)
+		d.Keys.accept(r.Originator, l.client.User, s.KeyMessage)
 	}
 	r.Signal.AsksFloor = up && r.Status == 0 && s.ImplicitRequest
 	r.Signal.GrantsFloor = !up && r.Status.Success() && s.Granted

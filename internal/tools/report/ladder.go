@@ -74,6 +74,8 @@ func classOf(rec *capture.Record) string {
 		return "urgent"
 	case rec.Data != nil:
 		return "data"
+	case rec.Protocol == capture.MCPC:
+		return string(capture.Floor)
 	default:
 		return string(rec.Protocol)
 	}

@@ -73,7 +73,11 @@ func (c *call) networkFloorMessage(rec *capture.Record, t *participant) {
 	case floorctl.Granted:
 		c.tell(t, t, now)
 	case floorctl.Taken:
-		c.tell(t, c.member(c.report.party(rec.Holder), now), now)
+		var holder *participant // a sealed one does not say
+		if rec.Holder != nil {
+			holder = c.member(c.report.party(rec.Holder), now)
+		}
+		c.tell(t, holder, now)
 	case floorctl.Idle:
 		c.tell(t, nil, now)
 	case floorctl.Release:

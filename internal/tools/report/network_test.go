@@ -1,6 +1,7 @@
 package report_test
 
 import (
+	"crypto/rand"
 	"net/netip"
 	"slices"
 	"testing"
@@ -9,6 +10,8 @@ import (
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/testrig/air"
+	"mcpttd/media/keys"
+	"mcpttd/media/secure"
 )
 
 // legs returns three radios behind one address.
@@ -73,4 +76,31 @@ func TestNetworkFaultsAndEmergency(t *testing.T) {
 	page := pageOf(t, s)
 	shows(t, page, `Refused calls <span class="count">1<`, "<b>cy</b> got 403 Forbidden for crew: you are not a member of this group",
 		"<b>ben</b> talked in crew", `emergency call<td title="sip:ana@example.org">`, "<td>ben<td>2.000 s, by ana")
+}
+
+func TestProtectedFloorControlShowsWhoHeldTheFloor(t *testing.T) {
+	s := air.New(t)
+	ana, ben, _ := legs(s, false)
+	ana.Call(body.Info{})
+	ben.Invite(body.Info{CallingUser: ana.User})
+	ben.Accept()
+	ana.Accept()
+	ana.Talk(second, ben)
+	ben.Floor(floorctl.Message{Type: floorctl.Request})
+	ben.Floor(floorctl.Message{Type: floorctl.Granted, SSRC: ben.SSRC, WantsAck: true})
+	ben.Talk(second, ana)
+
+	csk, err := keys.Generate(keys.PurposeClientServer, rand.Reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	end, _ := secure.NewControl(csk, true)
+	datagrams := s.Datagrams()
+	for i, g := range datagrams {
+		if _, err := floorctl.Parse(g.Payload); err == nil {
+			datagrams[i].Payload, _ = end.Protect(nil, g.Payload)
+		}
+	}
+	page := pageOf(t, s)
+	shows(t, page, "None of the checks found a fault", "ben: held the floor at 1.000 s for 1.00 s", "only their headers were read")
 }
