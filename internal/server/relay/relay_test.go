@@ -299,3 +299,14 @@ func TestSecondServerCannotShareThePorts(t *testing.T) {
 		}
 	}
 }
+
+func TestTwoRoutesMakeADuplexCall(t *testing.T) {
+	r := newRig(t, loopback4)
+	ana, ben := r.client(loopback4), r.client(loopback4)
+	r.SetRoute(1, ana.voice, voiceOf(ben))
+	r.SetRoute(2, ben.voice, voiceOf(ana))
+	ana.says(1, 2)
+	ben.says(3, 4)
+	ana.hears(3, 4)
+	ben.hears(1, 2)
+}
