@@ -15,6 +15,10 @@ func aliasCommand() *cobra.Command {
 	activate := api.Command{Action: api.AliasActivate}
 	activateCmd := onAlias("activate", &activate, api.AliasActivated, "Take up an alias, so that calls to it reach you")
 	activateCmd.Flags().BoolVar(&activate.TakeOver, "take-over", false, "take it from the user who holds it")
+	aliases := func(c *client.Client, ctx context.Context) ([]api.AliasStatus, error) {
+		status, err := c.Status(ctx)
+		return status.Aliases, err
+	}
 	return parent("alias", "Take up and give up functional aliases, such as medic",
 		activateCmd,
 		onAlias("deactivate", &api.Command{Action: api.AliasDeactivate}, api.AliasDeactivated, "Give up an alias"),
@@ -27,11 +31,6 @@ func aliasCommand() *cobra.Command {
 	)
 }
 
-func aliases(c *client.Client, ctx context.Context) ([]api.AliasStatus, error) {
-	status, err := c.Status(ctx)
-	return status.Aliases, err
-}
-
 // onAlias makes a command that brings an alias into a state.
 func onAlias(name string, request *api.Command, want api.AliasState, short string) *cobra.Command {
 	return &cobra.Command{
@@ -39,10 +38,10 @@ func onAlias(name string, request *api.Command, want api.AliasState, short strin
 		Long: short + ".\n\nALIAS is a name or an ID from the server's roster. The choice outlasts a restart.",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request.Alias = args[0]
-			list, _ := aliases(radio(cmd), cmd.Context()) // the request reports a radio that does not answer
+			status, _ := radio(cmd).Status(cmd.Context()) // the request reports a radio that does not answer
 			state := api.AliasDeactivated
-			if i := slices.IndexFunc(list, func(a api.AliasStatus) bool { return isNamed(a.ID, args[0]) }); i >= 0 {
-				state = list[i].State
+			if i := slices.IndexFunc(status.Aliases, func(a api.AliasStatus) bool { return isNamed(a.ID, args[0]) }); i >= 0 {
+				state = status.Aliases[i].State
 			}
 			if state == want { // no event will come
 				return radio(cmd).Do(cmd.Context(), *request)
