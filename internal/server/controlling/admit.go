@@ -6,13 +6,11 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
-	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
-	"mcpttd/media"
 	"mcpttd/monp"
 )
 
@@ -35,9 +33,11 @@ func (f *Function) join(m exchange.Join) {
 	case refusal != nil:
 		f.respond(m.Leg, *refusal)
 	case g.call != nil:
+		g.noteJoin(m) // first, since its alert ranks its request for the floor
 		g.call.join(m)
 	default:
 		g.startCall(m)
+		g.noteJoin(m) // last, so that no invitation waits for an alert
 	}
 }
 
@@ -50,17 +50,41 @@ type inviter struct {
 	emergency bool
 }
 
-// meter handles a request if its user's allowance is not spent, and counts the invitations that it causes.
-func (f *Function) meter(leg exchange.Leg, user monp.UserID, info body.Info, handle func()) {
-	who, now, before := inviter{user, declared(info) == api.Emergency}, f.cfg.Timers.Now(), f.invitations
-	spent := f.inviters[who]
+// withinAllowance calls work unless the inviter's allowance is spent, and counts the invitations that it causes.
+func (f *Function) withinAllowance(who inviter, work func()) bool {
+	now, before, spent := f.cfg.Timers.Now(), f.invitations, f.inviters[who]
 	if spent.Wait(now, invitationRate) > 0 {
-		f.respond(leg, exchange.Response{Status: ua.ServerError})
-		return
+		return false
 	}
-	handle()
+	work()
 	spent.Add(now, invitationRate, f.invitations-before)
 	f.inviters[who] = spent
+	return true
+}
+
+func (f *Function) receiveJoin(m exchange.Join) {
+	join := f.join
+	if len(m.Callees) > 0 {
+		join = f.callPrivately
+	}
+	if !f.withinAllowance(inviter{m.User, declared(m.Info) == api.Emergency}, func() { join(m) }) {
+		f.refuseJoin(m, exchange.Response{Status: ua.ServerError})
+	}
+}
+
+func (f *Function) refuseJoin(m exchange.Join, refusal exchange.Response) {
+	f.respond(m.Leg, refusal)
+	f.reportRemote(m, api.ReasonRefused, refusal.String())
+}
+
+// receiveChange draws on the allowance only for a request that can cause invitations.
+func (f *Function) receiveChange(p *participant, m exchange.Change) {
+	change := func() { p.call.rules.change(p, m) }
+	if state := declared(m.Info); state == api.Basic {
+		change()
+	} else if !f.withinAllowance(inviter{p.user, state == api.Emergency}, change) {
+		f.respond(m.Leg, exchange.Response{Status: ua.ServerError})
+	}
 }
 
 func refuse(status ua.Status, code warning.Code) *exchange.Response {
@@ -165,16 +189,9 @@ func (g *group) admits(user monp.UserID) bool {
 
 // onlyListens is false for a receive-only member who is calling for help (D116).
 func (g *group) onlyListens(user monp.UserID) bool {
-	return slices.Contains(g.ReceiveOnly, user) && g.declared[user] != api.UrgencyEmergency
+	return slices.Contains(g.ReceiveOnly, user) && g.declared[user] != api.UrgencyEmergency && !g.f.inDistress(user)
 }
 
 func (c *call) full() bool {
 	return c.group.state != api.Emergency && c.group.MaxParticipants > 0 && len(c.participants) >= c.group.MaxParticipants
-}
-
-// speaks reports whether an SDP has the call's codec. Voice is copied unopened, so its packing must match too.
-func (c *call) speaks(sdp offer.SDP) bool {
-	return slices.ContainsFunc(sdp.Formats, func(f media.Format) bool {
-		return f.Codec == c.format.Codec && f.OctetAlign == c.format.OctetAlign
-	})
 }

@@ -7,7 +7,6 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
-	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
@@ -22,67 +21,18 @@ const ringTime = 30 * time.Second
 
 // A call is one group session.
 type call struct {
-	f          *Function
+	baseCall
 	group      *group
-	session    string
 	originator monp.UserID
 	broadcast  bool
-	format     media.Format
-
-	participants []*participant // in the order of their invitation or joining
-	byUser       map[monp.UserID]*participant
-	ssrcs        map[uint32]bool
-	count        [connected + 1]int // of the participants in each state
 
 	setUp   setUp
 	started bool // the caller has its 200
 	tng3    *onnet.Timer
 
-	floor     *floorctl.Server
-	floorSSRC uint32
-	route     route
-
 	version  uint32 // of the conference document
 	document body.Part
 	notices  onnet.Batch
-}
-
-type participantState uint8
-
-const (
-	calling participantState = iota // the caller, until the call starts
-	invited
-	ringing
-	overdue // invited, and silent for TNG1
-	connected
-)
-
-// A participant is one user in a call, or on the way into it.
-type participant struct {
-	call         *call
-	leg          exchange.Leg
-	user         monp.UserID
-	state        participantState
-	sdp          offer.SDP // the client's latest
-	ssrc         uint32
-	timer        *onnet.Timer // for its invitation
-	subscription exchange.Leg
-}
-
-func (p *participant) invited() bool { return p.state != calling && p.state != connected }
-
-func (p *participant) enter(state participantState) {
-	p.timer.Stop()
-	p.call.count[p.state]--
-	p.call.count[state]++
-	p.state = state
-}
-
-func (c *call) add(leg exchange.Leg, user monp.UserID, state participantState) *participant {
-	p := &participant{call: c, leg: leg, user: user, state: state}
-	c.participants, c.byUser[user], c.f.participants[leg] = append(c.participants, p), p, p
-	c.count[state]++
-	return p
 }
 
 // invites reports whether the call reaches out to members. A chat does so only in an emergency or imminent peril.
@@ -108,15 +58,14 @@ func (c *call) invite(user monp.UserID) bool {
 	case c.full():
 		return false
 	}
-	c.f.invitations++
-	p := c.add(c.f.cfg.NewLeg(), user, invited)
+	p := c.addInvitee(user)
 	p.timer = c.f.cfg.Timers.After(c.f.roster.Server.Timers.TNG1, func() {
 		p.enter(overdue) // its invitation runs on, in case it is only out of coverage
 		c.review()
 	})
-	sdp := c.terms(p)
-	sdp.Priority = min(sdp.Priority, offer.MaxPriority)
-	c.f.cfg.Send(exchange.Invite{Leg: p.leg, User: user, Call: c.describe(), Offer: sdp})
+	call := c.describe()
+	call.Alias = c.f.shown[call.Caller].Alias
+	c.sendInvite(p, call, c.terms(p))
 	return true
 }
 
@@ -125,7 +74,7 @@ func (c *call) invitationAnswered(p *participant, m exchange.Response) {
 	case m.Status.Success():
 		p.sdp = m.Answer
 		c.connect(p)
-		c.floor.Join(p.member(), c.memberConfig(p))
+		p.joinFloor()
 	case m.Status.Final():
 		c.remove(p, api.ReasonRefused)
 		if !c.started && slices.Contains(c.group.Required, p.user) {
@@ -155,15 +104,14 @@ func (c *call) join(m exchange.Join) {
 		}
 		c.release(old, reasonReplaced)
 	}
-	p := c.add(m.Leg, m.User, invited)
-	p.sdp = m.Offer
+	p := c.addJoiner(m, invited)
 	c.connect(p)
 	c.group.declare(m.User, m.Info, true)
 	// Only a call for help is an implicit request in a call that exists (TS 24.380 14.3.5).
 	requests, granted := m.Offer.ImplicitRequest && c.group.grants(m.Info), false
 	switch {
 	case !c.started:
-		c.floor.Join(p.member(), c.memberConfig(p))
+		p.joinFloor()
 		if c.review(); c.group.call != c {
 			return
 		}
@@ -171,7 +119,7 @@ func (c *call) join(m exchange.Join) {
 	case requests:
 		granted = c.floor.JoinRequesting(p.member(), c.memberConfig(p))
 	default:
-		c.floor.Join(p.member(), c.memberConfig(p))
+		p.joinFloor()
 	}
 	response := c.accept(p, m.Info, requests && c.started, granted)
 	if c.group.Type == roster.Prearranged {
@@ -180,16 +128,8 @@ func (c *call) join(m exchange.Join) {
 	c.f.respond(p.leg, response)
 }
 
-// connect counts a participant in. It keeps the SSRC that it offered, unless another has that.
 func (c *call) connect(p *participant) {
-	p.enter(connected)
-	if p.sdp.SSRC != 0 || p.sdp.FloorSSRC != 0 { // an earlier release's client would not use one that it was given
-		for p.ssrc = p.sdp.SSRC; p.ssrc == 0 || c.ssrcs[p.ssrc]; {
-			p.ssrc = c.f.cfg.Random.Uint32()
-		}
-		c.ssrcs[p.ssrc] = true
-	}
-	if c.started {
+	if p.connect(); c.started {
 		c.report(api.Event{Kind: api.EventJoined, User: p.user})
 		c.participantsChanged()
 	}
@@ -199,9 +139,9 @@ func (c *call) connect(p *participant) {
 func (c *call) accept(p *participant, info body.Info, requested, granted bool) exchange.Response {
 	response := exchange.Response{Status: ua.OK, Call: c.describe(), Answer: c.terms(p)}
 	if requested {
-		response.Answer.ImplicitRequest, response.Answer.Granted, response.Answer.TalkerSSRC = true, granted, p.ssrc
+		p.acceptRequest(&response.Answer, granted)
 	}
-	if response.Info = c.group.partlyGranted(info); response.Info != nil {
+	if response.Info = c.group.partlyGranted(p.user, info); response.Info != nil {
 		response.Warn(warning.InfoPending)
 	}
 	return response
@@ -256,22 +196,15 @@ func (c *call) release(p *participant, reason api.Reason) {
 
 // remove forgets a participant. Review the call afterwards.
 func (c *call) remove(p *participant, reason api.Reason) {
-	c.floor.Leave(p.member())
-	c.forget(p)
-	c.participants = slices.DeleteFunc(c.participants, func(other *participant) bool { return other == p })
-	if p.state == connected && c.started {
+	if c.drop(p); p.state == connected && c.started {
 		c.report(api.Event{Kind: api.EventLeft, User: p.user, Reason: reason})
 		c.participantsChanged()
 	}
 }
 
-func (c *call) forget(p *participant) {
-	p.timer.Stop()
-	p.endSubscription()
-	c.count[p.state]--
-	delete(c.byUser, p.user)
-	delete(c.ssrcs, p.ssrc)
-	delete(c.f.participants, p.leg)
+func (c *call) left(p *participant, m exchange.Release) {
+	c.remove(p, m.Reason)
+	c.review()
 }
 
 // review moves the set-up on, or applies the release policy (6.3.8.1).
@@ -303,15 +236,10 @@ func (c *call) end(reason api.Reason) {
 	}
 	c.group.call = nil
 	delete(c.f.sessions, c.session)
-	c.floor.Stop()
 	c.setUp.tng1.Stop()
 	c.tng3.Stop()
 	c.notices.Stop()
-	for _, p := range c.participants {
-		c.f.cfg.Send(exchange.Release{Leg: p.leg, Reason: reasonCallEnded})
-		c.forget(p)
-	}
-	if c.participants = nil; c.started {
+	if c.releaseAll(""); c.started {
 		c.report(api.Event{Kind: api.EventCallEnded, Reason: reason})
 	} else if c.setUp.raisedPeril && c.group.state == api.ImminentPeril {
 		c.group.setState(api.Basic, "", reason)

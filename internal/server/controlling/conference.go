@@ -70,7 +70,7 @@ func (c *call) notify(p *participant) {
 		users := c.connectedUsers()
 		conference := body.Conference{Group: c.group.ID, Version: c.version, Partial: len(users) > maxListed}
 		for _, user := range users[:min(len(users), maxListed)] {
-			conference.Participants = append(conference.Participants, body.Participant{User: user})
+			conference.Participants = append(conference.Participants, body.Participant{User: user, Alias: c.f.shown[user].Alias})
 		}
 		c.document = conference.Part()
 	}

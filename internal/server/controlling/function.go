@@ -1,6 +1,6 @@
 // Package controlling is the controlling MCPTT function (TS 24.379 6.3.3): it
-// owns each group's call, its emergency state and its floor. It meets users
-// only through the messages of package exchange. Clause numbers are of TS 24.379.
+// owns each group's call and emergency state, each private call, and their floors. It
+// meets users only through the messages of package exchange. Clause numbers are of TS 24.379.
 package controlling
 
 import (
@@ -10,6 +10,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
@@ -24,6 +25,7 @@ const (
 	reasonRemoved      api.Reason = "removed"
 	reasonReplaced     api.Reason = "replaced"
 	reasonUnanswered   api.Reason = "unanswered"
+	reasonNotSelected  api.Reason = "not-selected" // another callee answered first
 	reasonKeepsSending api.Reason = "keeps-sending"
 	reasonInactive     api.Reason = "inactive"
 	reasonTimeLimit    api.Reason = "time-limit"
@@ -44,7 +46,7 @@ type Config struct {
 	Report   func(api.Event)
 }
 
-// Function is the controlling function of every group in a roster.
+// Function is the controlling function of every group and private call of a roster.
 type Function struct {
 	cfg    Config
 	roster *roster.Roster
@@ -53,10 +55,16 @@ type Function struct {
 	sessions     map[string]*call
 	participants map[exchange.Leg]*participant
 	subscribers  map[exchange.Leg]*participant
-	routes       map[RouteID]*call
+	inCalls      map[monp.UserID][]*participant
+	private      []*privateCall // the oldest first
+	listenedTo   map[monp.UserID]*privateCall
+	shown        map[monp.UserID]exchange.Shown
+	routes       map[RouteID]*route
 	lastRoute    RouteID
 	invitations  int // sent so far
 	inviters     map[inviter]ratelimit.Bucket
+
+	functionAlerts
 }
 
 // A group is what outlasts its calls.
@@ -70,14 +78,18 @@ type group struct {
 	stateBy  monp.UserID
 	declared map[monp.UserID]api.Urgency // who has declared that state, or a lesser one
 	tng2     *onnet.Timer
+
+	groupAlerts
 }
 
 // New returns a function with no calls.
 func New(cfg Config, fleet *roster.Roster) *Function {
 	f := &Function{
-		cfg: cfg, groups: map[monp.GroupID]*group{}, sessions: map[string]*call{}, routes: map[RouteID]*call{},
+		cfg: cfg, groups: map[monp.GroupID]*group{}, sessions: map[string]*call{}, routes: map[RouteID]*route{},
 		participants: map[exchange.Leg]*participant{}, subscribers: map[exchange.Leg]*participant{},
+		inCalls: map[monp.UserID][]*participant{}, listenedTo: map[monp.UserID]*privateCall{}, shown: map[monp.UserID]exchange.Shown{},
 	}
+	f.initAlerts()
 	f.Reload(fleet)
 	return f
 }
@@ -90,26 +102,27 @@ func (f *Function) Receive(message exchange.Message) {
 			g.affiliate(m.User, m.Affiliated)
 		}
 	case exchange.Join:
-		f.meter(m.Leg, m.User, m.Info, func() { f.join(m) })
+		f.receiveJoin(m)
 	case exchange.Response:
 		if p := f.participants[m.Leg]; p != nil && p.invited() {
-			p.call.invitationAnswered(p, m)
+			p.call.rules.invitationAnswered(p, m)
 		}
 	case exchange.Change:
-		if p := f.participants[m.Leg]; p != nil && declared(m.Info) == api.Basic {
-			p.call.change(p, m)
-		} else if p != nil {
-			f.meter(m.Leg, p.user, m.Info, func() { p.call.change(p, m) })
+		if p := f.participants[m.Leg]; p != nil {
+			f.receiveChange(p, m)
 		}
 	case exchange.Subscribe:
 		f.subscribe(m)
 	case exchange.Release:
 		if p := f.participants[m.Leg]; p != nil {
-			p.call.remove(p, m.Reason)
-			p.call.review()
+			p.call.rules.left(p, m)
 		} else if p := f.subscribers[m.Leg]; p != nil {
 			p.unsubscribe()
 		}
+	case exchange.Shown:
+		f.show(m)
+	default:
+		f.receiveMessage(m)
 	}
 }
 
@@ -125,6 +138,7 @@ func (g *group) affiliate(user monp.UserID, affiliated bool) {
 		if g.affiliated[user] = true; c != nil && c.invites() {
 			c.invite(user)
 		}
+		g.noteAffiliated(user)
 		return
 	}
 	if delete(g.affiliated, user); c == nil {
@@ -147,6 +161,10 @@ func (f *Function) Reload(fleet *roster.Roster) {
 		shutOut[id] = slices.DeleteFunc(slices.Sorted(maps.Keys(g.affiliated)), g.admits)
 	}
 	f.roster, f.inviters = fleet, map[inviter]ratelimit.Bucket{}
+	maps.DeleteFunc(f.shown, func(user monp.UserID, _ exchange.Shown) bool { return fleet.User(user) == nil })
+	for _, c := range slices.Clone(f.private) {
+		c.reload()
+	}
 	for _, id := range slices.Sorted(maps.Keys(f.groups)) {
 		if g := f.groups[id]; fleet.Group(id) == nil {
 			g.shut(reasonRemoved)
@@ -185,7 +203,7 @@ func (g *group) reload(rules *roster.Group, wereShutOut []monp.UserID) {
 		}
 	}
 	c.configureFloor()
-	c.setRoute()
+	c.updateRoutes()
 	c.review()
 }
 
@@ -193,13 +211,19 @@ func (g *group) shut(reason api.Reason) {
 	if g.call != nil {
 		g.call.end(reason)
 	}
+	g.endAlerts()
 	g.setState(api.Basic, "", reason)
 }
 
-// Stop ends every call.
+// Stop ends every call. Alerts and the groups' states stay as they are stored.
 func (f *Function) Stop() {
+	for _, c := range slices.Clone(f.private) {
+		c.end(reasonStopping, body.ByAdministrator)
+	}
 	for _, rules := range f.roster.Groups {
-		f.groups[rules.ID].shut(reasonStopping)
+		if c := f.groups[rules.ID].call; c != nil {
+			c.end(reasonStopping)
+		}
 	}
 }
 

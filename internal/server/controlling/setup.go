@@ -2,7 +2,6 @@ package controlling
 
 import (
 	"cmp"
-	"fmt"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
@@ -30,15 +29,12 @@ func (g *group) startCall(m exchange.Join) {
 	f, before := g.f, g.state
 	g.declare(m.User, m.Info, true)
 	c := &call{
-		f: f, group: g, session: fmt.Sprintf("%016x%016x", f.cfg.Random.Uint64(), f.cfg.Random.Uint64()),
-		originator: m.User, format: m.Offer.Formats[0],
+		group: g, originator: m.User,
 		broadcast: m.Info.Broadcast == body.True && g.Type == roster.Prearranged && g.state != api.Emergency,
-		byUser:    map[monp.UserID]*participant{}, ssrcs: map[uint32]bool{}, floorSSRC: f.cfg.Random.Uint32(),
 	}
-	g.call, f.sessions[c.session] = c, c
-	c.floor = floorctl.NewServer(f.cfg.Timers, c.floorConfig(), floorOwner{c})
-	c.setUp = setUp{caller: c.add(m.Leg, m.User, calling), info: m.Info, raisedPeril: g.state != before}
-	c.setUp.caller.sdp = m.Offer
+	c.init(f, c)
+	c.format, g.call, f.sessions[c.session] = m.Offer.Formats[0], c, c
+	c.setUp = setUp{caller: c.addJoiner(m, calling), info: m.Info, raisedPeril: g.state != before}
 	c.setUp.tng1 = f.cfg.Timers.After(f.roster.Server.Timers.TNG1, c.review)
 	if c.invites() {
 		c.setUp.cut = c.inviteAll()
@@ -108,7 +104,7 @@ func (c *call) start(missing []monp.UserID) {
 	if p.sdp.ImplicitRequest && (c.group.Type == roster.Prearranged || c.group.grants(s.info)) {
 		requester = p.member()
 	}
-	c.floor.Join(p.member(), c.memberConfig(p))
+	p.joinFloor()
 	response := c.accept(p, s.info, requester != floorctl.Nobody, c.floor.Start(requester))
 	response.Unconfirmed = c.group.Type == roster.Prearranged && c.count[connected] == 1
 	if s.cut {

@@ -64,6 +64,19 @@ type Join struct {
 	ShownPosition *api.Position
 }
 
+// RemoteRequest returns what the call asks of its callee's radio without that user's say, if anything.
+func (m Join) RemoteRequest() api.RemoteRequest {
+	switch kind := m.Info.SessionType; {
+	case kind == body.AmbientListening && m.Info.AmbientType == body.LocalInit:
+		return api.RemoteAmbientSend
+	case kind == body.AmbientListening:
+		return api.RemoteAmbientListen
+	case kind != body.FirstToAnswer && m.Answer == AnswerForced:
+		return api.RemoteForcedAnswer
+	}
+	return ""
+}
+
 // Invite is a call's INVITE to a member or a callee. A Response answers it.
 type Invite struct {
 	Leg   Leg
@@ -162,6 +175,15 @@ func Refusal(status ua.Status, code warning.Code) Response {
 // NotAllowed returns the refusal of something that has no code of its own.
 func NotAllowed(reason string) Response {
 	return Response{Status: ua.Forbidden, Warnings: []warning.Warning{warning.Because(reason)}}
+}
+
+// String returns the status and the warnings, for a log.
+func (r Response) String() string {
+	text := r.Status.String()
+	for _, w := range r.Warnings {
+		text += ": " + w.String()
+	}
+	return text
 }
 
 // Warn adds a warning with the standard's text, unless the code is None.
