@@ -21,7 +21,13 @@ func Disagreement(radios []*Radio) error {
 	if err := groupDisagreement(statuses); err != nil {
 		return err
 	}
-	return privateDisagreement(statuses)
+	if err := privateDisagreement(statuses); err != nil || len(radios) == 0 {
+		return err
+	}
+	if server := radios[0].world.Server; server != nil && server.On() {
+		return serverDisagreement(server.Status(), statuses)
+	}
+	return nil
 }
 
 // view is what radios must agree on.
@@ -31,11 +37,15 @@ type view struct {
 	talker   monp.UserID
 }
 
-func viewOf(c api.Call) view {
-	if c.CallID == nil {
+func viewOf(c api.Call, via api.Via) view {
+	switch {
+	case c.CallID == nil:
 		return view{}
+	case via == api.ViaNetwork: // each radio has its own ID
+		return view{0, c.CallType, c.Talker}
+	default:
+		return view{*c.CallID, c.CallType, c.Talker}
 	}
-	return view{*c.CallID, c.CallType, c.Talker}
 }
 
 func (v view) String() string {
@@ -65,14 +75,12 @@ func groupDisagreement(statuses []api.Status) error {
 			}
 			if g.Via == api.ViaNetwork && !g.Affiliated {
 				continue
-			} else if g.Via == api.ViaNetwork && g.CallID != nil {
-				g.CallID = new(monp.CallID(0)) // each radio has its own
 			}
 			other, seen := first[g.ID]
 			if !seen {
-				first[g.ID] = witness{s.User, viewOf(g.Call)}
-			} else if other.view != viewOf(g.Call) {
-				return fmt.Errorf("in %s, %s has %v, but %s has %v", g.ID, other.user, other.view, s.User, viewOf(g.Call))
+				first[g.ID] = witness{s.User, viewOf(g.Call, g.Via)}
+			} else if other.view != viewOf(g.Call, g.Via) {
+				return fmt.Errorf("in %s, %s has %v, but %s has %v", g.ID, other.user, other.view, s.User, viewOf(g.Call, g.Via))
 			}
 		}
 	}
@@ -89,13 +97,46 @@ func privateDisagreement(statuses []api.Status) error {
 			var theirs view
 			for _, q := range statuses[i].Private {
 				if q.Peer == s.User && q.State == "S4" {
-					theirs = viewOf(q.Call)
+					theirs = viewOf(q.Call, q.Via)
 				}
 			}
-			if theirs != viewOf(p.Call) {
-				return fmt.Errorf("%s has %v with %s, which has %v", s.User, viewOf(p.Call), p.Peer, theirs)
+			if theirs != viewOf(p.Call, p.Via) {
+				return fmt.Errorf("%s has %v with %s, which has %v", s.User, viewOf(p.Call, p.Via), p.Peer, theirs)
 			}
 		}
 	}
 	return nil
+}
+
+// serverDisagreement compares each radio that is logged in with the server: its private call, and the alerts of its groups.
+func serverDisagreement(server api.ServerStatus, statuses []api.Status) error {
+	for _, s := range statuses {
+		if s.Network.State != api.NetworkRegistered {
+			continue
+		}
+		here := slices.ContainsFunc(s.Private, func(p api.PrivateStatus) bool { return p.Via == api.ViaNetwork && p.State == api.PrivateInCall })
+		there := slices.ContainsFunc(server.Private, func(p api.ServerPrivate) bool { return p.InCall && (p.Caller == s.User || p.Callee == s.User) })
+		if here != there {
+			return fmt.Errorf("%s has the private calls %+v, but the server has %+v", s.User, s.Private, server.Private)
+		}
+		for _, g := range s.Groups {
+			listed, kept := alertsIn(g.ID, s.Alerts), alertsIn(g.ID, server.Alerts)
+			missing := slices.ContainsFunc(kept, func(user monp.UserID) bool { return !slices.Contains(listed, user) })
+			// Direct mode may bring alerts that the server never had, and the user's own stands even if it is refused.
+			stale := s.Network.Mode == api.ModeNetwork && slices.ContainsFunc(listed, func(user monp.UserID) bool { return user != s.User && !slices.Contains(kept, user) })
+			if g.Affiliated && (missing || stale) {
+				return fmt.Errorf("in %s, %s has the alerts of %v, but the server has those of %v", g.ID, s.User, listed, kept)
+			}
+		}
+	}
+	return nil
+}
+
+func alertsIn(group monp.GroupID, alerts []api.Alert) (users []monp.UserID) {
+	for _, a := range alerts {
+		if a.Group == group {
+			users = append(users, a.User)
+		}
+	}
+	return users
 }

@@ -5,6 +5,9 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/roster"
+	"mcpttd/monp"
 )
 
 // This file checks that whoever has a working link from a user in distress
@@ -14,11 +17,18 @@ const (
 	heardWithin = time.Second
 	// workingDelay is the longest that a packet takes on a link that works.
 	workingDelay = 200 * time.Millisecond
+	// workingHop is the same between a radio and the server, which a call's first word crosses up to eight times.
+	workingHop = 100 * time.Millisecond
+	// repeatedWithin is the longest that SIP waits to repeat what was lost (T2 of RFC 3261).
+	repeatedWithin = 4 * time.Second
+	// mendedWithin is how long a radio may take to notice that its way to the server has changed.
+	mendedWithin = time.Minute
 )
 
 // callForHelp is a press by a user in distress, in its first second.
 type callForHelp struct {
 	talker *Radio
+	at     time.Duration
 	inputs map[*Radio]int  // that each radio had been given by then
 	missed map[*Radio]bool // it has not had all the talker's signalling
 	played map[*Radio]bool // the talker's latest packet that it had
@@ -33,7 +43,7 @@ func (w *World) watchPress(talker *Radio) {
 	if !w.Check || !w.isAlerted(talker) {
 		return
 	}
-	c := &callForHelp{talker: talker, resumed: talker.Transmitting(), inputs: map[*Radio]int{}, missed: map[*Radio]bool{}, played: map[*Radio]bool{}}
+	c := &callForHelp{talker: talker, at: w.now, resumed: talker.Transmitting(), inputs: map[*Radio]int{}, missed: map[*Radio]bool{}, played: map[*Radio]bool{}}
 	for _, other := range w.callsForHelp {
 		other.contested = true
 	}
@@ -88,6 +98,9 @@ func (w *World) judge(c *callForHelp) {
 		slices.ContainsFunc(w.Radios, func(r *Radio) bool { return r != talker && w.talksInDistress(r) }) {
 		return
 	}
+	if talker.triesServer() && !c.throughServer(talker) {
+		return
+	}
 	if !talker.Transmitting() {
 		if len(talker.core.Status().Private) == 0 { // the user may have chosen a private call
 			talker.violated("its user is in distress, and has no floor %v after the press", heardWithin)
@@ -97,6 +110,9 @@ func (w *World) judge(c *callForHelp) {
 	session := talker.session(talker.gate.session)
 	for _, r := range w.Radios {
 		played, reached := c.played[r]
+		if session.Via == api.ViaNetwork { // it is for the server to reach every member
+			reached = r != talker && c.throughServer(r) && r.isAffiliated(session.Group)
+		}
 		if !reached || c.missed[r] || session.Group == "" || !c.undisturbed(r) ||
 			slices.Contains(r.Lacks, session.Format.Codec) || c.resumed && r.gate.down {
 			continue
@@ -113,4 +129,43 @@ func (r *Radio) mayDeclare() bool {
 		may.EmergencyCall = may.EmergencyCall && g.AllowEmergency
 	}
 	return may.EmergencyCall && may.EmergencyUpgrade
+}
+
+// trouble notes a fault between the radio and the server, which may take a while to get over.
+func (r *Radio) trouble(lasts time.Duration) {
+	r.troubledUntil = max(r.troubledUntil, r.world.now+lasts)
+}
+
+func (r *Radio) noteDelay(d time.Duration) time.Duration {
+	if d > workingHop {
+		r.trouble(d)
+	}
+	return d
+}
+
+// triesServer reports whether the radio's next press goes through the server, or its present one does.
+func (r *Radio) triesServer() bool {
+	if r.Transmitting() {
+		return r.session(r.gate.session).Via == api.ViaNetwork
+	}
+	return r.world.Server != nil && r.core.Status().Network.Mode != api.ModeDirect
+}
+
+// throughServer reports whether a radio has been logged in since the press, by a way that has worked, at a server that allows the call.
+func (c *callForHelp) throughServer(r *Radio) bool {
+	s := r.world.Server
+	return r.On() && s.On() && r.troubledUntil < c.at && !r.NoCoverage &&
+		r.core.Status().Network.State == api.NetworkRegistered && s.allowsEmergency(c.talker.Config)
+}
+
+func (r *Radio) isAffiliated(id monp.GroupID) bool {
+	return slices.ContainsFunc(r.core.Status().Groups, func(g api.GroupStatus) bool { return g.ID == id && g.Affiliated })
+}
+
+func (s *Server) allowsEmergency(cfg *config.Config) bool {
+	user := s.roster.User(cfg.User.ID)
+	return user != nil && user.May(roster.EmergencyCall) && user.May(roster.Alert) && !slices.ContainsFunc(cfg.Groups, func(own config.Group) bool {
+		g := s.roster.Group(own.ID)
+		return g == nil || g.Disabled || !g.AllowEmergency || !g.HasMember(user.ID)
+	})
 }

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"cmp"
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -47,7 +46,7 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.SendSignal:
 		w.Send(&Packet{Protocol: MONP, From: r, To: netip.AddrPortFrom(e.To, cmp.Or(e.Port, r.Config.Link.Port)), Class: e.Class, Data: e.Data})
 	case core.SendFloor:
-		r.sendIn(r.session(e.Session), &Packet{Protocol: Floor, Data: e.Data}, false)
+		r.sendIn(r.session(e.Session), w.floorPacket(e.Data), false)
 	case core.Connect:
 		r.connect()
 	case core.Disconnect:
@@ -55,8 +54,9 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.SendSIP:
 		r.sendUp(&Packet{Protocol: SIP, Data: e.Data}, e.Flow.Local, e.Flow.Remote)
 	case core.SendKeepAlive:
-		r.sendIn(r.session(e.Session), &Packet{Protocol: KeepAlive, Data: e.Data}, true)
-		r.sendIn(r.session(e.Session), &Packet{Protocol: KeepAlive, Data: e.Data}, false)
+		r.sendKeepAlive(r.session(e.Session), e.Data)
+	case core.SendStanding:
+		r.sendStanding(e)
 	case core.SetSSRC:
 		r.session(e.Session).SSRC = e.SSRC
 	case core.OpenMedia:
@@ -86,11 +86,11 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.closeGate()
 		r.gate.captured, r.gate.draining = false, false
 	case core.MakeKey:
-		r.keys[e.Key] = true
-		r.later(r.KeyTime, func() { r.direct.KeyMade(r.now(), e.Key, r.keyMessage()) })
+		r.makeKey(e)
 	case core.OpenKey:
-		r.keys[e.Key] = true
-		r.later(r.KeyTime, func() { r.direct.KeyOpened(r.now(), e.Key, r.openKey(e.Message)) })
+		r.openKey(e)
+	case core.MakeCSK:
+		r.makeCSK(e)
 	case core.DropKey:
 		delete(r.keys, e.Key)
 	case core.Report:
@@ -105,23 +105,6 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.SaveTexts:
 		r.texts = e.Texts
 	}
-}
-
-func (r *Radio) keyMessage() []byte {
-	if r.KMS == "" || r.KeysErased {
-		return nil
-	}
-	return []byte(r.KMS)
-}
-
-func (r *Radio) openKey(message []byte) error {
-	if r.KeysErased {
-		return core.ErrOwnKey
-	}
-	if string(message) != r.KMS {
-		return errors.New("the key is of another KMS")
-	}
-	return nil
 }
 
 // session returns an open session. A core that names any other has a bug.
@@ -228,7 +211,7 @@ func (r *Radio) receive(p *Packet) {
 func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
 	played := r.plays(id, p.SSRC)
 	if played && p.OnNetwork() {
-		r.checkName(id, p)
+		r.checkHeard(id, p)
 	}
 	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
 		r.world.Watch.Voice(r, p, played)
@@ -242,16 +225,17 @@ func (r *Radio) sessionFor(p *Packet) core.SessionID {
 		s := &r.sessions[i]
 		mine := s.Address == to || !to.IsMulticast() && s.Address == p.From.AddressToward(to)
 		if mine && (p.Protocol == Floor && p.To.Port() == s.Local.Floor ||
-			p.Protocol == Voice && p.To.Port() == s.Local.Media && r.takes(s, p.Format)) {
+			p.Protocol == Voice && p.To.Port() == s.Local.Media && r.takes(s, p)) {
 			return s.ID
 		}
 	}
 	return 0
 }
 
-func (r *Radio) takes(s *core.Session, f media.Format) bool {
-	same := func(other media.Format) bool { return other.PayloadType == f.PayloadType }
-	return same(s.Format) || slices.ContainsFunc(r.formats[s.ID], same)
+// takes reports whether a session can open and decode a voice packet.
+func (r *Radio) takes(s *core.Session, p *Packet) bool {
+	same := func(other media.Format) bool { return other.PayloadType == p.Format.PayloadType }
+	return r.keys[s.Key] == p.key && (same(s.Format) || slices.ContainsFunc(r.formats[s.ID], same))
 }
 
 func (r *Radio) groupAt(to netip.AddrPort) (monp.GroupID, bool) {
@@ -271,7 +255,8 @@ func (r *Radio) ListensTo(talker *Radio) bool {
 
 func (r *Radio) voicePacket() *Packet {
 	s := r.session(r.gate.session)
-	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format}
+	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format,
+		Protected: s.Key != 0, key: r.keys[s.Key]}
 }
 
 // plays reports whether a talker is on the speaker. A radio that talks plays nothing, except in a duplex call.

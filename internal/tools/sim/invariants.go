@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"mcpttd/internal/api"
@@ -12,12 +13,18 @@ import (
 	"mcpttd/monp"
 )
 
+// transactionTime is how long a SIP request may go unanswered (RFC 3261 17.1.1.2).
+const transactionTime = 32 * time.Second
+
 // checker checks what must hold of one radio after each of its steps.
 type checker struct {
 	addressed []string // by a press that has captured nothing yet
 	targets   []string // of the captured speech
-	since     map[stay]time.Duration
-	stays     []stay
+	consent   consent
+	// unaskedSince is when a microphone that nobody has pressed for was opened, or zero.
+	unaskedSince time.Duration
+	since        map[stay]time.Duration
+	stays        []stay
 }
 
 // stay is the time that one call spends in one state.
@@ -50,7 +57,7 @@ func (c *checker) pressed(r *Radio) {
 		maps.DeleteFunc(c.since, func(s stay, _ time.Duration) bool { return s.state == string(api.HasPermission) })
 	}
 	for _, p := range s.Private {
-		if p.State == api.PrivateCalling || (p.State == api.PrivateInCall || p.State == api.PrivatePending) && !p.Ringing {
+		if isActive(p) && !p.Ringing && p.Ambient == "" {
 			if !inDistress {
 				c.addressed = nil
 			}
@@ -68,6 +75,7 @@ func (c *checker) captured() {
 
 func (c *checker) check(r *Radio) {
 	s := r.core.Status()
+	c.followPrivateCall(r, s)
 	c.checkVoice(r, s)
 	c.checkWaysOut(r, s)
 	for _, g := range s.Groups {
@@ -77,8 +85,11 @@ func (c *checker) check(r *Radio) {
 	}
 	active := 0
 	for _, p := range s.Private {
-		if p.State == api.PrivateCalling || p.State == api.PrivateInCall || p.State == api.PrivatePending {
-			active++
+		if !isActive(p) {
+			continue
+		}
+		if active++; p.Via == api.ViaNetwork && p.State == api.PrivateInCall && s.Network.State != api.NetworkRegistered {
+			r.violated("it is %s, but is in a call with %s", s.Network.State, p.Peer)
 		}
 	}
 	if active > 1 {
@@ -92,37 +103,6 @@ func (c *checker) check(r *Radio) {
 	}
 	if played > 1 && !r.Config.Audio.Mix {
 		r.violated("it plays %d talkers at once", played)
-	}
-}
-
-// checkVoice checks that voice is sent only with the floor, while PTT is down, and to the press's target.
-func (c *checker) checkVoice(r *Radio, s api.Status) {
-	if r.gate.session == 0 {
-		return
-	}
-	session := r.session(r.gate.session)
-	with := string(session.Group) + string(session.Peer)
-	call := callsOf(s)[with]
-	switch {
-	case session.Duplex():
-		if call.State != api.PrivateInCall {
-			r.violated("it sends voice to %s in state %s", with, call.State)
-		}
-	case call.Floor != api.HasPermission:
-		r.violated("it sends voice to %s while the floor is %s", with, call.Floor)
-	case !r.gate.down && !r.gate.draining:
-		r.violated("it sends voice to %s with PTT up", with)
-	case !slices.Contains(c.targets, with):
-		r.violated("it sends voice to %s, but the press addressed %s", with, c.targets)
-	}
-}
-
-// checkName checks that voice which has come through the server is not played under another user's name.
-func (r *Radio) checkName(id core.SessionID, p *Packet) {
-	for _, t := range r.hearing {
-		if t.Session == id && t.User != "" && t.User != p.From.Config.User.ID {
-			r.violated("it plays %s as %s", p.From.Name, t.User)
-		}
 	}
 }
 
@@ -153,7 +133,7 @@ func (c *checker) checkWaysOut(r *Radio, s api.Status) {
 			here.session = r.sessions[i].ID
 		}
 		c.stays = append(c.stays, here)
-		if here.state = string(call.Floor); kind == "network" {
+		if here.state = string(call.Floor); strings.HasPrefix(kind, "network") {
 			here.state = "network " + here.state
 		}
 		c.stays = append(c.stays, here)
@@ -166,7 +146,11 @@ func (c *checker) checkWaysOut(r *Radio, s api.Status) {
 		visit(string(g.ID), kind, g.Call)
 	}
 	for _, p := range s.Private {
-		visit(string(p.Peer), "private", p.Call)
+		kind := "private"
+		if p.Via == api.ViaNetwork {
+			kind = "network private"
+		}
+		visit(string(p.Peer), kind, p.Call)
 	}
 	for old := range c.since {
 		if !slices.Contains(c.stays, old) {
@@ -198,6 +182,8 @@ func longestStay(cfg *config.Config, state string) (time.Duration, bool) {
 		return group.Ty, true
 	case "network " + string(api.PendingRequest):
 		return 10 * time.Second, true
+	case "network private S2", "network private S5":
+		return setUp + transactionTime, true
 	case "private S2", "private S5":
 		return setUp, true
 	case "private S3":

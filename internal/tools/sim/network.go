@@ -9,7 +9,6 @@ import (
 
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/floorctl"
-	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/radio/core"
 	"mcpttd/media"
 	"mcpttd/media/floor"
@@ -40,11 +39,25 @@ type Packet struct {
 	Data     []byte // none for voice, which has the next two instead
 	SSRC     uint32
 	Format   media.Format
+	// Protected says that it is voice under a private call's key, or floor control under a CSK.
+	Protected bool
+
+	key   uint64 // of protected voice
+	plain []byte // of protected floor control
 
 	// The rest is for a packet to or from the server.
 	Flow     onnet.Flow   // as the server sees it
 	Listener *Radio       // to which the server sends it, if it can reach one
 	Group    monp.GroupID // in which voice was spoken
+	Peer     monp.UserID  // or else to whom
+}
+
+// Plain returns the datagram without its protection.
+func (p *Packet) Plain() []byte {
+	if p.plain != nil {
+		return p.plain
+	}
+	return p.Data
 }
 
 // OnNetwork reports whether the packet goes to or from the server.
@@ -67,16 +80,18 @@ func (p *Packet) Name() string {
 			name = m.Type.String()
 		}
 	case Floor:
-		if messages, err := floorctl.Parse(p.Data); err == nil && p.OnNetwork() {
+		if control, err := floorctl.ParseControl(p.Plain()); err == nil {
+			name = "mcpc " + control.Type.String()
+		} else if messages, err := floorctl.Parse(p.Plain()); err == nil && p.OnNetwork() {
 			name = messages[0].Type.String()
 		} else if messages, err := floor.Parse(p.Data); err == nil {
 			name = messages[0].Type.String()
 		}
 	case SIP:
-		if m, err := ua.Parse(p.Data); err == nil && m.Status != 0 {
+		if name, _, _ = strings.Cut(string(p.Data[:min(len(p.Data), 16)]), " "); name == "SIP/2.0" {
 			name = "response"
-		} else if err == nil {
-			name = string(m.Method)
+		} else if strings.TrimSpace(name) == "" {
+			name = "ping"
 		}
 	case KeepAlive:
 		name = "keep-alive"

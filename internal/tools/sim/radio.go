@@ -36,10 +36,12 @@ type Radio struct {
 	island int
 	fading bool // in a burst of loss
 	linkUp bool
-	inputs int // by its user or its hardware
-	saved  store.State
-	texts  []api.Text
-	*run   // nil while it is off
+	// troubledUntil is when the radio should have got over the last fault between it and the server.
+	troubledUntil time.Duration
+	inputs        int // by its user or its hardware
+	saved         store.State
+	texts         []api.Text
+	*run          // nil while it is off
 }
 
 // Hardware is what sets a radio apart besides its configuration.
@@ -63,7 +65,7 @@ type run struct {
 	sessions []core.Session
 	hearing  []core.Talker
 	formats  map[core.SessionID][]media.Format
-	keys     map[core.KeyID]bool
+	keys     map[core.KeyID]uint64 // zero if it could not be had
 	warnings map[core.Warn]string  // by code and group
 	left     map[monp.GroupID]bool // the last call that it had through the server
 	wakeAt   time.Duration         // zero if none is set
@@ -72,8 +74,9 @@ type run struct {
 	checker  checker
 
 	connection, dialling *connection
-	ports                map[monp.GroupID]core.Ports // for the network
+	ports                network.Ports
 	early                []earlyPacket
+	forcedBy             monp.UserID // the caller in the last INVITE that forced an answer
 }
 
 // UserID returns the ID of the user of the radio with a name.
@@ -144,7 +147,8 @@ func (r *Radio) now() core.Time {
 }
 
 func (r *Radio) setup() core.Setup {
-	return core.Setup{Config: r.Config, CodecError: r.codecError, PortError: r.portError, Password: r.Config.Network.Password}
+	return core.Setup{Config: r.Config, CodecError: r.codecError, PortError: r.portError,
+		Password: r.Config.Network.Password, Token: r.Config.Network.Token}
 }
 
 func (r *Radio) codecError(c media.Codec) error {
@@ -167,8 +171,8 @@ func (r *Radio) SwitchOn() {
 		return
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
-	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]bool{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{}}
-	r.direct, r.network, r.ports = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
+	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]uint64{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{}}
+	r.direct, r.network, r.ports.Groups = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
 	r.core = core.New(r.now(), r.setup(), core.Services{Direct: r.direct, Network: r.network}, random, r.saved, r.texts)
 	r.network.SetPorts(r.now(), r.networkPorts())
 	r.SetLink(r.linkUp)
@@ -285,8 +289,8 @@ func (r *Radio) Release() error {
 func (r *Radio) Do(c api.Command) error {
 	return r.input(func() error {
 		err := r.core.Do(r.now(), c)
-		if c.Action == api.AlertRaise && err == nil && r.gate.down { // PTT follows the alert
-			r.checker.pressed(r)
+		if err == nil {
+			r.checker.commanded(r, c)
 		}
 		return err
 	})
@@ -311,6 +315,9 @@ func (r *Radio) Status() api.Status {
 	slices.Sort(s.Warnings)
 	return s
 }
+
+// Texts returns the texts that the radio has stored.
+func (r *Radio) Texts() []api.Text { return r.texts }
 
 // Peers returns whom a radio that is on has heard.
 func (r *Radio) Peers() []api.Peer { return r.core.Peers(r.now()) }

@@ -2,7 +2,6 @@ package sim
 
 import (
 	"encoding/binary"
-	"fmt"
 	"slices"
 	"time"
 
@@ -86,34 +85,4 @@ func (s *Server) copyTo(to onnet.Flow, p *Packet) {
 	copied := *p
 	copied.Flow = to
 	s.world.sendDown(&copied)
-}
-
-func (s *Server) violated(format string, args ...any) {
-	s.world.fail(fmt.Errorf("at %v, the server breaks an invariant: %s", s.world.now, fmt.Sprintf(format, args...)))
-}
-
-// checkTalker checks that a call has one route, and that it is that of the last user to be granted the floor.
-func (s *Server) checkTalker(r *route, p *Packet) {
-	if granted := s.granted[p.Group]; granted != p.From.Config.User.ID {
-		s.violated("it forwards %s in %s, where it has granted the floor to %q", p.From.Name, p.Group, granted)
-	}
-	for _, other := range s.routes {
-		if other != r && len(other.first) > 0 && other.first[0].Group == p.Group {
-			s.violated("it forwards both %s and %s in %s", other.first[0].From.Name, p.From.Name, p.Group)
-		}
-	}
-}
-
-// checkListener checks that voice goes only to the other members of its group, and to their ports for that group.
-func (s *Server) checkListener(to onnet.Flow, p *Packet) {
-	end, open := s.world.ends[to.Remote]
-	if !open {
-		return
-	}
-	r, g := end.radio, s.roster.Group(p.Group)
-	if r == p.From || g == nil || !g.HasMember(r.Config.User.ID) {
-		s.violated("it sends %s's voice in %s to %s", p.From.Name, p.Group, r.Name)
-	} else if r.On() && r.networkSession(p, end.local.Port()) != 0 && r.ports[p.Group].Media != end.local.Port() {
-		s.violated("it sends %s's voice in %s to another group of %s", p.From.Name, p.Group, r.Name)
-	}
 }

@@ -1,13 +1,11 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"mcpttd/internal/api"
@@ -27,11 +25,13 @@ const serverSIP, serverVoice, serverFloor = 5060, 20000, 20002
 type Server struct {
 	Transport onnet.Transport
 	Address   netip.Addr
+	DiskFull  bool // nothing can be stored
 
 	world     *World
 	groups    []Group
-	settings  map[string]map[string]string // by table: "server", "timers", or the name of a radio or a group
+	settings  map[string]map[string]string // by table: see Set
 	roster    *roster.Roster
+	stored    map[string][]byte
 	unpowered bool // so nothing refuses a connection
 	*serving       // nil while it is off
 }
@@ -41,15 +41,21 @@ type serving struct {
 	node   *node.Node
 	routes []*route // the newest last
 	wakeAt time.Duration
+	// unwritten is what the disk has yet to write, oldest first.
+	unwritten []node.Store
 	// granted is who last got each group's floor.
 	granted map[monp.GroupID]monp.UserID
+	// requests says of each request for a private call, by its Call-ID, who has made it and has yet to be connected by it.
+	requests map[string]monp.UserID
+	opened   map[uint64]bool // CSKs
 	// arriving is the voice packet that the node is being given.
 	arriving *Packet
 }
 
 // AddServer gives the world a server, whose roster has every radio in every group. It is off until SwitchOn.
 func (w *World) AddServer(transport onnet.Transport, groups ...Group) *Server {
-	w.Server = &Server{Transport: transport, Address: netip.MustParseAddr("10.88.0.1"), world: w, groups: groups, settings: map[string]map[string]string{}}
+	w.Server = &Server{Transport: transport, Address: netip.MustParseAddr("10.88.0.1"), world: w, groups: groups,
+		settings: map[string]map[string]string{}, stored: map[string][]byte{}}
 	if groups[0].Address.Is6() {
 		w.Server.Address = netip.MustParseAddr("fd88::1")
 	}
@@ -59,59 +65,6 @@ func (w *World) AddServer(transport onnet.Transport, groups ...Group) *Server {
 // Endpoint returns where the server listens.
 func (s *Server) Endpoint() onnet.Endpoint {
 	return onnet.Endpoint{Transport: s.Transport, Host: s.Address.String(), Port: serverSIP}
-}
-
-// Set changes a setting of the roster, from the next Reload on. Setting "removed" takes a user or a group out.
-func (s *Server) Set(table, setting, value string) {
-	if s.settings[table] == nil {
-		s.settings[table] = map[string]string{}
-	}
-	s.settings[table][setting] = value
-}
-
-// listSettings are those of the roster whose values are lists.
-var listSettings = []string{"members", "required", "receive_only", "initiators", "allow", "deny"}
-
-func (s *Server) writeTable(file *strings.Builder, header, table string, defaults map[string]string) (written bool) {
-	maps.Copy(defaults, s.settings[table])
-	if defaults["removed"] == "true" {
-		return false
-	}
-	delete(defaults, "removed")
-	file.WriteString(header + "\n")
-	for _, setting := range slices.Sorted(maps.Keys(defaults)) {
-		value := defaults[setting]
-		if _, err := strconv.Atoi(value); slices.Contains(listSettings, setting) || setting == "listen" {
-			value = strings.ReplaceAll(`["`+strings.ReplaceAll(value, ",", `","`)+`"]`, `""`, "")
-		} else if err != nil && value != "true" && value != "false" {
-			value = strconv.Quote(value)
-		}
-		fmt.Fprintf(file, "%s = %s\n", setting, value)
-	}
-	return true
-}
-
-// Reload writes the roster afresh, and has a server that is on read it.
-func (s *Server) Reload() error {
-	var file strings.Builder
-	s.writeTable(&file, "[server]", "server", map[string]string{"domain": "example.org", "listen": s.Endpoint().String()})
-	s.writeTable(&file, "[server.timers]", "timers", map[string]string{})
-	var names []string
-	for _, r := range s.world.Radios {
-		if s.writeTable(&file, "[[user]]", r.Name, map[string]string{"id": string(UserID(r.Name)), "password": Password}) {
-			names = append(names, r.Name)
-		}
-	}
-	for _, g := range s.groups {
-		s.writeTable(&file, "[[group]]", g.Name, map[string]string{"id": string(GroupID(g.Name)), "members": strings.Join(names, ",")})
-	}
-	next, err := roster.Parse("fleet.toml", []byte(file.String()))
-	if err != nil {
-		return err
-	}
-	s.roster = next
-	s.input(func() { s.node.Reload(s.now(), s.setup()) })
-	return nil
 }
 
 func (s *Server) setup() node.Setup {
@@ -128,16 +81,28 @@ func (s *Server) On() bool { return s.serving != nil }
 func (s *Server) SwitchOn() {
 	if !s.On() {
 		random := rand.New(rand.NewPCG(s.world.random.Uint64(), s.world.random.Uint64()))
-		s.serving = &serving{node: node.New(s.now(), s.setup(), random), granted: map[monp.GroupID]monp.UserID{}}
+		s.serving = &serving{node: node.New(s.now(), s.setup(), random, s.records()), granted: map[monp.GroupID]monp.UserID{},
+			requests: map[string]monp.UserID{}, opened: map[uint64]bool{}}
+		s.input(func() {})
 	}
 }
 
 // SwitchOff cuts the power: the server says nothing more, and no connection is closed.
-func (s *Server) SwitchOff() { s.serving, s.unpowered = nil, true }
+func (s *Server) SwitchOff() {
+	s.serving, s.unpowered = nil, true
+	s.troubleAll(mendedWithin)
+}
+
+func (s *Server) troubleAll(lasts time.Duration) {
+	for _, r := range s.world.Radios {
+		r.trouble(lasts)
+	}
+}
 
 // Kill ends the process. Its machine closes the connections.
 func (s *Server) Kill() {
-	s.serving, s.unpowered = nil, false
+	s.SwitchOff()
+	s.unpowered = false
 	for _, r := range s.world.Radios {
 		if r.On() && r.connection != nil {
 			r.connection.closeFromServer()
@@ -148,7 +113,17 @@ func (s *Server) Kill() {
 // Stop ends the calls as SIGTERM does, and then the process.
 func (s *Server) Stop() {
 	s.input(func() { s.node.Stop(s.now()) })
+	for s.On() && len(s.unwritten) > 0 {
+		_ = s.writeOldest() // nobody is left to tell
+	}
 	s.Kill()
+}
+
+// Do gives the server an operator's command.
+func (s *Server) Do(c api.Command) error {
+	err := errors.New("the server is off")
+	s.input(func() { err = s.node.Do(s.now(), c) })
+	return err
 }
 
 // Status returns the status of a server that is on.
@@ -175,12 +150,24 @@ func (s *Server) input(give func()) {
 	}
 }
 
+// later gives the node an input after a while, unless the server has stopped since.
+func (s *Server) later(d time.Duration, give func()) {
+	present := s.serving
+	s.world.After(d, func() {
+		if s.serving == present {
+			s.input(give)
+		}
+	})
+}
+
 func (s *Server) carryOut(e node.Effect) {
 	switch w := s.world; e := e.(type) {
 	case node.SendSIP:
 		w.sendDown(&Packet{Protocol: SIP, Flow: e.Flow, Data: e.Data})
 	case node.SendFloor:
-		w.sendDown(&Packet{Protocol: Floor, Flow: e.Flow, Data: e.Data})
+		p := w.floorPacket(e.Data)
+		p.Flow = e.Flow
+		w.sendDown(p)
 	case node.CloseFlow:
 		if c := w.connectionOf(e.Flow); c != nil {
 			c.closeFromServer()
@@ -191,10 +178,12 @@ func (s *Server) carryOut(e node.Effect) {
 		s.routes = slices.DeleteFunc(s.routes, func(r *route) bool { return r.ID == e.ID })
 	case node.Forward:
 		s.forward(s.routeNamed(e.ID), s.arriving)
+	case node.Store:
+		s.store(e)
+	case node.OpenCSK:
+		s.openCSK(e)
 	case node.Report:
-		if e.Event.Kind == api.EventFloorTaken {
-			s.granted[e.Event.Group] = e.Event.User
-		}
+		s.noteEvent(e.Event)
 		if w.Watch.Event != nil {
 			w.Watch.Event(nil, e.Event)
 		}
@@ -206,6 +195,7 @@ func (s *Server) receive(p *Packet) {
 	s.input(func() {
 		switch {
 		case p.Protocol == SIP:
+			s.noteRequest(p)
 			_ = s.node.ReceiveSIP(s.now(), p.Flow, p.Data)
 		case p.Flow.Local.Port() == serverFloor:
 			_ = s.node.ReceiveFloor(s.now(), p.Flow, p.Data)
@@ -220,10 +210,14 @@ func (s *Server) Leftovers() error {
 	status := s.Status()
 	at, timed := s.node.Deadline()
 	switch {
-	case slices.ContainsFunc(status.Users, func(u api.ServerUser) bool { return u.Registered || len(u.Groups) > 0 }):
+	case slices.ContainsFunc(status.Users, func(u api.ServerUser) bool {
+		return u.Registered || len(u.Groups)+len(u.Aliases)+u.WaitingTexts > 0 || u.FloorProtected || u.PreEstablished
+	}):
 		return fmt.Errorf("the server has users: %+v", status.Users)
 	case slices.ContainsFunc(status.Groups, func(g api.ServerGroup) bool { return g.InCall || len(g.Affiliated) > 0 }):
 		return fmt.Errorf("the server has groups: %+v", status.Groups)
+	case len(status.Private) > 0 || len(status.Alerts) > 0:
+		return fmt.Errorf("the server has the private calls %+v and the alerts %+v", status.Private, status.Alerts)
 	case len(s.routes) > 0:
 		return fmt.Errorf("the server has %d routes", len(s.routes))
 	case timed:

@@ -5,10 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
-	"mcpttd/internal/radio/core"
-	"mcpttd/monp"
 )
 
 // This file is the way between the radios and the server: coverage, NAT, and
@@ -18,8 +15,6 @@ const (
 	retransmitAfter = 200 * time.Millisecond
 	retransmitFor   = time.Minute
 	dialTimeout     = 5 * time.Second
-	// earlyAge is how long a packet may wait for its session to open, as in the daemon.
-	earlyAge = 300 * time.Millisecond
 )
 
 var (
@@ -68,31 +63,11 @@ func (r *Radio) public(local netip.AddrPort) netip.AddrPort {
 // ForgetMappings has the radio's NAT forget its UDP ports, so that they get new ones.
 func (r *Radio) ForgetMappings() {
 	w := r.world
+	r.trouble(mendedWithin)
 	for public, e := range w.ends {
 		if c := w.connectionOf(onnet.Flow{Remote: public}); e.radio == r && r.NAT && (c == nil || !c.flow.Transport.Stream()) {
 			delete(w.ends, public)
 			delete(w.mappings, e)
-		}
-	}
-}
-
-// networkPorts gives each group its standing ports.
-func (r *Radio) networkPorts() map[monp.GroupID]core.Ports {
-	for _, g := range r.Config.Groups {
-		if _, open := r.ports[g.ID]; !open && r.world.Server != nil {
-			r.ports[g.ID] = core.Ports{Media: r.world.newPort(), Floor: r.world.newPort()}
-		}
-	}
-	r.exposePorts()
-	return r.ports
-}
-
-// exposePorts lets the server reach the standing ports before they have sent anything, unless a NAT is in the way.
-func (r *Radio) exposePorts() {
-	for _, ports := range r.ports {
-		if !r.NAT {
-			r.public(netip.AddrPortFrom(r.uplinkAddress(), ports.Media))
-			r.public(netip.AddrPortFrom(r.uplinkAddress(), ports.Floor))
 		}
 	}
 }
@@ -185,12 +160,13 @@ func (c *connection) send(queue *[]func(), arrive func()) {
 		switch {
 		case c.broken:
 		case !c.radio.NoCoverage && !w.chance(w.Network.Loss):
-			w.After(w.Network.Delay, func() {
+			w.After(c.radio.noteDelay(w.Network.Delay), func() {
 				first := (*queue)[0]
 				*queue = (*queue)[1:]
 				first()
 			})
 		case left > 0:
+			c.radio.trouble(repeatedWithin)
 			w.After(retransmitAfter, func() { attempt(left - 1) })
 		default:
 			c.broken = true
@@ -243,78 +219,12 @@ func (w *World) sendDown(p *Packet) {
 // carry takes a datagram between a radio and the server. to is nil for the server.
 func (w *World) carry(p *Packet, r, to *Radio, arrive func()) {
 	if r.NoCoverage || w.Network.Lose != nil && w.Network.Lose(p, to) || w.lost(r) {
+		if p.Protocol != Voice {
+			r.trouble(repeatedWithin)
+		}
 		return
 	}
-	if w.After(w.delay(), arrive); w.chance(w.Network.Duplicate) {
+	if w.After(r.noteDelay(w.delay()), arrive); w.chance(w.Network.Duplicate) {
 		w.After(w.delay(), arrive)
-	}
-}
-
-type earlyPacket struct {
-	*Packet
-	local netip.AddrPort
-	at    time.Duration
-}
-
-func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
-	if !r.On() || local.Addr() != r.uplinkAddress() {
-		return
-	}
-	var err error
-	switch id := r.networkSession(p, local.Port()); {
-	case p.Protocol == SIP:
-		if c := r.connection; c != nil && c.own.Local == local {
-			err = r.network.ReceiveSIP(r.now(), c.own, p.Data)
-		}
-	case id == 0:
-		r.early = append(r.early[max(len(r.early)-31, 0):], earlyPacket{p, local, r.world.now})
-		return
-	case p.Protocol == Floor:
-		err = r.core.ReceiveFloor(r.now(), id, r.world.Server.Address, p.Data, nil)
-	default:
-		r.core.ReceiveVoice(r.now(), id, p.SSRC)
-		defer r.noteVoice(id, p)
-	}
-	if err != nil {
-		r.Dropped++
-	}
-	r.carryOutAll()
-}
-
-// replayEarly gives a session that has just opened what came ahead of it.
-func (r *Radio) replayEarly() {
-	for _, p := range r.early {
-		if r.world.now-p.at < earlyAge {
-			r.later(0, func() {
-				if r.networkSession(p.Packet, p.local.Port()) != 0 {
-					r.receiveDown(p.Packet, p.local)
-				}
-			})
-		}
-	}
-	r.early = nil
-}
-
-func (r *Radio) networkSession(p *Packet, port uint16) core.SessionID {
-	for i := range r.sessions {
-		s := &r.sessions[i]
-		if s.Via == api.ViaNetwork && (p.Protocol == Floor && s.Local.Floor == port || p.Protocol == Voice && s.Local.Media == port && r.takes(s, p.Format)) {
-			return s.ID
-		}
-	}
-	return 0
-}
-
-// sendIn sends a packet of a session, from its voice port or else from its floor control port.
-func (r *Radio) sendIn(s *core.Session, p *Packet, voicePort bool) {
-	local, remote := s.Local.Floor, s.Remote.Floor
-	if voicePort {
-		local, remote = s.Local.Media, s.Remote.Media
-	}
-	p.From, p.To, p.Class, p.Group = r, netip.AddrPortFrom(s.Address, remote), s.Class, s.Group
-	if s.Via == api.ViaNetwork {
-		r.sendUp(p, netip.AddrPortFrom(r.uplinkAddress(), local), p.To)
-	} else {
-		r.world.Send(p)
 	}
 }

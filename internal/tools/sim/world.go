@@ -1,7 +1,7 @@
 // Package sim runs radios on a virtual clock and a virtual network. Each is the
 // daemon's own core, a server is mcptt-server's own node, and their messages
 // pass through the real codecs. Voice is reduced to the timing of its packets,
-// and protection to whether keys match. A world repeats exactly from its seed.
+// and its protection to whether keys match. A world repeats exactly from its seed.
 package sim
 
 import (
@@ -32,6 +32,9 @@ type World struct {
 	mappings map[end]uint16         // of the NAT
 	lastPort uint16
 
+	lastKey uint64
+	plain   map[string][]byte // what each datagram that a CSK protects says
+
 	now      time.Duration
 	random   *rand.Rand
 	schedule schedule
@@ -51,7 +54,7 @@ type Watch struct {
 // New returns an empty world, whose network has a delay of 5 ms and no faults.
 func New(seed uint64) *World {
 	return &World{random: rand.New(rand.NewPCG(seed, 0)), Network: Network{Conditions: Conditions{Delay: 5 * time.Millisecond}},
-		ends: map[netip.AddrPort]end{}, mappings: map[end]uint16{}}
+		ends: map[netip.AddrPort]end{}, mappings: map[end]uint16{}, plain: map[string][]byte{}}
 }
 
 // Now returns how long the world has run.

@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,42 +15,28 @@ import (
 	"mcpttd/media"
 )
 
-// act handles what follows a radio's name.
-func (s *runner) act(r *sim.Radio, words []string) error {
-	if len(words) == 0 {
-		return syntaxf("say what %s does", r.Name)
-	}
-	switch words[0] {
-	case "cannot":
-		return s.cannot(r, words[1:])
-	case "tries":
-		return keepSyntaxError(s.perform(r, words[1:]))
-	}
-	err := s.perform(r, words)
-	if s.Lenient {
-		return keepSyntaxError(err)
-	}
-	return err
-}
-
-func keepSyntaxError(err error) error {
-	if errors.Is(err, ErrSyntax) {
-		return err
-	}
-	return nil
-}
-
-// cannot handles `RADIO cannot ACTION [because WORDS]`.
-func (s *runner) cannot(r *sim.Radio, words []string) error {
+// act handles what follows the name of a radio, or of the server.
+func (s *runner) act(name string, words []string, perform func([]string) error) error {
+	try, refused := len(words) > 0 && words[0] == "tries", len(words) > 0 && words[0] == "cannot"
 	var reason string
-	if i := slices.Index(words, "because"); i >= 0 {
+	if i := slices.Index(words, "because"); i >= 0 && refused {
 		words, reason = words[:i], strings.Join(words[i+1:], " ")
 	}
-	err := s.perform(r, words)
-	s.Expectations++
+	if try || refused {
+		words = words[1:]
+	}
+	if len(words) == 0 {
+		return syntaxf("say what %s does", name)
+	}
+	err := perform(words)
+	if refused {
+		s.Expectations++
+	}
 	switch {
-	case errors.Is(err, ErrSyntax) || s.Lenient:
+	case try || s.Lenient || errors.Is(err, ErrSyntax):
 		return keepSyntaxError(err)
+	case !refused:
+		return err
 	case err == nil:
 		return errors.New("it was not refused")
 	case !strings.Contains(err.Error(), reason):
@@ -57,6 +44,13 @@ func (s *runner) cannot(r *sim.Radio, words []string) error {
 	default:
 		return nil
 	}
+}
+
+func keepSyntaxError(err error) error {
+	if errors.Is(err, ErrSyntax) {
+		return err
+	}
+	return nil
 }
 
 var plainActions = map[string]func(*sim.Radio) error{
@@ -75,13 +69,10 @@ var plainActions = map[string]func(*sim.Radio) error{
 	"sending-fails":    (*sim.Radio).FailToSend,
 	"microphone-fails": func(r *sim.Radio) error { return r.SetMicrophone(false) },
 	"microphone-works": func(r *sim.Radio) error { return r.SetMicrophone(true) },
-	"has-position":     func(r *sim.Radio) error { return r.SetPosition(&api.Position{Latitude: 48.858, Longitude: 2.294}) },
+	"loses-position":   func(r *sim.Radio) error { return r.SetPosition(nil) },
 }
 
 func (s *runner) perform(r *sim.Radio, words []string) error {
-	if len(words) == 0 {
-		return syntaxf("say what %s does", r.Name)
-	}
 	verb, rest := words[0], words[1:]
 	if action, ok := plainActions[verb]; ok && len(rest) == 0 {
 		return action(r)
@@ -89,6 +80,8 @@ func (s *runner) perform(r *sim.Radio, words []string) error {
 	switch {
 	case verb == "set":
 		return s.configure(r, rest)
+	case verb == "has-position":
+		return setPosition(r, rest)
 	case verb == "out-of-range" && len(rest) == 0:
 		s.world.Isolate(r)
 		return nil
@@ -109,45 +102,23 @@ func (s *runner) perform(r *sim.Radio, words []string) error {
 		}
 		return r.SendText(request)
 	}
-	c, err := parseCommand(words)
+	c, err := parseCommand("a radio", radioCommands, words)
 	if err != nil {
 		return err
 	}
 	return r.Do(c)
 }
 
-var commands = []api.Action{
-	api.PTTWithdraw, api.PTTPosition, api.GroupCall, api.GroupLeave, api.GroupAccept, api.GroupReject, api.GroupSelect,
-	api.GroupNext, api.GroupPrevious, api.GroupEmergency, api.GroupPeril, api.GroupNormal, api.GroupBroadcast,
-	api.GroupMute, api.GroupUnmute, api.GroupVolume, api.PrivateCall, api.PrivateAccept, api.PrivateReject,
-	api.PrivateHangUp, api.PrivateEmergency, api.PrivateNormal, api.AlertRaise, api.AlertCancel,
-	api.AlertSilence, api.TextRead, api.GroupAffiliate, api.GroupDeaffiliate, api.NetworkMode,
-}
-
-// parseCommand reads a command as mcpttctl takes it.
-func parseCommand(words []string) (api.Command, error) {
-	c := api.Command{Action: api.Action(strings.Join(words[:min(2, len(words))], "/"))}
-	if !slices.Contains(commands, c.Action) {
-		return c, syntaxf("a radio cannot %q", strings.Join(words, " "))
-	}
-	flags := map[string]*bool{"--manual": &c.Manual, "--emergency": &c.Emergency, "--no-floor": &c.NoFloor}
-	for _, word := range words[2:] {
-		switch percent, err := strconv.Atoi(word); {
-		case flags[word] != nil && c.Action == api.PrivateCall:
-			*flags[word] = true
-		case err == nil && c.Action == api.GroupVolume:
-			c.Percent = &percent
-		case strings.HasPrefix(word, "-") || c.User != "" || c.Group != "":
-			return c, syntaxf("%q does not belong here", word)
-		case c.Action == api.NetworkMode:
-			c.Mode = api.Mode(word)
-		case c.Action == api.PrivateCall:
-			c.User = string(sim.UserID(word))
-		default:
-			c.Group = word
+// setPosition handles `has-position [LATITUDE LONGITUDE]`.
+func setPosition(r *sim.Radio, words []string) error {
+	p := api.Position{Latitude: 48.858, Longitude: 2.294}
+	if len(words) > 0 {
+		_, err := fmt.Sscanln(strings.Join(words, " "), &p.Latitude, &p.Longitude)
+		if err != nil || !(math.Abs(p.Latitude) <= 90 && math.Abs(p.Longitude) <= 180) {
+			return syntaxf("write `has-position 48.858 2.294`, with the latitude first")
 		}
 	}
-	return c, nil
+	return r.SetPosition(&p)
 }
 
 // configure applies SETTING=VALUE pairs: the configuration's own settings, a

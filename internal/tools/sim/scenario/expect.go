@@ -85,6 +85,12 @@ func (s *runner) check(r *sim.Radio, words []string) error {
 		return checkCount("dropped a datagram", r.Dropped-s.records[r].dropped, rest)
 	case what == "alerts":
 		return checkList("lists an alert", r.Status().Alerts, rest, pairs)
+	case what == "aliases":
+		return checkList("lists an alias", r.Status().Aliases, rest, pairs)
+	case what == "private":
+		return checkList("lists a private call", slices.DeleteFunc(r.Status().Private, isOver), rest, pairs)
+	case what == "texts" && len(rest) == 1:
+		return checkTexts(r, rest[0])
 	case what == "peers":
 		return checkList("lists a peer", r.Peers(), rest, pairs)
 	case what == "healthy":
@@ -117,6 +123,8 @@ func checkCall(r *sim.Radio, pairs []string) error {
 	for _, g := range status.Groups {
 		f := fieldsOf(g)
 		f["group"], f["network"] = g.Name, string(status.Network.State)
+		f.flag("floor_protected", status.Network.FloorProtected)
+		f.flag("pre_established", status.Network.PreEstablished)
 		calls = append(calls, f)
 	}
 	for _, p := range status.Private {
@@ -126,6 +134,21 @@ func checkCall(r *sim.Radio, pairs []string) error {
 		calls = append(calls, fields{"peer": peer, "state": "S0"})
 	}
 	return checkRow(calls, which, pairs)
+}
+
+func isOver(p api.PrivateStatus) bool { return p.State == "S0" || p.State == "S1" }
+
+// checkTexts checks the texts that a radio has received, oldest first.
+func checkTexts(r *sim.Radio, want string) error {
+	var texts []string
+	for _, t := range r.Texts() {
+		if !t.Outgoing {
+			texts = append(texts, t.Text)
+		}
+	}
+	got := fields{"texts": none}
+	got.set("texts", texts...)
+	return checkEqual("has the texts", got["texts"], want)
 }
 
 // checkRow checks the first row that has the FIELD=VALUE in which.

@@ -23,7 +23,8 @@ type fields map[string]string
 const none = "none"
 
 type jsonValue interface {
-	*api.Event | api.GroupStatus | api.PrivateStatus | api.Alert | api.Peer | api.ServerGroup | api.ServerUser
+	*api.Event | api.GroupStatus | api.PrivateStatus | api.Alert | api.Peer | api.AliasStatus |
+		api.ServerGroup | api.ServerUser | api.ServerPrivate
 }
 
 // fieldsOf goes by the JSON names, so that scenarios check what the API shows.
@@ -40,11 +41,14 @@ func fieldsOf[T jsonValue](value T) fields {
 	for name, raw := range object {
 		var one string
 		var list []string
+		var position api.Position
 		switch {
 		case json.Unmarshal(raw, &one) == nil:
 			f.set(name, one)
 		case json.Unmarshal(raw, &list) == nil:
 			f.set(name, list...)
+		case strings.HasSuffix(name, "position") && json.Unmarshal(raw, &position) == nil:
+			f.setPosition(name, &position)
 		case raw[0] == '{':
 			f[name] = "yes"
 		default:
@@ -57,9 +61,8 @@ func fieldsOf[T jsonValue](value T) fields {
 // fieldNames lists every field of a message, a status or an event.
 var fieldNames = slices.Concat(
 	strings.Fields("dscp so_priority to codec sender caller callee change_user change_time mode confirm probe_response "+
-		"location key indicator priority cause queued "+
-		"status method warning expires resource_priority session_expires session_type emergency peril implicit granted"),
-	jsonNames[api.ServerGroup](), jsonNames[api.ServerUser](),
+		"location key indicator priority cause queued latitude longitude"),
+	networkFieldNames, jsonNames[api.ServerPrivate](), jsonNames[api.ServerGroup](), jsonNames[api.ServerUser](),
 	jsonNames[api.Event](), jsonNames[api.GroupStatus](), jsonNames[api.PrivateStatus](), jsonNames[api.Alert](), jsonNames[api.Peer]())
 
 func jsonNames[T any]() (names []string) {
@@ -89,6 +92,13 @@ func (f fields) set(name string, values ...string) {
 	}
 	if joined := strings.Join(values, ","); joined != "" {
 		f[name] = strings.ReplaceAll(joined, " ", "_")
+	}
+}
+
+// setPosition gives a position to about 100 m, which every encoding of it keeps.
+func (f fields) setPosition(name string, p *api.Position) {
+	if p != nil {
+		f[name], f["latitude"], f["longitude"] = "yes", fmt.Sprintf("%.3f", p.Latitude), fmt.Sprintf("%.3f", p.Longitude)
 	}
 }
 
@@ -122,12 +132,30 @@ func (f fields) String() string {
 func (f fields) matches(pairs []string) bool {
 	for _, pair := range pairs {
 		name, want, _ := strings.Cut(pair, "=")
-		got, present := f[name]
-		if got != want && (present || want != none) {
+		if got, present := f[name]; present && !matchesPattern(got, want) || !present && want != none && want != "" {
 			return false
 		}
 	}
 	return true
+}
+
+// matchesPattern reports whether a value fits a pattern, in which * stands for any text.
+func matchesPattern(value, pattern string) bool {
+	first, rest, wild := strings.Cut(pattern, "*")
+	value, ok := strings.CutPrefix(value, first)
+	if !ok || !wild {
+		return ok && value == ""
+	}
+	for {
+		piece, after, more := strings.Cut(rest, "*")
+		if !more {
+			return strings.HasSuffix(value, piece)
+		}
+		if _, value, ok = strings.Cut(value, piece); !ok {
+			return false
+		}
+		rest = after
+	}
 }
 
 func packetFields(p *sim.Packet) fields {
@@ -149,6 +177,7 @@ func packetFields(p *sim.Packet) fields {
 		}
 	default:
 		f.set("codec", string(p.Format.Codec))
+		f.flag("protected", p.Protected)
 	}
 	return f
 }

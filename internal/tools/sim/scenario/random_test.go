@@ -199,9 +199,10 @@ func runRandomScenarios(t *testing.T, write func(rand.Source) string, first, cou
 	return heard
 }
 
-func runDirectScenarios(t *testing.T, first, count uint64) {
+// runWithCallsForHelp also checks that the scenarios have put the promise to a user in distress to the test.
+func runWithCallsForHelp(t *testing.T, write func(rand.Source) string, first, count uint64) {
 	t.Helper()
-	heard := runRandomScenarios(t, randomScenario, first, count)
+	heard := runRandomScenarios(t, write, first, count)
 	t.Logf("%d listeners were checked to play a user in distress", heard)
 	if *onlySeed == 0 && heard < int(count) {
 		t.Error("that is fewer than one for each scenario")
@@ -210,8 +211,8 @@ func runDirectScenarios(t *testing.T, first, count uint64) {
 
 func TestRandomScenarios(t *testing.T) {
 	if testing.Short() {
-		runDirectScenarios(t, 1, 20)
+		runWithCallsForHelp(t, randomScenario, 1, 20)
 	} else {
-		runDirectScenarios(t, 1, 300)
+		runWithCallsForHelp(t, randomScenario, 1, 300)
 	}
 }

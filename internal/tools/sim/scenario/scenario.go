@@ -163,7 +163,7 @@ func (s *runner) splitLine(line string) []string {
 
 // isCheck reports whether a line is a check, even one that a lenient run skips.
 func isCheck(words []string) bool {
-	if _, isStatement := statements[words[0]]; isStatement {
+	if _, isStatement := statements[words[0]]; isStatement && words[0] != "server" {
 		return words[0] == "expect" || words[0] == "insist" || words[0] == "wind-down"
 	}
 	return len(words) > 1 && words[1] == "cannot"
@@ -203,7 +203,7 @@ func (s *runner) do(words []string) error {
 		return syntaxf("%q is neither a statement nor a radio", words[0])
 	}
 	for _, r := range radios {
-		if err := s.act(r, words[1:]); err != nil {
+		if err := s.act(r.Name, words[1:], func(action []string) error { return s.perform(r, action) }); err != nil {
 			return err
 		}
 	}

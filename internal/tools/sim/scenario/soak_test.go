@@ -9,8 +9,8 @@ import (
 
 var soakScenarios = flag.Uint64("scenarios", 10000, "how many random scenarios to run")
 
-func TestSoak(t *testing.T) { runDirectScenarios(t, 1001, *soakScenarios) }
+func TestSoak(t *testing.T) { runWithCallsForHelp(t, randomScenario, 1001, *soakScenarios) }
 
 func TestSoakWithAServer(t *testing.T) {
-	runRandomScenarios(t, randomNetworkScenario, 1001, *soakScenarios/2)
+	runWithCallsForHelp(t, randomNetworkScenario, 1001, *soakScenarios/2)
 }

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -181,18 +182,19 @@ type loss struct {
 	from    []*sim.Radio
 	to      []*sim.Radio
 	message string
+	fields  []string
 	left    int
 	last    *sim.Packet
 }
 
-// lose handles `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS]`.
+// lose handles `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS] [FIELD=VALUE...]`.
 func (s *runner) lose(words []string) (err error) {
 	plain, pairs := splitPairs(words)
-	if len(plain) < 2 || len(plain) > 3 || len(pairs) > 1 {
-		return syntaxf("write `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS]`")
+	if len(plain) < 2 || len(plain) > 3 {
+		return syntaxf("write `lose RADIOS MESSAGE [COUNT|all] [to=RADIOS] [FIELD=VALUE...]`")
 	}
 	l := &loss{message: plain[1], left: 1, to: append([]*sim.Radio{nil}, s.world.Radios...)}
-	if err := checkMessage(l.message); err != nil {
+	if err := cmp.Or(checkMessage(l.message), checkFieldNames(pairs)); err != nil {
 		return err
 	}
 	if plain[0] == "server" {
@@ -208,7 +210,9 @@ func (s *runner) lose(words []string) (err error) {
 		}
 	}
 	for _, pair := range pairs {
-		if l.to, err = s.radios(strings.TrimPrefix(pair, "to=")); err != nil {
+		if list, ok := strings.CutPrefix(pair, "to="); !ok {
+			l.fields = append(l.fields, pair)
+		} else if l.to, err = s.radios(list); err != nil {
 			return err
 		}
 	}
@@ -221,7 +225,7 @@ func (s *runner) loses(p *sim.Packet, to *sim.Radio) bool {
 		if !slices.Contains(l.to, to) {
 			continue
 		}
-		if p != l.last && l.left > 0 && slices.Contains(l.from, p.From) && p.Name() == l.message {
+		if p != l.last && l.left > 0 && slices.Contains(l.from, p.From) && p.Name() == l.message && packetFields(p).matches(l.fields) {
 			l.left, l.last = l.left-1, p
 		}
 		if p == l.last {
@@ -289,7 +293,7 @@ func (s *runner) windDown([]string) error {
 	}
 	s.Expectations++
 	if server := s.world.Server; server != nil && server.On() {
-		return server.Leftovers()
+		return s.windDownStore(server)
 	}
 	return nil
 }
