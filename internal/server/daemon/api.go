@@ -74,6 +74,16 @@ func (a controlAPI) Events(ctx context.Context) (reader <-chan api.Event, err er
 	return reader, nil
 }
 
+func (a controlAPI) Do(ctx context.Context, c api.Command) (err error) {
+	if stopped := a.d.call(ctx, func() { err = a.d.node.Do(a.d.now(), c) }); stopped != nil {
+		return stopped
+	}
+	if err == nil {
+		a.d.log().Info("operator's command", "action", string(c.Action), "user", peerText(string(c.User)))
+	}
+	return err
+}
+
 func (a controlAPI) Reload(ctx context.Context) error {
 	result := make(chan error, 1)
 	for requests := a.d.reloads; ; {

@@ -2,7 +2,8 @@
 // carries out what the node asks on real sockets.
 //
 // One goroutine, the loop, owns the node. Voice does not pass through it: the
-// relay forwards each packet, and only now and then tells the loop.
+// relay forwards each packet, and only now and then tells the loop. Nor does the
+// loop wait for the disk, or for the arithmetic that opens a client's key.
 package daemon
 
 import (
@@ -28,6 +29,7 @@ import (
 	"mcpttd/internal/server/node"
 	"mcpttd/internal/server/relay"
 	"mcpttd/internal/version"
+	"mcpttd/media/mikey"
 )
 
 const (
@@ -44,6 +46,9 @@ type machine interface {
 	ReceiveFloor(node.Time, onnet.Flow, []byte) error
 	ReceiveUnrouted(node.Time, onnet.Flow, []byte) error
 	NoteVoice(node.Time, node.RouteID)
+	Stored(now node.Time, seq uint64, err error)
+	CSKOpened(node.Time, node.CSKID, onnet.FloorKey, error)
+	Do(node.Time, api.Command) error
 	Expire(node.Time)
 	Deadline() (time.Duration, bool)
 	Stop(node.Time)
@@ -56,16 +61,19 @@ type daemon struct {
 	started  time.Time
 	settings *settings
 	node     machine
+	storage  storage
 
 	sip              *sipnet.Server
 	relay            *relay.Relay
 	control, metrics net.Listener
 
 	// For any goroutine.
-	logs    *logs
-	tasks   chan func()
-	reloads chan chan<- error
-	stopped chan struct{}
+	logs     *logs
+	tasks    chan func()
+	reloads  chan chan<- error
+	stopped  chan struct{}
+	csks     chan node.OpenCSK
+	endpoint mikey.Endpoint
 
 	readers  fanout.Readers
 	warnings warnings
@@ -75,40 +83,50 @@ type daemon struct {
 // Run serves the roster in a file until ctx ends. It reads the file again at
 // each value from reload, and logs to stderr.
 func Run(ctx context.Context, path string, reload <-chan os.Signal, stderr io.Writer) error {
-	d, err := open(ctx, path, stderr)
+	d, stored, err := open(ctx, path, stderr)
 	if err != nil {
 		return err
 	}
-	d.node = node.New(d.now(), d.setup(), newRandom())
+	d.node = node.New(d.now(), d.setup(), newRandom(), stored)
 	d.serve(ctx, reload)
 	return nil
 }
 
-// open does all of starting that can fail.
-func open(ctx context.Context, path string, stderr io.Writer) (*daemon, error) {
+// open does all of starting that can fail. It returns the records of the last run too.
+func open(ctx context.Context, path string, stderr io.Writer) (*daemon, []node.Record, error) {
 	s, err := load(path)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	d := &daemon{
 		started: time.Now(), settings: s,
 		tasks: make(chan func()), reloads: make(chan chan<- error), stopped: make(chan struct{}),
+		csks: make(chan node.OpenCSK, maxWaitingCSKs),
 	}
 	d.logs = &logs{Log: logqueue.New(stderr, s.Server.Log), now: d.elapsed}
-	if err := d.listen(ctx); err != nil {
-		d.close()
-		return nil, err
+	stored, err := d.claim()
+	if err == nil {
+		err = d.listen(ctx)
 	}
-	return d, nil
+	if err != nil {
+		d.close()
+		return nil, nil, err
+	}
+	d.useIdentity()
+	return d, stored, nil
+}
+
+// claim comes first: a second server must touch nothing that the first one uses.
+func (d *daemon) claim() (stored []node.Record, err error) {
+	if d.control, err = control.Listen(d.settings.Server.Socket); err != nil {
+		return nil, d.settings.blameSocket(err)
+	}
+	return d.openStorage()
 }
 
 func (d *daemon) listen(ctx context.Context) (err error) {
 	s, server := d.settings, d.settings.Server
-	// The socket comes first: a second server must touch nothing that the first one uses.
-	if d.control, err = control.Listen(server.Socket); err != nil {
-		return s.blameSocket(err)
-	}
-	if err := s.prepareState(); err != nil {
+	if err := s.prepareCertificate(); err != nil {
 		return err
 	}
 	if d.sip, err = sipnet.Listen(ctx, sipnet.ListenOptions{
@@ -136,9 +154,11 @@ func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) {
 	running := d.settings
 	servers.Go(func() { d.serveAPI(serving, d.control, control.ServeServer) })
 	servers.Go(func() { d.serveAPI(serving, d.metrics, control.ServeServerMetrics) })
+	servers.Go(func() { d.openCSKs(serving, running.serviceID()) })
 	go d.watchReloads(ctx, reload, running) // it may be stuck on a disk, so nothing waits for it
 
 	d.announce()
+	d.flush()
 	d.reviewWarnings()
 	d.tellSystemd(systemd.SdNotifyReady)
 	d.loop(ctx.Done())
@@ -153,6 +173,9 @@ func (d *daemon) serve(ctx context.Context, reload <-chan os.Signal) {
 	}
 	close(d.stopped)
 	d.readers.Close()
+	if err := d.storage.drain(d.elapsed(), time.After(lastWriteTimeout)); err != nil {
+		d.log().Error("the last changes to alerts and texts were not stored", "error", err)
+	}
 	d.log().Info("server stopped")
 }
 
@@ -167,6 +190,9 @@ func (d *daemon) announce() {
 	for _, address := range mediaAddresses(s.Server) {
 		ports, _ := d.relay.Ports(address)
 		d.log().Info("listening for media", "voice", ports.Voice.String(), "floor", ports.Floor.String())
+	}
+	if s.identity != nil {
+		d.log().Info("radios may protect floor control", "identity", s.identity.User, "kms", s.identity.Domain.URI)
 	}
 	if s.authority != "" {
 		d.log().Info("the server signs its own certificate: copy this file to each radio, and name the copy in network.ca", "file", s.authority)
@@ -185,6 +211,8 @@ func (d *daemon) close() {
 			l.Close()
 		}
 	}
+	d.storage.close()
+	d.endpoint.Erase()
 	d.logs.Close()
 }
 

@@ -153,7 +153,7 @@ func TestMediaAddresses(t *testing.T) {
 		{`media_address = "127.0.0.7"`, "::1", "false"},
 		{"media_address = \"127.0.0.7\"\ntrusted_proxies = [\"::1/128\"]", "::1", "{127.0.0.7:6000 127.0.0.7:6002 127.0.0.7} true"},
 	} {
-		d, err := open(t.Context(), writeRoster(t, base+test.settings), io.Discard)
+		d, _, err := open(t.Context(), writeRoster(t, base+test.settings), io.Discard)
 		must(t, err)
 		end := netip.AddrPortFrom(netip.MustParseAddr(test.local), 5060)
 		got := fmt.Sprintln(d.mediaFor(onnet.Flow{Local: end, Remote: end}))
@@ -184,4 +184,17 @@ Content-Length: 0
 	metrics, err := io.ReadAll(response.Body)
 	must(t, errors.Join(err, response.Body.Close()))
 	contains(t, string(metrics), "mcptt_server_users 1\n")
+}
+
+func TestOperatorsCommandReachesTheNode(t *testing.T) {
+	m := newDouble(t)
+	r := start(t, writeRoster(t, fleet), m)
+	socket, results := client.New(filepath.Join(filepath.Dir(r.path), "server.sock")), make(chan error)
+	for _, outcome := range []error{api.Errorf(api.Unavailable, "the user is away"), nil} {
+		go func() { results <- socket.Do(t.Context(), api.Command{Action: api.PositionRequest, User: ana}) }()
+		contains(t, m.holds("do").data, "position/request "+ana)
+		m.replies <- reply{err: outcome}
+		contains(t, await(t, results), fmt.Sprint(outcome))
+	}
+	r.logs("action=position/request user=" + ana)
 }

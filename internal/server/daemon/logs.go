@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -30,6 +31,9 @@ const (
 	badMedia
 	unsentMedia
 	topics
+
+	// audit has no rate, since a flood must not hide one of its lines. Only users who have logged in cause them.
+	audit = topics
 )
 
 var rates = [topics]ratelimit.Rate{
@@ -56,6 +60,10 @@ func (l *logs) write(about topic, level slog.Level, message string, attrs func()
 	if !l.Logger().Enabled(context.Background(), level) {
 		return
 	}
+	if about == audit {
+		l.Logger().LogAttrs(context.Background(), level, message, attrs()...)
+		return
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.buckets[about].Take(l.now(), rates[about]) {
@@ -79,16 +87,25 @@ func (l *logs) event(e api.Event) {
 		about, text = health, e.Text
 	case api.EventLoginRefused, api.EventCallRefused:
 		about = refusals
+	case api.EventRemoteControl, api.EventAlert, api.EventAlertEnded:
+		about = audit
+	case api.EventPosition:
+		level = slog.LevelDebug
 	default:
 	}
 	l.write(about, level, string(e.Kind), func() (attrs []slog.Attr) {
 		for _, field := range [...][2]string{
-			{"group", peerText(string(e.Group))}, {"user", peerText(string(e.User))}, {"call_type", string(e.CallType)},
+			{"group", peerText(string(e.Group))}, {"user", peerText(string(e.User))}, {"peer", peerText(string(e.Peer))},
+			{"call_type", string(e.CallType)}, {"request", string(e.Request)}, {"ambient", string(e.Ambient)},
+			{"alias", peerText(string(e.Alias))}, {"alias_state", string(e.AliasState)}, {"text_id", peerText(e.TextID)},
 			{"code", string(e.Code)}, {"reason", string(e.Reason)}, {"text", text},
 		} {
 			if field[1] != "" {
 				attrs = append(attrs, slog.String(field[0], field[1]))
 			}
+		}
+		if p := e.Location; p != nil && e.Kind == api.EventAlert { // the log is no record of where users go
+			attrs = append(attrs, slog.String("position", fmt.Sprintf("%.6f,%.6f", p.Latitude, p.Longitude)))
 		}
 		return attrs
 	})

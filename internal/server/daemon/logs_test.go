@@ -35,3 +35,25 @@ func TestPeersCannotFillOrForgeTheLog(t *testing.T) {
 		t.Errorf("a peer's text is in the log as it came:\n%.1000s", log)
 	}
 }
+
+func TestEveryRemoteControlAndAlertIsLogged(t *testing.T) {
+	var out strings.Builder
+	l := logs{Log: logqueue.New(&out, config.Log{Level: "info"}), now: func() time.Duration { return 0 }}
+	for l.buckets[events].Take(0, rates[events]) {
+	}
+	at := &api.Position{Latitude: 1, Longitude: 2}
+	l.event(api.Event{Kind: api.EventRemoteControl, User: "a", Peer: "b\n", Request: api.RemoteAmbientListen, Reason: api.ReasonRefused})
+	l.event(api.Event{Kind: api.EventAlert, User: "a", Location: at})
+	l.event(api.Event{Kind: api.EventAlertEnded, User: "a"})
+	l.buckets[events] = 0
+	l.event(api.Event{Kind: api.EventPosition, User: "a", Location: at})
+	l.event(api.Event{Kind: api.EventFloorTaken, User: "a", Alias: "medic", Location: at})
+	l.Close()
+
+	log := out.String()
+	contains(t, log, `remote-control user=a peer=b\n request=ambient-listen reason=refused`,
+		"alert user=a position=1.000000,2.000000\n", "alert-ended", "floor-taken user=a alias=medic\n")
+	if strings.Count(log, "position") != 1 {
+		t.Errorf("the log follows a user:\n%s", log)
+	}
+}

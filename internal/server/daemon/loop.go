@@ -53,8 +53,11 @@ func (d *daemon) loop(cancelled <-chan struct{}) {
 			d.receiveSIP(event)
 		case task := <-d.tasks:
 			task()
+		case w := <-d.storage.results:
+			d.stored(w)
 		case <-expiry.C:
 		case <-review.C:
+			d.storage.write(d.elapsed()) // what could not be written before
 			d.reviewWarnings()
 		case <-watchdog:
 			d.tellSystemd(systemd.SdNotifyWatchdog)
@@ -129,6 +132,7 @@ func (d *daemon) receiveSIP(e sipnet.Event) {
 
 // flush carries out the node's effects. Floor messages are batched, but never overtaken by voice.
 func (d *daemon) flush() {
+	var refused []node.CSKID
 	for _, effect := range d.node.Effects() {
 		switch e := effect.(type) {
 		case node.SendFloor:
@@ -147,6 +151,13 @@ func (d *daemon) flush() {
 			d.sip.Close(e.Flow)
 		case node.Authenticated:
 			d.sip.Authenticated(e.Flow)
+		case node.Store:
+			d.storage.add(e)
+			d.storage.write(d.elapsed())
+		case node.OpenCSK:
+			if !d.queueCSK(e) {
+				refused = append(refused, e.ID)
+			}
 		case node.Report:
 			d.report(e.Event)
 		default:
@@ -154,6 +165,10 @@ func (d *daemon) flush() {
 		}
 	}
 	d.relay.FlushFloor()
+	for _, id := range refused {
+		d.node.CSKOpened(d.now(), id, nil, node.ErrBusy)
+		d.flush()
+	}
 }
 
 func (d *daemon) sendSIP(e node.SendSIP) {

@@ -9,6 +9,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/roster"
+	"mcpttd/internal/server/store"
 )
 
 const refusedReload = "the roster was not reloaded, and the old one stays:"
@@ -60,7 +61,8 @@ func loadAgain(path string, running *roster.Server) (*settings, error) {
 	if err := mistakes.Err(); err != nil {
 		return nil, err
 	}
-	return s, s.prepareState()
+	s.damaged = store.SetAside(next.Dir)
+	return s, s.prepareCertificate()
 }
 
 func (d *daemon) reloaded(s *settings, err error) {
@@ -71,6 +73,7 @@ func (d *daemon) reloaded(s *settings, err error) {
 	}
 	d.settings = s
 	d.logs.Configure(s.Server.Log)
+	d.useIdentity()
 	d.sip.SetCertificate(s.certificate)
 	d.sip.SetTrustedProxies(s.Server.TrustedProxies)
 	d.node.Reload(d.now(), d.setup())

@@ -84,13 +84,14 @@ type rig struct {
 	controlAPI
 	t       *testing.T
 	path    string
+	stored  []node.Record // at its start
 	signals chan os.Signal
 	lines   chan string
 	stop    func() // and wait for it
 }
 
 // start runs a daemon on the real node, or on a double.
-func start(t *testing.T, path string, m machine) *rig {
+func start(t *testing.T, path string, m machine, changes ...func(*daemon)) *rig {
 	r := &rig{t: t, path: path, signals: make(chan os.Signal), lines: make(chan string, 10000)}
 	journal, stderr := io.Pipe()
 	go func() {
@@ -100,10 +101,14 @@ func start(t *testing.T, path string, m machine) *rig {
 		}
 	}()
 	ctx, cancel := context.WithCancel(context.Background())
-	d, err := open(ctx, path, stderr)
+	d, stored, err := open(ctx, path, stderr)
 	must(t, err)
+	r.stored = stored
 	if r.d, d.node = d, m; m == nil {
-		d.node = node.New(d.now(), d.setup(), newRandom())
+		d.node = node.New(d.now(), d.setup(), newRandom(), stored)
+	}
+	for _, change := range changes {
+		change(d)
 	}
 	var running sync.WaitGroup
 	running.Go(func() { d.serve(ctx, r.signals) })
@@ -187,6 +192,8 @@ type input struct {
 	flow  onnet.Flow
 	data  string
 	setup node.Setup
+	key   onnet.FloorKey
+	err   error
 }
 
 type reply struct {
@@ -245,6 +252,18 @@ func (m *double) ReceiveUnrouted(_ node.Time, flow onnet.Flow, data []byte) erro
 
 func (m *double) NoteVoice(_ node.Time, id node.RouteID) {
 	_ = m.take(input{kind: "voice", data: fmt.Sprint(id)})
+}
+
+func (m *double) Stored(_ node.Time, seq uint64, err error) {
+	_ = m.take(input{kind: "stored", data: fmt.Sprint(seq), err: err})
+}
+
+func (m *double) CSKOpened(_ node.Time, id node.CSKID, key onnet.FloorKey, err error) {
+	_ = m.take(input{kind: "opened", data: fmt.Sprint(id), key: key, err: err})
+}
+
+func (m *double) Do(_ node.Time, c api.Command) error {
+	return m.take(input{kind: "do", data: fmt.Sprint(c.Action, " ", c.User)})
 }
 
 func (m *double) Reload(_ node.Time, s node.Setup)     { _ = m.take(input{kind: "reload", setup: s}) }

@@ -18,9 +18,10 @@ import (
 	"mcpttd/internal/onnet/sipnet"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/roster"
+	"mcpttd/media/keys"
 )
 
-// expiryNotice is how long before its certificate expires that the server warns.
+// expiryNotice is how long before its certificate or its identity expires that the server warns.
 const expiryNotice = 14 * 24 * time.Hour
 
 // settings is a roster, and what was read from the files that it names.
@@ -29,10 +30,12 @@ type settings struct {
 	path        string
 	certificate *tls.Certificate // nil without TLS
 	authority   string           // the file that radios must trust, if the server signs its own certificate
+	identity    *keys.Identity   // nil if floor control is clear
+	damaged     []string         // the stores that were set aside
 	advice      []api.Warning
 }
 
-// Check reads a roster and its certificate as a starting server would. It writes nothing and opens no socket.
+// Check reads a roster, its certificate and its identity as a starting server would. It writes nothing and opens no socket.
 func Check(path string) (*roster.Roster, []api.Warning, error) {
 	s, err := load(path)
 	if err != nil {
@@ -41,13 +44,19 @@ func Check(path string) (*roster.Roster, []api.Warning, error) {
 	return s.Roster, s.warnings(time.Now()), nil
 }
 
-func load(path string) (*settings, error) {
+// LoadRoster reads a roster that has a server, and none of the files that it names.
+func LoadRoster(path string) (*roster.Roster, error) {
 	r, err := roster.Load(path)
+	if err == nil && r.Server == nil {
+		return nil, fmt.Errorf("%s has no [server] table; add one with domain and listen", path)
+	}
+	return r, err
+}
+
+func load(path string) (*settings, error) {
+	r, err := LoadRoster(path)
 	if err != nil {
 		return nil, err
-	}
-	if r.Server == nil {
-		return nil, fmt.Errorf("%s has no [server] table; add one with domain and listen", path)
 	}
 	s := &settings{Roster: r, path: path}
 	for _, advice := range r.Advice() {
@@ -64,6 +73,9 @@ func load(path string) (*settings, error) {
 		s.certificate = &certificate
 		s.adviseIfPublic(r.Server.PrivateKey, "the private key")
 	}
+	if err := s.loadIdentity(time.Now()); err != nil {
+		return nil, err
+	}
 	return s, nil
 }
 
@@ -78,12 +90,9 @@ func (s *settings) adviseIfPublic(path, secret string) {
 	}
 }
 
-// prepareState makes the state folder, and a certificate if TLS needs one.
-func (s *settings) prepareState() (err error) {
+// prepareCertificate makes a certificate in the state folder, if TLS needs one.
+func (s *settings) prepareCertificate() (err error) {
 	server := s.Server
-	if err := os.MkdirAll(server.Dir, 0o755); err != nil {
-		return s.Mistake(&server.Dir, "%v; choose a folder where this user may write", err)
-	}
 	if !s.usesTLS() || s.certificate != nil {
 		return nil
 	}
@@ -116,7 +125,7 @@ func (s *settings) blameSocket(err error) error {
 
 // warnings lists what is wrong with the settings on a date.
 func (s *settings) warnings(now time.Time) []api.Warning {
-	list := slices.Clone(s.advice)
+	list := slices.Concat(s.advice, s.identityWarnings(now))
 	if s.certificate == nil || s.certificate.Leaf == nil {
 		return list
 	}

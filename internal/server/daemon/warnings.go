@@ -26,7 +26,7 @@ type warnings struct {
 // reviewWarnings works out what is wrong now, and reports each change.
 func (d *daemon) reviewWarnings() {
 	w, now := &d.warnings, d.now()
-	present := d.settings.warnings(now.Wall)
+	present := append(d.settings.warnings(now.Wall), d.storageWarnings(now.Mono)...)
 	if w.reload != nil {
 		problem := refusedReload + " " + strings.ReplaceAll(w.reload.Error(), "\n", ". ")
 		present = append(present, api.Warning{Code: api.WarnReload, Severity: api.Minor, Problem: problem, Remedy: "correct that and reload"})

@@ -29,7 +29,7 @@ func Command() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "mcptt-server",
 		Short: "Run an MCPTT server",
-		Long: `mcptt-server carries group calls between radios that cannot hear each other.
+		Long: `mcptt-server carries calls, alerts and texts between radios that cannot hear each other.
 One file, the roster, says where it listens and who its users and groups are.
 Watch it with "mcpttctl --socket SOCKET status" or "events".
 
@@ -45,7 +45,7 @@ calls, and keeps the old one if the new one has a mistake.`,
 	cobra.CheckErr(root.MarkPersistentFlagFilename("config", "toml"))
 	root.AddCommand(&cobra.Command{
 		Use:   "check",
-		Short: "Check the roster and its certificate, without writing anything or touching the network",
+		Short: "Check the roster, its certificate and its identity, without writing anything or touching the network",
 		Args:  cobra.NoArgs,
 		RunE:  withRoster(check),
 	}, &cobra.Command{
@@ -80,7 +80,7 @@ func check(cmd *cobra.Command, path string) error {
 }
 
 func reload(cmd *cobra.Command, path string) error {
-	r, _, err := daemon.Check(path)
+	r, err := daemon.LoadRoster(path) // the server's keys are for the server alone to read
 	if err != nil {
 		return err
 	}
