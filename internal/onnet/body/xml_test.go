@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/monp"
 )
 
@@ -32,6 +33,12 @@ const (
 		`<non-acknowledged-user type="Normal"><mcpttURI>sip:ed@x</mcpttURI></non-acknowledged-user>` +
 		`<non-acknowledged-user type="Normal"><mcpttURI>sip:flo@x</mcpttURI></non-acknowledged-user>` +
 		`<emergency-ind-rcvd type="Normal"><mcpttBoolean>false</mcpttBoolean></emergency-ind-rcvd>` +
+		`<request-type>remotely-initiated-private-call-request</request-type><response-type>remotely-initiated-private-call-response</response-type>` +
+		`<notify-remote-user>true</notify-remote-user><remotely-initiated-call-outcome>fail</remotely-initiated-call-outcome>` +
+		`<ambient-listening-type>local-init</ambient-listening-type><release-reason>private-call-expiry</release-reason>` +
+		`<functional-alias-URI type="Normal"><mcpttURI>sip:medic@x</mcpttURI></functional-alias-URI>` +
+		`<call-to-functional-alias-ind>false</call-to-functional-alias-ind>` +
+		`<called-functional-alias-URI type="Normal"><mcpttURI>sip:chief@x</mcpttURI></called-functional-alias-URI>` +
 		`</anyExt></mcptt-Params></mcpttinfo>`
 
 	settingsXML = declaration + `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings" xmlns:mcs10Set="urn:3gpp:mcsSettings:1.0">` +
@@ -44,10 +51,15 @@ const (
 		`<mcpttPI10:affiliation group="sip:all@x" status="affiliated" expires="2030-01-02T03:04:05Z"></mcpttPI10:affiliation>` +
 		`</status></tuple><tuple id="urn:uuid:2"><status></status></tuple><mcpttPI10:p-id>7</mcpttPI10:p-id></presence>`
 
+	aliasesXML = declaration + `<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPIFA10="urn:3gpp:ns:mcpttPresInfoFA:1.0" entity="sip:al@x">` +
+		`<tuple id="urn:uuid:1"><status><mcpttPIFA10:functionalAlias functionalAliasID="sip:medic@x" status="take-over-possible"></mcpttPIFA10:functionalAlias>` +
+		`<mcpttPIFA10:take-over>true</mcpttPIFA10:take-over></status></tuple><mcpttPIFA10:p-id-fa>7</mcpttPIFA10:p-id-fa></presence>`
+
 	conferenceXML = declaration + `<conference-info xmlns="urn:ietf:params:xml:ns:conference-info" entity="sip:crew@x" state="full" version="3">` +
 		`<users state="full"><user entity="sip:al@x"><endpoint entity="sip:a1@x"><status>connected</status></endpoint>` +
 		`<endpoint entity="sip:a2@x"><status>disconnected</status></endpoint></user>` +
-		`<user entity="sip:bo@x"><endpoint entity="sip:bo@x"><status>connected</status></endpoint></user></users></conference-info>`
+		`<user entity="sip:bo@x"><endpoint entity="sip:bo@x"><status>connected</status>` +
+		`<functional-alias xmlns="urn:3gpp:ns:mcpttConfInfo:1.0">sip:medic@x</functional-alias></endpoint></user></users></conference-info>`
 )
 
 type document interface{ Part() Part }
@@ -74,7 +86,10 @@ func TestInfo(t *testing.T) {
 		CallingGroup: "sip:crew@x", Required: True, Emergency: Indicate(true), Alert: Indicate(false), Peril: False, Broadcast: True,
 		Organization: "Fire & <Rescue>", OriginatedBy: "sip:di@x", ClientID: "urn:uuid:1", AlertReceived: True,
 		EmergencyReceived: False, NonAcknowledged: []monp.UserID{"sip:ed@x", "sip:flo@x"},
+		RequestType: RemoteCallRequest, ResponseType: RemoteCallResponse, NotifyRemoteUser: True, Outcome: Fail,
+		AmbientType: LocalInit, ReleaseReason: CallExpired, Alias: "sip:medic@x", CallToAlias: False, CalledAlias: "sip:chief@x",
 	})
+	reads(t, ParseInfo, `<mcpttinfo><anyExt><release-reason>private-call-timer-expiry</release-reason></anyExt></mcpttinfo>`, Info{ReleaseReason: CallExpired})
 	writesAndReads(t, Parts.Info, declaration+`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params></mcptt-Params></mcpttinfo>`, Info{})
 }
 
@@ -100,7 +115,7 @@ func TestSettings(t *testing.T) {
 
 func TestPresence(t *testing.T) {
 	groups := []Affiliation{{Group: `sip:"crew@x`}, {"sip:all@x", Affiliated, time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)}}
-	want := Presence{User: "sip:al@x", Clients: []Client{{"urn:uuid:1", groups}, {ID: "urn:uuid:2"}}, PublishID: "7"}
+	want := Presence{User: "sip:al@x", Clients: []Client{{ID: "urn:uuid:1", Affiliations: groups}, {ID: "urn:uuid:2"}}, PublishID: "7"}
 	writesAndReads(t, Parts.Presence, presenceXML, want)
 	for _, expires := range []string{"03:04:05", "04:04:05.25+01:00"} {
 		reads(t, ParsePresence, strings.Replace(presenceXML, "03:04:05Z", expires, 1), want)
@@ -110,12 +125,29 @@ func TestPresence(t *testing.T) {
 	}
 }
 
+func TestPresenceOfAliases(t *testing.T) {
+	aliases := []AliasEntry{{"sip:medic@x", api.AliasTakeOverPossible}}
+	want := Presence{User: "sip:al@x", Clients: []Client{{ID: "urn:uuid:1", Aliases: aliases}}, PublishID: "7", OfAliases: true, TakeOver: true}
+	writesAndReads(t, Parts.Presence, aliasesXML, want)
+	if !reflect.DeepEqual(want.AliasesOf("urn:uuid:1"), aliases) || want.AliasesOf("urn:uuid:2") != nil {
+		t.Error("AliasesOf mixes up the clients")
+	}
+	for text, ofAliases := range map[string]bool{
+		`<presence/>`:                                  false,
+		`<presence><p-id-fa/></presence>`:              true,
+		`<presence xmlns:a="` + aliasNamespace + `"/>`: true,
+		`<presence xmlns:a="` + aliasNamespace + `" xmlns:b="` + affiliationNamespace + `"/>`: false,
+	} {
+		reads(t, ParsePresence, text, Presence{OfAliases: ofAliases})
+	}
+}
+
 func TestConference(t *testing.T) {
 	writesAndReads(t, Parts.Conference, conferenceXML, Conference{Group: "sip:crew@x", Version: 3, Participants: []Participant{
-		{"sip:al@x", "sip:a1@x", Connected}, {"sip:al@x", "sip:a2@x", Disconnected}, {"sip:bo@x", "sip:bo@x", Connected},
+		{"sip:al@x", "sip:a1@x", Connected, ""}, {"sip:al@x", "sip:a2@x", Disconnected, ""}, {"sip:bo@x", "sip:bo@x", Connected, "sip:medic@x"},
 	}})
 	reads(t, ParseConference, `<conference-info state="partial"><users><user entity="a" state="deleted"/></users></conference-info>`,
-		Conference{Partial: true, Participants: []Participant{{"a", "a", Disconnected}}})
+		Conference{Partial: true, Participants: []Participant{{"a", "a", Disconnected, ""}}})
 
 	var large Conference
 	for i := range 400 {
@@ -147,6 +179,9 @@ func TestXMLNamesTheFault(t *testing.T) {
 		"no entity":               errorOf(ParseSettings, "<poc-settings/>"),
 		"answer-mode":             errorOf(ParseSettings, strings.Replace(settingsXML, "manual", "never", 1)),
 		"no group":                errorOf(ParsePresence, strings.Replace(presenceXML, "group=", "g=", 1)),
+		"no alias":                errorOf(ParsePresence, strings.Replace(aliasesXML, "functionalAliasID=", "g=", 1)),
+		"no uri":                  errorOf(ParseList, "<resource-lists><list><entry/></list></resource-lists>"),
+		"no Configuration":        errorOf(ParseLocation, "<location-info/>"),
 		"version":                 errorOf(ParseConference, `<conference-info version="-1"/>`),
 	} {
 		if !strings.Contains(fmt.Sprint(err), want) || strings.Contains(err.Error(), "\x1b") {
@@ -184,7 +219,7 @@ func survives[T document](t *testing.T, parse func([]byte) (T, error), data []by
 
 // Whatever is accepted must mean the same when it is written and read again.
 func FuzzXML(f *testing.F) {
-	for _, seed := range []string{infoXML, settingsXML, presenceXML, conferenceXML} {
+	for _, seed := range []string{infoXML, settingsXML, presenceXML, aliasesXML, conferenceXML, listXML} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -192,5 +227,6 @@ func FuzzXML(f *testing.F) {
 		survives(t, ParseSettings, data)
 		survives(t, ParsePresence, data)
 		survives(t, ParseConference, data)
+		survives(t, ParseList, data)
 	})
 }

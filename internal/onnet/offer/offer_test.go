@@ -196,3 +196,20 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestDirectionAndKeyMessage(t *testing.T) {
+	s := usual()
+	s.Direction, s.KeyMessage = RecvOnly, []byte{1, 2, 3}
+	text := string(s.Marshal())
+	if want := edited("t=0 0\r\n", "t=0 0\r\na=key-mgmt:mikey AQID\r\n", "m=application", "a=recvonly\r\nm=application"); text != want {
+		t.Errorf("got\n%s\nwant\n%s", text, want)
+	}
+	if got := mustParse(t, text); got.Direction != RecvOnly || string(got.KeyMessage) != "\x01\x02\x03" || usual().Answering(got).Direction != SendOnly {
+		t.Errorf("read as %+v", got)
+	}
+	for inStream, want := range map[string]Direction{"": SendOnly, "a=sendrecv\r\n": "", "a=recvonly\r\n": RecvOnly} {
+		if got := mustParse(t, sessionLines+"a=sendonly\r\n"+speechLines+inStream+floorLines).Direction; got != want {
+			t.Errorf("with %q in the stream: got %q, want %q", inStream, got, want)
+		}
+	}
+}

@@ -44,7 +44,12 @@ func TestParse(t *testing.T) {
 func TestReason(t *testing.T) {
 	for _, c := range [][2]string{
 		{Reason(403, NotMember), "you are not a member of this group"},
-		{Reason(403, NoCalledParty), "unable to determine called party"},
+		{PrivateReason(480, Declined), "the call was declined"},
+		{PrivateReason(480, NoSettings), "that user is not ready to take calls"},
+		{PrivateReason(480, None), "that user cannot be reached"},
+		{PrivateReason(408, None), "no answer came in time"},
+		{PrivateReason(502, None), "the server has a fault (status 502)"},
+		{PrivateReason(420, None), "the server refused it (status 420)"},
 		{Reason(480, None), "nobody else in the group can be reached"},
 		{Reason(480, 999), "nobody else in the group can be reached"},
 		{Reason(502, None), "the server has a fault (status 502)"},
@@ -52,6 +57,14 @@ func TestReason(t *testing.T) {
 	} {
 		if c[0] != c[1] {
 			t.Errorf("got %q, want %q", c[0], c[1])
+		}
+	}
+}
+
+func TestEveryCodeHasAPlainReason(t *testing.T) {
+	for code := range codes {
+		if codeReasons[code] == "" {
+			t.Errorf("%v has none", code)
 		}
 	}
 }

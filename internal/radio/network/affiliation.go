@@ -2,7 +2,6 @@ package network
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"mcpttd/internal/api"
@@ -19,8 +18,8 @@ import (
 const notifyWait = 2 * time.Second
 
 type affiliation struct {
-	subscription *ua.Dialog // nil if there is none
-	notified     bool       // it has brought a document
+	subscription *subscription
+	notified     bool // it has brought a document
 	listed       []body.Affiliation
 
 	publication *ua.Dialog
@@ -35,55 +34,12 @@ type affiliation struct {
 	refresh     *onnet.Timer
 }
 
-func (c *client) subscribe() {
-	d := c.dialog(c.serviceID())
-	c.subscription = d
-	d.Listen(func(in *ua.Incoming) { c.notify(d, in) })
-	c.renew(d)
+func (c *client) subscribeToAffiliations() {
+	c.subscription = c.subscribe(c.ownInfo(), c.affiliationsNotified, func(ua.Status) {})
 }
 
-func (c *client) renew(d *ua.Dialog) {
-	m := request(ua.Subscribe, c.ownInfo()).Add("Event", header.EventPresence).
-		Add("Accept", string(body.TypePresence)).Add("Expires", ua.FormatSeconds(ua.Forever))
-	d.Send(m, func(response *ua.Message) {
-		if !response.Status.Success() {
-			c.unsubscribed(d)
-			return
-		}
-		c.beforeExpiry(response, func() {
-			if c.subscription == d {
-				c.renew(d)
-			}
-		})
-	})
-}
-
-// beforeExpiry has refresh called in good time, if a response grants less than for ever.
-func (c *client) beforeExpiry(response *ua.Message, refresh func()) *onnet.Timer {
-	if granted, ok := ua.Seconds(response.Get("Expires")); ok && granted > 0 && granted < ua.Forever {
-		return c.timers.After(refreshAfter(granted), refresh)
-	}
-	return nil
-}
-
-func (c *client) unsubscribed(d *ua.Dialog) {
-	if d.Close(); c.subscription == d {
-		c.subscription = nil
-	}
-}
-
-func (c *client) notify(d *ua.Dialog, in *ua.Incoming) {
-	if in.Method != ua.Notify {
-		in.Reply(ua.MethodNotAllowed)
-		return
-	}
-	in.Reply(ua.OK)
-	if strings.EqualFold(ua.Base(in.Get("Subscription-State")), "terminated") {
-		c.unsubscribed(d)
-		c.checkSoon()
-	}
-	presence, err := partsOf(in.Message).Presence()
-	if err != nil || !c.service.on {
+func (c *client) affiliationsNotified(presence body.Presence) {
+	if presence.OfAliases {
 		return
 	}
 	c.notified, c.listed = true, presence.Of(c.id)
@@ -159,8 +115,8 @@ func (c *client) judge() {
 // maintainAffiliations asks again for what was refused, has ended or will soon.
 func (c *client) maintainAffiliations() {
 	s := c.service
-	if c.subscription == nil && c.notified {
-		c.subscribe()
+	if !c.subscription.stands() && c.notified {
+		c.subscribeToAffiliations()
 	}
 	soon := s.host.Now().Wall.Add(3 * s.cfg.Timers.Network.KeepAlive)
 	if slices.ContainsFunc(s.groups, func(g *group) bool { return g.refused }) ||
@@ -176,6 +132,9 @@ func (g *group) setAffiliation(affiliated, refused bool) {
 		kind := api.EventDeaffiliated
 		if g.affiliated = affiliated; affiliated {
 			kind = api.EventAffiliated
+		}
+		if a := g.service.alertsOf(g.cfg.ID); a != nil && !affiliated {
+			a.doubtOthers()
 		}
 		if g.barred != "" { // the server's rules have changed
 			g.barred = ""

@@ -35,6 +35,10 @@ type client struct {
 
 	registration
 	affiliation
+	csk
+	textSender
+	locationReporter
+	aliasExchange aliasExchange
 }
 
 func (s *Service) newClient(flow onnet.Flow, contact netip.AddrPort) *client {
@@ -73,14 +77,23 @@ func (c *client) receive(flow onnet.Flow, data []byte) error {
 }
 
 func (c *client) handle(in *ua.Incoming) {
-	switch in.Method {
-	case ua.Invite:
+	switch {
+	case !c.isServer(in.Flow):
+		in.RespondStateless(in.Response(ua.Forbidden))
+	case in.Method == ua.Invite:
 		c.service.invited(in)
-	case ua.Options:
+	case in.Method == ua.Instant:
+		c.receiveMessage(in)
+	case in.Method == ua.Options:
 		in.Respond(in.Response(ua.OK).Add("Allow", ua.Allow))
 	default:
 		in.Respond(in.Response(ua.MethodNotAllowed).Add("Allow", ua.Allow))
 	}
+}
+
+// isServer reports whether a flow comes from where the radio has logged in. Under TLS, only the verified connection does.
+func (c *client) isServer(flow onnet.Flow) bool {
+	return flow == c.flow || c.flow.Transport != onnet.TLS && flow.Remote.Addr() == c.flow.Remote.Addr()
 }
 
 // serviceID returns the server's public service identity.

@@ -79,9 +79,8 @@ func (s *Service) lost(code api.WarningCode, cause string, wait time.Duration) {
 	} else if s.server++; s.server >= len(s.cfg.Network.Server) {
 		s.warn(code, text)
 	}
-	for _, g := range s.groups {
-		g.serverLost()
-	}
+	s.callsLost()
+	s.loginLost()
 	// Half of the wait is random, so that radios do not all return to a restarted server at once.
 	backOff := min(firstWait<<min(s.failures/len(s.cfg.Network.Server), 8), longestWait) / 2
 	s.failures++

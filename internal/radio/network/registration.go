@@ -69,7 +69,11 @@ func (c *client) refused(response *ua.Message) {
 	if response.Status == ua.Unauthorized || response.Status == ua.ProxyUnauthorized {
 		text = "it refuses the user or the password"
 	}
-	c.service.lost(api.WarnLoginRefused, text, refusedWait/time.Duration(len(c.service.cfg.Network.Server)))
+	c.service.loginRefused(text)
+}
+
+func (s *Service) loginRefused(why string) {
+	s.lost(api.WarnLoginRefused, why, refusedWait/time.Duration(len(s.cfg.Network.Server)))
 }
 
 func (c *client) registerRequest(expires time.Duration) *ua.Message {
@@ -94,7 +98,8 @@ func (c *client) register() {
 		c.timers.After(refreshAfter(c.granted(response)), c.register)
 		if c.settings == nil {
 			c.serviceRoute = response.List("Service-Route")
-			c.publishSettings()
+			c.settings = c.dialog(c.serviceID())
+			c.authorise()
 		}
 	})
 }
@@ -126,23 +131,36 @@ func publication(event string, parts ...body.Part) *ua.Message {
 // publishSettings asks for service authorisation (7.2.2). The setting is automatic
 // answer, since the radio's own is one for each group. A server that has no use
 // for settings is served all the same.
-func (c *client) publishSettings() {
+func (c *client) publishSettings(floorKey onnet.FloorKey, keyMessage []body.Part) {
 	s := c.service
-	c.settings = c.dialog(c.serviceID())
+	info := body.Info{AccessToken: s.setup.Token, RequestURI: string(c.user), ClientID: c.id}
 	settings := body.Settings{ClientID: c.id, AnswerMode: body.Automatic}
-	c.ask(c.settings, publication(header.EventSettings, c.ownInfo(), settings.Part()), func(response *ua.Message) {
-		if deniesUser(response) {
+	parts := append([]body.Part{info.Part(), settings.Part()}, keyMessage...)
+	c.ask(c.settings, publication(header.EventSettings, parts...), func(response *ua.Message) {
+		switch keyFailed := warning.Has(warning.KeyMessageFailed, response.All("Warning")...); {
+		case floorKey != nil && !response.Status.Success() && (keyFailed || !deniesUser(response)):
+			c.doWithoutCSK("the server refuses its key with " + describe(response))
+		case deniesUser(response):
 			c.refused(response)
-			return
+		default:
+			if c.floorKey = floorKey; floorKey != nil {
+				s.endFloorWarning()
+			}
+			c.authorised(response)
 		}
-		c.settingsTag = response.Get("SIP-ETag")
-		c.timers.After(settledAfter, func() { s.failures = 0 })
-		c.checkLater(response)
-		s.setState(api.NetworkRegistered, "")
-		s.warn("", "")
-		c.subscribe()
-		c.publishAffiliations()
 	})
+}
+
+func (c *client) authorised(response *ua.Message) {
+	s := c.service
+	c.settingsTag = response.Get("SIP-ETag")
+	c.timers.After(settledAfter, func() { s.failures = 0 })
+	c.checkLater(response)
+	s.setState(api.NetworkRegistered, "")
+	s.warn("", "")
+	c.subscribeToAffiliations()
+	c.publishAffiliations()
+	s.loggedIn()
 }
 
 func deniesUser(response *ua.Message) bool {
@@ -150,7 +168,7 @@ func deniesUser(response *ua.Message) bool {
 	case ua.Unauthorized, ua.ProxyUnauthorized, ua.Forbidden, ua.BusyHere:
 		return true
 	default:
-		return warning.Has(warning.UserUnknown, response.All("Warning")...)
+		return isForgotten(response)
 	}
 }
 

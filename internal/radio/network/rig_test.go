@@ -1,6 +1,7 @@
 package network
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -14,6 +15,7 @@ import (
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/store"
@@ -47,9 +49,21 @@ type rig struct {
 	response    *ua.Message
 	events      map[api.Kind]int
 	warnings    map[api.WarningCode]string
+	last        map[api.Kind]api.Event
+	messages    []*ua.Message // the radio's MESSAGEs
+	saved       store.State
+	makeCSK     func(core.MakeCSK)
 }
 
 func newRig(t *testing.T, groupSettings string, s script) *rig {
+	t.Helper()
+	r := newIdleRig(t, groupSettings, s, func(*core.Setup, *store.State) {})
+	r.settle()
+	return r
+}
+
+// newIdleRig has yet to connect. Its radio starts as prepare leaves it.
+func newIdleRig(t *testing.T, groupSettings string, s script, prepare func(*core.Setup, *store.State)) *rig {
 	t.Helper()
 	cfg, err := config.Parse("radio.toml", []byte("[user]\nid = 'sip:ana@example.org'\n[network]\nserver = 'tcp://127.0.0.1:5060'\npassword = 'x'\n"+
 		"[[group]]\nid = '"+crew+"'\n"+groupSettings))
@@ -59,10 +73,14 @@ func newRig(t *testing.T, groupSettings string, s script) *rig {
 	random := rand.New(rand.NewPCG(1, 1))
 	r := &rig{t: t, service: New(random), script: s, requests: map[ua.Method]int{}, events: map[api.Kind]int{}, warnings: map[api.WarningCode]string{}}
 	setup := core.Setup{Config: cfg, CodecError: func(media.Codec) error { return nil }, PortError: func(core.Session) error { return nil }}
-	r.radio = core.New(r.now, setup, core.Services{Direct: direct.New(random), Network: r.service}, random, store.State{}, nil)
+	r.last = map[api.Kind]api.Event{}
+	prepare(&setup, &r.saved)
+	r.radio = core.New(r.now, setup, core.Services{Direct: direct.New(random), Network: r.service}, random, r.saved, nil)
 	r.radio.SetMicrophone(r.now, true)
-	r.service.SetPorts(r.now, map[monp.GroupID]core.Ports{crew: {Media: 5000, Floor: 5002}})
-	r.settle()
+	r.service.SetPorts(r.now, Ports{
+		Groups:  map[monp.GroupID]core.Ports{crew: {Media: 5000, Floor: 5002}},
+		Private: core.Ports{Media: 5004, Floor: 5006}, Standing: core.Ports{Media: 5008, Floor: 5010},
+	})
 	return r
 }
 
@@ -107,6 +125,11 @@ func (r *rig) settle() {
 				r.serve(e)
 			case core.Report:
 				r.events[e.Event.Kind]++
+				r.last[e.Event.Kind] = e.Event
+			case core.SaveState:
+				r.saved = e.State
+			case core.MakeCSK:
+				r.makeCSK(e)
 			case core.Warn:
 				r.warnings[e.Code] = e.Text
 			}
@@ -121,7 +144,9 @@ func (r *rig) serve(e core.SendSIP) {
 		r.response = m
 		return
 	}
-	r.requests[m.Method]++
+	if r.requests[m.Method]++; m.Method == ua.Instant {
+		r.messages = append(r.messages, m)
+	}
 	if r.lastFlow = e.Flow; m.Method == ua.Ack {
 		return
 	}
@@ -170,8 +195,58 @@ func (r *rig) invite(flow onnet.Flow, callID string, emergency body.Indication) 
 
 func (r *rig) do(action api.Action) {
 	r.t.Helper()
-	equal(r.t, string(action), r.radio.Do(r.now, api.Command{Action: action}), nil)
+	r.command(api.Command{Action: action})
+}
+
+func (r *rig) command(c api.Command) {
+	r.t.Helper()
+	equal(r.t, string(c.Action), r.radio.Do(r.now, c), nil)
 	r.settle()
+}
+
+// tell sends a MESSAGE, and returns the status of the radio's answer.
+func (r *rig) tell(parts ...body.Part) ua.Status {
+	r.send(dialled, ua.Instant, fmt.Sprint("message", r.branches), ana, 1, parts...)
+	return r.response.Status
+}
+
+// reconnect breaks the connection, and waits for the next.
+func (r *rig) reconnect() {
+	r.service.Disconnected(r.now, errors.New("reset"))
+	r.settle()
+	r.wait(time.Second)
+}
+
+func (r *rig) lastMessage() body.Parts { return partsOf(r.messages[len(r.messages)-1]) }
+
+func (r *rig) moveTo(latitude float64) {
+	r.radio.SetPosition(&api.Position{Latitude: latitude, Longitude: 2})
+	r.wait(0)
+}
+
+// refusingWith is agree, but for MESSAGEs.
+func refusingWith(code warning.Code) script {
+	return func(request *ua.Message) *ua.Message {
+		if request.Method == ua.Instant {
+			return reply(request, ua.Status(code.Status())).Add("Warning", code.Header(""))
+		}
+		return agree(request)
+	}
+}
+
+// ignoringMessages is agree, but for MESSAGEs.
+func ignoringMessages(request *ua.Message) *ua.Message {
+	if request.Method == ua.Instant {
+		return nil
+	}
+	return agree(request)
+}
+
+func contains(t *testing.T, text, want string) {
+	t.Helper()
+	if !strings.Contains(text, want) {
+		t.Errorf("got %q, want it to have %q", text, want)
+	}
 }
 
 func equal[T comparable](t *testing.T, what string, got, want T) {

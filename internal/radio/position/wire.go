@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/body"
 	"mcpttd/monp/sds"
 )
 
@@ -113,13 +114,8 @@ func checked(p api.Position) *api.Position {
 
 func within(v, low, high float64) bool { return low <= v && v <= high }
 
-// The coding of TS 23.032 6.1 and 6.3.
-const (
-	latitudeSteps  = 1 << 23 // in 90 degrees
-	longitudeSteps = 1 << 24 // in 360 degrees
-	south          = 1 << 23
-	depth          = 1 << 15
-)
+// depth marks an altitude below the ellipsoid (TS 23.032 6.3).
+const depth = 1 << 15
 
 // Payloads returns p as the payloads of a text, or none for nil. They resolve
 // 2.4 m or better, and have no place for the accuracy.
@@ -127,15 +123,8 @@ func Payloads(p *api.Position) []sds.Payload {
 	if p == nil {
 		return nil
 	}
-	latitude := min(uint32(math.Abs(p.Latitude)*latitudeSteps/90), latitudeSteps-1)
-	if p.Latitude < 0 {
-		latitude |= south
-	}
-	longitude := int32(math.Floor(p.Longitude * longitudeSteps / 360))
-	payloads := []sds.Payload{{Type: sds.Location, Data: []byte{
-		byte(latitude >> 16), byte(latitude >> 8), byte(latitude),
-		byte(longitude >> 16), byte(longitude >> 8), byte(longitude),
-	}}}
+	coordinates := body.Coordinates(*p)
+	payloads := []sds.Payload{{Type: sds.Location, Data: coordinates[:]}}
 	if p.Altitude != nil {
 		metres := uint16(min(math.Round(math.Abs(*p.Altitude)), depth-1))
 		if *p.Altitude < 0 && metres > 0 {
@@ -157,7 +146,8 @@ func FromPayloads(payloads []sds.Payload) *api.Position {
 	for _, payload := range payloads {
 		switch b := payload.Data; {
 		case payload.Type == sds.Location && len(b) == 6:
-			p.Latitude, p.Longitude = degrees(b)
+			at := body.PositionAt([6]byte(b))
+			p.Latitude, p.Longitude = at.Latitude, at.Longitude
 			found = true
 		case payload.Type == sds.Altitude && len(b) == 2:
 			code := binary.BigEndian.Uint16(b)
@@ -173,16 +163,4 @@ func FromPayloads(payloads []sds.Payload) *api.Position {
 		return nil
 	}
 	return &p
-}
-
-// degrees returns the middle of the cell that six octets stand for.
-func degrees(b []byte) (latitude, longitude float64) {
-	code := binary.BigEndian.Uint32(b) >> 8
-	latitude = (float64(code&^south) + 0.5) * 90 / latitudeSteps
-	if code&south != 0 {
-		latitude = -latitude
-	}
-	signed := int32(binary.BigEndian.Uint32(b[2:])<<8) >> 8
-	longitude = (float64(signed) + 0.5) * 360 / longitudeSteps
-	return math.Round(latitude*1e6) / 1e6, math.Round(longitude*1e6) / 1e6
 }

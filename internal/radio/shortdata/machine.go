@@ -35,6 +35,9 @@ const (
 	// have a limit each, so that outsiders cannot use up that of key holders.
 	textInterval = 50 * time.Millisecond
 	textBurst    = 256
+
+	// longestStored is the greatest age that is believed of a text from a server.
+	longestStored = 31 * 24 * time.Hour
 )
 
 // Sealer protects the texts of one group. A secure.Keyring is one.
@@ -56,7 +59,7 @@ type Config struct {
 }
 
 // Effect is something that the caller must do or know: a [Send], [Received],
-// [Reported], [Changed] or [OwnID].
+// [Reported], [Failed], [Changed] or [OwnID].
 type Effect interface{ effect() }
 
 // Send asks for a [monp.DataCarrier] to be sent to a Group or To a user.
@@ -78,6 +81,13 @@ type Reported struct {
 	Delivered, Read bool
 }
 
+// Failed tells that a text that this radio sent through a server will never reach a User.
+type Failed struct {
+	ID    string
+	Group monp.GroupID // if it was to one
+	User  monp.UserID
+}
+
 // Changed tells that [Machine.Texts] has something new to store.
 type Changed struct{}
 
@@ -88,6 +98,7 @@ func (OwnID) effect()    {}
 func (Send) effect()     {}
 func (Received) effect() {}
 func (Reported) effect() {}
+func (Failed) effect()   {}
 func (Changed) effect()  {}
 
 // Machine is the short data service of one radio. Its methods take the time

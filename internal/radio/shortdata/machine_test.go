@@ -344,3 +344,37 @@ func TestReportersAreBounded(t *testing.T) {
 		t.Errorf("%d delivered, %d read, %v", len(got.DeliveredTo), len(got.ReadBy), err)
 	}
 }
+
+func TestUndeliveredIsBelievedOnlyFromAServer(t *testing.T) {
+	m := machine("ana", nil)
+	pdu, _ := sds.Parse(send(t, m, shortdata.Draft{Group: crew, Text: "hello"}))
+	id := pdu.(sds.Message).ID
+	failures := func(from netip.Addr, d sds.Disposition) []shortdata.Failed {
+		effects, _ := m.Receive(0, date, from, encode(t, sds.Notification{Disposition: d, ID: id, Sender: "ben"}))
+		return only[shortdata.Failed](effects)
+	}
+	if got := failures(address, sds.Undelivered); got != nil {
+		t.Errorf("in direct mode: %v", got)
+	}
+	if got := failures(netip.Addr{}, sds.Undelivered); !slices.Equal(got, []shortdata.Failed{{ID: id.String(), Group: crew, User: "ben"}}) {
+		t.Errorf("from a server: %v", got)
+	}
+	failures(address, sds.Delivered)
+	if got := failures(netip.Addr{}, sds.Undelivered); got != nil {
+		t.Errorf("after its delivery in direct mode: %v", got)
+	}
+}
+
+func TestTextThatWaitedAtAServerKeepsItsDate(t *testing.T) {
+	const day = 24 * time.Hour
+	for _, c := range []struct {
+		from       netip.Addr
+		age, shown time.Duration
+	}{{age: 2 * day, shown: 2 * day}, {age: time.Second}, {age: -day}, {age: 400 * day}, {from: address, age: 2 * day}} {
+		m, msg := machine("ben", nil), message(1, 0)
+		msg.Time = monp.Timestamp(date.Add(-c.age).Unix())
+		if _, err := m.Receive(0, date, c.from, encode(t, msg)); err != nil || date.Sub(m.Texts()[0].Time) != c.shown {
+			t.Errorf("%+v: got %v, %v", c, m.Texts(), err)
+		}
+	}
+}

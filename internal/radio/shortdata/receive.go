@@ -20,19 +20,22 @@ var (
 	ErrUnexpected = errors.New("short data is not for this user")
 	// ErrOverload means that a rate, table or length was at its limit.
 	ErrOverload = errors.New("short data is over a limit")
+	// ErrTooFast is the [ErrOverload] that passes: the same text would be taken a little later.
+	ErrTooFast = fmt.Errorf("%w: texts come too fast", ErrOverload)
 )
 
 // Receive takes the content of a [monp.DataCarrier]. Repeats and this radio's
 // own messages give neither effects nor an error. A drop is reported as
 // [ErrUnexpected], [ErrOverload], [secure.ErrClear], [secure.ErrUnknownKey],
 // [secure.ErrAltered] or [secure.ErrReplayed]; any other error means that the carrier is malformed.
+// What has come through a server has no address.
 func (m *Machine) Receive(now time.Duration, date time.Time, from netip.Addr, carried []byte) ([]Effect, error) {
 	pdu, err := sds.Parse(carried)
 	switch pdu := pdu.(type) {
 	case sds.Message:
 		return m.receiveMessage(now, date, from, pdu)
 	case sds.Notification:
-		return m.receiveReport(pdu)
+		return m.receiveReport(pdu, !from.IsValid())
 	}
 	if errors.Is(err, sds.ErrOtherType) {
 		return nil, fmt.Errorf("%w: %w", ErrUnexpected, err)
@@ -63,14 +66,16 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	if id.protected {
 		rate = &m.sealedRate
 	}
-	if len(text) > maxReceivedText || len(msg.Sender) > maxUserID || !rate.take(now) {
+	if len(text) > maxReceivedText || len(msg.Sender) > maxUserID {
 		return nil, ErrOverload
+	} else if !rate.take(now) {
+		return nil, ErrTooFast
 	}
 
 	m.seen.add(id)
 	m.keep(entry{
 		Text: api.Text{
-			ID: msg.ID.String(), Time: date, From: msg.Sender, To: msg.Recipient, Group: msg.Group,
+			ID: msg.ID.String(), Time: timeOf(msg, date, !from.IsValid()), From: msg.Sender, To: msg.Recipient, Group: msg.Group,
 			Text: text, Position: position.FromPayloads(msg.Payloads), Protected: id.protected,
 		},
 		owed:   msg.Request,
@@ -85,6 +90,15 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 		effects = append(effects, m.sendReports(now, date, e, sds.RequestDelivery)...)
 	}
 	return effects, nil
+}
+
+// timeOf returns when a text came, or when it was sent if it has waited at a server.
+// An old text must not pass for news, but a sender's clock may be anywhere.
+func timeOf(msg sds.Message, date time.Time, stored bool) time.Time {
+	if sent := time.Unix(int64(msg.Time), 0); stored && date.Sub(sent) > time.Minute && date.Sub(sent) < longestStored {
+		return sent.In(date.Location())
+	}
+	return date
 }
 
 // open returns the message with its payloads in the clear, if its protection

@@ -49,7 +49,7 @@ func (m *Machine) sendReports(now time.Duration, date time.Time, e *entry, repor
 	return []Effect{m.transmit(now, send, m.cfg.Timers.TFS2, m.cfg.Counters.CFS2)}
 }
 
-func (m *Machine) receiveReport(n sds.Notification) ([]Effect, error) {
+func (m *Machine) receiveReport(n sds.Notification, throughServer bool) ([]Effect, error) {
 	if n.Sender == m.cfg.User {
 		return nil, nil
 	}
@@ -57,10 +57,16 @@ func (m *Machine) receiveReport(n sds.Notification) ([]Effect, error) {
 	i := slices.IndexFunc(m.texts, func(e entry) bool {
 		return e.Outgoing && e.ID == id && (e.To == "" || e.To == n.Sender)
 	})
-	if i < 0 || n.Disposition == sds.Undelivered || n.Disposition == sds.Prevented {
+	failed := n.Disposition == sds.Undelivered || n.Disposition == sds.Prevented
+	if i < 0 || failed && (!throughServer || len(n.Sender) > maxUserID) {
 		return nil, ErrUnexpected
 	}
 	e := &m.texts[i]
+	if failed && slices.Contains(e.DeliveredTo, n.Sender) { // it has got there in direct mode
+		return nil, nil
+	} else if failed {
+		return []Effect{Failed{ID: id, Group: e.Group, User: n.Sender}}, nil
+	}
 	// A text that was read was delivered, even if that report is lost or late.
 	news := Reported{
 		ID: id, User: n.Sender,
