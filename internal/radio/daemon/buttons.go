@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -34,7 +35,13 @@ func (d *daemon) buttonCommand(c panel.Command) error {
 	case config.ActionVolumeDown:
 		return d.stepVolume(-volumeStep)
 	case config.ActionCall:
-		return d.do(api.Command{Action: api.PrivateCall, User: c.Contact})
+		return d.do(api.Command{Action: api.PrivateCall, User: c.Contact, Users: c.Others})
+	case config.ActionRequestCall:
+		return d.do(api.Command{Action: api.PrivateRequest, User: c.Contact})
+	case config.ActionAmbientSend:
+		return d.do(api.Command{Action: api.AmbientSend, User: c.Contact})
+	case config.ActionAlias:
+		return d.toggleAlias(c.Alias)
 	case config.ActionReplay:
 		return d.do(api.Command{Action: api.Replay})
 	default:
@@ -59,6 +66,18 @@ func (d *daemon) hangUp(long bool) error {
 	err := d.doFirst(commands...)
 	d.hungUp = err == nil
 	return err
+}
+
+// toggleAlias gives up an alias that the user holds or has asked for, and otherwise asks for it. It never takes one over.
+func (d *daemon) toggleAlias(name string) error {
+	action := api.AliasActivate
+	if slices.ContainsFunc(d.core.Status().Aliases, func(a api.AliasStatus) bool {
+		named := string(a.ID) == name || strings.EqualFold(config.UserPart(string(a.ID)), name)
+		return named && (a.State == api.AliasActivated || a.State == api.AliasActivating)
+	}) {
+		action = api.AliasDeactivate
+	}
+	return d.do(api.Command{Action: action, Alias: name})
 }
 
 // doAll tries every action, and fails only if none applies.

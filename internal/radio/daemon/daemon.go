@@ -192,11 +192,11 @@ func (d *daemon) coreSetup() core.Setup {
 		return checked[c]
 	}
 	setup := core.Setup{
-		Config: d.settings.cfg, Password: d.settings.password,
+		Config: d.settings.cfg, Password: d.settings.password, Token: d.settings.token,
 		CodecError: codecError, PortError: d.portError, Keyrings: map[monp.GroupID]core.Keyring{},
 	}
 	for id, keyring := range d.keys.keyrings {
-		setup.Keyrings[id] = textKeyring{keyring, &d.keys.texts}
+		setup.Keyrings[id] = textKeyring{keyring, d.keys.timeless[id], &d.keys.texts}
 	}
 	return setup
 }

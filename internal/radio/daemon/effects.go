@@ -33,6 +33,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.sendSIP(e)
 	case core.SendKeepAlive:
 		d.sendKeepAlive(e)
+	case core.SendStanding:
+		d.sendStanding(e)
 	case core.OpenMedia:
 		d.openSession(e.Session)
 	case core.SetClass:
@@ -66,6 +68,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.makeKey(e)
 	case core.OpenKey:
 		d.openKey(e)
+	case core.MakeCSK:
+		d.makeCSK(e)
 	case core.DropKey:
 		d.dropKey(e.Key)
 	case core.Report:

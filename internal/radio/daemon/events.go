@@ -42,7 +42,8 @@ func (d *daemon) logEvent(e api.Event) {
 	if e.Kind == api.EventWarning {
 		level, bucket, rate = slog.LevelWarn, &d.events.warned, loggedWarnings
 	}
-	if !bucket.Take(d.now().Mono, rate) {
+	// No flood may hide who has used this radio from afar. Only its server can cause these.
+	if e.Kind != api.EventRemoteControl && !bucket.Take(d.now().Mono, rate) {
 		d.events.unlogged++
 		return
 	}
@@ -62,6 +63,10 @@ func (d *daemon) logEvent(e api.Event) {
 		add("meaning", string(e.PlainState()))
 	}
 	add("call_type", string(e.CallType))
+	add("ambient", string(e.Ambient))
+	add("request", string(e.Request))
+	add("alias", string(e.Alias))
+	add("alias_state", string(e.AliasState))
 	add("code", string(e.Code))
 	add("reason", string(e.Reason))
 	if e.Kind != api.EventText {

@@ -49,7 +49,7 @@ func (d *daemon) joinGroup(g config.Group) (_ *groupPorts, err error) {
 	}
 	ports := &groupPorts{cfg: g}
 	for kind, number := range portsByKind(core.Ports{Media: g.MediaPort, Report: g.MediaPort + 1, Floor: g.FloorPort}) {
-		m := &mediaPort{daemon: d, kind: packetKind(kind), address: netip.AddrPortFrom(g.Address, number), group: g.ID}
+		m := &mediaPort{daemon: d, kind: packetKind(kind), address: netip.AddrPortFrom(g.Address, number), portUse: portUse{group: g.ID}}
 		if m.port, err = d.sidelink.OpenWhenFree(m.address, m.receive); err != nil {
 			return nil, err
 		}

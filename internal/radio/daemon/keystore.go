@@ -22,7 +22,8 @@ var errErasedMeanwhile = errors.New("the keys were erased while it was being rea
 // fields belong to the running loop unless they say otherwise.
 type keyStore struct {
 	keyrings map[monp.GroupID]*secure.Keyring
-	identity mikey.Endpoint // any goroutine
+	timeless map[monp.GroupID]*secure.Keyring // the same keys, which never expire; for texts that have waited at the server
+	identity mikey.Endpoint                   // any goroutine
 	texts    openedTexts
 	erased   bool
 
@@ -47,9 +48,12 @@ func (k *keyStore) install(s *settings) (err error) {
 	if s.erasures != k.erasuresBegun {
 		return errErasedMeanwhile
 	}
-	keyrings := map[monp.GroupID]*secure.Keyring{}
+	keyrings, timeless := map[monp.GroupID]*secure.Keyring{}, map[monp.GroupID]*secure.Keyring{}
 	for id, groupKeys := range s.groupKeys {
-		if keyrings[id], err = secure.NewKeyring(string(s.cfg.User.ID), groupKeys, time.Now); err != nil {
+		if keyrings[id], err = secure.NewKeyring(string(s.cfg.User.ID), groupKeys, time.Now); err == nil {
+			timeless[id], err = secure.NewKeyring(string(s.cfg.User.ID), groupKeys, func() time.Time { return time.Time{} })
+		}
+		if err != nil {
 			return fmt.Errorf("keys of group %s: %w", id, err)
 		}
 	}
@@ -62,7 +66,7 @@ func (k *keyStore) install(s *settings) (err error) {
 			keyrings[id] = kept
 		}
 	}
-	k.keyrings, k.erased = keyrings, false
+	k.keyrings, k.timeless, k.erased = keyrings, timeless, false
 	return nil
 }
 
@@ -70,8 +74,9 @@ func (k *keyStore) install(s *settings) (err error) {
 func (k *keyStore) beginErasure() {
 	k.erasuresBegun++
 	k.erased = true
-	for _, keyring := range k.keyrings {
+	for id, keyring := range k.keyrings {
 		keyring.Erase()
+		k.timeless[id].Erase()
 	}
 }
 

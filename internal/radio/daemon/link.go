@@ -23,7 +23,8 @@ type datagram struct {
 	data      []byte
 	from      netip.Addr
 	multicast bool           // of MONP
-	fromPort  uint16         // of a probe on a floor control port
+	fromPort  uint16         // of a probe on a floor control port, and of what is standing
+	standing  bool           // it came to the pre-established session's floor control port
 	session   core.SessionID // of floor control
 	author    *secure.Author // of floor control in a protected call
 }

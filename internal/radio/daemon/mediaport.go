@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"bytes"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"sync"
@@ -12,7 +13,6 @@ import (
 	"mcpttd/internal/radio/direct"
 	"mcpttd/internal/radio/packetbuf"
 	"mcpttd/internal/radio/transport"
-	"mcpttd/monp"
 )
 
 type packetKind uint8
@@ -38,8 +38,8 @@ type mediaPort struct {
 	daemon  *daemon
 	kind    packetKind
 	address netip.AddrPort
-	group   monp.GroupID // set for a group's own port, which stays open between calls
-	via     api.Via      // set for a port on the network
+	portUse         // has a group for a group's own port
+	via     api.Via // set for a port on the network
 	port    transport.Port
 
 	mu      sync.Mutex
@@ -47,6 +47,10 @@ type mediaPort struct {
 	scratch []byte
 	early   packetbuf.Buffer // what has come while there was no session
 	senders []netip.Addr     // of the early packets
+
+	// A port that calls take in turn drops the voice that trails the last one.
+	lastSSRC    uint32
+	trailsUntil time.Duration
 }
 
 // openMediaPort opens a port for one call. It joins a multicast address, or else listens on the radio's own.
@@ -57,6 +61,9 @@ func (d *daemon) openMediaPort(kind packetKind, address netip.AddrPort) (_ *medi
 	}
 	return m, nil
 }
+
+// isForOneCall reports whether the port closes with its session. The others stay open between calls.
+func (m *mediaPort) isForOneCall() bool { return m.group == "" && m.via != api.ViaNetwork }
 
 // isMulticast reports whether this is a group's own port in direct mode.
 func (m *mediaPort) isMulticast() bool { return m.group != "" && m.via != api.ViaNetwork }
@@ -77,9 +84,16 @@ func (m *mediaPort) receive(in transport.Datagram) {
 	case m.kind == floorPacket && m.isMulticast() && direct.IsPortProbe(in.Data) && in.From.Port() != 0:
 		d.enqueue(d.signals, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port()})
 		return
+	case m.kind == floorPacket && m.standing: // call control comes here too, so the service sorts it
+		d.enqueue(d.floor, datagram{data: bytes.Clone(in.Data), from: in.From.Addr(), fromPort: in.From.Port(), standing: true})
+		return
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.trailsLastCall(in.Data) {
+		d.counters.drop(core.ErrNeedless)
+		return
+	}
 	if m.session != nil {
 		d.counters.drop(m.deliver(in.From.Addr(), in.Data))
 		return
@@ -90,6 +104,14 @@ func (m *mediaPort) receive(in transport.Datagram) {
 		d.queueArrival(voiceArrival{stray: m.group}, true)
 	}
 }
+
+// trailsLastCall reports whether voice was on its way when its call ended. The
+// next call would take it for a wrong key, or play it, cipher text and all.
+func (m *mediaPort) trailsLastCall(packet []byte) bool {
+	return m.lastSSRC != 0 && looksLikeRTP(packet) && ssrcOf(packet) == m.lastSSRC && m.daemon.now().Mono < m.trailsUntil
+}
+
+func ssrcOf(rtp []byte) uint32 { return binary.BigEndian.Uint32(rtp[8:]) }
 
 // keepEarly keeps the latest packets, in case their call is about to be joined.
 func (m *mediaPort) keepEarly(in transport.Datagram) {
@@ -121,8 +143,12 @@ func (m *mediaPort) attach(s *session) {
 func (m *mediaPort) detach(s *session) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.session == s {
-		m.session = nil
+	if m.session != s {
+		return
+	}
+	m.session = nil
+	if m.kind == voicePacket && m.group == "" {
+		m.lastSSRC, m.trailsUntil = s.heardSSRC.Load(), m.daemon.now().Mono+earlyAge
 	}
 }
 

@@ -17,14 +17,13 @@ import (
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/testrig/memnet"
-	"mcpttd/monp"
 )
 
 const (
 	withKey    = "keys = 'a.keys'"
 	withMedics = "[[group]]\nid = 'sip:medics@example.org'"
-	// portsOfOneGroup counts SIP's too.
-	portsOfOneGroup = 3
+	// portsOfOneGroup counts those of SIP and of private calls too.
+	portsOfOneGroup = 5
 )
 
 func (h *handset) expectPorts(count int) {
@@ -100,8 +99,8 @@ func TestMediaIsTakenOnlyFromTheServer(t *testing.T) {
 }
 
 func TestMediaGoesOnlyToOneReachableMachine(t *testing.T) {
-	d := new(daemon)
-	d.server.ports = networkPorts{local: netip.MustParseAddr("192.0.2.1"), groups: map[monp.GroupID]*portPair{crew: {}}}
+	d, port := new(daemon), new(mediaPort)
+	d.server.ports = networkPorts{local: netip.MustParseAddr("192.0.2.1"), pairs: map[portUse]*portPair{{group: crew}: {voice: port, floor: port}}}
 	for address, taken := range map[string]bool{
 		"198.51.100.7": true, "0.0.0.0": false, "239.77.0.1": false, "255.255.255.255": false, "127.0.0.1": false, "2001:db8::7": false,
 	} {
@@ -277,7 +276,7 @@ func TestLoginFiles(t *testing.T) {
 		"open":         {"password_file", "sesame", 0o640, "chmod 600"},
 		"empty":        {"password_file", "\n", 0o600, "one line"},
 		"two lines":    {"password_file", "sesame\nsesame", 0o600, "one line"},
-		"large":        {"password_file", strings.Repeat("sesame", maxPasswordFile), 0o600, "too large"},
+		"large":        {"password_file", strings.Repeat("sesame", maxSecretFile), 0o600, "too large"},
 		"not a CA":     {"ca", "sesame", 0o644, "no certificate"},
 		"no such file": {"password_file", "", 0, "no such file"},
 	} {

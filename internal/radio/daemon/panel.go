@@ -82,7 +82,9 @@ func (d *daemon) panelEvent(e panel.Event) {
 	case panel.Command:
 		if err := d.buttonCommand(e); err != nil {
 			d.log().Info("a button was refused", "action", string(e.Action), "reason", err)
-			d.voice.Tone(voice.Refused)
+			if e.Action != config.ActionAmbientSend { // a tone would give its user away
+				d.voice.Tone(voice.Refused)
+			}
 		}
 	}
 }

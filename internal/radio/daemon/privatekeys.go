@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/ratelimit"
 	"mcpttd/media/mikey"
@@ -40,24 +41,61 @@ func (d *daemon) protectorFor(s core.Session) (*secure.Protector, error) {
 	return nil, errors.New("its key is gone")
 }
 
-// computeKey computes a private call's key away from the loop, and then calls done on the loop.
+// computeKey computes a private call's key, and calls done if that is still wanted.
 func (d *daemon) computeKey(id core.KeyID, work func() (*secure.Protector, error), done func(error)) {
 	d.privateKeys.protectors[id] = nil
+	keyJob(d, work, func(protector *secure.Protector, err error) {
+		if _, wanted := d.privateKeys.protectors[id]; wanted {
+			d.privateKeys.protectors[id] = protector
+			done(err)
+		} else if protector != nil {
+			protector.Close()
+		}
+	})
+}
+
+// keyJob does key arithmetic away from the loop, and then calls done on the loop.
+func keyJob[T any](d *daemon, work func() (T, error), done func(T, error)) {
 	d.privateKeys.jobs++
 	go func() {
 		d.privateKeys.working.Lock()
-		protector, err := work()
+		result, err := work()
 		d.privateKeys.working.Unlock()
 		d.post(func() {
 			d.privateKeys.jobs--
-			if _, wanted := d.privateKeys.protectors[id]; wanted {
-				d.privateKeys.protectors[id] = protector
-				done(err)
-			} else if protector != nil {
-				protector.Close()
-			}
+			done(result, err)
 		})
 	}()
+}
+
+// keyUser is a service that asks for private calls' keys.
+type keyUser interface {
+	KeyMade(now core.Time, key core.KeyID, message []byte)
+	KeyOpened(now core.Time, key core.KeyID, err error)
+}
+
+func (d *daemon) keyUser(via api.Via) keyUser {
+	if via == api.ViaNetwork {
+		return d.network
+	}
+	return d.direct
+}
+
+// makeCSK makes the key of one login's floor control. The service tells the user of a failure.
+func (d *daemon) makeCSK(e core.MakeCSK) {
+	var message []byte
+	keyJob(d, func() (onnet.FloorKey, error) {
+		csk, made, err := d.keys.identity.OfferCSK(e.Server, time.Now(), rand.Reader)
+		if err != nil {
+			return nil, err
+		}
+		control, err := secure.NewControl(csk, false)
+		if err != nil {
+			return nil, err
+		}
+		message = made
+		return control, nil
+	}, func(key onnet.FloorKey, err error) { d.network.CSKMade(d.now(), e.Key, message, key, err) })
 }
 
 func (d *daemon) makeKey(e core.MakeKey) {
@@ -74,14 +112,14 @@ func (d *daemon) makeKey(e core.MakeKey) {
 			message = nil
 			d.warnBriefly(privateKeyWarning, fmt.Errorf("cannot protect a private call: %w", err))
 		}
-		d.direct.KeyMade(d.now(), e.Key, message)
+		d.keyUser(e.Via).KeyMade(d.now(), e.Key, message)
 	})
 }
 
 func (d *daemon) openKey(e core.OpenKey) {
 	if d.privateKeys.jobs >= maxKeyJobs || !d.privateKeys.openings.Take(d.now().Mono, keyOpenings) {
 		d.counters.drop(core.ErrOverload)
-		d.direct.KeyOpened(d.now(), e.Key, core.ErrOverload)
+		d.keyUser(e.Via).KeyOpened(d.now(), e.Key, core.ErrOverload)
 		return
 	}
 	callee := string(d.settings.cfg.User.ID)
@@ -98,7 +136,7 @@ func (d *daemon) openKey(e core.OpenKey) {
 		if ownKeyFailure(err) {
 			err = fmt.Errorf("%w: %w", core.ErrOwnKey, err)
 		}
-		d.direct.KeyOpened(d.now(), e.Key, err)
+		d.keyUser(e.Via).KeyOpened(d.now(), e.Key, err)
 	})
 }
 

@@ -14,7 +14,8 @@ import (
 // keyWarningInterval is how often at most a session tells the loop of packets under the wrong key.
 const keyWarningInterval = 5 * time.Second
 
-// protectorOf returns nil for packets that are clear. The server must read floor control, and holds no group key.
+// protectorOf returns nil for packets that are clear. On the network, floor control is
+// for the server, which holds no key to the voice: the service applies the CSK.
 func (s *session) protectorOf(kind packetKind) *secure.Protector {
 	if kind == floorPacket && s.onNetwork() {
 		return nil
@@ -97,5 +98,5 @@ func (s *session) warnOfKey(format string, cause error) {
 		return
 	}
 	err := fmt.Errorf(format, s.name, cause)
-	go d.post(func() { d.warnBriefly(warningID{api.WarnKeyMismatch, string(s.Group)}, err) })
+	go d.post(func() { s.warnBriefly(warningID{api.WarnKeyMismatch, string(s.Group)}, err) })
 }

@@ -154,7 +154,7 @@ func (d *daemon) commit(next *settings, control apiServer) {
 	d.core.Reconfigure(d.now(), d.coreSetup())
 	d.flush()
 	d.leaveGroups(old.Groups)
-	d.server.ports.closeExcept(cfg.Groups)
+	d.server.ports.closeExcept(portUses(cfg))
 	d.checkTrust()
 	d.checkLink()
 	d.checkPorts()

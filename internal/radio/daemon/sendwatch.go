@@ -83,9 +83,12 @@ func (d *daemon) sendFailed(err error) {
 	if err == nil {
 		return
 	}
-	if s := d.sessions[d.sendSession]; s != nil && isFirewallRefusal(err) {
+	switch s := d.sessions[d.sendSession]; {
+	case s != nil && s.listenedTo():
+		s.warnBriefly(sendWarning, err)
+	case s != nil && isFirewallRefusal(err):
 		d.noteRefused(s.remote(voicePacket))
-	} else {
+	default:
 		d.warnBriefly(sendWarning, fmt.Errorf("your voice was not sent: %w", err))
 	}
 	d.core.SendFailed(d.now())

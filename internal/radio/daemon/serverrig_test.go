@@ -43,12 +43,14 @@ type siteServer struct {
 	received []memnet.Packet
 }
 
-// startServer serves the groups crew and medics to some users.
+// startServer serves the groups crew and medics to some users, and the alias lead to the first.
 func (s *site) startServer(users ...string) *siteServer {
 	text := "[server]\ndomain = 'example.org'\nlisten = ['udp://192.0.2.200']\n"
 	for _, name := range users {
 		text += fmt.Sprintf("[[user]]\nid = 'sip:%s@example.org'\npassword = %q\n", name, password)
+		text += "allow = ['first-to-answer', 'remote-call', 'ambient-listening']\n"
 	}
+	text += fmt.Sprintf("[[alias]]\nid = 'sip:lead@example.org'\nusers = ['%s']\n", users[0])
 	for _, name := range []string{"crew", "medics"} {
 		text += fmt.Sprintf("[[group]]\nid = 'sip:%s@example.org'\nmembers = ['%s']\n", name, strings.Join(users, "', '"))
 	}
@@ -57,7 +59,7 @@ func (s *site) startServer(users ...string) *siteServer {
 	v := &siteServer{Host: s.lan.AddHost(serverAddress), started: time.Now(), ports: map[netip.AddrPort]transport.Port{}}
 	v.node = node.New(v.now(), node.Setup{Roster: fleet, Media: func(onnet.Flow) (node.Media, bool) {
 		return node.Media{Voice: serverVoice, Floor: serverFloor, Advertised: serverAddress}, true
-	}}, newRandom())
+	}}, newRandom(), nil)
 	v.timer = time.AfterFunc(0, func() { v.input(v.node.Expire) })
 	network, err := v.Open(transport.Config{}, func(transport.State) {})
 	must(s.T, err)
@@ -100,7 +102,16 @@ func (v *siteServer) input(give func(node.Time)) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	give(v.now())
-	for _, e := range v.node.Effects() {
+	for effects := v.node.Effects(); len(effects) > 0; effects = v.node.Effects() {
+		v.carryOut(slices.Clone(effects))
+	}
+	if at, set := v.node.Deadline(); set {
+		v.timer.Reset(at - v.now().Mono)
+	}
+}
+
+func (v *siteServer) carryOut(effects []node.Effect) {
+	for _, e := range effects {
 		switch e := e.(type) {
 		case node.SendSIP:
 			v.send(e.Data, e.Flow)
@@ -112,10 +123,9 @@ func (v *siteServer) input(give func(node.Time)) {
 			v.routes = slices.DeleteFunc(v.routes, isRoute(e.ID))
 		case node.Forward:
 			v.send(e.Data, v.routes[slices.IndexFunc(v.routes, isRoute(e.ID))].To...)
+		case node.Store:
+			v.node.Stored(v.now(), e.Seq, nil)
 		}
-	}
-	if at, set := v.node.Deadline(); set {
-		v.timer.Reset(at - v.now().Mono)
 	}
 }
 

@@ -32,7 +32,7 @@ func UnreadableByService(path string, cfg *config.Config, account *user.User) (p
 		}
 		return info.Mode()&bit != 0
 	}
-	for _, file := range append((&settings{cfg: cfg}).keyFiles(), cfg.Network.PasswordFile, cfg.Network.CA, path) {
+	for _, file := range append((&settings{cfg: cfg}).keyFiles(), cfg.Network.PasswordFile, cfg.Network.TokenFile, cfg.Network.CA, path) {
 		if file == "" {
 			continue
 		}

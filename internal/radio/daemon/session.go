@@ -28,11 +28,14 @@ type session struct {
 	class          atomic.Pointer[transport.Class]
 	nextKeyWarning atomic.Int64
 	playing        atomic.Pointer[uint32] // the SSRC that is on the speaker
+	heardSSRC      atomic.Uint32          // of the latest voice
 }
 
 func (s *session) stream() voice.StreamID { return voice.StreamID(s.ID) }
 
 func (s *session) onNetwork() bool { return s.Via == api.ViaNetwork }
+
+func (s *session) listenedTo() bool { return s.Ambient == api.AmbientListenedTo }
 
 func (s *session) setClass(c core.Class) { s.class.Store(new(classOf(c))) }
 
@@ -58,9 +61,18 @@ func (d *daemon) openSession(cs core.Session) {
 func (d *daemon) failSession(s *session, err error) {
 	d.closeSession(s.ID)
 	if ports := d.groups[s.Group]; ports == nil || ports.fault == nil || s.onNetwork() { // else the group has a warning already
-		d.warnBriefly(mediaWarning(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
+		s.warnBriefly(mediaWarning(s.Group), fmt.Errorf("cannot open the media of %s: %w", s.name, err))
 	}
 	d.core.MediaFailed(d.now(), s.ID)
+}
+
+// warnBriefly only logs a fault of a call in which this radio is listened to, since a warning sounds and lights.
+func (s *session) warnBriefly(id warningID, err error) {
+	if s.listenedTo() {
+		s.daemon.log().Warn("ambient listening has a fault", "code", string(id.code), "error", err)
+	} else {
+		s.daemon.warnBriefly(id, err)
+	}
 }
 
 // portError says why a call could not have its ports. It tries those of a private call, unless one has them now.
@@ -72,7 +84,7 @@ func (d *daemon) portError(s core.Session) error {
 		return ports.fault
 	}
 	for _, open := range d.sessions {
-		if open.Group == "" {
+		if open.Group == "" && !open.onNetwork() {
 			return nil
 		}
 	}
@@ -96,7 +108,7 @@ func (d *daemon) sessionFault(s *session) (err error) {
 		err = ports.fault
 	}
 	for _, m := range s.ports {
-		if m != nil && m.group == "" {
+		if m != nil && m.isForOneCall() {
 			err = cmp.Or(err, d.portFault(m.port))
 		}
 	}
@@ -150,7 +162,7 @@ func (d *daemon) useDirectPorts(s *session) (err error) {
 func (d *daemon) openStream(s *session, ssrc uint32) error {
 	user := d.settings.cfg.User.ID
 	stream := voice.Stream{
-		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), CNAME: string(user), Label: s.label(user),
+		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), Ambient: s.listenedTo(), CNAME: string(user), Label: s.label(user),
 		SendRTP: func(packet []byte) { d.noteVoiceSent(s.send(voicePacket, packet)) },
 	}
 	stream.Label.Sent = true
@@ -163,13 +175,14 @@ func (d *daemon) openStream(s *session, ssrc uint32) error {
 
 // setSSRC takes the SSRC that the server has named. It may be one that was used
 // before under the same key, so it gets a new protector: a keyring starts each at
-// a rollover count above all that it has used, and no SRTP index comes twice.
+// a rollover count above all that it has used, and no SRTP index comes twice. A
+// private call keeps its one protector, which refuses to repeat an index.
 func (d *daemon) setSSRC(e core.SetSSRC) {
 	s := d.sessions[e.Session]
 	if s == nil || s.voiceSSRC == e.SSRC {
 		return
 	}
-	if s.protector.Load() != nil {
+	if s.Group != "" && s.protector.Load() != nil {
 		keyring := d.keys.keyrings[s.Group]
 		if keyring == nil {
 			d.failSession(s, errors.New("its key does not allow another SSRC"))
@@ -195,7 +208,7 @@ func (d *daemon) closeSession(id core.SessionID) {
 	}
 	d.voice.CloseStream(s.stream())
 	for _, m := range s.ports {
-		if m != nil && m.group == "" {
+		if m != nil && m.isForOneCall() {
 			m.port.Close()
 		}
 	}
@@ -220,6 +233,7 @@ func (d *daemon) receiveVoice(s *session, packet []byte) error {
 	ssrc, err := d.voice.Receive(s.stream(), packet)
 	switch {
 	case err == nil:
+		s.heardSSRC.Store(ssrc)
 		playing := s.playing.Load()
 		d.queueArrival(voiceArrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
 	case s.Group != "" && !s.onNetwork() && looksLikeRTP(packet): // perhaps of a second call, with another codec
@@ -229,6 +243,10 @@ func (d *daemon) receiveVoice(s *session, packet []byte) error {
 }
 
 func (d *daemon) receiveFloor(in datagram) {
+	if in.standing {
+		d.receiveStanding(in)
+		return
+	}
 	var authored func(string) bool
 	if in.author != nil {
 		authored = in.author.Is

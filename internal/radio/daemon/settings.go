@@ -21,6 +21,7 @@ type settings struct {
 	groupKeys map[monp.GroupID]keys.Group
 	identity  *keys.Identity
 	password  string
+	token     string
 	roots     *x509.CertPool // nil for the system's
 	expiries  []expiry
 	erasures  int64        // how many had ended before the files were read
@@ -83,8 +84,13 @@ func (s *settings) readLogin() (mistakes config.Mistakes) {
 	n := &s.cfg.Network
 	var err error
 	if s.password = n.Password; n.PasswordFile != "" {
-		if s.password, err = readPassword(n.PasswordFile); err != nil {
+		if s.password, err = readSecret(n.PasswordFile, "password"); err != nil {
 			mistakes = append(mistakes, s.cfg.Mistake(&n.PasswordFile, "%v", err))
+		}
+	}
+	if s.token = n.Token; n.TokenFile != "" {
+		if s.token, err = readSecret(n.TokenFile, "token"); err != nil {
+			mistakes = append(mistakes, s.cfg.Mistake(&n.TokenFile, "%v", err))
 		}
 	}
 	if s.roots, err = sipnet.LoadRoots(n.CA); err != nil {

@@ -52,7 +52,7 @@ func (s *settings) noteExpiries(now time.Time) {
 			s.expiries = append(s.expiries, expiry{"the keys of group " + g.Name, end})
 		}
 	}
-	if s.identity != nil && s.cfg.Security.Private != config.PolicyOff {
+	if s.identity != nil && (s.cfg.Security.Private != config.PolicyOff || s.cfg.HasServer() && s.cfg.Security.Floor != config.PolicyOff) {
 		s.expiries = append(s.expiries, expiry{"the identity keys", identityEnd(s.identity, now)})
 	}
 }

@@ -53,7 +53,7 @@ func (d *srtpDetector) protected(kind packetKind, packet []byte) bool {
 		return false
 	}
 	// SRTP ends with the tag, the MKI and the rollover counter.
-	ssrc := binary.BigEndian.Uint32(packet[8:])
+	ssrc := ssrcOf(packet)
 	if size < rtpHeader+secure.Overhead || !groupMKI(packet[size-12:]) {
 		d.sawClear(ssrc)
 		return false
@@ -75,7 +75,7 @@ func (d *srtpDetector) screen(packet []byte) (earlier, present []byte, protected
 	case !d.protected(voicePacket, packet):
 		return earlier, packet, false
 	case earlier != nil && bytes.Equal(tail(earlier, secure.Overhead), tail(packet, secure.Overhead)) && !bytes.Equal(earlier, packet):
-		d.sawClear(binary.BigEndian.Uint32(packet[8:]))
+		d.sawClear(ssrcOf(packet))
 		return earlier, packet, false
 	}
 	d.held.Store(new(bytes.Clone(packet)))

@@ -15,6 +15,8 @@ const maxOpenedTexts = 4096
 type openedTexts struct {
 	digests [][16]byte // oldest first
 	earlier int        // how many are of earlier runs
+
+	fromServer bool // the present input is SIP
 }
 
 func (o *openedTexts) beginRun() { o.earlier = len(o.digests) }
@@ -36,11 +38,18 @@ func (o *openedTexts) admit(text []byte) bool {
 // textKeyring is a keyring that refuses the texts of earlier runs.
 type textKeyring struct {
 	*secure.Keyring
-	opened *openedTexts
+	timeless *secure.Keyring
+	opened   *openedTexts
 }
 
+// Open takes a key that has expired only from the server, where the text may have waited
+// for days, and which knows its sender. On the air, a lost radio could have sent it.
 func (k textKeyring) Open(payload []byte) ([]byte, error) {
-	text, err := k.Keyring.Open(payload)
+	keyring := k.Keyring
+	if k.opened.fromServer {
+		keyring = k.timeless
+	}
+	text, err := keyring.Open(payload)
 	if err == nil && !k.opened.admit(text) {
 		return nil, secure.ErrReplayed
 	}

@@ -10,8 +10,24 @@ import (
 	"mcpttd/internal/radio/voice"
 )
 
+var aliasTones = map[api.AliasState]voice.Tone{
+	api.AliasActivated: voice.Text, api.AliasDeactivated: voice.Left, api.AliasTakenOver: voice.PreEmpted,
+	api.AliasRefused: voice.Refused, api.AliasTakeOverPossible: voice.Refused,
+}
+
+// isListenedTo reports whether an event is of a call that this radio must give no sign of (TS 24.379 11.1.6.2.1).
+func (d *daemon) isListenedTo(e api.Event) bool {
+	if s := d.sessions[d.sendSession]; s != nil && s.listenedTo() && e.Kind == api.EventFloorEnded && e.Peer == s.Peer {
+		return true
+	}
+	return e.Ambient == api.AmbientListenedTo
+}
+
 // toneFor returns the tone that tells a user with no screen of an event.
 func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
+	if d.isListenedTo(e) {
+		return 0, false
+	}
 	urgent := e.CallType.Urgency() >= api.UrgencyPeril
 	switch e.Kind {
 	case api.EventFloorGranted:
@@ -43,7 +59,14 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 		cause := callctl.Cause(e.Reason)
 		return voice.Left, e.CallType != api.Broadcast && (cause == callctl.Left || cause == callctl.Rejected)
 	case api.EventCallRefused:
-		return voice.Refused, e.Via == api.ViaNetwork
+		return voice.Refused, e.Via == api.ViaNetwork && e.User == "" // or else this radio has refused that user
+	case api.EventTextFailed:
+		return voice.Refused, true
+	case api.EventRequestAnswered:
+		return voice.Refused, e.Reason == api.ReasonRefused
+	case api.EventAlias:
+		tone, ok := aliasTones[e.AliasState]
+		return tone, ok
 	case api.EventText:
 		return voice.Text, true
 	case api.EventSelected:

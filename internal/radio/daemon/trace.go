@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/netip"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/printable"
@@ -40,14 +41,30 @@ func (d *daemon) traceFloor(direction string, s *session, peer netip.Addr, data 
 		return
 	}
 	if s.onNetwork() {
-		messages, _ := floorctl.Parse(data)
-		for _, m := range messages {
-			d.log().Debug(direction, "protocol", "floor", "message", m.Type.String(), "address", peer.String(), "user", string(m.Talker), "via", string(s.Via))
-		}
+		d.traceNetworkFloor(direction, peer, data)
 		return
 	}
 	messages, _ := floor.Parse(data)
 	for _, m := range messages {
 		d.log().Debug(direction, "protocol", "floor", "message", m.Type.String(), "address", peer.String(), "user", string(m.User))
+	}
+}
+
+// traceNetworkFloor logs floor control, and call control of a pre-established session. Only the service can read what is under a CSK.
+func (d *daemon) traceNetworkFloor(direction string, peer netip.Addr, data []byte) {
+	if len(data) == 0 || !d.tracing() {
+		return
+	}
+	log := d.log().With("protocol", "floor", "address", peer.String())
+	if c, err := floorctl.ParseControl(data); err == nil {
+		log.Debug(direction, "message", c.Type.String(), "via", string(api.ViaNetwork))
+		return
+	}
+	messages, _ := floorctl.Parse(data)
+	for _, m := range messages {
+		log.Debug(direction, "message", m.Type.String(), "user", string(m.Talker), "via", string(api.ViaNetwork))
+	}
+	if len(messages) == 0 {
+		log.Debug(direction, "message", "protected or malformed", "via", string(api.ViaNetwork))
 	}
 }

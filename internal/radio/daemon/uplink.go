@@ -120,7 +120,9 @@ func (d *daemon) checkTrust() {
 func (d *daemon) receiveSIP(flow onnet.Flow, message []byte) {
 	d.counters.received.Add(1)
 	d.traceSIP("received", flow, message)
+	d.keys.texts.fromServer = true
 	d.counters.drop(d.network.ReceiveSIP(d.now(), flow, message))
+	d.keys.texts.fromServer = false
 }
 
 // sendSIP only counts a failure: a connection that has failed says so itself, and the service repeats what UDP loses.

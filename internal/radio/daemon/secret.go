@@ -8,11 +8,11 @@ import (
 	"mcpttd/internal/textfile"
 )
 
-// maxPasswordFile is in bytes.
-const maxPasswordFile = 4096
+// maxSecretFile is in bytes.
+const maxSecretFile = 8192
 
-// readPassword reads a file of one line, which must be as private as a key file. Its errors never hold the text.
-func readPassword(path string) (string, error) {
+// readSecret reads a file of one line, which must be as private as a key file. Its errors never hold the text.
+func readSecret(path, what string) (string, error) {
 	switch info, err := os.Stat(path); {
 	case err != nil:
 		return "", err
@@ -20,8 +20,8 @@ func readPassword(path string) (string, error) {
 		return "", fmt.Errorf("%s is not a regular file", path)
 	case info.Mode().Perm()&0o077 != 0:
 		return "", fmt.Errorf("%s is open to other users (mode %04o); run: chmod 600 %[1]s", path, info.Mode().Perm())
-	case info.Size() > maxPasswordFile:
-		return "", fmt.Errorf("%s is too large to hold only a password", path)
+	case info.Size() > maxSecretFile:
+		return "", fmt.Errorf("%s is too large to hold only a %s", path, what)
 	}
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -29,7 +29,7 @@ func readPassword(path string) (string, error) {
 	}
 	text, err := textfile.Decode(data)
 	if text = bytes.TrimRight(text, "\n"); err != nil || len(text) == 0 || bytes.ContainsRune(text, '\n') {
-		return "", fmt.Errorf("%s does not hold one line of text; write the password alone in it", path)
+		return "", fmt.Errorf("%s does not hold one line of text; write the %s alone in it", path, what)
 	}
 	return string(text), nil
 }
