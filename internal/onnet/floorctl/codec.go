@@ -203,6 +203,7 @@ func (m *Message) store(id fieldID, value []byte) (fits bool) {
 		m.Purpose = Purpose(n)
 	case fieldFlow:
 		m.StopVoice = n&resumeVoice == 0
+	default:
 	}
 	return true
 }

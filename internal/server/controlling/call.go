@@ -64,7 +64,10 @@ func (c *call) invite(user monp.UserID) bool {
 		c.review()
 	})
 	call := c.describe()
-	call.Alias = c.f.shown[call.Caller].Alias
+	shown := c.f.shown[call.Caller]
+	if call.Alias = shown.Alias; !c.started { // a later member has the talker's position from Floor Taken
+		call.Position = shown.Position
+	}
 	c.sendInvite(p, call, c.terms(p))
 	return true
 }

@@ -175,7 +175,7 @@ func (c *privateCall) close(why body.ReleaseReason) bool {
 	return true
 }
 
-// reload takes another roster. It ends the call if that would not have allowed it.
+// reload takes another roster. It drops each callee whom the caller may no longer have this call with.
 func (c *privateCall) reload() {
 	for _, p := range slices.Clone(c.participants) {
 		switch {
