@@ -79,7 +79,7 @@ func (a controlAPI) Do(ctx context.Context, c api.Command) (err error) {
 		return stopped
 	}
 	if err == nil {
-		a.d.log().Info("operator's command", "action", string(c.Action), "user", peerText(string(c.User)))
+		a.d.log().Info("operator's command", "action", string(c.Action), "user", peerText(c.User))
 	}
 	return err
 }

@@ -54,7 +54,7 @@ func (d *daemon) openStorage() ([]node.Record, error) {
 	case errors.Is(err, store.ErrNewer):
 		return nil, s.Mistake(dir, "%v; run that release again, or move the file away to start without its alerts and texts", err)
 	case err != nil:
-		return nil, s.Mistake(dir, "%v; choose a folder where this user may write", err)
+		return nil, s.Mistake(dir, "%v; choose a folder with room, where this user may write", err)
 	}
 	d.storage = storage{disk: opened, results: make(chan written, 1), pending: store.Changes{}}
 	s.damaged = store.SetAside(*dir)

@@ -61,6 +61,7 @@ func Open(dir string) (*Store, []records.Record, error) {
 		return nil, nil, fmt.Errorf("open %s: %w", dir, err)
 	}
 	s, path := &Store{folder: folder}, filepath.Join(dir, File)
+	_, before := os.Lstat(path)
 	stored, err := s.open(path)
 	if errors.Is(err, errDamaged) {
 		if err = setAside(path); err == nil {
@@ -68,6 +69,9 @@ func Open(dir string) (*Store, []records.Record, error) {
 		}
 	}
 	if err != nil {
+		if errors.Is(before, fs.ErrNotExist) {
+			_ = os.Remove(path) // what a full disk has left of it would pass for damaged
+		}
 		s.Close()
 		return nil, nil, fmt.Errorf("open %s: %w", path, withoutPath(err))
 	}
