@@ -3,7 +3,6 @@ package daemon
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -41,7 +40,7 @@ func (d *daemon) buttonCommand(c panel.Command) error {
 	case config.ActionAmbientSend:
 		return d.do(api.Command{Action: api.AmbientSend, User: c.Contact})
 	case config.ActionAlias:
-		return d.toggleAlias(c.Alias)
+		return d.toggleAlias(api.AliasID(c.Alias))
 	case config.ActionReplay:
 		return d.do(api.Command{Action: api.Replay})
 	default:
@@ -69,15 +68,14 @@ func (d *daemon) hangUp(long bool) error {
 }
 
 // toggleAlias gives up an alias that the user holds or has asked for, and otherwise asks for it. It never takes one over.
-func (d *daemon) toggleAlias(name string) error {
+func (d *daemon) toggleAlias(id api.AliasID) error {
 	action := api.AliasActivate
 	if slices.ContainsFunc(d.core.Status().Aliases, func(a api.AliasStatus) bool {
-		named := string(a.ID) == name || strings.EqualFold(config.UserPart(string(a.ID)), name)
-		return named && (a.State == api.AliasActivated || a.State == api.AliasActivating)
+		return a.ID == id && (a.State == api.AliasActivated || a.State == api.AliasActivating)
 	}) {
 		action = api.AliasDeactivate
 	}
-	return d.do(api.Command{Action: action, Alias: name})
+	return d.do(api.Command{Action: action, Alias: string(id)})
 }
 
 // doAll tries every action, and fails only if none applies.

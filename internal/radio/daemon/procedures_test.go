@@ -11,6 +11,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/panel"
 	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/testrig/air"
@@ -148,7 +149,7 @@ func TestButtonsCallSeveralAskForACallAndToggleAnAlias(t *testing.T) {
 			return slices.Contains(s.Aliases, api.AliasStatus{ID: "sip:lead@example.org", State: api.AliasActivated})
 		}
 		for _, want := range []func(api.Status) bool{holds, not(holds), holds} {
-			ana.operate(panel.Command{Action: config.ActionAlias, Alias: "lead"})
+			ana.operate(panel.Command{Action: config.ActionAlias, Alias: "sip:lead@example.org"})
 			ana.until("the alias has changed", want)
 		}
 
@@ -165,8 +166,8 @@ func TestButtonsCallSeveralAskForACallAndToggleAnAlias(t *testing.T) {
 		ana.operate(panel.Command{Action: config.ActionAmbientSend, Contact: "cy"})
 		cy.until("it listens", func(s api.Status) bool { return inPrivateCall(s) && s.Private[0].Ambient == api.AmbientListening })
 		ana.until("she is listened to", inPrivateCall)
-		if shown, _ := query(t.Context(), ana.api().(controlAPI).d, func() (bool, error) { return ana.radio.(controlAPI).d.shown.Transmitting, nil }); shown {
-			t.Error("her transmit lamp is lit")
+		if shown := ana.api().(controlAPI).d.shown; shown != (core.Indications{}) {
+			t.Errorf("her lamps show %+v", shown)
 		}
 	})
 }
