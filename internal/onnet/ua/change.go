@@ -60,7 +60,7 @@ func (s *Session) Changing() bool { return len(s.changes) > 0 }
 func (s *Session) CancelChange() {
 	var kept []*change
 	for i, c := range s.changes {
-		underWay := i == 0 && s.pending != nil
+		underWay := i == 0 && s.pending != nil && s.state == established
 		if underWay || c.refresh {
 			kept = append(kept, c)
 		}

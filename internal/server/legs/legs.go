@@ -119,6 +119,14 @@ func (t *Table) Close(id exchange.Leg) {
 	}
 }
 
+// Rename gives a leg's token and ports to another, as when a call enters or leaves a pre-established session.
+func (t *Table) Rename(id, to exchange.Leg) {
+	l := t.legs[id]
+	t.Silent(id)
+	delete(t.legs, id)
+	l.id, t.legs[to] = to, l
+}
+
 // Describe takes the ports of a client's SDP. One that it had in its last SDP is left as it has been learnt.
 func (t *Table) Describe(id exchange.Leg, last, sdp offer.SDP) {
 	l := t.legs[id]

@@ -87,7 +87,7 @@ func TestRefusals(t *testing.T) {
 		{"N6", "486/103", fleet{user: al("n6 = 1"), more: otherGroup}, after(func(al *client) { to("chat", "sip:other@example.org")(al) }, call())},
 		{"N2", "486/102", fleet{user: al("n2 = 1"), more: otherGroup}, to("chat", "sip:other@example.org")},
 		{"no group named", "404/142", fleet{}, to("prearranged", "")},
-		{"private", "403/100", fleet{}, to("private", "")},
+		{"unknown session type", "403/100", fleet{}, to("video", "")},
 		{"no tags", "403", fleet{}, func(al *client) *ua.Message {
 			return al.invite(al.to(psi), session("prearranged", "sip:none@example.org"))
 		}},

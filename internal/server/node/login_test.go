@@ -51,7 +51,7 @@ func TestUnknownUserLooksLikeWrongPassword(t *testing.T) {
 func TestStrangersCostNoMemory(t *testing.T) {
 	w := newWorld(t, fleet{})
 	c := w.client("al", onnet.UDP, "192.0.2.1:5060")
-	for method, want := range map[string]string{"REGISTER": "401", "INVITE": "401", "PUBLISH": "401", "SUBSCRIBE": "401", "OPTIONS": "200", "REFER": "405", "BYE": "481"} {
+	for method, want := range map[string]string{"REGISTER": "401", "INVITE": "401", "PUBLISH": "401", "SUBSCRIBE": "401", "OPTIONS": "200", "REFER": "401", "MESSAGE": "401", "PRACK": "405", "BYE": "481"} {
 		c.want(c.once(method, c.to(psi), "", "P-Asserted-Identity: <sip:al@example.org>"), want)
 	}
 	c.want(c.once("INVITE", c.to(psi), "", "Require: 100rel"), "420")

@@ -1,7 +1,6 @@
 package participating
 
 import (
-	"bytes"
 	"slices"
 
 	"mcpttd/internal/api"
@@ -9,141 +8,176 @@ import (
 	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/server/exchange"
-	"mcpttd/internal/server/legs"
 	"mcpttd/monp"
 )
 
 // Why a leg ended at the client's side.
 const (
-	reasonLeft        api.Reason = "left"
-	reasonUnreachable api.Reason = "unreachable"
-	reasonFailed      api.Reason = "failed"
+	reasonLeft   api.Reason = "left"
+	reasonFailed api.Reason = "failed"
 )
 
-// A leg is a client's SIP session with one call.
+// clientCalls is what a client has of calls.
+type clientCalls struct {
+	legs   []*leg
+	missed []monp.GroupID // whose calls could not reach it
+	pre    *preSession
+}
+
+// A leg is a client's share of one call.
 type leg struct {
 	client  *client
 	id      exchange.Leg
-	session *ua.Session
+	session *session
+	pre     *preSession // if that is what the session is
+	peer    monp.UserID // for the log, in a call between two users
 
-	call exchange.Call // as it stands
-	told exchange.Call // as the client knows it
+	call    exchange.Call // as it stands
+	told    exchange.Call // as the client knows it
+	offered offer.SDP     // by the client or the call, awaiting its answer
 
-	sockets legs.Sockets
-	token   uint32
-	sdp     offer.SDP // the server's latest
-	remote  offer.SDP // the client's, as agreed
-	offered offer.SDP // the client's, awaiting its answer
-
-	inviting   bool         // the server's INVITE awaits its answer
-	affiliates bool         // the client's does, and is to affiliate it
+	originated bool         // the client has asked for it
+	inviting   bool         // the server's invitation awaits its answer
+	affiliates bool         // the client's request does, and is to affiliate it
 	change     *ua.Incoming // the client's re-INVITE does
 	correction *body.Info   // for an INFO after the ACK
 }
 
-func (l *leg) events() ua.Events {
-	return ua.Events{Progress: l.progressed, Answered: l.answered, Confirmed: l.confirmed, Admit: l.admit, Offered: l.reoffered, Ended: l.sessionEnded}
-}
-
-func (l *leg) admit(in *ua.Incoming) bool { return l.client.f.cfg.Registrar.Admit(in, l.client.User) }
-
-func (l *leg) open(sockets legs.Sockets) {
-	c := l.client
-	l.sockets, l.token = sockets, c.f.cfg.Legs.Open(l.id, c.User, c.Address, sockets)
+func (c *client) addLeg(l *leg) {
+	l.client = c
 	c.legs, c.f.legs[l.id] = append(c.legs, l), l
 }
 
-// describe takes the client's SDP.
-func (l *leg) describe(sdp offer.SDP) {
-	l.client.f.cfg.Legs.Describe(l.id, l.remote, sdp)
-	l.remote = sdp
+// events are those of a session made on demand.
+func (l *leg) events(s *session) ua.Events {
+	return ua.Events{Progress: l.progressed, Answered: l.answered, Confirmed: l.confirmed, Admit: s.admit, Offered: l.reoffered, Ended: l.sessionEnded}
 }
 
-// setSDP makes the server's SDP from the call's terms: an offer, or else the answer to one.
-func (l *leg) setSDP(terms offer.SDP, answers *offer.SDP) {
-	terms.Origin, terms.Address, terms.SessionID, terms.Version = l.sockets.Advertised, l.sockets.Advertised, uint64(l.id), l.sdp.Version
-	terms.MediaPort, terms.ReportPort, terms.FloorPort = l.sockets.Voice.Port(), l.sockets.Voice.Port(), l.sockets.Floor.Port()
-	if terms.FloorSSRC = l.token; answers != nil {
-		terms = terms.Answering(*answers)
+// receiveForLeg handles a message from the controlling function, and reports whether it was for a leg.
+func (f *Function) receiveForLeg(message exchange.Message) (taken bool) {
+	var l *leg
+	switch m := message.(type) {
+	case exchange.Invite:
+		f.invite(m)
+		return true
+	case exchange.Response:
+		if l = f.legs[m.Leg]; l != nil {
+			l.respond(m)
+		}
+	case exchange.Changed:
+		if l = f.legs[m.Leg]; l != nil {
+			l.call = m.Call
+			l.tellState()
+		}
+	case exchange.Release:
+		if l = f.legs[m.Leg]; l != nil {
+			l.release(m.Why)
+		}
 	}
-	l.revise(terms)
-	if l.session != nil {
-		l.session.SDP = l.reoffer().Marshal()
-	}
+	return l != nil
 }
 
-// revise raises the version if the SDP has changed (RFC 3264 8).
-func (l *leg) revise(sdp offer.SDP) {
-	if l.sdp.Version == 0 || !bytes.Equal(sdp.Marshal(), l.sdp.Marshal()) {
-		sdp.Version = l.sdp.Version + 1
+// parts describes the call to the client, given the indications of its state.
+func (l *leg) parts(info body.Info) []body.Part {
+	call := l.call
+	info.SessionType, info.RequestURI, info.CallingUser, info.CallingGroup = call.Type, string(l.client.User), call.Caller, call.Group
+	info.AmbientType, info.Alias, info.CalledAlias = call.Ambient, call.Alias, call.CalledAlias
+	if l.originated {
+		info.CalledParty = call.Callee
 	}
-	l.sdp = sdp
+	if call.Broadcast || l.told.Broadcast {
+		info.Broadcast = body.Indicate(call.Broadcast)
+	}
+	if call.Position == nil || call.Caller == l.client.User {
+		return []body.Part{info.Part()}
+	}
+	return []body.Part{info.Part(), body.PositionPart(call.Position, call.State == api.Emergency)}
 }
 
-// reoffer returns the server's SDP without what only answers an implicit request.
-func (l *leg) reoffer() offer.SDP {
-	sdp := l.sdp
-	if sdp.ImplicitRequest || sdp.TalkerSSRC != 0 {
-		sdp.ImplicitRequest, sdp.Granted, sdp.TalkerSSRC = false, false, 0
-		sdp.Version++
-	}
-	return sdp
-}
-
-// info describes the call to the client.
-func (l *leg) info() body.Info {
-	info := body.Info{SessionType: l.call.Type, RequestURI: string(l.client.User), CallingUser: l.call.Caller, CallingGroup: l.call.Group}
-	switch l.call.State {
+// indications returns those that declare a state.
+func indications(state api.CallType) body.Info {
+	switch state {
 	case api.Emergency:
-		info.Emergency, info.Alert = body.True, body.False
+		return body.Info{Emergency: body.True, Alert: body.False}
 	case api.ImminentPeril:
-		info.Peril = body.True
+		return body.Info{Peril: body.True}
 	default:
+		return body.Info{}
 	}
-	if l.call.Broadcast || l.told.Broadcast {
-		info.Broadcast = body.Indicate(l.call.Broadcast)
-	}
-	return info
 }
 
-// follow moves the leg with its client. An invitation that went the old way is given up, and made again.
-func (l *leg) follow() {
-	c := l.client
-	if l.inviting && !c.Proxied {
-		l.session.End()
-		l.sessionEnded(&ua.Message{Status: ua.RequestTimeout})
-		return
+// followCalls moves the sessions with their client. An invitation that went the old way is given up, and made again.
+func (c *client) followCalls() {
+	if c.pre != nil {
+		c.pre.follow()
 	}
-	l.session.Flow = c.Flow
-	c.f.cfg.Legs.Move(l.id, c.Address)
+	for _, l := range slices.Clone(c.legs) {
+		switch {
+		case l.pre != nil:
+		case l.inviting && !c.Proxied:
+			l.session.End()
+			l.sessionEnded(&ua.Message{Status: ua.RequestTimeout})
+		default:
+			l.session.follow()
+		}
+	}
 }
 
+// endCalls ends every session of a client. One that is deaf is not told.
+func (c *client) endCalls(reason api.Reason, deaf bool) {
+	for _, l := range slices.Clone(c.legs) {
+		l.session.hangUp(deaf)
+		l.ended(exchange.Release{Reason: reason})
+	}
+	if p := c.pre; p != nil {
+		p.hangUp(deaf)
+		p.forget()
+	}
+}
+
+// sessionEnded takes a BYE or CANCEL, or the response that has ended a session or refused an invitation.
 func (l *leg) sessionEnded(cause *ua.Message) {
-	c, reason := l.client, reasonFailed
+	release := exchange.Release{Reason: reasonFailed}
 	if cause.Status == 0 {
-		reason = reasonLeft
+		release = exchange.Release{Reason: reasonLeft, Why: releaseReasonOf(cause)}
 	} else if unreachable(cause) {
-		reason = reasonUnreachable
-		c.miss(l.call.Group)
+		release.Reason = api.ReasonUnreachable
+		l.client.miss(l.call.Group)
 	}
 	if l.inviting && cause.Status != 0 {
 		l.forget()
-		c.f.cfg.Send(exchange.Response{Leg: l.id, Status: cause.Status})
+		l.reply(refusalOf(cause))
 	} else {
-		l.ended(reason)
+		l.ended(release)
 	}
 }
 
+// miss notes a group whose call the client is to be invited to again. A private call has no late entry.
 func (c *client) miss(group monp.GroupID) {
-	if !slices.Contains(c.missed, group) {
+	if group != "" && !slices.Contains(c.missed, group) {
 		c.missed = append(c.missed, group)
 	}
 }
 
-// ended tells the controlling function that the session is over.
-func (l *leg) ended(reason api.Reason) {
+// release puts the client out of the call.
+func (l *leg) release(why body.ReleaseReason) {
+	switch {
+	case l.pre != nil:
+		l.pre.release()
+		return
+	case why != "":
+		l.session.EndWith(body.Join(body.Info{ReleaseReason: why}.Part()))
+	default:
+		l.session.End()
+	}
 	l.forget()
-	l.client.f.cfg.Send(exchange.Release{Leg: l.id, Reason: reason})
+}
+
+// ended tells the controlling function that the leg is over.
+func (l *leg) ended(m exchange.Release) {
+	l.forget()
+	m.Leg = l.id
+	l.client.f.cfg.Send(m)
 }
 
 func (l *leg) forget() {
@@ -153,5 +187,9 @@ func (l *leg) forget() {
 	}
 	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
 	delete(c.f.legs, l.id)
-	c.f.cfg.Legs.Close(l.id)
+	if l.pre != nil {
+		l.pre.detach()
+	} else {
+		c.f.cfg.Legs.Close(l.id)
+	}
 }

@@ -3,7 +3,6 @@ package participating
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
@@ -17,53 +16,91 @@ import (
 	"mcpttd/monp"
 )
 
-// This file takes a client's INVITE and re-INVITE to the controlling function (10.1.1.3.1.1, 10.1.2.3.1.1).
+// This file takes a client's INVITE and re-INVITE to the controlling function (10.1.1.3.1.1, 10.1.2.3.1.1, 11.1.1.3.1.1).
 
 // maxLegs is the most legs that a server holds, but for emergency calls.
 const maxLegs = 100_000
 
+// A callRequest is a client's INVITE, or the one that its REFER stands for.
+type callRequest struct {
+	*ua.Message
+	parts body.Parts
+	info  body.Info
+	offer offer.SDP
+}
+
+// join takes an INVITE outside a dialog.
 func (c *client) join(in *ua.Incoming, parts body.Parts, info body.Info) {
-	f := c.f
-	m := exchange.Join{User: c.User, Group: groupOf(in, info), Session: sessionOf(in), Info: info, Claim: claimOf(in), Tagged: header.HasTags(in.All("Accept-Contact")...)}
-	m.Offer = offerOf(parts)
-	m.Affiliates = m.Group != "" && (info.Emergency == body.True || info.Peril == body.True || c.isChat(m))
+	f, r := c.f, callRequest{in.Message, parts, info, offerOf(parts)}
+	if r.namesNoCall() {
+		c.establish(in, r.offer)
+		return
+	}
+	m, refusal := c.consider(r)
 	sockets, ok := f.cfg.Sockets(c.Flow)
-	refusal := c.checkJoin(m, parts)
-	if !ok || len(f.legs) >= maxLegs && info.Emergency != body.True {
+	if !ok {
 		refusal = exchange.Response{Status: ua.ServerError}
 	}
 	if refusal.Status != 0 {
-		c.reportRefusal(m.Group, refusal)
-		f.refuse(in, refusal)
+		c.refuseJoin(in, m, refusal)
 		return
 	}
-	m.Leg = f.cfg.NewLeg()
-	l := &leg{client: c, id: m.Leg, call: exchange.Call{Group: m.Group}, affiliates: m.Affiliates, offered: m.Offer}
-	if l.session = in.Session("", l.events()); l.session == nil {
+	l := c.legFor(m)
+	l.session = c.openSession(l.id, sockets)
+	if l.session.Session = in.Session("", l.events(l.session)); l.session.Session == nil {
+		f.cfg.Legs.Close(l.id)
 		return
 	}
 	l.session.Flow = c.Flow
-	l.open(sockets)
-	l.describe(m.Offer)
-	f.cfg.Send(m)
+	l.session.describe(m.Offer)
+	c.originate(l, m)
 }
 
-// groupOf returns the group that an INVITE is for. The 2015 draft has it in the Request-URI.
-func groupOf(in *ua.Incoming, info body.Info) monp.GroupID {
-	if user, _ := ua.UserAndHost(in.URI); info.RequestURI == "" && user != "mcptt" && user != "" {
-		return monp.GroupID(ua.Base(in.URI))
-	}
-	return monp.GroupID(info.RequestURI)
+func (c *client) legFor(m exchange.Join) *leg {
+	call := exchange.Call{Group: m.Group, Type: m.Info.SessionType}
+	return &leg{id: c.f.cfg.NewLeg(), call: call, peer: soleCallee(m), originated: true, affiliates: m.Affiliates, offered: m.Offer}
 }
 
-// offerOf returns a body's SDP. One that is missing or cannot be read has no formats.
-func offerOf(parts body.Parts) offer.SDP {
-	text, _ := parts.Find(body.TypeSDP)
-	sdp, err := offer.Parse(text)
-	if err != nil {
-		return offer.SDP{}
+func (c *client) originate(l *leg, m exchange.Join) {
+	c.addLeg(l)
+	m.Leg = l.id
+	c.f.cfg.Send(m)
+}
+
+// consider returns what a request asks for, and its refusal or else a zero Response.
+func (c *client) consider(r callRequest) (m exchange.Join, refusal exchange.Response) {
+	m = exchange.Join{User: c.User, Info: r.info, Offer: r.offer, Claim: claimOf(r.Message), Tagged: header.HasTags(r.All("Accept-Contact")...)}
+	m.Alias = c.activeAlias(r.info.Alias)
+	m.Info.Alias = m.Alias
+	m.Position, m.ShownPosition = c.notePosition(r.parts)
+	if c.f.asksPrivately(r) {
+		refusal = c.considerPrivate(&m, r)
+	} else {
+		m.Group, m.Session = r.group(), tokenOf(r.URI)
+		m.Affiliates = m.Group != "" && (declaresUrgency(m.Info) || c.isChat(m))
+		refusal = c.checkGroupCall(m)
 	}
-	return sdp
+	if len(c.f.legs) >= maxLegs && m.Info.Emergency != body.True {
+		refusal = exchange.Response{Status: ua.ServerError}
+	}
+	return m, refusal
+}
+
+func declaresUrgency(info body.Info) bool {
+	return info.Emergency == body.True || info.Peril == body.True
+}
+
+// group returns the group that the request is for. The 2015 draft has it in the Request-URI.
+func (r callRequest) group() monp.GroupID {
+	if user, _ := ua.UserAndHost(r.URI); r.info.RequestURI == "" && user != "mcptt" && user != "" {
+		return monp.GroupID(ua.Base(r.URI))
+	}
+	return monp.GroupID(r.info.RequestURI)
+}
+
+// namesNoCall reports whether the request is for a pre-established session (8.2.2).
+func (r callRequest) namesNoCall() bool {
+	return r.group() == "" && tokenOf(r.URI) == "" && !hasPart(r.parts, body.TypeInfo) && !hasPart(r.parts, body.TypeList)
 }
 
 func (c *client) isChat(m exchange.Join) bool {
@@ -71,25 +108,21 @@ func (c *client) isChat(m exchange.Join) bool {
 	return m.Info.SessionType == body.Chat || m.Info.SessionType == "" && g != nil && g.Type == roster.Chat
 }
 
-// checkJoin returns the refusal of an INVITE, or else a zero Response. N2 and N6 do not hold up an emergency.
-func (c *client) checkJoin(m exchange.Join, parts body.Parts) exchange.Response {
+// checkGroupCall returns a refusal, or else a zero Response. N2 and N6 do not hold up an emergency.
+func (c *client) checkGroupCall(m exchange.Join) exchange.Response {
 	user, kind := c.profile(), m.Info.SessionType
-	_, hasInfo := parts.Find(body.TypeInfo)
-	nameless := m.Group == "" && m.Session == ""
 	switch {
-	case kind != "" && kind != body.Prearranged && kind != body.Chat, kind == body.Chat && nameless:
-		return exchange.NotAllowed("a server that has only group calls")
-	case nameless && !hasInfo:
-		return exchange.NotAllowed("a server without pre-established sessions")
+	case kind != "" && kind != body.Prearranged && kind != body.Chat:
+		return exchange.NotAllowed("an unknown session type")
 	case kind == body.Prearranged && !user.May(roster.GroupCall):
 		return exchange.Refusal(ua.Forbidden, warning.MayNotCallPrearranged)
 	case kind == body.Chat && !user.May(roster.ChatCall):
 		return exchange.Refusal(ua.Forbidden, warning.MayNotCallChat)
-	case len(m.Offer.Formats) == 0 || m.Offer.MediaPort == 0:
+	case !hasSpeech(m.Offer):
 		return exchange.Refusal(ua.NotAcceptableHere, warning.None)
 	case c.busy(m.Group, m.Session) && m.Info.Emergency != body.True:
 		return exchange.Refusal(ua.BusyHere, warning.TooManyGroupCalls)
-	case nameless:
+	case m.Group == "" && m.Session == "":
 		return exchange.Refusal(ua.NotFound, warning.NoControllingFunction)
 	case m.Affiliates && m.Info.Emergency != body.True && len(c.affiliated) >= user.MaxAffiliations && !slices.Contains(c.affiliated, m.Group):
 		return exchange.Refusal(ua.BusyHere, warning.TooManyAffiliations)
@@ -97,88 +130,96 @@ func (c *client) checkJoin(m exchange.Join, parts body.Parts) exchange.Response 
 	return exchange.Response{}
 }
 
-// busy reports whether the client is in N6 calls besides one that a new leg would replace.
+// busy reports whether the client is in N6 group calls besides one that a new leg would replace.
 func (c *client) busy(group monp.GroupID, session string) bool {
 	others := 0
 	for _, l := range c.legs {
-		if l.call.Group != group && (session == "" || l.call.Session != session) {
+		if !isPrivate(l.call.Type) && l.call.Group != group && (session == "" || l.call.Session != session) {
 			others++
 		}
 	}
 	return others >= c.profile().MaxCalls
 }
 
-func (c *client) reportRefusal(group monp.GroupID, r exchange.Response) {
-	text := []string{r.Status.String()}
-	for _, w := range r.Warnings {
-		text = append(text, w.String())
+// refuseJoin answers a request that the controlling function will not see.
+func (c *client) refuseJoin(in *ua.Incoming, m exchange.Join, refusal exchange.Response) {
+	if refusal.Status != ua.MultipleChoices {
+		c.reportRefusal(m.Group, soleCallee(m), refusal)
+		c.reportRemoteControl(m, refusal)
 	}
+	c.f.refuse(in, refusal)
+}
+
+func (c *client) reportRefusal(group monp.GroupID, callee monp.UserID, r exchange.Response) {
 	c.f.cfg.Counters.CallsRefused++
 	c.f.cfg.Report(api.Event{
-		Kind: api.EventCallRefused, User: c.User, Reason: api.ReasonRefused, Text: strings.Join(text, ": "),
-		Group: monp.GroupID(printable.Line(fmt.Sprintf("%.*s", maxIDLength, group))),
+		Kind: api.EventCallRefused, User: c.User, Group: forLog(group), Peer: forLog(callee), Reason: api.ReasonRefused, Text: r.String(),
 	})
 }
 
+// forLog makes an ID safe to show that may be in no roster.
+func forLog[ID ~string](id ID) ID { return ID(printable.Line(fmt.Sprintf("%.*s", maxIDLength, id))) }
+
 // reoffered takes a re-INVITE, or an UPDATE with a body.
 func (l *leg) reoffered(in *ua.Incoming) {
-	f := l.client.f
-	if l.change != nil { // RFC 3261 14.2
-		f.refuse(in, exchange.Response{Status: ua.ServerError})
-		return
-	}
-	parts, info, ok := f.readBody(in)
+	c := l.client
+	parts, info, ok := c.f.readBody(in)
 	if !ok {
 		return
 	}
 	l.change, l.offered = in, offerOf(parts)
-	if _, has := parts.Find(body.TypeSDP); !has {
-		l.offered = l.remote
+	if !hasPart(parts, body.TypeSDP) {
+		l.offered = l.session.remote
 		l.offered.ImplicitRequest = false
 	}
-	f.cfg.Send(exchange.Change{Leg: l.id, Info: info, Offer: l.offered})
+	position, _ := c.notePosition(parts)
+	info.Alias = c.activeAlias(info.Alias)
+	c.f.cfg.Send(exchange.Change{Leg: l.id, Info: info, Offer: l.offered, Position: position})
 }
 
-// respond passes on the controlling function's response to an INVITE or re-INVITE.
+// respond passes on the controlling function's response to an INVITE, a REFER or a re-INVITE.
 func (l *leg) respond(r exchange.Response) {
-	c, change := l.client, l.change
-	if r.Status < 300 {
-		l.call, l.session.Contact = r.Call, c.f.focus(r.Call.Session)
-	} else {
-		c.reportRefusal(l.call.Group, r)
+	c, s := l.client, l.session
+	if r.Status >= 300 {
+		c.reportRefusal(l.call.Group, l.peer, r)
+	} else if l.call = r.Call; l.pre == nil {
+		s.Contact = c.f.focus(r.Call.Session)
 	}
-	if change != nil {
+	if change := l.change; change != nil {
 		l.change = nil
-		l.session.Answer(change, l.complete(change.Response(r.Status), r))
+		s.Answer(change, l.complete(change.Response(r.Status), r))
 		return
 	}
-	l.session.Respond(l.complete(l.session.Response(r.Status), r))
-	switch {
-	case r.Status.Success() && l.affiliates:
-		c.affiliateImplicitly(l.call.Group)
-	case r.Status >= 300:
+	if l.pre != nil {
+		l.pre.respond(r)
+	} else if s.Respond(l.complete(s.Response(r.Status), r)); r.Status >= 300 {
 		l.forget()
+	}
+	if r.Status.Success() && l.affiliates {
+		c.affiliateImplicitly(l.call.Group)
 	}
 }
 
 // complete gives a response its fields and body.
 func (l *leg) complete(m *ua.Message, r exchange.Response) *ua.Message {
-	f := l.client.f
+	f, s := l.client.f, l.session
 	if f.explain(m, r); !r.Status.Success() {
 		return m
 	}
-	l.describe(l.offered)
-	l.setSDP(r.Answer, &l.offered)
-	parts := []body.Part{body.SDP(l.sdp.Marshal())}
+	s.duplex = r.Call.Duplex && l.pre == nil
+	s.describe(l.offered)
+	s.setSDP(r.Answer, &l.offered)
+	var parts []body.Part
 	// An ordinary call's originator knows all this, and a plain client wants only SDP.
-	if r.Call.Caller != l.client.User || r.Call.State != api.Basic || r.Call.Broadcast {
-		parts = append(parts, l.info().Part())
+	if r.Call.Caller != l.client.User || r.Call.State != api.Basic || r.Call.Broadcast || r.Call.Type == body.FirstToAnswer {
+		parts = l.parts(indications(r.Call.State))
 	}
 	if r.Unconfirmed {
 		m.Add("P-Answer-State", header.Unconfirmed)
 	}
+	l.addAmbientFields(m)
 	l.told, l.correction = r.Call, r.Info
-	return m.Add("P-Asserted-Identity", "<"+f.identity()+">").Add("Supported", "tdialog, norefersub").SetBody(body.Join(parts...))
+	return s.withSDP(f.asFocus(m), parts...)
 }
 
 // confirmed sends the INFO that warning 149 has promised, or that follows warning 111 (6.3.3.1.18).
