@@ -50,27 +50,35 @@ func (g *group) checkDeclaration(id monp.UserID, info body.Info) *exchange.Respo
 }
 
 // checkCancel refuses a user without the right, and anybody while another user in emergency is talking.
-func (c *call) checkCancel(user monp.UserID) *exchange.Response {
-	talker := c.userOf(c.floor.Talker())
-	if c.f.roster.User(user).May(roster.CancelEmergency) && (talker == user || c.group.declared[talker] != api.UrgencyEmergency) {
+func (g *group) checkCancel(user monp.UserID) *exchange.Response {
+	var talker monp.UserID
+	if c := g.call; c != nil {
+		talker = c.userOf(c.floor.Talker())
+	}
+	if g.f.roster.User(user).May(roster.CancelEmergency) && (talker == user || g.declared[talker] != api.UrgencyEmergency && !g.f.inDistress(talker)) {
 		return nil
 	}
-	if c.group.state == api.Emergency {
+	if g.state == api.Emergency {
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Emergency: body.True}}
 	}
 	return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Peril: body.True}}
 }
 
 // partlyGranted returns the true indications if a request has got less than it asked for (6.3.3.1.18).
-func (g *group) partlyGranted(info body.Info) *body.Info {
+func (g *group) partlyGranted(user monp.UserID, info body.Info) *body.Info {
 	switch {
-	case info.Alert == body.True: // this server raises no alerts
+	case info.Alert == body.True && !g.mayAlert(user):
 		return &body.Info{Emergency: body.Indicate(g.state == api.Emergency), Alert: body.False}
+	case endsAlert(info) && !g.mayCancelAlert(user, info):
+		return &body.Info{Emergency: body.Indicate(g.state == api.Emergency), Alert: body.Indicate(g.alerts[info.OriginatedBy] != nil)}
 	case info.Peril == body.True && g.state == api.Emergency:
 		return &body.Info{Emergency: body.True, Peril: body.False}
 	}
 	return nil
 }
+
+// endsAlert reports whether a re-INVITE cancels an alert. Beside an emergency that it declares, false only says that it raises none.
+func endsAlert(info body.Info) bool { return info.Emergency == body.False && info.Alert == body.False }
 
 // declare acts on a request that checkDeclaration has passed. Whoever declares a
 // state, first or not, outranks the others on the floor for as long as it lasts.
@@ -91,6 +99,7 @@ func (g *group) declare(user monp.UserID, info body.Info, newLeg bool) {
 		g.setState(state, user, "")
 	case news: // it gets its full time, and those who have left must hear this user too (D121)
 		g.stateBy = user
+		g.saveState()
 		if g.startTNG2(); c != nil {
 			c.configureFloor()
 			c.inviteAll()
@@ -107,11 +116,15 @@ func (g *group) mayDeclare(user monp.UserID, urgency api.Urgency) bool {
 	return g.AllowEmergency && g.HasMember(user) && g.f.roster.User(user).May(right)
 }
 
-// reviewDeclarations drops those that a new roster forbids, and with the last of them the state.
+// reviewDeclarations drops the alerts and declarations that a new roster forbids, and with the last declaration the state.
 func (g *group) reviewDeclarations() {
+	g.reviewAlerts()
+	before := len(g.declared)
 	maps.DeleteFunc(g.declared, func(user monp.UserID, urgency api.Urgency) bool { return !g.mayDeclare(user, urgency) })
 	if !slices.Contains(slices.Collect(maps.Values(g.declared)), g.state.Urgency()) {
 		g.setState(api.Basic, "", reasonRemoved)
+	} else if len(g.declared) < before {
+		g.saveState()
 	}
 }
 
@@ -120,10 +133,12 @@ func (g *group) setState(state api.CallType, by monp.UserID, reason api.Reason) 
 	if state == g.state {
 		return
 	}
+	g.announceState(g.state)
 	g.state, g.stateBy = state, by
 	if g.startTNG2(); state == api.Basic {
 		clear(g.declared)
 	}
+	g.saveState()
 	g.f.cfg.Report(api.Event{Kind: api.EventCallType, Group: g.ID, User: by, CallType: state, Reason: reason})
 	if c := g.call; c != nil {
 		c.stateChanged(by)
@@ -139,7 +154,14 @@ func (g *group) startTNG2() {
 	}
 }
 
-func (g *group) expiredTNG2() { // 6.3.3.1.16
+// expiredTNG2 ends the state (6.3.3.1.16), but not the emergency of a user who is still in distress (D169).
+func (g *group) expiredTNG2() {
+	for user, urgency := range g.declared {
+		if urgency == api.UrgencyEmergency && g.f.inDistress(user) {
+			g.startTNG2()
+			return
+		}
+	}
 	if g.setState(api.Basic, "", reasonTimeLimit); g.call != nil {
 		g.call.review()
 	}
@@ -172,7 +194,7 @@ func (c *call) change(p *participant, m exchange.Change) {
 	g := c.group
 	refusal := g.checkDeclaration(p.user, m.Info)
 	if refusal == nil && g.cancels(m.Info) {
-		refusal = c.checkCancel(p.user)
+		refusal = g.checkCancel(p.user)
 	}
 	if refusal == nil && !c.speaks(m.Offer) {
 		refusal = refuse(ua.NotAcceptableHere, warning.None)
@@ -186,6 +208,10 @@ func (c *call) change(p *participant, m exchange.Change) {
 	if g.cancels(m.Info) {
 		g.setState(api.Basic, p.user, reasonCancelled)
 	}
+	if endsAlert(m.Info) && g.mayCancelAlert(p.user, m.Info) {
+		g.cancelAlert(p.user, m.Info)
+	}
+	g.noteRequest(p.user, m.Info, m.Position)
 	g.declare(p.user, m.Info, false)
 	if !c.started {
 		c.review()

@@ -35,6 +35,7 @@ type client struct {
 	media          netip.AddrPort // in its SDP
 	codec          string
 	answers        ua.Status // to an invitation; 0 is silence
+	takes          ua.Status // a MESSAGE, likewise
 
 	algorithm int // which challenge it answers
 	challenge *digest.Challenge
@@ -42,6 +43,7 @@ type client struct {
 
 	registration string // its Call-ID
 	inbox        []*ua.Message
+	newsRead     int         // how many of its MESSAGEs wantNews has checked
 	last         string      // request
 	invitation   *ua.Message // the latest
 	dialog       dialog      // of its latest call
@@ -53,7 +55,7 @@ type dialog struct{ target, from, to, callID string }
 func (w *world) client(name string, transport onnet.Transport, address string) *client {
 	remote := netip.MustParseAddrPort(address)
 	c := &client{
-		world: w, name: name, password: "secret", answers: ua.OK, codec: "96 AMR-WB/16000", algorithm: 1,
+		world: w, name: name, password: "secret", answers: ua.OK, takes: ua.OK, codec: "96 AMR-WB/16000", algorithm: 1,
 		media: netip.AddrPortFrom(remote.Addr(), 4000), registration: w.unique(),
 	}
 	c.moveTo(transport, address)
@@ -281,6 +283,10 @@ func (c *client) receive(m *ua.Message) {
 	case m.Method == ua.Invite && !strings.Contains(m.Get("To"), "tag="):
 		if c.invitation = m; c.answers != 0 {
 			c.later(c.response(m, c.answers))
+		}
+	case m.Method == ua.Instant:
+		if c.takes != 0 {
+			c.later(c.response(m, c.takes))
 		}
 	case m.Method == ua.Cancel:
 		c.later(c.response(m, ua.OK))

@@ -6,6 +6,9 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/internal/server/controlling"
+	"mcpttd/internal/server/exchange"
+	"mcpttd/internal/server/records"
+	"mcpttd/monp"
 )
 
 // An Effect is something that the node's owner must do.
@@ -50,6 +53,28 @@ type Forward struct {
 	Data []byte
 }
 
+// A Record is one value that outlasts the process. Its owner need not look inside.
+type Record = records.Record
+
+// Store changes the stored records, all together or not at all, after every
+// earlier Store. No key is in both lists. Answer it with [Node.Stored].
+type Store struct {
+	Seq    uint64
+	Put    []Record
+	Delete []string
+}
+
+// A CSKID names one OpenCSK.
+type CSKID uint64
+
+// OpenCSK opens the I_MESSAGE in which a user has sent a client-server key, and
+// checks that this user signed it. Answer it with [Node.CSKOpened].
+type OpenCSK struct {
+	ID      CSKID
+	User    monp.UserID
+	Message []byte
+}
+
 // Report passes an event to the log and to the control API.
 type Report struct{ Event api.Event }
 
@@ -60,12 +85,14 @@ func (SendFloor) effect()     {}
 func (SetRoute) effect()      {}
 func (DeleteRoute) effect()   {}
 func (Forward) effect()       {}
+func (Store) effect()         {}
+func (OpenCSK) effect()       {}
 func (Report) effect()        {}
 
 // media turns the controlling function's decisions into effects.
 type media struct{ n *Node }
 
-func (m media) SendFloor(to onnet.Flow, datagram []byte) { m.n.emit(SendFloor{to, datagram}) }
+func (m media) SendFloor(leg exchange.Leg, datagram []byte) { m.n.sendFloor(leg, datagram) }
 
 func (m media) SetRoute(id controlling.RouteID, from onnet.Flow, to []onnet.Flow) {
 	m.n.emit(SetRoute{RouteID(id), from, to})

@@ -89,7 +89,7 @@ func TestEmergencyOutlivesItsCallAndStopsTNG3(t *testing.T) {
 }
 
 func TestPartlyGranted(t *testing.T) {
-	w := newWorld(t, fleet{})
+	w := newWorld(t, fleet{user: map[string]string{"bo": "deny = ['alert']"}})
 	al, bo, cy := w.radios()
 	cy.answers = ua.Ringing
 	al.want(al.call(peril), "200")

@@ -17,11 +17,18 @@ import (
 	"mcpttd/internal/server/exchange"
 	"mcpttd/internal/server/legs"
 	"mcpttd/internal/server/participating"
+	"mcpttd/internal/server/records"
 	"mcpttd/internal/server/registrar"
 )
 
 // maxTransactions limits the requests that are being answered or are remembered.
 const maxTransactions = 100_000
+
+// storeRetry is how long changes that could not be stored wait for another try.
+const storeRetry = 5 * time.Second
+
+// ErrBusy, given to [Node.CSKOpened], has the client try again later.
+var ErrBusy = participating.ErrBusy
 
 // Time is a moment on both clocks. Timers run on Mono, and events bear Wall.
 type Time struct {
@@ -51,11 +58,16 @@ type Node struct {
 	counters api.ServerCounters
 	stopped  bool
 
+	journal       *records.Journal
 	agent         *ua.Agent
 	registrar     *registrar.Registrar
 	legs          *legs.Table
 	participating *participating.Function
 	controlling   *controlling.Function
+
+	storeRetry *onnet.Timer
+	openings   map[CSKID]func(onnet.FloorKey, error)
+	lastCSK    CSKID
 
 	lastLeg exchange.Leg
 	queue   []delivery // empty between inputs
@@ -68,9 +80,11 @@ type delivery struct {
 	message exchange.Message
 }
 
-// New returns a server at which nobody is logged in. Its nonces, tags and tokens are as hard to guess as random is.
-func New(now Time, setup Setup, random *rand.Rand) *Node {
-	n := &Node{setup: setup}
+// New returns a server at which nobody is logged in, given the records that its
+// last run stored. It leaves effects, as an input does. Its nonces, tags and
+// tokens are as hard to guess as random is.
+func New(now Time, setup Setup, random *rand.Rand, stored []Record) *Node {
+	n := &Node{setup: setup, journal: records.New(stored), openings: map[CSKID]func(onnet.FloorKey, error){}}
 	n.begin(now)
 	n.agent = ua.New(ua.Config{
 		Timers: &n.timers, Random: random, Handle: n.serve, MaxTransactions: maxTransactions,
@@ -88,15 +102,25 @@ func New(now Time, setup Setup, random *rand.Rand) *Node {
 	n.participating = participating.New(participating.Config{
 		Timers: &n.timers, Agent: n.agent, Registrar: n.registrar, Legs: n.legs, Sockets: n.sockets,
 		NewLeg: n.newLeg, Counters: &n.counters, Report: n.report,
-		Send: func(m exchange.Message) { n.queue = append(n.queue, delivery{n.controlling, m}) },
+		Wall: n.date, Journal: n.journal, SendFloor: n.sendFloor, OpenCSK: n.openCSK,
+		TellFloor: func(leg exchange.Leg) { n.controlling.FloorLearnt(leg) },
+		Send:      func(m exchange.Message) { n.queue = append(n.queue, delivery{n.controlling, m}) },
 	}, setup.Roster)
 	n.controlling = controlling.New(controlling.Config{
 		Timers: &n.timers, Random: random, Legs: n.legs, Media: media{n},
 		NewLeg: n.newLeg, Counters: &n.counters, Report: n.report,
 		Send: func(m exchange.Message) { n.queue = append(n.queue, delivery{n.participating, m}) },
 	}, setup.Roster)
+	n.controlling.Restore(n.journal, n.date)
+	for _, problem := range n.journal.Problems() {
+		text := problem + "; it is left as it is: run the release that wrote it"
+		n.report(api.Event{Kind: api.EventWarning, Text: text, Code: api.WarnStorage, Severity: api.Minor})
+	}
+	n.deliver()
 	return n
 }
+
+func (n *Node) date() time.Time { return n.wall }
 
 func (n *Node) sockets(flow onnet.Flow) (legs.Sockets, bool) {
 	m, ok := n.setup.Media(flow)
@@ -121,13 +145,16 @@ func (n *Node) begin(now Time) {
 	n.wall = now.Wall
 }
 
-// deliver ends an input: it passes messages between the functions until there are no more.
+// deliver ends an input: it passes messages between the functions until there are no more, and stores what has changed.
 func (n *Node) deliver() {
 	for i := 0; i < len(n.queue); i++ {
 		n.queue[i].to.Receive(n.queue[i].message)
 	}
 	clear(n.queue)
 	n.queue = n.queue[:0]
+	if changes, ok := n.journal.Take(); ok {
+		n.emit(Store(changes))
+	}
 }
 
 // Effects returns what the inputs since its last call have asked for, in order. The list is valid until the next input.
@@ -156,6 +183,15 @@ func (n *Node) FlowClosed(now Time, flow onnet.Flow) {
 	n.deliver()
 }
 
+// Stored answers a Store. Each needs its own answer. What has failed and still matters is stored again later.
+func (n *Node) Stored(now Time, seq uint64, err error) {
+	n.begin(now)
+	if n.journal.Written(seq, err); err != nil && !n.storeRetry.Running() {
+		n.storeRetry = n.timers.After(storeRetry, n.journal.Retry)
+	}
+	n.deliver()
+}
+
 // Deadline returns when Expire must next be called, if ever.
 func (n *Node) Deadline() (time.Duration, bool) { return n.timers.Deadline() }
 
@@ -166,10 +202,11 @@ func (n *Node) Expire(now Time) {
 	n.deliver()
 }
 
-// Stop ends every call and subscription. Later requests are refused.
+// Stop ends every call and subscription, and leaves what is stored. Later requests are refused.
 func (n *Node) Stop(now Time) {
 	n.begin(now)
 	n.stopped = true
+	n.journal.Retry()
 	n.controlling.Stop()
 	n.deliver()
 	n.participating.Stop()
@@ -178,5 +215,8 @@ func (n *Node) Stop(now Time) {
 
 // Status returns the users, groups and counters. The daemon adds what only it knows.
 func (n *Node) Status() api.ServerStatus {
-	return api.ServerStatus{Domain: n.setup.Roster.Server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(), Counters: n.counters}
+	return api.ServerStatus{
+		Domain: n.setup.Roster.Server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(),
+		Private: n.controlling.PrivateStatus(), Alerts: n.controlling.Alerts(), Counters: n.counters,
+	}
 }

@@ -6,17 +6,19 @@ import (
 	"strings"
 
 	"mcpttd/internal/onnet"
-	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/server/controlling"
 )
 
 // This file takes what arrives from the network.
 
-const allow = ua.Allow + ", REGISTER, PUBLISH, SUBSCRIBE"
+const allow = ua.Allow + ", REFER, REGISTER, PUBLISH, SUBSCRIBE"
 
 // extensions are those that a request may require.
-var extensions = []string{"timer", "path"}
+var extensions = []string{"timer", "path", "norefersub", "multiple-refer", "tdialog", "recipient-list-invite", "recipient-list-message"}
+
+// methods are those that are served outside a dialog, to a user who has been identified.
+var methods = []ua.Method{ua.Invite, ua.Instant, ua.Publish, ua.Refer, ua.Register, ua.Subscribe}
 
 // ErrNoFloor is the reason for dropping RTP from a participant who may not talk.
 var ErrNoFloor = errors.New("media: its sender does not have the floor")
@@ -39,7 +41,7 @@ func (n *Node) serve(in *ua.Incoming) {
 		in.RespondStateless(in.Response(ua.OK).Add("Allow", allow))
 	case in.Method == ua.Bye, in.Method == ua.Update, in.Method == ua.Info:
 		in.RespondStateless(in.Response(ua.DoesNotExist))
-	case in.Method != ua.Invite && in.Method != ua.Register && in.Method != ua.Publish && in.Method != ua.Subscribe:
+	case !slices.Contains(methods, in.Method):
 		in.RespondStateless(in.Response(ua.MethodNotAllowed).Add("Allow", allow))
 	case len(unsupported) > 0:
 		in.RespondStateless(in.Response(ua.BadExtension).Add("Unsupported", strings.Join(unsupported, ", ")))
@@ -49,36 +51,6 @@ func (n *Node) serve(in *ua.Incoming) {
 			n.deliver() // an answer that is ready now saves the 100
 		}
 	}
-}
-
-// ReceiveFloor handles anything that arrives on the floor port, and says why if it is dropped.
-func (n *Node) ReceiveFloor(now Time, flow onnet.Flow, data []byte) (err error) {
-	n.begin(now)
-	var messages []floorctl.Message
-	token, keepAlive := onnet.ParseKeepAlive(data)
-	if !keepAlive {
-		if messages, err = floorctl.Parse(data); err != nil || len(messages) == 0 {
-			return err
-		}
-		token = messages[0].HeaderSSRC
-	}
-	leg, learnt, err := n.legs.FloorSender(flow, token)
-	if err != nil {
-		return err
-	}
-	for _, message := range messages {
-		err = errors.Join(err, n.controlling.ReceiveFloor(leg, message))
-	}
-	// A request or a release has had its answer, and Floor Taken now would only confuse it.
-	if learnt && !slices.ContainsFunc(messages, isAnswered) {
-		n.controlling.FloorLearnt(leg)
-	}
-	n.deliver()
-	return err
-}
-
-func isAnswered(m floorctl.Message) bool {
-	return m.Type == floorctl.Request || m.Type == floorctl.Release
 }
 
 // ReceiveUnrouted handles a packet on the voice port that came from no route's

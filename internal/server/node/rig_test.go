@@ -76,13 +76,70 @@ type world struct {
 	routes           map[RouteID]SetRoute
 	routeCopies      int
 	forwarded        int
+	control          map[netip.AddrPort][]floorctl.Control
+	keys             map[netip.AddrPort]onnet.FloorKey // of the clients at those floor control ports
+	openings         []OpenCSK
+
+	disk      map[string]string
+	diskError error // fails every write
+	diskStuck bool  // leaves writes in unwritten
+	unwritten []Store
 }
 
 func newWorld(t testing.TB, f fleet) *world {
 	t.Helper()
-	w := &world{TB: t, clients: map[onnet.Flow][]*client{}, floor: map[netip.AddrPort][]floorctl.Message{}, routes: map[RouteID]SetRoute{}}
-	w.node = New(w.now, f.setup(t), rand.New(rand.NewPCG(1, 2)))
+	w := &world{
+		TB: t, clients: map[onnet.Flow][]*client{}, floor: map[netip.AddrPort][]floorctl.Message{}, routes: map[RouteID]SetRoute{},
+		control: map[netip.AddrPort][]floorctl.Control{}, keys: map[netip.AddrPort]onnet.FloorKey{}, disk: map[string]string{},
+	}
+	w.now.Wall = time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)
+	w.restart(f)
 	return w
+}
+
+// restart is a power cut, after which a new node starts from what is on the disk.
+func (w *world) restart(f fleet) {
+	var stored []Record
+	for key, value := range w.disk {
+		stored = append(stored, Record{Key: key, Value: []byte(value)})
+	}
+	clear(w.clients)
+	clear(w.routes)
+	w.unwritten = nil
+	w.node = New(w.now, f.setup(w), rand.New(rand.NewPCG(1, 2)), stored)
+	w.settle()
+}
+
+// write does what the disk has been asked to.
+func (w *world) write() {
+	for _, s := range w.unwritten {
+		if w.diskError == nil {
+			for _, r := range s.Put {
+				w.disk[r.Key] = string(r.Value)
+			}
+			for _, key := range s.Delete {
+				delete(w.disk, key)
+			}
+		}
+		w.pending = append(w.pending, func() { w.node.Stored(w.now, s.Seq, w.diskError) })
+	}
+	w.unwritten = nil
+}
+
+func (w *world) takeFloor(to netip.AddrPort, data []byte) (err error) {
+	if key := w.keys[to]; key != nil {
+		if data, err = key.Unprotect(nil, data); err != nil {
+			return err
+		}
+	}
+	if floorctl.IsControl(data) {
+		m, err := floorctl.ParseControl(data)
+		w.control[to] = append(w.control[to], m)
+		return err
+	}
+	messages, err := floorctl.Parse(data)
+	w.floor[to] = append(w.floor[to], messages...)
+	return err
 }
 
 // settle carries out the node's effects, and the clients' automatic answers to them.
@@ -115,11 +172,15 @@ func (w *world) carryOut(effect Effect) {
 			}
 		}
 	case SendFloor:
-		messages, err := floorctl.Parse(e.Data)
-		if err != nil {
+		if err := w.takeFloor(e.Flow.Remote, e.Data); err != nil {
 			w.Fatal(err)
 		}
-		w.floor[e.Flow.Remote] = append(w.floor[e.Flow.Remote], messages...)
+	case Store:
+		if w.unwritten = append(w.unwritten, e); !w.diskStuck {
+			w.write()
+		}
+	case OpenCSK:
+		w.openings = append(w.openings, e)
 	case SetRoute:
 		w.routes[e.ID] = e
 		w.routeCopies += len(e.To)

@@ -1,7 +1,7 @@
 // Package participating is the participating MCPTT function (TS 24.379 6.3.2):
-// it serves each user's client, with its settings, affiliations and dialogs. It
-// speaks SIP to clients, and the messages of package exchange to the controlling
-// function. Clause numbers are of TS 24.379.
+// it serves each user's client, with its settings, affiliations, aliases, dialogs and
+// waiting texts. It speaks SIP to clients, and the messages of package exchange to
+// the controlling function. Clause numbers are of TS 24.379.
 package participating
 
 import (
@@ -10,6 +10,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
@@ -17,12 +18,16 @@ import (
 	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
+	"mcpttd/internal/ratelimit"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/internal/server/legs"
+	"mcpttd/internal/server/records"
 	"mcpttd/internal/server/registrar"
 	"mcpttd/monp"
 )
+
+const reasonStopping api.Reason = "stopping"
 
 // Config is the function's surroundings.
 type Config struct {
@@ -36,6 +41,15 @@ type Config struct {
 	Send     func(exchange.Message) // queues it for the controlling function
 	Counters *api.ServerCounters
 	Report   func(api.Event)
+
+	Wall    func() time.Time
+	Journal *records.Journal
+	// SendFloor sends a datagram to a leg's floor control port, under its user's key.
+	SendFloor func(exchange.Leg, []byte)
+	// TellFloor has the controlling function repeat the floor's state to a leg.
+	TellFloor func(exchange.Leg)
+	// OpenCSK has a user's I_MESSAGE opened, and done called in a later input.
+	OpenCSK func(user monp.UserID, message []byte, done func(onnet.FloorKey, error))
 }
 
 // Function is the participating function of every user in a roster.
@@ -46,6 +60,13 @@ type Function struct {
 	clients     map[monp.UserID]*client
 	legs        map[exchange.Leg]*leg
 	conferences map[exchange.Leg]*subscription
+	alerts      map[exchange.Leg]askedAlert
+	aliases     map[api.AliasID][]monp.UserID // the holders
+
+	// These outlast a user's login.
+	texts     textStore
+	positions map[monp.UserID]*api.Position
+	openings  map[monp.UserID]*opening
 }
 
 // A client is a user's radio, for as long as it is bound.
@@ -56,33 +77,48 @@ type client struct {
 
 	settings   publication
 	answerMode body.AnswerMode
+	csk        csk
 
 	presence   publication
 	publishID  string
 	wanted     []monp.GroupID
 	affiliated []monp.GroupID
 
+	aliases  clientAliases
+	position *api.Position // the latest of this login
+	shown    exchange.Shown
+
 	subscriptions []*subscription
-	legs          []*leg
-	missed        []monp.GroupID // whose calls could not reach it
+	outbox        outbox
+	requests      remoteRequests
+	textsSent     ratelimit.Bucket
+	textPause     *onnet.Timer
+
+	clientCalls
 }
 
-// New returns a function with no clients.
+// New returns a function with no clients, and with the texts that the journal holds.
 func New(cfg Config, fleet *roster.Roster) *Function {
-	return &Function{
+	f := &Function{
 		cfg: cfg, roster: fleet, clients: map[monp.UserID]*client{},
-		legs: map[exchange.Leg]*leg{}, conferences: map[exchange.Leg]*subscription{},
+		legs: map[exchange.Leg]*leg{}, conferences: map[exchange.Leg]*subscription{}, alerts: map[exchange.Leg]askedAlert{},
+		aliases: map[api.AliasID][]monp.UserID{}, positions: map[monp.UserID]*api.Position{}, openings: map[monp.UserID]*opening{},
 	}
+	f.texts = textStore{f: f, texts: map[uint64]*text{}, mailboxes: map[monp.UserID]*mailbox{}}
+	f.texts.restore()
+	return f
 }
 
-// Serve answers an authenticated INVITE, PUBLISH, REGISTER or SUBSCRIBE.
+// Serve answers an authenticated INVITE, MESSAGE, PUBLISH, REFER, REGISTER or SUBSCRIBE.
 func (f *Function) Serve(in *ua.Incoming, from registrar.Sender) {
 	event := strings.ToLower(ua.Base(in.Get("Event")))
 	if in.Method == ua.Register {
 		f.cfg.Registrar.Register(in, from)
 	} else if in.Method == ua.Publish && event == header.EventSettings {
 		f.publishSettings(in, from)
-	} else if c := f.clientOf(in, from); c != nil {
+	} else if c := f.clientOf(in, from); c != nil && in.Method == ua.Refer {
+		c.refer(in)
+	} else if c != nil {
 		c.serve(in, event)
 	}
 	if c := f.clients[from.User.ID]; c != nil {
@@ -105,6 +141,8 @@ func (c *client) serve(in *ua.Incoming, event string) {
 	case !ok:
 	case in.Method == ua.Invite:
 		c.join(in, parts, info)
+	case in.Method == ua.Instant:
+		c.receiveMessage(in, parts, info)
 	case in.Method == ua.Subscribe && event == header.EventConference:
 		c.subscribeToConference(in, info)
 	case event != header.EventPresence:
@@ -113,8 +151,10 @@ func (c *client) serve(in *ua.Incoming, event string) {
 		in.Reply(ua.Forbidden)
 	case in.Method == ua.Publish:
 		c.publishPresence(in, parts, info)
+	case info.RequestType == body.AliasStatusRequest:
+		c.subscribeToPresence(in, ofAliases, c.aliasDocument())
 	default:
-		c.subscribeToPresence(in)
+		c.subscribeToPresence(in, ofAffiliations, c.presenceDocument())
 	}
 }
 
@@ -166,29 +206,25 @@ func (f *Function) explain(m *ua.Message, r exchange.Response) *ua.Message {
 
 // Receive handles a message from the controlling function.
 func (f *Function) Receive(message exchange.Message) {
+	if f.receiveForLeg(message) {
+		return
+	}
 	switch m := message.(type) {
-	case exchange.Invite:
-		f.invite(m)
 	case exchange.Response:
-		if l := f.legs[m.Leg]; l != nil {
-			l.respond(m)
+		if a, ok := f.alerts[m.Leg]; ok {
+			delete(f.alerts, m.Leg)
+			a.answer(m)
 		} else if s := f.conferences[m.Leg]; s != nil {
 			s.conferenceAnswered(m)
 		}
-	case exchange.Changed:
-		if l := f.legs[m.Leg]; l != nil {
-			l.call = m.Call
-			l.tellState()
-		}
+	case exchange.Notice:
+		f.passOn(&m)
 	case exchange.Notify:
 		if s := f.conferences[m.Leg]; s != nil {
 			s.conferenceChanged(m)
 		}
 	case exchange.Release:
-		if l := f.legs[m.Leg]; l != nil {
-			l.session.End()
-			l.forget()
-		} else if s := f.conferences[m.Leg]; s != nil {
+		if s := f.conferences[m.Leg]; s != nil {
 			s.terminate("noresource")
 		}
 	}
@@ -198,14 +234,16 @@ func (f *Function) Receive(message exchange.Message) {
 func (f *Function) Bound(b *registrar.Binding) {
 	c := f.clients[b.User]
 	if c == nil {
-		f.clients[b.User] = &client{Binding: b, f: f}
+		c = &client{Binding: b, f: f}
+		f.clients[b.User] = c
+		c.holdTexts()
 		return
 	}
 	for _, s := range c.subscriptions {
 		s.dialog.Flow = b.Flow
 	}
-	for _, l := range slices.Clone(c.legs) {
-		l.follow()
+	if c.followCalls(); !b.Proxied { // a proxy's other flow leads to the same client
+		c.repostAll()
 	}
 }
 
@@ -220,16 +258,14 @@ func (f *Function) Unbound(b *registrar.Binding, reason api.Reason) {
 			s.terminate("noresource")
 		}
 	}
-	for _, l := range slices.Clone(c.legs) {
-		if deaf {
-			l.session.Drop()
-		} else {
-			l.session.End()
-		}
-		l.ended(reason)
-	}
-	c.wanted = nil
+	c.endCalls(reason, deaf)
+	c.abandonOpening()
+	c.outbox.close()
+	c.textPause.Stop()
+	c.wanted, c.position = nil, nil
 	c.affiliate()
+	c.setAliases(nil, false)
+	c.show("")
 }
 
 // showedLife catches up with a client that could not be reached: it is invited
@@ -244,22 +280,35 @@ func (c *client) showedLife() {
 	for _, s := range c.subscriptions {
 		s.send()
 	}
+	c.retryPosted()
 }
 
 // Reload takes another roster, which has every user who is still bound.
 func (f *Function) Reload(fleet *roster.Roster) {
+	reconfigures := fleet.Server.Location != f.roster.Server.Location
 	f.roster = fleet
-	for _, user := range slices.Sorted(maps.Keys(f.clients)) {
-		if c := f.clients[user]; c.affiliate() {
+	maps.DeleteFunc(f.positions, func(user monp.UserID, _ *api.Position) bool { return fleet.User(user) == nil })
+	f.reviewAliases()
+	f.texts.review()
+	for _, c := range f.sortedClients() {
+		if c.affiliate() {
 			c.notifyPresence()
+		}
+		if c.show(c.shown.Alias); reconfigures && c.settings.tag != "" {
+			c.configureLocation()
 		}
 	}
 }
 
-// Stop ends every subscription to affiliations, so that clients know to come again (RFC 6665 4.1.3).
+func (f *Function) sortedClients() []*client {
+	return slices.SortedFunc(maps.Values(f.clients), func(a, b *client) int { return cmp.Compare(a.User, b.User) })
+}
+
+// Stop ends every session and subscription, so that clients know to come again (RFC 6665 4.1.3).
 func (f *Function) Stop() {
-	for _, user := range slices.Sorted(maps.Keys(f.clients)) {
-		for _, s := range f.clients[user].subscribed(header.EventPresence) {
+	for _, c := range f.sortedClients() {
+		c.endCalls(reasonStopping, false)
+		for _, s := range slices.Concat(c.subscribed(ofAffiliations), c.subscribed(ofAliases)) {
 			s.terminate("probation")
 		}
 	}
@@ -269,9 +318,13 @@ func (f *Function) Stop() {
 func (f *Function) Status() []api.ServerUser {
 	list := make([]api.ServerUser, 0, len(f.roster.Users))
 	for _, user := range f.roster.Users {
-		s := api.ServerUser{ID: user.ID}
+		s := api.ServerUser{ID: user.ID, Position: f.positions[user.ID]}
+		if box := f.texts.mailboxes[user.ID]; box != nil {
+			s.WaitingTexts = len(box.texts)
+		}
 		if c := f.clients[user.ID]; c != nil {
 			s.Registered, s.Address, s.Groups = true, c.Flow.String(), slices.Clone(c.affiliated)
+			s.Aliases, s.FloorProtected, s.PreEstablished = c.aliases.active(), c.csk.key != nil, c.preEstablished()
 			if c.Address != c.Flow.Remote.Addr() {
 				s.Address = c.Address.String() + " via " + s.Address
 			}

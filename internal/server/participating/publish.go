@@ -4,18 +4,18 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
-	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/server/exchange"
 	"mcpttd/internal/server/registrar"
 	"mcpttd/monp"
 )
 
-// This file holds what a client publishes: its service settings (7.3) and its affiliations (9.2.2.2).
+// This file holds what a client publishes: its service settings (7.3) and its affiliations (9.2.2.2). Its aliases take the same way in.
 
 const (
 	// usualLife is that of a publication or subscription that asks for none.
@@ -54,6 +54,8 @@ func (c *client) confirm(in *ua.Incoming, p *publication, life time.Duration) {
 	in.Respond(response)
 }
 
+func shortened(id string) string { return strings.Clone(id[:min(len(id), maxIDLength)]) }
+
 func lifeOf(in *ua.Incoming) time.Duration {
 	if life, ok := ua.Seconds(in.Get("Expires")); ok {
 		return life
@@ -61,6 +63,7 @@ func lifeOf(in *ua.Incoming) time.Duration {
 	return usualLife
 }
 
+// publishSettings ignores an access token: the login has said who the user is.
 func (f *Function) publishSettings(in *ua.Incoming, from registrar.Sender) {
 	parts, info, ok := f.readBody(in)
 	if !ok {
@@ -77,17 +80,37 @@ func (f *Function) publishSettings(in *ua.Incoming, from registrar.Sender) {
 		return
 	}
 	life = f.cfg.Registrar.Authorise(in, from, life)
-	c := f.clientOf(in, from)
-	if c == nil || !c.checkTag(in, c.settings) {
+	switch c := f.clientOf(in, from); {
+	case c == nil || !c.checkTag(in, c.settings):
+	case life == 0:
+		c.confirm(in, &c.settings, life)
+		f.cfg.Registrar.Unbind(c.User, registrar.ReasonLoggedOff)
+	case err != nil: // a refresh
+		c.confirm(in, &c.settings, life)
+	default:
+		c.name(info.ClientID, settings.ClientID)
+		c.takeSettings(in, parts, settings.AnswerMode, life)
+	}
+}
+
+// takeSettings keeps the key of a publication that is modified, so that only a new one can make floor control clear.
+func (c *client) takeSettings(in *ua.Incoming, parts body.Parts, mode body.AnswerMode, life time.Duration) {
+	initial := in.Get("SIP-If-Match") == ""
+	accept := func() {
+		c.answerMode = mode
+		if c.confirm(in, &c.settings, life); initial {
+			c.configureLocation()
+		}
+	}
+	c.abandonOpening()
+	if message, ok := parts.Find(body.TypeMIKEY); ok {
+		c.takeCSK(in, message, accept)
 		return
 	}
-	if err == nil {
-		c.answerMode = settings.AnswerMode
-		c.name(info.ClientID, settings.ClientID)
+	if initial {
+		c.csk = csk{}
 	}
-	if c.confirm(in, &c.settings, life); life == 0 {
-		f.cfg.Registrar.LogOff(c.User)
-	}
+	accept()
 }
 
 // answersManually is false for a client without settings, which 7.3 would have refused (D120).
@@ -95,33 +118,55 @@ func (c *client) answersManually() bool {
 	return c.answerMode == body.Manual && c.settings.stands(c.f.cfg.Timers.Now())
 }
 
-// publishPresence takes the whole set of groups that a client wants (9.2.2.2.3).
+// publishPresence takes a PUBLISH of affiliations or of aliases. One without a document is known by its tag.
 func (c *client) publishPresence(in *ua.Incoming, parts body.Parts, info body.Info) {
-	life := lifeOf(in)
+	life, tag := lifeOf(in), in.Get("SIP-If-Match")
 	presence, err := parts.Presence()
-	refreshes := len(in.Body) == 0 && in.Get("SIP-If-Match") != "" && life > 0
+	published := &c.presence
+	if presence.OfAliases || err != nil && (tag != "" && tag == c.aliases.published.tag || info.RequestType == body.AliasStatusRequest) {
+		published = &c.aliases.published
+	}
 	switch {
 	case life != 0 && life != ua.Forever:
 		in.Respond(in.Response(ua.IntervalTooBrief).Add("Min-Expires", ua.FormatSeconds(ua.Forever)))
-	case !c.checkTag(in, c.presence):
-	case refreshes:
-		c.confirm(in, &c.presence, life)
+	case !c.checkTag(in, *published):
+	case len(in.Body) == 0 && tag != "" && life > 0: // a refresh
+		c.confirm(in, published, life)
 	case err != nil && (life > 0 || !errors.Is(err, body.ErrMissing)):
 		c.f.refuseBody(in, err)
 	case !c.isNamedBy(string(presence.User)):
 		in.Reply(ua.Forbidden)
 	default:
-		c.confirm(in, &c.presence, life)
-		c.wanted, c.publishID = nil, presence.PublishID[:min(len(presence.PublishID), maxIDLength)]
 		for _, tuple := range presence.Clients {
-			if c.name(tuple.ID); life > 0 {
-				c.want(tuple.Affiliations)
-			}
+			c.name(tuple.ID)
 		}
-		c.name(info.ClientID)
-		c.affiliate()
-		c.notifyPresence()
+		if c.name(info.ClientID); published == &c.presence {
+			c.publishAffiliations(in, presence, life)
+		} else {
+			c.publishAliases(in, presence, life)
+		}
 	}
+}
+
+// publishAffiliations takes the whole set of groups that a client wants (9.2.2.2.3).
+func (c *client) publishAffiliations(in *ua.Incoming, presence body.Presence, life time.Duration) {
+	c.confirm(in, &c.presence, life)
+	c.wanted, c.publishID = nil, shortened(presence.PublishID)
+	for _, tuple := range presence.Clients {
+		if life > 0 {
+			c.want(tuple.Affiliations)
+		}
+	}
+	before := c.affiliated
+	c.affiliate()
+	c.notifyPresence()
+	for _, group := range c.affiliated {
+		if slices.Contains(before, group) {
+			c.f.cfg.Send(exchange.Reaffiliate{User: c.User, Group: group})
+		}
+	}
+	c.textPause.Stop()
+	c.deliverText()
 }
 
 // want keeps even the groups that are refused, since a reload may allow them. The body's size limits them.
@@ -144,7 +189,9 @@ func (c *client) affiliate() (changed bool) {
 	announce := func(these, except []monp.GroupID, kind api.Kind) {
 		for _, id := range these {
 			if !slices.Contains(except, id) {
-				changed = true
+				if changed = true; kind == api.EventDeaffiliated {
+					c.withdrawNotices(id)
+				}
 				c.f.cfg.Send(exchange.Affiliate{User: c.User, Group: id, Affiliated: kind == api.EventAffiliated})
 				c.f.cfg.Report(api.Event{Kind: kind, Group: id, User: c.User})
 			}
@@ -176,7 +223,7 @@ func (c *client) presenceDocument() body.Part {
 }
 
 func (c *client) notifyPresence() {
-	for _, s := range c.subscribed(header.EventPresence) {
+	for _, s := range c.subscribed(ofAffiliations) {
 		s.notify(c.presenceDocument())
 	}
 }

@@ -12,15 +12,24 @@ import (
 	"mcpttd/monp"
 )
 
-// This file is the notifier (RFC 6665 4.2), of affiliations (9.2.2.2.4) and of conference events (10.1.3).
+// This file is the notifier (RFC 6665 4.2), of affiliations (9.2.2.2.4), aliases (9A.2.2.2.4) and conference events (10.1.3).
 
-// maxPresenceSubscriptions is how many a client has. Another ends the oldest, which it has probably forgotten.
+// maxPresenceSubscriptions is how many of one kind a client has. Another ends the oldest, which it has probably forgotten.
 const maxPresenceSubscriptions = 4
+
+// A subscriptionKind is what a subscription is to. The first two share an event package.
+type subscriptionKind uint8
+
+const (
+	ofAffiliations subscriptionKind = iota
+	ofAliases
+	ofConference
+)
 
 type subscription struct {
 	client *client
 	dialog *ua.Dialog
-	event  string       // the package
+	kind   subscriptionKind
 	field  string       // the Event field, with any id
 	leg    exchange.Leg // of one to a conference
 	asked  *ua.Incoming // until the controlling function has answered
@@ -33,29 +42,29 @@ type subscription struct {
 	unsent, underWay bool
 }
 
-func (c *client) subscribed(event string) []*subscription {
-	return slices.DeleteFunc(slices.Clone(c.subscriptions), func(s *subscription) bool { return s.event != event })
+func (c *client) subscribed(kind subscriptionKind) []*subscription {
+	return slices.DeleteFunc(slices.Clone(c.subscriptions), func(s *subscription) bool { return s.kind != kind })
 }
 
-func (c *client) newSubscription(in *ua.Incoming, event string) *subscription {
-	s := &subscription{client: c, dialog: in.Dialog("<" + c.f.identity() + ">"), event: event, field: in.Get("Event")}
+func (c *client) newSubscription(in *ua.Incoming, kind subscriptionKind) *subscription {
+	s := &subscription{client: c, dialog: in.Dialog("<" + c.f.identity() + ">"), kind: kind, field: in.Get("Event")}
 	s.dialog.Flow = c.Flow
 	s.dialog.Listen(s.receive)
 	c.subscriptions = append(c.subscriptions, s)
 	return s
 }
 
-func (c *client) subscribeToPresence(in *ua.Incoming) {
-	if others := c.subscribed(header.EventPresence); len(others) >= maxPresenceSubscriptions {
+func (c *client) subscribeToPresence(in *ua.Incoming, kind subscriptionKind, state body.Part) {
+	if others := c.subscribed(kind); len(others) >= maxPresenceSubscriptions {
 		others[0].terminate("rejected")
 	}
-	s := c.newSubscription(in, header.EventPresence)
-	s.state = []body.Part{c.presenceDocument()}
+	s := c.newSubscription(in, kind)
+	s.state = []body.Part{state}
 	s.grant(in)
 }
 
 func (c *client) subscribeToConference(in *ua.Incoming, info body.Info) {
-	s := c.newSubscription(in, header.EventConference)
+	s := c.newSubscription(in, ofConference)
 	s.asked, s.leg = in, c.f.cfg.NewLeg()
 	c.f.conferences[s.leg] = s
 	c.f.cfg.Send(exchange.Subscribe{Leg: s.leg, User: c.User, Group: monp.GroupID(info.RequestURI), Session: sessionOf(in)})

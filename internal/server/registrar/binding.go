@@ -23,6 +23,7 @@ const (
 	ReasonRemoved         api.Reason = "removed"
 	ReasonPasswordChanged api.Reason = "password-changed"
 	ReasonProxyChanged    api.Reason = "proxy-changed"
+	ReasonKeySpent        api.Reason = "key-spent" // its CSK can protect no more
 )
 
 // Binding is the way to a user's one client. Only the registrar changes it.
@@ -140,8 +141,8 @@ func (r *Registrar) Authorise(in *ua.Incoming, from Sender, life time.Duration) 
 	return life
 }
 
-// LogOff ends a user's binding (TS 24.379 7.3.5).
-func (r *Registrar) LogOff(user monp.UserID) { r.unbind(r.account(user), ReasonLoggedOff) }
+// Unbind ends a user's binding, as at a log-off (TS 24.379 7.3.5).
+func (r *Registrar) Unbind(user monp.UserID, reason api.Reason) { r.unbind(r.account(user), reason) }
 
 // Follow returns the binding of a request's sender, or nil if the sender is not
 // the bound client. A NAT may map a UDP client anew, and a proxy may use another

@@ -1,0 +1,28 @@
+package node
+
+import (
+	"cmp"
+
+	"mcpttd/internal/api"
+	"mcpttd/monp"
+)
+
+// Do carries out an operator's command: it cancels a user's alerts, or asks for a user's position.
+func (n *Node) Do(now Time, command api.Command) error {
+	n.begin(now)
+	defer n.deliver()
+	fleet := n.setup.Roster
+	switch user := cmp.Or(fleet.User(monp.UserID(command.User)), fleet.UserNamed(command.User)); {
+	case command.Action != api.AlertCancel && command.Action != api.PositionRequest:
+		return api.Errorf(api.Invalid, "a server cannot do %q", command.Action)
+	case command.User == "":
+		return api.Errorf(api.Invalid, "a server must be told which user")
+	case user == nil:
+		return api.Errorf(api.NotFound, "the roster has no user %q", command.User)
+	case command.Action == api.AlertCancel && !n.controlling.CancelAlerts(user.ID):
+		return api.Errorf(api.Conflict, "%s has no alert", user.ID)
+	case command.Action == api.PositionRequest && !n.participating.RequestPosition(user.ID):
+		return api.Errorf(api.Conflict, "%s is not registered", user.ID)
+	}
+	return nil
+}
