@@ -164,9 +164,7 @@ func TestServerByTheCommandLine(t *testing.T) {
 	shows := func(texts ...string) bool {
 		written, err := os.ReadFile(output.Name())
 		must(t, err)
-		return slices.ContainsFunc(strings.Split(string(written), "\n"), func(line string) bool {
-			return !slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(line, text) })
-		})
+		return hasLine(string(written), texts...)
 	}
 	eventually(t, "mcpttctl follows the events", func() bool {
 		server.asRadio.Do("reload")

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/hex"
 	"encoding/json"
 	"maps"
 	"os"
@@ -42,13 +41,7 @@ func TestServerCannotHearAProtectedGroup(t *testing.T) {
 	bob.tells(flood, alice)
 	file := finish()
 	for _, filter := range []string{"udp.dstport == 5004", "udp.srcport == 5004"} {
-		var packets [][]byte
-		for _, row := range dissect(t, file, filter+" && rtp.version == 2", "udp.payload") {
-			packet, err := hex.DecodeString(row[0])
-			must(t, err)
-			packets = append(packets, packet)
-		}
-		overheard := listenIn(t, packets)
+		overheard := listenIn(t, payloads(t, file, filter+" && rtp.version == 2"))
 		if protected, plain := resembles(ladder.speech(t), overheard), resembles(flood.speech(t), overheard); protected || !plain {
 			t.Errorf("in the packets with %s, the protected speech can be had: %t; the clear speech: %t", filter, protected, plain)
 		}
@@ -105,10 +98,7 @@ func wantSeen(t *testing.T, what string, counts map[string]int, values ...string
 func TestTsharkAndDecodeReadASessionThroughTheServer(t *testing.T) {
 	server, file := recordedSession(newSite(t))
 
-	for _, row := range dissect(t, file, "udp.port in {5004, 5006, 5060} && (_ws.malformed || _ws.expert || !(sip || rtp || rtcp || stun))",
-		"frame.number", "frame.protocols", "_ws.expert.message") {
-		t.Errorf("tshark says of frame %s, which holds %s: %s", row[0], row[1], row[2])
-	}
+	wantWellFormed(t, file, everyPort)
 	sip := dissect(t, file, "sip", "sip.Method", "sip.Status-Code", "sdp.media.media", "xml.tag", "sip.Content-Length", "frame.protocols")
 	wantSeen(t, "methods", tally(sip, 0), "REGISTER", "PUBLISH", "SUBSCRIBE", "NOTIFY", "INVITE", "ACK", "BYE")
 	wantSeen(t, "statuses", tally(sip, 1), "200", "401")

@@ -161,6 +161,9 @@ var withTones = settings{"audio.tones": true}
 // Pitches of tones, in hertz.
 const lowPitch, middlePitch, sirenPitch = 440, 880, 1760
 
+// refusalTone is how long lowPitch sounds at its full level in a refusal.
+const refusalTone = 18 * media.FrameTime
+
 // lengthOf returns how long a pitch sounds at about the level of a tone.
 func lengthOf(hertz float64, pcm []int16) (length time.Duration) {
 	const leastPeak = 4500

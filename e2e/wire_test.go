@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -100,7 +101,7 @@ func (s *site) overhear(port netip.AddrPort) (heard func() [][]byte) {
 // record has tshark capture the radio's link. Its result ends the capture and returns the file.
 func (r *radio) record() (finish func() string) {
 	r.t.Helper()
-	file, marker := r.Path("capture.pcapng"), newSender(r.t, r.Host)
+	file, marker := filepath.Join(r.t.TempDir(), "capture.pcapng"), newSender(r.t, r.Host)
 	stop := background(r.t, r.Command("tshark", "-q", "-i", r.Host.Interface, "-f", "udp", "-w", file), syscall.SIGTERM)
 	catchUp := func(mark string) {
 		eventually(r.t, "tshark has written "+mark, func() bool {
