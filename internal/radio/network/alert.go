@@ -64,6 +64,7 @@ type alertExchange struct {
 type otherAlert struct {
 	api.Alert
 	unconfirmed bool // the radio may have missed its cancellation
+	cancelling  bool // this user has asked to end it, and there has been no news of it since
 }
 
 func (s *Service) alertsOf(id monp.GroupID) *groupAlerts {
@@ -160,7 +161,7 @@ func (a *groupAlerts) reconcile() {
 	switch {
 	case a.sending || a.rest.Running():
 	case !a.raised:
-		if s.host.CancelOwed(a.id) {
+		if s.host.CancelOwed(a.id) || a.confirmed == body.True {
 			a.send(body.False)
 		}
 	case a.confirmed != body.True:
@@ -189,11 +190,27 @@ func (a *groupAlerts) backOff() {
 	a.failures++
 }
 
+// alertParts adds this user's alert to the info of a request (D176).
+func (s *Service) alertParts(info body.Info) []body.Part {
+	if info.Alert, info.Organization = body.True, s.cfg.User.Organization; s.position == nil {
+		return []body.Part{info.Part()}
+	}
+	return []body.Part{info.Part(), body.PositionPart(s.position, true)}
+}
+
+// alertUnconfirmed reports whether the server may not know of this user's alert in a group.
+// An emergency INVITE must then bring it, or the press would not rank as one in distress.
+func (s *Service) alertUnconfirmed(g *group) bool {
+	a := s.alertsOf(g.cfg.ID)
+	return a != nil && a.raised && a.confirmed != body.True
+}
+
 func (a *groupAlerts) send(indication body.Indication) {
 	s, c := a.service, a.service.client
-	parts := []body.Part{body.Info{RequestURI: string(a.id), Alert: indication, ClientID: c.id}.Part()}
-	if indication == body.True && s.position != nil {
-		parts = append(parts, body.PositionPart(s.position, true))
+	info := body.Info{RequestURI: string(a.id), Alert: indication, ClientID: c.id}
+	parts := []body.Part{info.Part()}
+	if indication == body.True {
+		parts = s.alertParts(info)
 	}
 	a.sending, a.sent, a.confirmed = true, indication, body.Absent
 	a.sentPosition, a.sentAt = s.position, s.timers.Now()
@@ -257,12 +274,15 @@ func (a *groupAlerts) tell(what string, response *ua.Message) {
 
 // cancelFor cancels another user's alert. It is asked once: a repeat might end an alert that has been raised anew.
 func (a *groupAlerts) cancelFor(user monp.UserID) {
+	if i := a.index(user); i >= 0 {
+		a.others[i].cancelling = true
+	}
 	c := a.service.client
 	info := body.Info{RequestURI: string(a.id), Alert: body.False, OriginatedBy: user, ClientID: c.id}
 	c.sendMessage(c.message(info.Part()), func(response *ua.Message) {
 		if !response.Status.Success() {
 			a.tell("the alert is not cancelled", response)
-		} else if i := a.index(user); i >= 0 {
+		} else if i := a.index(user); i >= 0 && a.others[i].cancelling {
 			a.unlist(i, reasonCancelled)
 		}
 	})
@@ -275,6 +295,8 @@ func (a *groupAlerts) receiveReceipt(info body.Info) {
 	case info.ClientID != "" && info.ClientID != s.client.id, info.OriginatedBy != "" && info.OriginatedBy != s.cfg.User.ID:
 	case info.Alert == body.False && a.sent == body.False && !a.raised:
 		a.settle()
+	case info.Alert == body.True && a.confirmed == body.False: // an INVITE may have brought it late, so it is cancelled again
+		a.confirmed = body.True
 	case info.Alert != body.True || !a.raised || member == "" || member == s.cfg.User.ID || len(member) > core.MaxID:
 	case len(a.acknowledged) < maxAlerts && !slices.Contains(a.acknowledged, member):
 		a.acknowledged = append(a.acknowledged, member)

@@ -62,7 +62,7 @@ func (c *client) doWithoutCSK(why string) {
 		return
 	}
 	c.floorClear = true
-	s.warnOfFloor(api.WarnFloorClear, "floor control is not protected: " + why)
+	s.warnOfFloor(api.WarnFloorClear, "floor control is not protected: "+why)
 	c.publishSettings(nil, nil)
 }
 

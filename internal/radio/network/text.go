@@ -14,6 +14,7 @@ import (
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/shortdata"
+	"mcpttd/media/secure"
 	"mcpttd/monp"
 	"mcpttd/monp/sds"
 )
@@ -141,7 +142,7 @@ func textReason(group monp.GroupID) func(int, warning.Code) string {
 	}
 }
 
-// receiveText answers 200 to all that need not be sent again. The sender of a text that can never be shown is told so.
+// receiveText answers 200 to all that need not be sent again. The sender of a text that can never be shown is told so (D175).
 func (s *Service) receiveText(in *ua.Incoming, parts body.Parts) {
 	d, err := parts.ShortData()
 	if err == nil {
@@ -150,6 +151,9 @@ func (s *Service) receiveText(in *ua.Incoming, parts body.Parts) {
 	if errors.Is(err, shortdata.ErrTooFast) {
 		in.Respond(in.Response(ua.ServiceUnavailable).Add("Retry-After", "1"))
 		return
+	}
+	if errors.Is(err, secure.ErrClear) || errors.Is(err, secure.ErrUnknownKey) || errors.Is(err, secure.ErrAltered) {
+		s.host.Emit(core.Warn{Code: api.WarnKeyMismatch, Text: "a text from the server was dropped: its key, or its lack of one, does not match this radio's"})
 	}
 	if in.Reply(ua.OK); err == nil || d.IsReport() || d.Sender == "" || len(d.Sender) > core.MaxID {
 		return

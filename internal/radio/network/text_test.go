@@ -12,8 +12,8 @@ import (
 	"mcpttd/monp/sds"
 )
 
-func (r *rig) text(words string) error {
-	_, err := r.radio.SendText(r.now, api.TextRequest{Text: words})
+func (r *rig) text() error {
+	_, err := r.radio.SendText(r.now, api.TextRequest{Text: "hello"})
 	r.settle()
 	return err
 }
@@ -42,9 +42,9 @@ func textFromBen(n int, edit func(*sds.Message)) []body.Part {
 func TestTextsWaitForTheNextConnectionInOrder(t *testing.T) {
 	r := newRig(t, "", ignoringMessages)
 	for range maxWaitingTexts {
-		equal(t, "error", r.text("hello"), nil)
+		equal(t, "error", r.text(), nil)
 	}
-	equal(t, "beyond the limit", r.text("hello") != nil, true)
+	equal(t, "beyond the limit", r.text() != nil, true)
 	r.wait(time.Second)
 	equal(t, "under way", len(r.messages), 1)
 	r.script = agree
@@ -68,7 +68,7 @@ func TestTextNeverFailsInSilence(t *testing.T) {
 	} {
 		r := newRig(t, "", agree)
 		r.script = c.script
-		equal(t, "error", r.text("hello"), nil)
+		equal(t, "error", r.text(), nil)
 		r.wait(textWait)
 		contains(t, r.last[api.EventTextFailed].Text, want)
 		equal(t, want+": ID", r.last[api.EventTextFailed].TextID, r.radio.Texts()[0].ID)
@@ -80,12 +80,12 @@ func TestTextNeverFailsInSilence(t *testing.T) {
 func TestTextIsRefusedWithoutAServer(t *testing.T) {
 	r := newRig(t, "", agree)
 	r.service.Disconnected(r.now, errors.New("reset"))
-	contains(t, r.text("hello").Error(), "not registered")
+	contains(t, r.text().Error(), "not registered")
 }
 
 func TestUndeliveredTextIsTold(t *testing.T) {
 	r := newRig(t, "", agree)
-	equal(t, "error", r.text("hello"), nil)
+	equal(t, "error", r.text(), nil)
 	report, _ := r.lastShortData().Undelivered(benID, r.now.Wall)
 	equal(t, "answer", r.tell(report.Delivery()...), ua.OK)
 	equal(t, "failed", r.last[api.EventTextFailed].TextID, r.radio.Texts()[0].ID)
@@ -104,7 +104,7 @@ func TestTextIsShownAndReportedOnce(t *testing.T) {
 }
 
 func TestTextThatCanNeverBeShownDoesNotHoldUpOthers(t *testing.T) {
-	for _, edit := range []func(*sds.Message){
+	for i, edit := range []func(*sds.Message){
 		func(m *sds.Message) { m.Payloads, m.Sealed = nil, []byte("under another key") },
 		func(m *sds.Message) { m.Payloads[0].Data = make([]byte, 5000) },
 		func(m *sds.Message) { m.Group = "sip:other@example.org" },
@@ -113,6 +113,7 @@ func TestTextThatCanNeverBeShownDoesNotHoldUpOthers(t *testing.T) {
 		equal(t, "answer", r.tell(textFromBen(1, edit)...), ua.OK)
 		equal(t, "shown", r.events[api.EventText], 0)
 		equal(t, "report", r.lastDisposition(), sds.Undelivered)
+		equal(t, "warned of its key", r.warnings[api.WarnKeyMismatch] != "", i == 0)
 	}
 }
 
