@@ -161,7 +161,7 @@ func (a *groupAlerts) reconcile() {
 	switch {
 	case a.sending || a.rest.Running():
 	case !a.raised:
-		if s.host.CancelOwed(a.id) || a.confirmed == body.True {
+		if s.host.CancelOwed(a.id) {
 			a.send(body.False)
 		}
 	case a.confirmed != body.True:
@@ -190,27 +190,15 @@ func (a *groupAlerts) backOff() {
 	a.failures++
 }
 
-// alertParts adds this user's alert to the info of a request (D176).
-func (s *Service) alertParts(info body.Info) []body.Part {
-	if info.Alert, info.Organization = body.True, s.cfg.User.Organization; s.position == nil {
-		return []body.Part{info.Part()}
-	}
-	return []body.Part{info.Part(), body.PositionPart(s.position, true)}
-}
-
-// alertUnconfirmed reports whether the server may not know of this user's alert in a group.
-// An emergency INVITE must then bring it, or the press would not rank as one in distress.
-func (s *Service) alertUnconfirmed(g *group) bool {
-	a := s.alertsOf(g.cfg.ID)
-	return a != nil && a.raised && a.confirmed != body.True
-}
-
 func (a *groupAlerts) send(indication body.Indication) {
 	s, c := a.service, a.service.client
 	info := body.Info{RequestURI: string(a.id), Alert: indication, ClientID: c.id}
-	parts := []body.Part{info.Part()}
 	if indication == body.True {
-		parts = s.alertParts(info)
+		info.Organization = s.cfg.User.Organization // (D176)
+	}
+	parts := []body.Part{info.Part()}
+	if indication == body.True && s.position != nil {
+		parts = append(parts, body.PositionPart(s.position, true))
 	}
 	a.sending, a.sent, a.confirmed = true, indication, body.Absent
 	a.sentPosition, a.sentAt = s.position, s.timers.Now()
@@ -295,8 +283,6 @@ func (a *groupAlerts) receiveReceipt(info body.Info) {
 	case info.ClientID != "" && info.ClientID != s.client.id, info.OriginatedBy != "" && info.OriginatedBy != s.cfg.User.ID:
 	case info.Alert == body.False && a.sent == body.False && !a.raised:
 		a.settle()
-	case info.Alert == body.True && a.confirmed == body.False: // an INVITE may have brought it late, so it is cancelled again
-		a.confirmed = body.True
 	case info.Alert != body.True || !a.raised || member == "" || member == s.cfg.User.ID || len(member) > core.MaxID:
 	case len(a.acknowledged) < maxAlerts && !slices.Contains(a.acknowledged, member):
 		a.acknowledged = append(a.acknowledged, member)

@@ -91,8 +91,6 @@ func TestCancelWaitsForItsAlertAndNeedsAReceipt(t *testing.T) {
 	r.wait(time.Minute)
 	equal(t, "after a restart", r.alertsSent(), "[false]")
 	equal(t, "saved", r.saved.Groups[crew], store.Group{})
-	r.tell(receipt(body.True, benID))
-	equal(t, "when it is found to stand", r.alertsSent(), "[false]")
 }
 
 func TestCancelIsNotOwedForAGroupThatTheServerLacks(t *testing.T) {
