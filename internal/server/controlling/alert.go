@@ -57,7 +57,7 @@ func (f *Function) initAlerts() { f.distress = map[monp.UserID]int{} }
 // inDistress reports whether a user has an alert in any group.
 func (f *Function) inDistress(user monp.UserID) bool { return f.distress[user] > 0 }
 
-// mayAlert does not ask whether the group allows emergency calls, as a radio in direct mode does not.
+// mayAlert does not ask whether the group allows emergency calls, as a radio in direct mode does not (D162).
 func (g *group) mayAlert(user monp.UserID) bool {
 	return !g.Disabled && g.HasMember(user) && g.f.roster.User(user).May(roster.Alert)
 }

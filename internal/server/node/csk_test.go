@@ -19,9 +19,9 @@ const pocSettings = `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings
 var withIdentity = fleet{server: "identity = 'server.key'"}
 
 // publishCSK sends settings with a stand-in for an I_MESSAGE.
-func (c *client) publishCSK(keyMessage string, fields ...string) *ua.Message {
+func (c *client) publishCSK(keyMessage string) *ua.Message {
 	field, content := multipart(infoType, info(), "application/poc-settings+xml", pocSettings, "application/mikey", keyMessage)
-	return c.send("PUBLISH", c.to(psi), content, append(fields, field, "Event: poc-settings", forever)...)
+	return c.send("PUBLISH", c.to(psi), content, field, "Event: poc-settings", forever)
 }
 
 // floorKey returns one end of the CSK that a client always has.

@@ -141,7 +141,7 @@ func TestAThousandRadiosBehindOneAddress(t *testing.T) {
 // stranger. Whatever it is, all that the others are sent parses, and nothing is left in the end.
 func FuzzReceive(f *testing.F) {
 	setUp := func(t testing.TB) (*world, *client) {
-		w := newWorld(t, fleet{more: otherGroup})
+		w := newWorld(t, fleet{server: withIdentity.server, user: dispatcher.user, more: otherGroup + roles("").more})
 		al, _, _ := w.radios()
 		al.call()
 		return w, al
@@ -153,6 +153,11 @@ func FuzzReceive(f *testing.F) {
 		func(c *client) *ua.Message { return c.affiliate("sip:other@example.org") },
 		func(c *client) *ua.Message { return c.call(peril) },
 		func(c *client) *ua.Message { return c.change(emergency) },
+		func(c *client) *ua.Message { return c.alertAt(48) },
+		func(c *client) *ua.Message { return c.text(crew, "hi") },
+		func(c *client) *ua.Message { return c.hold("medic", "!") },
+		func(c *client) *ua.Message { return c.askToCall("cy", "bo") },
+		func(c *client) *ua.Message { return c.publishCSK("key") },
 		func(c *client) *ua.Message {
 			return c.send("SUBSCRIBE", c.to(c.dialog.target), "", "Event: conference")
 		},

@@ -27,7 +27,7 @@ const maxTransactions = 100_000
 // storeRetry is how long changes that could not be stored wait for another try.
 const storeRetry = 5 * time.Second
 
-// ErrBusy, given to [Node.CSKOpened], has the client try again later.
+// ErrBusy is for [Node.CSKOpened], and has the client try again later.
 var ErrBusy = participating.ErrBusy
 
 // Time is a moment on both clocks. Timers run on Mono, and events bear Wall.
