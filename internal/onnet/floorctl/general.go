@@ -17,10 +17,12 @@ const (
 	grantSends = 3  // C20
 )
 
+const firstRetell = 250 * time.Millisecond
+
 func (s *Server) revoking() bool { return s.t3.Running() }
 
 func (s *Server) stopFloorTimers() {
-	for _, t := range []*onnet.Timer{s.t1, s.t2, s.t3, s.t4, s.t7, s.t20} {
+	for _, t := range []*onnet.Timer{s.t1, s.t2, s.t3, s.t4, s.t7, s.t20, s.retell} {
 		t.Stop()
 	}
 }
@@ -34,7 +36,18 @@ func (s *Server) grant(m *member) {
 	s.forward(m)
 	s.sendGranted()
 	s.announce(s.members...)
+	s.repeatTaken(firstRetell)
 	s.owner.FloorChanged(m.id)
+}
+
+// repeatTaken names a talker in distress again. A radio that has missed the name would not put that user first (D131).
+func (s *Server) repeatTaken(after time.Duration) {
+	if s.retell.Stop(); s.talker.inDistress() {
+		s.retell = s.timers.After(after, func() {
+			s.announce(s.members...)
+			s.repeatTaken(min(2*after, time.Second))
+		})
+	}
 }
 
 func (s *Server) sendGranted() {

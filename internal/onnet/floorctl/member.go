@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
 	"mcpttd/media/floor"
 )
@@ -42,6 +43,8 @@ func (m *member) idOrNobody() MemberID {
 	return m.id
 }
 
+func (m *member) inDistress() bool { return m.Urgency == api.UrgencyDistress }
+
 func (m *member) rank() rank { return rank{m.Urgency, min(m.asked, m.Priority)} }
 
 func (m *member) withinRate(now time.Duration) bool {
@@ -58,6 +61,9 @@ func (s *Server) mayTalk(m *member) bool {
 
 func (s *Server) request(m *member, request Message) {
 	if m == s.talker {
+		if m.inDistress() { // each press has the full talk time, which the next voice starts (D132)
+			s.t2.Stop()
+		}
 		if !s.revoking() { // 6.3.4.4.8
 			s.sendGranted()
 		}

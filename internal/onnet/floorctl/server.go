@@ -107,8 +107,8 @@ type Server struct {
 	// graceUntil is when T3 expires. It runs in 'G: pending Floor Revoke' and only then.
 	graceUntil time.Duration
 
-	t1, t2, t3, t4, t7, t20, tail *onnet.Timer
-	c7, c20                       int
+	t1, t2, t3, t4, t7, t20, tail, retell *onnet.Timer
+	c7, c20                               int
 }
 
 // NewServer returns a server in Start-stop. Members may join, and are sent nothing until Start.
@@ -190,7 +190,12 @@ func (s *Server) add(id MemberID, cfg MemberConfig) *member {
 // its talk burst or queued request too.
 func (s *Server) Update(id MemberID, cfg MemberConfig) {
 	if m := s.byID[id]; m != nil {
-		m.MemberConfig = cfg
+		before := m.Urgency
+		if m.MemberConfig = cfg; m == s.talker && before < api.UrgencyDistress && m.inDistress() && !s.revoking() {
+			s.t2.Stop()
+			s.sendGranted()
+			s.repeatTaken(firstRetell)
+		}
 		s.review()
 	}
 }

@@ -179,10 +179,10 @@ func (r *Radio) declareEmergency(g *group) bool {
 // answerDistress joins an emergency call that rings, if a user in its group is in distress (D33).
 func (r *Radio) answerDistress() {
 	for _, g := range r.groups {
-		if !g.anyAlert || !r.cfg.Link.Remedies {
+		if !g.anyAlert {
 			continue
 		}
-		if call, s := r.call(g.target()); call.Ringing == api.Emergency {
+		if call, s := r.call(g.target()); call.Ringing == api.Emergency && (r.cfg.Link.Remedies || s.via == api.ViaNetwork) {
 			_ = s.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
 		}
 	}

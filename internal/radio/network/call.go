@@ -23,9 +23,8 @@ type call struct {
 	originator monp.UserID
 	changedBy  monp.UserID  // who gave it its type
 	asked      api.CallType // by this user's own latest INVITE
-	upgrading  bool
-	cancelling bool // the user has ended an urgency that the call does not have yet
-	unasked    bool // it is a chat group's, which the radio joins by itself
+	cancelling bool         // the user has ended an urgency that the call does not have yet
+	unasked    bool         // it is a chat group's, which the radio joins by itself
 	rejoining  bool
 }
 

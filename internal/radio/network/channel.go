@@ -37,6 +37,7 @@ type channel struct {
 	askAgain    *onnet.Timer
 	pressedAt   time.Duration
 	position    uint8 // in the queue, as last told
+	unranked    bool  // the last request went before the server had confirmed the user's alert or emergency
 	talked      bool  // this user has had the floor
 }
 
@@ -142,7 +143,20 @@ func (ch *channel) Press() {
 	}
 	ch.pressedAt = s.host.Now().Mono
 	ch.participant.SetIdentity(string(s.activeAlias()), at)
-	ch.timed().Press()
+	if s.tick(); s.host.InDistress() {
+		ch.participant.Renew()
+	}
+	ch.ask()
+}
+
+func (ch *channel) ask() {
+	ch.unranked = ch.leg.upgrading || ch.service().alertUnconfirmed()
+	ch.participant.Press()
+}
+
+// alertUnconfirmed reports whether the user's alert is on its way to the server.
+func (s *Service) alertUnconfirmed() bool {
+	return slices.ContainsFunc(s.alerts, func(a *groupAlerts) bool { return a.raised && a.sending })
 }
 
 func (ch *channel) Release() {
@@ -197,16 +211,18 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 	}
 }
 
-// awaitsListeners reports whether a press that finds nobody else in the call is to ask again.
-func (ch *channel) awaitsListeners() bool {
+// asksAgain reports whether a denial may be out of date in a moment: the press has found
+// nobody else in the call, or the server did not yet know that its user is in distress (D99).
+func (ch *channel) asksAgain(n floor.Notice) bool {
 	s := ch.service()
-	return s.host.Pressed(ch.leg.target) && s.timers.Now()-ch.pressedAt < listenerWait && ch.leg.owner.awaitsListeners()
+	return s.host.Pressed(ch.leg.target) && s.timers.Now()-ch.pressedAt < listenerWait &&
+		(n.Cause == floorctl.OnlyParticipant && ch.leg.owner.awaitsListeners() || n.Kind == floor.Denied && ch.unranked)
 }
 
 func (ch *channel) Notify(n floor.Notice) {
-	if n.Cause == floorctl.OnlyParticipant && ch.awaitsListeners() {
+	if ch.asksAgain(n) {
 		ch.askAgain.Stop()
-		ch.askAgain = ch.service().timers.After(returnRest, ch.participant.Press)
+		ch.askAgain = ch.service().timers.After(returnRest, ch.ask)
 		return
 	}
 	if ch.position = n.Position; n.Kind == floor.GoAhead {

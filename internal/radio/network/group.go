@@ -318,7 +318,6 @@ func (g *group) restFor(d time.Duration) {
 	g.rest = g.service.timers.After(d, func() {}) // reconcile follows every expiry
 }
 
-// view has a press wait for an upgrade, since the server ranks its request by that.
 func (g *group) view() core.Call {
 	s := g.service
 	view, c := core.Call{Live: g.wanted != "", Failure: g.failure}, g.call
@@ -332,8 +331,6 @@ func (g *group) view() core.Call {
 	if c.state == ringing {
 		view.Ringing = c.callType
 	}
-	if c.channel != nil && !c.upgrading {
-		view.Channel = c.channel.Channel
-	}
+	view.Channel = c.talkChannel()
 	return view
 }

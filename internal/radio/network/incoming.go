@@ -32,6 +32,8 @@ func (s *Service) invited(in *ua.Incoming) {
 		in.Respond(in.Response(ua.Forbidden).Add("Warning", warning.CannotDecrypt.Header("")))
 	case err != nil:
 		in.Reply(ua.BadRequest)
+	case !s.registered() && s.cfg.Security.Floor != config.PolicyOff: // its floor control would be clear
+		in.Reply(ua.Unavailable)
 	case s.on && isPrivate(info):
 		s.invitedPrivately(in, parts, info)
 	case g == nil || !s.on:
@@ -125,7 +127,7 @@ func (g *group) admit(c *call) {
 // rings reports whether an invitation waits for the user (6.2.3). A forced answer opens only the speaker.
 func (g *group) rings(m *ua.Message) bool {
 	return g.wanted == "" && !asks(m, "Priv-Answer-Mode", header.AnswerAuto) &&
-		(g.cfg.Answer == config.AnswerManual || asks(m, "Answer-Mode", header.AnswerManual))
+		(g.cfg.Answer == config.AnswerManual || g.service.asksToRing(m))
 }
 
 func (c *call) accept() {

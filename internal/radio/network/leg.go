@@ -60,11 +60,13 @@ type leg struct {
 	state  callState
 	timer  *onnet.Timer // ends calling, ringing or keying
 
-	id       monp.CallID // only the radio's own name for it: SIP has no such number
-	callType api.CallType
-	ambient  api.AmbientRole
-	key      core.KeyID
-	channel  *channel // while it is inCall
+	id          monp.CallID // only the radio's own name for it: SIP has no such number
+	callType    api.CallType
+	ambient     api.AmbientRole
+	key         core.KeyID
+	upgrading   bool
+	upgradeWait *onnet.Timer
+	channel     *channel // while it is inCall
 
 	session  *ua.Session  // nil until its INVITE is sent
 	standing *standing    // if that session is the pre-established one
@@ -84,6 +86,21 @@ func (l *leg) identity() string {
 		return l.named
 	}
 	return l.session.Target()
+}
+
+// startUpgrade has a press wait for a re-INVITE, since the server ranks its request for the floor by that.
+func (l *leg) startUpgrade() {
+	l.upgradeWait.Stop()
+	l.upgrading, l.upgradeWait = true, l.service.timers.After(returnRest, func() {}) // reconcile follows every expiry
+}
+
+// talkChannel returns the channel in which a press may ask for the floor, or nil. One in distress
+// waits only briefly for an upgrade, which takes seconds if it has crossed another re-INVITE.
+func (l *leg) talkChannel() *core.Channel {
+	if l.channel == nil || l.upgrading && (l.upgradeWait.Running() || !l.service.host.InDistress()) {
+		return nil
+	}
+	return l.channel.Channel
 }
 
 // dial calls the server's own identity or that of a session, and gives up if nobody answers.
@@ -154,8 +171,7 @@ func (l *leg) implicit() floorctl.Implicit {
 // take makes an INVITE the leg's, or says why its SDP cannot be used. Either way without a session, it has been refused.
 func (l *leg) take(in *ua.Incoming, parts body.Parts) error {
 	s := l.service
-	st := s.standing
-	reinvites := st != nil && st.reinvite == in
+	st, reinvites := s.standing, s.standing.brought(in.Message)
 	if reinvites {
 		l.negotiation = st.negotiation
 	}
@@ -207,6 +223,12 @@ func (l *leg) ring(left time.Duration, giveUp func()) {
 	}
 	l.respond(ua.Ringing, warning.None)
 	l.timer = l.service.timers.After(min(left, ringingGap), func() { l.ring(left-ringingGap, giveUp) })
+}
+
+// asksToRing reports whether an invitation is for manual commencement, as is any in the pre-established session (6.3.2.2.6.3).
+func (s *Service) asksToRing(m *ua.Message) bool {
+	return asks(m, "Answer-Mode", header.AnswerManual) || asks(m, "Priv-Answer-Mode", header.AnswerManual) ||
+		s.standing.brought(m) && !asks(m, "Answer-Mode", header.AnswerAuto)
 }
 
 func asks(m *ua.Message, name, mode string) bool {

@@ -127,7 +127,8 @@ func (c *call) upgrade(t api.CallType) {
 		return
 	}
 	before := c.asked
-	c.asked, c.upgrading = t, true
+	c.asked = t
+	c.startUpgrade()
 	c.changeType(t, indications(t, body.True), func(response *ua.Message) {
 		stands := c.asked == t
 		if c.upgrading = false; !response.Status.Success() && stands {

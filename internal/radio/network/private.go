@@ -29,7 +29,6 @@ type privateCall struct {
 	rings         bool
 	protected     bool // its key is ready
 	acknowledged  bool // its 200 has had an ACK
-	upgrading     bool
 	theirs        bool // the peer has made it an emergency
 
 	alias    api.AliasID   // the peer's
@@ -58,13 +57,10 @@ func (s *Service) PrivatePeer() monp.UserID {
 func (p *privateCall) view() core.Call {
 	view := core.Call{
 		Type: p.callType, Joined: p.state == inCall, Theirs: p.theirs, Live: p.state != ringing,
-		Number: p.number, Duplex: p.own.FloorPort == 0, Ambient: p.ambient,
+		Number: p.number, Duplex: p.own.FloorPort == 0, Ambient: p.ambient, Channel: p.talkChannel(),
 	}
 	if p.state == ringing {
 		view.Ringing = p.callType
-	}
-	if p.channel != nil && !p.upgrading { // the server ranks a request for the floor by the call's type
-		view.Channel = p.channel.Channel
 	}
 	return view
 }
@@ -130,7 +126,9 @@ func (p *privateCall) changeType(emergency bool) error {
 	case t == p.callType && !p.upgrading:
 		return errors.New("the call is of that type already")
 	}
-	p.upgrading = emergency
+	if emergency {
+		p.startUpgrade()
+	}
 	p.change(p.request(t, privateIndications(emergency)), func(response *ua.Message) {
 		p.upgrading = false
 		p.reportRefusal(t, response)

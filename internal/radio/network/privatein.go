@@ -36,8 +36,7 @@ func (s *Service) invitedPrivately(in *ua.Incoming, parts body.Parts, info body.
 	case asks(in.Message, "Priv-Answer-Mode", header.AnswerAuto):
 		p.remote = api.RemoteForcedAnswer
 	default:
-		p.rings = p.firstToAnswer || s.cfg.Private.Answer == config.AnswerManual ||
-			asks(in.Message, "Answer-Mode", header.AnswerManual) || asks(in.Message, "Priv-Answer-Mode", header.AnswerManual)
+		p.rings = p.firstToAnswer || s.cfg.Private.Answer == config.AnswerManual || s.asksToRing(in.Message)
 	}
 	if p.remote != "" && in.Flow != s.client.flow { // only that is known to be the server's
 		in.Reply(ua.Forbidden)
@@ -124,7 +123,7 @@ func (p *privateCall) refuse(status ua.Status, code warning.Code, f core.Failure
 // answer makes the call the radio's own, and accepts it or lets it ring.
 func (p *privateCall) answer() {
 	s := p.service
-	if p.rings = p.rings || p.callType == api.Private && s.host.InDistress(); s.candidate == p { // D56
+	if p.rings = p.rings || p.rank() == api.UrgencyPrivate && s.host.InDistress(); s.candidate == p { // D56
 		s.candidate = nil
 	}
 	switch old := s.private; {
@@ -135,6 +134,9 @@ func (p *privateCall) answer() {
 		p.number, p.requester, p.rings = old.number, old.requester, p.rings && old.requester != ""
 	default:
 		old.end(core.Failure{Reason: reasonReplaced})
+	}
+	if s.callsBack == p.target.User && p.remote == "" { // no MESSAGE tells of that (11.1.7.2.2)
+		s.reportOutcome(p.target.User, api.ReasonAllowed, "")
 	}
 	if s.private, s.lastFailure = p, (core.Failure{}); !p.rings {
 		p.accept()

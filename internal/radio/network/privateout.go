@@ -181,6 +181,8 @@ func (p *privateCall) refused(response *ua.Message, info body.Info) {
 		p.reportRefusal(req.Type, response)
 		req.Type = api.Private // the user must be heard all the same
 		p.again(req, p.protected || p.firstToAnswer)
+	case p.rings && f.Reason == api.ReasonUnreachable:
+		p.finish(core.Failure{Reason: reasonNoAnswer, Text: "nobody answered (" + describe(response) + ")"})
 	default:
 		p.fail(f)
 	}

@@ -41,6 +41,9 @@ func (s *Service) logRemote(request api.RemoteRequest, by monp.UserID, outcome a
 }
 
 func (s *Service) askToCall(req core.Request) {
+	if req.To == s.cfg.User.ID {
+		s.callsBack = req.User
+	}
 	info := body.Info{RequestType: body.RemoteCallRequest, CalledParty: req.To, NotifyRemoteUser: body.True}
 	s.client.sendMessage(s.client.message(info.Part(), body.List{string(req.User)}.Part()), func(response *ua.Message) {
 		if !response.Status.Success() {
@@ -50,6 +53,9 @@ func (s *Service) askToCall(req core.Request) {
 }
 
 func (s *Service) reportOutcome(asked monp.UserID, outcome api.Reason, text string) {
+	if s.callsBack == asked {
+		s.callsBack = ""
+	}
 	s.host.Report(api.Event{Kind: api.EventRequestAnswered, Via: api.ViaNetwork, Peer: asked, Reason: outcome, Text: text})
 }
 

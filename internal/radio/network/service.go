@@ -39,6 +39,7 @@ type Service struct {
 	private       *privateCall // that is up or being set up
 	candidate     *privateCall // an incoming one whose key is being opened
 	lastFailure   core.Failure // of the last private call
+	callsBack     monp.UserID  // who was last asked to call this user, and has yet to
 	standing      *standing
 	oldFloorSSRCs []uint32 // the mc_floor_ssrc of the last calls
 

@@ -38,7 +38,7 @@ type standing struct {
 	onDemand func()            // makes that call again without the session
 	leaving  bool              // a REFER that ends a call awaits its answer
 	past     string            // the identity of the last call that it has turned away, or of the last private one
-	reinvite *ua.Incoming      // the latest that has offered a call
+	reinvite *ua.Message       // the latest that has offered a call
 }
 
 // loggedIn sets the session up, if the configuration wants one.
@@ -53,6 +53,8 @@ func (s *Service) loggedIn() {
 }
 
 func (st *standing) established() bool { return st != nil && st.session.Established() }
+
+func (st *standing) brought(m *ua.Message) bool { return st != nil && st.reinvite == m }
 
 func (st *standing) free() bool { return st.established() && st.leg == nil && !st.leaving }
 
@@ -184,7 +186,7 @@ func (st *standing) offered(in *ua.Incoming) {
 	case st.leg != nil:
 		in.Reply(ua.RequestPending)
 	case info.SessionType == body.Private && info.Emergency == body.Absent, info.CallingGroup != "" && info.Emergency == body.Absent && info.Peril == body.Absent:
-		st.reinvite = in
+		st.reinvite = in.Message
 		st.service.invited(in)
 	case st.readOffer(parts) != nil:
 		in.Reply(ua.NotAcceptableHere)

@@ -67,6 +67,7 @@ type participant struct {
 	ssrc         uint32
 	route        *route       // while its voice is forwarded
 	timer        *onnet.Timer // for its invitation
+	toEmergency  bool         // that was
 	subscription exchange.Leg
 }
 

@@ -52,6 +52,10 @@ func (c *call) inviteAll() (cut bool) {
 
 // invite invites a member who is not there yet, and reports whether there was room.
 func (c *call) invite(user monp.UserID) bool {
+	// An invitation cannot be changed, and a radio answers unasked only one to an emergency (D121).
+	if p := c.byUser[user]; p != nil && p.state == ringing && c.group.state == api.Emergency && !p.toEmergency {
+		c.release(p, reasonReplaced)
+	}
 	switch {
 	case c.byUser[user] != nil, !c.group.admits(user):
 		return true
@@ -59,6 +63,7 @@ func (c *call) invite(user monp.UserID) bool {
 		return false
 	}
 	p := c.addInvitee(user)
+	p.toEmergency = c.group.state == api.Emergency
 	p.timer = c.f.cfg.Timers.After(c.f.roster.Server.Timers.TNG1, func() {
 		p.enter(overdue) // its invitation runs on, in case it is only out of coverage
 		c.review()
@@ -92,6 +97,7 @@ func (c *call) invitationAnswered(p *participant, m exchange.Response) {
 		if !c.started && c.count[ringing] == 1 {
 			c.f.respond(c.setUp.caller.leg, exchange.Response{Status: ua.SessionProgress, Call: c.describe()})
 		}
+		c.invite(p.user) // again, if the call has become an emergency meanwhile
 	}
 	c.review()
 }
