@@ -6,6 +6,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
+	"mcpttd/internal/onnet"
 	"mcpttd/internal/roster"
 	"mcpttd/monp"
 )
@@ -32,6 +33,9 @@ type callForHelp struct {
 	inputs map[*Radio]int  // that each radio had been given by then
 	missed map[*Radio]bool // it has not had all the talker's signalling
 	played map[*Radio]bool // the talker's latest packet that it had
+	// members are those that the server could reach in the group, when the press was made.
+	members []*Radio
+	group   monp.GroupID
 	// contested says that another user in distress has wanted to talk too.
 	contested bool
 	// resumed says that the talker was still on the air, so a listener may have chosen to talk elsewhere.
@@ -47,8 +51,15 @@ func (w *World) watchPress(talker *Radio) {
 	for _, other := range w.callsForHelp {
 		other.contested = true
 	}
+	for _, g := range talker.core.Status().Groups {
+		if g.Addressed {
+			c.group = g.ID
+		}
+	}
 	for _, r := range w.Radios {
-		c.inputs[r] = r.inputs
+		if c.inputs[r] = r.inputs; w.Server != nil && c.reachesServer(r) && (r == talker || r.isAffiliated(c.group)) {
+			c.members = append(c.members, r)
+		}
 		c.contested = c.contested || r != talker && w.talksInDistress(r)
 	}
 	w.callsForHelp = append(w.callsForHelp, c)
@@ -98,7 +109,8 @@ func (w *World) judge(c *callForHelp) {
 		slices.ContainsFunc(w.Radios, func(r *Radio) bool { return r != talker && w.talksInDistress(r) }) {
 		return
 	}
-	if talker.triesServer() && !c.throughServer(talker) {
+	c.members = slices.DeleteFunc(c.members, func(r *Radio) bool { return !c.undisturbed(r) || !c.reachesServer(r) })
+	if talker.triesServer() && (!slices.Contains(c.members, talker) || len(c.members) == 1) { // a server gives nobody the floor alone
 		return
 	}
 	if !talker.Transmitting() {
@@ -111,7 +123,9 @@ func (w *World) judge(c *callForHelp) {
 	for _, r := range w.Radios {
 		played, reached := c.played[r]
 		if session.Via == api.ViaNetwork { // it is for the server to reach every member
-			reached = r != talker && c.throughServer(r) && r.isAffiliated(session.Group)
+			reached = r != talker && slices.Contains(c.members, r) && r.isAffiliated(session.Group)
+		} else if reached && w.Server != nil {
+			reached = r.core.Status().Network.Mode != api.ModeNetwork
 		}
 		if !reached || c.missed[r] || session.Group == "" || !c.undisturbed(r) ||
 			slices.Contains(r.Lacks, session.Format.Codec) || c.resumed && r.gate.down {
@@ -136,6 +150,14 @@ func (r *Radio) trouble(lasts time.Duration) {
 	r.troubledUntil = max(r.troubledUntil, r.world.now+lasts)
 }
 
+func (r *Radio) noteLoss(p *Packet) {
+	if p.Protocol == KeepAlive && r.NAT {
+		r.trouble(onnet.KeepAliveEvery)
+	} else if p.Protocol != Voice {
+		r.trouble(repeatedWithin)
+	}
+}
+
 func (r *Radio) noteDelay(d time.Duration) time.Duration {
 	if d > workingHop {
 		r.trouble(d)
@@ -151,11 +173,11 @@ func (r *Radio) triesServer() bool {
 	return r.world.Server != nil && r.core.Status().Network.Mode != api.ModeDirect
 }
 
-// throughServer reports whether a radio has been logged in since the press, by a way that has worked, at a server that allows the call.
-func (c *callForHelp) throughServer(r *Radio) bool {
+// reachesServer reports whether a radio is logged in, by a way that has worked since the press, at a server that allows the call.
+func (c *callForHelp) reachesServer(r *Radio) bool {
 	s := r.world.Server
 	return r.On() && s.On() && r.troubledUntil < c.at && !r.NoCoverage &&
-		r.core.Status().Network.State == api.NetworkRegistered && s.allowsEmergency(c.talker.Config)
+		r.core.Status().Network.State == api.NetworkRegistered && s.allowsEmergency(c.talker.Config) && s.allowsGroupCalls(r)
 }
 
 func (r *Radio) isAffiliated(id monp.GroupID) bool {
@@ -168,4 +190,9 @@ func (s *Server) allowsEmergency(cfg *config.Config) bool {
 		g := s.roster.Group(own.ID)
 		return g == nil || g.Disabled || !g.AllowEmergency || !g.HasMember(user.ID)
 	})
+}
+
+func (s *Server) allowsGroupCalls(r *Radio) bool {
+	user := s.roster.User(r.Config.User.ID)
+	return user != nil && user.May(roster.GroupCall) && user.May(roster.ChatCall)
 }

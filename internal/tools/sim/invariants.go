@@ -23,6 +23,7 @@ type checker struct {
 	consent   consent
 	// unaskedSince is when a microphone that nobody has pressed for was opened, or zero.
 	unaskedSince time.Duration
+	pressedIn    core.SessionID // had the microphone at the last press
 	since        map[stay]time.Duration
 	stays        []stay
 }
@@ -46,6 +47,7 @@ func (c *checker) pressed(r *Radio) {
 		return
 	}
 	s := r.core.Status()
+	c.pressedIn = r.gate.session
 	c.addressed = []string{string(s.Groups[slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.Selected })].ID)}
 	for _, a := range s.Alerts {
 		if a.User == s.User {

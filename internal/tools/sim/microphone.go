@@ -119,7 +119,7 @@ func (c *checker) checkUnasked(r *Radio, session *core.Session, offered bool) {
 		r.violated("%s listens to it in direct mode", session.Peer)
 	case !offered && !slices.Contains(r.Config.Network.AmbientListeners, session.Peer):
 		r.violated("%s listens to it, and is not in network.ambient_listeners", session.Peer)
-	case session.Ambient != "" && r.gate.down:
+	case session.Ambient != "" && session.ID == c.pressedIn:
 		r.violated("%s goes on listening to it after a press", session.Peer)
 	case r.world.now-c.unaskedSince > limit:
 		r.violated("%s has listened to it for more than %v", session.Peer, limit)

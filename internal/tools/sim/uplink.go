@@ -219,9 +219,7 @@ func (w *World) sendDown(p *Packet) {
 // carry takes a datagram between a radio and the server. to is nil for the server.
 func (w *World) carry(p *Packet, r, to *Radio, arrive func()) {
 	if r.NoCoverage || w.Network.Lose != nil && w.Network.Lose(p, to) || w.lost(r) {
-		if p.Protocol != Voice {
-			r.trouble(repeatedWithin)
-		}
+		r.noteLoss(p)
 		return
 	}
 	if w.After(r.noteDelay(w.delay()), arrive); w.chance(w.Network.Duplicate) {

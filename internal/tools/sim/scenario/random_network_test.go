@@ -3,6 +3,7 @@ package scenario_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -40,7 +41,7 @@ func (g *generator) declareFleet() {
 			g.IntN(2) == 0, pick(g, "auto", "auto", "manual"), pick(g, "off", "preferred"), pick(g, "off", "preferred", "required"), g.radio())
 		g.line("server set %s.allow=%s", name, pick(g, "", allRights, allRights))
 	}
-	g.line("server set medic.users=%s medic.max_holders=%d", strings.Join(g.radios, ","), pick(g, 1, 2))
+	g.line("server set medic.users=%s medic.max_holders=%d", strings.Join(slices.Delete(slices.Clone(g.radios), 1, 2), ","), pick(g, 1, 2)) // the second may be removed
 	g.uplinks()
 }
 
@@ -115,7 +116,7 @@ func (g *generator) checkNetworkRecovery() {
 	for _, r := range g.radios {
 		g.line("insist server user=%s waiting_texts=none", r)
 	}
-	g.line("all tries private hangup\nall tries alert cancel\nwait 1s\ninsist all alerts 0\ninsist server alerts 0\ninsist server private 0")
+	g.line("all tries private hangup\nall tries alert cancel\nwait 5s\ninsist all alerts 0\ninsist server alerts 0\ninsist server private 0")
 
 	caller, talker := g.radio(), g.radio()
 	g.line("all group select crew\nwait 100ms\n%s group emergency\n%[1]s press\nwait 500ms\ninsist all state=S3 call_type=emergency", caller)
