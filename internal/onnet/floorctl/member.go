@@ -61,9 +61,6 @@ func (s *Server) mayTalk(m *member) bool {
 
 func (s *Server) request(m *member, request Message) {
 	if m == s.talker {
-		if m.inDistress() { // each press has the full talk time, which the next voice starts (D132)
-			s.t2.Stop()
-		}
 		if !s.revoking() { // 6.3.4.4.8
 			s.sendGranted()
 		}

@@ -84,7 +84,6 @@ type Participant struct {
 	position   uint8
 	grant      Message
 	grantedAt  time.Duration
-	renewed    bool // so a later grant may give more time
 	noRequests bool // by the last Floor Taken
 
 	sequence    uint16 // of the last Floor Idle or Floor Taken
@@ -176,15 +175,6 @@ func (p *Participant) Leave() {
 func (p *Participant) Press() {
 	p.pressed = true
 	p.input(event{kind: pttDown})
-}
-
-// Renew asks for the talk time afresh while the floor is held, and does nothing otherwise. The server may give only what is left (D132).
-func (p *Participant) Renew() {
-	if p.state == hasPermission {
-		p.renewed = true
-		p.talkLimit.Stop()
-		p.send(Message{Type: Request})
-	}
 }
 
 // Release says that PTT is up and the last voice has been sent. A queued request stays queued.

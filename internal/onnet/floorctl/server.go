@@ -192,8 +192,6 @@ func (s *Server) Update(id MemberID, cfg MemberConfig) {
 	if m := s.byID[id]; m != nil {
 		before := m.Urgency
 		if m.MemberConfig = cfg; m == s.talker && before < api.UrgencyDistress && m.inDistress() && !s.revoking() {
-			s.t2.Stop()
-			s.sendGranted()
 			s.repeatTaken(firstRetell)
 		}
 		s.review()

@@ -99,7 +99,7 @@ func (p *Participant) denied(cause floor.Cause) {
 
 func (p *Participant) takeFloor(grant Message) {
 	p.enter(hasPermission)
-	p.mustAsk, p.renewed, p.grant, p.grantedAt = false, false, grant, p.timers.Now()
+	p.mustAsk, p.grant, p.grantedAt = false, grant, p.timers.Now()
 	if grant.Indicator&DualFloor == 0 {
 		p.setTalker(Talker{})
 	}
@@ -110,10 +110,9 @@ func (p *Participant) takeFloor(grant Message) {
 
 // limitTalk ends the talk burst on time even if Floor Revoke cannot get through (D102).
 func (p *Participant) limitTalk(granted time.Duration) {
-	if granted == 0 || p.talkLimit.Running() && !p.renewed {
+	if granted == 0 || p.talkLimit.Running() {
 		return
 	}
-	p.talkLimit.Stop()
 	warning := min(warnBefore, granted/2)
 	p.talkLimit = p.after(granted-warning, func() {
 		p.notify(floor.Notice{Kind: floor.TalkWarning})

@@ -158,6 +158,10 @@ func (c *Channel) Notify(n floor.Notice) {
 		if p != nil {
 			r.queuePress(p)
 		}
+	case p != nil && n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress(): // D132
+		p.resumed = false
+		r.capture(p)
+		r.askForFloor(p, c)
 	case p != nil:
 		r.endPress(reasonFor(n))
 	case n.Kind == floor.Dropped || n.Kind == floor.Denied: // the request was queued, with PTT up

@@ -104,6 +104,7 @@ func (r *Radio) whileSending(p *press, in pressInput) {
 			r.finish(p)
 		}
 	case pttDown:
+		p.resumed = true
 		r.transmit(p)
 		p.channel.floor.Press()
 	case linkLost:

@@ -21,6 +21,7 @@ type press struct {
 
 	clip      bool // a recording stands in for the microphone
 	released  bool // PTT is up
+	resumed   bool // PTT went down again in a talk burst, whose time was already running
 	capturing bool // the voice engine holds speech of it
 
 	talksOver burst         // of a user in distress, which the user was hearing when PTT went down

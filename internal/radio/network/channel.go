@@ -16,7 +16,7 @@ import (
 )
 
 // keepAliveGaps follow a call's first keep-alives, which open a NAT: one that is lost costs the start of a talk burst (D115).
-var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond}
+var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millisecond, 1500 * time.Millisecond, 3 * time.Second}
 
 const (
 	// talkerKeepAlive is the longest gap between a talker's keep-alives. If a NAT maps it anew, it is not heard until the next.
@@ -143,9 +143,7 @@ func (ch *channel) Press() {
 	}
 	ch.pressedAt = s.host.Now().Mono
 	ch.participant.SetIdentity(string(s.activeAlias()), at)
-	if s.tick(); s.host.InDistress() {
-		ch.participant.Renew()
-	}
+	s.tick()
 	ch.ask()
 }
 
