@@ -75,7 +75,7 @@ func TestOnlyARadioWithASourceTellsItsPosition(t *testing.T) {
 	must(t, alice.Configure(atTheHut))
 	m.switchOn()
 	wantHut(t, "alice's first report", server.Next(api.EventPosition).Location)
-	_, _ = server.Ctl("position", "request", "bob") // it may say that no answer came
+	must(t, server.Client.Do(t.Context(), api.Command{Action: api.PositionRequest, User: "bob"})) // mcpttctl would wait for an answer
 	server.Do("position", "request", "alice")
 	wantHut(t, "the report that was asked for", server.Next(api.EventPosition).Location)
 

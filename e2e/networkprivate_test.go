@@ -41,14 +41,16 @@ func (m *team) automaticCall() {
 }
 
 func (m *team) manualCall() {
-	m.alice.Do("private", "call", "bob", "--manual")
-	m.bob.isRungBy(m.alice)
+	ring := func() { // mcpttctl would wait to be told that it rings, which a pre-established session never says
+		m.alice.Must(m.alice.Client.Do(m.t.Context(), api.Command{Action: api.PrivateCall, User: "bob", Manual: true}))
+		m.bob.isRungBy(m.alice)
+	}
+	ring()
 	m.bob.Do("private", "reject")
 	wantText(m.t, m.alice.Next(api.EventCallEnded).Text, "declined")
 	m.settle()
 
-	m.alice.Do("private", "call", "bob", "--manual")
-	m.bob.isRungBy(m.alice)
+	ring()
 	m.bob.Do("private", "accept")
 	m.bob.inPrivateCall(m.alice)
 	m.bob.tells(climbers, m.alice)
@@ -118,9 +120,7 @@ func (m *team) callByAlias() {
 	}
 	m.cy.inPrivateCall(m.alice)
 	m.cy.tells(climbers, m.alice)
-	if e := m.alice.Next(api.EventFloorTaken); e.User != m.cy.User || e.Alias != medic {
-		m.t.Errorf("alice was told of the talker %+v", e)
-	}
+	m.alice.logs(string(api.EventFloorTaken), "user="+string(m.cy.User), "alias="+string(medic))
 	m.bob.heardNothing()
 	m.hangUp(m.alice)
 }
@@ -153,11 +153,7 @@ func TestAmbientListeningNeedsTheRosterAndTheRadiosOwnList(t *testing.T) {
 	must(t, cy.Configure(withTones))
 	m.switchOn()
 
-	// Cy is on bob's list and lacks the right. Alice has the right, and is not on cy's list.
-	cy.refuses("you may not use ambient listening", "ambient", "listen", "bob")
-	server.logsRemoteControl(cy, bob, api.RemoteAmbientListen, api.ReasonRefused)
-	cy.sounds(lowPitch, refusalTone)
-	cy.skip()
+	// Alice has the right, and is not on cy's list.
 	alice.refuses("ambient listening", "ambient", "listen", "cy")
 	m.bothLog(alice, cy, api.RemoteAmbientListen, api.ReasonRefused)
 	cy.logs(string(api.EventRemoteControl), "network.ambient_listeners")
@@ -183,6 +179,11 @@ func TestAmbientListeningNeedsTheRosterAndTheRadiosOwnList(t *testing.T) {
 	// His press ends it, and talks to the group.
 	bob.tells(climbers, cy)
 	m.settle()
+
+	// Cy is on bob's list, and lacks the right.
+	cy.refuses("you may not use ambient listening", "ambient", "listen", "bob")
+	server.logsRemoteControl(cy, bob, api.RemoteAmbientListen, api.ReasonRefused)
+	cy.sounds(lowPitch, refusalTone)
 	cy.refuses("you may not use ambient listening", "ambient", "send", "alice")
 	server.logsRemoteControl(cy, alice, api.RemoteAmbientSend, api.ReasonRefused)
 	m.wellFormed()
@@ -195,8 +196,8 @@ func TestCallsInAPreEstablishedSession(t *testing.T) {
 	}
 	m.automaticCall()
 	m.manualCall()
-	m.alice.opensCall(alicesRoom, m.bob, m.cy)
-	m.cy.tells(climbers, m.alice, m.bob)
+	m.cy.opensCall(cysRoom, m.alice, m.bob)
+	m.alice.tells(climbers, m.bob, m.cy)
 
 	file := m.wellFormed()
 	// An INVITE that is challenged comes again, with the same Call-ID.

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/hex"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -85,12 +86,19 @@ func (m *team) wellFormed() string {
 // The server's ports, for wantWellFormed. Cipher text is not well formed to tshark.
 const everyPort, allButVoice, sipPort = "5004, 5006, 5060", "5006, 5060", "5060"
 
+// harmlessRemarks are of a port that the kernel may pick, and of a header of RFC 8262.
+var harmlessRemarks = regexp.MustCompile(`(Possible traceroute: hop #\d+, attempt #\d+|Unrecognised SIP header \(content-id\)),?`)
+
 func wantWellFormed(t *testing.T, file, ports string) {
 	t.Helper()
 	for _, row := range dissect(t, file, "udp.port in {"+ports+"} && (_ws.malformed || _ws.expert || !(sip || rtp || rtcp || stun))",
 		"frame.number", "frame.protocols", "_ws.expert.message") {
-		if row[2] == "Trailing stray characters" && (strings.Contains(row[1], ":media") || strings.Contains(row[1], ":mikey")) {
-			continue // it says so of any SIP message with a zero in a binary body
+		rest := harmlessRemarks.ReplaceAllString(row[2], "")
+		if strings.Contains(row[1], ":media") || strings.Contains(row[1], ":mikey") {
+			rest = strings.TrimSuffix(rest, "Trailing stray characters") // it says so of any zero in a SIP message's body
+		}
+		if row[2] != "" && rest == "" {
+			continue
 		}
 		t.Errorf("tshark says of frame %s, which holds %s: %s", row[0], row[1], row[2])
 	}
@@ -125,10 +133,9 @@ func hasLine(text string, parts ...string) bool {
 }
 
 // logsRemoteControl checks that a daemon's log says who asked what of whose radio, and what came of it.
-func (r *radio) logsRemoteControl(by, of *radio, request api.RemoteRequest, outcome api.Reason, why ...string) {
+func (r *radio) logsRemoteControl(by, of *radio, request api.RemoteRequest, outcome api.Reason) {
 	r.t.Helper()
-	r.logs(append(why, string(api.EventRemoteControl),
-		"user="+string(by.User), "peer="+string(of.User), "request="+string(request), "reason="+string(outcome))...)
+	r.logs(string(api.EventRemoteControl), "user="+string(by.User), "peer="+string(of.User), "request="+string(request), "reason="+string(outcome))
 }
 
 // bothLog is logsRemoteControl for the radio that was asked and for the server.

@@ -15,17 +15,9 @@ var aliasTones = map[api.AliasState]voice.Tone{
 	api.AliasRefused: voice.Refused, api.AliasTakeOverPossible: voice.Refused,
 }
 
-// isListenedTo reports whether an event is of a call that this radio must give no sign of (TS 24.379 11.1.6.2.1).
-func (d *daemon) isListenedTo(e api.Event) bool {
-	if s := d.sessions[d.sendSession]; s != nil && s.listenedTo() && e.Kind == api.EventFloorEnded && e.Peer == s.Peer {
-		return true
-	}
-	return e.Ambient == api.AmbientListenedTo
-}
-
 // toneFor returns the tone that tells a user with no screen of an event.
 func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
-	if d.isListenedTo(e) {
+	if e.Ambient == api.AmbientListenedTo { // its radio gives no sign (TS 24.379 11.1.6)
 		return 0, false
 	}
 	urgent := e.CallType.Urgency() >= api.UrgencyPeril
