@@ -257,7 +257,7 @@ func TestServerCannotHearPrivateCallsAndOthersCannotReadItsFloorControl(t *testi
 	alice.tells(climbers, cy)
 
 	for file, want := range map[string][]words{protected: nil, finish(): {climbers}} {
-		voice := payloads(t, file, "udp.port == 5004 && rtp.version == 2")
+		voice := payloads(t, file, "udp.dstport == 5004 && rtp.version == 2")
 		overheard := listenIn(t, slices.DeleteFunc(voice, func(packet []byte) bool { return len(packet) < 172 }))
 		got := slices.DeleteFunc([]words{ladder, flood, smoke, climbers}, func(w words) bool { return !resembles(w.speech(t), overheard) })
 		if !slices.Equal(got, want) || len(overheard) < len(climbers.speech(t)) {
