@@ -10,6 +10,7 @@ import (
 	"mcpttd/internal/onnet/header"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/radio/core"
+	"mcpttd/monp"
 )
 
 // This file tells the server which groups the user wants, and learns which it grants (TS 24.379 9.2.1).
@@ -21,6 +22,7 @@ type affiliation struct {
 	subscription *subscription
 	notified     bool // it has brought a document
 	listed       []body.Affiliation
+	lapsed       []monp.GroupID // which a NOTIFY has taken away while they had an alert or an emergency
 
 	publication *ua.Dialog
 	publishID   string
@@ -46,7 +48,29 @@ func (c *client) affiliationsNotified(presence body.Presence) {
 	if presence.PublishID == c.publishID {
 		c.judgement.Stop()
 	}
-	c.judge()
+	regained := c.noteLapses()
+	if c.judge(); regained {
+		c.publishAffiliations()
+	}
+}
+
+// noteLapses reports whether a group has come back that had an alert or an emergency when it went. The
+// server's MESSAGEs on its return may have overtaken the NOTIFY that it went, so they must be asked for again.
+func (c *client) noteLapses() (regained bool) {
+	for _, g := range c.service.groups {
+		id := g.cfg.ID
+		switch listed, i := c.listedAt(id) >= 0, slices.Index(c.lapsed, id); {
+		case listed && i >= 0:
+			c.lapsed, regained = slices.Delete(c.lapsed, i, i+1), true
+		case !listed && g.affiliated && (g.urgent != "" || len(c.service.alertsOf(id).others) > 0):
+			c.lapsed = append(c.lapsed, id)
+		}
+	}
+	return regained
+}
+
+func (c *client) listedAt(id monp.GroupID) int {
+	return slices.IndexFunc(c.listed, func(a body.Affiliation) bool { return a.Group == id })
 }
 
 // publishAffiliations sends the whole set of groups that the user wants, one PUBLISH at a time.
@@ -99,11 +123,11 @@ func (c *client) published(response *ua.Message) {
 func (c *client) judge() {
 	final := !c.publishing && !c.judgement.Running()
 	for _, g := range c.service.groups {
-		i := slices.IndexFunc(c.listed, func(a body.Affiliation) bool { return a.Group == g.cfg.ID })
+		i := c.listedAt(g.cfg.ID)
 		missed := g.wantsAffiliation() && (final || g.refused)
 		switch {
 		case !c.notified:
-			g.setAffiliation(final && c.accepted && g.wantsAffiliation(), missed && c.denied)
+			g.setAffiliation((final || g.affiliated) && c.accepted && g.wantsAffiliation(), missed && c.denied)
 		case i >= 0:
 			g.setAffiliation(c.listed[i].Status != body.Affiliating && c.listed[i].Status != body.Deaffiliating, false)
 		default:
@@ -133,8 +157,9 @@ func (g *group) setAffiliation(affiliated, refused bool) {
 		if g.affiliated = affiliated; affiliated {
 			kind = api.EventAffiliated
 		}
-		if a := g.service.alertsOf(g.cfg.ID); a != nil && !affiliated {
+		if a := g.service.alertsOf(g.cfg.ID); a != nil && !affiliated { // the radio will not be told of their end
 			a.doubtOthers()
+			g.urgent = ""
 		}
 		if g.barred != "" { // the server's rules have changed
 			g.barred = ""

@@ -177,3 +177,68 @@ func TestOnlyTheServerIsHeard(t *testing.T) {
 	equal(t, "alerts", r.events[api.EventAlert], 0)
 	equal(t, "malformed", r.tell(body.Part{Type: body.TypeInfo, Data: []byte("<")}), ua.BadRequest)
 }
+
+func TestNoticeGivesTheGroupsWholeState(t *testing.T) {
+	r := newRig(t, "", agree)
+	for _, step := range []struct { // what came between each pair was missed
+		info body.Info
+		want api.CallType
+	}{
+		{body.Info{Peril: body.True}, api.ImminentPeril},
+		{body.Info{Emergency: body.False}, ""},
+		{body.Info{Emergency: body.True}, api.Emergency},
+		{body.Info{Peril: body.True}, api.ImminentPeril},
+		{body.Info{Emergency: body.True}, api.Emergency},
+		{body.Info{Peril: body.False}, ""},
+	} {
+		step.info.CallingGroup, step.info.CallingUser = crew, benID
+		r.tell(step.info.Part())
+		equal(t, "state", r.radio.Status().Groups[0].CallType, step.want)
+	}
+}
+
+func TestGroupsStateIsForgottenWithItsAffiliation(t *testing.T) {
+	r := newRig(t, "", agree)
+	r.wait(notifyWait)
+	r.tell(body.Info{CallingGroup: crew, CallingUser: benID, Emergency: body.True}.Part())
+	r.do(api.GroupDeaffiliate)
+	r.wait(time.Minute)
+	equal(t, "state", r.radio.Status().Groups[0].CallType, "")
+}
+
+func TestAlertOutlastsARefreshOfAffiliationsThatAreNeverNotified(t *testing.T) {
+	r := newRig(t, "", func(request *ua.Message) *ua.Message {
+		if request.Get("Event") == "presence" {
+			return agree(request).Add("Expires", "60")
+		}
+		return agree(request)
+	})
+	r.wait(notifyWait)
+	r.tell(alertOf(benID, body.True))
+	r.wait(2 * time.Minute)
+	equal(t, "alerts", len(r.service.Alerts(crew)), 1)
+	equal(t, "de-affiliations", r.events[api.EventDeaffiliated], 0)
+}
+
+func TestAlertThatOvertakesANotifyIsAskedForAgain(t *testing.T) {
+	var subscription *ua.Message
+	r := newRig(t, "", func(request *ua.Message) *ua.Message {
+		if request.Method == ua.Subscribe {
+			subscription = request
+			return reply(request, ua.OK)
+		}
+		return agree(request)
+	})
+	notify := func(groups ...body.Affiliation) {
+		document := body.Presence{Clients: []body.Client{{ID: clientID(anaID), Affiliations: groups}}}
+		r.send(dialled, ua.Notify, subscription.Get("Call-ID"), subscription.Get("From"), r.branches, document.Part())
+	}
+	member := body.Affiliation{Group: crew, Status: body.Affiliated}
+	notify(member)
+	r.tell(alertOf(benID, body.True))
+	clear(r.requests)
+	notify()
+	notify(member)
+	notify(member)
+	equal(t, "PUBLISHes", r.requests[ua.Publish], 1)
+}

@@ -41,7 +41,7 @@ type aliasExchange struct {
 	publishID   string
 	tag         string // SIP-ETag
 	publishing  bool
-	expiring    bool   // what is held must be published again
+	outdated    bool   // what is held must be published again
 	asked       *alias // what the last PUBLISH added, until its outcome is known
 	wait        *onnet.Timer
 	refresh     *onnet.Timer
@@ -160,7 +160,7 @@ func (c *client) publishAliases() {
 	case len(adding) > 0:
 		x.asked = adding[0]
 		c.sendAliases(leaving)
-	case len(leaving) > 0 || x.expiring:
+	case len(leaving) > 0 || x.outdated:
 		c.sendAliases(leaving)
 	}
 }
@@ -190,7 +190,7 @@ func (c *client) sendAliases(leaving []*alias) {
 	if x.publication == nil {
 		x.publication = c.dialog(c.serviceID())
 	}
-	x.publishing, x.expiring, x.publishID = true, false, c.agent.Token()
+	x.publishing, x.outdated, x.publishID = true, false, c.agent.Token()
 	m := publication(header.EventPresence, c.ownInfo(), body.Presence{
 		User: c.user, Clients: []body.Client{own}, PublishID: x.publishID, OfAliases: true, TakeOver: x.asked != nil && x.asked.takeOver,
 	}.Part())
@@ -213,19 +213,22 @@ func (c *client) aliasesPublished(response *ua.Message, leaving []*alias) {
 	case isForgotten(response):
 		s.forgotten()
 	case response.Status == ua.ConditionFailed && x.tag != "":
-		x.tag, x.asked, x.expiring = "", nil, true
+		x.tag, x.asked, x.outdated = "", nil, true
 	case passes(response.Status):
-		x.asked, x.expiring, x.wait = nil, true, c.timers.After(aliasRest, func() {})
+		x.asked, x.outdated, x.wait = nil, true, c.timers.After(aliasRest, func() {})
 	case !response.Status.Success() && x.asked != nil:
 		_, why := refusalOf(response, warning.PrivateReason)
 		c.aliasAnswered(api.AliasRefused, why)
 	default:
 		x.tag = response.Get("SIP-ETag")
 		x.refresh.Stop()
-		x.refresh = c.beforeExpiry(response, func() { x.expiring = true })
+		x.refresh = c.beforeExpiry(response, func() { x.outdated = true })
 		s.aliasesLeft(leaving, response)
 		if x.asked != nil {
-			x.wait = c.timers.After(answerWait, func() { c.aliasAnswered(api.AliasRefused, "the server has not activated it") })
+			x.wait = c.timers.After(answerWait, func() {
+				x.outdated = true // without that alias, or the server might yet send its calls here
+				c.aliasAnswered(api.AliasRefused, "the server has not activated it")
+			})
 		}
 	}
 }

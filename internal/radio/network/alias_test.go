@@ -147,3 +147,12 @@ func TestAliasesAreLimited(t *testing.T) {
 	s.activate(medic, false) // in place of one that was refused
 	equal(t, "listed", len(s.radio.Status().Aliases), maxAliases)
 }
+
+func TestAliasThatWasGivenUpOnIsWithdrawn(t *testing.T) {
+	s := holdingMedic(t)
+	s.activate(chief, false)
+	s.wait(answerWait)
+	s.notify(api.AliasActivated, medic, chief) // too late
+	equal(t, "states", s.aliasStates(), "[{"+medic+" activated} {"+chief+" refused}]")
+	equal(t, "asked", s.lastAsked(), "[{"+medic+" }] false")
+}

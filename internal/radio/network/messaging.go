@@ -174,6 +174,8 @@ func (s *Service) receiveNotice(info body.Info, parts body.Parts) {
 		return
 	}
 	if s.noteAlert(g, info, parts); info.Emergency != body.Absent || info.Peril != body.Absent {
+		// The notices before it may have been missed, so a state that it does not name has ended.
+		info.Emergency, info.Peril = cmp.Or(info.Emergency, body.False), cmp.Or(info.Peril, body.False)
 		g.noteState(info)
 	}
 }
