@@ -17,7 +17,7 @@ import (
 // Limits on what is read.
 const (
 	MaxSize     = 64 << 10 // bytes in a body
-	MaxParts    = 16       // parts in a body
+	MaxParts    = 80       // parts in a body, which may bring a report from each of 64 members
 	MaxDepth    = 16       // nesting of XML elements
 	MaxElements = 4096     // XML elements in a document
 )

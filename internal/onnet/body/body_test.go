@@ -75,7 +75,7 @@ func TestSplitNamesTheFault(t *testing.T) {
 		{"multipart/mixed;boundary=other", twoParts, "part 1: malformed"},
 		{mixed, strings.TrimSuffix(twoParts, "--mcptt--\r\n"), "part 2: malformed"},
 		{mixed, "--mcptt\r\n\x1b[2J\r\n\r\n\r\n--mcptt--", "malformed"},
-		{mixed, repeated(MaxParts + 1), "more than 16 parts"},
+		{mixed, repeated(MaxParts + 1), "more than 80 parts"},
 		{"text/plain", strings.Repeat("x", MaxSize+1), "the limit is 65536"},
 	} {
 		if _, err := Split(c.contentType, []byte(c.data)); !strings.Contains(fmt.Sprint(err), c.want) || strings.Contains(err.Error(), "\x1b") {

@@ -240,3 +240,14 @@ func (p Parts) ShortData() (ShortData, error) {
 	}
 	return d, nil
 }
+
+// Reports returns every report in a delivery, since a server may gather a group's
+// in one MESSAGE. Each names its own sender. They share memory with the parts.
+func (p Parts) Reports() (reports []ShortData) {
+	for _, part := range p {
+		if d := (ShortData{Signalling: part.Data}); part.Type.is(TypeSignalling) && d.IsReport() {
+			reports = append(reports, d)
+		}
+	}
+	return reports
+}

@@ -144,6 +144,13 @@ func textReason(group monp.GroupID) func(int, warning.Code) string {
 
 // receiveText answers 200 to all that need not be sent again. The sender of a text that can never be shown is told so (D175).
 func (s *Service) receiveText(in *ua.Incoming, parts body.Parts) {
+	if reports := parts.Reports(); len(reports) > 1 {
+		for _, report := range reports {
+			_ = s.deliver(report) // one that is of no use must not cost the others
+		}
+		in.Reply(ua.OK)
+		return
+	}
 	d, err := parts.ShortData()
 	if err == nil {
 		err = s.deliver(d)

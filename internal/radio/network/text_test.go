@@ -2,6 +2,8 @@ package network
 
 import (
 	"errors"
+	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +11,7 @@ import (
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
+	"mcpttd/monp"
 	"mcpttd/monp/sds"
 )
 
@@ -127,4 +130,23 @@ func TestTextsThatComeTooFastStayAtTheServer(t *testing.T) {
 	r.wait(time.Second)
 	equal(t, "later", deliver(), ua.OK)
 	equal(t, "shown", r.events[api.EventText], n+1)
+}
+
+func TestEveryReportInAMessageIsRead(t *testing.T) {
+	r := newRig(t, "", agree)
+	equal(t, "error", r.text(), nil)
+	n := sds.Notification{Disposition: sds.Delivered, ID: r.lastShortData().MessageID()}
+	var parts []body.Part
+	for i := range 64 {
+		n.Sender = monp.UserID(fmt.Sprint("sip:", i))
+		report, _ := body.ShortDataOf(n, anaID)
+		if i == 0 {
+			parts = report.Delivery()
+		} else {
+			parts = append(parts, body.Part{Type: body.TypeSignalling, Data: report.Signalling})
+		}
+	}
+	parts = slices.Insert(parts, 2, body.Part{Type: body.TypeSignalling, Data: []byte{5}}) // cut short
+	equal(t, "answer", r.tell(parts...), ua.OK)
+	equal(t, "members", len(r.radio.Texts()[0].DeliveredTo), 64)
 }
