@@ -1,10 +1,12 @@
 package node
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"mcpttd/internal/onnet/ua"
+	"mcpttd/internal/onnet/warning"
 )
 
 const listType = "application/resource-lists+xml"
@@ -84,4 +86,40 @@ func TestRemoteCallToASilentRadioFails(t *testing.T) {
 	al.want(al.askToCall("al", "bo"), "none")
 	w.wait(32 * time.Second)
 	al.want(al.inbox[len(al.inbox)-1], "480")
+}
+
+func TestAskedRadioCannotSayThatTheAskerIsLoggedOut(t *testing.T) {
+	w := newWorld(t, dispatcher)
+	al, bo := w.radio("al", 1), w.radio("bo", 2)
+	bo.takes = 0
+	for code, want := range map[warning.Code]string{warning.UserUnknown: "403", warning.Declined: "403/110"} {
+		al.askToCall("al", "bo")
+		refusal := bo.response(bo.newest(ua.Instant), ua.Forbidden)
+		_ = bo.put(strings.Replace(refusal, "CSeq:", "Warning: "+code.Header("")+"\r\nCSeq:", 1))
+		al.want(al.inbox[len(al.inbox)-1], want)
+	}
+}
+
+func TestOutcomeOfACallToAnAliasMayNameItsHolder(t *testing.T) {
+	f := dispatcher
+	f.more = "[[alias]]\nid = 'sip:medic@example.org'\nusers = ['cy']\n"
+	al, bo, _ := newWorld(t, f).radios()
+	al.want(al.askToCall("medic", "bo"), "200")
+	bo.want(bo.tellOutcome("al", "al", "success"), "403/100")
+	bo.want(bo.tellOutcome("al", "cy", "success"), "200")
+	al.wantNews("bo called=medic outcome=success")
+}
+
+func TestOnlyTheLatestRemoteRequestsMayBeAnswered(t *testing.T) {
+	w := newWorld(t, dispatcher)
+	al, bo, _ := w.radios()
+	al.askToCall("al", "bo")
+	for range 16 {
+		w.wait(time.Second)
+		al.want(al.askToCall("cy", "bo"), "200")
+	}
+	bo.want(bo.tellOutcome("al", "al", "fail"), "403/100")
+	for range 16 {
+		bo.want(bo.tellOutcome("al", "cy", "fail"), "200")
+	}
 }

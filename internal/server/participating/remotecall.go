@@ -89,13 +89,14 @@ func (c *client) relayCallRequest(asker monp.UserID, info body.Info, answer func
 	})
 }
 
-// relayedResponse passes on no status that the asker would take for the server's own word, such as 401 or 503.
+// relayedResponse passes on nothing that the asker would take for the server's word on its login, such as 401 or warning 141.
 func relayedResponse(response *ua.Message) exchange.Response {
 	switch status := response.Status; {
 	case status.Success():
 		return exchange.Response{Status: ua.OK}
 	case status == ua.Forbidden, status == ua.Unavailable, status == ua.BusyHere:
-		return exchange.Response{Status: status, Warnings: warning.Parse(response.All("Warning")...)}
+		warnings := slices.DeleteFunc(warning.Parse(response.All("Warning")...), func(w warning.Warning) bool { return w.Code == warning.UserUnknown })
+		return exchange.Response{Status: status, Warnings: warnings}
 	}
 	return exchange.Response{Status: ua.Unavailable}
 }
@@ -105,13 +106,14 @@ func (c *client) answerCallRequest(in *ua.Incoming, parts body.Parts, info body.
 	f, now := c.f, c.f.cfg.Timers.Now()
 	user := soleEntry(parts)
 	i := slices.IndexFunc(c.requests.open, func(r *remoteRequest) bool {
-		return r.asker == user && r.called == info.CalledParty && now < r.until
+		return r.asker == user && f.mayReach(r.called, info.CalledParty) && now < r.until
 	})
 	if i < 0 {
 		f.refuse(in, exchange.NotAllowed("a response to no request"))
 		return
 	}
-	c.requests.forget(c.requests.open[i])
+	request := c.requests.open[i]
+	c.requests.forget(request)
 	outcome, text := body.Fail, " failed"
 	if info.Outcome == body.Success {
 		outcome, text = body.Success, " was made"
@@ -123,8 +125,14 @@ func (c *client) answerCallRequest(in *ua.Incoming, parts body.Parts, info body.
 		return
 	}
 	in.Reply(ua.OK)
-	relayed := body.Info{CallingUser: c.User, CalledParty: info.CalledParty, ResponseType: body.RemoteCallResponse, Outcome: outcome}
+	relayed := body.Info{CallingUser: c.User, CalledParty: request.called, ResponseType: body.RemoteCallResponse, Outcome: outcome}
 	asker.post(exchange.Topic{Subject: aboutRemoteCall, User: c.User}, outgoing{request: func() *ua.Message { return asker.message(relayed) }})
+}
+
+// mayReach reports whether a call to a user or an alias can have ended up with someone.
+func (f *Function) mayReach(called, reached monp.UserID) bool {
+	alias := f.roster.Alias(api.AliasID(called))
+	return called == reached || alias != nil && slices.Contains(alias.Users, reached)
 }
 
 func (f *Function) reportRemoteCall(asker, caller monp.UserID, reason api.Reason, text string) {
