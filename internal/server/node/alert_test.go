@@ -351,3 +351,12 @@ func TestLateNoticeNeverContradictsTheCall(t *testing.T) {
 	w.wait(time.Minute)
 	bo.wantNews("al crew emergency=true")
 }
+
+func TestLongOrganizationIsLeftOutOfAnAlert(t *testing.T) {
+	al, bo, _ := newWorld(t, fleet{}).radios()
+	longest := strings.Repeat("x", 255)
+	al.alert(true, "<mc-org>"+longest+"</mc-org>")
+	al.alert(false)
+	al.alert(true, "<mc-org>"+longest+"x</mc-org>")
+	bo.wantNews("al crew alert=true org="+longest, "al crew alert=false", "al crew alert=true")
+}

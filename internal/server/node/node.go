@@ -5,6 +5,7 @@
 package node
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -26,6 +27,8 @@ const maxTransactions = 100_000
 
 // storeRetry is how long changes that could not be stored wait for another try.
 const storeRetry = 5 * time.Second
+
+const unreadableRemedy = "; it is left as it is: run the release that wrote it"
 
 // ErrBusy is for [Node.CSKOpened], and has the client try again later.
 var ErrBusy = participating.ErrBusy
@@ -112,9 +115,9 @@ func New(now Time, setup Setup, random *rand.Rand, stored []Record) *Node {
 		Send: func(m exchange.Message) { n.queue = append(n.queue, delivery{n.participating, m}) },
 	}, setup.Roster)
 	n.controlling.Restore(n.journal, n.date)
+	n.journal.EndLoading()
 	for _, problem := range n.journal.Problems() {
-		text := problem + "; it is left as it is: run the release that wrote it"
-		n.report(api.Event{Kind: api.EventWarning, Text: text, Code: api.WarnStorage, Severity: api.Minor})
+		n.report(api.Event{Kind: api.EventWarning, Text: problem + unreadableRemedy, Code: api.WarnStorage, Severity: api.Minor})
 	}
 	n.deliver()
 	return n
@@ -217,6 +220,18 @@ func (n *Node) Stop(now Time) {
 func (n *Node) Status() api.ServerStatus {
 	return api.ServerStatus{
 		Domain: n.setup.Roster.Server.Domain, Users: n.participating.Status(), Groups: n.controlling.Status(),
-		Private: n.controlling.PrivateStatus(), Alerts: n.controlling.Alerts(), Counters: n.counters,
+		Private: n.controlling.PrivateStatus(), Alerts: n.controlling.Alerts(), Counters: n.counters, Warnings: n.warnings(),
+	}
+}
+
+// warnings gives all the unreadable records one line, since there may be thousands.
+func (n *Node) warnings() []string {
+	switch problems := n.journal.Problems(); len(problems) {
+	case 0:
+		return nil
+	case 1:
+		return []string{problems[0] + unreadableRemedy}
+	default:
+		return []string{fmt.Sprintf("%s, nor can %d more%s", problems[0], len(problems)-1, unreadableRemedy)}
 	}
 }

@@ -108,3 +108,17 @@ func FuzzStored(f *testing.F) {
 		w.wait(73 * time.Hour)
 	})
 }
+
+func TestUnreadableRecordsAreAWarningUntilTheyAreReplaced(t *testing.T) {
+	w := newWorld(t, fleet{})
+	w.disk["alert/sip:crew@example.org sip:al@example.org"] = `{"version":2}`
+	w.disk["alert/sip:crew@example.org sip:bo@example.org"] = `{"version":2}`
+	w.restart(fleet{})
+	al, bo, _ := w.radios()
+	warnings := func() string { return strings.Join(w.node.Status().Warnings, "\n") }
+	contains(t, warnings(), "sip:al@example.org", "version 2", "1 more")
+	al.alert(true)
+	contains(t, warnings(), "sip:bo@example.org")
+	bo.alert(true)
+	equal(t, "warnings", warnings(), "")
+}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
 )
 
@@ -106,14 +107,18 @@ func decode[T any](data []byte) (value T, err error) {
 // IsUnreadable reports whether a key holds a record that Load could not use.
 func (j *Journal) IsUnreadable(key string) bool { return j.unreadable[key] != nil }
 
-// Problems ends the loading, and says which records were of no use. They stay stored, for another release to read.
-func (j *Journal) Problems() (list []string) {
+// EndLoading counts every record that no Load has taken as unreadable.
+func (j *Journal) EndLoading() {
 	for key := range j.unread {
 		j.unreadable[key] = errors.New("its kind is unknown")
 	}
 	j.unread = nil
+}
+
+// Problems says which records are of no use. They stay stored, for another release to read, unless a newer one takes the key.
+func (j *Journal) Problems() (list []string) {
 	for _, key := range slices.Sorted(maps.Keys(j.unreadable)) {
-		list = append(list, printable.Line(fmt.Sprintf("the stored record %q cannot be read (%v)", key, j.unreadable[key])))
+		list = append(list, printable.Line(fmt.Sprintf("the stored record %s cannot be read (%v)", api.Quote(key), j.unreadable[key])))
 	}
 	return list
 }
@@ -131,6 +136,7 @@ func Put[T any](j *Journal, key string, value T) {
 func (j *Journal) Delete(key string) { j.change(key, nil) }
 
 func (j *Journal) change(key string, value []byte) {
+	delete(j.unreadable, key)
 	delete(j.failed, key)
 	delete(j.writing, key)
 	j.changed[key] = value
