@@ -70,6 +70,7 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.formats[e.Session] = e.Formats
 	case core.CloseMedia:
 		delete(r.formats, e.Session)
+		r.noteClosed(e.Session)
 		r.sessions = slices.DeleteFunc(r.sessions, func(s core.Session) bool { return s.ID == e.Session })
 	case core.Hear:
 		r.hearing = e.Talkers

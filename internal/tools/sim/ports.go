@@ -69,12 +69,17 @@ func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
 		}
 	case local.Port() == r.ports.Standing.Floor:
 		err = r.network.ReceiveStanding(r.now(), p.Flow.Local, p.Data)
+	case p.Protocol == Voice && r.trailsLastCall(p, local.Port()):
+		return
 	case id == 0:
 		r.early = append(r.early[max(len(r.early)-31, 0):], earlyPacket{p, local, r.world.now})
 		return
 	case p.Protocol == Floor:
 		err = r.core.ReceiveFloor(r.now(), id, r.world.Server.Address, p.Data, nil)
 	default:
+		h := r.heard[local.Port()]
+		h.session, h.ssrc = id, p.SSRC
+		r.heard[local.Port()] = h
 		r.core.ReceiveVoice(r.now(), id, p.SSRC)
 		defer r.noteVoice(id, p)
 	}
@@ -82,6 +87,29 @@ func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
 		r.Dropped++
 	}
 	r.carryOutAll()
+}
+
+// heardVoice is the last voice that a port has taken.
+type heardVoice struct {
+	session core.SessionID
+	ssrc    uint32
+	// trailing is the last SSRC of the session before, which is dropped until trailsUntil.
+	trailing    uint32
+	trailsUntil time.Duration
+}
+
+// noteClosed starts the time for which the daemon drops the last talker on a port that calls take in turn.
+func (r *Radio) noteClosed(id core.SessionID) {
+	for _, port := range []uint16{r.ports.Private.Media, r.ports.Standing.Media} {
+		if h := r.heard[port]; h.session == id {
+			h.trailing, h.trailsUntil = h.ssrc, r.world.now+earlyAge
+			r.heard[port] = h
+		}
+	}
+}
+
+func (r *Radio) trailsLastCall(p *Packet, port uint16) bool {
+	return r.heard[port].trailing == p.SSRC && r.world.now < r.heard[port].trailsUntil
 }
 
 // replayEarly gives a session that has just opened what came ahead of it.

@@ -76,7 +76,8 @@ type run struct {
 	connection, dialling *connection
 	ports                network.Ports
 	early                []earlyPacket
-	forcedBy             monp.UserID // the caller in the last INVITE that forced an answer
+	heard                map[uint16]heardVoice // by port
+	forcedBy             monp.UserID           // the caller in the last INVITE that forced an answer
 }
 
 // UserID returns the ID of the user of the radio with a name.
@@ -171,7 +172,8 @@ func (r *Radio) SwitchOn() {
 		return
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
-	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]uint64{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{}}
+	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]uint64{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{},
+		heard: map[uint16]heardVoice{}}
 	r.direct, r.network, r.ports.Groups = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
 	r.core = core.New(r.now(), r.setup(), core.Services{Direct: r.direct, Network: r.network}, random, r.saved, r.texts)
 	r.network.SetPorts(r.now(), r.networkPorts())
