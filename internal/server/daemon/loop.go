@@ -57,7 +57,6 @@ func (d *daemon) loop(cancelled <-chan struct{}) {
 			d.stored(w)
 		case <-expiry.C:
 		case <-review.C:
-			d.storage.write(d.elapsed()) // what could not be written before
 			d.reviewWarnings()
 		case <-watchdog:
 			d.tellSystemd(systemd.SdNotifyWatchdog)

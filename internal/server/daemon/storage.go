@@ -1,9 +1,9 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"time"
 
 	"mcpttd/internal/api"
@@ -25,7 +25,7 @@ type disk interface {
 }
 
 // storage writes the node's records away from the loop. All the changes that come during
-// one write share the next. Those of a write that failed are kept, and go with the next too.
+// one write share the next. If a write fails, the node gives again what still matters.
 type storage struct {
 	disk    disk
 	results chan written
@@ -39,9 +39,8 @@ type storage struct {
 
 // written is the outcome of every Store up to last.
 type written struct {
-	changes store.Changes
-	last    uint64
-	err     error
+	last uint64
+	err  error
 }
 
 // openStorage returns what the last run stored.
@@ -73,26 +72,19 @@ func (s *storage) add(e node.Store) {
 
 // write starts a write, unless one is running or nothing waits.
 func (s *storage) write(now time.Duration) {
-	if s.writing || len(s.pending) == 0 && s.last == s.answered {
+	if s.writing || s.last == s.answered {
 		return
 	}
-	w := written{changes: s.pending, last: s.last}
+	changes, last := s.pending, s.last
 	s.pending, s.writing, s.began = store.Changes{}, true, now
-	go func() {
-		w.err = s.disk.Write(w.changes)
-		s.results <- w
-	}()
+	go func() { s.results <- written{last, s.disk.Write(changes)} }()
 }
 
 func (s *storage) finish(w written) {
 	s.writing, s.failure, s.answered = false, w.err, w.last
-	if w.err != nil {
-		maps.Copy(w.changes, s.pending)
-		s.pending = w.changes
-	}
 }
 
-// stored tells the node of a write's outcome. After a failure, the next write waits for a new change or a review.
+// stored tells the node of a write's outcome.
 func (d *daemon) stored(w written) {
 	s := &d.storage
 	first, wasFailing := s.answered+1, s.failure != nil
@@ -100,28 +92,24 @@ func (d *daemon) stored(w written) {
 	for seq := first; seq <= w.last; seq++ {
 		d.node.Stored(d.now(), seq, w.err)
 	}
-	if s.last > s.answered {
-		s.write(d.elapsed())
-	}
+	s.write(d.elapsed())
 	if wasFailing != (w.err != nil) {
 		d.reviewWarnings()
 	}
 }
 
 // drain writes all that is left, once the loop has ended.
-func (s *storage) drain(now time.Duration, timeout <-chan time.Time) error {
-	for range 2 { // the write that is running, and the last
-		if s.write(now); !s.writing {
-			break
-		}
+func (s *storage) drain(now time.Duration, timeout <-chan time.Time) (err error) {
+	for s.write(now); s.writing; s.write(now) {
 		select {
 		case w := <-s.results:
 			s.finish(w)
+			err = cmp.Or(err, w.err)
 		case <-timeout:
 			return errors.New("the disk does not answer")
 		}
 	}
-	return s.failure
+	return err
 }
 
 func (s *storage) close() {

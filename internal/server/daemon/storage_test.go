@@ -73,17 +73,20 @@ func TestChangesShareAWriteAndTheLoopDoesNotWait(t *testing.T) {
 	m.isAnswered("5", nil)
 }
 
-func TestFailedWriteIsToldAndMadeUpFor(t *testing.T) {
+// A text whose write fails is refused, so it must not reach the disk with the next.
+func TestFailedWriteIsToldAndLeftToTheNode(t *testing.T) {
 	m := newDouble(t)
 	r, disk := startOnSlowDisk(t, m)
-	r.cause(m, node.Store{Seq: 1, Put: append(put(0, "alert", "1").Put, put(0, "text", "1").Put...)}, node.Store{Seq: 2, Delete: []string{"text"}})
+	r.cause(m, put(1, "text", "1"), put(2, "alert", "1"))
 	disk.outcomes <- syscall.ENOSPC
 	m.isAnswered("1", syscall.ENOSPC)
 	contains(t, r.logs("code=storage"), "WARN", "no space left")
-	disk.outcomes <- syscall.ENOSPC
-	m.isAnswered("2", syscall.ENOSPC)
+	disk.outcomes <- nil
+	m.isAnswered("2", nil)
+	if left := r.status().Warnings; len(left) > 0 {
+		t.Error(left)
+	}
 
-	close(disk.outcomes)
 	go r.stop()
 	m.gets("stop")
 	r.stop()
@@ -101,7 +104,7 @@ func TestStopStoresTheLastChanges(t *testing.T) {
 
 func TestStopDoesNotWaitForADeadDisk(t *testing.T) {
 	disk := &slowDisk{writes: make(chan string, 1), outcomes: make(chan error)}
-	s := storage{disk: disk, results: make(chan written, 1), pending: store.Changes{"a": {1}}}
+	s := storage{disk: disk, results: make(chan written, 1), last: 1}
 	over := make(chan time.Time)
 	close(over)
 	contains(t, s.drain(0, over), "does not answer")

@@ -210,21 +210,16 @@ func SetAside(dir string) (paths []string) {
 	return paths
 }
 
-// Write makes all the changes or none, and returns once they are on the disk. It takes
-// out of changes each deletion of a key that is not stored, so that those of a caller who
-// keeps trying do not pile up.
+// Write makes all the changes or none, and returns once they are on the disk.
 func (s *Store) Write(changes Changes) error {
 	err := guard(func() error {
 		return s.db.Update(func(tx *bbolt.Tx) (err error) {
 			bucket := tx.Bucket([]byte(recordsBucket))
 			for _, key := range slices.Sorted(maps.Keys(changes)) { // bbolt is slow with keys out of order
-				switch value := changes[key]; {
-				case value != nil:
+				if value := changes[key]; value != nil {
 					err = bucket.Put([]byte(key), value)
-				case bucket.Get([]byte(key)) != nil:
+				} else {
 					err = bucket.Delete([]byte(key))
-				default:
-					delete(changes, key)
 				}
 				if err != nil {
 					return err

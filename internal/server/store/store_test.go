@@ -51,8 +51,8 @@ func TestFailedWriteChangesNothing(t *testing.T) {
 	s, _, err := Open(dir)
 	must(t, err)
 	changes := Changes{"a": nil, "b": nil, "c": []byte("2"), strings.Repeat("z", bbolt.MaxKeySize+1): {1}}
-	if err := s.Write(changes); err == nil || len(changes) != 3 {
-		t.Errorf("got %v, with %d changes left", err, len(changes))
+	if err := s.Write(changes); err == nil {
+		t.Error("a key that is too long was written")
 	}
 	s.Close()
 	if got := visit(t, dir); got != "[{a 1}]" {
