@@ -15,9 +15,18 @@ import (
 	"mcpttd/media/secure"
 )
 
-// maxWaitingCSKs bounds the keys that wait to be opened. Each takes tens of
-// milliseconds on a PC, and the last must be answered before its client gives up.
-const maxWaitingCSKs = 64
+const (
+	// maxWaitingCSKs bounds the keys that wait to be opened. Each takes tens of milliseconds on a PC.
+	maxWaitingCSKs = 64
+	// maxCSKWait is half of what a radio waits for its answer. Without it, a slow
+	// server with a full queue would open only keys whose clients had given up.
+	maxCSKWait = 4 * time.Second
+)
+
+type waitingCSK struct {
+	node.OpenCSK
+	since time.Duration
+}
 
 // serviceID is the identity that clients send their CSKs to.
 func (s *settings) serviceID() string { return "sip:mcptt@" + s.Server.Domain }
@@ -75,7 +84,7 @@ func (d *daemon) useIdentity() {
 // queueCSK reports whether the worker has room for a key.
 func (d *daemon) queueCSK(e node.OpenCSK) bool {
 	select {
-	case d.csks <- e:
+	case d.csks <- waitingCSK{e, d.elapsed()}:
 		return true
 	default:
 		return false
@@ -97,7 +106,10 @@ func (d *daemon) openCSKs(ctx context.Context, server string) {
 	}
 }
 
-func (d *daemon) openCSK(e node.OpenCSK, server string) (onnet.FloorKey, error) {
+func (d *daemon) openCSK(e waitingCSK, server string) (onnet.FloorKey, error) {
+	if d.elapsed()-e.since > maxCSKWait {
+		return nil, node.ErrBusy
+	}
 	csk, err := d.endpoint.AcceptCSK(e.Message, string(e.User), server, time.Now())
 	if err != nil {
 		return nil, err

@@ -68,6 +68,11 @@ func TestCSKOpensOnceAReloadBringsTheIdentity(t *testing.T) {
 	if got, err := client.Unprotect(nil, packet); in.data != "3" || err != nil {
 		t.Errorf("key %s gives %q, %v", in.data, got, err)
 	}
+	restarted, err := secure.NewControl(csk, true)
+	must(t, err)
+	if again, _ := restarted.Protect(nil, []byte("\x81\xcc\x00\x02ssrcMCPT")); string(again) == string(packet) {
+		t.Error("the server counts from a fixed index, so its next run could repeat a nonce")
+	}
 }
 
 func TestCSKsBeyondTheQueueAreRefusedAtOnce(t *testing.T) {
@@ -87,6 +92,15 @@ func TestCSKsBeyondTheQueueAreRefusedAtOnce(t *testing.T) {
 	}
 	if len(answered) != len(storm) || busy < 9 || busy > 10 { // the worker may have taken one
 		t.Errorf("%d were answered, and %d found it busy", len(answered), busy)
+	}
+}
+
+func TestCSKThatHasWaitedTooLongIsNotOpened(t *testing.T) {
+	m := newDouble(t)
+	r := start(t, writeRoster(t, fleet), m)
+	r.d.csks <- waitingCSK{node.OpenCSK{ID: 1, User: ana}, r.d.elapsed() - 2*maxCSKWait}
+	if in := m.gets("opened"); !errors.Is(in.err, node.ErrBusy) {
+		t.Errorf("the node got %+v", in)
 	}
 }
 

@@ -72,7 +72,7 @@ type daemon struct {
 	tasks    chan func()
 	reloads  chan chan<- error
 	stopped  chan struct{}
-	csks     chan node.OpenCSK
+	csks     chan waitingCSK
 	endpoint mikey.Endpoint
 
 	readers  fanout.Readers
@@ -101,7 +101,7 @@ func open(ctx context.Context, path string, stderr io.Writer) (*daemon, []node.R
 	d := &daemon{
 		started: time.Now(), settings: s,
 		tasks: make(chan func()), reloads: make(chan chan<- error), stopped: make(chan struct{}),
-		csks: make(chan node.OpenCSK, maxWaitingCSKs),
+		csks: make(chan waitingCSK, maxWaitingCSKs),
 	}
 	d.logs = &logs{Log: logqueue.New(stderr, s.Server.Log), now: d.elapsed}
 	stored, err := d.claim()
