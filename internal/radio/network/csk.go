@@ -106,9 +106,12 @@ func (s *Service) unprotect(datagram []byte) ([]byte, error) {
 		return s.withoutKey(datagram)
 	}
 	plain, err := s.client.floorKey.Unprotect(nil, datagram)
-	if err == nil {
+	switch {
+	case err == nil:
 		s.endFloorWarning()
-	} else if errors.Is(err, secure.ErrClear) {
+	case errors.Is(err, secure.ErrAltered), errors.Is(err, secure.ErrUnknownKey):
+		s.warnOfFloor(api.WarnKeyMismatch, "the server's floor control does not open with this login's key, so the radio drops it and cannot talk; if this lasts, set security.floor to off")
+	case errors.Is(err, secure.ErrClear):
 		s.warnOfFloor(api.WarnKeyMismatch, "the server's floor control is not protected, so the radio drops it and cannot talk; for such a server, set security.floor to off")
 	}
 	return plain, err

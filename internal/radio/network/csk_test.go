@@ -116,3 +116,16 @@ func TestTokenGoesOnlyWithTheSettings(t *testing.T) {
 	}, func(setup *core.Setup, _ *store.State) { setup.Token = "a token" }).settle()
 	equal(t, "sent with", fmt.Sprint(carriers), "[poc-settings]")
 }
+
+func TestServerWhoseFloorControlDoesNotOpenIsNamed(t *testing.T) {
+	for want, fromEnd := range map[error]int{secure.ErrUnknownKey: 1, secure.ErrAltered: 10} {
+		r, server := newProtectedRig(t, config.PolicyPreferred, agree)
+		r.settle()
+		packet, _ := server().Protect(nil, []byte(floorIdle))
+		packet[len(packet)-fromEnd] ^= 1
+		_, err := r.service.unprotect(packet)
+		r.settle()
+		equal(t, "error", err, want)
+		contains(t, r.warnings[api.WarnKeyMismatch], "does not open")
+	}
+}
