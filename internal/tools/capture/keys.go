@@ -59,6 +59,7 @@ func (k *Keys) Add(file keys.File) error {
 }
 
 // accept takes a private call's key from its set-up request, as the callee does.
+// With no callee, it tries every identity.
 func (k *Keys) accept(from, to monp.UserID, keyMessage []byte) {
 	for _, id := range k.identities {
 		caller, callee := string(from), string(cmp.Or(to, id.user))

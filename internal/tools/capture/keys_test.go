@@ -1,11 +1,16 @@
 package capture_test
 
 import (
+	"bytes"
 	"crypto/rand"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
+	"mcpttd/internal/onnet/body"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/onnet/offer"
 	"mcpttd/internal/testrig/air"
 	"mcpttd/internal/tools/capture"
 	"mcpttd/media"
@@ -104,5 +109,53 @@ func TestTheCalleesIdentityOpensAPrivateCall(t *testing.T) {
 	}
 	if new(capture.Keys).Add(kms) == nil {
 		t.Error("a KMS was taken")
+	}
+}
+
+func TestTheCalleesIdentityOpensAPrivateCallThroughAServer(t *testing.T) {
+	const caller, callee = "sip:ana@example.org", "sip:ben@example.org"
+	kms := must(keys.NewKMS("kms.example.org", time.Hour, rand.Reader))
+	issue := func(user string) *keys.Identity {
+		return must(kms.Issue(user, kms.Domain.PeriodAt(air.Start), 1, rand.Reader))
+	}
+	var endpoint mikey.Endpoint
+	must(0, endpoint.SetIdentity(issue(caller)))
+	pck, message, err := endpoint.Offer(callee, air.Start, rand.Reader)
+	must(0, err)
+	sdp := func(from netip.Addr) body.Part {
+		return body.SDP(offer.SDP{Description: media.Description{
+			Address: from, MediaPort: air.MediaPort, Formats: []media.Format{air.New(t).Format}, KeyMessage: message,
+		}}.Marshal())
+	}
+	for name, setUp := range map[string]func(ana, ben *air.Leg){
+		"the caller's INVITE": func(ana, _ *air.Leg) { ana.SIP(true, "INVITE sip:service@example.org SIP/2.0", sdp(ana.Addr)) },
+		"the caller's REFER": func(ana, _ *air.Leg) {
+			entry := body.Referral{Target: callee, Parts: body.Parts{sdp(ana.Addr)}}
+			ana.SIP(true, "REFER sip:service@example.org SIP/2.0\r\nCSeq: 1 REFER", body.List{entry.URI()}.Part())
+		},
+		"the server's INVITE": func(_, ben *air.Leg) {
+			ben.SIP(false, "INVITE "+callee+" SIP/2.0\r\nContact: <sip:call@example.org>;isfocus", sdp(air.Server), body.Info{CallingUser: caller}.Part())
+		},
+		"a Connect": func(_, ben *air.Leg) { ben.Floor(floorctl.Message{Type: floorctl.Idle}) },
+	} {
+		s := air.New(t)
+		ana, ben := &air.Leg{Radio: s.Radio("ana", 1)}, &air.Leg{Radio: s.Radio("ben", 2)}
+		ana.Protector, ben.Protector = must(secure.NewCaller(pck, callee)), must(secure.NewCallee(pck, caller))
+		setUp(ana, ben)
+		ana.Talk(spoken)
+		ben.Talk(spoken)
+		all := s.Datagrams()
+		if first := &all[0].Payload; name == "a Connect" {
+			*first = floorctl.Control{Type: floorctl.Connect, Inviting: caller, KeyMessage: message}.Marshal()
+		} else if bytes.HasPrefix(*first, []byte("REFER")) {
+			*first = bytes.Replace(*first, []byte("CSeq: 1 INVITE\r\n"), nil, 1)
+		}
+		for user, want := range map[string]int{callee: 2, caller: 0} {
+			records, _ := decrypt(t, all, issue(user))
+			opened := slices.DeleteFunc(records, func(r *capture.Record) bool { return !r.Decrypted || r.Message != capture.BurstEnd })
+			if len(opened) != want {
+				t.Errorf("after %s, the identity of %s opens %d talk bursts, want %d", name, user, len(opened), want)
+			}
+		}
 	}
 }

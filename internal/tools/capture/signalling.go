@@ -123,6 +123,14 @@ func (r *Record) describe(m monp.Message) {
 
 func (r *Record) describeData(carried []byte, keys *Keys) error {
 	pdu, err := sds.Parse(carried)
+	if errors.Is(err, sds.ErrOtherType) {
+		return nil
+	}
+	r.describePDU(pdu, keys)
+	return err
+}
+
+func (r *Record) describePDU(pdu sds.PDU, keys *Keys) {
 	switch m := pdu.(type) {
 	case sds.Message:
 		r.Group, r.User, r.Protected = m.Group, m.Sender, m.Sealed != nil
@@ -135,10 +143,6 @@ func (r *Record) describeData(carried []byte, keys *Keys) error {
 		r.User = m.Sender
 		r.Data = &Data{Message: sds.NotificationName, ID: m.ID.String(), Disposition: m.Disposition.String()}
 	}
-	if errors.Is(err, sds.ErrOtherType) {
-		return nil
-	}
-	return err
 }
 
 func describeSDP(s media.Description) *SDP {

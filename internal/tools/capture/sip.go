@@ -37,6 +37,10 @@ type Signal struct {
 	Emergency, Peril body.Indication
 	// AsksFloor is a radio's implicit request, and GrantsFloor the server's grant of it.
 	AsksFloor, GrantsFloor bool
+	// Alert is that of the request, also in a 2xx to it.
+	Alert AlertSignal
+	// Author is who wrote a text or a report on one, even as the server delivers it.
+	Author *Party
 }
 
 // decodeSIP shows chosen fields and never a whole line, so that no credentials can appear.
@@ -58,12 +62,12 @@ func (d *Decoder) decodeSIP(g Datagram) {
 	l, up := d.dialogOf(g, m, info)
 	r.place(l, up)
 	r.describeSIP(m, info)
-	r.Signal = l.signal(m, info)
-	if message, ok := parts.Find(body.TypeMIKEY); ok && up {
-		d.Keys.acceptCSK(l.client.User, message)
+	r.Position = parts.Position()
+	r.Signal = l.signal(m, Signal{Emergency: info.Emergency, Peril: info.Peril, Alert: d.network.alertOf(m, info, l, up)})
+	if up {
+		d.takeKeys(l.client.User, parts)
 	}
-	presenceErr := r.describePresence(parts)
-	if err := cmp.Or(splitErr, infoErr, presenceErr, d.noteSDP(r, l, parts)); err != nil {
+	if err := cmp.Or(splitErr, infoErr, r.describePresence(parts), d.noteSDP(r, l, parts), d.noteShortData(r, l, parts)); err != nil {
 		r.Error = err.Error()
 		// A wrong length can put the next message in a body, which the error may quote.
 		if bytes.Contains(bytes.ToLower(m.Body), []byte("response=")) {
@@ -71,6 +75,20 @@ func (d *Decoder) decodeSIP(g Datagram) {
 		}
 	}
 	d.emit(r)
+}
+
+// takeKeys takes the CSK of a radio's login, and the PCK in the entry of its REFER.
+func (d *Decoder) takeKeys(from monp.UserID, parts body.Parts) {
+	if message, ok := parts.Find(body.TypeMIKEY); ok {
+		d.Keys.acceptCSK(from, message)
+	}
+	if list, _ := parts.List(); len(list) == 1 { // a call to several has no key
+		entry, _ := body.ParseReferral(list[0])
+		text, _ := entry.Parts.Find(body.TypeSDP)
+		if s, err := offer.Parse(text); err == nil {
+			d.Keys.accept(from, "", s.KeyMessage)
+		}
+	}
 }
 
 // dialogOf finds or starts the leg of a message's Call-ID, and says whether the radio sent the message.
@@ -109,7 +127,7 @@ func groupOf(m *ua.Message, info body.Info, up bool) monp.GroupID {
 		return info.CallingGroup
 	case info.SessionType == body.Prearranged, info.SessionType == body.Chat:
 		return monp.GroupID(cmp.Or(info.RequestURI, m.URI)) // the draft has it in the Request-URI
-	case ua.Base(m.Get("Event")) == "conference", info.Emergency != body.Absent && info.SessionType == "":
+	case ua.Base(m.Get("Event")) == "conference", (info.Emergency != body.Absent || info.Alert != body.Absent) && info.SessionType == "":
 		return monp.GroupID(info.RequestURI)
 	default:
 		return ""
@@ -137,8 +155,8 @@ func (r *Record) describeSIP(m *ua.Message, info body.Info) {
 	}
 }
 
-func (l *leg) signal(m *ua.Message, info body.Info) *Signal {
-	s := Signal{Emergency: info.Emergency, Peril: info.Peril}
+// signal returns what a message says, or for a 2xx what its request said.
+func (l *leg) signal(m *ua.Message, s Signal) *Signal {
 	switch sequence := digest(0, []byte(strings.Join(strings.Fields(m.Get("CSeq")), " "))); {
 	case m.Status == 0 && m.Method != ua.Ack:
 		l.request, l.sequence = s, sequence
@@ -196,6 +214,7 @@ func (d *Decoder) noteSDP(r *Record, l *leg, parts body.Parts) error {
 	}
 	if up {
 		n.noteSSRC(l, s.SSRC)
+		d.Keys.accept(l.client.User, "", s.KeyMessage)
 	} else {
 		n.noteSSRC(l, s.TalkerSSRC)
 		d.Keys.accept(r.Originator, l.client.User, s.KeyMessage)

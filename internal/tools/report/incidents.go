@@ -34,15 +34,17 @@ type incident struct {
 	user    monp.UserID   // who raised it
 	message *monp.Message // the first; nil on the network, or if only floor messages have shown it
 
-	position *api.Position
-	answered map[*radio]bool
-	end      time.Time
-	ender    *radio
+	organization string
+	position     *api.Position
+	answered     map[*radio]bool
+	end          time.Time
+	ender        *radio
 }
 
 func (r *Report) addIncident(rec *capture.Record, from *radio) {
 	m := rec.MONP
 	if rec.Signal != nil {
+		r.addAlertSignal(*rec, from)
 		r.addUrgentSignal(rec, from)
 		return
 	}
@@ -164,7 +166,7 @@ func (r *Report) raise(kind incidentKind, rec *capture.Record, from *radio, user
 		r.incidents = append(r.incidents, &incident{kind: kind, channel: rec.Channel, start: rec.Time, from: from, answered: map[*radio]bool{}})
 	}
 	in := r.incidents[i]
-	in.group, in.user = cmp.Or(rec.Group, in.group), user
+	in.group, in.user, in.organization = cmp.Or(rec.Group, in.group), user, cmp.Or(in.organization, rec.Organization)
 	in.message, in.position = cmp.Or(in.message, rec.MONP), cmp.Or(rec.Position, in.position)
 }
 
@@ -174,11 +176,10 @@ type incidentView struct {
 
 func (r *Report) incidentViews() (views []incidentView) {
 	for _, in := range r.incidents {
-		m := cmp.Or(in.message, new(monp.Message))
 		v := incidentView{
 			Time: r.offset(in.start), Date: in.start.UTC().Format(time.DateTime + " UTC"), What: incidentNames[in.kind],
 			Who: cmp.Or(shortName(string(in.user)), in.from.name()), ID: shorten(printable.Line(string(in.user)), 255),
-			Organization: shorten(printable.Line(m.Organization), 40), Answered: names(in.answered), Position: "–",
+			Organization: shorten(printable.Line(in.organization), 40), Answered: names(in.answered), Position: "–",
 			To: cmp.Or(shortName(string(in.group)), r.otherEnd(in)),
 		}
 		if in.message == nil && in.user == "" {

@@ -70,7 +70,8 @@ func classOf(rec *capture.Record) string {
 	switch {
 	case rec.Error != "":
 		return "bad"
-	case rec.CallType.Urgency() >= api.UrgencyEmergency || rec.Message == monp.Alert.String():
+	case rec.CallType.Urgency() >= api.UrgencyEmergency || rec.Message == monp.Alert.String(),
+		rec.Signal != nil && rec.Signal.Alert.Step == capture.AlertRaised && rec.Status == 0:
 		return "urgent"
 	case rec.Data != nil:
 		return "data"

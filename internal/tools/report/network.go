@@ -114,6 +114,22 @@ func (r *Report) checkRefusal(rec *capture.Record) {
 	}
 }
 
+// addAlertSignal counts an alert from when it is sent, and its end from when the server agrees.
+func (r *Report) addAlertSignal(rec capture.Record, from *radio) {
+	a, request, agreed := rec.Signal.Alert, rec.Status == 0, rec.Status.Success()
+	rec.Originator = a.Of // as in direct mode
+	switch {
+	case a.Step == capture.AlertRaised && request:
+		r.raise(alert, &rec, from, a.Of)
+	case a.Step == capture.AlertRaised && agreed && !rec.From.Server && rec.From.User != a.Of:
+		r.forOngoing(&rec, alert, func(in *incident) { in.answered[from] = true })
+	case a.Step == capture.AlertAcknowledged && request:
+		r.forOngoing(&rec, alert, func(in *incident) { in.answered[r.party(a.By)] = true })
+	case a.Step == capture.AlertCancelled && rec.From.Server:
+		r.forOngoing(&rec, alert, func(in *incident) { in.end, in.ender = rec.Time, r.party(a.By) })
+	}
+}
+
 // addUrgentSignal counts an emergency from when it is asked for, and its end from when the server agrees.
 func (r *Report) addUrgentSignal(rec *capture.Record, from *radio) {
 	for kind, says := range [...]body.Indication{emergency: rec.Signal.Emergency, peril: rec.Signal.Peril} {

@@ -2,16 +2,21 @@ package report_test
 
 import (
 	"crypto/rand"
+	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/testrig/air"
 	"mcpttd/media/keys"
 	"mcpttd/media/secure"
+	"mcpttd/monp/sds"
 )
 
 // legs returns three radios behind one address.
@@ -103,4 +108,86 @@ func TestProtectedFloorControlShowsWhoHeldTheFloor(t *testing.T) {
 	}
 	page := pageOf(t, s)
 	shows(t, page, "None of the checks found a fault", "ben: held the floor at 1.000 s for 1.00 s", "only their headers were read")
+}
+
+// messages returns a function that adds a MESSAGE with a Call-ID of its own, and the response to it.
+func messages(s *air.Script) func(l *air.Leg, up bool, status string, parts ...body.Part) {
+	count := 0
+	return func(l *air.Leg, up bool, status string, parts ...body.Part) {
+		count++
+		s.Now += time.Second
+		l.SIP(up, "MESSAGE sip:service@example.org SIP/2.0", parts...)
+		l.SIP(!up, "SIP/2.0 "+status)
+		rewrite := strings.NewReplacer("CSeq: 1 INVITE", "CSeq: 1 MESSAGE", "Call-ID: ", fmt.Sprintf("Call-ID: %d-", count), "sip:service@", "sip:mcptt@")
+		all := s.Datagrams()
+		for i := len(all) - 2; i < len(all); i++ {
+			all[i].Payload = []byte(rewrite.Replace(string(all[i].Payload)))
+		}
+	}
+}
+
+func TestNetworkAlert(t *testing.T) {
+	for at, seen := range map[string][]string{"the server": {"ana", "ben", "cy"}, "ana": {"ana"}, "ben": {"ben"}} {
+		t.Run("captured at "+at, func(t *testing.T) {
+			s := air.New(t)
+			ana, ben, cy := legs(s, false)
+			ana.Hidden, ben.Hidden, cy.Hidden = !slices.Contains(seen, "ana"), !slices.Contains(seen, "ben"), !slices.Contains(seen, "cy")
+			message := messages(s)
+			send := func(l *air.Leg, up bool, status string, info body.Info, parts ...body.Part) {
+				if info.RequestURI = string(air.Group); !up {
+					info.RequestURI, info.CallingGroup = string(l.User), air.Group
+				}
+				if l.Hidden {
+					s.Now += time.Second
+				} else {
+					message(l, up, status, append(parts, info.Part())...)
+				}
+			}
+			position := body.PositionPart(&api.Position{Latitude: 45, Longitude: 90}, true)
+			send(ana, true, "200 OK", body.Info{Alert: body.True, Organization: "Rescue"}, position)
+			send(ben, false, "200 OK", body.Info{Alert: body.True, CallingUser: ana.User, Organization: "Rescue"}, position)
+			send(cy, false, "500 Server Error", body.Info{Alert: body.True, CallingUser: ana.User})
+			send(ana, false, "200 OK", body.Info{Alert: body.True, AlertReceived: body.True, CallingUser: ana.User, CalledParty: ben.User})
+			send(ana, true, "200 OK", body.Info{Alert: body.False, Emergency: body.True})
+			send(ben, true, "403 Forbidden", body.Info{Alert: body.False, OriginatedBy: ana.User})
+			s.Now += time.Minute
+			for _, l := range []*air.Leg{ana, ben} {
+				send(l, false, "200 OK", body.Info{Alert: body.False, OriginatedBy: ana.User, CallingUser: cy.User})
+			}
+			send(ana, false, "200 OK", body.Info{Alert: body.True, AlertReceived: body.True, CallingUser: ana.User}) // late
+
+			page := pageOf(t, s)
+			shows(t, page, `emergency alert<td title="sip:ana@example.org"><b>ana</b> <small>Rescue</small><td>crew`, "<td>45.0000", "<td>ben<td>6", " s, by cy")
+			if n := strings.Count(page, `"what">emergency alert`); n != 1 {
+				t.Errorf("%d alerts are listed", n)
+			}
+		})
+	}
+}
+
+func TestNetworkText(t *testing.T) {
+	for _, atSender := range []bool{true, false} {
+		s := air.New(t)
+		ana, ben, _ := legs(s, false)
+		message := messages(s)
+		m := sds.Message{ID: sds.ID{1}, Sender: ana.User, Group: air.Group, Payloads: []sds.Payload{{Type: sds.Text, Data: []byte("go <north>")}}}
+		plain, _ := m.AppendBinary(nil)
+		sealed, sealErr := air.Keyring(t, ana.User, 1).Seal(plain)
+		m.Payloads, m.Sealed = nil, sealed
+		text, textErr := body.ShortDataOf(m, "")
+		read, readErr := body.ShortDataOf(sds.Notification{ID: sds.ID{1}, Sender: ben.User, Disposition: sds.Read}, ana.User)
+		if err := errors.Join(sealErr, textErr, readErr); err != nil {
+			t.Fatal(err)
+		}
+		if atSender {
+			message(ana, true, "202 Accepted", text.Request()...)
+			message(ana, false, "200 OK", read.Delivery()...)
+		} else {
+			text.Recipient = ben.User
+			message(ben, false, "200 OK", text.Delivery()...)
+			message(ben, true, "202 Accepted", read.Request()...)
+		}
+		shows(t, pageOf(t, s), `<td class="who">ana<td>crew`, "protected</span><bdi></bdi><td>ben<td>ben")
+		shows(t, pageOf(t, s, keys.Group{{Key: air.Key(t, keys.PurposeGroup, 1)}}), "<bdi>go &lt;north&gt;</bdi><td>ben<td>ben")
+	}
 }

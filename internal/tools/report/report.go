@@ -235,6 +235,9 @@ func (r *Report) addText(rec *capture.Record, from *radio) {
 	if rec.Data == nil {
 		return
 	}
+	if rec.Signal != nil {
+		from = r.party(rec.Signal.Author)
+	}
 	for _, t := range r.texts {
 		if t.id == rec.Data.ID {
 			t.note(rec.Data.Disposition, from)
