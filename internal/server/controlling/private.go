@@ -73,10 +73,8 @@ func (c *privateCall) terms(p *participant) offer.SDP {
 		sdp.Direction = offer.RecvOnly
 	case p != c.caller:
 		sdp.Direction = c.caller.sdp.Direction
-	case c.answered:
-		sdp.Direction = c.callee.sdp.Direction
 	}
-	if !c.duplex {
+	if sdp.NoFloorControl = c.duplex; !c.duplex {
 		sdp.Priority, sdp.ZeroPriority = c.f.roster.User(p.user).Priority, true
 	}
 	return sdp

@@ -41,7 +41,7 @@ func (f *Function) callPrivately(m exchange.Join) {
 	if f.private = append(f.private, c); c.isAmbient() {
 		f.listenedTo[c.listenedTo().user] = c
 	}
-	c.timer = f.cfg.Timers.After(f.roster.Server.Timers.Ring, func() { c.end(reasonUnanswered, "") })
+	c.timer = f.cfg.Timers.After(f.roster.Server.Timers.Ring, c.rungOut)
 	for _, p := range c.participants[1:] {
 		c.invite(p)
 	}
@@ -109,6 +109,15 @@ func (c *privateCall) tellProgress(status ua.Status) {
 		c.progress = status
 		c.f.respond(c.caller.leg, exchange.Response{Status: status, Call: c.describe()})
 	}
+}
+
+// rungOut ends a call that nobody has answered in time. The progress is repeated
+// first, since a caller who has missed it would take the callee for unreachable.
+func (c *privateCall) rungOut() {
+	if c.progress != 0 {
+		c.f.respond(c.caller.leg, exchange.Response{Status: c.progress, Call: c.describe()})
+	}
+	c.end(reasonUnanswered, "")
 }
 
 // refused drops a callee. After the last, the caller gets their refusal if they agree, and otherwise 480.

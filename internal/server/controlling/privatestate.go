@@ -91,10 +91,11 @@ func (c *privateCall) change(p *participant, m exchange.Change) {
 }
 
 // accept returns the 200 to a party's INVITE or re-INVITE. An alert needs a group, so a private call raises none (D145).
+// A reload may have taken the emergency from a call while it rang.
 func (c *privateCall) accept(p *participant, info body.Info) exchange.Response {
 	response := exchange.Response{Status: ua.OK, Call: c.describe(), Answer: c.terms(p)}
-	if info.Alert == body.True {
-		response.Info = &body.Info{Emergency: body.True, Alert: body.False}
+	if emergency := c.state() == api.Emergency; info.Alert == body.True || info.Emergency == body.True && !emergency {
+		response.Info = &body.Info{Emergency: body.Indicate(emergency), Alert: body.False}
 		response.Warn(warning.InfoPending)
 	}
 	return response

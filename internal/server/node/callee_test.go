@@ -249,3 +249,14 @@ func TestGroupCallShowsOnlyTheAliasAndPositionThatItMay(t *testing.T) {
 		equal(t, "the talker's position", placed, test.shown)
 	}
 }
+
+func TestEmergencyIsToldAfterASessionRefresh(t *testing.T) {
+	w := newWorld(t, fleet{server: "[server.timers]\nsession_expires = '90s'\nt4 = '10m'"})
+	al, bo := w.radio("al", 1), w.radio("bo", 2)
+	al.want(al.call(), "200")
+	update := bo.withheld(ua.Update, func() { w.wait(45 * time.Second) })[0]
+	refresh := bo.withheld(ua.Invite, func() { _ = bo.put(bo.response(update, ua.MethodNotAllowed)) })[0]
+	al.want(al.change(ind("emergency", true), ind("alert", false)), "200")
+	_ = bo.put(bo.response(refresh, ua.OK))
+	contains(t, bo.latest(ua.Invite), ind("emergency", true))
+}

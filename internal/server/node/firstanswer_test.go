@@ -2,7 +2,9 @@ package node
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -137,5 +139,27 @@ func orders(list []string) func(yield func([]string) bool) {
 				}
 			}
 		}
+	}
+}
+
+func TestAliasThatIsListedManyTimesCostsNoMoreThanAUser(t *testing.T) {
+	users := []string{"al"}
+	for i := range 50 {
+		users = append(users, fmt.Sprint("u", i))
+	}
+	w := newWorld(t, fleet{users: users, more: strings.Replace(dutyTable, "al', 'bo', 'cy", strings.Join(users, "', '"), 1)})
+	al := w.radio("al", 1)
+	for i, name := range users[1:] {
+		w.radio(name, 10+i).takeDuty()
+	}
+	octets := func(callee string) uint64 {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		al.want(al.dialAs("first-to-answer", strings.Repeat(callee+" ", 300), nil), "403/156")
+		runtime.ReadMemStats(&after)
+		return after.TotalAlloc - before.TotalAlloc
+	}
+	if user, alias := octets("u1"), octets("duty"); alias > user*5/4 {
+		t.Errorf("the alias took %d octets, and the user %d", alias, user)
 	}
 }

@@ -316,15 +316,22 @@ func TestReferForACallOfAnotherPayloadTypeFails(t *testing.T) {
 	w.wantCall("al", "cy")
 }
 
+// withheld returns the requests with a method that come while act runs. The client answers nothing meanwhile.
+func (c *client) withheld(method ua.Method, act func()) []*ua.Message {
+	held := c.clients[c.flow]
+	deaf := &client{world: &world{TB: c.TB}, name: c.name, codec: c.codec, invitation: c.invitation} // its answers go nowhere
+	c.clients[c.flow] = []*client{deaf}
+	act()
+	c.clients[c.flow] = held
+	return deaf.got(method)
+}
+
 // ringInSession has al make a manual call to bo, and returns the re-INVITE, which bo has yet to answer.
 func ringInSession(al, bo *preClient) *ua.Message {
 	al.Helper()
-	held := bo.clients[bo.flow]
-	deaf := &client{world: &world{TB: bo.TB}, name: bo.name, codec: bo.codec} // its answers go nowhere
-	bo.clients[bo.flow] = []*client{deaf}
-	al.want(al.refer(al.entryFor(string(id("bo")), "private", withKeyLine(al.sdp("")))+"&Answer-Mode=Manual"), "200")
-	bo.clients[bo.flow] = held
-	bo.invitation = deaf.got(ua.Invite)[0]
+	bo.invitation = bo.withheld(ua.Invite, func() {
+		al.want(al.refer(al.entryFor(string(id("bo")), "private", withKeyLine(al.sdp("")))+"&Answer-Mode=Manual"), "200")
+	})[0]
 	equal(al, "the re-INVITE's session", bo.invitation.Get("Call-ID"), bo.pre.callID)
 	bo.answer(ua.Ringing)
 	bo.wantControl()
@@ -492,4 +499,44 @@ func TestReferMayDeclareAnEmergency(t *testing.T) {
 	al.take(floorctl.Connect)
 	equal(t, "the group", w.crew().CallType, api.Emergency)
 	equal(t, "al's floor", al.told().Type, floorctl.Granted)
+}
+
+func TestEmergencyIsToldAfterTheLastCallsReInvite(t *testing.T) {
+	w, al, bo := preWorld(t, fleet{})
+	cy := w.radio("cy", 3)
+	ringInSession(al, bo)
+	ring := bo.invitation
+	bo.withheld(ua.Cancel, func() { al.want(al.leave(al.pre.target), "200") })
+	bo.answers = ua.BusyHere
+	cy.want(cy.call(ind("emergency", true), ind("alert", false)), "200")
+	bo.want(bo.referCrew(), "200")
+	bo.take(floorctl.Connect)
+	_ = bo.put(bo.response(ring, ua.RequestTerminated))
+	contains(t, bo.latest(ua.Invite), bo.pre.callID, ind("emergency", true))
+}
+
+func TestDuplexCallInASessionStaysDuplex(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, _ := w.radio("al", 1).preEstablish(";mc_no_floor_ctrl"), w.radio("bo", 2)
+	al.want(al.refer(string(id("bo"))), "200")
+	al.take(floorctl.Connect)
+	w.wantPrivate("al>bo duplex")
+	refresh := al.send("UPDATE", al.pre, al.sdp(";mc_no_floor_ctrl"), "Content-Type: application/sdp")
+	contains(t, string(al.want(refresh, "200").Body), "mc_no_floor_ctrl")
+}
+
+func TestCallCannotTakeItsSessionsFloorPort(t *testing.T) {
+	_, al, bo := preWorld(t, fleet{})
+	identity := callBoth(al, bo)
+	response := bo.send("UPDATE", bo.pre, withoutFloor(bo.sdp("")), "Content-Type: application/sdp")
+	al.leave(identity)
+	bo.take(floorctl.Disconnect)
+	bo.want(response, "488")
+}
+
+func TestRemoteControlIsRecordedWhenTheSessionIsInUse(t *testing.T) {
+	w, al, bo := preWorld(t, fleet{user: trusted})
+	callBoth(al, bo)
+	al.want(al.refer(entry(string(id("bo")), "Priv-Answer-Mode", "Auto")), "486")
+	w.wantRemote("al>bo forced-answer refused 486 Busy Here")
 }

@@ -410,3 +410,44 @@ func TestStopEndsPrivateCalls(t *testing.T) {
 	cy.want(cy.outcome(), "480")
 	w.wantNoCalls()
 }
+
+func TestPrivateInvitationFollowsItsCallee(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo := w.radio("al", 1), w.client("bo", onnet.UDP, "192.0.2.2:5060").ready()
+	bo.answers = 0
+	al.dial("bo", ind("emergency", true), ind("alert", false))
+	bo.answers = ua.OK
+	bo.moveTo(onnet.UDP, "192.0.2.2:5070")
+	bo.want(bo.register(600), "200")
+	al.want(al.outcomeOfLast(), "200")
+	equal(t, "legs", w.node.legs.Len(), 2)
+	al.bye()
+
+	bo.answers = ua.Ringing // so it has opened the PCK, and would take another invitation for a replay
+	al.dial("bo")
+	bo.moveTo(onnet.UDP, "192.0.2.2:5080")
+	bo.want(bo.register(600), "200")
+	al.want(al.outcomeOfLast(), "480")
+}
+
+func TestCallerIsToldThatItsEmergencyWasTakenAway(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo, _ := w.radios()
+	bo.answers = ua.Ringing
+	al.dial("bo", ind("emergency", true), ind("alert", false))
+	w.reload(fleet{user: map[string]string{"al": "deny = ['emergency-call']"}})
+	bo.answer(ua.OK)
+	contains(t, bo.latest(ua.Invite), ind("emergency", false))
+	al.want(al.outcome(), "200/149")
+	contains(t, al.latest(ua.Info), ind("emergency", false))
+}
+
+func TestCallerIsToldAgainThatACallHasRung(t *testing.T) {
+	w := newWorld(t, fleet{})
+	al, bo, _ := w.radios()
+	bo.answers = ua.Ringing
+	al.dial("bo")
+	w.wait(30 * time.Second)
+	al.want(al.outcome(), "480")
+	equal(t, "progress", fmt.Sprint(al.provisionals()), "[180 180]")
+}

@@ -38,8 +38,10 @@ type leg struct {
 
 	originated bool         // the client has asked for it
 	inviting   bool         // the server's invitation awaits its answer
-	affiliates bool         // the client's request does, and is to affiliate it
-	change     *ua.Incoming // the client's re-INVITE does
+	reached    bool         // that invitation has had a provisional response
+	telling    bool         // the server's re-INVITE awaits its answer
+	affiliates bool         // the client's request is to affiliate it, if it succeeds
+	change     *ua.Incoming // the client's re-INVITE, while it awaits its answer
 	correction *body.Info   // for an INFO after the ACK
 }
 
@@ -106,7 +108,8 @@ func indications(state api.CallType) body.Info {
 	}
 }
 
-// followCalls moves the sessions with their client. An invitation that went the old way is given up, and made again.
+// followCalls moves the sessions with their client. An invitation that went the old way is given up, and
+// made again. A private one that has rung is not, since the client would take its PCK for a replay.
 func (c *client) followCalls() {
 	if c.pre != nil {
 		c.pre.follow()
@@ -114,11 +117,15 @@ func (c *client) followCalls() {
 	for _, l := range slices.Clone(c.legs) {
 		switch {
 		case l.pre != nil:
-		case l.inviting && !c.Proxied:
+		case !l.inviting || c.Proxied:
+			l.session.follow()
+		case isPrivate(l.call.Type) && !l.reached:
+			l.session.End()
+			c.f.cfg.Legs.Close(l.id)
+			l.inviteOnDemand()
+		default:
 			l.session.End()
 			l.sessionEnded(&ua.Message{Status: ua.RequestTimeout})
-		default:
-			l.session.follow()
 		}
 	}
 }

@@ -167,11 +167,16 @@ func (l *leg) reoffered(in *ua.Incoming) {
 	if !ok {
 		return
 	}
-	l.change, l.offered = in, offerOf(parts)
+	sdp := offerOf(parts)
 	if !hasPart(parts, body.TypeSDP) {
-		l.offered = l.session.remote
-		l.offered.ImplicitRequest = false
+		sdp = l.session.remote
+		sdp.ImplicitRequest = false
 	}
+	if l.pre != nil && !canCarryCalls(sdp) {
+		in.Reply(ua.NotAcceptableHere)
+		return
+	}
+	l.change, l.offered = in, sdp
 	position, _ := c.notePosition(parts)
 	info.Alias = c.activeAlias(info.Alias)
 	c.f.cfg.Send(exchange.Change{Leg: l.id, Info: info, Offer: l.offered, Position: position})

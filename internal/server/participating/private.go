@@ -104,9 +104,12 @@ func (c *client) checkPrivate(m *exchange.Join) exchange.Response {
 // checkFirstToAnswer leaves in the Join only those who can be rung.
 func (c *client) checkFirstToAnswer(m *exchange.Join) exchange.Response {
 	var named, callees []monp.UserID
+	seen := map[monp.UserID]bool{} // or a list could repeat an alias of many holders thousands of times
 	for _, entry := range m.Callees {
-		users, _ := c.resolve(entry, m.Info)
-		named = append(named, users...)
+		if !seen[entry] {
+			users, _ := c.resolve(entry, m.Info)
+			named, seen[entry] = append(named, users...), true
+		}
 	}
 	allowed := slices.DeleteFunc(slices.Clone(named), func(id monp.UserID) bool { return !c.mayCall(id) || c.barredBy(id) != warning.None })
 	for _, id := range allowed {

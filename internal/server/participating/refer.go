@@ -127,6 +127,7 @@ func (p *preSession) call(in *ua.Incoming, r callRequest) {
 		acceptReferral(in) // two members have pressed at once, and this one's Connect is its answer (D154)
 		p.connect(p.connectMessage())
 	default:
+		c.reportRemoteControl(m, exchange.Response{Status: ua.BusyHere})
 		in.Reply(ua.BusyHere)
 	}
 }

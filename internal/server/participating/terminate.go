@@ -107,6 +107,7 @@ func (l *leg) reply(r exchange.Response) {
 
 func (l *leg) progressed(response *ua.Message) {
 	if l.inviting {
+		l.reached = true
 		l.reply(exchange.Response{Status: response.Status})
 	}
 }
@@ -133,7 +134,7 @@ func (l *leg) accepted(answer offer.SDP) {
 // of date (6.3.3.1.6, 6.3.3.1.10). One is under way at a time, so they cannot pile up.
 func (l *leg) tellState() {
 	s := l.session
-	if l.call.State == l.told.State || !s.Established() || s.Changing() || l.pre != nil && l.pre.state != connected {
+	if l.call.State == l.told.State || !s.Established() || l.telling || l.pre != nil && l.pre.state != connected {
 		return
 	}
 	info, next := indications(l.call.State), l.call
@@ -143,17 +144,15 @@ func (l *leg) tellState() {
 			info = body.Info{Emergency: body.False}
 		}
 	}
-	s.sdp = s.reoffer()
+	l.telling, s.sdp = true, s.reoffer()
 	m := ua.Request(ua.Invite).Add("Resource-Priority", header.PriorityOf(next.State).String())
 	s.Change(s.withSDP(m, l.parts(info)...), func(response *ua.Message) {
 		if sdp, err := s.answerIn(response); err == nil && response.Status.Success() {
 			s.describe(sdp)
 		}
-		l.told = next
-		if pre := l.pre; pre == nil {
+		l.told, l.telling = next, false
+		if l.client.f.legs[l.id] == l { // a pre-established session outlasts its leg
 			l.tellState()
-		} else if pre.leg != nil { // which may be a later call's
-			pre.leg.tellState()
 		}
 	})
 }
