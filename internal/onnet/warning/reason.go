@@ -20,6 +20,9 @@ func Reason(status int, code Code) string {
 
 // PrivateReason is Reason for what goes to one user: a private call, a text or a request.
 func PrivateReason(status int, code Code) string {
+	if code == MayNotListen && status != code.Status() { // the other radio's word, which a server passes on as 480
+		return "that radio does not let you listen, or is in use"
+	}
 	if reason := cmp.Or(privateCodeReasons[code], codeReasons[code], privateStatusReasons[status]); reason != "" {
 		return reason
 	}

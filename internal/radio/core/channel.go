@@ -145,6 +145,7 @@ func (c *Channel) FloorLost() {
 func (c *Channel) Notify(n floor.Notice) {
 	r, target := c.radio, c.target()
 	switch p := r.pressIn(c); {
+	case c.Ambient != "" && n.Kind != floor.GoAhead: // no press is there to tell, and a tone would give the radio away
 	case n.Kind == floor.TalkWarning:
 		r.report(target.event(api.EventFloorWarning, ""))
 	case n.Kind == floor.Offered:

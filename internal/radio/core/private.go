@@ -157,22 +157,26 @@ func (c Call) Rank() api.Urgency {
 
 func (s *service) privateCall() Call { return s.Call(Target{User: s.PrivatePeer()}) }
 
-// BusyElsewhere reports whether the other service has a private call that one of a rank does not displace (D54).
-func (h Host) BusyElsewhere(rank api.Urgency) bool {
+// BusyElsewhere reports whether the other service has a private call that a new one does not displace. A more urgent call
+// does (D54). So does one from the same peer, who has lost the old call, unless only that is protected (D129).
+func (h Host) BusyElsewhere(peer monp.UserID, next Call) bool {
 	other := h.other()
-	return other.PrivatePeer() != "" && other.privateCall().Rank() >= rank
+	old := other.privateCall()
+	replaces := other.PrivatePeer() == peer && next.Ambient == "" && (next.Protected || !old.Protected)
+	return other.PrivatePeer() != "" && old.Rank() >= next.Rank() && !replaces
 }
 
 // keepOnePrivateCall ends the private call that one by the other service has displaced.
 func (r *Radio) keepOnePrivateCall() {
-	lesser, other := r.services[0], r.services[1]
-	if lesser.PrivatePeer() == "" || other.PrivatePeer() == "" {
+	loser, other := r.services[0], r.services[1]
+	if loser.PrivatePeer() == "" || other.PrivatePeer() == "" {
 		return
 	}
-	if other.privateCall().Rank() <= lesser.privateCall().Rank() {
-		lesser = other
+	a, b := loser.privateCall(), other.privateCall()
+	if samePeer := loser.PrivatePeer() == other.PrivatePeer(); samePeer && b.Number < a.Number || !samePeer && b.Rank() <= a.Rank() {
+		loser = other
 	}
-	_ = lesser.Do(Request{Kind: Leave, Target: Target{User: lesser.PrivatePeer()}}) // it is up or being set up, so it can end
+	_ = loser.Do(Request{Kind: Leave, Target: Target{User: loser.PrivatePeer()}}) // it is up or being set up, so it can end
 }
 
 // PeerFound tells who is behind the alias that a private call named, or has answered it first. A press for the call follows.

@@ -143,9 +143,10 @@ type Call struct {
 	Live    bool     // a press may wait for Channel to come up
 	Failure Failure  // of the last attempt to set it up, if the service knows more than that it ended
 
-	Number  CallNumber // of a private call, as are the next two
-	Duplex  bool       // it has no floor control
-	Ambient api.AmbientRole
+	Number    CallNumber // of a private call, as are the rest
+	Duplex    bool       // it has no floor control
+	Protected bool
+	Ambient   api.AmbientRole
 }
 
 // Failure is why a call could not be set up.

@@ -26,8 +26,8 @@ func (h Host) MayListen(user monp.UserID) error {
 // LendMicrophone opens the microphone into the service's private call, or says why its peer may not listen.
 func (h Host) LendMicrophone() error {
 	err := h.MayListen(h.s.PrivatePeer())
-	if err == nil {
-		h.r.lend(h.s.privateCall(), true)
+	if call := h.s.privateCall(); err == nil && !h.r.consentTo(call).ptt { // or else the user has accepted it
+		h.r.lend(call, true)
 	}
 	return err
 }
@@ -40,13 +40,18 @@ func (h Host) CallUnasked(callee monp.UserID) error {
 		return err
 	case callee == "" || callee == r.cfg.User.ID || len(callee) > MaxID:
 		return errors.New("it names no other user to call")
-	case r.inDistress():
+	case r.inDistress(), slices.ContainsFunc(r.groups, r.hasOwnEmergency):
 		return errors.New("this user is calling for help")
 	}
 	if err := r.makeRoom(); err != nil {
 		return err
 	}
 	return h.s.Do(req)
+}
+
+func (r *Radio) hasOwnEmergency(g *group) bool {
+	call, _ := r.call(g.target())
+	return call.Type == api.Emergency && !call.Theirs
 }
 
 func (r *Radio) notListener(s *service, user monp.UserID) string {

@@ -130,7 +130,7 @@ func (s *Service) refusalOfKey(err error) monp.Reason {
 // The call has no media until its key is open (D58).
 func (s *Service) answerIfLate(p *privateCall) {
 	if p.answerBy != 0 && p.answerBy <= s.now() {
-		if p.answerBy = 0; s.currentPrivate() == nil && !s.host.BusyElsewhere(api.UrgencyRoutine) { // an unchecked request must displace no call
+		if p.answerBy = 0; s.currentPrivate() == nil && !s.host.BusyElsewhere("", core.Call{}) { // an unchecked request must displace no call
 			s.answer(p)
 		}
 	}
@@ -141,7 +141,7 @@ func (s *Service) considerOffer(p *privateCall, call callctl.Call) {
 	offer, usable := s.readPrivateSDP(call.SDP)
 	policy := s.cfg.Security.Private
 	switch keyed := len(offer.KeyMessage) > 0; {
-	case s.busyFor(p):
+	case s.busyFor(p, keyed):
 		s.refuse(p, monp.Busy)
 	case !usable:
 		s.refuse(p, monp.MediaFailure)
@@ -171,13 +171,14 @@ func (s *Service) callerWaits(sdp string) bool {
 }
 
 // busyFor reports whether another call keeps this one out. Only an emergency displaces an ordinary call (D54).
-func (s *Service) busyFor(p *privateCall) bool {
+func (s *Service) busyFor(p *privateCall, keyed bool) bool {
 	current, t := s.currentPrivate(), callTypes[p.control.Current().Type]
-	return current != nil && t.Urgency() <= callTypes[current.control.Current().Type].Urgency() || s.host.BusyElsewhere(t.Urgency())
+	return current != nil && t.Urgency() <= callTypes[current.control.Current().Type].Urgency() ||
+		s.host.BusyElsewhere(p.peer, core.Call{Type: t, Protected: keyed})
 }
 
 func (s *Service) answer(p *privateCall) {
-	if s.busyFor(p) { // another call may have come up while the key was being opened
+	if s.busyFor(p, p.protected) { // another call may have come up while the key was being opened
 		s.refuse(p, monp.Busy)
 		return
 	}

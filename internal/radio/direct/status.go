@@ -73,7 +73,7 @@ func (s *Service) Call(t core.Target) core.Call {
 	call := core.Call{
 		Type: callTypes[current.Type], Joined: state == callctl.PrivateInCall, Theirs: current.ChangeUser != s.cfg.User.ID,
 		Channel: p.channel.forCore(), Live: p.control.HasMedia() && !p.control.Ringing() || state == callctl.PrivateCalling,
-		Number: p.number, Duplex: p.duplex(),
+		Number: p.number, Duplex: p.duplex(), Protected: p.protected,
 	}
 	if p.control.Ringing() {
 		call.Ringing = call.Type

@@ -138,7 +138,9 @@ func (c *call) end(f core.Failure) {
 func (c *call) finish(f core.Failure) {
 	g, wasCalling := c.group, c.state == calling
 	c.refuseCrossed()
-	g.call = nil
+	if g.call = nil; c.state == inCall && c.callType.Urgency() >= api.UrgencyPeril && f.Reason != api.ReasonNoServer {
+		g.urgent, g.urgentBy = c.callType, c.changedBy
+	}
 	if wasCalling && f.Reason != reasonLeft {
 		g.failure = f
 	}

@@ -228,8 +228,12 @@ func (ch *channel) Notify(n floor.Notice) {
 		ch.sendKeepAlive(0) // ahead of the voice
 		ch.checkWhileTalking()
 	}
-	if ch.Channel.Notify(n); n.Kind == floor.Unanswered && ch.leg.state != over {
+	switch ch.Channel.Notify(n); {
+	case ch.leg.state == over:
+	case n.Kind == floor.Unanswered:
 		ch.leg.owner.floorUnanswered()
+	case n.Kind == floor.Denied && ch.Ambient == api.AmbientListenedTo:
+		ch.leg.owner.end(core.Failure{Reason: api.ReasonRefused})
 	}
 }
 

@@ -32,11 +32,9 @@ func (s *Service) invited(in *ua.Incoming) {
 		in.Respond(in.Response(ua.Forbidden).Add("Warning", warning.CannotDecrypt.Header("")))
 	case err != nil:
 		in.Reply(ua.BadRequest)
-	case !s.registered() && s.cfg.Security.Floor != config.PolicyOff: // its floor control would be clear
-		in.Reply(ua.Unavailable)
-	case s.on && isPrivate(info):
+	case isPrivate(info):
 		s.invitedPrivately(in, parts, info)
-	case g == nil || !s.on:
+	case g == nil || !s.takesCalls():
 		in.Reply(ua.Unavailable)
 	case t != api.Emergency && (!g.wantsAffiliation() || g.ignoring() && g.left == identity): // D95
 		in.Respond(in.Response(ua.Unavailable).Add("Warning", warning.Declined.Header("")))
@@ -48,6 +46,11 @@ func (s *Service) invited(in *ua.Incoming) {
 	default:
 		g.invited(in, parts, t, callerOf(in.Message, info))
 	}
+}
+
+// takesCalls is false while a login waits for its CSK, since a call's floor control would be clear.
+func (s *Service) takesCalls() bool {
+	return s.on && (s.registered() || s.cfg.Security.Floor == config.PolicyOff)
 }
 
 func (c *call) refuseCrossed() {

@@ -57,7 +57,7 @@ func (s *Service) PrivatePeer() monp.UserID {
 func (p *privateCall) view() core.Call {
 	view := core.Call{
 		Type: p.callType, Joined: p.state == inCall, Theirs: p.theirs, Live: p.state != ringing,
-		Number: p.number, Duplex: p.own.FloorPort == 0, Ambient: p.ambient, Channel: p.talkChannel(),
+		Number: p.number, Duplex: p.own.FloorPort == 0, Protected: p.protected, Ambient: p.ambient, Channel: p.talkChannel(),
 	}
 	if p.state == ringing {
 		view.Ringing = p.callType
@@ -89,13 +89,34 @@ func (p *privateCall) comeUp() {
 	if p.placed != nil {
 		caller = s.cfg.User.ID
 	}
-	p.timer.Stop()
 	p.state = inCall
+	p.probeLater()
 	p.openChannel()
 	p.reportState()
 	p.report(api.Event{Kind: api.EventCallStarted, User: caller})
 	p.answerRequester(body.Success)
-	s.heard(p.target.User, nil)
+	if s.heard(p.target.User, nil); p.placed == nil && p.remote == "" && s.callsBack == p.target.User { // no MESSAGE tells of that (11.1.7.2.2)
+		s.reportOutcome(p.target.User, api.ReasonAllowed, "")
+	}
+}
+
+// probeLater asks whether the server still has the call. If its BYE has been lost, the call would keep PTT from the group (D133).
+func (p *privateCall) probeLater() {
+	if p.timer.Stop(); p.standing != nil { // that session outlasts its calls
+		return
+	}
+	p.timer = p.service.timers.After(p.service.cfg.Timers.Network.KeepAlive, func() {
+		p.session.Send(ua.Request(ua.Options), func(response *ua.Message) {
+			switch {
+			case p.state != inCall:
+			case response.Status == ua.DoesNotExist:
+				p.drop()
+				p.finish(core.Failure{Reason: reasonReleased})
+			default:
+				p.probeLater()
+			}
+		})
+	})
 }
 
 func privateType(m *ua.Message, info body.Info, present api.CallType) api.CallType {
@@ -209,7 +230,7 @@ func (p *privateCall) finish(f core.Failure) {
 	switch {
 	case !wasUp:
 		p.logRemote(api.ReasonRefused, f)
-	case p.ambient != "":
+	case p.ambient != "" || p.awaitsAck():
 		p.logRemote(api.ReasonEnded, f)
 	}
 	p.answerRequester(body.Fail)

@@ -8,6 +8,7 @@ import (
 	"mcpttd/internal/onnet/ua"
 	"mcpttd/internal/onnet/warning"
 	"mcpttd/internal/radio/core"
+	"mcpttd/monp"
 )
 
 // This file answers private calls (11.1.1.2.1.2, 11.1.6.2.1.2).
@@ -18,10 +19,6 @@ func isPrivate(info body.Info) bool {
 
 func (s *Service) invitedPrivately(in *ua.Incoming, parts body.Parts, info body.Info) {
 	caller := callerOf(in.Message, info)
-	if caller == "" || caller == s.cfg.User.ID {
-		in.Reply(ua.BadRequest)
-		return
-	}
 	p := s.newPrivate(keying, privateType(in.Message, info, api.Private), caller)
 	p.firstToAnswer, p.theirs, p.position, p.mayBeDuplex = info.SessionType == body.FirstToAnswer, true, parts.Position(), true
 	if len(info.Alias) <= core.MaxID {
@@ -33,20 +30,38 @@ func (s *Service) invitedPrivately(in *ua.Incoming, parts body.Parts, info body.
 		if info.AmbientType == body.LocalInit {
 			p.ambient, p.remote = api.AmbientListening, api.RemoteAmbientSend
 		}
-	case asks(in.Message, "Priv-Answer-Mode", header.AnswerAuto):
+	case asks(in.Message, "Priv-Answer-Mode", header.AnswerAuto) && !p.firstToAnswer: // there no key shows who calls
 		p.remote = api.RemoteForcedAnswer
 	default:
 		p.rings = p.firstToAnswer || s.cfg.Private.Answer == config.AnswerManual || s.asksToRing(in.Message)
 	}
-	if p.remote != "" && in.Flow != s.client.flow { // only that is known to be the server's
-		in.Reply(ua.Forbidden)
-		p.finish(core.Failure{Reason: api.ReasonRefused, Text: notFromServer})
+	if status, why := p.checkSource(in); status != 0 {
+		in.Reply(status)
+		p.finish(core.Failure{Reason: api.ReasonRefused, Text: why})
 	} else if err := p.take(in, parts); err != nil {
 		p.finish(core.Failure{Reason: reasonMediaFailure, Text: err.Error()})
-	} else if p.session != nil {
+	} else if p.session == nil {
+		p.logRemote(api.ReasonRefused, core.Failure{Text: "its session interval is too short"})
+	} else {
 		p.consider()
 	}
 }
+
+// checkSource returns the refusal of an INVITE that cannot be looked at, or else zero.
+func (p *privateCall) checkSource(in *ua.Incoming) (ua.Status, string) {
+	switch s := p.service; {
+	case !s.isPeer(p.target.User):
+		return ua.BadRequest, "it names no other user as its caller"
+	case !s.takesCalls():
+		return ua.Unavailable, "the radio is not registered"
+	case p.remote != "" && in.Flow != s.client.flow: // only that is known to be the server's
+		return ua.Forbidden, notFromServer
+	default:
+		return 0, ""
+	}
+}
+
+func (s *Service) isPeer(user monp.UserID) bool { return user != "" && user != s.cfg.User.ID }
 
 // ringsPrivately reports whether an ordinary automatic call would ring.
 func (s *Service) ringsPrivately() bool {
@@ -80,8 +95,9 @@ func (p *privateCall) rank() api.Urgency { return p.view().Rank() }
 // admissible refuses a call that the radio cannot take now. Only a more urgent one displaces another (D54).
 func (p *privateCall) admissible() bool {
 	s := p.service
-	current := s.private
-	if current != nil && p.rank() <= current.rank() && !p.supersedes(current) || s.host.BusyElsewhere(p.rank()) ||
+	current, view := s.private, p.view()
+	view.Protected = len(p.server.KeyMessage) > 0 // or it is refused when that fails to open
+	if current != nil && p.rank() <= current.rank() && !p.supersedes(current) || s.host.BusyElsewhere(p.target.User, view) ||
 		p.ambient == api.AmbientListening && s.host.InDistress() {
 		p.refuseAsBusy()
 		return false
@@ -135,15 +151,12 @@ func (p *privateCall) answer() {
 	default:
 		old.end(core.Failure{Reason: reasonReplaced})
 	}
-	if s.callsBack == p.target.User && p.remote == "" { // no MESSAGE tells of that (11.1.7.2.2)
-		s.reportOutcome(p.target.User, api.ReasonAllowed, "")
-	}
 	if s.private, s.lastFailure = p, (core.Failure{}); !p.rings {
 		p.accept()
 		return
 	}
 	p.state = ringing
-	p.ring(s.cfg.Timers.Private.T2, func() { p.refuse(ua.Unavailable, warning.Declined, core.Failure{Reason: reasonNoAnswer}) })
+	p.ring(s.cfg.Timers.Private.T2, func() { p.refuse(ua.Unavailable, warning.None, core.Failure{Reason: reasonNoAnswer}) })
 	if p.state == ringing {
 		s.heard(p.target.User, nil)
 		p.reportState()
@@ -159,8 +172,9 @@ func (p *privateCall) accept() {
 	}
 	p.comeUp()
 	p.respond(ua.OK, warning.None)
+	p.server.Granted, p.server.ImplicitRequest = false, false // in an offer they grant nothing
 	p.channel.start(p.implicit())
-	if p.remote == api.RemoteAmbientSend || p.remote == api.RemoteForcedAnswer && !p.channel.Duplex() {
+	if p.remote != "" && !p.awaitsAck() {
 		p.logRemote(api.ReasonAllowed, core.Failure{Text: "only the speaker is connected"})
 	}
 }

@@ -12,10 +12,14 @@ import (
 
 // This file is what one user asks of another's radio: to place a call (11.1.7), or to open its microphone. The core decides.
 
+// awaitsAck reports whether the caller wants the microphone, and that is yet to be decided.
+func (p *privateCall) awaitsAck() bool {
+	return !p.acknowledged && (p.remote == api.RemoteAmbientListen || p.remote == api.RemoteForcedAnswer && p.own.FloorPort == 0)
+}
+
 // confirmed follows the ACK, which only one who has seen the radio's 200 can send. So a forged INVITE opens no microphone.
 func (p *privateCall) confirmed() {
-	wantsMicrophone := p.remote == api.RemoteAmbientListen || p.remote == api.RemoteForcedAnswer && p.own.FloorPort == 0
-	if p.state != inCall || !wantsMicrophone || p.acknowledged {
+	if p.state != inCall || !p.awaitsAck() {
 		return
 	}
 	p.acknowledged = true

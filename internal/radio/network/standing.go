@@ -185,7 +185,9 @@ func (st *standing) offered(in *ua.Incoming) {
 		st.leg.owner.offered(in)
 	case st.leg != nil:
 		in.Reply(ua.RequestPending)
-	case info.SessionType == body.Private && info.Emergency == body.Absent, info.CallingGroup != "" && info.Emergency == body.Absent && info.Peril == body.Absent:
+	case info.Emergency == body.True || info.Peril != body.Absent, info.Emergency == body.False && asks(in.Message, "Resource-Priority", header.NormalPriority.String()):
+		in.Reply(ua.NotAcceptableHere) // a change of type that has crossed its call's end, since an urgent call comes on demand
+	case isPrivate(info) || info.CallingGroup != "":
 		st.reinvite = in.Message
 		st.service.invited(in)
 	case st.readOffer(parts) != nil:
@@ -241,6 +243,7 @@ func (st *standing) receiveControl(data []byte) error {
 
 func (st *standing) connect(m floorctl.Control) {
 	switch l := st.leg; {
+	case l != nil && l.state == calling && m.Group == "" && m.Session == st.past: // a late repeat, whose Acknowledge would be taken for the next's
 	case l != nil && l.state == calling && st.answers(m):
 		l.named = m.Session
 		st.acknowledge(floorctl.Accepted)
@@ -282,7 +285,7 @@ func (s *Service) connected(m floorctl.Control) bool {
 		join(&c.leg)
 		g.admit(c)
 		c.accept()
-	case m.SessionKind == floorctl.PrivateKind && caller != "" && s.private == nil && s.candidate == nil && !s.ringsPrivately():
+	case m.SessionKind == floorctl.PrivateKind && s.isPeer(caller) && s.private == nil && s.candidate == nil && !s.ringsPrivately():
 		p := s.newPrivate(keying, api.Private, caller)
 		join(&p.leg)
 		p.consider()

@@ -145,7 +145,8 @@ func (p *preSession) lines() (audio, floor uint8) {
 func (p *preSession) connect(m floorctl.Control) {
 	timers := p.client.f.roster.Server.Timers
 	limit := c55 * timers.T55
-	if p.leg.inviting { // the INVITE that follows must be in time for the call (D153)
+	// The INVITE that follows must be in time for the call (D153). But a small board may take seconds to open a PCK, and opens it only once.
+	if p.leg.inviting && len(m.KeyMessage) == 0 {
 		limit = min(limit, timers.TNG1/2)
 	}
 	p.state = connecting

@@ -115,6 +115,8 @@ func (s *textStore) accept(data body.ShortData, recipients []monp.UserID, done f
 		for _, user := range recipients {
 			if err != nil {
 				s.remove(t, user)
+				s.f.cfg.Journal.Abandon(waitingRecord{t.Serial, user}.key())
+				s.f.cfg.Journal.Abandon(t.key())
 			} else {
 				s.enqueue(t, user)
 			}

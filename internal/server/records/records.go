@@ -135,6 +135,12 @@ func Put[T any](j *Journal, key string, value T) {
 // Delete removes a record.
 func (j *Journal) Delete(key string) { j.change(key, nil) }
 
+// Abandon gives up the change to a record that has never been written. A failing disk then makes nothing pile up.
+func (j *Journal) Abandon(key string) {
+	delete(j.failed, key)
+	delete(j.changed, key)
+}
+
 func (j *Journal) change(key string, value []byte) {
 	delete(j.unreadable, key)
 	delete(j.failed, key)
