@@ -59,9 +59,14 @@ demo-network: build
 	$(GO) run ./scripts/demo -network
 
 # Many tests run programs that they build, which the test cache cannot see changing.
+# A simulated run has one goroutine, so the race detector, which slows it sevenfold, sees each scenario only as written.
+SCENARIOS = ./internal/tools/sim/scenario
+
 test:
 	scripts/need $(TEST_PACKAGES)
-	$(GO) test -race -count 1 -timeout 30m ./...
+	$(GO) test -race -count 1 -timeout 30m $$($(GO) list ./... | grep -v '/sim/scenario$$')
+	$(GO) test -race -count 1 -short $(SCENARIOS)
+	$(GO) test -count 1 -timeout 30m $(SCENARIOS)
 
 test-system:
 	scripts/need $(SYSTEM_PACKAGES) $(DIST_TEST_PACKAGES)

@@ -12,7 +12,7 @@ import (
 )
 
 // A nonce is an SSRC and an SRTCP index, and one CSK covers both directions of every call. So
-// each end has one counter for all its SSRCs, in a range of its own (D180). The indexes below
+// each end has one counter for all its SSRCs, in a range of its own (D162). The indexes below
 // these ranges are left to peers that count from 0 for each SSRC, as RFC 3711 3.4 has it.
 const (
 	indexRange  = 1 << 29

@@ -40,7 +40,7 @@ func (s *Server) grant(m *member) {
 	s.owner.FloorChanged(m.id)
 }
 
-// repeatTaken names a talker in distress again. A radio that has missed the name would not put that user first (D131).
+// repeatTaken names a talker in distress again. A radio that has missed the name would not put that user first (D142).
 func (s *Server) repeatTaken(after time.Duration) {
 	if s.retell.Stop(); s.talker.inDistress() {
 		s.retell = s.timers.After(after, func() {

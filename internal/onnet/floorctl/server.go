@@ -63,7 +63,7 @@ type MemberConfig struct {
 	Originator  bool
 	ReceiveOnly bool
 
-	// Alias is the functional alias for Floor Taken. The one in a member's request is not believed (D141).
+	// Alias is the functional alias for Floor Taken. The one in a member's request is not believed (D154).
 	Alias string
 	// ShowPosition lets Floor Taken give the location in the member's request, or else Position.
 	ShowPosition bool

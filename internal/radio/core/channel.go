@@ -159,7 +159,7 @@ func (c *Channel) Notify(n floor.Notice) {
 		if p != nil {
 			r.queuePress(p)
 		}
-	case p != nil && n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress(): // D132
+	case p != nil && n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress(): // D143
 		p.resumed = false
 		r.capture(p)
 		r.askForFloor(p, c)

@@ -158,7 +158,7 @@ func (c Call) Rank() api.Urgency {
 func (s *service) privateCall() Call { return s.Call(Target{User: s.PrivatePeer()}) }
 
 // BusyElsewhere reports whether the other service has a private call that a new one does not displace. A more urgent call
-// does (D54). So does one from the same peer, who has lost the old call, unless only that is protected (D129).
+// does (D54). So does one from the same peer, who has lost the old call, unless only that is protected (D127).
 func (h Host) BusyElsewhere(peer monp.UserID, next Call) bool {
 	other := h.other()
 	old := other.privateCall()

@@ -62,7 +62,7 @@ func (c *client) noteLapses() (regained bool) {
 		switch listed, i := c.listedAt(id) >= 0, slices.Index(c.lapsed, id); {
 		case listed && i >= 0:
 			c.lapsed, regained = slices.Delete(c.lapsed, i, i+1), true
-		case !listed && g.affiliated && (g.urgent != "" || len(c.service.alertsOf(id).others) > 0):
+		case !listed && g.affiliated && g.wantsAffiliation() && (g.urgent != "" || len(c.service.alertsOf(id).others) > 0):
 			c.lapsed = append(c.lapsed, id)
 		}
 	}

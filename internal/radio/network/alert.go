@@ -148,7 +148,7 @@ func (a *groupAlerts) loginLost() {
 	a.doubtOthers()
 }
 
-// reconcile sends what the server has yet to confirm (D170).
+// reconcile sends what the server has yet to confirm (D150).
 func (a *groupAlerts) reconcile() {
 	s := a.service
 	if g := s.group(a.id); len(a.others) > 0 {
@@ -194,7 +194,7 @@ func (a *groupAlerts) send(indication body.Indication) {
 	s, c := a.service, a.service.client
 	info := body.Info{RequestURI: string(a.id), Alert: indication, ClientID: c.id}
 	if indication == body.True {
-		info.Organization = s.cfg.User.Organization // (D176)
+		info.Organization = s.cfg.User.Organization // (D153)
 	}
 	parts := []body.Part{info.Part()}
 	if indication == body.True && s.position != nil {
@@ -307,7 +307,7 @@ func (s *Service) noteAlert(g *group, info body.Info, parts body.Parts) {
 	}
 }
 
-// noteOwn handles what the server says of this user's alert. Only the user can say that all is well (D171).
+// noteOwn handles what the server says of this user's alert. Only the user can say that all is well (D151).
 func (a *groupAlerts) noteOwn(indication body.Indication) {
 	switch host := a.service.host; {
 	case a.raised && indication == body.False:
@@ -355,7 +355,7 @@ func (a *groupAlerts) doubtOthers() {
 }
 
 // expireUnconfirmed runs or stops the wait after which unconfirmed alerts end. They
-// do not end as cancelled, so the siren goes on: nobody has said that those users are safe (D172).
+// do not end as cancelled, so the siren goes on: nobody has said that those users are safe (D152).
 func (a *groupAlerts) expireUnconfirmed(run bool) {
 	isUnconfirmed := func(o otherAlert) bool { return o.unconfirmed }
 	if !run || !slices.ContainsFunc(a.others, isUnconfirmed) {

@@ -54,7 +54,7 @@ func (s *Service) CSKMade(now core.Time, key core.KeyID, message []byte, floorKe
 	c.publishSettings(floorKey, []body.Part{{Type: body.TypeMIKEY, Data: message}})
 }
 
-// doWithoutCSK logs in regardless, since a radio must still call for help, unless the configuration forbids it (D174).
+// doWithoutCSK logs in regardless, since a radio must still call for help, unless the configuration forbids it (D160).
 func (c *client) doWithoutCSK(why string) {
 	s := c.service
 	if s.cfg.Security.Floor == config.PolicyRequired {

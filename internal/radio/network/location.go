@@ -15,7 +15,7 @@ import (
 )
 
 // This file reports the radio's position as the server asks (TS 24.379 13.3).
-// A radio that has none sends nothing, and runs no timer (D173).
+// A radio that has none sends nothing, and runs no timer (D159).
 
 // shortestReportGap holds whatever the server configures. The answer to a request does not wait for it.
 const shortestReportGap = time.Second

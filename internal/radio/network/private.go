@@ -100,7 +100,7 @@ func (p *privateCall) comeUp() {
 	}
 }
 
-// probeLater asks whether the server still has the call. If its BYE has been lost, the call would keep PTT from the group (D133).
+// probeLater asks whether the server still has the call. If its BYE has been lost, the call would keep PTT from the group (D129).
 func (p *privateCall) probeLater() {
 	if p.timer.Stop(); p.standing != nil { // that session outlasts its calls
 		return

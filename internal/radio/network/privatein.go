@@ -112,7 +112,7 @@ func (p *privateCall) admissible() bool {
 }
 
 // supersedes reports whether a call takes the place of another with the same peer: one that the peer
-// has forgotten, or this user's own if the two have crossed. There the lower ID's call stands (D129).
+// has forgotten, or this user's own if the two have crossed. There the lower ID's call stands (D127).
 func (p *privateCall) supersedes(old *privateCall) bool {
 	switch {
 	case old.target != p.target || p.ambient != "" || old.firstToAnswer && old.state == calling:

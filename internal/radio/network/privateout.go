@@ -49,7 +49,7 @@ func (p *privateCall) send() {
 	if asks := p.ambient != "" || p.service.host.Pressed(p.target); asks && !req.Duplex {
 		p.own.ImplicitRequest, p.own.Granted = true, true
 	}
-	p.dial("", req.Type == api.Private && !req.Duplex && req.NeedsServer() == "", reasonNoAnswer)
+	p.dial("", req.Type == api.Private && !req.Duplex, reasonNoAnswer)
 }
 
 var ambientTypes = map[api.AmbientRole]body.AmbientType{api.AmbientListening: body.RemoteInit, api.AmbientListenedTo: body.LocalInit}
@@ -130,7 +130,7 @@ func (p *privateCall) start() {
 const errRedirected = `the server names another user than the one called, which security.private = "required" allows only for a call to an alias`
 
 // redirect makes the peer whom the server names: an alias's holder, or the first to answer. A key is no
-// safeguard if the server may choose for whom it is made, so the strictest policy wants the user's word (D126).
+// safeguard if the server may choose for whom it is made, so the strictest policy wants the user's word (D124).
 func (p *privateCall) redirect(peer monp.UserID) bool {
 	s, named := p.service, slices.Contains(p.callees(), peer)
 	if len(peer) > core.MaxID || peer == s.cfg.User.ID || !named && !p.placed.ToAlias && s.cfg.Security.Private == config.PolicyRequired {
@@ -144,7 +144,7 @@ func (p *privateCall) redirect(peer monp.UserID) bool {
 	return true
 }
 
-// refuseWinnersKey calls the one who has answered first again, with a key of this radio's making or by its policy none (D127).
+// refuseWinnersKey calls the one who has answered first again, with a key of this radio's making or by its policy none (D125).
 func (p *privateCall) refuseWinnersKey() {
 	p.hangUp(body.KeyFailed)
 	req := *p.placed
@@ -188,7 +188,7 @@ func (p *privateCall) refused(response *ua.Message, info body.Info) {
 	}
 }
 
-// fail ends a call that has not come up, unless direct mode takes it over (D128).
+// fail ends a call that has not come up, unless direct mode takes it over (D126).
 func (p *privateCall) fail(f core.Failure) {
 	s := p.service
 	if p.placed != nil && p.state == calling && (f.Reason == api.ReasonUnreachable || f.Reason == api.ReasonNoServer) {

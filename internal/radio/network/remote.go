@@ -63,7 +63,7 @@ func (s *Service) reportOutcome(asked monp.UserID, outcome api.Reason, text stri
 	s.host.Report(api.Event{Kind: api.EventRequestAnswered, Via: api.ViaNetwork, Peer: asked, Reason: outcome, Text: text})
 }
 
-// remoteMessage handles a request for a call, or the outcome of one. The user is always told of the call, since it gets the next press (D130).
+// remoteMessage handles a request for a call, or the outcome of one. The user is always told of the call, since it gets the next press (D128).
 func (s *Service) remoteMessage(in *ua.Incoming, info body.Info) {
 	from := callerOf(in.Message, info)
 	if from == "" {

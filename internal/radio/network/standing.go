@@ -22,7 +22,7 @@ import (
 
 // This file is the pre-established session (TS 24.379 8, TS 24.380 9.2), whose media is open ahead of any
 // call. A REFER stands for a call's INVITE, a Connect for its 200, and a Disconnect for its refusal or BYE.
-// Whatever it cannot carry goes on demand, so that it never costs a call (D124).
+// Whatever it cannot carry goes on demand, so that it never costs a call (D136).
 
 // standingRest is the wait before a session that has ended is set up again.
 const standingRest = 5 * time.Second
@@ -132,23 +132,19 @@ func (st *standing) refer(l *leg) {
 	st.carry(l)
 	l.negotiation = st.negotiation
 	l.own.SSRC, l.own.KeyMessage, l.own.ImplicitRequest = usual.own.SSRC, usual.own.KeyMessage, usual.own.ImplicitRequest
+	l.own.Direction = usual.own.Direction
 
 	invite := l.owner.invitation()
-	entry := body.Referral{Target: cmp.Or(string(l.target.Group), string(l.target.User))}
-	entry.Parts = slices.DeleteFunc(partsOf(invite), func(p body.Part) bool { return p.Type == body.TypeList })
-	for _, f := range invite.Header {
-		if f.Name == "Accept-Contact" || f.Name == "Answer-Mode" {
-			entry.Header = append(entry.Header, body.Field(f))
-		}
-	}
 	id := st.service.client.agent.Token() + "@" + st.service.client.domain
-	m := request(ua.Refer, body.List{entry.URI()}.Part()).Add("Refer-To", "<cid:"+id+">").Add("Content-ID", "<"+id+">").Add("Require", "multiple-refer")
+	m := request(ua.Refer, referrals(invite, l.target.Group).Part()).Add("Refer-To", "<cid:"+id+">").Add("Content-ID", "<"+id+">").Add("Require", "multiple-refer")
 	st.send(m, func(response *ua.Message) {
 		switch code := warning.First(response.All("Warning")...); {
 		case st.leg != l || l.state != calling:
 		case response.Status.Success():
 			if st.accepted = true; st.early != nil {
 				st.disconnect(*st.early)
+			} else if l.events.Progress != nil && !asks(invite, "Answer-Mode", header.AnswerAuto) && !asks(invite, "Priv-Answer-Mode", header.AnswerAuto) {
+				l.events.Progress(&ua.Message{Status: ua.Ringing}) // nothing else will say so
 			}
 		case code != warning.None && code != warning.NotAllowed:
 			l.owner.ended(response)
@@ -158,6 +154,23 @@ func (st *standing) refer(l *leg) {
 			st.onDemand()
 		}
 	})
+}
+
+// referrals lists the group, or else an INVITE's callees. The first entry has the rest of that INVITE.
+func referrals(invite *ua.Message, group monp.GroupID) body.List {
+	parts := partsOf(invite)
+	list, err := parts.List()
+	if err != nil {
+		list = body.List{string(group)}
+	}
+	first := body.Referral{Target: list[0], Parts: slices.DeleteFunc(parts, func(p body.Part) bool { return p.Type == body.TypeList })}
+	for _, f := range invite.Header {
+		if f.Name == "Accept-Contact" || strings.HasSuffix(f.Name, "Answer-Mode") {
+			first.Header = append(first.Header, body.Field(f))
+		}
+	}
+	list[0] = first.URI()
+	return list
 }
 
 // leave ends the session's call (6.2.4.2). One that has had no Connect is named by the session itself.
@@ -245,9 +258,11 @@ func (st *standing) connect(m floorctl.Control) {
 	switch l := st.leg; {
 	case l != nil && l.state == calling && m.Group == "" && m.Session == st.past: // a late repeat, whose Acknowledge would be taken for the next's
 	case l != nil && l.state == calling && st.answers(m):
-		l.named = m.Session
+		l.named, l.server.KeyMessage = m.Session, m.KeyMessage
 		st.acknowledge(floorctl.Accepted)
-		l.owner.answered(responseIn(m, ua.OK))
+		l.owner.answered(responseIn(m, ua.OK).SetBody(body.Join(body.Info{CalledParty: monp.UserID(m.Invited)}.Part())))
+	case l != nil && l.state == keying && l.named == m.Session && l.target.User != monp.UserID(m.Inviting): // its own call's, repeated
+		st.acknowledge(floorctl.Accepted)
 	case l != nil && l.state == inCall && (l.named == "" || l.named == m.Session): // a repeat, or it follows a re-INVITE
 		l.named = m.Session
 		st.acknowledge(floorctl.Accepted)
@@ -315,7 +330,7 @@ func (st *standing) disconnect(m floorctl.Control) {
 	}
 }
 
-// responseIn returns the response that a Connect or Disconnect stands for. Its warning text may start with a status (D125).
+// responseIn returns the response that a Connect or Disconnect stands for. Its warning text may start with a status (D140).
 func responseIn(m floorctl.Control, status ua.Status) *ua.Message {
 	text := m.Warning
 	first, rest, _ := strings.Cut(text, " ")

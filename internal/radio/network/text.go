@@ -142,7 +142,7 @@ func textReason(group monp.GroupID) func(int, warning.Code) string {
 	}
 }
 
-// receiveText answers 200 to all that need not be sent again. The sender of a text that can never be shown is told so (D175).
+// receiveText answers 200 to all that need not be sent again. The sender of a text that can never be shown is told so (D161).
 func (s *Service) receiveText(in *ua.Incoming, parts body.Parts) {
 	if reports := parts.Reports(); len(reports) > 1 {
 		for _, report := range reports {

@@ -57,7 +57,7 @@ func (f *Function) initAlerts() { f.distress = map[monp.UserID]int{} }
 // inDistress reports whether a user has an alert in any group.
 func (f *Function) inDistress(user monp.UserID) bool { return f.distress[user] > 0 }
 
-// mayAlert does not ask whether the group allows emergency calls, as a radio in direct mode does not (D162).
+// mayAlert does not ask whether the group allows emergency calls, as a radio in direct mode does not (D147).
 func (g *group) mayAlert(user monp.UserID) bool {
 	return !g.Disabled && g.HasMember(user) && g.f.roster.User(user).May(roster.Alert)
 }
@@ -190,7 +190,7 @@ func (g *group) notice(subject exchange.Subject, user monp.UserID, info body.Inf
 	return exchange.Notice{To: to, Topic: exchange.Topic{Subject: subject, Group: g.ID, User: user}, Info: info}
 }
 
-// noteAffiliated tells a member all that stands: each alert, the member's own included, and the group's state (D160).
+// noteAffiliated tells a member all that stands: each alert, the member's own included, and the group's state (D145).
 func (g *group) noteAffiliated(user monp.UserID) {
 	for _, a := range g.standingAlerts() {
 		g.tellAlert(a.User, "", user)
@@ -214,7 +214,7 @@ func (g *group) acknowledge(m exchange.Acknowledged) {
 	}
 }
 
-// tellAcknowledged repeats an alert's receipt, with the name of a member who has it (D161).
+// tellAcknowledged repeats an alert's receipt, with the name of a member who has it (D146).
 func (g *group) tellAcknowledged(user, member monp.UserID) {
 	info := body.Info{CallingUser: user, CalledParty: member, Alert: body.True, AlertReceived: body.True}
 	g.f.cfg.Send(g.notice(exchange.AboutAcknowledgement, member, info, user))

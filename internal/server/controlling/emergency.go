@@ -154,7 +154,7 @@ func (g *group) startTNG2() {
 	}
 }
 
-// expiredTNG2 ends the state (6.3.3.1.16), but not the emergency of a user who is still in distress (D169).
+// expiredTNG2 ends the state (6.3.3.1.16), but not the emergency of a user who is still in distress (D149).
 func (g *group) expiredTNG2() {
 	for user, urgency := range g.declared {
 		if urgency == api.UrgencyEmergency && g.f.inDistress(user) {

@@ -38,7 +38,7 @@ func (c *baseCall) baseFloorConfig(indicator floor.Indicator) floorctl.ServerCon
 	}
 }
 
-// baseMemberConfig ranks a participant by what it has declared in this call, unless it is in distress (D142).
+// baseMemberConfig ranks a participant by what it has declared in this call, unless it is in distress (D144).
 func (c *baseCall) baseMemberConfig(p *participant, declared api.Urgency) floorctl.MemberConfig {
 	user, shown := c.f.roster.User(p.user), c.f.shown[p.user]
 	cfg := floorctl.MemberConfig{

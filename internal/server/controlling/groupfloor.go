@@ -22,7 +22,7 @@ func (c *call) memberConfig(p *participant) floorctl.MemberConfig {
 	return cfg
 }
 
-// granted brings back the members who have left, if the talker is in distress (D142).
+// granted brings back the members who have left, if the talker is in distress (D144).
 func (c *call) granted(p *participant) {
 	if c.f.inDistress(p.user) && c.invites() {
 		c.f.withinAllowance(inviter{p.user, true}, func() { c.inviteAll() })

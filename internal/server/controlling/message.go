@@ -36,7 +36,7 @@ func (f *Function) receiveMessage(message exchange.Message) {
 	}
 }
 
-// checkMessage never refuses the cancellation of a user's own alert, which a radio repeats until it is confirmed (D162).
+// checkMessage never refuses the cancellation of a user's own alert, which a radio repeats until it is confirmed (D147).
 func (g *group) checkMessage(m exchange.Alert) *exchange.Response {
 	info := m.Info
 	switch {

@@ -109,7 +109,7 @@ func (c *privateCall) memberConfig(p *participant) floorctl.MemberConfig {
 
 func (*privateCall) granted(*participant) {}
 
-// needsHelp reports whether the call is an emergency, or has a party in distress. No timer ends such a call (D143).
+// needsHelp reports whether the call is an emergency, or has a party in distress. No timer ends such a call (D130).
 func (c *privateCall) needsHelp() bool {
 	return c.state() == api.Emergency || c.f.inDistress(c.caller.user) || c.f.inDistress(c.calleeID())
 }

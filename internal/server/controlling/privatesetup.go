@@ -133,7 +133,7 @@ func (c *privateCall) refused(p *participant, m exchange.Response) {
 }
 
 // passedOn returns a callee's refusal as its caller is to see it. A status such as
-// 401 or 503 would seem to be the server's word on the caller's own login (D144).
+// 401 or 503 would seem to be the server's word on the caller's own login (D131).
 func (c *privateCall) passedOn(m exchange.Response) exchange.Response {
 	r := exchange.Response{Status: ua.Unavailable, Warnings: m.Warnings[:min(len(m.Warnings), 1)]}
 	if slices.Contains(calleesOwn, m.Status) && !c.isAmbient() { // any failure of ambient listening is 480

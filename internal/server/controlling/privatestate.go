@@ -90,7 +90,7 @@ func (c *privateCall) change(p *participant, m exchange.Change) {
 	c.f.respond(p.leg, response)
 }
 
-// accept returns the 200 to a party's INVITE or re-INVITE. An alert needs a group, so a private call raises none (D145).
+// accept returns the 200 to a party's INVITE or re-INVITE. An alert needs a group, so a private call raises none (D132).
 // A reload may have taken the emergency from a call while it rang.
 func (c *privateCall) accept(p *participant, info body.Info) exchange.Response {
 	response := exchange.Response{Status: ua.OK, Call: c.describe(), Answer: c.terms(p)}

@@ -61,7 +61,7 @@ func (f *Function) restoreAlert(r alertRecord) error {
 	return nil
 }
 
-// restoreState gives the state the whole of TNG2, since the date cannot be trusted to say how much is left (D169).
+// restoreState gives the state the whole of TNG2, since the date cannot be trusted to say how much is left (D149).
 func (f *Function) restoreState(r stateRecord) error {
 	if r.State != api.Emergency && r.State != api.ImminentPeril {
 		return fmt.Errorf("%q is no state of a group", r.State)

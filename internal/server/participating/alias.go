@@ -59,7 +59,7 @@ func (c *client) mayHold(id api.AliasID) bool {
 }
 
 // publishAliases takes the whole set of aliases that a client wants (9A.2.2.2.3). One that
-// is forbidden has the request refused only if that holds up no other change (D164).
+// is forbidden has the request refused only if that holds up no other change (D155).
 func (c *client) publishAliases(in *ua.Incoming, presence body.Presence, life time.Duration) {
 	var wanted []api.AliasID
 	barred := false

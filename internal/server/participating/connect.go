@@ -20,7 +20,7 @@ import (
 const (
 	// c55 and c56 are how many times T55 and T56 run before the server gives up.
 	c55, c56 = 3, 3
-	// firstRepeat is the wait before a message is repeated. It doubles, as far as T55 or T56 (D152).
+	// firstRepeat is the wait before a message is repeated. It doubles, as far as T55 or T56 (D137).
 	firstRepeat = 250 * time.Millisecond
 )
 
@@ -30,7 +30,7 @@ var (
 	ErrNotAcknowledge = errors.New("MCPC: a client may send only Acknowledge")
 )
 
-// suits reports whether the session is free, and can tell the client all that it must know of a call (D153).
+// suits reports whether the session is free, and can tell the client all that it must know of a call (D138).
 func (p *preSession) suits(l *leg) bool {
 	call := l.call
 	_, reachable := p.client.f.cfg.Legs.Floor(p.ports)
@@ -91,7 +91,7 @@ func (p *preSession) respond(r exchange.Response) {
 	}
 }
 
-// outcomeText gives a refusal's status and then any warning, since a Disconnect has no field for the first (D155).
+// outcomeText gives a refusal's status and then any warning, since a Disconnect has no field for the first (D140).
 func outcomeText(r exchange.Response) string {
 	text := strconv.Itoa(int(r.Status))
 	if len(r.Warnings) > 0 {
@@ -145,7 +145,7 @@ func (p *preSession) lines() (audio, floor uint8) {
 func (p *preSession) connect(m floorctl.Control) {
 	timers := p.client.f.roster.Server.Timers
 	limit := c55 * timers.T55
-	// The INVITE that follows must be in time for the call (D153). But a small board may take seconds to open a PCK, and opens it only once.
+	// The INVITE that follows must be in time for the call (D138). But a small board may take seconds to open a PCK, and opens it only once.
 	if p.leg.inviting && len(m.KeyMessage) == 0 {
 		limit = min(limit, timers.TNG1/2)
 	}
@@ -162,7 +162,7 @@ func (p *preSession) connectUnanswered() {
 	}
 }
 
-// inviteOnDemand offers the call again by INVITE, which lets a client ring, or be reached by SIP alone (D153).
+// inviteOnDemand offers the call again by INVITE, which lets a client ring, or be reached by SIP alone (D138).
 func (p *preSession) inviteOnDemand() {
 	l := p.leg
 	p.detach()

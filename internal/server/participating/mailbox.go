@@ -208,7 +208,7 @@ func (s *textStore) forget(t *text) {
 	s.f.cfg.Journal.Delete(t.key())
 }
 
-// drop gives up getting a text to a user, and tells its sender, whether or not that one asked for reports (D168).
+// drop gives up getting a text to a user, and tells its sender, whether or not that one asked for reports (D158).
 func (s *textStore) drop(t *text, user monp.UserID, why textFailure) {
 	if !t.waiting[user] { // an earlier drop's report has pushed it out
 		return

@@ -20,7 +20,7 @@ type askedAlert struct {
 	raises bool
 }
 
-// receiveMessage goes by the body alone, so that no missing header field costs a user an alert (D163).
+// receiveMessage goes by the body alone, so that no missing header field costs a user an alert (D148).
 func (c *client) receiveMessage(in *ua.Incoming, parts body.Parts, info body.Info) {
 	switch data, err := parts.ShortData(); {
 	case info.Alert != body.Absent, info.Emergency != body.Absent, info.Peril != body.Absent:

@@ -46,7 +46,7 @@ var withoutPreSessions = exchange.NotAllowed("a server without pre-established s
 // preEstablished reports whether the client has a pre-established session.
 func (c *client) preEstablished() bool { return c.pre != nil }
 
-// establish answers the INVITE for a pre-established session (D156). It replaces any that the client had, and has probably forgotten.
+// establish answers the INVITE for a pre-established session (D141). It replaces any that the client had, and has probably forgotten.
 func (c *client) establish(in *ua.Incoming, sdp offer.SDP) {
 	f := c.f
 	sockets, ok := f.cfg.Sockets(c.Flow)

@@ -140,7 +140,7 @@ func (c *client) checkFirstToAnswer(m *exchange.Join) exchange.Response {
 }
 
 // resolve returns whom an entry stands for: a user, or an alias's holders but the caller, the latest first.
-// An alias needs no call-to-functional-alias-ind (D151).
+// An alias needs no call-to-functional-alias-ind (D134).
 func (c *client) resolve(entry monp.UserID, info body.Info) (users []monp.UserID, isAlias bool) {
 	alias := api.AliasID(entry)
 	if c.f.roster.Alias(alias) == nil && (info.CallToAlias != body.True || c.f.roster.User(entry) != nil) {

@@ -124,7 +124,7 @@ func (p *preSession) call(in *ua.Incoming, r callRequest) {
 		p.attach(l, referred)
 		c.originate(l, m)
 	case m.Group != "" && m.Group == l.call.Group && p.state != referred && !declaresUrgency(m.Info):
-		acceptReferral(in) // two members have pressed at once, and this one's Connect is its answer (D154)
+		acceptReferral(in) // two members have pressed at once, and this one's Connect is its answer (D139)
 		p.connect(p.connectMessage())
 	default:
 		c.reportRemoteControl(m, exchange.Response{Status: ua.BusyHere})

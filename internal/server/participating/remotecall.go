@@ -101,7 +101,7 @@ func relayedResponse(response *ua.Message) exchange.Response {
 	return exchange.Response{Status: ua.Unavailable}
 }
 
-// answerCallRequest relays an outcome, once, and only of a request that this client was sent (D165).
+// answerCallRequest relays an outcome, once, and only of a request that this client was sent (D135).
 func (c *client) answerCallRequest(in *ua.Incoming, parts body.Parts, info body.Info) {
 	f, now := c.f, c.f.cfg.Timers.Now()
 	user := soleEntry(parts)

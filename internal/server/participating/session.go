@@ -47,7 +47,7 @@ func (s *session) setSDP(terms offer.SDP, answers *offer.SDP) {
 	terms.Origin, terms.Address, terms.SessionID = s.sockets.Advertised, s.sockets.Advertised, s.sdp.SessionID
 	terms.MediaPort, terms.ReportPort = s.sockets.Voice.Port(), s.sockets.Voice.Port()
 	terms.FloorPort, terms.FloorSSRC = s.sockets.Floor.Port(), s.token
-	if s.duplex { // the token has no mc_floor_ssrc to travel in (D150)
+	if s.duplex { // the token has no mc_floor_ssrc to travel in (D133)
 		terms.FloorPort, terms.SSRC = 0, s.token
 	}
 	if answers != nil {

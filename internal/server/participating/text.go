@@ -15,7 +15,7 @@ import (
 )
 
 // This file takes texts and reports from clients, and delivers them (TS 24.282 9.2.2, 12.2).
-// The login and affiliations of MCPTT stand for those of MCData (D166).
+// The login and affiliations of MCPTT stand for those of MCData (D156).
 
 // The most octets in a text's signalling and payload, and in a report.
 const (
@@ -102,7 +102,7 @@ func (c *client) checkGroupText(g *roster.Group) ([]monp.UserID, exchange.Respon
 	return recipients, exchange.Response{}
 }
 
-// declines reports whether the client has said which groups it wants, and this is not one. Until then it counts as away (D167).
+// declines reports whether the client has said which groups it wants, and this is not one. Until then it counts as away (D157).
 func (c *client) declines(group monp.GroupID) bool {
 	return c.presence.tag != "" && !slices.Contains(c.wanted, group)
 }

@@ -47,7 +47,7 @@ func (n *network) alertOf(m *ua.Message, info body.Info, l *leg, up bool) AlertS
 	switch of := cmp.Or(info.OriginatedBy, by.User); {
 	case info.Alert == body.False && info.Emergency == body.True: // an emergency call that raises none
 		return AlertSignal{}
-	case info.AlertReceived == body.True && info.CalledParty != "" && info.CalledParty != of: // D161
+	case info.AlertReceived == body.True && info.CalledParty != "" && info.CalledParty != of: // D146
 		return AlertSignal{AlertAcknowledged, of, n.user(info.CalledParty, netip.Addr{})}
 	case info.AlertReceived == body.True: // it may come after the next step
 		return AlertSignal{}
