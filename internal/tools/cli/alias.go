@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -46,7 +47,11 @@ func onAlias(name string, request *api.Command, want api.AliasState, short strin
 			if state == want { // no event will come
 				return radio(cmd).Do(cmd.Context(), *request)
 			}
-			return doAndWait(cmd, *request, aliasOutcome(args[0], want))
+			err := doAndWait(cmd, *request, aliasOutcome(args[0], want))
+			if err == nil && status.Network.State != api.NetworkRegistered {
+				fmt.Fprintf(cmd.ErrOrStderr(), "%s: the radio is not registered, and will tell the server when it is\n", cmd.Root().Name())
+			}
+			return err
 		},
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -76,16 +75,22 @@ func doAndWait(cmd *cobra.Command, c api.Command, outcome judge) error {
 }
 
 // callOutcome judges a private call, or an ambient one in which this radio has a role.
+// One that goes in direct mode has no server to wait for.
 func callOutcome(role api.AmbientRole) judge {
 	failures := []api.Reason{api.ReasonRefused, api.ReasonUnreachable, api.ReasonNoServer}
+	placed := false // until then, a call that ends may be the one that makes way
 	return func(e api.Event) (bool, string) {
 		switch {
 		case e.Peer == "" || e.Ambient != role:
 			return false, ""
-		case e.Via == api.ViaDirect, e.Kind == api.EventCallStarted, e.Kind == api.EventCallRinging:
-			return true, ""
-		default: // the call before this one may end only now, but not for such a reason
-			return e.Kind == api.EventCallEnded && (e.Text != "" || slices.Contains(failures, e.Reason)), phrase.Why(e)
+		case e.Kind == api.EventCallState && e.PlainState() == api.StateCalling:
+			placed = true
+			return e.Via != api.ViaNetwork, ""
+		case e.Kind == api.EventCallEnded:
+			hungUp := e.Reason == "left" && e.Text == ""
+			return placed || slices.Contains(failures, e.Reason), when(!hungUp, phrase.Why(e))
+		default:
+			return e.Kind == api.EventCallStarted || e.Kind == api.EventCallRinging, ""
 		}
 	}
 }
@@ -123,7 +128,7 @@ func textOutcome(sent *api.Text) judge {
 	}
 }
 
-// isNamed reports whether a word is an ID, or the name in it.
+// isNamed reports whether a word is an ID, with or without its scheme, or the name in it.
 func isNamed[ID ~string](id ID, word string) bool {
-	return strings.EqualFold(string(id), word) || strings.EqualFold(config.UserPart(string(id)), word)
+	return slices.Contains([]string{word, "sip:" + word}, string(id)) || config.UserPart(string(id)) == word
 }

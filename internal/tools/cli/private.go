@@ -47,7 +47,6 @@ func privateCallCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&request.NoFloor, "no-floor", false, "talk both ways at once, without floor control")
 	cmd.Flags().BoolVar(&request.Force, "force", false, "have the radio answer even if it is set to ring (through a server)")
 	cmd.Flags().BoolVar(&request.ToAlias, "alias", false, "say that USER is an alias, for a server that must be told")
-	cmd.MarkFlagsMutuallyExclusive("manual", "force")
 	return cmd
 }
 

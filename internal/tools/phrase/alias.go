@@ -42,3 +42,10 @@ func AliasState(s api.AliasState) string {
 		return printable.Line(string(s))
 	}
 }
+
+func (n Names) aliasChange(e api.Event) string {
+	if !n.server && e.Text != "" && (e.AliasState == api.AliasTakeOverPossible || e.AliasState == api.AliasTakenOver) {
+		return e.Text // it says the same as the state
+	}
+	return AliasState(e.AliasState) + inBrackets(e.Text)
+}

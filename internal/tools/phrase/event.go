@@ -3,6 +3,7 @@ package phrase
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"mcpttd/internal/api"
@@ -15,6 +16,8 @@ func (n Names) Where(e api.Event) string {
 	switch {
 	case e.Group != "":
 		return n.Group(e.Group)
+	case e.Kind == api.EventRemoteControl && e.Peer == n.self:
+		return "@" + n.User(e.User)
 	case e.Peer != "":
 		return "@" + n.User(e.Peer)
 	case n.server:
@@ -32,12 +35,16 @@ func (n Names) Event(e api.Event) string {
 		text = n.remoteControl(e)
 	case e.Kind == api.EventRequestAnswered:
 		text = n.requestAnswered(e)
+	case n.server && e.Kind == api.EventCallRefused:
+		text = "refused a request from " + n.User(e.User) + ": " + e.Text // it may be about an alert
 	case n.server:
 		text = n.serverEvent(e) + At(e.Location) + inBrackets(string(e.Reason))
 	case leftGroupCall(e):
 		text = "you left the call and are not listening"
 	case e.Kind == api.EventCallRefused && e.Reason == api.ReasonRefused && e.Text != "":
 		text = Why(e) // what was refused may be an alert, and this radio turned nothing away
+	case e.Kind == api.EventTextFailed && e.User != "":
+		text = "the server gave up delivering a text to " + n.User(e.User)
 	case e.Reason != "":
 		text = n.describe(e) + At(e.Location) + inBrackets(Why(e))
 	default:
@@ -49,17 +56,23 @@ func (n Names) Event(e api.Event) string {
 // Why puts the reason of a radio's event into words.
 func Why(e api.Event) string {
 	why := cmp.Or(e.Text, plainReasons[e.Reason], string(e.Reason))
-	if e.Reason == api.ReasonRefused && e.Text != "" && e.Peer == "" { // in private, it may be the peer who refused
+	// In private, it may be the peer who refused.
+	if e.Reason == api.ReasonRefused && e.Peer == "" && !strings.Contains(why, "the server") {
 		why = "the server refused: " + why
 	}
 	return printable.Line(why)
 }
 
+// inBrackets sets a reason off, with a colon if it has brackets of its own.
 func inBrackets(text string) string {
-	if text == "" {
+	switch {
+	case text == "":
 		return ""
+	case strings.HasSuffix(text, ")"):
+		return ": " + text
+	default:
+		return " (" + text + ")"
 	}
-	return " (" + text + ")"
 }
 
 // leftGroupCall leaves broadcasts out, since the radio goes on listening to the group after one.
@@ -101,6 +114,9 @@ var plainEvents = map[api.Kind]string{
 
 func (n Names) describe(e api.Event) string {
 	user := n.UserAs(e.User, e.Alias)
+	if e.User == n.self { // the alias is the peer's
+		user = n.User(e.User)
+	}
 	switch e.Kind {
 	case api.EventLink:
 		return "link " + string(e.Link)
@@ -115,7 +131,7 @@ func (n Names) describe(e api.Event) string {
 	case api.EventCallIncoming:
 		return fmt.Sprintf("%s call from %s waits for an answer", e.CallType, user)
 	case api.EventCallStarted:
-		if e.Ambient != "" && !n.server {
+		if e.Ambient != "" {
 			return n.Ambient(api.PrivateStatus{Peer: e.Peer, Ambient: e.Ambient, Call: api.Call{State: api.PrivateInCall}})
 		}
 		if e.Via == api.ViaNetwork && !n.server {
@@ -148,7 +164,7 @@ func (n Names) describe(e api.Event) string {
 	case api.EventAlertEnded:
 		return "the alert of " + user + " ended"
 	case api.EventAlias:
-		return "alias " + n.Alias(e.Alias) + ": " + AliasState(e.AliasState) + inBrackets(e.Text)
+		return "alias " + n.Alias(e.Alias) + ": " + n.aliasChange(e)
 	case api.EventText:
 		return fmt.Sprintf("%s wrote “%s”", user, e.Text)
 	case api.EventTextDelivered:

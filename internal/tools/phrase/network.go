@@ -64,8 +64,11 @@ func (n Names) serverEvent(e api.Event) string {
 		return user + " " + string(e.Kind)
 	case api.EventLoginRefused:
 		return "refused a login: " + e.Text
-	case api.EventCallRefused:
-		return "refused a call from " + user + ": " + e.Text
+	case api.EventCallStarted:
+		if e.Ambient != "" {
+			return "ambient listening started by " + user
+		}
+		return n.describe(e)
 	case api.EventAlias:
 		return user + ", " + n.describe(e)
 	case api.EventPosition:

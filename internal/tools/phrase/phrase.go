@@ -116,7 +116,8 @@ func (n Names) Activity(c api.Call) string {
 // Left says that a group is not heard, and how to rejoin. PTT rejoins only the group that it addresses.
 func (n Names) Left(s api.Status, g api.GroupStatus) string {
 	how := "Select the group"
-	if g.Selected && !slices.ContainsFunc(s.Private, func(c api.PrivateStatus) bool { return c.State == api.PrivateInCall }) {
+	takesPTT := func(c api.PrivateStatus) bool { return c.State == api.PrivateInCall && c.Ambient == "" }
+	if g.Selected && !slices.ContainsFunc(s.Private, takesPTT) {
 		how = "Press PTT"
 	}
 	return fmt.Sprintf("Left %s: not listening. %s to rejoin.", n.Group(g.ID), how)

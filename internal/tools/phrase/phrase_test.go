@@ -51,6 +51,12 @@ func TestEvents(t *testing.T) {
 		"crew: the server refused: no alerts":                                  {Kind: api.EventCallRefused, Group: crew, Reason: api.ReasonRefused, Text: "no alerts"},
 		"radio: a text was not delivered (the user cannot be reached)":         {Kind: api.EventTextFailed, Reason: api.ReasonUnreachable},
 		"radio: alias medic: taken over by another user":                       {Kind: api.EventAlias, Alias: "sip:medic@example.org", AliasState: api.AliasTakenOver},
+		"@cy: private call started by alice":                                   {Kind: api.EventCallStarted, Peer: cy, User: names.self, CallType: api.Private, Alias: "sip:medic@example.org"},
+		"@cy: cy asked to listen to alice: allowed":                            {Kind: api.EventRemoteControl, User: cy, Peer: names.self, Request: api.RemoteAmbientListen, Reason: api.ReasonAllowed},
+		"@cy: call ended: busy (486)":                                          {Kind: api.EventCallEnded, Peer: cy, Reason: api.ReasonRefused, Text: "busy (486)"},
+		"crew: the server does not allow it":                                   {Kind: api.EventCallRefused, Group: crew, Reason: api.ReasonRefused, Text: "the server does not allow it"},
+		"crew: the server gave up delivering a text to cy":                     {Kind: api.EventTextFailed, Group: crew, User: cy, Reason: api.ReasonUnreachable, Text: "it was not delivered"},
+		"radio: alias medic: another user holds it":                            {Kind: api.EventAlias, Alias: "sip:medic@example.org", AliasState: api.AliasTakeOverPossible, Text: "another user holds it"},
 		"radio: network off":                                                   {Kind: api.EventNetwork, Network: api.NetworkOff},
 		"crew: in call":                                                        {Kind: api.EventCallState, Group: crew, State: "S3"},
 		"@cy: in call":                                                         {Kind: api.EventCallState, Peer: cy, State: "S4"},
@@ -68,7 +74,8 @@ func TestAServersEvents(t *testing.T) {
 	for want, e := range map[string]api.Event{
 		"server: cy unregistered (expired)":                   {Kind: api.EventUnregistered, User: cy, Reason: "expired"},
 		`server: refused a login: a\nb`:                       {Kind: api.EventLoginRefused, Text: "a\nb"},
-		"crew: refused a call from cy: 403":                   {Kind: api.EventCallRefused, Group: crew, User: cy, Text: "403"},
+		"crew: refused a request from cy: 403":                {Kind: api.EventCallRefused, Group: crew, User: cy, Reason: api.ReasonRefused, Text: "403"},
+		"@bob: ambient listening started by cy":               {Kind: api.EventCallStarted, User: cy, Peer: "sip:bob@example.org", Ambient: api.AmbientListening},
 		"server: cy, alias medic: activated":                  {Kind: api.EventAlias, User: cy, Alias: "sip:medic@example.org", AliasState: api.AliasActivated},
 		"server: cy is at 1.00000, 2.00000":                   {Kind: api.EventPosition, User: cy, Location: &api.Position{Latitude: 1, Longitude: 2}},
 		"@bob: cy asked to listen to bob: refused (no right)": {Kind: api.EventRemoteControl, User: cy, Peer: "sip:bob@example.org", Request: api.RemoteAmbientListen, Reason: api.ReasonRefused, Text: "no right"},
@@ -92,5 +99,9 @@ func TestPTTDoesNotRejoinDuringAPrivateCall(t *testing.T) {
 	s := api.Status{Private: []api.PrivateStatus{{Call: api.Call{State: "S4"}}}}
 	if got := names.Left(s, api.GroupStatus{ID: "sip:g@example.org", Selected: true}); got != "Left crew: not listening. Select the group to rejoin." {
 		t.Errorf("got %q", got)
+	}
+	s.Private[0].Ambient = api.AmbientListenedTo
+	if got := names.Left(s, api.GroupStatus{ID: "sip:g@example.org", Selected: true}); got != "Left crew: not listening. Press PTT to rejoin." {
+		t.Errorf("during ambient listening, got %q", got)
 	}
 }
