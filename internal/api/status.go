@@ -228,4 +228,6 @@ type Text struct {
 	// DeliveredTo and ReadBy list the reports for an outgoing text.
 	DeliveredTo []monp.UserID `json:"delivered_to,omitempty"`
 	ReadBy      []monp.UserID `json:"read_by,omitempty"`
+	// Failure is the latest reason for which an outgoing text has not reached somebody through the server.
+	Failure string `json:"failure,omitempty"`
 }

@@ -192,5 +192,7 @@ func (r *Radio) emit(e Effect) { r.effects = append(r.effects, e) }
 
 func (r *Radio) report(e api.Event) {
 	e.Time = r.now.Wall
-	r.emit(Report{e})
+	if r.emit(Report{e}); e.Kind == api.EventTextFailed {
+		r.applyTexts(r.texts.NoteFailure(e.TextID, e.Text))
+	}
 }

@@ -227,11 +227,10 @@ func (p *privateCall) finish(f core.Failure) {
 	s, wasUp := p.service, p.state == inCall
 	shown := s.private == p
 	p.forget()
-	switch {
-	case !wasUp:
-		p.logRemote(api.ReasonRefused, f)
-	case p.ambient != "" || p.awaitsAck():
+	if wasUp {
 		p.logRemote(api.ReasonEnded, f)
+	} else {
+		p.logRemote(api.ReasonRefused, f)
 	}
 	p.answerRequester(body.Fail)
 	if shown {

@@ -78,7 +78,7 @@ func (s *Service) KeyOpened(now core.Time, key core.KeyID, err error) {
 	case errors.Is(err, core.ErrOverload):
 		p.refuseAsBusy()
 	case errors.Is(err, core.ErrOwnKey) && s.cfg.Security.Private != config.PolicyRequired: // warning 136 would invite a call in the clear
-		p.refuse(ua.ServerError, warning.None, failure)
+		p.refuse(ua.NotAcceptableHere, warning.None, failure)
 	default:
 		p.refuse(ua.NotAcceptableHere, warning.KeyMessageFailed, failure)
 	}

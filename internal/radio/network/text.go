@@ -135,10 +135,14 @@ func (c *client) sendText() {
 // textReason words a refusal of a text to a group, or else to one user.
 func textReason(group monp.GroupID) func(int, warning.Code) string {
 	return func(status int, code warning.Code) string {
-		if group != "" && status == int(ua.NotFound) && code == warning.None {
+		switch {
+		case status != int(ua.NotFound) || code != warning.None:
+			return warning.PrivateReason(status, code)
+		case group != "":
 			return warning.Reason(status, warning.NoSuchGroup)
+		default:
+			return "the server does not know that user"
 		}
-		return warning.PrivateReason(status, code)
 	}
 }
 

@@ -74,6 +74,7 @@ func TestTextNeverFailsInSilence(t *testing.T) {
 		equal(t, "error", r.text(), nil)
 		r.wait(textWait)
 		contains(t, r.last[api.EventTextFailed].Text, want)
+		contains(t, r.radio.Texts()[0].Failure, want)
 		equal(t, want+": ID", r.last[api.EventTextFailed].TextID, r.radio.Texts()[0].ID)
 		equal(t, want+": events", r.events[api.EventTextFailed], 1)
 		equal(t, want+": MESSAGEs", len(r.messages), c.messages)

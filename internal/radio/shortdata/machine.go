@@ -159,6 +159,16 @@ func (m *Machine) Texts() []api.Text {
 	return texts
 }
 
+// NoteFailure records why a text that this radio has sent did not arrive.
+func (m *Machine) NoteFailure(id, why string) []Effect {
+	i := slices.IndexFunc(m.texts, func(e entry) bool { return e.Outgoing && e.ID == id })
+	if i < 0 {
+		return nil
+	}
+	m.texts[i].Failure = why
+	return []Effect{Changed{}}
+}
+
 func (m *Machine) keep(e entry) {
 	if len(m.texts) == MaxTexts {
 		m.texts = slices.Delete(m.texts, 0, 1)

@@ -154,6 +154,8 @@ func (m *model) textLines(width int) (lines []string) {
 			heading = dots(heading, faint.Render(m.names.Progress(t)))
 		} else if len(t.DeliveredTo)+len(t.ReadBy) > 0 {
 			heading += green.Render(" ✓")
+		} else if t.Failure != "" {
+			heading += red.Render(" ✗")
 		}
 		lines = append(lines, heading)
 		// The indent keeps a text from posing as a heading.

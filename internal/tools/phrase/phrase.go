@@ -161,6 +161,8 @@ func (n Names) Progress(t api.Text) string {
 		return "read by " + n.Users(t.ReadBy)
 	case len(t.DeliveredTo) > 0:
 		return "delivered to " + n.Users(t.DeliveredTo)
+	case t.Failure != "":
+		return "failed"
 	default:
 		return "sent"
 	}
