@@ -150,11 +150,12 @@ func (m *model) textLines(width int) (lines []string) {
 	}
 	for _, t := range texts {
 		heading := faint.Render(t.Time.Local().Format("15:04 ")) + bold.Render(m.names.User(t.From)) + faint.Render(" → ") + m.names.Recipient(t)
-		if m.screen == textPrompt {
+		switch {
+		case m.screen == textPrompt:
 			heading = dots(heading, faint.Render(m.names.Progress(t)))
-		} else if len(t.DeliveredTo)+len(t.ReadBy) > 0 {
+		case len(t.DeliveredTo)+len(t.ReadBy) > 0:
 			heading += green.Render(" ✓")
-		} else if t.Failure != "" {
+		case t.Failure != "":
 			heading += red.Render(" ✗")
 		}
 		lines = append(lines, heading)
