@@ -20,6 +20,8 @@ type Network struct {
 	CA           string           `toml:"ca" path:"true"`        // defaults to the system's roots
 	Domain       string           `toml:"domain" derived:"true"` // defaults to that of user.id
 	Mode         api.Mode         `toml:"mode" default:"auto" oneof:"auto network direct"`
+	// FallbackAfter is how long a press in auto mode waits for one service before it goes ahead by the other.
+	FallbackAfter time.Duration `toml:"fallback_after" default:"500ms" range:"200ms..2s"`
 
 	// Token is an access token, for a server that asks for one.
 	Token     string `toml:"token" secret:"true"`
@@ -120,7 +122,7 @@ func (c *Config) inDomain(word string) string {
 func (k checker) adviseNetwork() {
 	n, t := &k.Network, &k.Timers.Network
 	k.Needs(k.HasServer(), "network.server", &n.Password, &n.PasswordFile, &n.Domain,
-		&n.Token, &n.TokenFile, &n.PreEstablished, &n.AmbientListeners, &n.AmbientLimit, &k.Security.Floor,
+		&n.FallbackAfter, &n.Token, &n.TokenFile, &n.PreEstablished, &n.AmbientListeners, &n.AmbientLimit, &k.Security.Floor,
 		&t.T100, &t.T101, &t.T103, &t.T104, &t.T132, &t.KeepAlive, &k.Counters.C100, &k.Counters.C101, &k.Counters.C104)
 	AdvisePassword(k.File, &n.Password)
 	AdvisePassword(k.File, &n.Token)

@@ -81,6 +81,7 @@ type Signal string
 // The signals.
 const (
 	SignalLink      Signal = "link"
+	SignalNetwork   Signal = "network"
 	SignalReceive   Signal = "receive"
 	SignalTransmit  Signal = "transmit"
 	SignalEmergency Signal = "emergency"
@@ -95,5 +96,5 @@ type Output struct {
 	Device    string `toml:"device"`
 	Line      string `toml:"line"` // a GPIO line's name or offset, or a CM108 GPIO number
 	ActiveLow bool   `toml:"active_low"`
-	Signal    Signal `toml:"signal" required:"true" oneof:"link receive transmit emergency fault keying"`
+	Signal    Signal `toml:"signal" required:"true" oneof:"link network receive transmit emergency fault keying"`
 }

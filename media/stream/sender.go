@@ -83,18 +83,43 @@ func (s *Sender) Send(frame []int16, now time.Duration) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !s.talking {
-		if s.packets > 0 {
-			// The clock ran on through the pause. Whole frames keep AMR-WB's grid.
-			s.timestamp += s.ticks(max(0, now-s.lastFrame-media.FrameTime).Round(media.FrameTime))
-		}
-		s.talking, s.frames = true, 0
-	}
+	s.begin(now)
 	s.timestamp += s.ticks(media.FrameTime)
 	s.lastFrame = now
 	s.holding = slices.ContainsFunc(frame[len(frame)-codec.MaxDelay:], func(v int16) bool { return v != 0 })
 	s.frames++
 	return s.wrap(payload)
+}
+
+// begin starts a talk spurt, unless one is under way.
+func (s *Sender) begin(now time.Duration) {
+	if s.talking {
+		return
+	}
+	if s.packets > 0 {
+		// The clock ran on through the pause. Whole frames keep AMR-WB's grid.
+		s.timestamp += s.ticks(max(0, now-s.lastFrame-media.FrameTime).Round(media.FrameTime))
+	}
+	s.talking, s.frames = true, 0
+}
+
+// Align has two senders of the same speech number their packets alike, so that
+// one Receiver can take both. Call it between packets, just before both are given a
+// frame. Numbers never go back, and skip only a little and between talk spurts, so
+// it may have to leave them apart.
+func Align(a, b *Sender, now time.Duration) {
+	if b.packets > 0 && (a.packets == 0 || !b.canFollow(a)) {
+		a, b = b, a
+	}
+	if a.format.Codec == b.format.Codec && b.canFollow(a) {
+		a.begin(now)
+		b.begin(now)
+		b.header.SequenceNumber, b.timestamp = a.header.SequenceNumber, a.timestamp
+	}
+}
+
+func (s *Sender) canFollow(other *Sender) bool {
+	return !s.talking && (s.packets == 0 || other.NextSequence()-s.NextSequence() < maxDropout)
 }
 
 // Holding reports whether the codec's delay holds back the end of the speech.

@@ -97,8 +97,13 @@ func (r *Radio) sortChannels() {
 func (c *Channel) Close(next Successor) {
 	r := c.radio
 	r.channels = slices.DeleteFunc(r.channels, func(open *Channel) bool { return open == c })
-	if p := r.pressIn(c); p != nil {
+	if p := r.pressIn(c); p != nil && !r.handOver(p) {
 		r.channelClosed(p, next)
+	}
+	if p := r.secondIn(c); p != nil && next.Type == "" {
+		r.detachSecond(p, secondRefused)
+	} else if p != nil {
+		r.detachSecond(p, secondIdle)
 	}
 	c.floor.Leave()
 	r.emit(CloseMedia{c.ID})
@@ -118,7 +123,8 @@ func (c *Channel) SetHolder(h FloorHolder) {
 	} else if !c.holder.Present || c.holder.SSRC != h.SSRC {
 		c.since, c.lastHeard = r.now.Mono, r.now.Mono
 	}
-	if h.Talking && h != c.holder {
+	twin := c.twin()
+	if told := twin != nil && twin.holder.Talking && twin.holder.User == h.User; h.Talking && h != c.holder && !told {
 		e := c.target().event(api.EventFloorTaken, "")
 		e.User, e.Alias, e.Location, e.Ambient = h.User, h.Alias, h.Position, c.Ambient
 		r.report(e)
@@ -128,16 +134,21 @@ func (c *Channel) SetHolder(h FloorHolder) {
 	case h.Talking || r.sendsIn(c):
 		c.idle = false
 	case c.floor.State() == floor.Silence && !c.idle:
-		c.idle = true
-		r.report(c.target().event(api.EventFloorIdle, ""))
+		if c.idle = true; twin == nil || twin.idle {
+			r.report(c.target().event(api.EventFloorIdle, ""))
+		}
 	}
 }
 
 // FloorLost stops this user's voice, if any is being sent. It must come before
 // the message that gives the floor away.
 func (c *Channel) FloorLost() {
-	if p := c.radio.pressIn(c); p != nil {
-		c.radio.step(p, floorLost)
+	r := c.radio
+	if p := r.pressIn(c); p != nil && !r.handOver(p) {
+		r.step(p, floorLost)
+	}
+	if p := r.secondIn(c); p != nil {
+		r.silenceSecond(p)
 	}
 }
 
@@ -145,6 +156,8 @@ func (c *Channel) FloorLost() {
 func (c *Channel) Notify(n floor.Notice) {
 	r, target := c.radio, c.target()
 	switch p := r.pressIn(c); {
+	case r.secondIn(c) != nil:
+		r.notifySecond(r.press, n)
 	case c.Ambient != "" && n.Kind != floor.GoAhead: // no press is there to tell, and a tone would give the radio away
 	case n.Kind == floor.TalkWarning:
 		r.report(target.event(api.EventFloorWarning, ""))
@@ -164,7 +177,7 @@ func (c *Channel) Notify(n floor.Notice) {
 		r.capture(p)
 		r.askForFloor(p, c)
 	case p != nil:
-		r.endPress(reasonFor(n))
+		r.failLead(p, Failure{Reason: reasonFor(n)})
 	case n.Kind == floor.Dropped || n.Kind == floor.Denied: // the request was queued, with PTT up
 		r.report(target.event(api.EventFloorDenied, reasonFor(n)))
 	}
@@ -174,7 +187,7 @@ func (c *Channel) Notify(n floor.Notice) {
 // wants it, or a broadcast or ambient listening is about to begin.
 func (r *Radio) floorWon(c *Channel) {
 	r.advancePress()
-	if r.pressIn(c) == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
+	if r.pressIn(c) == nil && r.secondIn(c) == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
 		c.floor.Release()
 	}
 }

@@ -80,9 +80,10 @@ type (
 		Clip  bool
 		Group monp.GroupID // empty for a private call
 	}
-	// Transmit sends what was kept, and what follows, in a session. If that
-	// fails, call Radio.SendFailed.
-	Transmit struct{ Session SessionID }
+	// Transmit sends what was kept, and what follows, in a session, and in a second
+	// unless Also is zero. In mid-burst it changes the second, or makes that the
+	// first. If it fails, call Radio.SendFailed.
+	Transmit struct{ Session, Also SessionID }
 	// Pause stops sending, and keeps the speech for the next Transmit.
 	Pause struct{}
 	// Finish stops capturing. Call Radio.Drained once the rest has been sent.

@@ -134,11 +134,11 @@ func (r *Radio) setAffiliated(g *group, affiliated bool) error {
 // callGroup gets the user into the group's call. One that a user in distress
 // starts is an emergency call (TS 24.379 10.2.3.4.2).
 func (r *Radio) callGroup(g *group) error {
-	return r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, api.Basic)})
+	return r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, r.serviceToTalk(g.target()), api.Basic)})
 }
 
-func (r *Radio) atLeast(g *group, wanted api.CallType) api.CallType {
-	if r.inDistress() && r.serviceToTalk(g.target()).Call(g.target()).Type == "" && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
+func (r *Radio) atLeast(g *group, s *service, wanted api.CallType) api.CallType {
+	if r.inDistress() && s.Call(g.target()).Type == "" && g.cfg.AllowEmergency && r.cfg.Permissions.EmergencyCall {
 		return api.Emergency
 	}
 	return wanted
@@ -151,10 +151,11 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 		name, inGroup, start, upgrade = "peril", g.cfg.AllowPeril, may.PerilCall, may.PerilUpgrade
 	}
 	permitted := permit(start, "permissions."+name+"_call")
-	if r.serviceToTalk(g.target()).Call(g.target()).Joined {
+	s := r.serviceToTalk(g.target())
+	if s.Call(g.target()).Joined {
 		permitted = permit(upgrade, "permissions."+name+"_upgrade")
 	}
-	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
+	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, s, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
 	if p := r.press; err == nil && p != nil && p.target == g.target() && p.phase == queued {
 		p.channel.floor.Press() // at its new rank (D81)
 	}

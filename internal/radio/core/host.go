@@ -29,9 +29,9 @@ func (h Host) Now() Time { return h.r.now }
 // Emit adds to the radio's effects.
 func (h Host) Emit(e Effect) { h.r.emit(e) }
 
-// Report dates an event and tells the user, unless it is about an alert and the other service has the same news.
+// Report dates an event and tells the user, unless the other service has the same news.
 func (h Host) Report(e api.Event) {
-	if !repeatsAlert(e, h.other()) {
+	if !repeatsAlert(e, h.other()) && !repeatsCall(e, h.other()) {
 		h.r.report(e)
 	} else if e.Kind == api.EventAlert { // the user may have silenced it
 		return
@@ -39,7 +39,7 @@ func (h Host) Report(e api.Event) {
 	h.r.noteAlarm(e)
 }
 
-func (h Host) other() *service { return h.r.services[1-slices.Index(h.r.services, h.s)] }
+func (h Host) other() *service { return h.r.otherThan(h.s) }
 
 // NewKey names a key.
 func (h Host) NewKey() KeyID {
@@ -65,7 +65,7 @@ func (h Host) Deaffiliated(id monp.GroupID) bool { return h.r.saved.Groups[id].D
 // Pressed reports whether a press addresses a target through this service.
 func (h Host) Pressed(t Target) bool {
 	p := h.r.press
-	return p != nil && p.target == t && p.service == h.s
+	return p != nil && p.target == t && (p.service == h.s || p.second.service == h.s && p.second.state == secondCalling)
 }
 
 // InDistress reports whether the user's alert stands, in any group.
@@ -107,8 +107,13 @@ func (h Host) AlertsChanged() []monp.UserID {
 
 // TypeChanged tells that a group call has become more urgent, or less.
 func (h Host) TypeChanged(id monp.GroupID, now api.CallType) {
-	if g := h.r.groupByID(id); g != nil && now != api.Emergency {
-		h.r.declareEmergency(g)
+	g := h.r.groupByID(id)
+	if g == nil || now == api.Emergency || h.r.declareEmergency(g) {
+		return
+	}
+	// The server's word ends what this user has begun in direct mode too.
+	if call := h.other().Call(g.target()); now == api.Basic && h.s.via == api.ViaNetwork && call.Joined && !call.Theirs {
+		_ = h.other().Do(Request{Kind: Downgrade, Target: g.target()}) // it may be a normal call already
 	}
 }
 

@@ -67,7 +67,7 @@ func (r *Radio) whileAwaitingCall(p *press, in pressInput) {
 		if c := call.Channel; c != nil && c.Started {
 			r.askForFloor(p, c)
 		} else if !call.Live {
-			r.failPress(cmp.Or(call.Failure, Failure{Reason: reasonCallEnded}))
+			r.failLead(p, cmp.Or(call.Failure, Failure{Reason: reasonCallEnded}))
 		}
 	case pttUp:
 		r.releaseEarly(p)
@@ -77,7 +77,7 @@ func (r *Radio) whileAwaitingCall(p *press, in pressInput) {
 
 func (r *Radio) whileAwaitingFloor(p *press, in pressInput) {
 	switch {
-	case in == progress && p.maySend():
+	case in == progress && p.maySend() && !r.awaitsSecond(p):
 		r.transmit(p)
 	case in == pttUp:
 		r.releaseEarly(p)
@@ -87,8 +87,9 @@ func (r *Radio) whileAwaitingFloor(p *press, in pressInput) {
 func (r *Radio) whileQueued(p *press, in pressInput) {
 	switch {
 	case in == progress && p.maySend():
+		p.phase = awaitingFloor
 		r.capture(p)
-		r.transmit(p)
+		r.advance(p)
 	case in == pttUp:
 		r.endPress(reasonReleased) // the request stays queued
 	}
@@ -107,6 +108,9 @@ func (r *Radio) whileSending(p *press, in pressInput) {
 		p.resumed = true
 		r.transmit(p)
 		p.channel.floor.Press()
+		if p.second.onAir {
+			p.second.channel.floor.Press()
+		}
 	case linkLost:
 		p.phase = stalled
 		r.emit(Pause{})
@@ -121,7 +125,7 @@ func (r *Radio) whileStalled(p *press, in pressInput) {
 	switch {
 	case in == progress && p.maySend():
 		p.phase = sending
-		r.emit(Transmit{p.channel.ID})
+		r.emitTransmit(p)
 	case in == pttUp && p.clip:
 		r.endPress(reasonReleased)
 	case in == pttUp:
@@ -158,13 +162,20 @@ func (r *Radio) advancePress() {
 }
 
 func (r *Radio) advance(p *press) {
+	if r.advanceSecond(p); r.press != p {
+		return
+	}
 	if p.service.Obstacle(p.target) == "" {
 		p.linkUntil = 0
 	} else if p.linkUntil == 0 {
 		p.linkUntil = r.now.Mono + linkGrace
 		r.step(p, linkLost)
 	}
+	lead := p.service
 	if r.press == p {
+		r.step(p, progress)
+	}
+	if r.press == p && p.service != lead {
 		r.step(p, progress)
 	}
 }
@@ -182,8 +193,10 @@ func (r *Radio) askForFloor(p *press, c *Channel) {
 
 func (r *Radio) transmit(p *press) {
 	p.phase, p.channel.idle = sending, false
-	r.emit(Transmit{p.channel.ID})
-	r.report(p.target.event(api.EventFloorGranted, ""))
+	r.emitTransmit(p)
+	e := p.target.event(api.EventFloorGranted, "")
+	e.Via = p.soleVia()
+	r.report(e)
 }
 
 // releaseEarly handles PTT coming up before the floor is won. The speech waits for it (D69).
@@ -220,7 +233,7 @@ func (r *Radio) channelClosed(p *press, next Successor) {
 	p.channel = nil
 	switch {
 	case next.Type == "" || p.phase == microphoneOpen: // that opens again with the next channel, if it may
-		r.endPress(reasonCallEnded)
+		r.failLead(p, Failure{Reason: reasonCallEnded})
 	case !sameKind && !usersOwn:
 		r.endPress(reasonPreEmpted)
 	case p.capturing:
@@ -245,8 +258,11 @@ func (r *Radio) expirePress() {
 	if p == nil {
 		return
 	}
+	if p.waitUntil != 0 && p.waitUntil <= r.now.Mono {
+		r.endWait(p)
+	}
 	switch at, waits := p.deadline(); {
-	case !waits || at > r.now.Mono:
+	case r.press != p || !waits || at > r.now.Mono:
 	case p.linkUntil != 0:
 		r.endPress(cmp.Or(p.service.Obstacle(p.target), ReasonLinkDown))
 	default:

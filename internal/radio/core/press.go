@@ -14,19 +14,21 @@ import (
 // last speech is out. Its target is fixed when PTT goes down, and the
 // microphone is sent nowhere else. Its call may change on the way.
 type press struct {
-	target  Target
-	service *service
-	phase   phase
-	channel *Channel // in every phase but awaitingCall
+	target Target
+	phase  phase
+	leg    // the lead, which has a channel in every phase but awaitingCall
+	second second
 
 	clip      bool // a recording stands in for the microphone
 	released  bool // PTT is up
 	resumed   bool // PTT went down again in a talk burst, whose time was already running
 	capturing bool // the voice engine holds speech of it
+	waited    bool // for both floors, as long as it will
 
 	talksOver burst         // of a user in distress, which the user was hearing when PTT went down
 	keptUntil time.Duration // how long its speech waits for the floor, once it is released
 	linkUntil time.Duration // how long it waits for its link, while that is down
+	waitUntil time.Duration // how long it waits for both floors
 }
 
 // Trigger is what has pressed PTT.
@@ -151,6 +153,9 @@ func (r *Radio) pressIn(c *Channel) *press {
 }
 
 func (r *Radio) sendsIn(c *Channel) bool {
+	if p := r.secondIn(c); p != nil {
+		return p.phase == sending && p.second.onAir
+	}
 	p := r.pressIn(c)
 	return p != nil && (p.phase == sending || p.phase == microphoneOpen)
 }
@@ -179,7 +184,7 @@ func (r *Radio) obstacleTo(p *press) api.Reason {
 }
 
 func (r *Radio) startPress(p *press) {
-	p.service = r.serviceToTalk(p.target)
+	r.chooseLegs(p)
 	r.press, r.nextPress, p.talksOver = p, nil, r.distressBesides(p)
 	r.capture(p)
 	r.callTarget(p)
@@ -221,9 +226,9 @@ func (r *Radio) startNextPress() {
 		r.refuseNextPress(obstacle)
 	}
 	if target, call := r.privateCall(); r.microphoneStaysOpen(call) && r.microphoneWorks && call.Channel.service.Obstacle(target) == "" {
-		r.press = &press{target: target, service: call.Channel.service, phase: microphoneOpen, channel: call.Channel}
+		r.press = &press{target: target, phase: microphoneOpen, leg: leg{call.Channel.service, call.Channel}}
 		r.capture(r.press)
-		r.emit(Transmit{call.Channel.ID})
+		r.emit(Transmit{Session: call.Channel.ID})
 	}
 }
 
@@ -256,6 +261,7 @@ func (r *Radio) failPress(f Failure) {
 	if r.nextPress == nil {
 		r.emit(PressEnded{err})
 	}
+	r.releaseSecond(p, secondIdle)
 	if c := p.channel; c != nil {
 		c.floor.Release()
 		if p.clip || err != nil { // nobody is left to take up a grant

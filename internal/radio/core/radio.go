@@ -138,6 +138,7 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 	first.Add(r.consent.until, r.consent.until != 0)
 	if r.press != nil {
 		first.Add(r.press.deadline())
+		first.Add(r.press.waitUntil, r.press.waitUntil != 0)
 	}
 	return first.At, first.Set
 }
@@ -183,6 +184,7 @@ func (r *Radio) reconcile() {
 	r.keepOnePrivateCall()
 	r.reviewLoan()
 	r.answerDistress()
+	r.shareAnswers()
 	r.yieldToDistress()
 	r.advancePress()
 	r.scan()

@@ -62,11 +62,18 @@ func (r *Radio) scan() {
 		}
 	}
 	talkers := r.scratch[:0]
-	for _, c := range r.channels {
-		if !c.hasTalker() {
+	for i, c := range r.channels {
+		echo := c.echo()
+		if !c.hasTalker() || slices.Contains(r.channels[:i], echo) {
 			continue
 		}
 		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: cmp.Or(c.Peer, c.holder.User), Gain: 100}
+		if echo != nil {
+			t.Echo = Source{echo.ID, echo.holder.SSRC}
+			if echo == best {
+				c = echo
+			}
+		}
 		if g := c.group; g != nil && (r.groupVolume(g) > 0 || !r.isEmergency(c)) {
 			t.Gain = r.groupVolume(g)
 		}
@@ -82,5 +89,5 @@ func (r *Radio) scan() {
 
 // Playing reports whether the channel's talker is on the speaker.
 func (c *Channel) Playing() bool {
-	return slices.ContainsFunc(c.radio.hearing, func(t Talker) bool { return t.Session == c.ID && !t.Silent })
+	return slices.ContainsFunc(c.radio.hearing, func(t Talker) bool { return (t.Session == c.ID || t.Echo.Session == c.ID) && !t.Silent })
 }

@@ -121,7 +121,8 @@ const (
 
 	AskToCall // has another user's radio place a private call
 
-	Affiliate // tells the server again which groups the user wants
+	Affiliate   // tells the server again which groups the user wants
+	CheckServer // now, since it has left a press unanswered
 	ActivateAlias
 	DeactivateAlias
 

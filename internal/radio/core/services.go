@@ -26,6 +26,8 @@ func (r *Radio) attach(services Services) {
 	}
 }
 
+func (r *Radio) otherThan(s *service) *service { return r.services[1-slices.Index(r.services, s)] }
+
 // mode returns the user's mode, unless it names a service that the radio no longer has.
 func (r *Radio) mode() api.Mode {
 	if mode := r.saved.Mode; mode != "" && r.checkMode(mode) == nil {
@@ -142,6 +144,14 @@ func (r *Radio) each(req Request, give func(Service, Request) error) (err error)
 		return api.Errorf(api.Unavailable, "%s needs the server, and the radio is in direct mode", what)
 	case what != "":
 		return give(network.Service, req)
+	case req.Kind == StartCall && req.Group != "" && req.Type != api.Basic:
+		first := r.serviceFor(req)
+		err = give(first.Service, req)
+		// Only an emergency waits for a service that is out of reach.
+		if s := r.otherThan(first); s.on && (req.Type == api.Emergency || err == nil && s.Obstacle(req.Target) == "") && give(s.Service, req) == nil {
+			return nil
+		}
+		return err
 	case req.Kind == StartCall, req.Kind != SendData && r.carrierOfPrivateCall(req) != nil:
 		return give(r.serviceFor(req).Service, req)
 	}
@@ -156,6 +166,31 @@ func (r *Radio) each(req Request, give func(Service, Request) error) (err error)
 		return nil
 	}
 	return err
+}
+
+// repeatsCall reports whether an event about a group's call is no news, since the other service has such a call.
+func repeatsCall(e api.Event, other *service) bool {
+	if e.Group == "" || !other.on {
+		return false
+	}
+	switch call := other.Call(Target{Group: e.Group}); e.Kind {
+	case api.EventCallStarted, api.EventCallType, api.EventCallEnded:
+		return call.Joined && call.Type == e.CallType && e.Text == ""
+	case api.EventCallIncoming:
+		return call.Ringing == e.CallType || call.Joined && call.Type == e.CallType
+	default:
+		return false
+	}
+}
+
+// shareAnswers takes a group call that rings in one service if the user is in such a call in the other.
+func (r *Radio) shareAnswers() {
+	for _, c := range r.channels {
+		if s := r.otherThan(c.service); s.on && c.group != nil && c.Started && s.Call(c.target()).Ringing == c.Type && c.service.Call(c.target()).Joined {
+			_ = s.Do(Request{Kind: Accept, Target: c.target()}) // it rings, so it can be accepted
+			return                                              // that has changed the channels
+		}
+	}
 }
 
 // call returns the call with a target that matters most to the user, and its service if it has one.

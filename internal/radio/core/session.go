@@ -51,10 +51,17 @@ type Session struct {
 // Duplex reports whether the session has no floor control.
 func (s Session) Duplex() bool { return s.Local.Floor == 0 }
 
+// Source is one sender in one session.
+type Source struct {
+	Session SessionID
+	SSRC    uint32
+}
+
 // Talker is another radio that has a floor.
 type Talker struct {
 	Session SessionID
 	SSRC    uint32      // zero in a duplex session: whoever sends
+	Echo    Source      // brings the same talk burst by the other service, unless it is zero
 	User    monp.UserID // if known
 	Gain    int         // percent
 	Silent  bool        // it is muted, or a more urgent talker is played

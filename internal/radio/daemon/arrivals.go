@@ -53,5 +53,8 @@ func (d *daemon) notePlaying(talkers []core.Talker) {
 		if s := d.sessions[t.Session]; s != nil && !t.Silent {
 			s.playing.Store(&t.SSRC)
 		}
+		if s := d.sessions[t.Echo.Session]; s != nil && !t.Silent {
+			s.playing.Store(&t.Echo.SSRC)
+		}
 	}
 }

@@ -17,6 +17,7 @@ func (d *daemon) flush() {
 		}
 	}
 	d.showIndications(d.core.Indications())
+	d.showNetwork(d.network.Steady())
 }
 
 func (d *daemon) carryOut(e core.Effect) {
@@ -55,7 +56,7 @@ func (d *daemon) carryOut(e core.Effect) {
 	case core.Capture:
 		d.capture(e)
 	case core.Transmit:
-		d.transmit(e.Session)
+		d.transmit(e)
 	case core.Pause:
 		d.voice.Pause()
 	case core.Finish:

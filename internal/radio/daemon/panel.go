@@ -24,6 +24,7 @@ func (d *daemon) openPanel() {
 	})
 	d.panel = opened
 	d.showLinkLamp()
+	d.panel.Show(config.SignalNetwork, d.server.steady)
 	d.panel.Show(config.SignalKeying, d.gateway.transmitting)
 	d.panel.Show(config.SignalFault, d.health.faulty())
 	d.showLamps()

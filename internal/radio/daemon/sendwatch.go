@@ -57,15 +57,15 @@ func (w *sendWatch) failure(ended bool) error {
 	return nil
 }
 
-func (d *daemon) transmit(id core.SessionID) {
+func (d *daemon) transmit(e core.Transmit) {
 	d.sending.reset()
-	d.sendSession = id
-	s := d.sessions[id]
+	d.sendSession = e.Session
+	s := d.sessions[e.Session]
 	if s == nil { // it has failed, and the core knows
 		return
 	}
 	// ErrNotPressed means that there is nothing to send, and a Drained notice follows.
-	if err := d.voice.Transmit(s.stream()); !errors.Is(err, voice.ErrNotPressed) {
+	if err := d.voice.TransmitTwice(s.stream(), voice.StreamID(e.Also)); !errors.Is(err, voice.ErrNotPressed) {
 		d.sendFailed(err)
 	}
 }

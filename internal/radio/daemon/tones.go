@@ -23,7 +23,11 @@ func (d *daemon) toneFor(e api.Event) (voice.Tone, bool) {
 	urgent := e.CallType.Urgency() >= api.UrgencyPeril
 	switch e.Kind {
 	case api.EventFloorGranted:
-		return voice.GoAhead, len(d.ptt.inPress) > 0 // with PTT up, it would invite speech that is not sent
+		tone := voice.GoAhead
+		if e.Via == api.ViaDirect {
+			tone = voice.GoAheadNearby
+		}
+		return tone, len(d.ptt.inPress) > 0 // with PTT up, it would invite speech that is not sent
 	case api.EventFloorOffered:
 		return voice.GoAhead, true
 	case api.EventFloorDenied:

@@ -27,6 +27,8 @@ const (
 // server is the radio's dealings with its server.
 type server struct {
 	state   api.NetworkState // as last reported
+	steady  bool             // as the lamp shows it
+	missed  bool             // the user has been told that the network is lost
 	attempt *attempt         // nil between connections
 	inputs  chan func()      // from the attempts' goroutines
 	running sync.WaitGroup   // those goroutines
@@ -135,7 +137,8 @@ func (d *daemon) sendSIP(e core.SendSIP) {
 
 // networkChanged follows the service's reports of its state.
 func (d *daemon) networkChanged(e api.Event) {
-	if d.server.state == api.NetworkRegistered && e.Text != "" {
+	if d.server.steady && e.Text != "" {
+		d.server.missed = true
 		d.voice.Tone(voice.LinkLost)
 	}
 	d.server.state = e.Network
@@ -143,4 +146,16 @@ func (d *daemon) networkChanged(e api.Event) {
 	if e.Network == api.NetworkOff {
 		d.server.ports.closeAll()
 	}
+}
+
+// showNetwork tells of the network's return only once it has lasted, so that a poor link does not keep the tones and the lamp going.
+func (d *daemon) showNetwork(steady bool) {
+	if steady == d.server.steady {
+		return
+	}
+	if d.server.steady = steady; steady && d.server.missed {
+		d.server.missed = false
+		d.voice.Tone(voice.NetworkBack)
+	}
+	d.panel.Show(config.SignalNetwork, steady)
 }

@@ -41,7 +41,7 @@ func (d *daemon) setTalkers(talkers []core.Talker) {
 	for _, from := range talkers {
 		if s := d.sessions[from.Session]; s != nil {
 			heard = append(heard, voice.Talker{Stream: s.stream(), SSRC: from.SSRC, Gain: from.Gain,
-				Label: s.label(from.User), Silent: from.Silent})
+				Echo: voice.Source{Stream: voice.StreamID(from.Echo.Session), SSRC: from.Echo.SSRC}, Label: s.label(from.User), Silent: from.Silent})
 		}
 	}
 	d.voice.Hear(heard)

@@ -90,6 +90,9 @@ func (s *Service) lost(code api.WarningCode, cause string, wait time.Duration) {
 // justReturned reports whether the present login has followed a loss of the server, and has not yet settled.
 func (s *Service) justReturned() bool { return s.failures > 0 }
 
+// Steady reports whether the radio is registered, and has been for a while if it had lost the server before.
+func (s *Service) Steady() bool { return s.state == api.NetworkRegistered && !s.justReturned() }
+
 func (s *Service) logOff() {
 	if s.client == nil || s.state != api.NetworkRegistered {
 		s.disconnect()

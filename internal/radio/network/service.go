@@ -82,7 +82,7 @@ func (s *Service) Configure(setup core.Setup) {
 		return
 	}
 	was, is := old.Config.Network, s.cfg.Network
-	was.Mode, was.AmbientListeners, was.AmbientLimit = is.Mode, is.AmbientListeners, is.AmbientLimit
+	was.Mode, was.FallbackAfter, was.AmbientListeners, was.AmbientLimit = is.Mode, is.FallbackAfter, is.AmbientListeners, is.AmbientLimit
 	if !reflect.DeepEqual(was, is) || old.Password != setup.Password || old.Token != setup.Token || old.Config.Security != s.cfg.Security {
 		s.Enable(false)
 		s.Enable(s.cfg.HasServer())
@@ -174,6 +174,8 @@ func (s *Service) Do(req core.Request) error {
 		return s.doMessage(req)
 	case g != nil:
 		return g.do(req)
+	case req.Kind == core.CheckServer && s.client != nil:
+		s.client.check()
 	case req.User == "":
 		return errNoCall
 	case req.Kind == core.AskToCall:

@@ -143,14 +143,14 @@ func (in *input) voxDeadline() time.Time {
 
 // deferGoAhead reports whether the tone must wait for the microphone, and if so
 // has it played then.
-func (t *transmitter) deferGoAhead() bool {
+func (t *transmitter) deferGoAhead(tone Tone) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	b := t.latest()
 	if b == nil || !b.capturing() || !t.input.card || t.input.started {
 		return false
 	}
-	b.goAheadPending = true
+	b.goAheadPending = tone
 	return true
 }
 
@@ -245,9 +245,9 @@ func (t *transmitter) processFrame(now time.Time) {
 		b.sendOnCapture(now)
 	}
 	t.activity.keepAwake(now)
-	if b.goAheadPending {
-		b.goAheadPending = false
-		t.listener.tone(GoAhead)
+	if b.goAheadPending != 0 {
+		t.listener.tone(b.goAheadPending)
+		b.goAheadPending = 0
 	}
 }
 

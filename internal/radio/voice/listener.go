@@ -40,6 +40,7 @@ type listener struct {
 	muted    bool      // and not in a Duplex call
 	talkers  []*talker // the latest to begin last
 	history  history
+	retyped  []byte // an echo's packet, with its lead's payload type
 	mix
 
 	recordings     []*recording
@@ -115,21 +116,24 @@ func (l *listener) setFormats(id StreamID, formats []media.Format) {
 func (l *listener) closeStream(id StreamID) {
 	l.update(func(time.Time) {
 		if in := l.streams[id]; in != nil {
-			in.closed = true
-			delete(l.streams, id)
+			in.retired, in.SendRTCP = true, nil
+			l.closeRetired()
 		}
 	})
 }
 
 func (l *listener) hear(list []Talker) {
 	l.update(func(time.Time) {
+		list := l.keepLeads(list)
 		for _, old := range l.hearList {
-			same := func(s Talker) bool { return s.Stream == old.Stream && s.SSRC == old.SSRC }
-			if in := l.streams[old.Stream]; in != nil && !slices.ContainsFunc(list, same) {
-				in.backlog.remove(old.SSRC) // a burst that was silenced must not open the next
+			for _, from := range [...]Source{old.source(), old.Echo} {
+				if !slices.ContainsFunc(list, from.isIn) {
+					l.dropBacklog(from) // a burst that was silenced must not open the next
+				}
 			}
 		}
-		l.hearList = append(l.hearList[:0], list...)
+		l.hearList = list
+		l.closeRetired()
 	})
 }
 
@@ -264,7 +268,7 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now, in := time.Now(), l.streams[id]
-	if in == nil {
+	if in == nil || in.retired {
 		return ErrNoStream
 	}
 	format, known := in.formatOf(payloadType)
@@ -277,7 +281,16 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 	if ssrc == in.SSRC {
 		return ErrOwn
 	}
-	l.record(in, ssrc, format, packet, now)
+	if p, played := l.merge(voicePacket{in, ssrc, format, packet}, now); played {
+		return l.take(p, now)
+	}
+	return nil
+}
+
+// take records a packet, and plays it or keeps it until its talker is listed.
+func (l *listener) take(p voicePacket, now time.Time) error {
+	in, ssrc, packet := p.stream, p.ssrc, p.data
+	l.record(in, ssrc, p.format, packet, now)
 	t := l.find(in, ssrc)
 	if t == nil || !t.takesPackets(now) {
 		if t = l.admit(in, ssrc, now); t == nil {
@@ -317,8 +330,9 @@ func (l *listener) push(t *talker, packet []byte, arrived time.Duration) error {
 		t.stored, t.before = &storedBurst{format: t.format, entry: t.entry}, before
 		t.stream.reports.beginBurst(l.epoch.at(arrived))
 	}
-	l.replay.stop()
-	l.history.add(t.stored, arrived, packet)
+	if l.replay.stop(); t.receiver.Stats().Duplicate == before.Duplicate {
+		l.history.add(t.stored, arrived, packet)
+	}
 	return nil
 }
 

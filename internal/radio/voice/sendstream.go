@@ -58,6 +58,10 @@ type sendStream struct {
 	sender  packetiser // nil until it is needed, since most calls are only listened to
 	options codec.Options
 	reports reportTimer
+	partial bool // the encoder holds frames of the next packet
+
+	also    *sendStream // is sent the same speech, from the start of a packet
+	aligned bool        // that has begun
 }
 
 // codecOptions applies audio.bitrate only to the codec that it was set for.
@@ -93,7 +97,14 @@ func (out *sendStream) prepare(s Stream, options codec.Options) error {
 
 // send codes a frame, and reports whether that completed a packet.
 func (out *sendStream) send(f *frame, now time.Time) (sent bool, err error) {
+	if out.also != nil && !out.aligned && !out.partial {
+		out.align(now)
+	}
+	if out.aligned {
+		_, _ = out.also.send(f, now) // the first stream's errors stand for both, which have one microphone and one machine
+	}
 	sent, err = out.emit(out.sender.Send(f[:], out.epoch.since(now)))
+	out.partial = !sent && err == nil
 	if out.reports.due(now) {
 		out.sendReport(stream.Report{Sent: out.sender.Sent(out.epoch.since(now), now)})
 	}
@@ -101,10 +112,37 @@ func (out *sendStream) send(f *frame, now time.Time) (sent bool, err error) {
 }
 
 // flush sends a part-filled packet, and makes the next one start a talk spurt.
-func (out *sendStream) flush() (sent bool, err error) { return out.emit(out.sender.Flush()) }
+func (out *sendStream) flush() (sent bool, err error) {
+	if out.partial = false; out.aligned {
+		_, _ = out.also.flush()
+	}
+	return out.emit(out.sender.Flush())
+}
 
 // discard is flush without the sending.
-func (out *sendStream) discard() { _, _ = out.sender.Flush() }
+func (out *sendStream) discard() {
+	out.setAlso(nil)
+	out.partial = false
+	_, _ = out.sender.Flush()
+}
+
+// setAlso changes the stream that is sent the same speech, to none for nil.
+func (out *sendStream) setAlso(also *sendStream) {
+	if old := out.also; old != also {
+		out.also, out.aligned = also, false
+		if old != nil {
+			old.discard()
+		}
+	}
+}
+
+func (out *sendStream) align(now time.Time) {
+	a, isSender := out.sender.(*stream.Sender)
+	if b, both := out.also.sender.(*stream.Sender); isSender && both {
+		stream.Align(a, b, out.epoch.since(now))
+	}
+	out.aligned = true
+}
 
 func (out *sendStream) emit(packet []byte, err error) (bool, error) {
 	if err != nil || packet == nil {

@@ -30,7 +30,7 @@ type talkBurst struct {
 	queue          *tempo.Queue // nil for a clip
 	clip           []int16      // the part not yet sent
 	clipPending    bool         // ClipEnded has yet to be notified
-	goAheadPending bool         // the tone waits for the microphone
+	goAheadPending Tone         // waits for the microphone
 	speechEnd      time.Time    // when the speech so far would end at its natural speed
 	overflow       []int16      // comes after the queue
 

@@ -18,6 +18,8 @@ type receiveStream struct {
 	id      StreamID
 	formats []media.Format // that are taken besides the stream's own
 	closed  bool
+	retired bool // its owner has closed it, but it still plays what an echo brings
+	latest  latestPacket
 	backlog backlog
 	reports reportTimer
 }

@@ -16,6 +16,7 @@ type Tone uint8
 const (
 	Emergency Tone = iota + 1
 	LinkLost
+	NetworkBack
 	Fault
 	Text
 	TalkWarning
@@ -23,6 +24,7 @@ const (
 	ringing
 
 	GoAhead
+	GoAheadNearby // only radios in direct range will hear
 	Refused
 	Queued
 	PreEmpted
@@ -60,17 +62,19 @@ type note struct {
 }
 
 var melodies = [firstGroup][]note{
-	Emergency:   slices.Repeat([]note{{highest, 6}, {high, 6}}, 5),
-	LinkLost:    {{middle, 8}, {low, 8}, {lowest, 16}},
-	Fault:       slices.Repeat([]note{{lowest, 5}, {pause, 4}}, 3),
-	Text:        {{middle, 4}, {high, 4}, {highest, 8}},
-	TalkWarning: slices.Repeat([]note{{highest, 3}, {pause, 3}}, 3),
-	Left:        {{middle, 15}, {pause, 3}, {lowest, 25}},
-	ringing:     append(slices.Repeat([]note{{low, 3}, {middle, 3}}, 8), note{pause, 100}),
-	GoAhead:     {{high, 2}, {highest, 3}},
-	Refused:     {{lowest, 20}},
-	Queued:      {{low, 4}, {pause, 4}, {low, 4}},
-	PreEmpted:   slices.Repeat([]note{{high, 4}, {lowest, 4}}, 2),
+	Emergency:     slices.Repeat([]note{{highest, 6}, {high, 6}}, 5),
+	LinkLost:      {{middle, 8}, {low, 8}, {lowest, 16}},
+	NetworkBack:   {{lowest, 8}, {low, 8}, {middle, 16}},
+	Fault:         slices.Repeat([]note{{lowest, 5}, {pause, 4}}, 3),
+	Text:          {{middle, 4}, {high, 4}, {highest, 8}},
+	TalkWarning:   slices.Repeat([]note{{highest, 3}, {pause, 3}}, 3),
+	Left:          {{middle, 15}, {pause, 3}, {lowest, 25}},
+	ringing:       append(slices.Repeat([]note{{low, 3}, {middle, 3}}, 8), note{pause, 100}),
+	GoAhead:       {{high, 2}, {highest, 3}},
+	GoAheadNearby: {{low, 2}, {middle, 3}},
+	Refused:       {{lowest, 20}},
+	Queued:        {{low, 4}, {pause, 4}, {low, 4}},
+	PreEmpted:     slices.Repeat([]note{{high, 4}, {lowest, 4}}, 2),
 }
 
 func (t Tone) melody() []note {

@@ -124,6 +124,7 @@ func (t *transmitter) closeStream(id StreamID) {
 	defer t.mu.Unlock()
 	if out := t.streams[id]; out != nil {
 		t.cutWhere(func(b *talkBurst) bool { return b.stream == out })
+		t.detach(out)
 		out.close()
 		delete(t.streams, id)
 	}
@@ -156,13 +157,54 @@ func (t *transmitter) press(clip []int16) PressID {
 	return b.id
 }
 
-func (t *transmitter) transmit(id StreamID) error {
+func (t *transmitter) transmit(id, also StreamID) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
+	t.promote(t.streams[id])
 	err := t.assignStream(id, now)
+	if err == nil {
+		err = t.pair(t.streams[id], t.streams[also])
+	}
 	t.sendAndReschedule(now)
 	return err
+}
+
+// promote gives a stream the bursts of which it has been sent a copy. Its speech goes on unbroken.
+func (t *transmitter) promote(out *sendStream) {
+	if len(t.bursts) == 0 || t.bursts[0].stream == nil || t.bursts[0].stream.also != out || out == nil {
+		return
+	}
+	old := t.bursts[0].stream
+	old.also, old.aligned = nil, false
+	old.discard()
+	for _, b := range t.bursts {
+		if b.stream == old {
+			b.stream = out
+		}
+	}
+}
+
+// pair has a second stream, or none for nil, sent what the first is.
+func (t *transmitter) pair(out, also *sendStream) error {
+	if also != nil && also != out.also {
+		if err := also.prepare(also.Stream, codecOptions(t.cfg.Audio, also.Stream)); err != nil {
+			return err
+		}
+		t.detach(also)
+		also.setAlso(nil)
+	}
+	out.setAlso(also)
+	return nil
+}
+
+// detach stops a stream being any other's second.
+func (t *transmitter) detach(also *sendStream) {
+	for _, out := range t.streams {
+		if out.also == also {
+			out.setAlso(nil)
+		}
+	}
 }
 
 // assignStream gives a stream to the bursts that wait for one. They come after any that have one.

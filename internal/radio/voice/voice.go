@@ -76,11 +76,20 @@ type Stream struct {
 type Talker struct {
 	Stream StreamID
 	SSRC   uint32 // on a Duplex stream, 0 is whoever sends
+	Echo   Source // brings the same talk burst, unless it is zero
 	Gain   int    // percent
 	Label  Label
 	// Silent marks a talker who is muted or outranked, and so stops at once. One
 	// who is merely left out is taken to have finished, and is played to the end.
 	Silent bool
+
+	merged bool // the echo's packets have been found to be the same ones
+}
+
+// Source is one sender on one stream.
+type Source struct {
+	Stream StreamID
+	SSRC   uint32
 }
 
 // PressID numbers the PTT presses, from 1.
@@ -225,7 +234,11 @@ func (e *Engine) Press(clip []int16) PressID { return e.transmitter.press(clip) 
 // Transmit sends every burst that waits for a stream to this one, in order, and
 // silences received speech unless the stream is Duplex or Ambient. With no burst it
 // opens no microphone, but returns ErrNotPressed and notifies Drained.
-func (e *Engine) Transmit(id StreamID) error { return e.transmitter.transmit(id) }
+func (e *Engine) Transmit(id StreamID) error { return e.TransmitTwice(id, 0) }
+
+// TransmitTwice is Transmit with a second stream, unless that is zero. In mid-burst
+// it may add or drop the second, or make it the first.
+func (e *Engine) TransmitTwice(id, also StreamID) error { return e.transmitter.transmit(id, also) }
 
 // Pause stops sending, and takes every burst off its stream until the next
 // Transmit, which may name another. Each keeps what it has not sent, a held press
@@ -241,9 +254,9 @@ func (e *Engine) Finish() { e.transmitter.finish() }
 // Nothing is sent after it returns.
 func (e *Engine) Cut() { e.transmitter.cut() }
 
-// Tone plays a tone. GoAhead waits until a waking sound card is really listening.
+// Tone plays a tone. A go-ahead waits until a waking sound card is really listening.
 func (e *Engine) Tone(t Tone) {
-	if t != GoAhead || !e.transmitter.deferGoAhead() {
+	if t != GoAhead && t != GoAheadNearby || !e.transmitter.deferGoAhead(t) {
 		e.listener.tone(t)
 	}
 }

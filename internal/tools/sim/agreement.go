@@ -18,8 +18,10 @@ func Disagreement(radios []*Radio) error {
 		statuses[i] = r.core.Status()
 		statuses[i].Groups = slices.DeleteFunc(statuses[i].Groups, func(g api.GroupStatus) bool { return r.left[g.ID] })
 	}
-	if err := groupDisagreement(statuses); err != nil {
-		return err
+	for _, via := range [...]api.Via{api.ViaDirect, api.ViaNetwork} {
+		if err := groupDisagreement(radios, statuses, via); err != nil {
+			return err
+		}
 	}
 	if err := privateDisagreement(statuses); err != nil || len(radios) == 0 {
 		return err
@@ -62,25 +64,39 @@ func (r *Radio) noteLeaving(e api.Event) {
 	}
 }
 
-func groupDisagreement(statuses []api.Status) error {
+// uses reports whether a radio that is on has a service on.
+func (r *Radio) uses(via api.Via) bool {
+	mode := r.core.Status().Network.Mode
+	return via == api.ViaDirect && mode != api.ModeNetwork || via == api.ViaNetwork && mode != api.ModeDirect && r.Config.HasServer()
+}
+
+// callIn returns a group's call in one service. The status shows only the one that matters most.
+func (r *Radio) callIn(via api.Via, id monp.GroupID) api.GroupStatus {
+	g := api.GroupStatus{ID: id}
+	r.service(via).DescribeGroup(&g)
+	return g
+}
+
+func groupDisagreement(radios []*Radio, statuses []api.Status, via api.Via) error {
 	type witness struct {
 		user monp.UserID
 		view view
 	}
 	first := map[monp.GroupID]witness{}
-	for _, s := range statuses {
-		for _, g := range s.Groups {
-			if g.State != "S1" && g.State != "S3" || g.Broadcast == "B3" || g.Broadcast == "B4" {
+	for i, s := range statuses {
+		for _, listed := range s.Groups {
+			if !radios[i].uses(via) || via == api.ViaNetwork && !listed.Affiliated {
 				continue
 			}
-			if g.Via == api.ViaNetwork && !g.Affiliated {
+			g := radios[i].callIn(via, listed.ID)
+			if g.State != "S1" && g.State != "S3" || g.Broadcast == "B3" || g.Broadcast == "B4" {
 				continue
 			}
 			other, seen := first[g.ID]
 			if !seen {
-				first[g.ID] = witness{s.User, viewOf(g.Call, g.Via)}
-			} else if other.view != viewOf(g.Call, g.Via) {
-				return fmt.Errorf("in %s, %s has %v, but %s has %v", g.ID, other.user, other.view, s.User, viewOf(g.Call, g.Via))
+				first[g.ID] = witness{s.User, viewOf(g.Call, via)}
+			} else if other.view != viewOf(g.Call, via) {
+				return fmt.Errorf("in %s, %s has %v, but %s has %v", g.ID, other.user, other.view, s.User, viewOf(g.Call, via))
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
 	"mcpttd/internal/onnet"
+	"mcpttd/internal/radio/core"
 	"mcpttd/internal/roster"
 	"mcpttd/monp"
 )
@@ -30,9 +31,9 @@ const (
 type callForHelp struct {
 	talker *Radio
 	at     time.Duration
-	inputs map[*Radio]int  // that each radio had been given by then
-	missed map[*Radio]bool // it has not had all the talker's signalling
-	played map[*Radio]bool // the talker's latest packet that it had
+	inputs map[*Radio]int     // that each radio had been given by then
+	missed map[*Radio]bool    // it has not had all the talker's signalling
+	played map[reception]bool // the talker's latest packet that it had
 	// members are those that the server could reach in the group, when the press was made.
 	members []*Radio
 	group   monp.GroupID
@@ -42,12 +43,18 @@ type callForHelp struct {
 	resumed bool
 }
 
+// reception is one radio's, by one service.
+type reception struct {
+	radio     *Radio
+	onNetwork bool
+}
+
 // watchPress starts the check, if the press is that of a user in distress.
 func (w *World) watchPress(talker *Radio) {
 	if !w.Check || !w.isAlerted(talker) {
 		return
 	}
-	c := &callForHelp{talker: talker, at: w.now, resumed: talker.Transmitting(), inputs: map[*Radio]int{}, missed: map[*Radio]bool{}, played: map[*Radio]bool{}}
+	c := &callForHelp{talker: talker, at: w.now, resumed: talker.Transmitting(), inputs: map[*Radio]int{}, missed: map[*Radio]bool{}, played: map[reception]bool{}}
 	for _, other := range w.callsForHelp {
 		other.contested = true
 	}
@@ -93,7 +100,7 @@ func (w *World) noteMissed(p *Packet, to *Radio) {
 func (w *World) notePlayed(p *Packet, to *Radio, played bool) {
 	for _, c := range w.callsForHelp {
 		if c.talker == p.From {
-			c.played[to] = played
+			c.played[reception{to, p.OnNetwork()}] = played
 		}
 	}
 }
@@ -110,7 +117,8 @@ func (w *World) judge(c *callForHelp) {
 		return
 	}
 	c.members = slices.DeleteFunc(c.members, func(r *Radio) bool { return !c.undisturbed(r) || !c.reachesServer(r) })
-	if talker.triesServer() && (!slices.Contains(c.members, talker) || len(c.members) == 1) { // a server gives nobody the floor alone
+	served := slices.Contains(c.members, talker) && len(c.members) > 1 // a server gives nobody the floor alone
+	if !served && !talker.uses(api.ViaDirect) {
 		return
 	}
 	if !talker.Transmitting() {
@@ -119,9 +127,20 @@ func (w *World) judge(c *callForHelp) {
 		}
 		return
 	}
-	session := talker.session(talker.gate.session)
+	for _, id := range talker.gate.sessions() {
+		if session := talker.session(id); served || session.Via == api.ViaDirect {
+			w.judgeListeners(c, session)
+		}
+	}
+	if group := talker.session(talker.gate.session).Group; group != "" && served && talker.uses(api.ViaDirect) && talker.gate.also == 0 {
+		talker.violated("its user is in distress, and is sent by only one service %v after the press", heardWithin)
+	}
+}
+
+func (w *World) judgeListeners(c *callForHelp, session *core.Session) {
+	talker := c.talker
 	for _, r := range w.Radios {
-		played, reached := c.played[r]
+		played, reached := c.played[reception{r, session.Via == api.ViaNetwork}]
 		if session.Via == api.ViaNetwork { // it is for the server to reach every member
 			reached = r != talker && slices.Contains(c.members, r) && r.isAffiliated(session.Group)
 		} else if reached && w.Server != nil {
@@ -163,14 +182,6 @@ func (r *Radio) noteDelay(d time.Duration) time.Duration {
 		r.trouble(d)
 	}
 	return d
-}
-
-// triesServer reports whether the radio's next press goes through the server, or its present one does.
-func (r *Radio) triesServer() bool {
-	if r.Transmitting() {
-		return r.session(r.gate.session).Via == api.ViaNetwork
-	}
-	return r.world.Server != nil && r.core.Status().Network.Mode != api.ModeDirect
 }
 
 // reachesServer reports whether a radio is logged in, by a way that has worked since the press, at a server that allows the call.

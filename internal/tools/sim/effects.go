@@ -17,9 +17,14 @@ import (
 type gate struct {
 	down     bool // PTT
 	session  core.SessionID
+	also     core.SessionID
 	captured bool // there is speech to send
 	draining bool // and no more is being captured
 	openings int  // so that the frames of an old one stop
+}
+
+func (g *gate) sessions() []core.SessionID {
+	return slices.DeleteFunc([]core.SessionID{g.session, g.also}, func(id core.SessionID) bool { return id == 0 })
 }
 
 func (r *Radio) carryOutAll() {
@@ -73,14 +78,14 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.noteClosed(e.Session)
 		r.sessions = slices.DeleteFunc(r.sessions, func(s core.Session) bool { return s.ID == e.Session })
 	case core.Hear:
-		r.hearing = e.Talkers
+		r.hear(e.Talkers)
 	case core.Capture:
 		r.gate.captured, r.gate.draining = true, false
 		r.checker.captured()
 	case core.Pause:
 		r.closeGate()
 	case core.Transmit:
-		r.openGate(e.Session)
+		r.transmit(e)
 	case core.Finish:
 		r.gate.draining = true
 	case core.Cut:
@@ -122,6 +127,16 @@ func (r *Radio) session(id core.SessionID) *core.Session {
 // Transmitting reports whether the radio is sending voice.
 func (r *Radio) Transmitting() bool { return r.On() && r.gate.session != 0 }
 
+// transmit does not break the rhythm of a talk burst whose second session comes, goes or becomes the first.
+func (r *Radio) transmit(e core.Transmit) {
+	if g := &r.gate; g.session != 0 && (e.Session == g.also || e.Session == g.session && e.Also != g.also) {
+		g.session = e.Session
+	} else {
+		r.openGate(e.Session)
+	}
+	r.gate.also = e.Also
+}
+
 func (r *Radio) openGate(id core.SessionID) {
 	if !r.gate.captured {
 		r.violated("it transmits with no speech captured")
@@ -138,7 +153,10 @@ func (r *Radio) openGate(id core.SessionID) {
 		if r.gate.openings != opening || r.gate.session == 0 {
 			return
 		}
-		r.sendIn(r.session(id), r.voicePacket(), true)
+		r.frames++
+		for _, id := range r.gate.sessions() {
+			r.sendIn(r.session(id), r.voicePacket(id), true)
+		}
 		if r.gate.draining {
 			r.closeGate()
 			r.gate.captured, r.gate.draining = false, false
@@ -154,7 +172,7 @@ func (r *Radio) closeGate() {
 	if r.gate.session != 0 && r.world.Watch.Gate != nil {
 		r.world.Watch.Gate(r, false)
 	}
-	r.gate.session = 0
+	r.gate.session, r.gate.also = 0, 0
 }
 
 // AddressToward returns the radio's address of the same IP version as another.
@@ -214,7 +232,7 @@ func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
 	if played && p.OnNetwork() {
 		r.checkHeard(id, p)
 	}
-	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil {
+	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil && !(played && r.isEcho(id, p)) {
 		r.world.Watch.Voice(r, p, played)
 	}
 }
@@ -250,14 +268,14 @@ func (r *Radio) groupAt(to netip.AddrPort) (monp.GroupID, bool) {
 
 // ListensTo reports whether the radio would play the next packet of one that is transmitting.
 func (r *Radio) ListensTo(talker *Radio) bool {
-	p := talker.voicePacket()
+	p := talker.voicePacket(talker.gate.session)
 	return r.plays(r.sessionFor(p), p.SSRC)
 }
 
-func (r *Radio) voicePacket() *Packet {
-	s := r.session(r.gate.session)
+func (r *Radio) voicePacket(id core.SessionID) *Packet {
+	s := r.session(id)
 	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format,
-		Protected: s.Key != 0, key: r.keys[s.Key]}
+		Protected: s.Key != 0, key: r.keys[s.Key], frame: r.frames}
 }
 
 // plays reports whether a talker is on the speaker. A radio that talks plays nothing, except in a duplex call.
@@ -266,7 +284,7 @@ func (r *Radio) plays(id core.SessionID, ssrc uint32) bool {
 		return false
 	}
 	for _, s := range r.hearing {
-		if s.Session == id && (s.SSRC == ssrc || s.SSRC == 0) {
+		if s.Session == id && (s.SSRC == ssrc || s.SSRC == 0) || s.Echo == (core.Source{Session: id, SSRC: ssrc}) {
 			return !s.Silent && s.Gain > 0
 		}
 	}

@@ -84,11 +84,18 @@ func (w *World) mayAnswer(user monp.UserID, callees []monp.UserID) bool {
 func (c *checker) checkVoice(r *Radio, s api.Status) {
 	if r.gate.session == 0 {
 		c.unaskedSince = 0
-		return
 	}
-	session := r.session(r.gate.session)
+	for _, id := range r.gate.sessions() {
+		c.checkVoiceIn(r, s, r.session(id))
+	}
+}
+
+func (c *checker) checkVoiceIn(r *Radio, s api.Status, session *core.Session) {
 	with := string(session.Group) + string(session.Peer)
 	call, pressed := callsOf(s)[with], r.gate.down || r.gate.draining
+	if session.Group != "" {
+		call = r.callIn(session.Via, session.Group).Call
+	}
 	switch {
 	case session.Duplex() && call.State != api.PrivateInCall:
 		r.violated("it sends voice to %s in state %s", with, call.State)
@@ -145,7 +152,7 @@ func (r *Radio) checkHeard(id core.SessionID, p *Packet) {
 		r.violated("it plays what %s has said to %s%s in its call with %s%s", p.From.Name, p.Group, p.Peer, s.Group, s.Peer)
 	}
 	for _, t := range r.hearing {
-		if t.Session == id && t.User != "" && t.User != talker {
+		if (t.Session == id || t.Echo.Session == id) && t.User != "" && t.User != talker {
 			r.violated("it plays %s as %s", p.From.Name, t.User)
 		}
 	}

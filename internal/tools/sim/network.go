@@ -43,6 +43,7 @@ type Packet struct {
 	Protected bool
 
 	key   uint64 // of protected voice
+	frame uint64 // of voice; its copy by the other service has the same
 	plain []byte // of protected floor control
 
 	// The rest is for a packet to or from the server.

@@ -38,7 +38,8 @@ type Radio struct {
 	linkUp bool
 	// troubledUntil is when the radio should have got over the last fault between it and the server.
 	troubledUntil time.Duration
-	inputs        int // by its user or its hardware
+	inputs        int    // by its user or its hardware
+	frames        uint64 // of voice that it has sent
 	saved         store.State
 	texts         []api.Text
 	*run          // nil while it is off
@@ -64,6 +65,7 @@ type run struct {
 	network  *network.Service
 	sessions []core.Session
 	hearing  []core.Talker
+	echoes   echoes
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]uint64 // zero if it could not be had
 	warnings map[core.Warn]string  // by code and group
@@ -145,6 +147,13 @@ func (r *Radio) On() bool { return r.run != nil }
 
 func (r *Radio) now() core.Time {
 	return core.Time{Mono: r.world.now, Wall: Epoch.Add(r.world.now).Add(r.ClockOffset)}
+}
+
+func (r *Radio) service(via api.Via) core.Service {
+	if via == api.ViaNetwork {
+		return r.network
+	}
+	return r.direct
 }
 
 func (r *Radio) setup() core.Setup {

@@ -14,3 +14,7 @@ func TestSoak(t *testing.T) { runWithCallsForHelp(t, randomScenario, 1001, *soak
 func TestSoakWithAServer(t *testing.T) {
 	runWithCallsForHelp(t, randomNetworkScenario, 1001, *soakScenarios/2)
 }
+
+func TestSoakInAutoMode(t *testing.T) {
+	runWithCallsForHelp(t, randomAutoScenario, 1001, *soakScenarios/2)
+}

@@ -1,0 +1,288 @@
+package core
+
+import (
+	"mcpttd/internal/api"
+	"mcpttd/media/floor"
+)
+
+// This file sends a group press by both services (D163). The press machine drives
+// one leg, the lead. The second follows it, and takes over if the lead fails.
+
+// leg is a press's way through one service.
+type leg struct {
+	service *service
+	channel *Channel // whose floor it has asked for
+}
+
+// second is the leg that does not lead. Its service is nil if the press has only one.
+type second struct {
+	leg
+	state secondState
+	onAir bool // as the voice engine was last told
+}
+
+type secondState uint8
+
+const (
+	secondIdle    secondState = iota
+	secondCalling             // or asking for the floor, or holding it
+	secondBehind              // another user has its floor, and may be about to lose the lead's
+	secondRefused             // it is not tried again unless its service or its call comes anew
+)
+
+// chooseLegs lets the service in which another user is talking lead. A press that
+// is refused or queued there then disturbs nobody in the other.
+func (r *Radio) chooseLegs(p *press) {
+	p.service = r.serviceToTalk(p.target)
+	other := r.otherThan(p.service)
+	if p.target.Group == "" || !other.on {
+		return
+	}
+	p.second.service = other
+	if r.secondUsable(p) && other.Call(p.target).Channel.inUse() && !p.call().Channel.inUse() {
+		p.service, p.second.service = other, p.service
+	}
+}
+
+// inUse reports whether another user is talking in a channel, which may be nil.
+func (c *Channel) inUse() bool { return c != nil && c.holder.Present && c.radio.speaking(c) }
+
+func (r *Radio) secondUsable(p *press) bool {
+	s := p.second.service
+	return s != nil && s.on && s.Obstacle(p.target) == ""
+}
+
+func (p *press) secondHolds() bool { return p.second.channel != nil && p.second.channel.maySend() }
+
+// waitsForTalker reports whether the lead has yet to get its floor from another user.
+func (p *press) waitsForTalker() bool {
+	c := p.call().Channel
+	return p.phase == queued || c.inUse() && !c.maySend()
+}
+
+// awaitsSecond reports whether the go-ahead should wait for the second leg's floor.
+func (r *Radio) awaitsSecond(p *press) bool {
+	return r.secondUsable(p) && !p.secondHolds() && p.second.state != secondRefused && !p.waited
+}
+
+// advanceSecond takes the second leg as far as it can go. That may end the press.
+func (r *Radio) advanceSecond(p *press) {
+	s := &p.second
+	switch {
+	case s.service == nil:
+		return
+	case p.linkBlocked() && r.takeOver(p):
+	case !r.secondUsable(p):
+		r.releaseSecond(p, secondIdle)
+		return
+	case !p.phase.wonFloor() && p.waitsForTalker() && !r.inDistress():
+		p.waitUntil = 0
+		if p.phase == queued {
+			r.releaseSecond(p, secondIdle)
+		}
+		return
+	}
+	if !r.secondUsable(p) {
+		return
+	}
+	if p.waitUntil == 0 && !p.waited {
+		p.waitUntil = r.now.Mono + r.cfg.Network.FallbackAfter
+	}
+	if r.askSecond(p); r.press != p {
+		return
+	}
+	switch {
+	case p.phase == sending && s.onAir != p.secondHolds():
+		r.emitTransmit(p)
+	case p.waited && p.secondHolds() && p.phase <= awaitingFloor && (p.channel == nil || !p.maySend()):
+		r.takeOver(p)
+	}
+}
+
+func (p *press) linkBlocked() bool { return !p.service.on || p.service.Obstacle(p.target) != "" }
+
+// askSecond gets the second leg a call, and then its floor. A broadcast goes only beside a broadcast.
+func (r *Radio) askSecond(p *press) {
+	s, call := &p.second, p.second.service.Call(p.target)
+	c, lead := call.Channel, p.call().Channel
+	broadcasts := lead != nil && lead.Type == api.Broadcast
+	switch {
+	case s.channel != nil, s.state == secondRefused, s.state == secondBehind && c.inUse():
+	case c != nil && c.Started && (lead == nil || (c.Type == api.Broadcast) == broadcasts):
+		if s.channel, s.state = c, secondCalling; !c.maySend() {
+			c.floor.Press()
+		}
+	case call.Live:
+		s.state = secondCalling
+	case s.state == secondCalling || broadcasts || c != nil:
+		s.state = secondRefused
+	default:
+		s.state = secondCalling
+		req := Request{Kind: StartCall, Target: p.target, Type: r.atLeast(r.groupByID(p.target.Group), s.service, api.Basic)}
+		if s.service.Check(req) != nil || s.service.Do(req) != nil {
+			s.state = secondRefused
+		} else if r.press == p && s.channel == nil {
+			r.askSecond(p)
+		}
+	}
+}
+
+// releaseSecond stops the second leg's voice, and then gives its floor back.
+func (r *Radio) releaseSecond(p *press, next secondState) {
+	c := p.second.channel
+	r.detachSecond(p, next)
+	if c != nil {
+		c.floor.Release()
+		c.floor.Withdraw()
+	}
+}
+
+func (r *Radio) detachSecond(p *press, next secondState) {
+	p.second.channel, p.second.state = nil, next
+	r.silenceSecond(p)
+}
+
+func (r *Radio) silenceSecond(p *press) {
+	if p.second.onAir && p.phase == sending && r.press == p {
+		r.emit(Transmit{Session: p.channel.ID})
+	}
+	p.second.onAir = false
+}
+
+// emitTransmit sends the speech by every leg that holds its floor.
+func (r *Radio) emitTransmit(p *press) {
+	e := Transmit{Session: p.channel.ID}
+	if p.second.onAir = p.secondHolds(); p.second.onAir {
+		e.Also = p.second.channel.ID
+	}
+	r.emit(e)
+}
+
+// takeOver makes the second leg the lead, and reports whether it could. The speech
+// goes on if that leg holds its floor, and is kept if it does not yet.
+func (r *Radio) takeOver(p *press) bool {
+	if !r.secondUsable(p) || p.second.state == secondRefused || p.second.state == secondBehind {
+		return false
+	}
+	if r.askSecond(p); r.press != p {
+		return true
+	}
+	if p.second.state == secondRefused || p.second.state == secondBehind {
+		return false
+	}
+	goesOn := p.phase == sending && p.secondHolds()
+	p.leg, p.second, p.linkUntil = p.second.leg, second{leg: p.leg, state: secondCalling}, 0
+	switch {
+	case goesOn:
+		r.emit(Transmit{Session: p.channel.ID})
+		return true
+	case !p.capturing:
+		r.capture(p)
+	case p.phase.wonFloor():
+		p.keptUntil = r.now.Mono + keepReleased
+		r.emit(Pause{})
+	}
+	if p.phase = awaitingFloor; p.channel == nil {
+		p.phase = awaitingCall
+	}
+	return true
+}
+
+// handOver is takeOver in mid-burst, for a lead whose loss need not even pause the speech.
+func (r *Radio) handOver(p *press) bool {
+	return p.phase == sending && p.secondHolds() && r.takeOver(p)
+}
+
+// failLead ends a press whose lead has failed, unless the second leg may still carry it.
+func (r *Radio) failLead(p *press, f Failure) {
+	if r.endsEveryLeg(f.Reason) || !r.takeOver(p) {
+		r.failPress(f)
+	} else if r.press == p {
+		r.releaseSecond(p, secondRefused)
+	}
+}
+
+// endsEveryLeg reports whether a refusal holds for the whole group, which has one talker at a time.
+// A user in distress is sent wherever there is a way.
+func (r *Radio) endsEveryLeg(reason api.Reason) bool {
+	return !r.inDistress() && (isRival(reason) || reason == reasonTimeLimit)
+}
+
+func isRival(reason api.Reason) bool {
+	switch reason {
+	case reasonBusy, reasonQueueFull, reasonDropped, reasonPreEmpted, reasonCollision:
+		return true
+	default:
+		return false
+	}
+}
+
+// notifySecond handles a notice of the second leg's floor. Two users who press at
+// once may win a floor each. The one who loses the lead's gives up, so the other waits.
+func (r *Radio) notifySecond(p *press, n floor.Notice) {
+	switch reason := reasonFor(n); {
+	case n.Kind == floor.GoAhead:
+		r.advancePress()
+	case n.Kind == floor.Offered:
+	case n.Kind == floor.TalkWarning:
+		r.report(p.target.event(api.EventFloorWarning, ""))
+	case isRival(reason) && (!p.phase.wonFloor() && !p.waited || r.inDistress()):
+		r.releaseSecond(p, secondBehind)
+	case r.endsEveryLeg(reason):
+		r.endPress(reason)
+	default:
+		r.releaseSecond(p, secondRefused)
+	}
+}
+
+// endWait lets a press go ahead by one service, unless another user is talking in the other.
+// A service that has not answered by now looks into it.
+func (r *Radio) endWait(p *press) {
+	p.waitUntil, p.waited = 0, true
+	if p.phase.wonFloor() {
+		return
+	}
+	if p.second.state == secondBehind && p.second.service.Call(p.target).Channel.inUse() && !r.inDistress() {
+		r.endPress(reasonBusy)
+		return
+	}
+	for _, l := range [...]leg{p.leg, p.second.leg} {
+		if l.service.via == api.ViaNetwork && (l.channel == nil || !l.channel.maySend()) {
+			_ = l.service.Do(Request{Kind: CheckServer}) // it does nothing without a login
+		}
+	}
+}
+
+// soleVia names the service of a press that has two and goes by one, or else returns "".
+func (p *press) soleVia() api.Via {
+	if p.second.service == nil || p.second.onAir {
+		return ""
+	}
+	return p.service.via
+}
+
+// secondIn returns the press whose second leg is in a channel, if any.
+func (r *Radio) secondIn(c *Channel) *press {
+	if p := r.press; p != nil && p.second.channel == c {
+		return p
+	}
+	return nil
+}
+
+// twin returns the group's channel in the other service, or nil.
+func (c *Channel) twin() *Channel {
+	for _, other := range c.radio.channels {
+		if c.group != nil && other.group == c.group && other.service != c.service {
+			return other
+		}
+	}
+	return nil
+}
+
+// echo returns the twin if it carries the same talker, or else nil.
+func (c *Channel) echo() *Channel {
+	if t := c.twin(); t != nil && t.holder.Present && c.holder.Present && c.holder.User != "" && c.holder.User == t.holder.User {
+		return t
+	}
+	return nil
+}

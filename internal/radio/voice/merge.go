@@ -1,0 +1,118 @@
+package voice
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"mcpttd/media"
+)
+
+// This file plays a talk burst once when two streams bring it. The source that
+// is heard first leads. If the other, its echo, has the same packets, they go into
+// the same jitter buffer, so each fills the other's gaps. If it does not, it is
+// played only when the lead falls silent.
+
+const (
+	// leadSilence is how long a lead may bring nothing before an echo that differs
+	// is played instead. It is within backlogTime, so no speech is lost.
+	leadSilence = 200 * time.Millisecond
+	// An echo has the same packets if its numbers are this near to the lead's.
+	// Two senders that chose theirs at random are so once in millions.
+	nearPackets, nearTime = 200, 4 * time.Second
+)
+
+// voicePacket is an RTP packet of a known format.
+type voicePacket struct {
+	stream *receiveStream
+	ssrc   uint32
+	format media.Format
+	data   []byte
+}
+
+func (p voicePacket) source() Source    { return Source{p.stream.id, p.ssrc} }
+func (p voicePacket) sequence() uint16  { return binary.BigEndian.Uint16(p.data[2:]) }
+func (p voicePacket) timestamp() uint32 { return binary.BigEndian.Uint32(p.data[4:]) }
+
+// latestPacket describes the last that a stream has had of a listed talker.
+type latestPacket struct {
+	ssrc, timestamp uint32
+	sequence        uint16
+	format          media.Format
+	at              time.Time
+}
+
+// isContinuedBy reports whether a packet could have come from the same sender.
+func (last latestPacket) isContinuedBy(p voicePacket) bool {
+	packets := int(int16(p.sequence() - last.sequence))
+	apart := time.Duration(int32(p.timestamp()-last.timestamp)) * time.Second / time.Duration(p.format.Codec.ClockRate())
+	return p.format.Codec == last.format.Codec && p.format.OctetAlign == last.format.OctetAlign &&
+		max(packets, -packets) < nearPackets && apart.Abs() < nearTime
+}
+
+func (t Talker) source() Source { return Source{t.Stream, t.SSRC} }
+
+func (s Source) isIn(t Talker) bool { return s != Source{} && (s == t.source() || s == t.Echo) }
+
+func (t *Talker) lead(with, echo Source) { t.Stream, t.SSRC, t.Echo = with.Stream, with.SSRC, echo }
+
+// merge returns a packet as its lead would have brought it, or false if it is not to be played now.
+func (l *listener) merge(p voicePacket, now time.Time) (_ voicePacket, played bool) {
+	i := slices.IndexFunc(l.hearList, p.source().isIn)
+	if i < 0 {
+		return p, true
+	}
+	entry := &l.hearList[i]
+	switch lead := l.streams[entry.Stream]; {
+	case p.source() == entry.source():
+		l.dropBacklog(entry.Echo)
+	case lead != nil && lead.latest.ssrc == entry.SSRC && lead.latest.isContinuedBy(p):
+		entry.merged, l.retyped = true, append(l.retyped[:0], p.data...)
+		l.retyped[1] = l.retyped[1]&0x80 | lead.latest.format.PayloadType
+		p = voicePacket{lead, entry.SSRC, lead.latest.format, l.retyped}
+	case lead != nil && lead.latest.ssrc == entry.SSRC && now.Sub(lead.latest.at) < leadSilence:
+		p.stream.backlog.add(p.ssrc, p.data, l.epoch.since(now))
+		return p, false
+	default:
+		entry.merged = false
+		entry.lead(entry.Echo, entry.source())
+		l.syncTalkers(now)
+		l.wake.signal()
+	}
+	p.stream.latest = latestPacket{p.ssrc, p.timestamp(), p.sequence(), p.format, now}
+	return p, true
+}
+
+// keepLeads returns a copy of a new list in which each talk burst has the lead that it had.
+// A lead that has gone stays as the name under which its echo's packets are played.
+func (l *listener) keepLeads(list []Talker) []Talker {
+	list = slices.Clone(list)
+	for i := range list {
+		for _, old := range l.hearList {
+			switch t := &list[i]; {
+			case old.source() == t.source():
+				t.merged = old.merged && old.Echo == t.Echo
+			case old.source() == t.Echo, old.merged && old.Echo == t.source() && !slices.ContainsFunc(list, old.source().isIn):
+				t.merged = old.merged && old.Echo == t.source()
+				t.lead(old.source(), t.source())
+			}
+		}
+	}
+	return list
+}
+
+// closeRetired closes the retired streams that no echo needs.
+func (l *listener) closeRetired() {
+	for id, in := range l.streams {
+		if in.retired && !slices.ContainsFunc(l.hearList, func(t Talker) bool { return t.Stream == id && t.merged }) {
+			in.closed = true
+			delete(l.streams, id)
+		}
+	}
+}
+
+func (l *listener) dropBacklog(from Source) {
+	if in := l.streams[from.Stream]; in != nil {
+		in.backlog.remove(from.SSRC)
+	}
+}
