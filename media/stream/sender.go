@@ -105,8 +105,8 @@ func (s *Sender) begin(now time.Duration) {
 
 // Align has two senders of the same speech number their packets alike, so that
 // one Receiver can take both. Call it between packets, just before both are given a
-// frame. Numbers never go back, and skip only a little and between talk spurts, so
-// it may have to leave them apart.
+// frame. Sequence numbers never go back, and skip only a little and between talk
+// spurts, so it may have to leave them apart.
 func Align(a, b *Sender, now time.Duration) {
 	if b.packets > 0 && (a.packets == 0 || !b.canFollow(a)) {
 		a, b = b, a

@@ -19,18 +19,23 @@ const (
 	replyAfter     = 400 * time.Millisecond
 )
 
-// inDirectMode draws the group's address and port afresh, so that the radios meet no other on this machine.
-func inDirectMode(ctx context.Context, c *crew, out io.Writer) error {
-	address := fmt.Sprintf("239.78.%d.%d", rand.IntN(256), 1+rand.IntN(254))
+// newLink draws the group's address and port afresh, so that the radios meet no other on this machine.
+func newLink() (settings func(member int) station.Settings, address string, err error) {
+	address = fmt.Sprintf("239.78.%d.%d", rand.IntN(256), 1+rand.IntN(254))
 	port, err := freeUDPPort()
-	if err != nil {
-		return err
-	}
-	if err := c.prepare(func(i int) station.Settings {
+	return func(i int) station.Settings {
 		return station.Settings{
 			"link.address": fmt.Sprint("127.0.0.", i+2), "link.port": port, "group": []station.Settings{station.Group("crew", address)},
 		}
-	}); err != nil {
+	}, address, err
+}
+
+func inDirectMode(ctx context.Context, c *crew, out io.Writer) error {
+	link, address, err := newLink()
+	if err != nil {
+		return err
+	}
+	if err := c.prepare(link); err != nil {
 		return err
 	}
 	for _, m := range c.members() {

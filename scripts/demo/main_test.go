@@ -18,11 +18,11 @@ func TestDemoShowsTheConversation(t *testing.T) {
 	expectDemo(t, inDirectMode, "Codec +AMR-WB", "Voices +espeak-ng", "alice +has the floor", "bob +is refused", "bob +has the floor", "Everyone heard")
 }
 
-func TestNetworkDemoShowsTheQueueAndTheEmergency(t *testing.T) {
+func TestNetworkDemoShowsTheQueueTheEmergencyAndTheFallback(t *testing.T) {
 	expectDemo(t, throughServer, "Server +tls://", "server +checks alice", "server +affiliates cy",
 		"alice +has the floor", "bob +is number 1 in the queue", "bob +has the floor",
 		"alice +has the floor", "cy +declares an emergency", `alice +loses the floor \(pre-empted\)`, "cy +has the floor",
-		"mcpttctl status", "emergency", "alice-heard.wav[^\n]* bob [^\n]* cy ", "Everyone heard")
+		"mcpttctl status", "emergency", "server +is killed", "bob +has heard the whole sentence", "alice-heard.wav[^\n]* bob [^\n]* cy ", "Everyone heard")
 }
 
 // expectDemo runs a demo to its end. Its output must match the patterns in order.

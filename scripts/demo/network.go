@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/internal/testrig/station"
 )
 
@@ -27,25 +28,36 @@ func throughServer(ctx context.Context, c *crew, out io.Writer) error {
 	if err := f.startServer(ctx); err != nil {
 		return err
 	}
-	group := station.Settings{"group": []station.Settings{{"id": station.GroupID("crew"), "name": "crew"}}}
+	link, _, err := newLink()
+	if err != nil {
+		return err
+	}
 	if err := c.prepare(func(i int) station.Settings {
-		return station.NoLink().With(group, f.server.Login(memberNames[i], f.endpoint))
+		own := link(i).With(f.server.Login(memberNames[i], f.endpoint))
+		if c.members()[i] == &c.cy {
+			return own.With(station.Settings{"network.mode": api.ModeNetwork})
+		}
+		return own
 	}); err != nil {
 		return err
 	}
 	fmt.Fprintf(out, `
-A server and three radios that cannot hear each other. They are a real
-mcptt-server and three real mcpttd on this machine's loopback.
+A server and three radios. They are a real mcptt-server and three real
+mcpttd on this machine's loopback.
 
   Server  %s, with a certificate that it has just made
-  Radios  alice, bob and cy, each with a password and no link
+  Radios  alice and bob, who are in range of each other; cy, who has only the server
   Group   crew, which queues requests for the floor
 `, f.endpoint)
 	c.describeSound(out)
 	if err := f.play(ctx, out, f.register, f.takeTurns, f.breakIn); err != nil {
 		return err
 	}
-	return f.showStatus(out)
+	if err := f.showStatus(out); err != nil {
+		return err
+	}
+	fmt.Fprintln(out)
+	return f.play(ctx, out, f.loseServer)
 }
 
 func (f *fleet) startServer(ctx context.Context) error {
@@ -138,6 +150,32 @@ func (f *fleet) breakIn(ctx context.Context) error {
 		return errors.New("the emergency did not cut alice off")
 	}
 	return f.awaitHeard(ctx, cy)
+}
+
+// loseServer kills the server while alice talks. Bob must hear her out.
+func (f *fleet) loseServer(ctx context.Context) error {
+	alice, bob, last := &f.alice, &f.bob, newSentence(3)
+	before, err := bob.Played()
+	if err != nil {
+		return err
+	}
+	f.timeline.act(alice.Name, "presses PTT once more")
+	said := alice.say(ctx, last)
+	if err := bob.await(ctx, api.EventFloorTaken, interruptAfter); err != nil {
+		return err
+	}
+	f.timeline.act(f.server.Name, "is killed in mid-sentence")
+	f.server.Kill()
+	if err := errors.Join(<-said, bob.await(ctx, api.EventBurst, replyAfter)); err != nil {
+		return err
+	}
+	played, err := bob.Played()
+	score := likeness.Score(last.speech, played[min(len(before), len(played)):])
+	if err != nil || score < likeness.Threshold {
+		return errors.Join(err, fmt.Errorf("what bob played matches alice's last sentence by %.2f", score))
+	}
+	f.timeline.act(bob.Name, fmt.Sprintf("has heard the whole sentence, in direct mode (likeness %.2f)", score))
+	return nil
 }
 
 func (f *fleet) showStatus(out io.Writer) error {

@@ -172,7 +172,7 @@ func (c *Channel) Notify(n floor.Notice) {
 		if p != nil {
 			r.queuePress(p)
 		}
-	case p != nil && n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress(): // D143
+	case p != nil && r.earnsNewTalkTime(p, c, n):
 		p.resumed = false
 		r.capture(p)
 		r.askForFloor(p, c)
@@ -181,6 +181,11 @@ func (c *Channel) Notify(n floor.Notice) {
 	case n.Kind == floor.Dropped || n.Kind == floor.Denied: // the request was queued, with PTT up
 		r.report(target.event(api.EventFloorDenied, reasonFor(n)))
 	}
+}
+
+// earnsNewTalkTime reports whether a server has timed a call for help from an earlier press (D143).
+func (r *Radio) earnsNewTalkTime(p *press, c *Channel, n floor.Notice) bool {
+	return n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress()
 }
 
 // floorWon gives back a floor that came unasked with a new call, unless a press

@@ -179,11 +179,10 @@ func (r *Radio) declareEmergency(g *group) bool {
 // answerDistress joins an emergency call that rings, if a user in its group is in distress (D33).
 func (r *Radio) answerDistress() {
 	for _, g := range r.groups {
-		if !g.anyAlert {
-			continue
-		}
-		if call, s := r.call(g.target()); call.Ringing == api.Emergency && (r.cfg.Link.Remedies || s.via == api.ViaNetwork) {
-			_ = s.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
+		for _, s := range r.services {
+			if g.anyAlert && s.Call(g.target()).Ringing == api.Emergency && (r.cfg.Link.Remedies || s.via == api.ViaNetwork) {
+				_ = s.Do(Request{Kind: Accept, Target: g.target(), Type: api.Emergency}) // it rings, so it can be accepted
+			}
 		}
 	}
 }
@@ -197,7 +196,8 @@ type burst struct {
 // distressBesides returns the talk burst of a user in distress, in another call than the press's.
 func (r *Radio) distressBesides(p *press) burst {
 	for _, c := range r.channels {
-		if c.holder.Present && r.speaking(c) && r.isAlerted(c.holder.User) && c != p.call().Channel {
+		own := c == p.call().Channel || c.service == p.second.service && c.target() == p.target
+		if c.inUse() && r.isAlerted(c.holder.User) && !own {
 			return burst{c.ID, c.since}
 		}
 	}

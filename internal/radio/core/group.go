@@ -156,8 +156,13 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 		permitted = permit(upgrade, "permissions."+name+"_upgrade")
 	}
 	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, s, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
-	if p := r.press; err == nil && p != nil && p.target == g.target() && p.phase == queued {
-		p.channel.floor.Press() // at its new rank (D81)
+	if p := r.press; err == nil && p != nil && p.target == g.target() { // it asks again, at its new rank (D81)
+		if p.second.state == secondBehind {
+			p.second.state = secondIdle
+		}
+		if p.phase == queued {
+			p.channel.floor.Press()
+		}
 	}
 	return err
 }

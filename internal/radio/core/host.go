@@ -41,6 +41,9 @@ func (h Host) Report(e api.Event) {
 
 func (h Host) other() *service { return h.r.otherThan(h.s) }
 
+// HasOtherService reports whether the other service is on.
+func (h Host) HasOtherService() bool { return h.other().on }
+
 // NewKey names a key.
 func (h Host) NewKey() KeyID {
 	h.r.lastKey++
@@ -107,13 +110,16 @@ func (h Host) AlertsChanged() []monp.UserID {
 
 // TypeChanged tells that a group call has become more urgent, or less.
 func (h Host) TypeChanged(id monp.GroupID, now api.CallType) {
-	g := h.r.groupByID(id)
-	if g == nil || now == api.Emergency || h.r.declareEmergency(g) {
-		return
+	if g := h.r.groupByID(id); g != nil && now != api.Emergency {
+		h.r.declareEmergency(g)
 	}
-	// The server's word ends what this user has begun in direct mode too.
-	if call := h.other().Call(g.target()); now == api.Basic && h.s.via == api.ViaNetwork && call.Joined && !call.Theirs {
-		_ = h.other().Do(Request{Kind: Downgrade, Target: g.target()}) // it may be a normal call already
+}
+
+// UrgencyEnded tells that the server has ended an emergency or imminent peril of this user's. It ends in the other service too.
+func (h Host) UrgencyEnded(id monp.GroupID, was api.CallType) {
+	target := Target{Group: id}
+	if call := h.other().Call(target); call.Joined && !call.Theirs && call.Type == was && !h.InDistress() {
+		_ = h.other().Do(Request{Kind: Downgrade, Target: target}) // it is urgent, so that can end
 	}
 }
 

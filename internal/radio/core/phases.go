@@ -258,9 +258,7 @@ func (r *Radio) expirePress() {
 	if p == nil {
 		return
 	}
-	if p.waitUntil != 0 && p.waitUntil <= r.now.Mono {
-		r.endWait(p)
-	}
+	r.expireSecond(p)
 	switch at, waits := p.deadline(); {
 	case r.press != p || !waits || at > r.now.Mono:
 	case p.linkUntil != 0:

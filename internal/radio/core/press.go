@@ -100,12 +100,12 @@ func (r *Radio) Drained(now Time) {
 	}
 }
 
-// SendFailed handles voice that cannot be coded or sent. Its press must not hold the floor.
-func (r *Radio) SendFailed(now Time) {
+// SendFailed handles voice that cannot be sent in a session, or with zero, at all. Its press must not hold that floor.
+func (r *Radio) SendFailed(now Time, in SessionID) {
 	r.now = now
 	defer r.reconcile()
 	p := r.press
-	if p == nil {
+	if p == nil || r.dropLeg(p, in) {
 		return
 	}
 	if r.microphoneStaysOpen(p.call()) {

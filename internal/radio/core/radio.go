@@ -136,9 +136,10 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 	}
 	first.Add(r.texts.Deadline())
 	first.Add(r.consent.until, r.consent.until != 0)
-	if r.press != nil {
-		first.Add(r.press.deadline())
-		first.Add(r.press.waitUntil, r.press.waitUntil != 0)
+	if p := r.press; p != nil {
+		first.Add(p.deadline())
+		first.Add(p.waitUntil, p.waitUntil != 0)
+		first.Add(p.second.retryAt, p.second.retryAt != 0)
 	}
 	return first.At, first.Set
 }

@@ -1,12 +1,17 @@
 package core
 
 import (
+	"time"
+
 	"mcpttd/internal/api"
 	"mcpttd/media/floor"
 )
 
 // This file sends a group press by both services (D163). The press machine drives
 // one leg, the lead. The second follows it, and takes over if the lead fails.
+
+// secondRest is the least time between a refusal of the second floor and asking for it again.
+const secondRest = 150 * time.Millisecond
 
 // leg is a press's way through one service.
 type leg struct {
@@ -17,8 +22,9 @@ type leg struct {
 // second is the leg that does not lead. Its service is nil if the press has only one.
 type second struct {
 	leg
-	state secondState
-	onAir bool // as the voice engine was last told
+	state   secondState
+	onAir   bool          // as the voice engine was last told
+	retryAt time.Duration // it is behind, and does not ask again before this
 }
 
 type secondState uint8
@@ -45,7 +51,9 @@ func (r *Radio) chooseLegs(p *press) {
 }
 
 // inUse reports whether another user is talking in a channel, which may be nil.
-func (c *Channel) inUse() bool { return c != nil && c.holder.Present && c.radio.speaking(c) }
+func (c *Channel) inUse() bool { return c.isHeld() && c.radio.speaking(c) }
+
+func (c *Channel) isHeld() bool { return c != nil && c.holder.Present }
 
 func (r *Radio) secondUsable(p *press) bool {
 	s := p.second.service
@@ -94,7 +102,7 @@ func (r *Radio) advanceSecond(p *press) {
 	switch {
 	case p.phase == sending && s.onAir != p.secondHolds():
 		r.emitTransmit(p)
-	case p.waited && p.secondHolds() && p.phase <= awaitingFloor && (p.channel == nil || !p.maySend()):
+	case p.waited && p.secondHolds() && !p.phase.wonFloor() && (p.channel == nil || !p.maySend()):
 		r.takeOver(p)
 	}
 }
@@ -107,7 +115,7 @@ func (r *Radio) askSecond(p *press) {
 	c, lead := call.Channel, p.call().Channel
 	broadcasts := lead != nil && lead.Type == api.Broadcast
 	switch {
-	case s.channel != nil, s.state == secondRefused, s.state == secondBehind && c.inUse():
+	case s.channel != nil, s.state == secondRefused, s.state == secondBehind && (s.retryAt != 0 || c.isHeld() && !r.inDistress()):
 	case c != nil && c.Started && (lead == nil || (c.Type == api.Broadcast) == broadcasts):
 		if s.channel, s.state = c, secondCalling; !c.maySend() {
 			c.floor.Press()
@@ -130,7 +138,9 @@ func (r *Radio) askSecond(p *press) {
 // releaseSecond stops the second leg's voice, and then gives its floor back.
 func (r *Radio) releaseSecond(p *press, next secondState) {
 	c := p.second.channel
-	r.detachSecond(p, next)
+	if r.detachSecond(p, next); next == secondBehind {
+		p.second.retryAt = r.now.Mono + secondRest
+	}
 	if c != nil {
 		c.floor.Release()
 		c.floor.Withdraw()
@@ -138,7 +148,7 @@ func (r *Radio) releaseSecond(p *press, next secondState) {
 }
 
 func (r *Radio) detachSecond(p *press, next secondState) {
-	p.second.channel, p.second.state = nil, next
+	p.second.channel, p.second.state, p.second.retryAt = nil, next, 0
 	r.silenceSecond(p)
 }
 
@@ -161,13 +171,15 @@ func (r *Radio) emitTransmit(p *press) {
 // takeOver makes the second leg the lead, and reports whether it could. The speech
 // goes on if that leg holds its floor, and is kept if it does not yet.
 func (r *Radio) takeOver(p *press) bool {
-	if !r.secondUsable(p) || p.second.state == secondRefused || p.second.state == secondBehind {
+	cutOff := !p.capturing && (p.released || p.clip && p.phase.wonFloor()) // there is no speech to go on with
+	if !r.secondUsable(p) || cutOff {
 		return false
 	}
 	if r.askSecond(p); r.press != p {
 		return true
 	}
-	if p.second.state == secondRefused || p.second.state == secondBehind {
+	// A user who has had the go-ahead is told of the loss, rather than left talking to nobody.
+	if p.second.state != secondCalling || p.phase.wonFloor() && !p.secondHolds() && !r.inDistress() {
 		return false
 	}
 	goesOn := p.phase == sending && p.secondHolds()
@@ -198,22 +210,22 @@ func (r *Radio) failLead(p *press, f Failure) {
 	if r.endsEveryLeg(f.Reason) || !r.takeOver(p) {
 		r.failPress(f)
 	} else if r.press == p {
-		r.releaseSecond(p, secondRefused)
+		r.releaseSecond(p, stateAfter(f.Reason))
 	}
 }
 
 // endsEveryLeg reports whether a refusal holds for the whole group, which has one talker at a time.
 // A user in distress is sent wherever there is a way.
 func (r *Radio) endsEveryLeg(reason api.Reason) bool {
-	return !r.inDistress() && (isRival(reason) || reason == reasonTimeLimit)
+	return reason == reasonTimeLimit || stateAfter(reason) == secondBehind && !r.inDistress()
 }
 
-func isRival(reason api.Reason) bool {
+func stateAfter(reason api.Reason) secondState {
 	switch reason {
 	case reasonBusy, reasonQueueFull, reasonDropped, reasonPreEmpted, reasonCollision:
-		return true
+		return secondBehind
 	default:
-		return false
+		return secondRefused
 	}
 }
 
@@ -226,12 +238,23 @@ func (r *Radio) notifySecond(p *press, n floor.Notice) {
 	case n.Kind == floor.Offered:
 	case n.Kind == floor.TalkWarning:
 		r.report(p.target.event(api.EventFloorWarning, ""))
-	case isRival(reason) && (!p.phase.wonFloor() && !p.waited || r.inDistress()):
-		r.releaseSecond(p, secondBehind)
-	case r.endsEveryLeg(reason):
+	case r.earnsNewTalkTime(p, p.second.channel, n):
+		p.resumed = false
+		r.releaseSecond(p, secondIdle)
+	case r.endsEveryLeg(reason) && (p.phase.wonFloor() || p.waited):
 		r.endPress(reason)
 	default:
-		r.releaseSecond(p, secondRefused)
+		r.releaseSecond(p, stateAfter(reason))
+	}
+}
+
+// expireSecond handles the second leg's timers.
+func (r *Radio) expireSecond(p *press) {
+	if s := &p.second; s.retryAt != 0 && s.retryAt <= r.now.Mono {
+		s.retryAt = 0
+	}
+	if p.waitUntil != 0 && p.waitUntil <= r.now.Mono {
+		r.endWait(p)
 	}
 }
 
@@ -242,7 +265,7 @@ func (r *Radio) endWait(p *press) {
 	if p.phase.wonFloor() {
 		return
 	}
-	if p.second.state == secondBehind && p.second.service.Call(p.target).Channel.inUse() && !r.inDistress() {
+	if p.second.state == secondBehind && p.second.service.Call(p.target).Channel.isHeld() && !r.inDistress() {
 		r.endPress(reasonBusy)
 		return
 	}
@@ -251,6 +274,18 @@ func (r *Radio) endWait(p *press) {
 			_ = l.service.Do(Request{Kind: CheckServer}) // it does nothing without a login
 		}
 	}
+}
+
+// dropLeg takes a session off a press that can go on without it, and reports whether it has.
+func (r *Radio) dropLeg(p *press, id SessionID) bool {
+	if p.channel != nil && p.channel.ID == id {
+		r.handOver(p)
+	}
+	dropped := p.second.channel != nil && p.second.channel.ID == id
+	if dropped {
+		r.releaseSecond(p, secondRefused)
+	}
+	return dropped
 }
 
 // soleVia names the service of a press that has two and goes by one, or else returns "".

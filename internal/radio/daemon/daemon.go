@@ -81,9 +81,8 @@ type daemon struct {
 	recorder    *recorder.Recorder
 	panel       *panel.Panel
 	shown       core.Indications
-	hungUp      bool // the hang-up button's last short press has ended something
-	sending     sendWatch
-	sendSession core.SessionID
+	hungUp      bool          // the hang-up button's last short press has ended something
+	sendingIn   core.Transmit // the latest
 	gateway     gateway
 	channelBusy bool // as the voice engine was last told
 	store       *store.Store

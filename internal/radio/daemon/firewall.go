@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strconv"
 	"syscall"
 
@@ -87,23 +86,19 @@ func (d *daemon) retrySends() bool {
 // Voice that the firewall allows is sent, whatever becomes of the signalling.
 func (d *daemon) checkVoicePort() {
 	g := d.groups[d.ptt.group]
-	if g == nil || len(d.refused) == 0 || d.usesNetwork(d.ptt.group) {
+	if g == nil || len(d.refused) == 0 || d.server.state == api.NetworkRegistered {
 		return
 	}
 	if to := g.media[voicePacket].address; isFirewallRefusal(d.probeFor(to)()) {
 		d.ptt.group = ""
 		d.noteRefused(to)
-		d.core.SendFailed(d.now())
+		d.core.SendFailed(d.now(), 0)
 	}
-}
-
-func (d *daemon) usesNetwork(id monp.GroupID) bool {
-	return slices.ContainsFunc(d.core.Status().Groups, func(g api.GroupStatus) bool { return g.ID == id && g.Via == api.ViaNetwork })
 }
 
 // checkPrivateVoicePort is checkVoicePort for a private call.
 func (d *daemon) checkPrivateVoicePort(s *session) {
 	if d.ptt.group == "" && isFirewallRefusal(s.ports[voicePacket].port.Send(nil, s.remote(voicePacket), transport.Class{})) {
-		d.core.SendFailed(d.now())
+		d.core.SendFailed(d.now(), 0)
 	}
 }

@@ -1,8 +1,10 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -58,43 +60,62 @@ func (w *sendWatch) failure(ended bool) error {
 }
 
 func (d *daemon) transmit(e core.Transmit) {
-	d.sending.reset()
-	d.sendSession = e.Session
+	d.sendingIn = e
+	for _, s := range d.sendSessions() {
+		s.sending.reset()
+	}
 	s := d.sessions[e.Session]
 	if s == nil { // it has failed, and the core knows
 		return
 	}
 	// ErrNotPressed means that there is nothing to send, and a Drained notice follows.
 	if err := d.voice.TransmitTwice(s.stream(), voice.StreamID(e.Also)); !errors.Is(err, voice.ErrNotPressed) {
-		d.sendFailed(err)
+		d.sendFailed(nil, err)
 	}
+}
+
+// sendSessions returns those in which the latest talk burst is sent.
+func (d *daemon) sendSessions() []*session {
+	return slices.DeleteFunc([]*session{d.sessions[d.sendingIn.Session], d.sessions[d.sendingIn.Also]}, func(s *session) bool { return s == nil })
 }
 
 // noteVoiceSent is called from the voice path, so it never waits.
-func (d *daemon) noteVoiceSent(err error) {
-	d.counters.send(err)
-	if d.sending.note(err, time.Now()) {
-		go d.post(func() { d.sendFailed(d.sending.failure(false)) })
+func (s *session) noteVoiceSent(err error) {
+	d := s.daemon
+	if d.counters.send(err); s.sending.note(err, time.Now()) {
+		go d.post(func() {
+			if slices.Contains(d.sendSessions(), s) {
+				d.sendFailed(s, s.sending.failure(false))
+			}
+		})
 	}
 }
 
-// sendFailed ends the talk burst and tells the user why. It does nothing for nil.
-func (d *daemon) sendFailed(err error) {
+// sendFailed ends the talk burst in one session, or for nil in all, and tells the user why. It does nothing without an error.
+func (d *daemon) sendFailed(in *session, err error) {
 	if err == nil {
 		return
 	}
-	switch s := d.sessions[d.sendSession]; {
+	var id core.SessionID
+	if in != nil {
+		id = in.ID
+	}
+	switch s := cmp.Or(in, d.sessions[d.sendingIn.Session]); {
 	case s != nil && s.listenedTo():
 		s.warnBriefly(sendWarning, err)
 	case s != nil && isFirewallRefusal(err):
 		d.noteRefused(s.remote(voicePacket))
+	case in != nil && d.sendingIn.Also != 0:
+		d.warnBriefly(sendWarning, fmt.Errorf("your voice was not sent by the %s service: %w", in.Via, err))
 	default:
 		d.warnBriefly(sendWarning, fmt.Errorf("your voice was not sent: %w", err))
 	}
-	d.core.SendFailed(d.now())
+	d.core.SendFailed(d.now(), id)
 }
 
 func (d *daemon) drained() {
-	d.sendFailed(d.sending.failure(true))
+	for _, s := range d.sendSessions() {
+		d.sendFailed(s, s.sending.failure(true))
+	}
 	d.core.Drained(d.now())
 }

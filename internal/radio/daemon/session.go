@@ -15,7 +15,7 @@ import (
 	"mcpttd/monp"
 )
 
-// session is the media of one call. Apart from its atomics and voiceSSRC it does not change once it is open.
+// session is the media of one call. Apart from its atomics, sending and voiceSSRC it does not change once it is open.
 type session struct {
 	core.Session
 	daemon    *daemon
@@ -23,6 +23,7 @@ type session struct {
 	ports     [packetKinds]*mediaPort
 	detector  *srtpDetector // of a group call
 	voiceSSRC uint32        // the loop's
+	sending   sendWatch
 
 	protector      atomic.Pointer[secure.Protector] // nil in a clear call
 	class          atomic.Pointer[transport.Class]
@@ -163,7 +164,7 @@ func (d *daemon) openStream(s *session, ssrc uint32) error {
 	user := d.settings.cfg.User.ID
 	stream := voice.Stream{
 		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), Ambient: s.listenedTo(), CNAME: string(user), Label: s.label(user),
-		SendRTP: func(packet []byte) { d.noteVoiceSent(s.send(voicePacket, packet)) },
+		SendRTP: func(packet []byte) { s.noteVoiceSent(s.send(voicePacket, packet)) },
 	}
 	stream.Label.Sent = true
 	if s.ports[reportPacket] != nil { // the network has none, and voice on port 65535 leaves no port for it

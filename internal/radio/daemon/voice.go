@@ -65,7 +65,7 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		}
 	case voice.EncodeFailed:
 		if n.Press == d.ptt.pressID {
-			d.sendFailed(errors.New(n.Problem))
+			d.sendFailed(nil, errors.New(n.Problem))
 		}
 	case voice.DecodeFailed:
 		d.warnBriefly(warningID{api.WarnCodec, "decoding"}, errors.New("a talker cannot be played: "+n.Problem))

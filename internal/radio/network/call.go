@@ -74,10 +74,12 @@ func (c *call) setType(t api.CallType, by monp.UserID) {
 	if t.Urgency() < c.asked.Urgency() && !c.upgrading {
 		c.asked = api.Basic
 	}
-	if t != c.callType {
+	if was := c.callType; t != was {
 		c.callType, c.changedBy = t, by
 		c.reconfigureChannel()
-		c.report(api.Event{Kind: api.EventCallType, User: by})
+		if c.report(api.Event{Kind: api.EventCallType, User: by}); t == api.Basic {
+			c.service.host.UrgencyEnded(c.group.cfg.ID, was)
+		}
 		c.group.service.host.TypeChanged(c.group.cfg.ID, t)
 	}
 }

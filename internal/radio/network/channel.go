@@ -21,7 +21,7 @@ var keepAliveGaps = [...]time.Duration{100 * time.Millisecond, 400 * time.Millis
 const (
 	// talkerKeepAlive is the longest gap between a talker's keep-alives. If a NAT maps it anew, it is not heard until the next.
 	talkerKeepAlive = 500 * time.Millisecond
-	// talkerCheck is how often a talker checks that the server is there. Nothing else would tell it.
+	// talkerCheck is how often a talker, or a user in the queue, checks that the server is there. Nothing else would tell it.
 	talkerCheck = 3 * time.Second
 	// listenerWait is how long a press waits for listeners who are thought to be on their way.
 	listenerWait = 3 * time.Second
@@ -120,7 +120,7 @@ func (ch *channel) checkWhileTalking() {
 	s := ch.service()
 	ch.nextCheck.Stop()
 	ch.nextCheck = s.timers.After(talkerCheck, func() {
-		if ch.State() == floor.HasPermission {
+		if ch.State() == floor.HasPermission || ch.State() == floor.Queued {
 			s.client.check()
 			ch.checkWhileTalking()
 		}
@@ -226,6 +226,8 @@ func (ch *channel) Notify(n floor.Notice) {
 	if ch.position = n.Position; n.Kind == floor.GoAhead {
 		ch.talked = true
 		ch.sendKeepAlive(0) // ahead of the voice
+	}
+	if n.Kind == floor.GoAhead || n.Kind == floor.Waiting {
 		ch.checkWhileTalking()
 	}
 	switch ch.Channel.Notify(n); {

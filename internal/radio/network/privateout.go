@@ -50,6 +50,13 @@ func (p *privateCall) send() {
 		p.own.ImplicitRequest, p.own.Granted = true, true
 	}
 	p.dial("", req.Type == api.Private && !req.Duplex, reasonNoAnswer)
+	if s := p.service; s.host.HasOtherService() { // a server that is gone must not keep the call from direct mode for long
+		s.timers.After(s.cfg.Network.FallbackAfter, func() {
+			if s.private == p && p.state == calling && !p.rings && s.client != nil {
+				s.client.check()
+			}
+		})
+	}
 }
 
 var ambientTypes = map[api.AmbientRole]body.AmbientType{api.AmbientListening: body.RemoteInit, api.AmbientListenedTo: body.LocalInit}

@@ -20,7 +20,7 @@ func sendPath(t testing.TB, codec media.Codec) (step func()) {
 	sent := 0
 	must(t, tx.open(crew, Stream{Format: media.NewFormat(codec), SendRTP: func([]byte) { sent++ }}))
 	tx.press(nil)
-	must(t, tx.transmit(crew))
+	must(t, tx.transmit(crew, 0))
 	said, frames := speech.Babble(9, 10*time.Second), 0
 	return func() {
 		tx.bursts[0].speechEnd = time.Time{} // a benchmark runs ahead of real time

@@ -40,7 +40,7 @@ type listener struct {
 	muted    bool      // and not in a Duplex call
 	talkers  []*talker // the latest to begin last
 	history  history
-	retyped  []byte // an echo's packet, with its lead's payload type
+	retyped  []byte // an echo's packet, with its lead's payload type and SSRC
 	mix
 
 	recordings     []*recording

@@ -69,6 +69,7 @@ func (l *listener) merge(p voicePacket, now time.Time) (_ voicePacket, played bo
 	case lead != nil && lead.latest.ssrc == entry.SSRC && lead.latest.isContinuedBy(p):
 		entry.merged, l.retyped = true, append(l.retyped[:0], p.data...)
 		l.retyped[1] = l.retyped[1]&0x80 | lead.latest.format.PayloadType
+		binary.BigEndian.PutUint32(l.retyped[8:], entry.SSRC)
 		p = voicePacket{lead, entry.SSRC, lead.latest.format, l.retyped}
 	case lead != nil && lead.latest.ssrc == entry.SSRC && now.Sub(lead.latest.at) < leadSilence:
 		p.stream.backlog.add(p.ssrc, p.data, l.epoch.since(now))

@@ -242,7 +242,7 @@ func (r *Radio) SetMicrophone(working bool) error {
 
 // FailToSend has the voice that the radio is sending fail.
 func (r *Radio) FailToSend() error {
-	return r.input(func() error { r.core.SendFailed(r.now()); return nil })
+	return r.input(func() error { r.core.SendFailed(r.now(), 0); return nil })
 }
 
 // SetPosition tells the radio where it is.

@@ -48,6 +48,7 @@ type serving struct {
 	// requests says of each request for a private call, by its Call-ID, who has made it and has yet to be connected by it.
 	requests map[string]monp.UserID
 	opened   map[uint64]bool // CSKs
+	closed   []onnet.Flow    // nothing more is read from these streams
 	// arriving is the voice packet that the node is being given.
 	arriving *Packet
 }
@@ -169,6 +170,7 @@ func (s *Server) carryOut(e node.Effect) {
 		p.Flow = e.Flow
 		w.sendDown(p)
 	case node.CloseFlow:
+		s.closed = append(s.closed, e.Flow)
 		if c := w.connectionOf(e.Flow); c != nil {
 			c.closeFromServer()
 		}
@@ -194,6 +196,7 @@ func (s *Server) carryOut(e node.Effect) {
 func (s *Server) receive(p *Packet) {
 	s.input(func() {
 		switch {
+		case p.Protocol == SIP && slices.Contains(s.closed, p.Flow):
 		case p.Protocol == SIP:
 			s.noteRequest(p)
 			_ = s.node.ReceiveSIP(s.now(), p.Flow, p.Data)

@@ -45,7 +45,7 @@ func (g *generator) checkFallback() {
 	for _, group := range g.groups {
 		g.line("all tries group normal %s", group)
 	}
-	g.line("insist all network=registered affiliated=true\nall group select crew\nwait 70s")
+	g.line("all group select crew\ninsist all network=registered affiliated=true\nwait 70s")
 	g.line("all press\nwait 1s\ninsist all agree\nall release\nall tries ptt withdraw\nwait 1s")
 
 	talker := g.radio()
