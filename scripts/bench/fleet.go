@@ -21,7 +21,7 @@ type fleet struct {
 
 // throughServer measures one fleet in every way. Late entry is last, since it restarts a radio.
 func throughServer(ctx context.Context, b *bench) (rows []row, err error) {
-	f, err := b.startFleet(ctx)
+	f, err := b.startFleet(ctx, members, station.NoLink())
 	if err != nil {
 		return nil, err
 	}
@@ -40,13 +40,13 @@ func throughServer(ctx context.Context, b *bench) (rows []row, err error) {
 
 func memberName(i int) string { return fmt.Sprint("member", i+1) }
 
-func (b *bench) startFleet(ctx context.Context) (*fleet, error) {
-	_, hosts, err := b.network(1 + members)
+func (b *bench) startFleet(ctx context.Context, size int, common station.Settings) (*fleet, error) {
+	_, hosts, err := b.network(1 + size)
 	if err != nil {
 		return nil, err
 	}
 	f, endpoint := &fleet{bench: b}, fmt.Sprintf("tls://%v:5061", hosts[0].IPv4)
-	names := make([]string, members)
+	names := make([]string, size)
 	for i := range names {
 		names[i] = memberName(i)
 	}
@@ -63,7 +63,7 @@ func (b *bench) startFleet(ctx context.Context) (*fleet, error) {
 		return nil, fmt.Errorf("%w\n%s", err, f.server.Log())
 	}
 	f.radios, err = b.startMembers(ctx, hosts[1:], station.Ready, func(name string) station.Settings {
-		return station.NoLink().With(f.server.Login(name, endpoint))
+		return common.With(f.server.Login(name, endpoint))
 	})
 	return f, err
 }

@@ -31,6 +31,7 @@ var trials = []trial{
 	{"start", startToReady},
 	{"standby", standby},
 	{"network", throughServer},
+	{"fallback", fallback},
 }
 
 // bench is what a trial works with, and what it must undo afterwards.

@@ -100,10 +100,8 @@ func (c *Channel) Close(next Successor) {
 	if p := r.pressIn(c); p != nil && !r.handOver(p) {
 		r.channelClosed(p, next)
 	}
-	if p := r.secondIn(c); p != nil && next.Type == "" {
-		r.detachSecond(p, secondRefused)
-	} else if p != nil {
-		r.detachSecond(p, secondIdle)
+	if p := r.secondIn(c); p != nil {
+		r.secondClosed(p, next)
 	}
 	c.floor.Leave()
 	r.emit(CloseMedia{c.ID})

@@ -196,7 +196,7 @@ type burst struct {
 // distressBesides returns the talk burst of a user in distress, in another call than the press's.
 func (r *Radio) distressBesides(p *press) burst {
 	for _, c := range r.channels {
-		own := c == p.call().Channel || c.service == p.second.service && c.target() == p.target
+		own := c == p.call().Channel || c.service == p.second.service && c.target() == p.target && !p.phase.wonFloor()
 		if c.inUse() && r.isAlerted(c.holder.User) && !own {
 			return burst{c.ID, c.since}
 		}

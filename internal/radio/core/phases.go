@@ -228,13 +228,12 @@ func (r *Radio) queuePress(p *press) {
 
 // channelClosed has a press keep its speech and ask again, if its call has only moved or merged.
 func (r *Radio) channelClosed(p *press, next Successor) {
-	sameKind := (next.Type == api.Broadcast) == (p.channel.Type == api.Broadcast)
-	usersOwn := next.Type == api.Broadcast && next.Own && !p.released || next.Type == api.Emergency && r.inDistress()
+	displaced := r.displaces(next, p, p.channel)
 	p.channel = nil
 	switch {
 	case next.Type == "" || p.phase == microphoneOpen: // that opens again with the next channel, if it may
 		r.failLead(p, Failure{Reason: reasonCallEnded})
-	case !sameKind && !usersOwn:
+	case displaced:
 		r.endPress(reasonPreEmpted)
 	case p.capturing:
 		p.phase, p.keptUntil = awaitingCall, r.now.Mono+keepReleased
@@ -243,6 +242,13 @@ func (r *Radio) channelClosed(p *press, next Successor) {
 		p.phase = awaitingCall
 		r.capture(p)
 	}
+}
+
+// displaces reports whether a press must not carry on from a channel into the call that follows it.
+func (r *Radio) displaces(next Successor, p *press, c *Channel) bool {
+	sameKind := (next.Type == api.Broadcast) == (c.Type == api.Broadcast)
+	usersOwn := next.Type == api.Broadcast && next.Own && !p.released || next.Type == api.Emergency && r.inDistress()
+	return !sameKind && !usersOwn
 }
 
 // deadline returns when the press must give up waiting, if it waits.

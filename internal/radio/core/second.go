@@ -19,7 +19,7 @@ type leg struct {
 	channel *Channel // whose floor it has asked for
 }
 
-// second is the leg that does not lead. Its service is nil if the press has only one.
+// second is the leg that does not lead. Its service is nil in a private call, and may be off.
 type second struct {
 	leg
 	state   secondState
@@ -40,10 +40,10 @@ const (
 // is refused or queued there then disturbs nobody in the other.
 func (r *Radio) chooseLegs(p *press) {
 	p.service = r.serviceToTalk(p.target)
-	other := r.otherThan(p.service)
-	if p.target.Group == "" || !other.on {
+	if p.target.Group == "" {
 		return
 	}
+	other := r.otherThan(p.service)
 	p.second.service = other
 	if r.secondUsable(p) && other.Call(p.target).Channel.inUse() && !p.call().Channel.inUse() {
 		p.service, p.second.service = other, p.service
@@ -147,6 +147,16 @@ func (r *Radio) releaseSecond(p *press, next secondState) {
 	}
 }
 
+// secondClosed has the second leg ask again in the call that follows its own, if there is one.
+func (r *Radio) secondClosed(p *press, next Successor) {
+	c := p.second.channel
+	if next.Type == "" {
+		r.detachSecond(p, secondRefused)
+	} else if r.detachSecond(p, secondIdle); r.displaces(next, p, c) && r.endsEveryLeg(reasonPreEmpted) {
+		r.endPress(reasonPreEmpted)
+	}
+}
+
 func (r *Radio) detachSecond(p *press, next secondState) {
 	p.second.channel, p.second.state, p.second.retryAt = nil, next, 0
 	r.silenceSecond(p)
@@ -236,6 +246,8 @@ func (r *Radio) notifySecond(p *press, n floor.Notice) {
 	case n.Kind == floor.GoAhead:
 		r.advancePress()
 	case n.Kind == floor.Offered:
+		p.second.channel.floor.Press()
+	case n.Kind == floor.Waiting && r.inDistress():
 	case n.Kind == floor.TalkWarning:
 		r.report(p.target.event(api.EventFloorWarning, ""))
 	case r.earnsNewTalkTime(p, p.second.channel, n):
@@ -270,7 +282,7 @@ func (r *Radio) endWait(p *press) {
 		return
 	}
 	for _, l := range [...]leg{p.leg, p.second.leg} {
-		if l.service.via == api.ViaNetwork && (l.channel == nil || !l.channel.maySend()) {
+		if l.service.via == api.ViaNetwork && l.service.on && (l.channel == nil || !l.channel.maySend()) {
 			_ = l.service.Do(Request{Kind: CheckServer}) // it does nothing without a login
 		}
 	}
@@ -290,7 +302,7 @@ func (r *Radio) dropLeg(p *press, id SessionID) bool {
 
 // soleVia names the service of a press that has two and goes by one, or else returns "".
 func (p *press) soleVia() api.Via {
-	if p.second.service == nil || p.second.onAir {
+	if s := p.second.service; s == nil || !s.on || p.second.onAir {
 		return ""
 	}
 	return p.service.via

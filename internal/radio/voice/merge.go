@@ -34,7 +34,11 @@ func (p voicePacket) source() Source    { return Source{p.stream.id, p.ssrc} }
 func (p voicePacket) sequence() uint16  { return binary.BigEndian.Uint16(p.data[2:]) }
 func (p voicePacket) timestamp() uint32 { return binary.BigEndian.Uint32(p.data[4:]) }
 
-// latestPacket describes the last that a stream has had of a listed talker.
+func (p voicePacket) note(now time.Time) {
+	p.stream.latest = latestPacket{p.ssrc, p.timestamp(), p.sequence(), p.format, now}
+}
+
+// latestPacket describes the last that a stream has had of its present talker.
 type latestPacket struct {
 	ssrc, timestamp uint32
 	sequence        uint16
@@ -59,7 +63,10 @@ func (t *Talker) lead(with, echo Source) { t.Stream, t.SSRC, t.Echo = with.Strea
 // merge returns a packet as its lead would have brought it, or false if it is not to be played now.
 func (l *listener) merge(p voicePacket, now time.Time) (_ voicePacket, played bool) {
 	i := slices.IndexFunc(l.hearList, p.source().isIn)
-	if i < 0 {
+	if last := p.stream.latest; i < 0 {
+		if last.ssrc == p.ssrc || now.Sub(last.at) > leadSilence { // its talker may be about to be listed
+			p.note(now)
+		}
 		return p, true
 	}
 	entry := &l.hearList[i]
@@ -80,7 +87,7 @@ func (l *listener) merge(p voicePacket, now time.Time) (_ voicePacket, played bo
 		l.syncTalkers(now)
 		l.wake.signal()
 	}
-	p.stream.latest = latestPacket{p.ssrc, p.timestamp(), p.sequence(), p.format, now}
+	p.note(now)
 	return p, true
 }
 

@@ -93,6 +93,21 @@ func TestABurstThatComesTwiceIsPlayedOnceWhicheverCopyFails(t *testing.T) {
 	}
 }
 
+func TestCopiesThatOvertakeTheirFloorMessagesAreOneBurst(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		w := newTwoWays(t, pipes(), retyped())
+		w.ana.Press(beeps.Say(10))
+		must(t, w.ana.TransmitTwice(crew, rescue))
+		wait(110 * ms)
+		w.ben.Hear(byBoth)
+		wait(2 * time.Second)
+		w.ben.Hear(nil)
+		wait(time.Second)
+		w.wantBeeps("listed late", 1)
+		w.ben.notifiedOnce(BurstEnded)
+	})
+}
+
 func TestEachCopyFillsTheOthersGaps(t *testing.T) {
 	simulate(t, func(t *testing.T) {
 		w := newTwoWays(t, pipes(), retyped())

@@ -132,7 +132,9 @@ func (w *World) judge(c *callForHelp) {
 			w.judgeListeners(c, session)
 		}
 	}
-	if group := talker.session(talker.gate.session).Group; group != "" && served && talker.uses(api.ViaDirect) && talker.gate.also == 0 {
+	// The server waits T3 for a talker whom it cannot reach.
+	allServed := served && len(c.members) == len(w.Radios)
+	if group := talker.session(talker.gate.session).Group; group != "" && allServed && talker.uses(api.ViaDirect) && talker.gate.also == 0 {
 		talker.violated("its user is in distress, and is sent by only one service %v after the press", heardWithin)
 	}
 }
@@ -140,7 +142,8 @@ func (w *World) judge(c *callForHelp) {
 func (w *World) judgeListeners(c *callForHelp, session *core.Session) {
 	talker := c.talker
 	for _, r := range w.Radios {
-		played, reached := c.played[reception{r, session.Via == api.ViaNetwork}]
+		_, reached := c.played[reception{r, session.Via == api.ViaNetwork}]
+		played := c.played[reception{r, true}] || c.played[reception{r, false}]
 		if session.Via == api.ViaNetwork { // it is for the server to reach every member
 			reached = r != talker && slices.Contains(c.members, r) && r.isAffiliated(session.Group)
 		} else if reached && w.Server != nil {
