@@ -16,7 +16,7 @@ const (
 	// fallbackRounds is few, since each waits for a dead server to be noticed.
 	fallbackRounds = 3
 	beepsInBurst   = 10
-	// maxFallback is network.fallback_after, and as much over as a direct press may take.
+	// maxFallback is network.fallback_after, and the 5 ms over its timers that a direct press gets.
 	maxFallback = 505 * time.Millisecond
 
 	silenceServer = `
@@ -58,7 +58,7 @@ func fallback(ctx context.Context, b *bench) ([]row, error) {
 		}
 	}
 	return []row{
-		timesUnder("Auto: press to go-ahead, both services", both, 160*time.Millisecond),
+		timesUnder("Auto: press to go-ahead, both services", both, 155*time.Millisecond),
 		timesUnder("Auto: press to go-ahead, silent server", alone, maxFallback),
 		{"Auto: beeps lost or repeated at a fallback", "none", fmt.Sprintf("%d of %d", wrong, 2*fallbackRounds*beepsInBurst), "", wrong == 0},
 	}, nil
