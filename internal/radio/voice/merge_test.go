@@ -143,12 +143,17 @@ func TestAStreamThatJoinsLateOrHasSentAloneIsBroughtIntoStep(t *testing.T) {
 	}
 }
 
-func TestABurstThatComesTwiceIsReplayedOnce(t *testing.T) {
+func TestABurstThatComesTwiceIsRecordedAndReplayedOnce(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		w := newTwoWays(t, pipes(), retyped())
+		w, recorder, cfg := newTwoWays(t, pipes(), retyped()), &fakeRecorder{}, pipes()
+		cfg.Recorder = recorder
+		w.ben.Reconfigure(cfg)
 		w.say(func() {})
 		must(t, w.ben.Replay(2))
 		wait(6 * time.Second)
 		w.wantBeeps("played and replayed", 2)
+		if all := recorder.all(); len(all) != 1 || !slices.Equal(beeps.Heard(all[0].value.pcm), beeps.Numbers(10)) {
+			t.Errorf("there are %d recordings, want one that has every beep", len(all))
+		}
 	})
 }

@@ -232,7 +232,7 @@ func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
 	if played && p.OnNetwork() {
 		r.checkHeard(id, p)
 	}
-	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil && !(played && r.isEcho(id, p)) {
+	if r.world.notePlayed(p, r, played); r.world.Watch.Voice != nil && (!played || !r.isEcho(id, p)) {
 		r.world.Watch.Voice(r, p, played)
 	}
 }
