@@ -20,6 +20,9 @@ const (
 	rtpVersion = 2
 	// maxPacketSize holds the header, the largest payload and an SRTP trailer.
 	maxPacketSize = 1280
+	// maxSkip of sequence numbers leaves an SRTP receiver in no doubt of the index (RFC 3711 3.3.1).
+	maxSkip  = 1 << 14
+	farApart = 1 << 30
 )
 
 // SenderConfig describes an outgoing stream.
@@ -106,20 +109,26 @@ func (s *Sender) begin(now time.Duration) {
 // Align has two senders of the same speech number their packets alike, so that
 // one Receiver can take both. Call it between packets, just before both are given a
 // frame. Sequence numbers never go back, and skip only a little and between talk
-// spurts, so it may have to leave them apart.
+// spurts. Where that rules it out, it sets their timestamps far apart instead.
 func Align(a, b *Sender, now time.Duration) {
 	if b.packets > 0 && (a.packets == 0 || !b.canFollow(a)) {
 		a, b = b, a
 	}
-	if a.format.Codec == b.format.Codec && b.canFollow(a) {
+	switch {
+	case a.format.Codec != b.format.Codec:
+	case b.canFollow(a):
 		a.begin(now)
 		b.begin(now)
 		b.header.SequenceNumber, b.timestamp = a.header.SequenceNumber, a.timestamp
+	case !b.talking:
+		b.timestamp = a.timestamp + farApart
+	case !a.talking:
+		a.timestamp = b.timestamp + farApart
 	}
 }
 
 func (s *Sender) canFollow(other *Sender) bool {
-	return !s.talking && (s.packets == 0 || other.NextSequence()-s.NextSequence() < maxDropout)
+	return !s.talking && (s.packets == 0 || other.NextSequence()-s.NextSequence() < maxSkip)
 }
 
 // Holding reports whether the codec's delay holds back the end of the speech.

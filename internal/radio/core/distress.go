@@ -193,15 +193,15 @@ type burst struct {
 	since   time.Duration
 }
 
-// distressBesides returns the talk burst of a user in distress, in another call than the press's.
-func (r *Radio) distressBesides(p *press) burst {
+// distressBesides returns the latest talk burst of a user in distress, in another call than the press's.
+func (r *Radio) distressBesides(p *press) (latest burst) {
 	for _, c := range r.channels {
 		own := c == p.call().Channel || c.service == p.second.service && c.target() == p.target && !p.phase.wonFloor()
-		if c.inUse() && r.isAlerted(c.holder.User) && !own {
-			return burst{c.ID, c.since}
+		if c.inUse() && r.isAlerted(c.holder.User) && !own && c.since >= latest.since {
+			latest = burst{c.ID, c.since}
 		}
 	}
-	return burst{}
+	return latest
 }
 
 // yieldToDistress ends a press when a user in distress begins to talk in
@@ -213,7 +213,7 @@ func (r *Radio) yieldToDistress() {
 	}
 	if b := r.distressBesides(p); b == (burst{}) {
 		p.talksOver = b
-	} else if b != p.talksOver {
+	} else if p.talksOver == (burst{}) || b.since > p.talksOver.since {
 		r.endPress(reasonPreEmpted)
 	}
 }

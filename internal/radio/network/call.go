@@ -120,7 +120,9 @@ func (c *call) ended(cause *ua.Message) {
 		c.group.service.client.check()
 	case c.asked == api.Emergency: // the server may be stopping, and the user has not said that all is well
 		c.keepWish()
-		c.group.restFor(emergencyRest)
+		if c.group.restFor(emergencyRest); c.service.host.Pressed(c.target) {
+			c.group.restFor(returnRest)
+		}
 		c.finish(core.Failure{Reason: reasonReleased})
 	default:
 		c.finish(core.Failure{Reason: reasonReleased})

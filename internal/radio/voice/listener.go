@@ -290,7 +290,9 @@ func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet [
 // take records a packet, and plays it or keeps it until its talker is listed.
 func (l *listener) take(p voicePacket, now time.Time) error {
 	in, ssrc, packet := p.stream, p.ssrc, p.data
-	l.record(in, ssrc, p.format, packet, now)
+	if !l.isRecordedElsewhere(p) {
+		l.record(in, ssrc, p.format, packet, now)
+	}
 	t := l.find(in, ssrc)
 	if t == nil || !t.takesPackets(now) {
 		if t = l.admit(in, ssrc, now); t == nil {

@@ -70,38 +70,67 @@ func (l *listener) merge(p voicePacket, now time.Time) (_ voicePacket, played bo
 		return p, true
 	}
 	entry := &l.hearList[i]
-	switch lead := l.streams[entry.Stream]; {
+	lead := l.streams[entry.Stream]
+	if lead != nil && lead.latest.ssrc == entry.SSRC && lead.latest.at.After(entry.latest.at) {
+		entry.latest = lead.latest
+	}
+	switch last := entry.latest; {
 	case p.source() == entry.source():
 		l.dropBacklog(entry.Echo)
-	case lead != nil && lead.latest.ssrc == entry.SSRC && lead.latest.isContinuedBy(p):
+	case lead != nil && last.isContinuedBy(p):
 		entry.merged, l.retyped = true, append(l.retyped[:0], p.data...)
-		l.retyped[1] = l.retyped[1]&0x80 | lead.latest.format.PayloadType
+		l.retyped[1] = l.retyped[1]&0x80 | last.format.PayloadType
 		binary.BigEndian.PutUint32(l.retyped[8:], entry.SSRC)
-		p = voicePacket{lead, entry.SSRC, lead.latest.format, l.retyped}
-	case lead != nil && lead.latest.ssrc == entry.SSRC && now.Sub(lead.latest.at) < leadSilence:
+		p = voicePacket{lead, entry.SSRC, last.format, l.retyped}
+	case lead != nil && now.Sub(last.at) < leadSilence:
 		p.stream.backlog.add(p.ssrc, p.data, l.epoch.since(now))
 		return p, false
 	default:
-		entry.merged = false
-		entry.lead(entry.Echo, entry.source())
-		l.syncTalkers(now)
-		l.wake.signal()
+		l.followEcho(entry, p, now)
 	}
 	p.note(now)
+	entry.latest = p.stream.latest
 	return p, true
 }
 
+// followEcho makes an entry's echo its lead, from the last packet that the old lead brought.
+func (l *listener) followEcho(entry *Talker, p voicePacket, now time.Time) {
+	held := p.stream.backlog.take(p.ssrc, l.epoch.since(now))
+	entry.merged = false
+	entry.lead(entry.Echo, entry.source())
+	l.syncTalkers(now)
+	for arrived, data := range held.All() {
+		_ = l.take(voicePacket{p.stream, p.ssrc, p.format, data}, l.epoch.at(arrived)) // too late to tell whoever received it
+	}
+	l.wake.signal()
+}
+
+// isRecordedElsewhere reports whether a packet that is not listed is a copy of what the group's other stream has brought.
+func (l *listener) isRecordedElsewhere(p voicePacket) bool {
+	return !slices.ContainsFunc(l.hearList, p.source().isIn) && slices.ContainsFunc(l.recordings, func(r *recording) bool {
+		return r.stream != p.stream && r.stream.Label.Group == p.stream.Label.Group && r.stream.latest.isContinuedBy(p) &&
+			(r.listed || r.released || !l.isRecording(p.source()))
+	})
+}
+
+func (l *listener) isRecording(from Source) bool {
+	return slices.ContainsFunc(l.recordings, func(r *recording) bool { return r.stream.id == from.Stream && r.ssrc == from.SSRC && !r.released })
+}
+
 // keepLeads returns a copy of a new list in which each talk burst has the lead that it had.
-// A lead that has gone stays as the name under which its echo's packets are played.
+// A lead that has gone stays, so that an echo which lags does not play the end again.
 func (l *listener) keepLeads(list []Talker) []Talker {
 	list = slices.Clone(list)
 	for i := range list {
+		if t := &list[i]; l.isRecording(t.Echo) && !l.isRecording(t.source()) { // its voice has overtaken both floor messages
+			t.lead(t.Echo, t.source())
+		}
 		for _, old := range l.hearList {
 			switch t := &list[i]; {
 			case old.source() == t.source():
-				t.merged = old.merged && old.Echo == t.Echo
-			case old.source() == t.Echo, old.merged && old.Echo == t.source() && !slices.ContainsFunc(list, old.source().isIn):
-				t.merged = old.merged && old.Echo == t.source()
+				t.merged, t.latest = old.merged && old.Echo == t.Echo, old.latest
+			case old.source() == t.Echo, old.Echo == t.source() && !slices.ContainsFunc(list, old.source().isIn):
+				t.merged, t.latest = old.merged && old.Echo == t.source(), old.latest
 				t.lead(old.source(), t.source())
 			}
 		}

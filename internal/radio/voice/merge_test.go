@@ -14,6 +14,7 @@ import (
 type twoWays struct {
 	ana, ben *radio
 	cut      [rescue + 1]atomic.Bool
+	lag      time.Duration // of the second
 }
 
 var (
@@ -27,7 +28,11 @@ func newTwoWays(t *testing.T, cfg Config, second media.Format) *twoWays {
 	for from, format := range map[Source]media.Format{byCrew: media.NewFormat(media.AMRWB), byRescue: second} {
 		must(t, w.ben.Open(from.Stream, Stream{Format: format, SSRC: ownSSRC}))
 		must(t, w.ana.Open(from.Stream, Stream{Format: format, SSRC: from.SSRC, SendRTP: func(packet []byte) {
-			if !w.cut[from.Stream].Load() {
+			switch late := slices.Clone(packet); {
+			case w.cut[from.Stream].Load():
+			case from == byRescue && w.lag > 0:
+				time.AfterFunc(w.lag, func() { w.ben.receive(rescue, late) })
+			default:
 				w.ben.receive(from.Stream, packet)
 			}
 		}}))
@@ -46,6 +51,12 @@ func (w *twoWays) say(midway func()) {
 	w.ana.Finish()
 	w.ben.Hear(nil)
 	wait(time.Second)
+}
+
+func (w *twoWays) record(recorder Recorder) {
+	cfg := pipes()
+	cfg.Recorder = recorder
+	w.ben.Reconfigure(cfg)
 }
 
 func (w *twoWays) wantBeeps(what string, times int) {
@@ -95,7 +106,8 @@ func TestABurstThatComesTwiceIsPlayedOnceWhicheverCopyFails(t *testing.T) {
 
 func TestCopiesThatOvertakeTheirFloorMessagesAreOneBurst(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		w := newTwoWays(t, pipes(), retyped())
+		w, recorder := newTwoWays(t, pipes(), retyped()), &fakeRecorder{}
+		w.record(recorder)
 		w.ana.Press(beeps.Say(10))
 		must(t, w.ana.TransmitTwice(crew, rescue))
 		wait(110 * ms)
@@ -104,8 +116,62 @@ func TestCopiesThatOvertakeTheirFloorMessagesAreOneBurst(t *testing.T) {
 		w.ben.Hear(nil)
 		wait(time.Second)
 		w.wantBeeps("listed late", 1)
+		equal(t, "recordings", len(recorder.all()), 1)
 		w.ben.notifiedOnce(BurstEnded)
 	})
+}
+
+func TestACopyThatLagsAddsNothing(t *testing.T) {
+	for second, lag := range map[media.Format]time.Duration{retyped(): 605 * ms, media.NewFormat(media.Opus): 105 * ms} {
+		simulate(t, func(t *testing.T) {
+			w, recorder := newTwoWays(t, pipes(), second), &fakeRecorder{}
+			w.lag = lag
+			w.record(recorder)
+			w.ben.Hear(byBoth)
+			w.ana.Press(beeps.Say(10))
+			must(t, w.ana.TransmitTwice(crew, rescue))
+			wait(2050 * ms)
+			w.ben.Hear(talkersOn(rescue, 2))
+			wait(lag)
+			w.ben.Hear(nil)
+			wait(2 * time.Second)
+			w.wantBeeps(string(second.Codec), 1)
+			w.ben.notifiedOnce(BurstEnded)
+			equal(t, "recordings", len(recorder.all()), 1)
+		})
+	}
+}
+
+func TestTheRecorderLosesNothingWhenAnotherCodecTakesOver(t *testing.T) {
+	simulate(t, func(t *testing.T) {
+		w, recorder := newTwoWays(t, pipes(), media.NewFormat(media.Opus)), &fakeRecorder{}
+		w.record(recorder)
+		w.say(func() { w.cut[crew].Store(true) })
+		wait(2 * time.Second)
+		var pcm []int16
+		for _, file := range recorder.all() {
+			pcm = append(pcm, file.value.pcm...)
+		}
+		equal(t, "every beep", slices.Equal(beeps.Heard(pcm), beeps.Numbers(10)), true)
+	})
+}
+
+func TestAPairIsBroughtIntoStepAfterEitherHasSentAlone(t *testing.T) {
+	for _, alone := range []StreamID{crew, rescue} {
+		simulate(t, func(t *testing.T) {
+			w := newTwoWays(t, pipes(), retyped())
+			w.say(func() {})
+			w.ana.Press(make([]int16, media.Samples(70*time.Second)))
+			must(t, w.ana.Transmit(alone))
+			wait(71 * time.Second)
+			w.ana.Finish()
+			wait(time.Second)
+			w.say(func() {})
+			w.wantBeeps("two bursts", 2)
+			r := w.ben.notified(BurstEnded)[1].value.Reception
+			equal(t, "duplicates", r.Duplicate, r.Received)
+		})
+	}
 }
 
 func TestEachCopyFillsTheOthersGaps(t *testing.T) {
@@ -145,9 +211,8 @@ func TestAStreamThatJoinsLateOrHasSentAloneIsBroughtIntoStep(t *testing.T) {
 
 func TestABurstThatComesTwiceIsRecordedAndReplayedOnce(t *testing.T) {
 	simulate(t, func(t *testing.T) {
-		w, recorder, cfg := newTwoWays(t, pipes(), retyped()), &fakeRecorder{}, pipes()
-		cfg.Recorder = recorder
-		w.ben.Reconfigure(cfg)
+		w, recorder := newTwoWays(t, pipes(), retyped()), &fakeRecorder{}
+		w.record(recorder)
 		w.say(func() {})
 		must(t, w.ben.Replay(2))
 		wait(6 * time.Second)

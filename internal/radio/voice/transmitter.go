@@ -114,6 +114,9 @@ func (t *transmitter) open(id StreamID, s Stream) (err error) {
 		out.Stream = s
 	default:
 		err = out.prepare(s, codecOptions(t.cfg.Audio, s))
+		for _, other := range t.streams { // it may number its packets afresh
+			other.aligned = other.aligned && other != out && other.also != out
+		}
 	}
 	t.sendAndReschedule(time.Now())
 	return err
@@ -124,7 +127,11 @@ func (t *transmitter) closeStream(id StreamID) {
 	defer t.mu.Unlock()
 	if out := t.streams[id]; out != nil {
 		t.cutWhere(func(b *talkBurst) bool { return b.stream == out })
-		t.detach(out)
+		for _, other := range t.streams {
+			if other.also == out {
+				other.setAlso(nil)
+			}
+		}
 		out.close()
 		delete(t.streams, id)
 	}
@@ -191,20 +198,9 @@ func (t *transmitter) pair(out, also *sendStream) error {
 		if err := also.prepare(also.Stream, codecOptions(t.cfg.Audio, also.Stream)); err != nil {
 			return err
 		}
-		t.detach(also)
-		also.setAlso(nil)
 	}
 	out.setAlso(also)
 	return nil
-}
-
-// detach stops a stream being any other's second.
-func (t *transmitter) detach(also *sendStream) {
-	for _, out := range t.streams {
-		if out.also == also {
-			out.setAlso(nil)
-		}
-	}
 }
 
 // assignStream gives a stream to the bursts that wait for one. They come after any that have one.
@@ -298,6 +294,9 @@ func (t *transmitter) cutWhere(chosen func(*talkBurst) bool) {
 func (t *transmitter) remove(i int) {
 	b := t.bursts[i]
 	t.bursts = slices.Delete(t.bursts, i, i+1)
+	if i == 0 && b.stream != nil && (len(t.bursts) == 0 || t.bursts[0].stream != b.stream) {
+		b.stream.setAlso(nil)
+	}
 	b.recording.end()
 	t.reportEncodeFailure(b, true)
 	if b.finished {

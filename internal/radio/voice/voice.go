@@ -83,7 +83,8 @@ type Talker struct {
 	// who is merely left out is taken to have finished, and is played to the end.
 	Silent bool
 
-	merged bool // the echo's packets have been found to be the same ones
+	merged bool         // the echo's packets have been found to be the same ones
+	latest latestPacket // that was played
 }
 
 // Source is one sender on one stream.

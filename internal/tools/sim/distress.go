@@ -41,6 +41,8 @@ type callForHelp struct {
 	contested bool
 	// resumed says that the talker was still on the air, so a listener may have chosen to talk elsewhere.
 	resumed bool
+	// byBoth says that a frame of it has gone by both services.
+	byBoth bool
 }
 
 // reception is one radio's, by one service.
@@ -101,6 +103,7 @@ func (w *World) notePlayed(p *Packet, to *Radio, played bool) {
 	for _, c := range w.callsForHelp {
 		if c.talker == p.From {
 			c.played[reception{to, p.OnNetwork()}] = played
+			c.byBoth = c.byBoth || p.From.On() && p.From.gate.also != 0
 		}
 	}
 }
@@ -134,7 +137,7 @@ func (w *World) judge(c *callForHelp) {
 	}
 	// The server waits T3 for a talker whom it cannot reach.
 	allServed := served && len(c.members) == len(w.Radios)
-	if group := talker.session(talker.gate.session).Group; group != "" && allServed && talker.uses(api.ViaDirect) && talker.gate.also == 0 {
+	if group := talker.session(talker.gate.session).Group; group != "" && allServed && talker.uses(api.ViaDirect) && !c.byBoth {
 		talker.violated("its user is in distress, and is sent by only one service %v after the press", heardWithin)
 	}
 }
