@@ -56,18 +56,29 @@ func TestNeighboursLoseNoBeepWhenTheServerGoes(t *testing.T) {
 	for name, c := range map[string]struct {
 		transport  onnet.Transport
 		fail, mend func(*server)
+		protected  bool
 	}{
-		"killed, over TLS":     {onnet.TLS, kill, restart},
-		"killed, over UDP":     {onnet.UDP, kill, restart},
-		"firewalled, over TLS": {onnet.TLS, silence, unsilence},
+		"killed, over TLS, protected": {onnet.TLS, kill, restart, true},
+		"killed, over UDP":            {onnet.UDP, kill, restart, false},
+		"firewalled, over TLS":        {onnet.TLS, silence, unsilence, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			server := s.server(fleet("alice", "bob", "dee"))
 			auto := func(name string) *radio {
-				return s.radio(name, server.Login(name, endpoint(c.transport, server.Host.IPv4)))
+				return s.prepare(name, server.Login(name, endpoint(c.transport, server.Host.IPv4)))
 			}
-			alice, bob, cy, dee := auto("alice"), auto("bob"), s.radio("cy"), s.radio("dee", server.login("dee", c.transport))
+			alice, bob, cy, dee := auto("alice"), auto("bob"), s.prepare("cy"), s.prepare("dee", server.login("dee", c.transport))
+			if c.protected {
+				alice.Do("keys", "new-group", groupKeys)
+				alice.shareKeys(bob, cy, dee)
+			}
+			for _, r := range []*radio{alice, bob, cy, dee} {
+				if c.protected {
+					r.Must(r.Configure(withGroupKey))
+				}
+				r.SwitchOn()
+			}
 			server.serves(alice, bob, dee)
 
 			c.fail(server)

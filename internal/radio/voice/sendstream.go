@@ -101,7 +101,7 @@ func (out *sendStream) send(f *frame, now time.Time) (sent bool, err error) {
 		out.align(now)
 	}
 	if out.aligned {
-		_, _ = out.also.send(f, now) // the first stream's errors stand for both, which have one microphone and one machine
+		_, _ = out.also.send(f, now) // an encoder that failed to open has been reported, and one frame is concealed
 	}
 	sent, err = out.emit(out.sender.Send(f[:], out.epoch.since(now)))
 	out.partial = !sent && err == nil
