@@ -44,15 +44,8 @@ func (r *radio) beepsTo(when string, midway func(), listeners ...*radio) {
 func TestNeighboursLoseNoBeepWhenTheServerGoes(t *testing.T) {
 	kill := func(s *server) { s.Kill() }
 	restart := func(s *server) { must(s.t, s.Start(s.t.Context())) }
-	silence := func(s *server) {
-		must(s.t, s.Host.Nft(`
-			table inet silence {
-				chain in { type filter hook input priority 0; policy drop; }
-				chain out { type filter hook output priority 0; policy drop; }
-			}
-		`))
-	}
-	unsilence := func(s *server) { must(s.t, s.Host.Nft("delete table inet silence")) }
+	silence := func(s *server) { must(s.t, s.Host.Silence()) }
+	unsilence := func(s *server) { must(s.t, s.Host.Unsilence()) }
 	for name, c := range map[string]struct {
 		transport  onnet.Transport
 		fail, mend func(*server)

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"context"
-	"math"
 	"slices"
 	"testing"
 	"time"
@@ -168,12 +167,7 @@ const refusalTone = 18 * media.FrameTime
 func lengthOf(hertz float64, pcm []int16) (length time.Duration) {
 	const leastPeak = 4500
 	for frame := range slices.Chunk(pcm, media.FrameSamples) {
-		var re, im float64
-		for i, v := range frame {
-			sin, cos := math.Sincos(2 * math.Pi * hertz * float64(i) / audio.SampleRate)
-			re, im = re+float64(v)*cos, im+float64(v)*sin
-		}
-		if 2*math.Hypot(re, im)/media.FrameSamples > leastPeak {
+		if likeness.FrameStrength(frame, hertz) > leastPeak {
 			length += media.FrameTime
 		}
 	}

@@ -18,12 +18,6 @@ const (
 	beepsInBurst   = 10
 	// maxFallback is network.fallback_after, and the 5 ms over its timers that a direct press gets.
 	maxFallback = 505 * time.Millisecond
-
-	silenceServer = `
-		table inet silence {
-			chain in { type filter hook input priority 0; policy drop; }
-			chain out { type filter hook output priority 0; policy drop; }
-		}`
 )
 
 // fallback measures two neighbours in auto mode, whose server falls silent.
@@ -43,7 +37,7 @@ func fallback(ctx context.Context, b *bench) ([]row, error) {
 			return nil, err
 		}
 		// The server falls silent in the first talk burst, and has not been missed by the second.
-		first, wrongInFirst, err := f.beep(ctx, func() error { return f.server.Host.Nft(silenceServer) })
+		first, wrongInFirst, err := f.beep(ctx, f.server.Host.Silence)
 		if err != nil {
 			return nil, err
 		}
@@ -53,7 +47,7 @@ func fallback(ctx context.Context, b *bench) ([]row, error) {
 		}
 		both, alone, wrong = append(both, first), append(alone, second), wrong+wrongInFirst+wrongInSecond
 		_, err = talker.AwaitStatus(ctx, func(s api.Status) bool { return s.Network.State == api.NetworkConnecting })
-		if err := errors.Join(err, f.server.Host.Nft("delete table inet silence"), f.radios[1].Stop(), f.radios[1].switchOn(ctx)); err != nil {
+		if err := errors.Join(err, f.server.Host.Unsilence(), f.radios[1].Stop(), f.radios[1].switchOn(ctx)); err != nil {
 			return nil, err
 		}
 	}

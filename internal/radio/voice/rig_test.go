@@ -188,15 +188,7 @@ func sine(hertz float64, d time.Duration) []int16 {
 	return pcm
 }
 
-// strength is the peak of a pitch in pcm.
-func strength(pcm []int16, hertz float64) float64 {
-	var re, im float64
-	for i, v := range pcm {
-		sin, cos := math.Sincos(2 * math.Pi * hertz * float64(i) / media.SampleRate)
-		re, im = re+float64(v)*cos, im+float64(v)*sin
-	}
-	return 2 * math.Hypot(re, im) / float64(len(pcm))
-}
+var strength = likeness.Strength
 
 func loudest(pcm []int16) (dBFS float64) {
 	dBFS = dsp.Silence

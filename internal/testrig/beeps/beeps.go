@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"mcpttd/internal/testrig/likeness"
 	"mcpttd/media"
 )
 
@@ -67,12 +68,7 @@ func Heard(pcm []int16) (numbers []int) {
 // numberOf returns the beep that sounds in a frame, or zero.
 func numberOf(frame []int16) int {
 	for _, number := range Numbers(Most) {
-		var re, im float64
-		for i, v := range frame {
-			sin, cos := math.Sincos(2 * math.Pi * pitch(number) * float64(i) / media.SampleRate)
-			re, im = re+float64(v)*cos, im+float64(v)*sin
-		}
-		if 2*math.Hypot(re, im)/media.FrameSamples > peak/2 {
+		if likeness.FrameStrength(frame, pitch(number)) > peak/2 {
 			return number
 		}
 	}

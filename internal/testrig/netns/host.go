@@ -56,6 +56,19 @@ func (h *Host) SetLoss(fraction float64) error {
 	`, h.Interface, rule))
 }
 
+// Silence has a firewall drop all that the host sends or receives, with no word to anybody.
+func (h *Host) Silence() error {
+	return h.Nft(`
+		table inet silence {
+			chain in { type filter hook input priority 0; policy drop; }
+			chain out { type filter hook output priority 0; policy drop; }
+		}
+	`)
+}
+
+// Unsilence undoes Silence.
+func (h *Host) Unsilence() error { return h.Nft("delete table inet silence") }
+
 // LinkDown sets the host's link administratively down.
 func (h *Host) LinkDown() error { return h.IP("link set " + h.Interface + " down") }
 
