@@ -128,6 +128,8 @@ func (m *Message) readOptional(r reader, l *layout) {
 			if v, err = r.value(2); m.Location == "" {
 				m.Location = string(v)
 			}
+		case iei == ieiRelayed && l.allows(relayed):
+			m.Relayed = true
 		case iei >= 0x80: // the identifier is the whole element
 		case iei >= 0x78:
 			_, err = r.value(2)

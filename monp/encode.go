@@ -58,6 +58,8 @@ func (d Dialect) appendField(b []byte, m *Message, f field) ([]byte, error) {
 		return appendFlag(b, ieiConfirm, m.Confirm), nil
 	case probeResponse:
 		return appendFlag(b, ieiProbeResponse, m.ProbeResponse), nil
+	case relayed:
+		return appendFlag(b, ieiRelayed, m.Relayed), nil
 	case location:
 		if m.Location == "" {
 			return b, nil

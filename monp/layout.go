@@ -47,6 +47,7 @@ const (
 	confirm       field = "confirm mode indication"
 	probeResponse field = "probe response"
 	location      field = "user location"
+	relayed       field = "relayed indication"
 )
 
 // Identifiers of the optional information elements (IEIs). The standard prints them as 80, 81
@@ -55,6 +56,7 @@ const (
 	ieiConfirm, ieiConfirmDecimal             = 0x80, 80
 	ieiProbeResponse, ieiProbeResponseDecimal = 0x81, 81
 	ieiLocation, ieiLocationDecimal           = 0x78, 78
+	ieiRelayed                                = 0xe1
 )
 
 // layout is one message of one dialect: its code, then its fields in order.
@@ -92,9 +94,9 @@ var publishedLayouts = []layout{
 	{14, PrivateAcceptAck, privateFields, nil},
 	{15, PrivateEmergencyCancel, privateFields, nil},
 	{16, PrivateEmergencyCancelAck, privateFields, nil},
-	{17, Alert, []field{group, originator, organization}, []field{location}},
+	{17, Alert, []field{group, originator, organization}, []field{location, relayed}},
 	{18, AlertAck, alertFields, nil},
-	{19, AlertCancel, alertFields, nil},
+	{19, AlertCancel, alertFields, []field{relayed}},
 	{20, AlertCancelAck, alertFields, nil},
 	{21, DataCarrier, []field{carried}, nil},
 	{22, VideoCarrier, []field{carried}, nil},

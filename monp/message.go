@@ -49,6 +49,9 @@ type Message struct {
 
 	Confirm       bool // those who join are asked for a GROUP CALL ACCEPT
 	ProbeResponse bool
+	// Relayed marks an alert, or its cancellation, that a bridge sends for a user
+	// on the network. The standard has no such element, so other radios skip it (D167).
+	Relayed bool
 
 	Mode   Mode
 	Reason Reason

@@ -112,9 +112,21 @@ type GroupStatus struct {
 	Broadcast  CallState   `json:"broadcast,omitempty"`
 	Volume     int         `json:"volume"`
 	Muted      bool        `json:"muted"`
-	Affiliated bool        `json:"affiliated"` // the server has confirmed it
-	Via        Via         `json:"via"`        // the service of its call, or of the next one
+	Affiliated bool        `json:"affiliated"`       // the server has confirmed it
+	Via        Via         `json:"via"`              // the service of its call, or of the next one
+	Bridge     BridgeState `json:"bridge,omitempty"` // if the radio is set to bridge the group
 }
+
+// BridgeState is what a bridge is doing.
+type BridgeState string
+
+// The states of a bridge.
+const (
+	BridgeDown      BridgeState = "down" // it lacks one of its services
+	BridgeReady     BridgeState = "ready"
+	BridgeToNetwork BridgeState = "to-network" // it is sending a talk burst there
+	BridgeToDirect  BridgeState = "to-direct"
+)
 
 // PrivateStatus is one private call.
 type PrivateStatus struct {

@@ -15,6 +15,7 @@ const (
 	WarnNoServer        WarningCode = "no-server"
 	WarnLoginRefused    WarningCode = "login-refused"
 	WarnNotAffiliated   WarningCode = "not-affiliated"
+	WarnBridge          WarningCode = "bridge"
 	WarnPowerSave       WarningCode = "power-save"
 	WarnReversePath     WarningCode = "reverse-path"
 	WarnPortTaken       WarningCode = "port-taken"

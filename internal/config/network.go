@@ -50,6 +50,16 @@ func (c *Config) HasLink() bool { return c.Link.Interface != "" }
 // HasServer reports whether the radio has a server, and so the network service.
 func (c *Config) HasServer() bool { return len(c.Network.Server) > 0 }
 
+// BridgedGroups lists the groups that the radio carries between its two services.
+func (c *Config) BridgedGroups() (ids []monp.GroupID) {
+	for _, g := range c.Groups {
+		if g.Bridge {
+			ids = append(ids, g.ID)
+		}
+	}
+	return ids
+}
+
 // IsTLS reports whether an endpoint's SIP is encrypted.
 func IsTLS(e onnet.Endpoint) bool { return e.Transport == onnet.TLS }
 
@@ -132,6 +142,7 @@ func (k checker) adviseNetwork() {
 	for i := range k.Groups {
 		g := &k.Groups[i]
 		k.Needs(k.HasServer() || g.Type != Chat, "network.server", &g.Type)
+		k.Needs(k.HasServer() && k.HasLink() && n.Mode == api.ModeAuto || !g.Bridge, `network.server, link.interface and network.mode = "auto"`, &g.Bridge)
 	}
 	for i := range k.Inputs {
 		in := &k.Inputs[i]

@@ -251,6 +251,7 @@ type Group struct {
 	Answer    Answer       `toml:"answer" default:"auto" oneof:"auto manual"`
 	Confirm   bool         `toml:"confirm"`
 	Keys      string       `toml:"keys" path:"true"`
+	Bridge    bool         `toml:"bridge"` // carry the group between direct mode and the network
 
 	Queueing    bool  `toml:"queueing"`
 	QueueLimit  int   `toml:"queue_limit" default:"8" range:"1..32"`

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/config"
+	"mcpttd/internal/printable"
 	"mcpttd/monp"
 )
 
@@ -22,6 +24,19 @@ func (r *Roster) Group(id monp.GroupID) *Group { return r.groups[id] }
 
 // Alias returns the alias with an ID, or nil.
 func (r *Roster) Alias(id api.AliasID) *Alias { return r.aliases[id] }
+
+// SpeaksFor reports whether a member may use another user's name in a group. That
+// user is a member too, or else has only direct mode and is not in the roster at all.
+func (r *Roster) SpeaksFor(bridge, user monp.UserID, g *Group) bool {
+	switch {
+	case g == nil || user == "" || user == bridge || !g.HasMember(bridge) || !r.User(bridge).May(SpeakFor):
+		return false
+	case r.User(user) != nil:
+		return g.HasMember(user)
+	default:
+		return config.CheckID(string(user), false) == nil && printable.Line(string(user)) == string(user)
+	}
+}
 
 // HasMember reports whether a user is one of the group's members.
 func (g *Group) HasMember(id monp.UserID) bool { return g.members[id] }

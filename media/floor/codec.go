@@ -35,6 +35,7 @@ const (
 	fieldUser       fieldID = 6
 	fieldQueueSize  fieldID = 7
 	fieldQueuedUser fieldID = 9
+	fieldTrack      fieldID = 11 // only by a departure (D164)
 	fieldIndicator  fieldID = 13
 	fieldSSRC       fieldID = 14
 )
@@ -126,6 +127,9 @@ func (m Message) Marshal() ([]byte, error) {
 	if m.Type == Taken {
 		w.ssrc(m.SSRC)
 	}
+	if track := m.Track.Value(); track != nil {
+		w.put(fieldTrack, track...)
+	}
 	if w.err != nil {
 		return nil, fmt.Errorf("%v: %w", m.Type, w.err)
 	}
@@ -204,6 +208,8 @@ func (m *Message) store(id fieldID, value []byte) {
 	switch {
 	case id == fieldUser:
 		m.User = UserID(value)
+	case id == fieldTrack:
+		m.Track = ParseTrack(value)
 	case id == fieldIndicator:
 		m.Indicator = Indicator(binary.BigEndian.Uint16(value))
 	case id == fieldPriority && (m.Type == Request || m.Type == Granted):

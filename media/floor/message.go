@@ -91,6 +91,7 @@ type Message struct {
 	Queue     []Entry // in Granted, head first
 	Queued    Entry   // in PositionInfo
 	Position  uint8   // of Queued; 1 is next
+	Track     Track   // in any
 }
 
 // Author returns the user who sent the message, if the message says. A Floor

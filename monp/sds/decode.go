@@ -60,6 +60,8 @@ func (m *Message) add(iei byte, v []byte) {
 	switch {
 	case iei&0xf0 == ieiRequest && Request(iei&0x0f) <= RequestDelivery|RequestRead:
 		m.Request = cmp.Or(m.Request, Request(iei&0x0f))
+	case iei == ieiRelayed:
+		m.Relayed = true
 	case len(v) == 0:
 	case iei == ieiInReplyTo:
 		m.InReplyTo = cmp.Or(m.InReplyTo, ID(v))

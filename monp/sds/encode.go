@@ -42,6 +42,9 @@ func (m Message) AppendBinary(b []byte) ([]byte, error) {
 	for _, p := range m.Payloads {
 		w.optional(ieiPayload, "payload", append([]byte{byte(p.Type)}, p.Data...))
 	}
+	if m.Relayed {
+		w.put(ieiRelayed)
+	}
 	return w.finish(MessageName)
 }
 

@@ -41,6 +41,7 @@ const (
 	ieiRecipient           = 0x7c
 	ieiExtendedApplication = 0x7d
 	ieiRequest             = 0x80 // the low four bits are the value
+	ieiRelayed             = 0xe1
 )
 
 // PDU is a [Message] or a [Notification].
@@ -67,6 +68,8 @@ type Message struct {
 	// ForApplication is set on receipt if the payloads are addressed to a
 	// program and not to the user. It is not sent.
 	ForApplication bool
+	// Relayed is as in [monp.Message].
+	Relayed bool
 }
 
 // Notification is an SDS OFF-NETWORK NOTIFICATION: a report on a message.

@@ -33,6 +33,8 @@ const (
 type ShortData struct {
 	// Sender is what a delivery says. A server must not believe it of a client.
 	Sender monp.UserID
+	// Author is the user for whom the Sender is a bridge. It is written where a delivery has the Sender, and read as that.
+	Author monp.UserID
 	// A request names a Group or a Recipient. The delivery of a group's text names both.
 	Group     monp.GroupID
 	Recipient monp.UserID
@@ -90,7 +92,10 @@ func ShortDataOf(pdu sds.PDU, reportTo monp.UserID) (ShortData, error) {
 
 func shortDataOfText(m sds.Message) (ShortData, error) {
 	d := ShortData{Sender: m.Sender, Group: m.Group, Recipient: m.Recipient}
-	m.Group, m.Recipient = "", ""
+	if m.Relayed {
+		d.Author = m.Sender
+	}
+	m.Group, m.Recipient, m.Relayed = "", "", false
 	whole, err := m.AppendBinary(nil)
 	if err != nil {
 		return ShortData{}, err
@@ -194,7 +199,7 @@ func (d ShortData) parts(info dataInfo, others ...Part) []Part {
 // Request returns the body that a client sends.
 func (d ShortData) Request() []Part {
 	if d.Recipient == "" {
-		return d.parts(dataInfo{requestURI: string(d.Group), clientID: d.ClientID})
+		return d.parts(dataInfo{requestURI: string(d.Group), callingUser: d.Author, clientID: d.ClientID})
 	}
 	d.Group = ""
 	return d.parts(dataInfo{clientID: d.ClientID}, List{string(d.Recipient)}.Part())
@@ -202,7 +207,7 @@ func (d ShortData) Request() []Part {
 
 // Delivery returns the body that a server sends to the Recipient.
 func (d ShortData) Delivery() []Part {
-	return d.parts(dataInfo{requestURI: string(d.Recipient), callingUser: d.Sender, callingGroup: d.Group})
+	return d.parts(dataInfo{requestURI: string(d.Recipient), callingUser: cmp.Or(d.Author, d.Sender), callingGroup: d.Group})
 }
 
 // ShortData reads a request or a delivery, or returns ErrMissing if the body is

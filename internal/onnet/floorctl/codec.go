@@ -36,8 +36,10 @@ const (
 	fieldQueueInfo  fieldID = 3
 	fieldTalker     fieldID = 4
 	fieldPermission fieldID = 5
+	fieldUser       fieldID = 6
 	fieldSequence   fieldID = 8
 	fieldSource     fieldID = 10
+	fieldTrack      fieldID = 11
 	fieldAcked      fieldID = 12
 	fieldIndicator  fieldID = 13
 	fieldSSRC       fieldID = 14
@@ -48,9 +50,9 @@ const (
 )
 
 var layouts = map[Type]layout{
-	Request:         {"Floor Request", []fieldID{fieldPriority, fieldIndicator, fieldLocation, fieldAlias}, false},
+	Request:         {"Floor Request", []fieldID{fieldPriority, fieldIndicator, fieldLocation, fieldAlias, fieldUser, fieldTrack}, false},
 	Granted:         {"Floor Granted", []fieldID{fieldDuration, fieldSSRC, fieldPriority, fieldIndicator}, false},
-	Taken:           {"Floor Taken", []fieldID{fieldTalker, fieldPermission, fieldSequence, fieldIndicator, fieldSSRC, fieldLocation, fieldAlias}, false},
+	Taken:           {"Floor Taken", []fieldID{fieldTalker, fieldPermission, fieldSequence, fieldIndicator, fieldSSRC, fieldLocation, fieldAlias, fieldTrack}, false},
 	Deny:            {"Floor Deny", []fieldID{fieldCause, fieldIndicator}, false},
 	Release:         {"Floor Release", []fieldID{fieldIndicator}, false},
 	Idle:            {"Floor Idle", []fieldID{fieldSequence, fieldIndicator}, false},
@@ -82,8 +84,10 @@ func (m Message) field(id fieldID) []byte {
 		return number(m.Cause)
 	case fieldQueueInfo:
 		return []byte{m.Position, m.Priority}
-	case fieldTalker:
+	case fieldTalker, fieldUser:
 		return []byte(m.Talker)
+	case fieldTrack:
+		return m.Track.Value()
 	case fieldPermission:
 		if m.NoRequests {
 			return []byte{0, 0}
@@ -147,7 +151,7 @@ func Parse(datagram []byte) ([]Message, error) {
 
 func (id fieldID) fits(length int) bool {
 	switch id {
-	case fieldTalker, fieldAlias, fieldLocation:
+	case fieldTalker, fieldUser, fieldTrack, fieldAlias, fieldLocation:
 		return length > 0
 	case fieldCause: // a phrase may follow
 		return length >= 2
@@ -179,8 +183,10 @@ func (m *Message) store(id fieldID, value []byte) (fits bool) {
 		}
 	case fieldQueueInfo:
 		m.Position, m.Priority = value[0], value[1]
-	case fieldTalker:
+	case fieldTalker, fieldUser:
 		m.Talker = monp.UserID(value)
+	case fieldTrack:
+		m.Track = floor.ParseTrack(value)
 	case fieldPermission:
 		m.NoRequests = n == 0
 	case fieldSequence:

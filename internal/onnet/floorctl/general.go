@@ -31,7 +31,7 @@ func (s *Server) stopFloorTimers() {
 func (s *Server) grant(m *member) {
 	s.stopFloorTimers()
 	m.t8.Stop()
-	s.talker = m
+	s.talker, s.heardAt = m, s.timers.Now()
 	s.t1 = s.timers.After(s.cfg.T1, s.free) // 6.3.4.4.3
 	s.forward(m)
 	s.sendGranted()
@@ -74,6 +74,7 @@ func (s *Server) expiredT20() {
 
 // talkerHeard handles the talker's RTP (6.3.4.4.5, 6.3.4.5.3).
 func (s *Server) talkerHeard() {
+	s.heardAt = s.timers.Now()
 	s.t20.Stop()
 	s.t1.Stop()
 	s.t1 = s.timers.After(s.cfg.T1, s.free)
@@ -191,7 +192,10 @@ func (s *Server) announce(to ...*member) {
 func (s *Server) announcement() Message {
 	msg := Message{Type: Idle, HasSequence: true, Indicator: indicator(s.cfg.Call, s.cfg.Queueing)}
 	if t := s.talker; t != nil {
-		msg.Type, msg.Talker, msg.SSRC, msg.NoRequests = Taken, t.User, t.SSRC, s.isBroadcast() || s.cfg.Ambient
+		msg.Type, msg.Talker, msg.SSRC, msg.NoRequests = Taken, t.standing().User, t.SSRC, s.isBroadcast() || s.cfg.Ambient
+		if msg.Track = t.relay.track(); t.relay.Origin != 0 { // the alias and the position are the bridge's own
+			return msg
+		}
 		if msg.Alias = t.Alias; t.ShowPosition {
 			msg.Location = cmp.Or(t.location, t.Position)
 		}

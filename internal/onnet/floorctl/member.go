@@ -24,6 +24,7 @@ type member struct {
 
 	asked    uint8    // the priority in its request
 	location Location // in its request
+	relay    Relay    // likewise
 	position uint8    // in the queue, as last told
 
 	t8            *onnet.Timer
@@ -43,9 +44,12 @@ func (m *member) idOrNobody() MemberID {
 	return m.id
 }
 
-func (m *member) inDistress() bool { return m.Urgency == api.UrgencyDistress }
+func (m *member) inDistress() bool { return m.standing().Urgency == api.UrgencyDistress }
 
-func (m *member) rank() rank { return rank{m.Urgency, min(m.asked, m.Priority)} }
+func (m *member) rank() rank {
+	s := m.standing()
+	return rank{s.Urgency, min(m.asked, s.Priority)}
+}
 
 func (m *member) withinRate(now time.Duration) bool {
 	if now >= m.rateUntil {
@@ -56,17 +60,26 @@ func (m *member) withinRate(now time.Duration) bool {
 }
 
 func (s *Server) mayTalk(m *member) bool {
-	return !m.ReceiveOnly && (m.Originator || !s.isBroadcast())
+	return !m.standing().ReceiveOnly && (m.Originator || !s.isBroadcast())
 }
 
 func (s *Server) request(m *member, request Message) {
 	if m == s.talker {
-		if !s.revoking() { // 6.3.4.4.8
-			s.sendGranted()
+		if s.revoking() {
+			return
 		}
-		return
+		if relay := relayIn(request); m.relay.Origin == relay.Origin { // 6.3.4.4.8
+			if s.sendGranted(); m.relay.User != relay.User {
+				m.relay = relay
+				s.announce(s.members...)
+				s.owner.FloorChanged(m.id)
+				s.review()
+			}
+			return
+		}
+		s.free() // a bridge asks for another user, so its Floor Release was lost
 	}
-	m.location = request.Location
+	m.location, m.relay = request.Location, relayIn(request)
 	if m.t8.Running() { // whoever asks has stopped sending, though 6.3.5.7 has no such case (D114)
 		m.t8.Stop()
 		defer s.announce(m) // last, since Floor Taken would end the request
@@ -74,6 +87,8 @@ func (s *Server) request(m *member, request Message) {
 	switch {
 	case !s.mayTalk(m): // 6.3.5.3.4, 6.3.5.4.4
 		s.deny(m, floor.ReceiveOnly)
+	case s.talker != nil && m.repeats(s.talker):
+		s.requestRepeats(m, request.Priority)
 	case s.talker != nil: // 6.3.5.4.4
 		s.enqueue(m, request.Priority)
 	case len(s.members) == 1: // 6.3.4.3.3

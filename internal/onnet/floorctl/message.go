@@ -105,7 +105,8 @@ type Message struct {
 	Priority    uint8         // in Request, Granted and PositionInfo
 	Duration    time.Duration // in Granted: whole seconds, or zero if absent
 	SSRC        uint32        // in Granted and Taken: of the talker's RTP, or zero if absent
-	Talker      monp.UserID   // in Taken, unless it is private
+	Talker      monp.UserID   // in Taken, unless it is private; in a bridge's Request
+	Track       floor.Track   // in a bridge's Request, and in Taken for it
 	NoRequests  bool          // in Taken: the receiver may not ask for the floor
 	Alias       string        // in Request and Taken
 	Location    Location      // in Request and Taken

@@ -71,6 +71,7 @@ type Participant struct {
 
 	alias    string
 	location Location
+	relay    Relay
 
 	state   state
 	pressed bool // PTT is down
@@ -281,10 +282,13 @@ func (p *Participant) finishInput() {
 func (p *Participant) notify(n floor.Notice) { p.notices = append(p.notices, n) }
 
 func (p *Participant) send(m Message) {
-	m.HeaderSSRC, m.Indicator = cmp.Or(p.terms.FloorSSRC, p.ssrc), indicator(p.call, p.terms.Queueing)
-	if m.Type == Request {
+	switch m.Indicator = indicator(p.call, p.terms.Queueing); {
+	case m.Type == Request && p.relay.Origin != 0:
+		m = p.relay.request(p.terms.Queueing)
+	case m.Type == Request:
 		m.Priority, m.Alias, m.Location = p.terms.Priority, p.alias, p.location
 	}
+	m.HeaderSSRC = cmp.Or(p.terms.FloorSSRC, p.ssrc)
 	p.owner.Send(m.Append(nil))
 }
 

@@ -80,7 +80,7 @@ func (s *Server) revokeIfDue() {
 		s.revoke(RevokeNoPermission)
 	}
 	// A talker that cannot hear must not hold up a call for help (D110).
-	if preEmpted && s.queue[0].Urgency >= api.UrgencyEmergency && s.graceUntil > s.timers.Now()+EmergencyGrace {
+	if preEmpted && s.queue[0].rank().urgency >= api.UrgencyEmergency && s.graceUntil > s.timers.Now()+EmergencyGrace {
 		s.startT3(EmergencyGrace)
 	}
 }

@@ -68,6 +68,9 @@ type MemberConfig struct {
 	// ShowPosition lets Floor Taken give the location in the member's request, or else Position.
 	ShowPosition bool
 	Position     Location // the last known
+
+	// SpeaksFor, unless it is nil, says whether the member may talk in another user's name, and with what rights.
+	SpeaksFor func(monp.UserID) (Standing, bool)
 }
 
 // ServerOwner carries out what a Server decides. Any method may ask the server
@@ -104,6 +107,7 @@ type Server struct {
 	talker    *member // nil in 'G: Floor Idle'
 	forwarded *member // the talker, or the last one during its tail
 	talkUntil time.Duration
+	heardAt   time.Duration // the talker's grant or its latest RTP
 	// graceUntil is when T3 expires. It runs in 'G: pending Floor Revoke' and only then.
 	graceUntil time.Duration
 
@@ -158,7 +162,7 @@ func (s *Server) JoinRequesting(id MemberID, cfg MemberConfig) (granted bool) {
 	case !s.running:
 	case s.talker == nil:
 		s.request(m, Message{Priority: m.Priority})
-	case s.queues(m) || m.Urgency > s.talker.Urgency:
+	case s.queues(m) || m.Urgency > s.talker.rank().urgency:
 		s.request(m, Message{Priority: s.talker.rank().priority})
 	}
 	if s.talker != m {

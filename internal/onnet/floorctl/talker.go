@@ -20,6 +20,7 @@ type Talker struct {
 	Alias     string
 	Location  Location
 	Indicator floor.Indicator
+	Origin    uint32 // its SSRC in direct mode, if a bridge carries it
 }
 
 // Urgency is that of the call as Floor Taken gave it, which may be ahead of call control.
@@ -38,7 +39,7 @@ func (p *Participant) noteTalker(m Message) {
 	if p.talker.User == "" || p.talker.User == m.Talker { // its voice may have come first
 		m.SSRC = cmp.Or(m.SSRC, p.talker.SSRC)
 	}
-	p.setTalker(Talker{Present: true, SSRC: m.SSRC, User: m.Talker, Alias: m.Alias, Location: m.Location, Indicator: m.Indicator})
+	p.setTalker(Talker{Present: true, SSRC: m.SSRC, User: m.Talker, Alias: m.Alias, Location: m.Location, Indicator: m.Indicator, Origin: OriginOf(m.Track)})
 }
 
 func (p *Participant) namesMe(m Message) bool { return m.SSRC != 0 && m.SSRC == p.ssrc }

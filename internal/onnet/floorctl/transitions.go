@@ -87,6 +87,9 @@ func (p *Participant) sendAgain(t Type, wait time.Duration, expire func()) {
 
 // mayPreEmpt is as much as a participant can tell, since it is not told the talker's rank.
 func (p *Participant) mayPreEmpt() bool {
+	if p.relay.Origin != 0 {
+		return p.relay.Priority > 0 || p.relay.Urgency > api.UrgencyRoutine
+	}
 	return p.terms.Priority > 0 || p.askedAs > api.UrgencyRoutine
 }
 

@@ -31,6 +31,11 @@ type Floor interface {
 	TalkerUrgency() api.Urgency
 	// TalkerDeclined reports whether the talker is in a call that the user has not taken.
 	TalkerDeclined() bool
+
+	// Claim returns that of the other radio that has the floor, or else of one that is asking for it.
+	Claim() Claim
+	// Relay says for whom this radio asks and talks, from now on.
+	Relay(Relay)
 }
 
 // Channel is the media session and the floor of one call. A service opens it,
@@ -46,10 +51,12 @@ type Channel struct {
 	floor   Floor
 	group   *group // nil in a private call
 
+	openedAt  time.Duration
 	holder    FloorHolder
 	since     time.Duration // the holder got the floor
 	lastHeard time.Duration
 	idle      bool // as last reported
+	copies
 }
 
 // FloorHolder is another radio that has the floor.
@@ -79,7 +86,7 @@ func (h Host) Open(s Session, f Floor) *Channel {
 	if s.Peer != "" && !s.Duplex() && s.Ambient != api.AmbientListenedTo {
 		r.consent.microphone = false
 	}
-	c := &Channel{Session: s, radio: r, service: h.s, floor: f, group: r.groupByID(s.Group), idle: true}
+	c := &Channel{Session: s, radio: r, service: h.s, floor: f, group: r.groupByID(s.Group), idle: true, openedAt: r.now.Mono}
 	r.channels = append(r.channels, c)
 	r.sortChannels()
 	r.emit(OpenMedia{s})
@@ -103,6 +110,10 @@ func (c *Channel) Close(next Successor) {
 	if p := r.secondIn(c); p != nil {
 		r.secondClosed(p, next)
 	}
+	if b := c.carrier(); b != nil {
+		b.silence()
+		b.carry.channel = nil
+	}
 	c.floor.Leave()
 	r.emit(CloseMedia{c.ID})
 }
@@ -116,13 +127,19 @@ func (c *Channel) SetHolder(h FloorHolder) {
 	if c.holder.Present && c.holder.SSRC == 0 && c.holder.User == h.User { // its voice tells what Floor Taken did not
 		c.holder.SSRC = h.SSRC
 	}
+	if c.holder.Present != h.Present || h.Present && c.holder.SSRC != h.SSRC {
+		c.nextBurst()
+		if h.Present {
+			c.since, c.lastHeard = r.now.Mono, r.now.Mono
+		}
+	}
 	if !h.Present {
 		h.SSRC = c.holder.SSRC
-	} else if !c.holder.Present || c.holder.SSRC != h.SSRC {
-		c.since, c.lastHeard = r.now.Mono, r.now.Mono
 	}
 	twin := c.twin()
-	if told := twin != nil && twin.holder.Talking && twin.holder.User == h.User; h.Talking && h != c.holder && !told {
+	c.noteCopy(twin)
+	h.Talking = h.Talking && !c.isSpent()
+	if told := twin != nil && twin.holder.Talking && twin.claim.repeats(c.claim); h.Talking && h != c.holder && !told {
 		e := c.target().event(api.EventFloorTaken, "")
 		e.User, e.Alias, e.Location, e.Ambient = h.User, h.Alias, h.Position, c.Ambient
 		r.report(e)
@@ -148,12 +165,17 @@ func (c *Channel) FloorLost() {
 	if p := r.secondIn(c); p != nil {
 		r.silenceSecond(p)
 	}
+	if b := c.carrier(); b != nil {
+		b.silence()
+	}
 }
 
 // Notify handles what floor control says about this user's request or talk burst.
 func (c *Channel) Notify(n floor.Notice) {
 	r, target := c.radio, c.target()
 	switch p := r.pressIn(c); {
+	case c.carrier() != nil:
+		c.carrier().notify(n)
 	case r.secondIn(c) != nil:
 		r.notifySecond(r.press, n)
 	case c.Ambient != "" && n.Kind != floor.GoAhead: // no press is there to tell, and a tone would give the radio away
@@ -175,7 +197,7 @@ func (c *Channel) Notify(n floor.Notice) {
 		r.capture(p)
 		r.askForFloor(p, c)
 	case p != nil:
-		r.failLead(p, Failure{Reason: reasonFor(n)})
+		r.failLead(p, Failure{Reason: c.reasonFor(n)})
 	case n.Kind == floor.Dropped || n.Kind == floor.Denied: // the request was queued, with PTT up
 		r.report(target.event(api.EventFloorDenied, reasonFor(n)))
 	}
@@ -186,11 +208,14 @@ func (r *Radio) earnsNewTalkTime(p *press, c *Channel, n floor.Notice) bool {
 	return n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress()
 }
 
-// floorWon gives back a floor that came unasked with a new call, unless a press
+// floorWon gives back a floor that came unasked with a new call, unless a press or the bridge
 // wants it, or a broadcast or ambient listening is about to begin.
 func (r *Radio) floorWon(c *Channel) {
 	r.advancePress()
-	if r.pressIn(c) == nil && r.secondIn(c) == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
+	if c.group != nil {
+		c.group.bridge.advanceCarry()
+	}
+	if r.pressIn(c) == nil && r.secondIn(c) == nil && c.carrier() == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
 		c.floor.Release()
 	}
 }
@@ -222,7 +247,7 @@ func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
 	r.now = now
 	defer r.reconcile()
 	if c := r.channelOf(id); c != nil && c.floor.Voice(ssrc) && (c.Duplex() || c.holder.SSRC == ssrc) {
-		c.lastHeard = now.Mono
+		c.lastHeard, c.firstHeard = now.Mono, cmp.Or(c.firstHeard, now.Mono)
 	}
 }
 

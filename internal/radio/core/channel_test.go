@@ -26,13 +26,17 @@ func (k *hostKeeper) Attach(h core.Host) {
 	k.Service.Attach(h)
 }
 
+type unclaimed struct{ core.Floor }
+
+func (unclaimed) Claim() core.Claim { return core.Claim{} }
+
 // eventsOf returns what the user is told of some inputs to a new channel.
 func eventsOf(t *testing.T, give func(*core.Channel)) (events []api.Event) {
 	random := rand.New(rand.NewPCG(1, 1))
 	keeper := &hostKeeper{Service: network.New(random)}
 	b := &bench{t: t, Radio: core.New(core.Time{}, setup(t, ""), core.Services{Direct: direct.New(random), Network: keeper}, random, store.State{}, nil)}
 	b.Effects()
-	give(keeper.host.Open(core.Session{Group: crew}, nil))
+	give(keeper.host.Open(core.Session{Group: crew}, unclaimed{}))
 	for _, r := range all[core.Report](b) {
 		events = append(events, r.Event)
 	}

@@ -3,6 +3,7 @@ package core
 import (
 	"errors"
 	"net/netip"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/onnet"
@@ -90,6 +91,14 @@ type (
 	Finish struct{}
 	// Cut stops capturing and sending at once.
 	Cut struct{}
+	// Carry has a bridge send one talker's voice in the group's other session, with what has
+	// come since a time. It replaces the group's last Carry. With To zero, nothing is sent.
+	Carry struct {
+		Group monp.GroupID
+		From  Source
+		To    SessionID
+		Since time.Duration
+	}
 	// PressEnded says that a press has run its course. Err is nil unless it was refused or cut short.
 	PressEnded struct{ Err error }
 
@@ -152,6 +161,7 @@ func (Transmit) effect()      {}
 func (Pause) effect()         {}
 func (Finish) effect()        {}
 func (Cut) effect()           {}
+func (Carry) effect()         {}
 func (PressEnded) effect()    {}
 func (MakeKey) effect()       {}
 func (OpenKey) effect()       {}

@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -17,6 +18,7 @@ type group struct {
 	cfg      config.Group
 	ownAlert bool // the user's alert stands in it
 	anyAlert bool // that, or another user's
+	bridge   bridge
 }
 
 func (g *group) target() Target { return Target{Group: g.cfg.ID} }
@@ -57,6 +59,7 @@ func (r *Radio) configureGroups() {
 			r.refuseNextPress(reasonCallEnded) // it was made for other listeners
 		}
 		g.cfg, groups[i] = cfg, g
+		g.bridge.radio, g.bridge.group = r, g
 	}
 	r.groups = groups
 	r.sortChannels()
@@ -91,6 +94,9 @@ func (r *Radio) doInGroup(g *group, c api.Command) error {
 	case api.GroupReject:
 		return r.request(Request{Kind: Reject, Target: g.target()})
 	case api.GroupLeave:
+		if g.bridge.isOn() {
+			return errors.New("this radio bridges it, and so stays in its calls; mute it instead")
+		}
 		return r.request(Request{Kind: Leave, Target: g.target()})
 	case api.GroupSelect:
 		r.switchTo(g)

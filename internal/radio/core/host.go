@@ -31,6 +31,9 @@ func (h Host) Emit(e Effect) { h.r.emit(e) }
 
 // Report dates an event and tells the user, unless the other service has the same news.
 func (h Host) Report(e api.Event) {
+	if g := h.r.groupByID(e.Group); g != nil && !g.bridge.noteEvent(h.s, e) {
+		return
+	}
 	if !repeatsAlert(e, h.other()) && !repeatsCall(e, h.other()) {
 		h.r.report(e)
 	} else if e.Kind == api.EventAlert { // the user may have silenced it
@@ -69,6 +72,39 @@ func (h Host) Deaffiliated(id monp.GroupID) bool { return h.r.saved.Groups[id].D
 func (h Host) Pressed(t Target) bool {
 	p := h.r.press
 	return p != nil && p.target == t && (p.service == h.s || p.second.service == h.s && p.second.state == secondCalling)
+}
+
+// AlsoAsksServer reports whether a press in a group has the server's floor, or still waits for it.
+func (h Host) AlsoAsksServer(id monp.GroupID) bool {
+	p, network := h.r.press, h.r.serviceBy(api.ViaNetwork)
+	if p == nil || p.target.Group != id || !network.on || network.Obstacle(p.target) != "" {
+		return false
+	}
+	if p.service == network {
+		return !p.waited || p.channel != nil && p.channel.maySend()
+	}
+	return p.secondHolds() || !p.waited && p.second.state != secondRefused
+}
+
+// Bridges reports whether the radio carries a group between its services.
+func (h Host) Bridges(id monp.GroupID) bool {
+	g := h.r.groupByID(id)
+	return g != nil && g.bridge.isOn()
+}
+
+// Pass gives the other service a request, if the radio bridges its group.
+func (h Host) Pass(req Request) {
+	if g := h.r.groupByID(req.Group); g != nil {
+		g.bridge.pass(h.other(), req)
+	}
+}
+
+// AlertsToRelay returns other users' alerts in the other service, if the radio bridges their group.
+func (h Host) AlertsToRelay(id monp.GroupID) []api.Alert {
+	if g := h.r.groupByID(id); g == nil || !g.anyAlert || !g.bridge.isOn() || h.other().Obstacle(g.target()) != "" {
+		return nil
+	}
+	return slices.DeleteFunc(h.other().Alerts(id), func(a api.Alert) bool { return a.User == h.r.cfg.User.ID })
 }
 
 // InDistress reports whether the user's alert stands, in any group.

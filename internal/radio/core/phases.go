@@ -183,6 +183,7 @@ func (r *Radio) advance(p *press) {
 func (p *press) maySend() bool { return p.linkUntil == 0 && p.channel.maySend() }
 
 func (r *Radio) askForFloor(p *press, c *Channel) {
+	c.stopCarrying()
 	p.channel, p.phase = c, awaitingFloor
 	if c.maySend() {
 		r.step(p, progress)

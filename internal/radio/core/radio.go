@@ -134,6 +134,9 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 	for _, s := range r.services {
 		first.Add(s.Deadline())
 	}
+	for _, g := range r.groups {
+		first.Add(g.bridge.wakeAt, g.bridge.wakeAt != 0)
+	}
 	first.Add(r.texts.Deadline())
 	first.Add(r.consent.until, r.consent.until != 0)
 	if p := r.press; p != nil {
@@ -188,6 +191,12 @@ func (r *Radio) reconcile() {
 	r.shareAnswers()
 	r.yieldToDistress()
 	r.advancePress()
+	for _, c := range r.channels {
+		c.noteCopy(c.twin())
+	}
+	for _, g := range r.groups {
+		g.bridge.advance()
+	}
 	r.scan()
 }
 

@@ -24,6 +24,7 @@ const (
 	reasonWithdrawn     api.Reason = "withdrawn"
 	reasonPreEmpted     api.Reason = "pre-empted"
 	reasonCollision     api.Reason = "collision"
+	reasonCarried       api.Reason = "bridged"
 	reasonTimeLimit     api.Reason = "time-limit"
 	reasonCallEnded     api.Reason = "call-ended"
 	reasonNoPorts       api.Reason = "media-failure"
@@ -48,6 +49,7 @@ var pressFailures = map[api.Reason]string{
 	reasonWithdrawn:     "the request for the floor was withdrawn",
 	reasonPreEmpted:     "the floor was taken by a more urgent user",
 	reasonCollision:     "the floor was given up to another user who was talking too",
+	reasonCarried:       "a bridge holds the floor for this user's last talk burst",
 	reasonTimeLimit:     "the talk time ran out (timers.floor.t206 and t207, or a server's t2)",
 	reasonCallEnded:     "the call has ended",
 	ReasonLinkDown:      "the link is down",
@@ -65,6 +67,14 @@ var pressFailures = map[api.Reason]string{
 
 // Completed reports whether a floor-ended event's reason is the user's own release of PTT.
 func Completed(reason api.Reason) bool { return reason == reasonReleased }
+
+// reasonFor does not take a bridge that carries this user's own speech for another talker.
+func (c *Channel) reasonFor(n floor.Notice) api.Reason {
+	if n.Kind != floor.TalkTimeOver && c.carriesOwn() {
+		return reasonCarried
+	}
+	return reasonFor(n)
+}
 
 func reasonFor(n floor.Notice) api.Reason {
 	switch {

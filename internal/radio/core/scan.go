@@ -22,7 +22,9 @@ func (r *Radio) talkerUrgency(c *Channel) api.Urgency {
 
 func (r *Radio) isEmergency(c *Channel) bool { return r.talkerUrgency(c) >= api.UrgencyEmergency }
 
-func (c *Channel) hasTalker() bool { return c.holder.Present || c.Started && c.Duplex() }
+func (c *Channel) hasTalker() bool {
+	return c.holder.Present && !c.isSpent() || c.Started && c.Duplex()
+}
 
 func (c *Channel) scanPriority() int {
 	if c.group == nil {
@@ -40,12 +42,10 @@ func (r *Radio) wanted(c *Channel) bool {
 	return !r.muted(c.group) && r.groupVolume(c.group) > 0 && !c.floor.TalkerDeclined()
 }
 
-func (r *Radio) speaking(c *Channel) bool { return r.now.Mono-c.lastHeard < quietAfter }
-
 // outranks says which of two channels is played (D36). Among equals, the one who began first is not interrupted.
 func (r *Radio) outranks(a, b *Channel) bool {
-	if r.speaking(a) != r.speaking(b) {
-		return r.speaking(a)
+	if a.Speaking() != b.Speaking() {
+		return a.Speaking()
 	}
 	if (a.Ambient == "") != (b.Ambient == "") { // a microphone that is open for minutes must cover nobody who has pressed PTT
 		return a.Ambient == ""
@@ -67,7 +67,7 @@ func (r *Radio) scan() {
 		if !c.hasTalker() || slices.Contains(r.channels[:i], echo) {
 			continue
 		}
-		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: cmp.Or(c.Peer, c.holder.User), Gain: 100}
+		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: c.talker(echo), Gain: 100}
 		if echo != nil {
 			t.Echo = Source{echo.ID, echo.holder.SSRC}
 			if echo == best {
@@ -86,6 +86,9 @@ func (r *Radio) scan() {
 		r.emit(Hear{r.hearing})
 	}
 }
+
+// Speaking reports whether the channel's talker has been heard just now.
+func (c *Channel) Speaking() bool { return c.radio.now.Mono-c.lastHeard < quietAfter }
 
 // Playing reports whether the channel's talker is on the speaker.
 func (c *Channel) Playing() bool {

@@ -51,7 +51,7 @@ func (r *Radio) chooseLegs(p *press) {
 }
 
 // inUse reports whether another user is talking in a channel, which may be nil.
-func (c *Channel) inUse() bool { return c.isHeld() && c.radio.speaking(c) }
+func (c *Channel) inUse() bool { return c.isHeld() && c.Speaking() && !c.carriesOwn() }
 
 func (c *Channel) isHeld() bool { return c != nil && c.holder.Present }
 
@@ -70,7 +70,13 @@ func (p *press) waitsForTalker() bool {
 
 // awaitsSecond reports whether the go-ahead should wait for the second leg's floor.
 func (r *Radio) awaitsSecond(p *press) bool {
-	return r.secondUsable(p) && !p.secondHolds() && p.second.state != secondRefused && !p.waited
+	return r.secondUsable(p) && !p.secondHolds() && p.second.state != secondRefused && !p.waited && !p.secondCarried()
+}
+
+// secondCarried reports whether a bridge does the second leg's work.
+func (p *press) secondCarried() bool {
+	c := p.second.service.Call(p.target).Channel
+	return c != nil && c.carriesOwn() && c.Speaking()
 }
 
 // advanceSecond takes the second leg as far as it can go. That may end the press.
@@ -115,8 +121,11 @@ func (r *Radio) askSecond(p *press) {
 	c, lead := call.Channel, p.call().Channel
 	broadcasts := lead != nil && lead.Type == api.Broadcast
 	switch {
-	case s.channel != nil, s.state == secondRefused, s.state == secondBehind && (s.retryAt != 0 || c.isHeld() && !r.inDistress()):
+	case s.channel != nil, s.state == secondRefused, s.state == secondBehind && (s.retryAt != 0 || c.isHeld() && !r.inDistress() && !c.carriesOwn()):
+	case p.secondCarried():
+		s.state = secondBehind
 	case c != nil && c.Started && (lead == nil || (c.Type == api.Broadcast) == broadcasts):
+		c.stopCarrying()
 		if s.channel, s.state = c, secondCalling; !c.maySend() {
 			c.floor.Press()
 		}
@@ -227,12 +236,12 @@ func (r *Radio) failLead(p *press, f Failure) {
 // endsEveryLeg reports whether a refusal holds for the whole group, which has one talker at a time.
 // A user in distress is sent wherever there is a way.
 func (r *Radio) endsEveryLeg(reason api.Reason) bool {
-	return reason == reasonTimeLimit || stateAfter(reason) == secondBehind && !r.inDistress()
+	return reason == reasonTimeLimit || stateAfter(reason) == secondBehind && reason != reasonCarried && !r.inDistress()
 }
 
 func stateAfter(reason api.Reason) secondState {
 	switch reason {
-	case reasonBusy, reasonQueueFull, reasonDropped, reasonPreEmpted, reasonCollision:
+	case reasonBusy, reasonQueueFull, reasonDropped, reasonPreEmpted, reasonCollision, reasonCarried:
 		return secondBehind
 	default:
 		return secondRefused
@@ -242,7 +251,7 @@ func stateAfter(reason api.Reason) secondState {
 // notifySecond handles a notice of the second leg's floor. Two users who press at
 // once may win a floor each. The one who loses the lead's gives up, so the other waits.
 func (r *Radio) notifySecond(p *press, n floor.Notice) {
-	switch reason := reasonFor(n); {
+	switch reason := p.second.channel.reasonFor(n); {
 	case n.Kind == floor.GoAhead:
 		r.advancePress()
 	case n.Kind == floor.Offered:
@@ -277,7 +286,7 @@ func (r *Radio) endWait(p *press) {
 	if p.phase.wonFloor() {
 		return
 	}
-	if p.second.state == secondBehind && p.second.service.Call(p.target).Channel.isHeld() && !r.inDistress() {
+	if c := p.second.service.Call(p.target).Channel; p.second.state == secondBehind && c.isHeld() && !c.carriesOwn() && !r.inDistress() {
 		r.endPress(reasonBusy)
 		return
 	}
@@ -302,7 +311,7 @@ func (r *Radio) dropLeg(p *press, id SessionID) bool {
 
 // soleVia names the service of a press that has two and goes by one, or else returns "".
 func (p *press) soleVia() api.Via {
-	if s := p.second.service; s == nil || !s.on || p.second.onAir {
+	if s := p.second.service; s == nil || !s.on || p.second.onAir || p.secondCarried() {
 		return ""
 	}
 	return p.service.via
@@ -312,24 +321,6 @@ func (p *press) soleVia() api.Via {
 func (r *Radio) secondIn(c *Channel) *press {
 	if p := r.press; p != nil && p.second.channel == c {
 		return p
-	}
-	return nil
-}
-
-// twin returns the group's channel in the other service, or nil.
-func (c *Channel) twin() *Channel {
-	for _, other := range c.radio.channels {
-		if c.group != nil && other.group == c.group && other.service != c.service {
-			return other
-		}
-	}
-	return nil
-}
-
-// echo returns the twin if it carries the same talker, or else nil.
-func (c *Channel) echo() *Channel {
-	if t := c.twin(); t != nil && t.holder.Present && c.holder.Present && c.holder.User != "" && c.holder.User == t.holder.User {
-		return t
 	}
 	return nil
 }

@@ -76,6 +76,7 @@ type Request struct {
 	Why      string      // ambient listening is left, for the log
 	Of       monp.UserID // whose alert is cancelled, if not this user's
 	To       monp.UserID // whom the target is asked to call
+	Alert    api.Alert   // another user's, which a bridge passes on
 	Alias    api.AliasID
 	TakeOver bool
 
@@ -129,6 +130,8 @@ const (
 	RaiseAlert
 	RepeatAlert // now, since the user is about to talk
 	CancelAlert
+	RelayAlert  // a bridge has heard it from its user
+	RelayCancel // and its cancellation
 
 	SendData // a message of TS 24.282
 )

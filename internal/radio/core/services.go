@@ -28,6 +28,10 @@ func (r *Radio) attach(services Services) {
 
 func (r *Radio) otherThan(s *service) *service { return r.services[1-slices.Index(r.services, s)] }
 
+func (r *Radio) serviceBy(via api.Via) *service {
+	return r.services[slices.IndexFunc(r.services, func(s *service) bool { return s.via == via })]
+}
+
 // mode returns the user's mode, unless it names a service that the radio no longer has.
 func (r *Radio) mode() api.Mode {
 	if mode := r.saved.Mode; mode != "" && r.checkMode(mode) == nil {
@@ -205,7 +209,7 @@ func (r *Radio) call(t Target) (best Call, via *service) {
 
 func (c Call) prominence() int {
 	switch {
-	case c.Channel != nil && c.Channel.floor.State() == floor.HasPermission:
+	case c.Channel != nil && c.Channel.floor.State() == floor.HasPermission && c.Channel.carrier() == nil:
 		return 6
 	case c.Ringing != "":
 		return 5

@@ -13,7 +13,7 @@ func (r *Radio) Status() api.Status {
 	for _, g := range r.groups {
 		s.Groups = append(s.Groups, api.GroupStatus{
 			ID: g.cfg.ID, Name: g.cfg.Name, Selected: g == r.selected, Volume: r.groupVolume(g), Muted: r.muted(g),
-			Call: api.Call{Addressed: g.target() == next, Protected: g.cfg.Keys != ""},
+			Call: api.Call{Addressed: g.target() == next, Protected: g.cfg.Keys != ""}, Bridge: g.bridge.state(),
 		})
 		r.describeCall(&s.Groups[len(s.Groups)-1])
 		s.Alerts = append(s.Alerts, r.alertsIn(g)...)

@@ -55,6 +55,7 @@ func (r *Radio) textConfig() shortdata.Config {
 	cfg := shortdata.Config{
 		User: r.cfg.User.ID, Timers: r.cfg.Timers.Text, Counters: r.cfg.Counters,
 		Groups:            map[monp.GroupID]shortdata.Sealer{},
+		Bridged:           r.cfg.BridgedGroups(),
 		RefuseClearDirect: r.cfg.Security.Private == config.PolicyRequired,
 	}
 	for _, g := range r.cfg.Groups {
@@ -70,7 +71,9 @@ func (r *Radio) receiveText(from netip.Addr, data []byte, heard func(monp.UserID
 		case shortdata.OwnID:
 			heard(r.cfg.User.ID, "")
 		case shortdata.Received:
-			heard(e.Text.From, e.Text.Group)
+			if !e.Relayed {
+				heard(e.Text.From, e.Text.Group)
+			}
 		case shortdata.Reported:
 			heard(e.User, "")
 		}
@@ -90,8 +93,12 @@ func (r *Radio) applyTexts(effects []shortdata.Effect) {
 	for _, e := range effects {
 		switch e := e.(type) {
 		case shortdata.Send:
-			// If it cannot be sent, it is repeated like one that is lost.
-			_ = r.do(Request{Kind: SendData, Target: Target{e.Group, e.To}, Data: e.Carried, ReplyTo: e.Addr})
+			req := Request{Kind: SendData, Target: Target{e.Group, e.To}, Data: e.Carried, ReplyTo: e.Addr}
+			if g := r.groupByID(e.Group); e.Only == "" {
+				_ = r.do(req) // if it cannot be sent, it is repeated like one that is lost
+			} else if g != nil {
+				g.bridge.pass(r.serviceBy(e.Only), req)
+			}
 		case shortdata.Received:
 			t := e.Text
 			event := api.Event{Kind: api.EventText, Group: t.Group, User: t.From, Text: t.Text, TextID: t.ID, Location: t.Position}

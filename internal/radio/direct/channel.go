@@ -27,6 +27,9 @@ type channel struct {
 	voiced    bool          // a packet of the present talker has arrived
 	voiceless time.Duration // that others have had the floor since the last did
 	counted   time.Duration // into voiceless, up to this time
+
+	lastSent floor.Message
+	relaying
 }
 
 func (s *Service) open(c *channel, session core.Session) *channel {
@@ -91,7 +94,7 @@ func (c *channel) reconfigure() {
 		if c.call.Type == monp.EmergencyCall {
 			declarer = floor.UserID(c.call.ChangeUser)
 		}
-		c.participant.SetEmergency(declarer, s.alerted)
+		c.participant.SetEmergency(declarer, c.rankedAsAlerted())
 		c.participant.SetMaxPriorities(s.maxPriorities())
 	}
 	switch own := c.call.ChangeUser == s.cfg.User.ID; c.call.Type {

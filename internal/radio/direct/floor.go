@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/radio/core"
 	"mcpttd/media/floor"
 	"mcpttd/monp"
@@ -13,7 +14,11 @@ import (
 
 // This file makes a channel a core.Floor, by its floor participant.
 
-func (c *channel) Press()       { c.input((*floor.Participant).Press) }
+func (c *channel) Press() {
+	c.takesOver = c.isRelaying() && c.holder().Present && !c.Speaking()
+	c.input((*floor.Participant).Press)
+}
+
 func (c *channel) Release()     { c.input((*floor.Participant).Release) }
 func (c *channel) Withdraw()    { c.input((*floor.Participant).Withdraw) }
 func (c *channel) AskPosition() { c.input((*floor.Participant).AskPosition) }
@@ -74,7 +79,7 @@ func (c *channel) Voice(ssrc uint32) bool {
 	if g := c.group; g != nil && ssrc == g.trailing && s.now() < g.trailingUntil {
 		return false
 	}
-	if c.participant != nil {
+	if c.yieldToSource(ssrc, ""); c.participant != nil {
 		if ssrc == c.originator {
 			c.originator = 0
 		}
@@ -111,10 +116,11 @@ func (c *channel) Receive(from netip.Addr, data []byte, authored func(user strin
 
 func (c *channel) receive(from netip.Addr, m floor.Message, authored func(user string) bool) error {
 	s, me := c.service, floor.UserID(c.service.cfg.User.ID)
+	m, relayed := unmark(m)
 	author, named := m.Author()
 	// By TS 24.380 7.2.3.5.7 a talker's grant may bear the grantee's SSRC, as an originator's own does.
 	grantsMe := m.Type == floor.Granted && m.User == me
-	if grantsMe || m.Type == floor.Granted && (c.holder().Present || c.State() == floor.HasPermission) {
+	if relayed || grantsMe || m.Type == floor.Granted && (c.holder().Present || c.State() == floor.HasPermission) {
 		named = false
 	}
 	if author == me && (named || grantsMe && m.SSRC == m.Sender) && m.Sender != c.SSRC {
@@ -137,13 +143,18 @@ func (c *channel) receive(from netip.Addr, m floor.Message, authored func(user s
 		}
 	}
 	s.noteFloorMessage(c, m)
+	if c.noteClaim(m); named && m.Type != floor.Release && floorctl.OriginOf(m.Track) == 0 {
+		c.yieldToSource(m.Sender, monp.UserID(author))
+	}
 	switch { // an originator is not reported as a talker until it shows that it is one
 	case m.Type == floor.Granted && named:
 		c.originator = m.SSRC
 	case m.Type == floor.Taken && m.SSRC == c.originator:
 		c.originator = 0
 	}
-	c.apply(c.participant.Receive(s.now(), m))
+	if c.apply(c.participant.Receive(s.now(), m)); grantsMe && c.isRelaying() { // the grant has named the bridge
+		c.announce()
+	}
 	return nil
 }
 
@@ -181,10 +192,17 @@ func (c *channel) sendAll(effects []floor.Effect) {
 		if !ok || (m.Type == floor.Deny || m.Type == floor.PositionInfo) && !s.limits.floorReplies.Take(s.now(), floorReplies) {
 			continue
 		}
-		// Encoding fails only for a user ID that neither the configuration nor the parser lets through.
-		if data, err := m.Marshal(); err == nil {
-			s.host.Emit(core.SendFloor{Session: c.ID, Data: data})
+		if c.lastSent = m; m.Type == floor.Deny || m.Type == floor.PositionInfo {
+			c.asker = 0
 		}
+		c.send(m)
+	}
+}
+
+func (c *channel) send(m floor.Message) {
+	// Encoding fails only for a user ID that neither the configuration nor the parser lets through.
+	if data, err := c.mark(m).Marshal(); err == nil {
+		c.service.host.Emit(core.SendFloor{Session: c.ID, Data: data})
 	}
 }
 

@@ -34,6 +34,7 @@ type group struct {
 
 	reported callctl.GroupState
 	evidence evidence
+	relayedAlerts
 	// The last SDP that was understood. Every announcement repeats it.
 	sdp         string
 	description media.Description
@@ -132,6 +133,7 @@ func (s *Service) receiveGroup(m monp.Message, from netip.Addr) error {
 	case monp.Alert, monp.AlertAck, monp.AlertCancel, monp.AlertCancelAck:
 		effects, handled = g.alerts.Receive(s.instant(), m)
 		s.applyAlerts(g, effects)
+		s.noteAlertMessage(g, m)
 		return needlessUnless(handled)
 	case monp.Broadcast, monp.BroadcastEnd:
 		effects, handled = g.broadcasts.Receive(s.instant(), m)

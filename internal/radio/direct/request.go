@@ -41,7 +41,7 @@ func missingFromDraft(req core.Request) string {
 		return "a broadcast"
 	case req.Kind == core.Downgrade:
 		return "a change of call type"
-	case req.Kind == core.RaiseAlert, req.Kind == core.CancelAlert:
+	case req.Kind == core.RaiseAlert, req.Kind == core.CancelAlert, req.Kind == core.RelayCancel:
 		return "an alert"
 	case req.Kind == core.SendData:
 		return "a text"
@@ -103,6 +103,8 @@ func (s *Service) doInGroup(g *group, req core.Request) error {
 		effects, err := g.alerts.Cancel(s.instant())
 		s.applyAlerts(g, effects)
 		return err
+	case core.RelayCancel:
+		s.relayCancel(g, req.Alert.User)
 	default:
 		return notHere(req.Kind)
 	}

@@ -88,6 +88,9 @@ func (s *Service) Deadline() (time.Duration, bool) {
 		first.Add(g.calls.Deadline())
 		first.Add(g.broadcasts.Deadline())
 		first.Add(g.alerts.Deadline())
+		for _, r := range g.relayed {
+			first.Add(r.machine.Deadline())
+		}
 		first.Add(g.channel.deadline())
 		first.Add(g.evidence.tellPortAt, g.evidence.tellPortAt != 0)
 		first.Add(g.evidence.unannouncedAt, g.evidence.unannouncedAt != 0)
@@ -106,6 +109,9 @@ func (s *Service) Expire() {
 		s.applyGroup(g, g.calls.Expire(s.instant()))
 		s.applyGroup(g, g.broadcasts.Expire(s.instant()))
 		s.applyAlerts(g, g.alerts.Expire(s.instant()))
+		for _, r := range g.relayed {
+			s.sendRelayed(g, r.machine.Expire(s.instant()))
+		}
 		g.channel.expire()
 		s.expireEvidence(g)
 	}
@@ -120,6 +126,8 @@ func (s *Service) Expire() {
 func (s *Service) Reconcile() {
 	for _, g := range s.groups {
 		s.followBroadcast(g)
+		s.relayAlerts(g)
+		g.channel.followServer()
 	}
 	s.forgetIdlePrivates()
 }

@@ -72,6 +72,11 @@ func (s *Service) floorConfig(c *channel) floor.Config {
 	}
 	if g := c.group; g != nil {
 		cfg.Mode, cfg.MaxPriority = floor.Group, g.cfg.MaxPriority
+		if c.relay.Force != 0 {
+			cfg.Priority = g.cfg.MaxPriority
+		} else if c.isRelaying() { // the server decides on any user who has a priority
+			cfg.Priority = 0
+		}
 		if c.isBroadcast() {
 			cfg.Mode = floor.Broadcast
 		} else if g.cfg.Queueing {

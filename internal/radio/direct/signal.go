@@ -82,8 +82,8 @@ func (s *Service) sendSignal(to netip.Addr, m monp.Message, callType monp.CallTy
 // senderOf returns the user who sent a group message, if it says. Any
 // member may repeat an announcement under the originator's name.
 func senderOf(m monp.Message) monp.UserID {
-	switch m.Type {
-	case monp.Broadcast, monp.BroadcastEnd, monp.Alert:
+	switch {
+	case m.Type == monp.Broadcast, m.Type == monp.BroadcastEnd, m.Type == monp.Alert && !m.Relayed:
 		return m.Originator
 	default:
 		return m.Sender

@@ -1,6 +1,8 @@
 package direct
 
 import (
+	"cmp"
+
 	"mcpttd/callctl"
 	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
@@ -152,7 +154,7 @@ func (s *Service) describeChannel(status *api.Call, c *channel) {
 	}
 	status.Floor, status.Talker = api.FloorState(c.State().String()), c.holder().User
 	if c.State() == floor.HasPermission {
-		status.Talker = s.cfg.User.ID
+		status.Talker = cmp.Or(c.relay.User, s.cfg.User.ID)
 	}
 	waiting, place := c.participant.Queue()
 	status.QueuePosition = int(place)

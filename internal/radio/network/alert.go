@@ -45,6 +45,7 @@ type groupAlerts struct {
 	acknowledged []monp.UserID
 	told         bool // of a refusal to raise or cancel it
 	alertExchange
+	alertRelay
 
 	others []otherAlert // the latest heard last
 	expiry *onnet.Timer // of those that are unconfirmed
@@ -120,6 +121,9 @@ func (a *groupAlerts) changed(e api.Event) {
 func (a *groupAlerts) do(req core.Request) error {
 	s := a.service
 	switch {
+	case req.Kind == core.RelayAlert, req.Kind == core.RelayCancel:
+		a.relay(req)
+		return nil
 	case req.Of != "" && req.Of != s.cfg.User.ID:
 		a.cancelFor(req.Of)
 		return nil
@@ -143,7 +147,7 @@ func (a *groupAlerts) do(req core.Request) error {
 
 func (a *groupAlerts) loginLost() {
 	a.rest.Stop()
-	a.alertExchange = alertExchange{}
+	a.alertExchange, a.relaying = alertExchange{}, false
 	a.expiry.Stop()
 	a.doubtOthers()
 }
@@ -158,7 +162,7 @@ func (a *groupAlerts) reconcile() {
 		}
 		a.expireUnconfirmed(excluded || s.client.answered)
 	}
-	switch {
+	switch a.sendRelayed(); {
 	case a.sending || a.rest.Running():
 	case !a.raised:
 		if s.host.CancelOwed(a.id) {

@@ -38,7 +38,8 @@ type channel struct {
 	pressedAt   time.Duration
 	position    uint8 // in the queue, as last told
 	unranked    bool  // the last request went before the server had confirmed the user's alert or emergency
-	talked      bool  // this user has had the floor
+	relay       core.Relay
+	talked      bool // this user has had the floor
 }
 
 func (l *leg) openChannel() {
@@ -188,6 +189,19 @@ func (ch *channel) Receive(_ netip.Addr, data []byte, _ func(string) bool) error
 	return ch.timed().Receive(data)
 }
 
+func (ch *channel) Claim() core.Claim {
+	t := ch.participant.Talker()
+	if len(t.User) > core.MaxID {
+		t.User = ""
+	}
+	return core.Claim{SSRC: t.SSRC, User: t.User, Origin: t.Origin}
+}
+
+func (ch *channel) Relay(r core.Relay) {
+	ch.relay = r
+	ch.participant.SetRelay(floorctl.Relay{Origin: r.SSRC, User: r.User, Urgency: r.Urgency, Priority: r.Priority})
+}
+
 func (ch *channel) TalkerUrgency() api.Urgency {
 	return max(ch.Type.Urgency(), ch.participant.Talker().Urgency())
 }
@@ -213,7 +227,7 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 // nobody else in the call, or the server did not yet know that its user is in distress (D99).
 func (ch *channel) asksAgain(n floor.Notice) bool {
 	s := ch.service()
-	return s.host.Pressed(ch.leg.target) && s.timers.Now()-ch.pressedAt < listenerWait &&
+	return s.host.Pressed(ch.leg.target) && ch.relay.SSRC == 0 && s.timers.Now()-ch.pressedAt < listenerWait &&
 		(n.Cause == floorctl.OnlyParticipant && ch.leg.owner.awaitsListeners() || n.Kind == floor.Denied && ch.unranked)
 }
 

@@ -147,7 +147,7 @@ func (s *Service) SetPorts(now core.Time, ports Ports) {
 
 func isMessage(kind core.RequestKind) bool {
 	switch kind {
-	case core.RaiseAlert, core.RepeatAlert, core.CancelAlert, core.ActivateAlias, core.DeactivateAlias, core.SendData:
+	case core.RaiseAlert, core.RepeatAlert, core.CancelAlert, core.RelayAlert, core.RelayCancel, core.ActivateAlias, core.DeactivateAlias, core.SendData:
 		return true
 	default:
 		return false

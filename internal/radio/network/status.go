@@ -1,6 +1,7 @@
 package network
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -88,7 +89,7 @@ func (l *leg) describe(status *api.Call) {
 	status.Talker, status.TalkerAlias, status.TalkerPosition = holder.User, holder.Alias, holder.Position
 	switch ch.State() {
 	case floor.HasPermission:
-		status.Talker = l.service.cfg.User.ID
+		status.Talker = cmp.Or(ch.relay.User, l.service.cfg.User.ID)
 	case floor.Queued:
 		status.QueuePosition = int(ch.position)
 	default:

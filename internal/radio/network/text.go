@@ -79,7 +79,11 @@ func (s *Service) queueText(req core.Request) error {
 	if err != nil || slices.Contains(s.outbox.taken, string(d.Signalling)) {
 		return err
 	}
-	if err := s.checkMessage(req); err != nil && !d.IsReport() {
+	if d.Author != "" && s.outbox.count(false) >= maxWaitingTexts/2 { // the rest of the room is the user's own
+		s.warnOfText(d, "too many others are waiting for the server")
+		return nil
+	}
+	if err := s.checkMessage(req); err != nil && !d.IsReport() && d.Author == "" {
 		return err
 	}
 	s.enqueue(d)
@@ -98,12 +102,20 @@ func (s *Service) enqueue(d body.ShortData) {
 }
 
 func (s *Service) textFailed(t *waitingText, reason api.Reason, why string) {
-	if s.outbox.remove(t) && !t.IsReport() {
+	switch {
+	case !s.outbox.remove(t) || t.IsReport():
+	case t.Author != "":
+		s.warnOfText(t.ShortData, why)
+	default:
 		s.host.Report(api.Event{
 			Kind: api.EventTextFailed, Group: t.Group, Peer: t.Recipient, Via: api.ViaNetwork,
 			TextID: t.MessageID().String(), Reason: reason, Text: why,
 		})
 	}
+}
+
+func (s *Service) warnOfText(d body.ShortData, why string) {
+	s.host.Emit(core.Warn{Code: api.WarnBridge, Group: d.Group, Text: "a text from " + api.Quote(d.Author) + " was not passed on: " + why})
 }
 
 // sendText sends the first in the outbox, once the affiliations are known.

@@ -56,6 +56,8 @@ type Config struct {
 	Groups map[monp.GroupID]Sealer
 	// RefuseClearDirect refuses unprotected texts to and from single users.
 	RefuseClearDirect bool
+	// Bridged lists the groups whose texts are passed on from each service to the other.
+	Bridged []monp.GroupID
 }
 
 // Effect is something that the caller must do or know: a [Send], [Received],
@@ -68,11 +70,15 @@ type Send struct {
 	To    monp.UserID
 	// Addr is set for a report: it is where the text came from.
 	Addr    netip.Addr
-	Carried []byte // shared between repeats, so not to be changed
+	Only    api.Via // is set for a text that is passed on
+	Carried []byte  // shared between repeats, so not to be changed
 }
 
 // Received tells of a new text.
-type Received struct{ Text api.Text }
+type Received struct {
+	Text    api.Text
+	Relayed bool // a bridge has sent it, and not its sender
+}
 
 // Reported tells what is newly known of a text that this radio sent.
 type Reported struct {
@@ -131,6 +137,7 @@ type repeat struct {
 	due      time.Duration
 	interval time.Duration
 	left     int
+	relays   sds.ID // the text that it passes on, until it has first been sent
 }
 
 // New returns a machine that starts with the stored texts, oldest first, and
@@ -200,7 +207,7 @@ func (m *Machine) Expire(now time.Duration) []Effect {
 	for i := range m.repeating {
 		if r := &m.repeating[i]; r.due <= now {
 			effects = append(effects, r.send)
-			r.due = now + r.interval
+			r.due, r.relays = now+r.interval, sds.ID{}
 			r.left--
 		}
 	}

@@ -49,15 +49,17 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	}
 	id := textID{msg.Sender, msg.ID, msg.Sealed != nil}
 	_, member := m.cfg.Groups[msg.Group]
+	envelope, throughServer := msg, !from.IsValid()
 	switch {
-	case msg.Sender == m.cfg.User && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.ID == msg.ID.String() }):
+	case msg.Sender == m.cfg.User && !msg.Relayed && !slices.ContainsFunc(m.texts, func(e entry) bool { return e.ID == msg.ID.String() }):
 		return []Effect{OwnID{}}, nil
-	case msg.Sender == m.cfg.User || m.seen.ids[id]:
+	case msg.Sender == m.cfg.User || m.seen.ids[id] || m.hasUnderAnotherName(msg, throughServer):
+		m.cancelRelay(msg.ID, throughServer)
 		return nil, nil
 	case !member && msg.Recipient != m.cfg.User, msg.ForApplication:
 		return nil, ErrUnexpected
 	}
-	msg, err := m.open(msg)
+	msg, err := m.open(msg, throughServer)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +77,7 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	m.seen.add(id)
 	m.keep(entry{
 		Text: api.Text{
-			ID: msg.ID.String(), Time: timeOf(msg, date, !from.IsValid()), From: msg.Sender, To: msg.Recipient, Group: msg.Group,
+			ID: msg.ID.String(), Time: timeOf(msg, date, throughServer), From: envelope.Sender, To: msg.Recipient, Group: msg.Group,
 			Text: text, Position: position.FromPayloads(msg.Payloads), Protected: id.protected,
 		},
 		owed:   msg.Request,
@@ -85,7 +87,9 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 		date:   date.Add(m.cfg.Timers.TFS3),
 	})
 	e := &m.texts[len(m.texts)-1]
-	effects := []Effect{Received{e.Text}, Changed{}}
+	effects := []Effect{Received{e.Text, envelope.Relayed}, Changed{}}
+	envelope.Sender = msg.Sender
+	m.planRelay(now, envelope, throughServer)
 	if e.owed == sds.RequestDelivery { // with no READ to merge it with, it need not wait
 		effects = append(effects, m.sendReports(now, date, e, sds.RequestDelivery)...)
 	}
@@ -103,7 +107,7 @@ func timeOf(msg sds.Message, date time.Time, stored bool) time.Time {
 
 // open returns the message with its payloads in the clear, if its protection
 // is what the addressee demands.
-func (m *Machine) open(msg sds.Message) (sds.Message, error) {
+func (m *Machine) open(msg sds.Message, throughServer bool) (sds.Message, error) {
 	direct := msg.Recipient != ""
 	if msg.Sealed == nil {
 		if m.cfg.Groups[msg.Group] != nil || direct && m.cfg.RefuseClearDirect {
@@ -118,7 +122,7 @@ func (m *Machine) open(msg sds.Message) (sds.Message, error) {
 		}
 		plain, err := sealer.Open(msg.Sealed)
 		if err == nil {
-			return checkEnvelope(msg, plain)
+			return checkEnvelope(msg, plain, throughServer && !direct)
 		}
 		if errors.Is(err, secure.ErrReplayed) {
 			return sds.Message{}, err
@@ -130,13 +134,14 @@ func (m *Machine) open(msg sds.Message) (sds.Message, error) {
 }
 
 // checkEnvelope returns the message that was sealed, unless it disagrees with its envelope.
-func checkEnvelope(envelope sds.Message, plain []byte) (sds.Message, error) {
+// A server names a bridge there in place of the sender, unless the roster lets it speak for others.
+func checkEnvelope(envelope sds.Message, plain []byte, mayBeBridged bool) (sds.Message, error) {
 	pdu, _ := sds.Parse(plain)
 	msg, ok := pdu.(sds.Message)
 	switch {
 	case !ok:
 		return sds.Message{}, errors.New("protected payload is not a short data message")
-	case msg.Sender != envelope.Sender || msg.ID != envelope.ID ||
+	case msg.Sender != envelope.Sender && !mayBeBridged || msg.ID != envelope.ID ||
 		msg.Group != envelope.Group || msg.Recipient != envelope.Recipient:
 		return sds.Message{}, secure.ErrAltered
 	default:

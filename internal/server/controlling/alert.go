@@ -68,28 +68,31 @@ func (g *group) noteJoin(m exchange.Join) { g.noteRequest(m.User, m.Info, m.Posi
 // noteRequest raises the alert in an INVITE or re-INVITE, whose own response is the receipt.
 func (g *group) noteRequest(user monp.UserID, info body.Info, position *api.Position) {
 	if info.Alert == body.True && g.mayAlert(user) {
-		g.raiseAlert(user, info.Organization, position)
+		g.raiseAlert(alertRecord{User: user, Organization: info.Organization, Position: position})
 	}
 }
 
 // raiseAlert takes an alert, or a repeat of one. A repeat is news only if its user has moved.
-func (g *group) raiseAlert(user monp.UserID, organization string, position *api.Position) {
-	a := g.alerts[user]
+func (g *group) raiseAlert(r alertRecord) {
+	if r.Organization = printable.Line(r.Organization); len(r.Organization) > maxOrganization {
+		r.Organization = ""
+	}
+	r.Group, r.Raised = g.ID, g.f.wall().UTC()
+	a := g.alerts[r.User]
 	switch {
 	case a == nil:
-		if organization = printable.Line(organization); len(organization) > maxOrganization {
-			organization = ""
-		}
-		a = g.addAlert(alertRecord{Group: g.ID, User: user, Organization: organization, Position: position, Raised: g.f.wall().UTC()})
+		a = g.addAlert(r)
 		g.f.cfg.Counters.Alerts++
-	case position != nil && !exchange.SamePlace(position, a.Position):
-		a.Position = position
-		g.f.cfg.Report(api.Event{Kind: api.EventPosition, Group: g.ID, User: user, Location: position})
+	case a.For != "" && r.For == "": // the bridge's own user is now in distress
+		a.alertRecord = r
+	case r.For == a.For && r.Position != nil && !exchange.SamePlace(r.Position, a.Position):
+		a.Position = r.Position
+		g.f.cfg.Report(api.Event{Kind: api.EventPosition, Group: g.ID, User: r.User, Location: r.Position})
 	default:
 		return
 	}
 	records.Put(g.f.journal, a.key(), a.alertRecord)
-	g.announce(user, "")
+	g.announce(r.User, "")
 }
 
 func (g *group) addAlert(record alertRecord) *alert {
@@ -117,12 +120,14 @@ func (g *group) endAlert(user, by monp.UserID, reason api.Reason) {
 	}
 	f.journal.Delete(a.key())
 	ended := api.Event{Kind: api.EventAlertEnded, Group: g.ID, User: user, Reason: reason}
-	if by != user {
+	if by != user && a.For == "" {
 		ended.Peer = by
 		g.tellAlert(user, by, user) // a radio whose user is still in distress raises it again
 	}
 	f.cfg.Report(ended)
-	g.announce(user, by)
+	if g.announce(user, by); f.roster.User(user) == nil { // a bridge can name users without end
+		delete(g.announcements, user)
+	}
 	f.distressChanged(user)
 }
 
@@ -136,7 +141,7 @@ func (g *group) endAlerts() {
 // reviewAlerts ends those that a new roster forbids.
 func (g *group) reviewAlerts() {
 	for _, a := range g.standingAlerts() {
-		if !g.mayAlert(a.User) {
+		if !g.mayKeep(a.alertRecord) {
 			g.endAlert(a.User, g.f.identity(), reasonRemoved)
 		}
 	}
@@ -193,7 +198,9 @@ func (g *group) notice(subject exchange.Subject, user monp.UserID, info body.Inf
 // noteAffiliated tells a member all that stands: each alert, the member's own included, and the group's state (D145).
 func (g *group) noteAffiliated(user monp.UserID) {
 	for _, a := range g.standingAlerts() {
-		g.tellAlert(a.User, "", user)
+		if a.User != user || a.For == "" { // or the bridge would take it for its user's
+			g.tellAlert(a.User, "", user)
+		}
 	}
 	if own := g.alerts[user]; own != nil {
 		for _, member := range own.acknowledgedBy {

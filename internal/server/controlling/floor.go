@@ -137,9 +137,10 @@ func (c floorOwner) FloorChanged(talker floorctl.MemberID) {
 		return
 	}
 	p := c.f.participants[exchange.Leg(talker)]
-	shown := c.f.shown[p.user]
+	user := c.floor.TalkerUser()
+	shown := c.f.shown[user]
 	c.f.cfg.Counters.TalkBursts++
-	c.rules.report(api.Event{Kind: api.EventFloorTaken, User: p.user, Alias: shown.Alias, Location: shown.Position})
+	c.rules.report(api.Event{Kind: api.EventFloorTaken, User: user, Alias: shown.Alias, Location: shown.Position})
 	c.rules.granted(p)
 }
 

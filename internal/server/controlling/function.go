@@ -237,7 +237,7 @@ func (f *Function) Status() []api.ServerGroup {
 			s.CallType = g.state
 		}
 		if c := g.call; c != nil && c.started {
-			s.InCall, s.CallType, s.Originator, s.Talker = true, c.callType(), c.originator, c.userOf(c.floor.Talker())
+			s.InCall, s.CallType, s.Originator, s.Talker = true, c.callType(), c.originator, c.floor.TalkerUser()
 			s.Participants = c.connectedUsers()
 			for _, id := range c.floor.Queue() {
 				s.Queue = append(s.Queue, c.userOf(id))

@@ -4,6 +4,7 @@ import (
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/roster"
 	"mcpttd/media/floor"
+	"mcpttd/monp"
 )
 
 // This file holds the rules of a group call's floor.
@@ -19,12 +20,13 @@ func (c *call) floorConfig() floorctl.ServerConfig {
 func (c *call) memberConfig(p *participant) floorctl.MemberConfig {
 	cfg := c.baseMemberConfig(p, c.group.declared[p.user])
 	cfg.Queueing, cfg.Originator, cfg.ReceiveOnly = p.sdp.Queueing && c.group.Queueing, p.user == c.originator, c.group.onlyListens(p.user)
+	cfg.SpeaksFor = func(user monp.UserID) (floorctl.Standing, bool) { return c.group.standingOf(user, p.user) }
 	return cfg
 }
 
 // granted brings back the members who have left, if the talker is in distress (D144).
 func (c *call) granted(p *participant) {
-	if c.f.inDistress(p.user) && c.invites() {
+	if c.f.inDistress(c.floor.TalkerUser()) && c.invites() {
 		c.f.withinAllowance(inviter{p.user, true}, func() { c.inviteAll() })
 	}
 }

@@ -49,7 +49,7 @@ func (g *group) checkMessage(m exchange.Alert) *exchange.Response {
 		return refuse(ua.Forbidden, warning.GroupDisabled)
 	case !g.HasMember(m.User):
 		return refuse(ua.Forbidden, warning.NotMember)
-	case info.Alert == body.True && !g.mayAlert(m.User):
+	case info.Alert == body.True && !g.mayKeep(g.alertIn(m)):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Alert: body.False}}
 	case info.Alert == body.False && !g.mayCancelAlert(m.User, info):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Alert: body.Indicate(g.alerts[info.OriginatedBy] != nil)}}
@@ -66,15 +66,18 @@ func alertNamed(sender monp.UserID, info body.Info) monp.UserID {
 
 func (g *group) mayCancelAlert(user monp.UserID, info body.Info) bool {
 	named := alertNamed(user, info)
-	return named == user || g.f.roster.User(named) != nil && g.f.roster.User(user).May(roster.CancelAlert)
+	return named == user || g.f.roster.SpeaksFor(user, named, g.Group) || g.standsIn(user, named) ||
+		g.f.roster.User(named) != nil && g.f.roster.User(user).May(roster.CancelAlert)
 }
 
 // takeMessage acts on a MESSAGE that has passed, and sends its receipts (6.3.3.1.20).
 func (g *group) takeMessage(m exchange.Alert) {
 	switch m.Info.Alert {
 	case body.True:
-		g.raiseAlert(m.User, m.Info.Organization, m.Position)
-		g.confirmAlert(m.User, m.User, m.Info)
+		if r := g.alertIn(m); r.For == "" || g.alerts[r.For] == nil {
+			g.raiseAlert(r)
+		}
+		g.confirmAlert(m.User, alertNamed(m.User, m.Info), m.Info)
 		return
 	case body.False:
 		g.cancelAlert(m.User, m.Info)
@@ -93,7 +96,11 @@ func (g *group) takeMessage(m exchange.Alert) {
 
 func (g *group) cancelAlert(by monp.UserID, request body.Info) {
 	user := alertNamed(by, request)
-	g.endAlert(user, by, reasonCancelled)
+	if g.standsIn(by, user) {
+		g.endAlert(by, by, reasonCancelled)
+	} else {
+		g.endAlert(user, by, reasonCancelled)
+	}
 	g.confirmAlert(by, user, request)
 }
 

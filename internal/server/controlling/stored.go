@@ -27,6 +27,8 @@ type alertRecord struct {
 	Organization string        `json:"organization,omitempty"`
 	Position     *api.Position `json:"position,omitempty"`
 	Raised       time.Time     `json:"raised"`
+	Bridge       monp.UserID   `json:"bridge,omitempty"` // has raised it in User's name
+	For          monp.UserID   `json:"for,omitempty"`    // User is a bridge, which may not use this user's name
 }
 
 // key has a space between the IDs, since neither can hold one.
@@ -52,7 +54,7 @@ func (f *Function) Restore(journal *records.Journal, wall func() time.Time) {
 }
 
 func (f *Function) restoreAlert(r alertRecord) error {
-	if g := f.groups[r.Group]; g != nil && g.mayAlert(r.User) {
+	if g := f.groups[r.Group]; g != nil && g.mayKeep(r) {
 		g.addAlert(r)
 		return nil
 	}

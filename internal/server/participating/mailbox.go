@@ -34,6 +34,7 @@ const (
 type textRecord struct {
 	Serial     uint64       `json:"serial"`
 	Sender     monp.UserID  `json:"sender"`
+	Author     monp.UserID  `json:"author,omitempty"` // for whom the Sender is a bridge
 	Group      monp.GroupID `json:"group,omitempty"`
 	Accepted   time.Time    `json:"accepted"`
 	Signalling []byte       `json:"signalling"`
@@ -44,7 +45,7 @@ func (r textRecord) key() string { return fmt.Sprintf("%s/%016x", textKind, r.Se
 
 // data returns the text as it goes to a recipient.
 func (r textRecord) data(recipient monp.UserID) body.ShortData {
-	return body.ShortData{Sender: r.Sender, Group: r.Group, Recipient: recipient, Signalling: r.Signalling, Payload: r.Payload}
+	return body.ShortData{Sender: r.Sender, Author: r.Author, Group: r.Group, Recipient: recipient, Signalling: r.Signalling, Payload: r.Payload}
 }
 
 type waitingRecord struct {
@@ -127,7 +128,7 @@ func (s *textStore) accept(data body.ShortData, recipients []monp.UserID, done f
 
 func (s *textStore) write(data body.ShortData, recipients []monp.UserID) *text {
 	journal := s.f.cfg.Journal
-	r := textRecord{Serial: s.serial + 1, Sender: data.Sender, Group: data.Group, Accepted: s.f.cfg.Wall().UTC(), Signalling: data.Signalling, Payload: data.Payload}
+	r := textRecord{Serial: s.serial + 1, Sender: data.Sender, Author: data.Author, Group: data.Group, Accepted: s.f.cfg.Wall().UTC(), Signalling: data.Signalling, Payload: data.Payload}
 	for journal.IsUnreadable(r.key()) {
 		r.Serial++
 	}

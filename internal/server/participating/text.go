@@ -38,9 +38,13 @@ var textTopic = exchange.Topic{Subject: aboutText}
 // sendText answers 202 only when the text would survive a restart.
 func (c *client) sendText(in *ua.Incoming, data body.ShortData) {
 	f, now := c.f, c.f.cfg.Timers.Now()
-	if data.Sender = c.User; data.Recipient != "" {
+	if data.Recipient != "" {
 		data.Group = ""
 	}
+	if f.roster.SpeaksFor(c.User, data.Sender, f.roster.Group(data.Group)) {
+		data.Author = data.Sender
+	}
+	data.Sender = c.User
 	recipients, refusal := c.checkText(data)
 	sender := f.texts.mailbox(c.User)
 	switch {
@@ -66,13 +70,14 @@ func (c *client) sendText(in *ua.Incoming, data body.ShortData) {
 
 // checkText returns whom a text or report is for, or else its refusal. A user who may send no text may still report on one.
 func (c *client) checkText(data body.ShortData) ([]monp.UserID, exchange.Response) {
+	author := c.f.roster.User(data.Author)
 	switch size := len(data.Signalling) + len(data.Payload); {
-	case !data.IsReport() && !c.profile().May(roster.Text):
+	case !data.IsReport() && !c.profile().May(roster.Text), author != nil && !author.May(roster.Text):
 		return nil, exchange.NotAllowed("user authorisation")
 	case size > maxText, data.IsReport() && size > maxReport:
 		return nil, exchange.Refusal(ua.TooLarge, warning.None)
 	case data.Group != "" && !data.IsReport():
-		return c.checkGroupText(c.f.roster.Group(data.Group))
+		return c.checkGroupText(c.f.roster.Group(data.Group), data.Author)
 	case data.Recipient == "":
 		return nil, forbidden(warning.NoCalledParty)
 	case c.f.roster.User(data.Recipient) == nil:
@@ -81,7 +86,7 @@ func (c *client) checkText(data body.ShortData) ([]monp.UserID, exchange.Respons
 	return []monp.UserID{data.Recipient}, exchange.Response{}
 }
 
-func (c *client) checkGroupText(g *roster.Group) ([]monp.UserID, exchange.Response) {
+func (c *client) checkGroupText(g *roster.Group, author monp.UserID) ([]monp.UserID, exchange.Response) {
 	switch {
 	case g == nil:
 		return nil, exchange.Refusal(ua.NotFound, warning.NoSuchGroup)
@@ -94,7 +99,7 @@ func (c *client) checkGroupText(g *roster.Group) ([]monp.UserID, exchange.Respon
 	}
 	recipients := slices.DeleteFunc(slices.Clone(g.Members), func(user monp.UserID) bool {
 		member := c.f.clients[user]
-		return member == c || member != nil && member.declines(g.ID)
+		return member == c || user == author || member != nil && member.declines(g.ID)
 	})
 	if len(recipients) == 0 {
 		return nil, exchange.Refusal(ua.Unavailable, warning.None)

@@ -39,9 +39,9 @@ func (r *Radio) isEcho(id core.SessionID, p *Packet) bool {
 		return false
 	}
 	e := &r.echoes
-	if slices.ContainsFunc(e.played, func(f playedFrame) bool { return f.talker == p.From && f.frame == p.frame && f.session != id }) {
+	if slices.ContainsFunc(e.played, func(f playedFrame) bool { return f.talker == p.Talker && f.frame == p.Frame && f.session != id }) {
 		return slices.Contains(e.paired, core.Source{Session: id, SSRC: p.SSRC})
 	}
-	e.played = append(e.played[max(len(e.played)+1-keptFrames, 0):], playedFrame{p.From, p.frame, id})
+	e.played = append(e.played[max(len(e.played)+1-keptFrames, 0):], playedFrame{p.Talker, p.Frame, id})
 	return false
 }

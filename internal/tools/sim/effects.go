@@ -91,6 +91,8 @@ func (r *Radio) carryOut(e core.Effect) {
 	case core.Cut:
 		r.closeGate()
 		r.gate.captured, r.gate.draining = false, false
+	case core.Carry:
+		r.carry(e)
 	case core.MakeKey:
 		r.makeKey(e)
 	case core.OpenKey:
@@ -216,6 +218,7 @@ func (r *Radio) receive(p *Packet) {
 	case p.Protocol == Floor:
 		err = r.core.ReceiveFloor(r.now(), id, from, p.Data, nil)
 	default:
+		r.hold(id, p)
 		r.core.ReceiveVoice(r.now(), id, p.SSRC)
 	}
 	if err != nil {
@@ -229,6 +232,9 @@ func (r *Radio) receive(p *Packet) {
 
 func (r *Radio) noteVoice(id core.SessionID, p *Packet) {
 	played := r.plays(id, p.SSRC)
+	if played && p.Talker == r {
+		r.violated("it plays its own voice, which %s has sent back", p.From.Name)
+	}
 	if played && p.OnNetwork() {
 		r.checkHeard(id, p)
 	}
@@ -275,7 +281,7 @@ func (r *Radio) ListensTo(talker *Radio) bool {
 func (r *Radio) voicePacket(id core.SessionID) *Packet {
 	s := r.session(id)
 	return &Packet{Protocol: Voice, From: r, To: netip.AddrPortFrom(s.Address, s.Remote.Media), Class: s.Class, SSRC: s.SSRC, Format: s.Format,
-		Protected: s.Key != 0, key: r.keys[s.Key], frame: r.frames}
+		Protected: s.Key != 0, key: r.keys[s.Key], Talker: r, Frame: r.frames}
 }
 
 // plays reports whether a talker is on the speaker. A radio that talks plays nothing, except in a duplex call.

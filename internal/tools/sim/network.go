@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"strconv"
@@ -42,8 +43,11 @@ type Packet struct {
 	// Protected says that it is voice under a private call's key, or floor control under a CSK.
 	Protected bool
 
+	// Talker has spoken the voice that a bridge may have sent. Every copy of a Frame has the same number.
+	Talker *Radio
+	Frame  uint64
+
 	key   uint64 // of protected voice
-	frame uint64 // of voice; its copy by the other service has the same
 	plain []byte // of protected floor control
 
 	// The rest is for a packet to or from the server.
@@ -174,7 +178,7 @@ func SameIsland(a, b *Radio) bool { return a.island == b.island }
 
 // Send puts a packet on the air.
 func (w *World) Send(p *Packet) {
-	if !p.From.linkUp {
+	if p.Talker = cmp.Or(p.Talker, p.From); !p.From.linkUp {
 		return
 	}
 	if w.Watch.Sent != nil {

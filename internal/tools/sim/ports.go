@@ -80,6 +80,7 @@ func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
 		h := r.heard[local.Port()]
 		h.session, h.ssrc = id, p.SSRC
 		r.heard[local.Port()] = h
+		r.hold(id, p)
 		r.core.ReceiveVoice(r.now(), id, p.SSRC)
 		defer r.noteVoice(id, p)
 	}

@@ -66,6 +66,7 @@ type run struct {
 	sessions []core.Session
 	hearing  []core.Talker
 	echoes   echoes
+	carried  map[monp.GroupID]*carried
 	formats  map[core.SessionID][]media.Format
 	keys     map[core.KeyID]uint64 // zero if it could not be had
 	warnings map[core.Warn]string  // by code and group
@@ -182,7 +183,7 @@ func (r *Radio) SwitchOn() {
 	}
 	random := rand.New(rand.NewPCG(r.world.random.Uint64(), r.world.random.Uint64()))
 	r.run = &run{formats: map[core.SessionID][]media.Format{}, keys: map[core.KeyID]uint64{}, warnings: map[core.Warn]string{}, left: map[monp.GroupID]bool{},
-		heard: map[uint16]heardVoice{}}
+		heard: map[uint16]heardVoice{}, carried: map[monp.GroupID]*carried{}}
 	r.direct, r.network, r.ports.Groups = direct.New(random), network.New(random), map[monp.GroupID]core.Ports{}
 	r.core = core.New(r.now(), r.setup(), core.Services{Direct: r.direct, Network: r.network}, random, r.saved, r.texts)
 	r.network.SetPorts(r.now(), r.networkPorts())

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -37,8 +38,16 @@ func (s *runner) insist(words []string) error {
 		return err
 	}
 	s.Expectations++
-	if words[1] == "agree" {
+	switch what := words[1]; {
+	case what == "agree":
 		return sim.Disagreement(radios)
+	case what == "one-talker":
+		return sim.TwoTalkers(radios)
+	case what == "reached":
+		return s.checkReached(radios)
+	case what == "joined" && len(words) == 4 && words[2] == "got":
+		talkers, err := s.radios(words[3])
+		return cmp.Or(err, s.checkJoined(radios, talkers, s.checkGot))
 	}
 	for _, r := range radios {
 		if !r.On() {
@@ -71,12 +80,18 @@ func (s *runner) check(r *sim.Radio, words []string) error {
 		return checkCall(r, append(pairs, "floor=silence"))
 	case what == "hearing" && len(rest) == 1:
 		return s.checkHearing(r, rest[0])
+	case what == "got" && len(rest) == 1:
+		talker, err := s.radio(rest[0])
+		if err != nil {
+			return err
+		}
+		return s.checkGot(r, talker)
 	case what == "played" && len(rest) >= 1:
 		talker, err := s.radio(rest[0])
 		if err != nil {
 			return err
 		}
-		return checkCount("played "+rest[0], s.records[r].played[talker], rest[1:])
+		return checkCount("played "+rest[0], len(s.records[r].played[talker]), rest[1:])
 	case what == "sent" && len(rest) >= 1:
 		return s.checkSent(r, rest[0], rest[1:], pairs)
 	case what == "told" && len(rest) >= 1:

@@ -89,7 +89,7 @@ type record struct {
 	told    []api.Event
 	dropped int // before the mark
 	heard   map[*sim.Radio]time.Duration
-	played  map[*sim.Radio]int
+	played  map[*sim.Radio][]uint64 // the frames of each talker
 }
 
 // Run runs the scenarios of a file, with the invariants checked at every step.

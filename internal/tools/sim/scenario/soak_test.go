@@ -18,3 +18,7 @@ func TestSoakWithAServer(t *testing.T) {
 func TestSoakInAutoMode(t *testing.T) {
 	runWithCallsForHelp(t, randomAutoScenario, 1001, *soakScenarios/2)
 }
+
+func TestSoakWithBridges(t *testing.T) {
+	runRandomScenarios(t, randomBridgeScenario, 1001, *soakScenarios/5)
+}

@@ -88,7 +88,7 @@ func (s *runner) addRadios(words []string) error {
 		if err != nil {
 			return syntaxf("%v", err)
 		}
-		s.records[r] = &record{heard: map[*sim.Radio]time.Duration{}, played: map[*sim.Radio]int{}}
+		s.records[r] = &record{heard: map[*sim.Radio]time.Duration{}, played: map[*sim.Radio][]uint64{}}
 		if server != nil {
 			s.useServer(r.Config)
 		}

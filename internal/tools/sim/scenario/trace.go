@@ -82,7 +82,7 @@ func (s *runner) noteEvent(r *sim.Radio, e api.Event) {
 
 func (s *runner) noteVoice(to *sim.Radio, p *sim.Packet, played bool) {
 	if played {
-		s.records[to].heard[p.From] = s.world.Now()
-		s.records[to].played[p.From]++
+		r := s.records[to]
+		r.heard[p.Talker], r.played[p.Talker] = s.world.Now(), append(r.played[p.Talker], p.Frame)
 	}
 }

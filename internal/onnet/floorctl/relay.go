@@ -1,0 +1,133 @@
+package floorctl
+
+import (
+	"math"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/media/floor"
+	"mcpttd/monp"
+)
+
+// This file is both ends of a request that a bridge makes for a user in direct mode (D166).
+
+// ByBridge is the participant type in a bridge's Track Info, in either service.
+// The reference is the talker's SSRC in the other.
+const ByBridge = "bridge"
+
+// replaceAfter is how long a talker must have sent nothing before another source of the same talk burst gets its floor.
+const replaceAfter = 400 * time.Millisecond
+
+// OriginOf returns the SSRC for which a bridge has sent a message, or zero if none has.
+func OriginOf(t floor.Track) uint32 {
+	if t.Participant != ByBridge {
+		return 0
+	}
+	return t.Reference
+}
+
+// Relay is the user for whom a bridge asks. The zero Relay is the radio's own.
+type Relay struct {
+	Origin   uint32      // that user's SSRC in direct mode
+	User     monp.UserID // if known
+	Urgency  api.Urgency
+	Priority uint8
+}
+
+// SetRelay says for whom each later Floor Request is. A name that is learnt in mid-burst goes in one more.
+func (p *Participant) SetRelay(r Relay) {
+	renamed := r.Origin == p.relay.Origin && r.User != p.relay.User
+	if p.relay = r; renamed && p.state == hasPermission {
+		p.send(Message{Type: Request})
+	}
+}
+
+// request returns the Floor Request for it. Distress is the highest priority in an emergency, as in direct mode (D64).
+func (r Relay) request(queueing bool) Message {
+	m := Message{Type: Request, Talker: r.User, Track: r.track(), Priority: min(r.Priority, math.MaxUint8-1)}
+	switch r.Urgency {
+	case api.UrgencyDistress:
+		m.Indicator, m.Priority = floor.EmergencyCall, math.MaxUint8
+	case api.UrgencyEmergency:
+		m.Indicator = floor.EmergencyCall
+	case api.UrgencyPeril:
+		m.Indicator = floor.PerilCall
+	default:
+	}
+	m.Indicator = indicator(m.Indicator, queueing)
+	return m
+}
+
+func (r Relay) track() floor.Track {
+	if r.Origin == 0 {
+		return floor.Track{}
+	}
+	return floor.Track{Participant: ByBridge, Reference: r.Origin}
+}
+
+func relayIn(request Message) Relay {
+	r := Relay{Origin: OriginOf(request.Track), User: request.Talker, Urgency: urgencyOf(request.Indicator)}
+	if r.Origin == 0 {
+		return Relay{}
+	}
+	if r.Urgency == api.UrgencyEmergency && request.Priority == math.MaxUint8 {
+		r.Urgency = api.UrgencyDistress
+	}
+	return r
+}
+
+// Standing is who a talk burst is counted to, and that user's rights.
+type Standing struct {
+	User        monp.UserID
+	Urgency     api.Urgency
+	Priority    uint8 // the highest
+	ReceiveOnly bool
+}
+
+// standing lets a bridge claim less urgency than it has itself, but no more.
+func (m *member) standing() Standing {
+	s := Standing{m.User, m.Urgency, m.Priority, m.ReceiveOnly}
+	if m.relay.Origin == 0 {
+		return s
+	}
+	if s.Urgency = min(s.Urgency, m.relay.Urgency); m.SpeaksFor == nil {
+		return s
+	}
+	if other, may := m.SpeaksFor(m.relay.User); may {
+		s.User, s.Urgency, s.Priority = other.User, max(s.Urgency, other.Urgency), other.Priority
+		s.ReceiveOnly = (s.ReceiveOnly || other.ReceiveOnly) && s.Urgency < api.UrgencyEmergency
+	}
+	return s
+}
+
+// repeats reports whether a request is for the talk burst that another member is sending already.
+func (m *member) repeats(talker *member) bool {
+	return m.sharesOrigin(talker) || m.relay.User != "" && m.relay.User == talker.User || talker.relay.User != "" && talker.relay.User == m.User
+}
+
+func (m *member) sharesOrigin(talker *member) bool {
+	return m.relay.Origin != 0 && m.relay.Origin == talker.relay.Origin
+}
+
+// requestRepeats moves a talk burst to another source if the present one has failed. Otherwise
+// the refusal follows the news of who talks, so that nobody takes it for a second talker.
+func (s *Server) requestRepeats(m *member, priority uint8) {
+	believed := m.sharesOrigin(s.talker) || m.relay.Origin == 0 || m.standing().User == s.talker.User
+	s.queue = without(s.queue, m)
+	if believed && !s.revoking() && s.timers.Now()-s.heardAt >= replaceAfter {
+		s.talker.trailingUntil, m.asked = s.timers.Now()+overtaking, priority
+		s.grant(m)
+	} else {
+		s.announce(m)
+		s.deny(m, floor.FloorBusy)
+	}
+	s.review()
+}
+
+// TalkerUser returns the user whom listeners are told of, or "".
+func (s *Server) TalkerUser() monp.UserID {
+	if s.talker == nil {
+		return ""
+	}
+	return s.talker.standing().User
+}

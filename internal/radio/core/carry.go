@@ -1,0 +1,219 @@
+package core
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/media/floor"
+)
+
+// This file gets a bridge the call and the floor for one talk burst, as an ordinary participant (D164, D166).
+
+const (
+	// floorRest is the wait after a refusal of the floor, and callRest that after a call or a request that came to nothing.
+	floorRest, callRest = 150 * time.Millisecond, time.Second
+	// forceFor is how long a floor that has been won is still defended by force, against requests that crossed.
+	forceFor = time.Second
+)
+
+// Relay is the talker for whom a bridge asks, as the other service shows that user. The zero Relay is none.
+type Relay struct {
+	Claim
+	Force Force
+}
+
+// Force is how hard a bridge asks in direct mode.
+type Force uint8
+
+// The forces, after none.
+const (
+	GoFirst  Force = iota + 1 // of requests that cross, since the server has granted this one
+	Overrule                  // a talker whom the server has refused
+)
+
+// carry is one talk burst on its way across a bridge.
+type carry struct {
+	Relay
+	from    *Channel // nil if it only takes the floor from a talker
+	to      *service
+	channel *Channel // whose floor it has asked for
+
+	since    time.Duration // its speech is sent from then on
+	hasVoice bool
+	endedAt  time.Duration // at its source
+
+	called, declared bool // it has asked for a call, and for an urgent one
+	sendAt           time.Duration
+	onAir            bool
+}
+
+// begin leaves out the speech that another copy has already brought.
+func (c *carry) begin(now time.Duration) {
+	if c.since = now; c.from.holder.Present {
+		c.since = max(c.from.since-time.Millisecond, c.from.copyHeard)
+	}
+}
+
+// lingers reports whether a carry outlasts its source: for voice that the Floor Release has overtaken, or that waits for the floor.
+func (c *carry) lingers(next *carry, now time.Duration) bool {
+	if c.endedAt = cmp.Or(c.endedAt, now); c.onAir {
+		return next == nil && now-c.endedAt < bridgeTick
+	}
+	far := c.from.radio.channelIn(c.from.group, c.to)
+	copied := far != nil && (c.repeats(far.floor.Claim()) || c.repeats(far.last.Claim) && far.last.at > c.since)
+	return c.hasVoice && !copied && now-c.endedAt < HoldSpeech && (next == nil || next.to == c.to)
+}
+
+// carrier returns the bridge that uses a channel's floor, or nil.
+func (c *Channel) carrier() *bridge {
+	if g := c.group; g != nil && g.bridge.carry != nil && g.bridge.carry.channel == c {
+		return &g.bridge
+	}
+	return nil
+}
+
+// stopCarrying frees a channel for the user's own press.
+func (c *Channel) stopCarrying() {
+	if b := c.carrier(); b != nil {
+		b.stop()
+	}
+}
+
+// advanceCarry takes the carry, if there is one, as far as the call and the floor now allow.
+func (b *bridge) advanceCarry() {
+	c, now := b.carry, b.radio.now.Mono
+	if c == nil {
+		return
+	}
+	c.hasVoice = c.hasVoice || c.from != nil && c.from.firstHeard != 0 && c.endedAt == 0
+	if c.channel == nil && now >= b.rest[c.to] {
+		b.ask(c)
+	}
+	if b.carry != c || c.channel == nil {
+		return
+	}
+	if c.onAir && now-c.sendAt >= forceFor {
+		c.Force = 0
+	}
+	switch c.channel.floor.Relay(c.Relay); {
+	case c.onAir || !c.channel.maySend() || now < c.sendAt:
+	case c.from == nil:
+		b.stop()
+	default:
+		c.onAir, c.sendAt, c.endedAt = true, now, 0
+		b.radio.emit(Carry{b.group.cfg.ID, Source{c.from.ID, c.SSRC}, c.channel.ID, c.since})
+	}
+}
+
+// ask gets a call, and then asks for its floor.
+func (b *bridge) ask(c *carry) {
+	if c.to.via == api.ViaNetwork && c.Urgency >= api.UrgencyPeril && !c.declared { // the server ranks by what is declared
+		c.declared = true
+		b.call(c.to, typeOf(c.Urgency))
+	}
+	switch call := c.to.Call(b.group.target()); {
+	case b.carry != c || c.channel != nil:
+	case call.Channel != nil && call.Channel.Started:
+		b.askIn(call.Channel, c)
+	case call.Live:
+	case c.called:
+		c.called = false
+		b.restFor(c.to, callRest)
+	default:
+		c.called = true
+		if b.call(c.to, api.Basic); b.carry == c && c.channel == nil {
+			b.ask(c)
+		}
+	}
+}
+
+// askIn lets a new direct call settle first. Its originator may be the talker, or a second bridge that has started one at the same moment.
+func (b *bridge) askIn(channel *Channel, c *carry) {
+	r, settled := b.radio, channel.openedAt
+	if channel.Via == api.ViaDirect {
+		settled += bridgeTick
+	}
+	if r.pressIn(channel) != nil || r.secondIn(channel) != nil || r.now.Mono < settled && !channel.maySend() {
+		return
+	}
+	c.channel, c.called, c.sendAt = channel, false, settled
+	if channel.Via == api.ViaNetwork {
+		b.refused = refusal{}
+	}
+	if channel.floor.Relay(c.Relay); !channel.maySend() {
+		channel.floor.Press()
+	}
+}
+
+func typeOf(u api.Urgency) api.CallType {
+	if u == api.UrgencyPeril {
+		return api.ImminentPeril
+	}
+	return api.Emergency
+}
+
+func (b *bridge) restFor(s *service, d time.Duration) {
+	if b.rest == nil {
+		b.rest = map[*service]time.Duration{}
+	}
+	b.rest[s] = b.radio.now.Mono + d
+}
+
+// notify handles what floor control says about the carry's request or talk burst.
+func (b *bridge) notify(n floor.Notice) {
+	c, reason, rest := b.carry, reasonFor(n), floorRest
+	switch {
+	case n.Kind == floor.GoAhead:
+		b.advanceCarry()
+		return
+	case n.Kind == floor.TalkWarning:
+		return
+	case c.from == nil:
+	case c.repeats(c.channel.floor.Claim()) || n.Kind == floor.Collided: // another source has this talk burst
+		c.from.copiedAt, c.hasVoice = b.radio.now.Mono, false
+	case reason == reasonAlone, reason == reasonUnanswered:
+		rest = callRest
+	case c.to.via == api.ViaNetwork && reason != reasonNotPermitted:
+		b.noteRefusal(c, reason)
+	}
+	b.restFor(c.to, rest)
+	b.silence()
+	c.release()
+}
+
+func (b *bridge) noteRefusal(c *carry, reason api.Reason) {
+	b.refused, c.hasVoice = refusal{c.SSRC, reason}, false
+	if reason == reasonReceiveOnly && c.channel.Type != api.Broadcast {
+		b.radio.emit(Warn{Code: api.WarnBridge, Group: b.group.cfg.ID,
+			Text: fmt.Sprintf("the server does not let %s talk in group %s through this bridge; see receive_only in the roster", api.Quote(c.User), b.group.cfg.Name)})
+	}
+}
+
+// silence stops the voice. It must come before the message that gives the floor away.
+func (b *bridge) silence() {
+	if c := b.carry; c.onAir {
+		c.onAir, c.since = false, b.radio.now.Mono
+		b.radio.emit(Carry{Group: b.group.cfg.ID})
+	}
+}
+
+// stop drops the carry, if there is one.
+func (b *bridge) stop() {
+	if c := b.carry; c != nil {
+		b.silence()
+		b.carry = nil
+		c.release()
+	}
+}
+
+// release gives the floor back, or takes back the request for it.
+func (c *carry) release() {
+	if channel := c.channel; channel != nil {
+		c.channel = nil
+		channel.floor.Release()
+		channel.floor.Withdraw()
+		channel.floor.Relay(Relay{})
+	}
+}

@@ -1,0 +1,133 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/monp"
+)
+
+// This file finds the two copies of a talk burst that a group's two channels
+// bring, whether its talker has sent both or a bridge has made one.
+
+const (
+	// copyOverdue is how long one copy goes on alone before the other is taken to have failed.
+	copyOverdue = 600 * time.Millisecond
+	// lateCopyWithin is how long after a talk burst has ended a bridge may still begin to send it.
+	lateCopyWithin = HoldSpeech + time.Second
+)
+
+// Claim is another radio's hold on a floor, or its request for it. The zero Claim is none.
+type Claim struct {
+	SSRC     uint32
+	User     monp.UserID // if known
+	Origin   uint32      // the talker's SSRC in the other service, if a bridge makes the claim
+	Twice    bool        // the talker asks the server too
+	Urgency  api.Urgency // of the talker, who may be less urgent than the call
+	Priority uint8
+}
+
+// repeats reports whether two claims, one in each service, are for one talk burst.
+func (a Claim) repeats(b Claim) bool {
+	return a.User != "" && a.User == b.User || a.Origin != 0 && a.Origin == b.SSRC || b.Origin != 0 && b.Origin == a.SSRC
+}
+
+// copies is what a channel knows of its talk burst's other copy.
+type copies struct {
+	claim      Claim         // after the last input
+	firstHeard time.Duration // this copy's voice
+	copiedAt   time.Duration // the latest sign of the other, or zero
+	copyHeard  time.Duration // its latest voice
+	late       bool          // the other had ended before this one began
+
+	last endedBurst
+}
+
+type endedBurst struct {
+	Claim
+	at     time.Duration
+	copied bool
+}
+
+// nextBurst follows a change of holder.
+func (c *Channel) nextBurst() {
+	last := c.last
+	if c.holder.Present && c.firstHeard != 0 {
+		last = endedBurst{c.claim, c.lastHeard, c.copiedAt != 0}
+	}
+	c.copies = copies{last: last}
+}
+
+func (c *Channel) noteCopy(twin *Channel) {
+	if twin == nil {
+		c.claim = c.floor.Claim()
+		return
+	}
+	now, theirs := c.radio.now.Mono, twin.floor.Claim()
+	switch c.claim = c.floor.Claim(); {
+	case !c.holder.Present:
+	case c.claim.repeats(theirs) && !twin.holder.Present:
+		c.copiedAt = now
+	case c.claim.repeats(theirs) && now-twin.lastHeard < copyOverdue:
+		if c.copiedAt = max(c.copiedAt, twin.lastHeard); twin.firstHeard != 0 {
+			c.copyHeard = twin.lastHeard
+		}
+	case c.copiedAt == 0 && c.claim.Origin != 0 && c.claim.repeats(twin.last.Claim) && !twin.last.copied && c.since-twin.last.at < lateCopyWithin:
+		c.copiedAt, c.late, twin.last.copied = now, true, true
+	}
+}
+
+// isCopied reports whether the other service has the channel's talk burst, or is about to.
+func (c *Channel) isCopied() bool {
+	overdue := c.firstHeard != 0 && c.lastHeard-max(c.firstHeard, c.copiedAt) >= copyOverdue
+	return (c.copiedAt != 0 || c.claim.Twice) && !overdue
+}
+
+// carriesOwn reports whether a bridge holds the floor for this radio's own user.
+func (c *Channel) carriesOwn() bool {
+	claim := c.floor.Claim()
+	if claim.Origin == 0 {
+		return false
+	}
+	twin := c.twin()
+	return claim.User == c.radio.cfg.User.ID || twin != nil && twin.SSRC == claim.Origin
+}
+
+// isSpent reports whether the user has already spoken or heard what the channel brings.
+func (c *Channel) isSpent() bool {
+	return c.claim.Origin != 0 && (c.carriesOwn() || c.late && c.isCopied())
+}
+
+// twin returns the group's channel in the other service, or nil.
+func (c *Channel) twin() *Channel {
+	if c.group == nil {
+		return nil
+	}
+	return c.radio.channelIn(c.group, c.radio.otherThan(c.service))
+}
+
+func (r *Radio) channelIn(g *group, s *service) *Channel {
+	for _, c := range r.channels {
+		if c.group == g && c.service == s {
+			return c
+		}
+	}
+	return nil
+}
+
+// echo returns the twin if it carries the same talk burst, or else nil.
+func (c *Channel) echo() *Channel {
+	if t := c.twin(); t != nil && t.holder.Present && c.holder.Present && !t.isSpent() && c.claim.repeats(t.claim) {
+		return t
+	}
+	return nil
+}
+
+// talker names the user of a talk burst. Of its two copies, a bridge's may bear the bridge's name.
+func (c *Channel) talker(echo *Channel) monp.UserID {
+	if echo != nil && c.Via == api.ViaNetwork {
+		return cmp.Or(echo.holder.User, c.holder.User)
+	}
+	return cmp.Or(c.Peer, c.holder.User)
+}

@@ -1,0 +1,185 @@
+package direct
+
+import (
+	"slices"
+	"time"
+
+	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/floorctl"
+	"mcpttd/internal/radio/core"
+	"mcpttd/media/floor"
+	"mcpttd/monp"
+)
+
+// This file is a bridge's floor control in direct mode, and how the others read it (D164).
+//
+// A bridge asks in its own name. Where a talker would send Floor Taken, it sends a Floor Granted
+// for the user whom it carries. Every radio then shows that user, and none takes the bridge for the user's radio.
+
+const (
+	// alsoOnNetwork is the participant type of a talker who asks the server too, and so needs no bridge.
+	alsoOnNetwork = "network"
+	// askingFor is how long a Floor Request counts while no message follows it.
+	askingFor = 300 * time.Millisecond
+	maxClaims = 32
+)
+
+// relaying is a channel's part in bridging.
+type relaying struct {
+	relay     core.Relay
+	takesOver bool // from a talker who has fallen silent
+	toldTwice bool // as the last message said
+
+	claims  []claim // the latest last
+	asker   uint32
+	askedAt time.Duration
+}
+
+// claim is what another radio's messages have said of its talk burst.
+type claim struct {
+	ssrc     uint32
+	user     monp.UserID
+	track    floor.Track
+	kind     floor.Indicator
+	priority uint8
+}
+
+func (c *channel) isRelaying() bool { return c.relay != core.Relay{} }
+
+// grantorOf returns the SSRC that heads a bridge's Floor Granted. With its own there, the grantee would pass for the sender.
+func grantorOf(ssrc uint32) uint32 { return ^ssrc }
+
+// Relay implements core.Floor.
+func (c *channel) Relay(r core.Relay) {
+	if old := c.relay; r != old {
+		c.relay = r
+		if c.reconfigure(); c.isRelaying() && r.User != old.User {
+			c.announce()
+		}
+	}
+}
+
+// announce tells the others who talks, if this radio has the floor.
+func (c *channel) announce() {
+	if c.State() == floor.HasPermission {
+		m := c.lastSent
+		c.send(floor.Message{Type: floor.Taken, Sender: c.SSRC, SSRC: c.SSRC, User: floor.UserID(c.service.cfg.User.ID), Indicator: m.Indicator})
+	}
+}
+
+// followServer tells bridges at once when this user's talk burst has lost its way to the server.
+func (c *channel) followServer() {
+	if c != nil && c.toldTwice && !c.service.host.AlsoAsksServer(c.Group) {
+		c.toldTwice = false
+		c.announce()
+	}
+}
+
+// mark returns a message of the participant's as it is to be sent.
+func (c *channel) mark(m floor.Message) floor.Message {
+	c.toldTwice = !c.isRelaying() && c.group != nil && c.service.host.AlsoAsksServer(c.Group)
+	if c.toldTwice {
+		m.Track.Participant = alsoOnNetwork
+	}
+	if !c.isRelaying() {
+		return m
+	}
+	m.Track = floor.Track{Participant: floorctl.ByBridge, Reference: c.relay.SSRC}
+	if m.Type != floor.Taken || c.relay.User == "" {
+		return m
+	}
+	m.Type = floor.Granted
+	m.Queue, _ = c.participant.Queue()
+	if c.takesOver { // strict radios keep to the silent talker until T203, unless a requester is granted the floor
+		c.takesOver = false
+		c.send(m)
+	}
+	m.Sender, m.User = grantorOf(c.SSRC), floor.UserID(c.relay.User)
+	return m
+}
+
+// unmark returns the Floor Taken for which a bridge's Floor Granted stands.
+func unmark(m floor.Message) (_ floor.Message, relayed bool) {
+	if m.Type != floor.Granted || m.Sender != grantorOf(m.SSRC) || floorctl.OriginOf(m.Track) == 0 {
+		return m, false
+	}
+	return floor.Message{Type: floor.Taken, Sender: m.SSRC, SSRC: m.SSRC, User: m.User, Indicator: m.Indicator, Track: m.Track}, true
+}
+
+func (c *channel) claimOf(ssrc uint32) claim {
+	if i := slices.IndexFunc(c.claims, func(known claim) bool { return known.ssrc == ssrc }); i >= 0 {
+		return c.claims[i]
+	}
+	return claim{ssrc: ssrc}
+}
+
+func (c *channel) noteClaim(m floor.Message) {
+	known := c.claimOf(m.Sender)
+	switch known.track = m.Track; {
+	case m.Type == floor.Request && m.Track.Participant != floorctl.ByBridge:
+		c.asker, c.askedAt = m.Sender, c.service.now()
+		fallthrough
+	case m.Type == floor.Granted && m.SSRC == m.Sender:
+		known.user, known.kind, known.priority = monp.UserID(m.User), m.Indicator, m.Priority
+	case m.Type == floor.Release:
+		known = claim{ssrc: m.Sender}
+	}
+	if m.Type != floor.Request && (m.Sender == c.asker || m.Type != floor.Release) {
+		c.asker = 0
+	}
+	c.claims = slices.DeleteFunc(c.claims, func(old claim) bool { return old.ssrc == m.Sender })
+	c.claims = append(c.claims[max(len(c.claims)+1-maxClaims, 0):], known)
+}
+
+// Claim implements core.Floor.
+func (c *channel) Claim() core.Claim {
+	if c.group == nil || c.participant == nil {
+		return core.Claim{}
+	}
+	ssrc, user, talks := c.participant.Talker()
+	if !talks && (c.asker == 0 || c.service.now()-c.askedAt >= askingFor || c.State() == floor.HasPermission) {
+		return core.Claim{}
+	}
+	known := c.claimOf(ssrc)
+	if known.user = monp.UserID(user); !talks {
+		known = c.claimOf(c.asker)
+	} else if user == "" && c.isBroadcast() {
+		known.user = c.call.Originator
+	}
+	return core.Claim{
+		SSRC: known.ssrc, User: known.user, Origin: floorctl.OriginOf(known.track), Twice: known.track.Participant == alsoOnNetwork,
+		Urgency: c.urgencyOf(known), Priority: known.priority,
+	}
+}
+
+// urgencyOf counts a call's urgency only to the user who has declared it, as a server does.
+func (c *channel) urgencyOf(known claim) api.Urgency {
+	if asked := floorctl.CallTypeOf(known.kind).Urgency(); asked > c.Type.Urgency() { // its upgrade is on its way (D29)
+		return asked
+	}
+	if known.user == c.call.ChangeUser {
+		return c.Type.Urgency()
+	}
+	return api.UrgencyRoutine
+}
+
+// yieldToSource gives up a relayed talk burst whose talker has come within range.
+func (c *channel) yieldToSource(ssrc uint32, user monp.UserID) {
+	if c.isRelaying() && (ssrc == c.relay.Origin || user != "" && user == c.relay.User) {
+		c.Notify(floor.Notice{Kind: floor.Collided})
+	}
+}
+
+// rankedAsAlerted returns who comes first in an emergency. A bridge ranks as the user whom it carries.
+func (c *channel) rankedAsAlerted() []floor.UserID {
+	s := c.service
+	if !c.isRelaying() {
+		return s.alerted
+	}
+	me := floor.UserID(s.cfg.User.ID)
+	users := slices.DeleteFunc(slices.Clone(s.alerted), func(user floor.UserID) bool { return user == me })
+	if c.relay.Urgency == api.UrgencyDistress || c.relay.Force == core.Overrule {
+		users = append(users, me)
+	}
+	return users
+}
