@@ -114,7 +114,7 @@ func (b *bridge) choose(mesh, network *Channel) *carry {
 	up := isLocal && !mesh.isCopied() && b.reaches(server)
 	down := far.SSRC != 0 && !network.isCopied() && !network.carriesOwn() && b.reaches(link)
 	switch refused, waited := b.refused.reason, mesh.heldFor(); {
-	case isLocal && near.User == "" && (waited < nameWait || far.SSRC != 0 && waited < longNameWait):
+	case isLocal && near.Hearsay && (waited < nameWait || far.SSRC != 0 && waited < longNameWait):
 		return nil
 	case refused != "" && down:
 		return &carry{from: network, to: link, Relay: Relay{far, Overrule}}

@@ -22,15 +22,19 @@ const (
 type Claim struct {
 	SSRC     uint32
 	User     monp.UserID // if known
-	Origin   uint32      // the talker's SSRC in the other service, if a bridge makes the claim
+	Origin   uint32      // the SSRC that the talker's own radio sends with, if a bridge makes the claim
+	Hearsay  bool        // only its voice has come, and the User is from an earlier talk burst
 	Twice    bool        // the talker asks the server too
 	Urgency  api.Urgency // of the talker, who may be less urgent than the call
 	Priority uint8
 }
 
-// repeats reports whether two claims, one in each service, are for one talk burst.
+// Root returns the SSRC by which every copy of the talk burst is known.
+func (a Claim) Root() uint32 { return cmp.Or(a.Origin, a.SSRC) }
+
+// repeats reports whether two claims are for one talk burst.
 func (a Claim) repeats(b Claim) bool {
-	return a.User != "" && a.User == b.User || a.Origin != 0 && a.Origin == b.SSRC || b.Origin != 0 && b.Origin == a.SSRC
+	return a.User != "" && a.User == b.User || a.SSRC != 0 && a.Root() == b.Root()
 }
 
 // copies is what a channel knows of its talk burst's other copy.
@@ -91,7 +95,7 @@ func (c *Channel) carriesOwn() bool {
 		return false
 	}
 	twin := c.twin()
-	return claim.User == c.radio.cfg.User.ID || twin != nil && twin.SSRC == claim.Origin
+	return claim.User == c.radio.cfg.User.ID || claim.Origin == c.SSRC || twin != nil && twin.SSRC == claim.Origin
 }
 
 // isSpent reports whether the user has already spoken or heard what the channel brings.
@@ -126,7 +130,7 @@ func (c *Channel) echo() *Channel {
 
 // talker names the user of a talk burst. Of its two copies, a bridge's may bear the bridge's name.
 func (c *Channel) talker(echo *Channel) monp.UserID {
-	if echo != nil && c.Via == api.ViaNetwork {
+	if echo != nil && c.claim.Origin != 0 && (echo.claim.Origin == 0 || c.Via == api.ViaDirect) {
 		return cmp.Or(echo.holder.User, c.holder.User)
 	}
 	return cmp.Or(c.Peer, c.holder.User)

@@ -138,11 +138,11 @@ func (h Host) SetAliases(aliases []api.AliasID) {
 	h.r.save()
 }
 
-// AlertsChanged has the core read the service's Alerts again. It returns who is now in distress.
-func (h Host) AlertsChanged() []monp.UserID {
-	h.r.readAlerts()
-	return h.r.alerted
-}
+// AlertsChanged has the core read the service's Alerts again.
+func (h Host) AlertsChanged() { h.r.readAlerts() }
+
+// Alerted returns who is in distress, by either service.
+func (h Host) Alerted() []monp.UserID { return h.r.alerted }
 
 // TypeChanged tells that a group call has become more urgent, or less.
 func (h Host) TypeChanged(id monp.GroupID, now api.CallType) {

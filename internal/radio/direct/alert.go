@@ -44,8 +44,9 @@ func (s *Service) applyAlerts(g *group, effects []callctl.Effect) {
 
 // alertsChanged tells the core, the calls and their floors who is in distress.
 func (s *Service) alertsChanged() {
+	s.host.AlertsChanged()
 	s.alerted = nil
-	for _, user := range s.host.AlertsChanged() {
+	for _, user := range s.host.Alerted() {
 		s.alerted = append(s.alerted, floor.UserID(user))
 	}
 	for _, g := range s.groups {

@@ -94,7 +94,7 @@ func (c *channel) reconfigure() {
 		if c.call.Type == monp.EmergencyCall {
 			declarer = floor.UserID(c.call.ChangeUser)
 		}
-		c.participant.SetEmergency(declarer, c.rankedAsAlerted())
+		c.participant.SetEmergency(c.rankAsRelayed(declarer))
 		c.participant.SetMaxPriorities(s.maxPriorities())
 	}
 	switch own := c.call.ChangeUser == s.cfg.User.ID; c.call.Type {

@@ -146,6 +146,9 @@ func (c *channel) receive(from netip.Addr, m floor.Message, authored func(user s
 	if c.noteClaim(m); named && m.Type != floor.Release && floorctl.OriginOf(m.Track) == 0 {
 		c.yieldToSource(m.Sender, monp.UserID(author))
 	}
+	if c.meetRival(m) {
+		return nil
+	}
 	switch { // an originator is not reported as a talker until it shows that it is one
 	case m.Type == floor.Granted && named:
 		c.originator = m.SSRC

@@ -38,6 +38,7 @@ type relaying struct {
 // claim is what another radio's messages have said of its talk burst.
 type claim struct {
 	ssrc     uint32
+	heard    bool
 	user     monp.UserID
 	track    floor.Track
 	kind     floor.Indicator
@@ -84,7 +85,7 @@ func (c *channel) mark(m floor.Message) floor.Message {
 	if !c.isRelaying() {
 		return m
 	}
-	m.Track = floor.Track{Participant: floorctl.ByBridge, Reference: c.relay.SSRC}
+	m.Track = floor.Track{Participant: floorctl.ByBridge, Reference: c.relay.Root()}
 	if m.Type != floor.Taken || c.relay.User == "" {
 		return m
 	}
@@ -115,20 +116,20 @@ func (c *channel) claimOf(ssrc uint32) claim {
 
 func (c *channel) noteClaim(m floor.Message) {
 	known := c.claimOf(m.Sender)
-	switch known.track = m.Track; {
+	switch known.track, known.heard = m.Track, true; {
 	case m.Type == floor.Request && m.Track.Participant != floorctl.ByBridge:
 		c.asker, c.askedAt = m.Sender, c.service.now()
 		fallthrough
 	case m.Type == floor.Granted && m.SSRC == m.Sender:
 		known.user, known.kind, known.priority = monp.UserID(m.User), m.Indicator, m.Priority
-	case m.Type == floor.Release:
-		known = claim{ssrc: m.Sender}
 	}
 	if m.Type != floor.Request && (m.Sender == c.asker || m.Type != floor.Release) {
 		c.asker = 0
 	}
 	c.claims = slices.DeleteFunc(c.claims, func(old claim) bool { return old.ssrc == m.Sender })
-	c.claims = append(c.claims[max(len(c.claims)+1-maxClaims, 0):], known)
+	if m.Type != floor.Release {
+		c.claims = append(c.claims[max(len(c.claims)+1-maxClaims, 0):], known)
+	}
 }
 
 // Claim implements core.Floor.
@@ -148,7 +149,7 @@ func (c *channel) Claim() core.Claim {
 	}
 	return core.Claim{
 		SSRC: known.ssrc, User: known.user, Origin: floorctl.OriginOf(known.track), Twice: known.track.Participant == alsoOnNetwork,
-		Urgency: c.urgencyOf(known), Priority: known.priority,
+		Urgency: c.urgencyOf(known), Priority: known.priority, Hearsay: !known.heard,
 	}
 }
 
@@ -163,6 +164,21 @@ func (c *channel) urgencyOf(known claim) api.Urgency {
 	return api.UrgencyRoutine
 }
 
+// meetRival settles which of two bridges carries a talk burst, whatever their ranks: the
+// one that has the floor, or else the one with the higher SSRC. It reports whether the message is dealt with.
+func (c *channel) meetRival(m floor.Message) bool {
+	if !c.isRelaying() || floorctl.OriginOf(m.Track) != c.relay.Root() || m.Type != floor.Request && m.Type != floor.Taken && m.Type != floor.Granted {
+		return false
+	}
+	holds, theyHold := c.State() == floor.HasPermission, m.Type != floor.Request
+	if theyHold && !holds || theyHold == holds && m.Sender > c.SSRC {
+		c.Notify(floor.Notice{Kind: floor.Collided})
+		return false
+	}
+	c.announce()
+	return true
+}
+
 // yieldToSource gives up a relayed talk burst whose talker has come within range.
 func (c *channel) yieldToSource(ssrc uint32, user monp.UserID) {
 	if c.isRelaying() && (ssrc == c.relay.Origin || user != "" && user == c.relay.User) {
@@ -170,16 +186,19 @@ func (c *channel) yieldToSource(ssrc uint32, user monp.UserID) {
 	}
 }
 
-// rankedAsAlerted returns who comes first in an emergency. A bridge ranks as the user whom it carries.
-func (c *channel) rankedAsAlerted() []floor.UserID {
+// rankAsRelayed returns who comes first in an emergency, given who has declared it. A bridge ranks as the user whom it carries.
+func (c *channel) rankAsRelayed(declarer floor.UserID) (_ floor.UserID, alerted []floor.UserID) {
 	s := c.service
 	if !c.isRelaying() {
-		return s.alerted
+		return declarer, s.alerted
 	}
 	me := floor.UserID(s.cfg.User.ID)
-	users := slices.DeleteFunc(slices.Clone(s.alerted), func(user floor.UserID) bool { return user == me })
+	alerted = slices.DeleteFunc(slices.Clone(s.alerted), func(user floor.UserID) bool { return user == me })
 	if c.relay.Urgency == api.UrgencyDistress || c.relay.Force == core.Overrule {
-		users = append(users, me)
+		alerted = append(alerted, me)
 	}
-	return users
+	if declarer == me {
+		declarer = ""
+	}
+	return declarer, alerted
 }

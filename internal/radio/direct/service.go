@@ -6,6 +6,7 @@ package direct
 import (
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
 	"mcpttd/callctl"
@@ -124,6 +125,9 @@ func (s *Service) Expire() {
 
 // Reconcile implements core.Service.
 func (s *Service) Reconcile() {
+	if !slices.EqualFunc(s.alerted, s.host.Alerted(), func(a floor.UserID, b monp.UserID) bool { return monp.UserID(a) == b }) {
+		s.alertsChanged() // on the network
+	}
 	for _, g := range s.groups {
 		s.followBroadcast(g)
 		s.relayAlerts(g)

@@ -84,6 +84,7 @@ func (g *group) raiseAlert(r alertRecord) {
 		a = g.addAlert(r)
 		g.f.cfg.Counters.Alerts++
 	case a.For != "" && r.For == "": // the bridge's own user is now in distress
+		g.tellStandIn(a, body.False)
 		a.alertRecord = r
 	case r.For == a.For && r.Position != nil && !exchange.SamePlace(r.Position, a.Position):
 		a.Position = r.Position
@@ -92,7 +93,9 @@ func (g *group) raiseAlert(r alertRecord) {
 		return
 	}
 	records.Put(g.f.journal, a.key(), a.alertRecord)
-	g.announce(r.User, "")
+	if g.announce(r.User, ""); a.For != "" {
+		g.tellStandIn(a, body.True)
+	}
 }
 
 func (g *group) addAlert(record alertRecord) *alert {
@@ -120,8 +123,12 @@ func (g *group) endAlert(user, by monp.UserID, reason api.Reason) {
 	}
 	f.journal.Delete(a.key())
 	ended := api.Event{Kind: api.EventAlertEnded, Group: g.ID, User: user, Reason: reason}
-	if by != user && a.For == "" {
+	if by != user {
 		ended.Peer = by
+	}
+	if a.For != "" {
+		g.tellStandIn(a, body.False)
+	} else if by != user {
 		g.tellAlert(user, by, user) // a radio whose user is still in distress raises it again
 	}
 	f.cfg.Report(ended)
@@ -198,7 +205,9 @@ func (g *group) notice(subject exchange.Subject, user monp.UserID, info body.Inf
 // noteAffiliated tells a member all that stands: each alert, the member's own included, and the group's state (D145).
 func (g *group) noteAffiliated(user monp.UserID) {
 	for _, a := range g.standingAlerts() {
-		if a.User != user || a.For == "" { // or the bridge would take it for its user's
+		if a.User == user && a.For != "" {
+			g.tellStandIn(a, body.True)
+		} else {
 			g.tellAlert(a.User, "", user)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"mcpttd/internal/api"
+	"mcpttd/internal/onnet/body"
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/roster"
 	"mcpttd/internal/server/exchange"
@@ -58,6 +59,15 @@ func (g *group) mayKeep(r alertRecord) bool {
 		return g.mayAlert(r.User)
 	}
 	return !g.Disabled && g.f.roster.SpeaksFor(r.Bridge, r.User, g.Group) && g.f.roster.User(r.Bridge).May(roster.Alert)
+}
+
+// tellStandIn gives a bridge its alert under the name that it gave. Under its own, the radio would take it for its user's.
+func (g *group) tellStandIn(a *alert, stands body.Indication) {
+	if g.alerts[a.For] == nil {
+		n := g.notice(exchange.AboutAlert, a.For, body.Info{CallingUser: a.For, Alert: stands}, a.User)
+		n.Position = a.Position
+		g.f.cfg.Send(n)
+	}
 }
 
 // standsIn reports whether a bridge has an alert in its own name that is another user's.

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -11,6 +12,9 @@ import (
 )
 
 // This file stands in for the voice engine of a bridge, and says whom bridges join.
+
+// keptSSRCs is how many of its own SSRCs a voice engine remembers.
+const keptSSRCs = 64
 
 // carried is one bridged group's voice.
 type carried struct {
@@ -40,7 +44,7 @@ func (r *Radio) carry(e core.Carry) {
 
 // hold takes a voice packet before the core hears of it.
 func (r *Radio) hold(id core.SessionID, p *Packet) {
-	if group := r.session(id).Group; slices.Contains(r.Config.BridgedGroups(), group) {
+	if group := r.session(id).Group; slices.Contains(r.Config.BridgedGroups(), group) && (p.OnNetwork() || p.csrc == 0) {
 		c := r.carriedIn(group)
 		c.held = append(c.held, heldVoice{p, core.Source{Session: id, SSRC: p.SSRC}, r.world.now})
 		r.sendHeld(c)
@@ -61,17 +65,27 @@ func (r *Radio) sendHeld(c *carried) {
 }
 
 func (r *Radio) sendCarried(to *core.Session, in *Packet) {
+	call := r.callIn(to.Via, to.Group)
 	switch toNetwork := to.Via == api.ViaNetwork; {
 	case toNetwork == in.OnNetwork(), toNetwork && in.From != in.Talker:
 		r.violated("it sends %s's voice back to the service that it came from", in.Talker.Name)
-	case r.callIn(to.Via, to.Group).Floor != api.HasPermission:
+	case call.Floor != api.HasPermission:
 		r.violated("it carries %s's voice without the floor", in.Talker.Name)
+	case call.Talker != in.Talker.Config.User.ID && !r.world.isBridge(call.Talker) && in.From == in.Talker && !r.world.isBridge(in.From.Config.User.ID):
+		r.violated("it carries %s's voice as %s's", in.Talker.Name, call.Talker)
 	case slices.Contains(r.gate.sessions(), to.ID):
 		r.violated("it carries %s's voice and sends its own in one session", in.Talker.Name)
 	}
 	out := r.voicePacket(to.ID)
-	out.Talker, out.Frame = in.Talker, in.Frame
+	out.Talker, out.Frame, out.csrc = in.Talker, in.Frame, cmp.Or(in.csrc, in.SSRC)
 	r.sendIn(to, out, true)
+}
+
+// isReturned reports whether a packet is the radio's own voice, which the voice engine drops.
+func (r *Radio) isReturned(p *Packet) bool { return slices.Contains(r.ownSSRCs, p.csrc) }
+
+func (r *Radio) noteOwnSSRC(ssrc uint32) {
+	r.ownSSRCs = append(r.ownSSRCs[max(len(r.ownSSRCs)+1-keptSSRCs, 0):], ssrc)
 }
 
 // isBridge reports whether a user's name may stand for another's.

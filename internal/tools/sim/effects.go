@@ -64,8 +64,10 @@ func (r *Radio) carryOut(e core.Effect) {
 		r.sendStanding(e)
 	case core.SetSSRC:
 		r.session(e.Session).SSRC = e.SSRC
+		r.noteOwnSSRC(e.SSRC)
 	case core.OpenMedia:
 		r.sessions = append(r.sessions, e.Session)
+		r.noteOwnSSRC(e.Session.SSRC)
 		if r.replayEarly(); r.PortsBusy {
 			r.later(0, func() { r.core.MediaFailed(r.now(), e.Session.ID) })
 		}
@@ -198,7 +200,7 @@ func (r *Radio) addressedBy(to netip.Addr) bool {
 }
 
 func (r *Radio) receive(p *Packet) {
-	if !r.On() || !r.linkUp {
+	if !r.On() || !r.linkUp || r.isReturned(p) {
 		return
 	}
 	to := p.To.Addr()

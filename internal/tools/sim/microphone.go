@@ -146,13 +146,14 @@ func (r *Radio) noteInvitation(p *Packet) {
 }
 
 // checkHeard checks that voice is played only in the call that it was spoken in, and under no other user's name.
+// A bridge has one SSRC for all its talkers, so a late frame may pass for the next one's. Its names are checked as it sends.
 func (r *Radio) checkHeard(id core.SessionID, p *Packet) {
-	talker := p.Talker.Config.User.ID
+	talker := p.From.Config.User.ID
 	if s := r.session(id); s.Group != p.Group || s.Group == "" && (s.Peer != talker || p.Peer != r.Config.User.ID) {
 		r.violated("it plays what %s has said to %s%s in its call with %s%s", p.From.Name, p.Group, p.Peer, s.Group, s.Peer)
 	}
 	for _, t := range r.hearing {
-		if (t.Session == id || t.Echo.Session == id) && t.User != "" && t.User != talker && !r.world.isBridge(t.User) {
+		if (t.Session == id || t.Echo.Session == id) && t.User != "" && t.User != talker && !r.world.isBridge(talker) && !r.world.isBridge(t.User) {
 			r.violated("it plays %s as %s", p.From.Name, t.User)
 		}
 	}

@@ -48,6 +48,7 @@ type Packet struct {
 	Frame  uint64
 
 	key   uint64 // of protected voice
+	csrc  uint32 // of voice that a bridge has sent: the talker's own SSRC
 	plain []byte // of protected floor control
 
 	// The rest is for a packet to or from the server.

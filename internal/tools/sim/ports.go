@@ -57,7 +57,7 @@ type earlyPacket struct {
 }
 
 func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
-	if !r.On() || local.Addr() != r.uplinkAddress() {
+	if !r.On() || local.Addr() != r.uplinkAddress() || r.isReturned(p) {
 		return
 	}
 	var err error

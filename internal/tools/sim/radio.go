@@ -64,6 +64,7 @@ type run struct {
 	direct   *direct.Service
 	network  *network.Service
 	sessions []core.Session
+	ownSSRCs []uint32
 	hearing  []core.Talker
 	echoes   echoes
 	carried  map[monp.GroupID]*carried

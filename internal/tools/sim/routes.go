@@ -57,7 +57,7 @@ func (s *Server) checkTalker(r *route, p *Packet) {
 		s.checkPrivateTalker(r, p)
 		return
 	}
-	if granted := s.granted[p.Group]; granted != p.From.Config.User.ID && granted != p.Talker.Config.User.ID {
+	if granted := s.granted[p.Group]; granted != p.From.Config.User.ID && !s.world.isBridge(p.From.Config.User.ID) {
 		s.violated("it forwards %s in %s, where it has granted the floor to %q", p.From.Name, p.Group, granted)
 	}
 	for _, other := range s.routes {
