@@ -84,6 +84,16 @@ func parseAMR(frames []amrFrame, payload []byte, octetAlign bool) ([]amrFrame, e
 	return frames, nil
 }
 
+// RepackAMR appends an AMR-WB payload in the other of its two packings.
+func RepackAMR(b, payload []byte, octetAlign bool) ([]byte, error) {
+	var room [maxReceivedFrames]amrFrame
+	frames, err := parseAMR(room[:0], payload, octetAlign)
+	if err != nil {
+		return nil, err
+	}
+	return appendAMR(b, frames, !octetAlign), nil
+}
+
 type bitWriter struct {
 	data []byte
 	free int // low bits of the last byte

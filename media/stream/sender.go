@@ -159,14 +159,18 @@ func (s *Sender) wrap(p codec.Payload) ([]byte, error) {
 	s.header.Timestamp = s.timestamp - uint32(p.Frames)*s.ticks(media.FrameTime)
 	// Every packet that holds the burst's first frame is marked (RFC 4867 4.1).
 	s.header.Marker = int64(p.Frames) == s.frames
+	return s.marshal(p.Data)
+}
+
+func (s *Sender) marshal(payload []byte) ([]byte, error) {
 	n, err := s.header.MarshalTo(s.packet[:])
 	if err != nil {
 		return nil, fmt.Errorf("RTP header: %w", err)
 	}
 	s.header.SequenceNumber++
 	s.packets++
-	s.octets += uint32(len(p.Data))
-	return append(s.packet[:n], p.Data...), nil
+	s.octets += uint32(len(payload))
+	return append(s.packet[:n], payload...), nil
 }
 
 func (s *Sender) ticks(d time.Duration) uint32 { return uint32(ticks(d, s.format.Codec)) }

@@ -37,8 +37,9 @@ type bridge struct {
 
 // refusal is the server's answer for a talker in direct mode. The zero refusal is none.
 type refusal struct {
-	ssrc   uint32
-	reason api.Reason
+	ssrc     uint32
+	reason   api.Reason
+	declarer bool // of the call's emergency
 }
 
 func (b *bridge) isOn() bool {

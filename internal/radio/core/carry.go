@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcpttd/internal/api"
+	"mcpttd/media"
 	"mcpttd/media/floor"
 )
 
@@ -52,7 +53,7 @@ type carry struct {
 // begin leaves out the speech that another copy has already brought.
 func (c *carry) begin(now time.Duration) {
 	if c.since = now; c.from.holder.Present {
-		c.since = max(c.from.since-time.Millisecond, c.from.copyHeard)
+		c.since = max(c.from.since-media.FrameTime, c.from.copyHeard)
 	}
 }
 
@@ -112,6 +113,10 @@ func (b *bridge) ask(c *carry) {
 	if c.to.via == api.ViaNetwork && c.Urgency >= api.UrgencyPeril && !c.declared { // the server ranks by what is declared
 		c.declared = true
 		b.call(c.to, typeOf(c.Urgency))
+	}
+	if c.Force == Overrule && b.refused.declarer && !c.declared { // only a later declaration outranks that user (D63)
+		c.declared = true
+		b.call(c.to, api.Emergency)
 	}
 	switch call := c.to.Call(b.group.target()); {
 	case b.carry != c || c.channel != nil:
@@ -184,7 +189,7 @@ func (b *bridge) notify(n floor.Notice) {
 }
 
 func (b *bridge) noteRefusal(c *carry, reason api.Reason) {
-	b.refused, c.hasVoice = refusal{c.SSRC, reason}, false
+	b.refused, c.hasVoice = refusal{c.SSRC, reason, c.Urgency == api.UrgencyEmergency}, false
 	if reason == reasonReceiveOnly && c.channel.Type != api.Broadcast {
 		b.radio.emit(Warn{Code: api.WarnBridge, Group: b.group.cfg.ID,
 			Text: fmt.Sprintf("the server does not let %s talk in group %s through this bridge; see receive_only in the roster", api.Quote(c.User), b.group.cfg.Name)})

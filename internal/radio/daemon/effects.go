@@ -63,6 +63,8 @@ func (d *daemon) carryOut(e core.Effect) {
 		d.voice.Finish()
 	case core.Cut:
 		d.voice.Cut()
+	case core.Carry:
+		d.carry(e)
 	case core.PressEnded:
 		d.pressEnded(e.Err)
 	case core.MakeKey:

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"mcpttd/internal/api"
 	"mcpttd/internal/radio/core"
 	"mcpttd/internal/radio/voice"
 )
@@ -86,6 +87,8 @@ func (s *session) noteVoiceSent(err error) {
 		go d.post(func() {
 			if slices.Contains(d.sendSessions(), s) {
 				d.sendFailed(s, s.sending.failure(false))
+			} else if err := s.sending.failure(false); err != nil && slices.Contains(d.settings.cfg.BridgedGroups(), s.Group) {
+				d.warnBriefly(warningID{api.WarnBridge, string(s.Group)}, fmt.Errorf("a talker in %s was not carried across: %w", s.name, err))
 			}
 		})
 	}

@@ -163,7 +163,7 @@ func (d *daemon) useDirectPorts(s *session) (err error) {
 func (d *daemon) openStream(s *session, ssrc uint32) error {
 	user := d.settings.cfg.User.ID
 	stream := voice.Stream{
-		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), Ambient: s.listenedTo(), CNAME: string(user), Label: s.label(user),
+		Format: s.Format, SSRC: ssrc, Duplex: s.Duplex(), OnNetwork: s.onNetwork(), Ambient: s.listenedTo(), CNAME: string(user), Label: s.label(user),
 		SendRTP: func(packet []byte) { s.noteVoiceSent(s.send(voicePacket, packet)) },
 	}
 	stream.Label.Sent = true

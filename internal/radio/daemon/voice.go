@@ -14,7 +14,7 @@ import (
 
 func (d *daemon) voiceConfig() voice.Config {
 	cfg := d.settings.cfg
-	c := voice.Config{Audio: cfg.Audio, Gateway: cfg.Gateway, TransmitLine: cfg.Keying()}
+	c := voice.Config{Audio: cfg.Audio, Gateway: cfg.Gateway, TransmitLine: cfg.Keying(), Bridged: cfg.BridgedGroups(), HoldSpeech: core.HoldSpeech}
 	if d.recorder != nil {
 		c.Recorder = recorderTap{d.recorder}
 	}
@@ -48,6 +48,14 @@ func (d *daemon) setTalkers(talkers []core.Talker) {
 	d.notePlaying(talkers)
 }
 
+func (d *daemon) carry(e core.Carry) {
+	if s := d.sessions[e.To]; s != nil {
+		s.sending.reset()
+	}
+	from := voice.Source{Stream: voice.StreamID(e.From.Session), SSRC: e.From.SSRC}
+	d.voice.Carry(e.Group, voice.Carry{From: from, To: voice.StreamID(e.To), Since: time.Now().Add(e.Since - d.now().Mono)})
+}
+
 func (d *daemon) voiceNotice(n voice.Notice) {
 	switch n.Kind {
 	case voice.FaultRaised, voice.FaultCleared:
@@ -69,6 +77,8 @@ func (d *daemon) voiceNotice(n voice.Notice) {
 		}
 	case voice.DecodeFailed:
 		d.warnBriefly(warningID{api.WarnCodec, "decoding"}, errors.New("a talker cannot be played: "+n.Problem))
+	case voice.ForwardFailed:
+		d.warnBriefly(warningID{api.WarnBridge, string(n.Label.Group)}, errors.New("a talker cannot be carried across: "+n.Problem))
 	case voice.ClipEnded:
 		if c := d.ptt.clip; c != nil && n.Press == d.ptt.pressID {
 			d.release(c.by)

@@ -197,7 +197,7 @@ func (c *channel) rankAsRelayed(declarer floor.UserID) (_ floor.UserID, alerted 
 	if c.relay.Urgency == api.UrgencyDistress || c.relay.Force == core.Overrule {
 		alerted = append(alerted, me)
 	}
-	if declarer == me {
+	if declarer == me && c.relay.Force != core.Overrule {
 		declarer = ""
 	}
 	return declarer, alerted

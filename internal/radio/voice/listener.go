@@ -17,6 +17,7 @@ const (
 	maxTrailing = 8
 	// maxDuplexSenders is how many senders at once a Talker with SSRC 0 admits.
 	maxDuplexSenders = 4
+	maxOwnSSRCs      = 64
 	// comfortNoise is the payload type of RFC 3389.
 	comfortNoise = 13
 )
@@ -40,7 +41,8 @@ type listener struct {
 	muted    bool      // and not in a Duplex call
 	talkers  []*talker // the latest to begin last
 	history  history
-	retyped  []byte // an echo's packet, with its lead's payload type and SSRC
+	ownSSRCs []uint32 // the latest last; a bridge may send their voice back
+	retyped  []byte   // an echo's packet, with its lead's payload type and SSRC
 	mix
 
 	recordings     []*recording
@@ -93,6 +95,7 @@ func (l *listener) close() {
 
 func (l *listener) open(id StreamID, s Stream) {
 	l.update(func(time.Time) {
+		l.ownSSRCs = append(l.ownSSRCs[max(len(l.ownSSRCs)+1-maxOwnSSRCs, 0):], s.SSRC)
 		old := l.streams[id]
 		if old != nil && old.Format == s.Format {
 			old.Stream = s
@@ -264,22 +267,32 @@ func (l *listener) replaceSenders(in *receiveStream, now time.Time) bool {
 	return true
 }
 
-func (l *listener) receive(id StreamID, ssrc uint32, payloadType uint8, packet []byte) error {
+// identify returns a packet's stream and format. Comfort noise, which shows only that its sender still talks, has no format.
+func (l *listener) identify(id StreamID, ssrc uint32, payloadType uint8, packet []byte) (Stream, media.Format, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	in := l.streams[id]
+	if in == nil || in.retired {
+		return Stream{}, media.Format{}, ErrNoStream
+	}
+	format, known := in.formatOf(payloadType)
+	switch csrc := stream.Contributor(packet); {
+	case !known && payloadType == comfortNoise:
+		return in.Stream, media.Format{}, nil
+	case !known:
+		return Stream{}, format, fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
+	case ssrc == in.SSRC, csrc != 0 && slices.Contains(l.ownSSRCs, csrc):
+		return Stream{}, format, ErrOwn
+	}
+	return in.Stream, format, nil
+}
+
+func (l *listener) receive(id StreamID, ssrc uint32, format media.Format, packet []byte) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now, in := time.Now(), l.streams[id]
 	if in == nil || in.retired {
 		return ErrNoStream
-	}
-	format, known := in.formatOf(payloadType)
-	if !known && payloadType == comfortNoise { // it shows only that its sender still talks
-		return nil
-	}
-	if !known {
-		return fmt.Errorf("%w: payload type %d, want %d", stream.ErrPacket, payloadType, in.Format.PayloadType)
-	}
-	if ssrc == in.SSRC {
-		return ErrOwn
 	}
 	if p, played := l.merge(voicePacket{in, ssrc, format, packet}, now); played {
 		return l.take(p, now)

@@ -19,6 +19,7 @@ const (
 	BurstEnded       NoticeKind = "burst-ended"       // Stream, SSRC, Label, Reception
 	EncodeFailed     NoticeKind = "encode-failed"     // Press, Problem: its speech is not getting out; once for each
 	DecodeFailed     NoticeKind = "decode-failed"     // Stream, Label, Problem: a talker cannot be played; at most every 5 s
+	ForwardFailed    NoticeKind = "forward-failed"    // Label, Problem: a bridge cannot send a talker on; once for each
 	MicrophoneSilent NoticeKind = "microphone-silent" // through a press, it has given one value alone
 	MicrophoneLive   NoticeKind = "microphone-live"   // since then, it has given another
 	VoxOn            NoticeKind = "vox-on"

@@ -62,6 +62,9 @@ type sendStream struct {
 
 	also    *sendStream // is sent the same speech, from the start of a packet
 	aligned bool        // that has begun
+
+	forwarder     *stream.Forwarder // has the sender while a bridge uses the stream
+	forwardFailed bool
 }
 
 // codecOptions applies audio.bitrate only to the codec that it was set for.
@@ -75,6 +78,9 @@ func codecOptions(audio config.Audio, s Stream) codec.Options {
 
 // prepare readies the encoder to send s. After an error nothing has changed.
 func (out *sendStream) prepare(s Stream, options codec.Options) error {
+	if out.forwarder != nil {
+		out.endForwarding(func([]byte) {})
+	}
 	if out.sender == nil || s.SSRC != out.SSRC {
 		sender, err := stream.NewSender(stream.SenderConfig{
 			Format: s.Format, Options: options, SSRC: s.SSRC,
@@ -148,12 +154,14 @@ func (out *sendStream) emit(packet []byte, err error) (bool, error) {
 	if err != nil || packet == nil {
 		return false, err
 	}
-	out.SendRTP(slices.Grow(packet, secure.Overhead))
+	out.sendRTP(packet)
 	return true, nil
 }
 
+func (out *sendStream) sendRTP(packet []byte) { out.SendRTP(slices.Grow(packet, secure.Overhead)) }
+
 func (out *sendStream) close() {
-	if out.sender != nil {
+	if out.endForwarding(func([]byte) {}); out.sender != nil {
 		out.sender.Close()
 	}
 }

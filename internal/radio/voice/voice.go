@@ -23,6 +23,9 @@ import (
 
 // Config is what an [Engine] needs of the radio's configuration.
 type Config struct {
+	Bridged    []monp.GroupID // keep the last HoldSpeech of their voice, for [Engine.Carry]
+	HoldSpeech time.Duration
+
 	Audio   config.Audio
 	Gateway config.Gateway
 	// TransmitLine says that an output is the transmit line of a radio that sends the speaker's sound.
@@ -58,9 +61,10 @@ type StreamID uint64
 
 // Stream is the voice of one call.
 type Stream struct {
-	Format media.Format
-	SSRC   uint32 // this radio's
-	Duplex bool
+	Format    media.Format
+	SSRC      uint32 // this radio's
+	Duplex    bool
+	OnNetwork bool
 	// Ambient says that the microphone is sent without a press. The speaker, the
 	// siren and VOX then carry on as in a radio that sends nothing.
 	Ambient bool
@@ -122,6 +126,7 @@ type Engine struct {
 	activity    activity
 	transmitter *transmitter
 	listener    *listener
+	bridge      bridge
 	microphone  microphone
 	speaker     speaker
 }
@@ -139,6 +144,7 @@ func start(cfg Config, notify func(Notice), open opener) *Engine {
 	e.activity.wakers = [2]*waker{capture.wake, playback.wake}
 	e.listener = newListener(&e.activity, notices, playback.wake)
 	e.transmitter = newTransmitter(&e.activity, notices, e.listener)
+	e.bridge.transmitter = e.transmitter
 	e.microphone = microphone{capture, open.capture, &e.activity, e.transmitter}
 	e.speaker = speaker{playback, open.playback, &e.activity, e.listener}
 	e.Reconfigure(cfg)
@@ -150,6 +156,7 @@ func start(cfg Config, notify func(Notice), open opener) *Engine {
 func (e *Engine) Reconfigure(cfg Config) {
 	e.listener.configure(cfg)
 	e.transmitter.configure(cfg)
+	e.bridge.configure(cfg)
 	e.activity.setRestAfter(cfg.Audio.RestAfter)
 	e.activity.keepAwake(time.Now())
 	e.microphone.serve(cfg.Audio.Capture, e.microphone.run)
@@ -209,8 +216,18 @@ func (e *Engine) Receive(id StreamID, packet []byte) (ssrc uint32, err error) {
 	if err != nil {
 		return 0, err
 	}
-	return ssrc, e.listener.receive(id, ssrc, payloadType, packet)
+	in, format, err := e.listener.identify(id, ssrc, payloadType, packet)
+	if err != nil || format.Codec == "" {
+		return ssrc, err
+	}
+	if in.OnNetwork || stream.Contributor(packet) == 0 { // what has come from the network never goes back
+		e.bridge.take(in.Label.Group, heldPacket{Source{id, ssrc}, format, time.Now(), packet})
+	}
+	return ssrc, e.listener.receive(id, ssrc, format, packet)
 }
+
+// Carry replaces what is sent across in a group of Config.Bridged. Nothing of the last is sent after it returns.
+func (e *Engine) Carry(group monp.GroupID, c Carry) { e.bridge.carry(group, c) }
 
 // ReceiveReport takes a clear RTCP report.
 func (e *Engine) ReceiveReport(id StreamID, packet []byte) error {
