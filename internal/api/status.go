@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/netip"
+	"strings"
 	"time"
 
 	"mcpttd/media"
@@ -242,4 +243,18 @@ type Text struct {
 	ReadBy      []monp.UserID `json:"read_by,omitempty"`
 	// Failure is the latest reason for which an outgoing text has not reached somebody through the server.
 	Failure string `json:"failure,omitempty"`
+}
+
+// standInPrefix starts the organization of an alert that stands in a bridge's name.
+const standInPrefix = "for "
+
+// StandInFor returns the organization that says for whom a bridge has raised an alert in its own name.
+func StandInFor(user monp.UserID) string { return standInPrefix + string(user) }
+
+// InDistress returns the user whose alert it is: the one that its organization names, if it stands in a bridge's name.
+func (a Alert) InDistress() monp.UserID {
+	if user, standsIn := strings.CutPrefix(a.Organization, standInPrefix); standsIn && strings.Contains(user, ":") {
+		return monp.UserID(user)
+	}
+	return a.User
 }

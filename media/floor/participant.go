@@ -192,6 +192,7 @@ func (p *Participant) Press(now time.Duration) []Effect {
 		if p.ownRank().urgency == distress { // the last press's talk time must not cut a call for help short (D85)
 			p.stop(t207)
 			p.start(t206, p.cfg.T206)
+			p.send(p.taken()) // a listener who does not know the name would not put this user first
 		}
 	case PendingRequest:
 	}

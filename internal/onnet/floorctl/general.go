@@ -32,12 +32,20 @@ func (s *Server) grant(m *member) {
 	s.stopFloorTimers()
 	m.t8.Stop()
 	s.talker, s.heardAt = m, s.timers.Now()
-	s.t1 = s.timers.After(s.cfg.T1, s.free) // 6.3.4.4.3
+	s.startT1() // 6.3.4.4.3
 	s.forward(m)
 	s.sendGranted()
 	s.announce(s.members...)
 	s.repeatTaken(firstRetell)
 	s.owner.FloorChanged(m.id)
+}
+
+func (s *Server) startT1() {
+	t1 := s.cfg.T1
+	if s.talker.relay.Origin != 0 {
+		t1 = min(t1, relayedT1)
+	}
+	s.t1 = s.timers.After(t1, s.free)
 }
 
 // repeatTaken names a talker in distress again. A radio that has missed the name would not put that user first (D142).
@@ -77,7 +85,7 @@ func (s *Server) talkerHeard() {
 	s.heardAt = s.timers.Now()
 	s.t20.Stop()
 	s.t1.Stop()
-	s.t1 = s.timers.After(s.cfg.T1, s.free)
+	s.startT1()
 	if !s.t2.Running() && !s.revoking() && !s.cfg.Ambient {
 		s.talkUntil = s.timers.Now() + s.cfg.T2
 		s.t2 = s.timers.After(s.cfg.T2, func() { s.revoke(RevokeTooLong) }) // 6.3.4.4.4

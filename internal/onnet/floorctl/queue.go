@@ -10,7 +10,9 @@ import (
 // This file decides who talks next. The queue is empty while the floor is idle.
 // A pre-emptor waits at its head, even without queueing (6.3.4.4.7).
 
-func (s *Server) queues(m *member) bool   { return s.cfg.Queueing && m.Queueing }
+// queues is false for a bridge, whose talker has the floor in direct mode already and must be told at once.
+func (s *Server) queues(m *member) bool { return s.cfg.Queueing && m.Queueing && m.relay.Origin == 0 }
+
 func (s *Server) isQueued(m *member) bool { return slices.Contains(s.queue, m) }
 func (s *Server) preEmpts(m *member) bool { return m.rank().preEmpts(s.talker.rank()) }
 

@@ -15,8 +15,12 @@ import (
 // The reference is the talker's SSRC in the other.
 const ByBridge = "bridge"
 
-// replaceAfter is how long a talker must have sent nothing before another source of the same talk burst gets its floor.
-const replaceAfter = 400 * time.Millisecond
+const (
+	// replaceAfter is how long a talker must have sent nothing before another source of the same talk burst gets its floor.
+	replaceAfter = 400 * time.Millisecond
+	// relayedT1 frees the floor of a bridge that has died. A live one gives it back sooner if its talker is silent.
+	relayedT1 = 2 * time.Second
+)
 
 // OriginOf returns the SSRC for which a bridge has sent a message, or zero if none has.
 func OriginOf(t floor.Track) uint32 {

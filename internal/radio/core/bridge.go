@@ -18,9 +18,6 @@ const (
 	bridgeTick = 40 * time.Millisecond
 	// talkerGone is how long a talker may send nothing and still be carried. A live one sends every second.
 	talkerGone = 1500 * time.Millisecond
-	// A talker whose Floor Taken was missed may be another bridge. The first wait outlasts its
-	// first repeat. The second, for when the network has a talker too, outlasts any.
-	nameWait, longNameWait = 300 * time.Millisecond, 1100 * time.Millisecond
 )
 
 // bridge carries one group between direct mode and the network.
@@ -37,9 +34,8 @@ type bridge struct {
 
 // refusal is the server's answer for a talker in direct mode. The zero refusal is none.
 type refusal struct {
-	ssrc     uint32
-	reason   api.Reason
-	declarer bool // of the call's emergency
+	ssrc   uint32
+	reason api.Reason
 }
 
 func (b *bridge) isOn() bool {
@@ -89,18 +85,11 @@ func (c *Channel) liveClaim() Claim {
 	if c == nil || c.holder.Present && c.radio.now.Mono-c.lastHeard >= talkerGone {
 		return Claim{}
 	}
-	claim := c.floor.Claim()
+	claim := c.presentClaim()
 	if c.radio.isAlerted(claim.User) {
 		claim.Urgency = api.UrgencyDistress
 	}
 	return claim
-}
-
-func (c *Channel) heldFor() time.Duration {
-	if !c.isHeld() {
-		return 0
-	}
-	return c.radio.now.Mono - c.since
 }
 
 // choose returns what should be carried now, or nil. Between a talker on each side, the server decides.
@@ -114,9 +103,7 @@ func (b *bridge) choose(mesh, network *Channel) *carry {
 	isLocal := near.SSRC != 0 && near.Origin == 0 && (mesh.holder.Present || far.SSRC == 0)
 	up := isLocal && !mesh.isCopied() && b.reaches(server)
 	down := far.SSRC != 0 && !network.isCopied() && !network.carriesOwn() && b.reaches(link)
-	switch refused, waited := b.refused.reason, mesh.heldFor(); {
-	case isLocal && near.Hearsay && (waited < nameWait || far.SSRC != 0 && waited < longNameWait):
-		return nil
+	switch refused := b.refused.reason; {
 	case refused != "" && down:
 		return &carry{from: network, to: link, Relay: Relay{far, Overrule}}
 	case up && (refused == reasonReceiveOnly || refused == reasonTimeLimit):
@@ -143,7 +130,7 @@ func (b *bridge) follow(next *carry) {
 	case next != nil && next.from == c.from && next.SSRC == c.SSRC:
 		c.Claim, c.Force, c.endedAt = next.Claim, max(c.Force, next.Force), 0
 		return
-	case c.from != nil && c.from.floor.Claim().SSRC != c.SSRC && c.lingers(next, now):
+	case c.from != nil && c.from.presentClaim().SSRC != c.SSRC && c.lingers(next, now):
 		return
 	default:
 		b.stop()

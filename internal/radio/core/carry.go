@@ -63,7 +63,7 @@ func (c *carry) lingers(next *carry, now time.Duration) bool {
 		return next == nil && now-c.endedAt < bridgeTick
 	}
 	far := c.from.radio.channelIn(c.from.group, c.to)
-	copied := far != nil && (c.repeats(far.floor.Claim()) || c.repeats(far.last.Claim) && far.last.at > c.since)
+	copied := far != nil && (c.repeats(far.presentClaim()) || c.repeats(far.last.Claim) && far.last.at > c.since)
 	return c.hasVoice && !copied && now-c.endedAt < HoldSpeech && (next == nil || next.to == c.to)
 }
 
@@ -89,7 +89,7 @@ func (b *bridge) advanceCarry() {
 		return
 	}
 	c.hasVoice = c.hasVoice || c.from != nil && c.from.firstHeard != 0 && c.endedAt == 0
-	if c.channel == nil && now >= b.rest[c.to] {
+	if b.declare(c); b.carry == c && c.channel == nil && now >= b.rest[c.to] {
 		b.ask(c)
 	}
 	if b.carry != c || c.channel == nil {
@@ -110,16 +110,7 @@ func (b *bridge) advanceCarry() {
 
 // ask gets a call, and then asks for its floor.
 func (b *bridge) ask(c *carry) {
-	if c.to.via == api.ViaNetwork && c.Urgency >= api.UrgencyPeril && !c.declared { // the server ranks by what is declared
-		c.declared = true
-		b.call(c.to, typeOf(c.Urgency))
-	}
-	if c.Force == Overrule && b.refused.declarer && !c.declared { // only a later declaration outranks that user (D63)
-		c.declared = true
-		b.call(c.to, api.Emergency)
-	}
 	switch call := c.to.Call(b.group.target()); {
-	case b.carry != c || c.channel != nil:
 	case call.Channel != nil && call.Channel.Started:
 		b.askIn(call.Channel, c)
 	case call.Live:
@@ -134,29 +125,67 @@ func (b *bridge) ask(c *carry) {
 	}
 }
 
-// askIn lets a new direct call settle first. Its originator may be the talker, or a second bridge that has started one at the same moment.
+// askIn lets a direct call that has just been joined settle first, since its originator may be the talker.
 func (b *bridge) askIn(channel *Channel, c *carry) {
-	r, settled := b.radio, channel.openedAt
-	if channel.Via == api.ViaDirect {
-		settled += bridgeTick
-	}
-	if r.pressIn(channel) != nil || r.secondIn(channel) != nil || r.now.Mono < settled && !channel.maySend() {
+	if channel.Via == api.ViaDirect && b.radio.now.Mono < channel.openedAt+bridgeTick || !b.makeWay(channel, c) {
 		return
 	}
-	c.channel, c.called, c.sendAt = channel, false, settled
-	if channel.Via == api.ViaNetwork {
+	if c.channel, c.called = channel, false; channel.Via == api.ViaNetwork {
 		b.refused = refusal{}
 	}
-	if channel.floor.Relay(c.Relay); !channel.maySend() {
-		channel.floor.Press()
+	channel.floor.Relay(c.Relay)
+	channel.floor.Press()
+}
+
+// makeWay reports whether the bridge's own user leaves it a channel. A request that waits gives way to an urgent talker.
+func (b *bridge) makeWay(channel *Channel, c *carry) bool {
+	r, queued := b.radio, channel.floor.State() == floor.Queued
+	pressed := r.pressIn(channel) != nil || r.secondIn(channel) != nil
+	switch urgent := c.Force == Overrule || c.Urgency >= api.UrgencyPeril; {
+	case !pressed && !queued:
+		return true
+	case queued && urgent && !r.inDistress():
+		if pressed {
+			r.endPress(reasonPreEmpted)
+		} else {
+			r.report(channel.target().event(api.EventFloorDenied, reasonPreEmpted))
+		}
+		channel.floor.Withdraw()
+		return b.carry == c
+	case queued && channel.Via == api.ViaNetwork: // the server's answer would be the same
+		b.refused = refusal{c.SSRC, reasonBusy}
+	}
+	return false
+}
+
+// Originating comes before the floor of a direct call that this radio has started, which may be for its bridge.
+func (c *Channel) Originating() {
+	r := c.radio
+	if c.group == nil || c.Type == api.Broadcast || r.press != nil && r.press.target == c.target() {
+		return
+	}
+	if carry := c.group.bridge.carry; carry != nil && carry.to == c.service {
+		carry.channel, carry.called, carry.sendAt = c, false, r.now.Mono+bridgeTick // a second bridge may start one at the same moment
+		c.floor.Relay(carry.Relay)
 	}
 }
 
-func typeOf(u api.Urgency) api.CallType {
-	if u == api.UrgencyPeril {
-		return api.ImminentPeril
+// declare asks once for the type of call that the carry needs. Both services rank a talker by
+// what that radio has declared, and in a direct emergency only a later declaration pre-empts (D63).
+func (b *bridge) declare(c *carry) {
+	present, wanted := c.to.Call(b.group.target()).Type, api.Emergency
+	switch {
+	case c.declared:
+		return
+	case c.Force == Overrule && present == api.Emergency:
+	case c.Urgency == api.UrgencyDistress && (c.to.via == api.ViaNetwork || present != api.Emergency):
+	case c.to.via == api.ViaDirect || c.Urgency < api.UrgencyPeril || b.radio.now.Mono < b.calmUntil:
+		return
+	case c.Urgency == api.UrgencyPeril:
+		wanted = api.ImminentPeril
 	}
-	return api.Emergency
+	c.declared = true
+	b.call(c.to, wanted)
 }
 
 func (b *bridge) restFor(s *service, d time.Duration) {
@@ -176,20 +205,35 @@ func (b *bridge) notify(n floor.Notice) {
 	case n.Kind == floor.TalkWarning:
 		return
 	case c.from == nil:
-	case c.repeats(c.channel.floor.Claim()) || n.Kind == floor.Collided: // another source has this talk burst
-		c.from.copiedAt, c.hasVoice = b.radio.now.Mono, false
+	case c.repeats(c.channel.presentClaim()):
+		c.channel.YieldRelay()
+		return
 	case reason == reasonAlone, reason == reasonUnanswered:
 		rest = callRest
 	case c.to.via == api.ViaNetwork && reason != reasonNotPermitted:
 		b.noteRefusal(c, reason)
 	}
-	b.restFor(c.to, rest)
+	b.retryAfter(rest)
+}
+
+// YieldRelay gives up the floor of a talk burst that another source has.
+func (c *Channel) YieldRelay() {
+	if b := c.carrier(); b != nil {
+		if from := b.carry.from; from != nil {
+			from.copiedAt, b.carry.hasVoice = c.radio.now.Mono, false
+		}
+		b.retryAfter(floorRest)
+	}
+}
+
+func (b *bridge) retryAfter(rest time.Duration) {
+	b.restFor(b.carry.to, rest)
 	b.silence()
-	c.release()
+	b.carry.release()
 }
 
 func (b *bridge) noteRefusal(c *carry, reason api.Reason) {
-	b.refused, c.hasVoice = refusal{c.SSRC, reason, c.Urgency == api.UrgencyEmergency}, false
+	b.refused, c.hasVoice = refusal{c.SSRC, reason}, false
 	if reason == reasonReceiveOnly && c.channel.Type != api.Broadcast {
 		b.radio.emit(Warn{Code: api.WarnBridge, Group: b.group.cfg.ID,
 			Text: fmt.Sprintf("the server does not let %s talk in group %s through this bridge; see receive_only in the roster", api.Quote(c.User), b.group.cfg.Name)})

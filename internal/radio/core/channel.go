@@ -208,14 +208,11 @@ func (r *Radio) earnsNewTalkTime(p *press, c *Channel, n floor.Notice) bool {
 	return n.Kind == floor.TalkTimeOver && p.resumed && !p.released && c.Via == api.ViaNetwork && r.inDistress()
 }
 
-// floorWon gives back a floor that came unasked with a new call, unless a press or the bridge
+// floorWon gives back a floor that came unasked with a new call, unless a press
 // wants it, or a broadcast or ambient listening is about to begin.
 func (r *Radio) floorWon(c *Channel) {
 	r.advancePress()
-	if c.group != nil {
-		c.group.bridge.advanceCarry()
-	}
-	if r.pressIn(c) == nil && r.secondIn(c) == nil && c.carrier() == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
+	if r.pressIn(c) == nil && r.secondIn(c) == nil && c.Type != api.Broadcast && c.Ambient != api.AmbientListenedTo {
 		c.floor.Release()
 	}
 }
@@ -242,12 +239,12 @@ func (r *Radio) MediaFailed(now Time, id SessionID) {
 	}
 }
 
-// ReceiveVoice handles the arrival of an RTP packet. It is played if Hear then lists its talker.
-func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc uint32) {
+// ReceiveVoice handles the arrival of an RTP packet. It is played if Hear then lists its talker. Its CSRC may be zero.
+func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc, csrc uint32) {
 	r.now = now
 	defer r.reconcile()
 	if c := r.channelOf(id); c != nil && c.floor.Voice(ssrc) && (c.Duplex() || c.holder.SSRC == ssrc) {
-		c.lastHeard, c.firstHeard = now.Mono, cmp.Or(c.firstHeard, now.Mono)
+		c.lastHeard, c.firstHeard, c.csrc = now.Mono, cmp.Or(c.firstHeard, now.Mono), csrc
 	}
 }
 

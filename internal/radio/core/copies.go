@@ -14,6 +14,8 @@ import (
 const (
 	// copyOverdue is how long one copy goes on alone before the other is taken to have failed.
 	copyOverdue = 600 * time.Millisecond
+	// copyAbandoned is how long a copy is still expected after its request, which takes 120 ms to win a direct floor.
+	copyAbandoned = 200 * time.Millisecond
 	// lateCopyWithin is how long after a talk burst has ended a bridge may still begin to send it.
 	lateCopyWithin = HoldSpeech + time.Second
 )
@@ -23,7 +25,6 @@ type Claim struct {
 	SSRC     uint32
 	User     monp.UserID // if known
 	Origin   uint32      // the SSRC that the talker's own radio sends with, if a bridge makes the claim
-	Hearsay  bool        // only its voice has come, and the User is from an earlier talk burst
 	Twice    bool        // the talker asks the server too
 	Urgency  api.Urgency // of the talker, who may be less urgent than the call
 	Priority uint8
@@ -40,6 +41,7 @@ func (a Claim) repeats(b Claim) bool {
 // copies is what a channel knows of its talk burst's other copy.
 type copies struct {
 	claim      Claim         // after the last input
+	csrc       uint32        // of its voice
 	firstHeard time.Duration // this copy's voice
 	copiedAt   time.Duration // the latest sign of the other, or zero
 	copyHeard  time.Duration // its latest voice
@@ -54,22 +56,31 @@ type endedBurst struct {
 	copied bool
 }
 
+// presentClaim knows a bridge by its voice, if its messages have been missed.
+func (c *Channel) presentClaim() Claim {
+	claim := c.floor.Claim()
+	if c.holder.Present && claim.SSRC == c.holder.SSRC {
+		claim.Origin = cmp.Or(claim.Origin, c.csrc)
+	}
+	return claim
+}
+
 // nextBurst follows a change of holder.
 func (c *Channel) nextBurst() {
 	last := c.last
 	if c.holder.Present && c.firstHeard != 0 {
-		last = endedBurst{c.claim, c.lastHeard, c.copiedAt != 0}
+		last = endedBurst{c.claim, c.lastHeard, c.copyHeard != 0}
 	}
 	c.copies = copies{last: last}
 }
 
 func (c *Channel) noteCopy(twin *Channel) {
 	if twin == nil {
-		c.claim = c.floor.Claim()
+		c.claim = c.presentClaim()
 		return
 	}
-	now, theirs := c.radio.now.Mono, twin.floor.Claim()
-	switch c.claim = c.floor.Claim(); {
+	now, theirs := c.radio.now.Mono, twin.presentClaim()
+	switch c.claim = c.presentClaim(); {
 	case !c.holder.Present:
 	case c.claim.repeats(theirs) && !twin.holder.Present:
 		c.copiedAt = now
@@ -79,6 +90,8 @@ func (c *Channel) noteCopy(twin *Channel) {
 		}
 	case c.copiedAt == 0 && c.claim.Origin != 0 && c.claim.repeats(twin.last.Claim) && !twin.last.copied && c.since-twin.last.at < lateCopyWithin:
 		c.copiedAt, c.late, twin.last.copied = now, true, true
+	case c.copyHeard == 0 && !c.late && now-c.copiedAt >= copyAbandoned && !c.claim.repeats(theirs):
+		c.copiedAt = 0
 	}
 }
 
@@ -90,7 +103,7 @@ func (c *Channel) isCopied() bool {
 
 // carriesOwn reports whether a bridge holds the floor for this radio's own user.
 func (c *Channel) carriesOwn() bool {
-	claim := c.floor.Claim()
+	claim := c.presentClaim()
 	if claim.Origin == 0 {
 		return false
 	}

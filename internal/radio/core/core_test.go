@@ -200,7 +200,7 @@ func TestIndicationsAndReleasing(t *testing.T) {
 	must(t, b.signal(request(monp.Manual, nil)))
 	shows(core.Indications{Ringing: true})
 	must(t, b.Do(b.now, api.Command{Action: api.PrivateAccept}))
-	b.ReceiveVoice(b.now, last[core.OpenMedia](b).Session.ID, 2)
+	b.ReceiveVoice(b.now, last[core.OpenMedia](b).Session.ID, 2, 0)
 	shows(core.Indications{Receiving: true})
 	must(t, b.signal(monp.Message{Type: monp.Alert, Group: crew, Originator: ben, Organization: "-"}))
 	b.Stop(b.now)

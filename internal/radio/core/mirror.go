@@ -9,16 +9,21 @@ import (
 // This file is a bridge's part in all but voice: it takes both services' calls,
 // and passes on emergencies and imminent perils, their ends, and alerts (D167).
 
-// endWait is how long a service has to end an emergency. One that outlasts it is raised in the other again.
-const endWait = 2 * time.Second
+const (
+	// endWait is how long a service has to follow the other.
+	endWait = 2 * time.Second
+	// calmFor follows an end. It outlasts the re-INVITEs that have crossed, which several bridges would otherwise pass back and forth.
+	calmFor = 5 * time.Second
+)
 
 // mirror keeps the two calls of a group equally urgent.
 type mirror struct {
-	ending   *service      // has yet to follow the other's end of an urgency
-	endTo    api.Urgency   // which is now this
-	endAsked time.Duration // of it
-	missed   bool          // it was out of reach then
-	raiseAt  time.Duration // the earliest that it asks for an urgent call again
+	ending    *service      // has yet to follow the other's end of an urgency
+	endTo     api.Urgency   // which is now this
+	endAsked  time.Duration // of it
+	missed    bool          // it was out of reach then
+	raiseAt   time.Duration // the earliest that it asks for an urgent call again
+	calmUntil time.Duration
 }
 
 // pass gives a service a request that another user has made in the other.
@@ -50,6 +55,7 @@ func (b *bridge) noteEvent(from *service, e api.Event) (tell bool) {
 		b.ending = nil
 	case other.Theirs && b.group.anyAlert: // a lapse must not end the emergency of a user in distress
 	default:
+		b.calmUntil = r.now.Mono + calmFor
 		b.ending, b.endTo, b.endAsked, b.missed = to, e.CallType.Urgency(), 0, !b.reaches(to)
 	}
 	return true
@@ -63,7 +69,7 @@ func (b *bridge) mirrorCalls() {
 			_ = s.Do(Request{Kind: Accept, Target: target}) // it rings, so it can be accepted
 		}
 	}
-	if b.mirrorEnd(); b.ending != nil || r.now.Mono < b.raiseAt {
+	if b.mirrorEnd(); b.ending != nil || r.now.Mono < max(b.raiseAt, b.calmUntil) {
 		return
 	}
 	for _, from := range r.services {

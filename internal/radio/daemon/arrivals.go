@@ -7,10 +7,10 @@ import (
 
 // voiceArrival tells the loop of a voice packet: one of a session, or a stray one on a group's port.
 type voiceArrival struct {
-	session core.SessionID
-	ssrc    uint32
-	stray   monp.GroupID
-	at      core.Time
+	session    core.SessionID
+	ssrc, csrc uint32
+	stray      monp.GroupID
+	at         core.Time
 }
 
 // arrivalBatch is how many arrivals that are not urgent may wait for the loop.
@@ -38,7 +38,7 @@ func (d *daemon) takeArrivals() {
 		if a := <-d.arrivals; a.stray != "" {
 			d.direct.ReceiveStray(a.at, a.stray)
 		} else {
-			d.core.ReceiveVoice(a.at, a.session, a.ssrc)
+			d.core.ReceiveVoice(a.at, a.session, a.ssrc, a.csrc)
 		}
 		d.flush()
 	}

@@ -12,6 +12,7 @@ import (
 	"mcpttd/internal/radio/transport"
 	"mcpttd/internal/radio/voice"
 	"mcpttd/media/secure"
+	"mcpttd/media/stream"
 	"mcpttd/monp"
 )
 
@@ -236,7 +237,7 @@ func (d *daemon) receiveVoice(s *session, packet []byte) error {
 	case err == nil:
 		s.heardSSRC.Store(ssrc)
 		playing := s.playing.Load()
-		d.queueArrival(voiceArrival{session: s.ID, ssrc: ssrc}, playing == nil || *playing != ssrc && !s.Duplex())
+		d.queueArrival(voiceArrival{session: s.ID, ssrc: ssrc, csrc: stream.Contributor(packet)}, playing == nil || *playing != ssrc && !s.Duplex())
 	case s.Group != "" && !s.onNetwork() && looksLikeRTP(packet): // perhaps of a second call, with another codec
 		d.queueArrival(voiceArrival{stray: s.Group}, true)
 	}

@@ -120,7 +120,10 @@ func (c *channel) start(effects []callctl.Effect) {
 	c.participant = floor.New(s.floorConfig(c))
 	c.reconfigure()
 	if n, ok := noticeOf(effects, callctl.Originated); ok && n.Call == c.call {
-		c.apply(c.participant.Originate(s.now()))
+		c.Originating()
+		if c.apply(c.participant.Originate(s.now())); c.isRelaying() {
+			c.announce()
+		}
 	} else {
 		c.participant.Join(s.now())
 	}

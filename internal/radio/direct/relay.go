@@ -38,7 +38,6 @@ type relaying struct {
 // claim is what another radio's messages have said of its talk burst.
 type claim struct {
 	ssrc     uint32
-	heard    bool
 	user     monp.UserID
 	track    floor.Track
 	kind     floor.Indicator
@@ -116,12 +115,14 @@ func (c *channel) claimOf(ssrc uint32) claim {
 
 func (c *channel) noteClaim(m floor.Message) {
 	known := c.claimOf(m.Sender)
-	switch known.track, known.heard = m.Track, true; {
+	switch known.track = m.Track; {
 	case m.Type == floor.Request && m.Track.Participant != floorctl.ByBridge:
 		c.asker, c.askedAt = m.Sender, c.service.now()
 		fallthrough
 	case m.Type == floor.Granted && m.SSRC == m.Sender:
 		known.user, known.kind, known.priority = monp.UserID(m.User), m.Indicator, m.Priority
+	case m.Type == floor.Taken:
+		known.kind = m.Indicator
 	}
 	if m.Type != floor.Request && (m.Sender == c.asker || m.Type != floor.Release) {
 		c.asker = 0
@@ -149,7 +150,7 @@ func (c *channel) Claim() core.Claim {
 	}
 	return core.Claim{
 		SSRC: known.ssrc, User: known.user, Origin: floorctl.OriginOf(known.track), Twice: known.track.Participant == alsoOnNetwork,
-		Urgency: c.urgencyOf(known), Priority: known.priority, Hearsay: !known.heard,
+		Urgency: c.urgencyOf(known), Priority: known.priority,
 	}
 }
 
@@ -158,7 +159,7 @@ func (c *channel) urgencyOf(known claim) api.Urgency {
 	if asked := floorctl.CallTypeOf(known.kind).Urgency(); asked > c.Type.Urgency() { // its upgrade is on its way (D29)
 		return asked
 	}
-	if known.user == c.call.ChangeUser {
+	if known.user == c.call.ChangeUser || c.Type == api.Emergency && known.priority >= max(c.group.cfg.MaxPriority, 2)-1 { // (D64)
 		return c.Type.Urgency()
 	}
 	return api.UrgencyRoutine
@@ -172,7 +173,7 @@ func (c *channel) meetRival(m floor.Message) bool {
 	}
 	holds, theyHold := c.State() == floor.HasPermission, m.Type != floor.Request
 	if theyHold && !holds || theyHold == holds && m.Sender > c.SSRC {
-		c.Notify(floor.Notice{Kind: floor.Collided})
+		c.YieldRelay()
 		return false
 	}
 	c.announce()
@@ -182,7 +183,7 @@ func (c *channel) meetRival(m floor.Message) bool {
 // yieldToSource gives up a relayed talk burst whose talker has come within range.
 func (c *channel) yieldToSource(ssrc uint32, user monp.UserID) {
 	if c.isRelaying() && (ssrc == c.relay.Origin || user != "" && user == c.relay.User) {
-		c.Notify(floor.Notice{Kind: floor.Collided})
+		c.YieldRelay()
 	}
 }
 
@@ -194,7 +195,7 @@ func (c *channel) rankAsRelayed(declarer floor.UserID) (_ floor.UserID, alerted 
 	}
 	me := floor.UserID(s.cfg.User.ID)
 	alerted = slices.DeleteFunc(slices.Clone(s.alerted), func(user floor.UserID) bool { return user == me })
-	if c.relay.Urgency == api.UrgencyDistress || c.relay.Force == core.Overrule {
+	if c.relay.Urgency == api.UrgencyDistress {
 		alerted = append(alerted, me)
 	}
 	if declarer == me && c.relay.Force != core.Overrule {

@@ -32,7 +32,7 @@ func (s *Service) noteAlertMessage(g *group, m monp.Message) {
 	me, target := s.cfg.User.ID, core.Target{Group: g.cfg.ID}
 	bridges := s.host.Bridges(g.cfg.ID)
 	switch {
-	case m.Type == monp.Alert && m.Relayed && m.Originator == me && !bridges && !s.host.AlertSaved(g.cfg.ID):
+	case m.Type == monp.Alert && m.Relayed && (api.Alert{User: m.Originator, Organization: m.Organization}).InDistress() == me && !s.host.AlertSaved(g.cfg.ID):
 		// The cancellation has reached no bridge, so the server still has the alert.
 		s.sendSignal(g.cfg.Address, monp.Message{Type: monp.AlertCancel, Group: g.cfg.ID, Originator: me, Sender: me}, monp.EmergencyCall)
 	case !bridges || m.Relayed || m.Originator == me:
@@ -67,7 +67,7 @@ func (a *relayedAlerts) machineOf(user monp.UserID) *callctl.Alerts {
 
 // relayAlerts repeats the network's alerts. One that is no longer known to stand just stops, and lapses at the listeners.
 func (s *Service) relayAlerts(g *group) {
-	wanted := slices.DeleteFunc(s.host.AlertsToRelay(g.cfg.ID), func(a api.Alert) bool { return s.now() < g.nearby[a.User] })
+	wanted := slices.DeleteFunc(s.host.AlertsToRelay(g.cfg.ID), func(a api.Alert) bool { return s.now() < g.nearby[a.InDistress()] })
 	g.relayed = slices.DeleteFunc(g.relayed, func(r relayedAlert) bool {
 		_, repeats := r.machine.Deadline()
 		return !repeats || r.machine.Raised() && !slices.ContainsFunc(wanted, func(a api.Alert) bool { return a.User == r.user })

@@ -38,7 +38,7 @@ func (g *group) alertIn(m exchange.Alert) alertRecord {
 	case g.f.roster.SpeaksFor(m.User, named, g.Group) && g.hasRoomFor(named):
 		r.User, r.Bridge = named, m.User
 	default:
-		r.For, r.Organization = named[:min(len(named), maxOrganization)], "for "+string(named)
+		r.For, r.Organization = named[:min(len(named), maxOrganization)], api.StandInFor(named)
 	}
 	return r
 }

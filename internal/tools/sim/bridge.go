@@ -128,3 +128,10 @@ func TwoTalkers(radios []*Radio) error {
 	}
 	return nil
 }
+
+// WaitsForT1 reports whether the server still has as its talker a user whom it has lost.
+func (w *World) WaitsForT1() bool {
+	return w.Server != nil && w.Server.On() && slices.ContainsFunc(w.Radios, func(r *Radio) bool {
+		return w.Server.Status().Groups[0].Talker == r.Config.User.ID && (!r.Transmitting() || r.NoCoverage && r.uses(api.ViaNetwork))
+	})
+}

@@ -221,7 +221,7 @@ func (r *Radio) receive(p *Packet) {
 		err = r.core.ReceiveFloor(r.now(), id, from, p.Data, nil)
 	default:
 		r.hold(id, p)
-		r.core.ReceiveVoice(r.now(), id, p.SSRC)
+		r.core.ReceiveVoice(r.now(), id, p.SSRC, p.csrc)
 	}
 	if err != nil {
 		r.Dropped++

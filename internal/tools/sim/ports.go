@@ -81,7 +81,7 @@ func (r *Radio) receiveDown(p *Packet, local netip.AddrPort) {
 		h.session, h.ssrc = id, p.SSRC
 		r.heard[local.Port()] = h
 		r.hold(id, p)
-		r.core.ReceiveVoice(r.now(), id, p.SSRC)
+		r.core.ReceiveVoice(r.now(), id, p.SSRC, p.csrc)
 		defer r.noteVoice(id, p)
 	}
 	if err != nil {

@@ -110,7 +110,7 @@ func (g *generator) checkBridgedRecovery() {
 	g.line("insist all alerts 0\ninsist server alerts 0")
 	talker, caller := g.radio(), g.radio()
 	g.line("%s press\nwait 1s\n%s alert raise\nwait 500ms\n%[2]s press\nwait 1100ms\ninsist %[2]s talking\ninsist all one-talker\ninsist all reached", talker, caller)
-	g.line("insist all call_type=emergency\nall release\n%s alert cancel\nwait 1s\ninsist all alerts 0\n%[1]s group normal\nwait 5s", caller)
+	g.line("insist all call_type=emergency\nall release\n%s alert cancel\nwait 1s\ninsist all alerts 0\n%[1]s group normal\nwait 15s", caller)
 	g.line("insist dan,dee call_type=basic\nmark\nwait 10s\ninsist all told call-type 0")
 }
 

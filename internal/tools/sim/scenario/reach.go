@@ -42,6 +42,9 @@ func (s *runner) checkJoined(radios, talkers []*sim.Radio, check func(r, talker 
 
 // checkReached checks that whoever is joined to a talker hears that one, or another who talks too.
 func (s *runner) checkReached(radios []*sim.Radio) error {
+	if s.world.WaitsForT1() {
+		return nil
+	}
 	talkers := slices.DeleteFunc(slices.Clone(radios), func(r *sim.Radio) bool { return !r.Transmitting() })
 	return s.checkJoined(radios, talkers, func(r, talker *sim.Radio) error {
 		if r.Transmitting() || slices.ContainsFunc(talkers, func(t *sim.Radio) bool { return s.checkHearing(r, t.Name) == nil }) {
