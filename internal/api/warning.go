@@ -70,6 +70,7 @@ var WarningKinds = map[WarningCode]Warning{
 	WarnLinkDown:        {Severity: Serious, Remedy: "check the cable or the Wi-Fi, and link.interface"},
 	WarnNoServer:        {Severity: Serious, Remedy: "check the network, network.server, and that the server runs"},
 	WarnLoginRefused:    {Severity: Serious, Remedy: "check user.id and network.password against the server's roster"},
+	WarnBridge:          {Severity: Serious, Remedy: "check the rights of the bridge and of that user in the server's roster"},
 	WarnNotAffiliated:   {Severity: Serious, Remedy: "check the group's id and its members in the server's roster"},
 	WarnPowerSave:       {Severity: Minor, Remedy: "turn power saving off"},
 	WarnReversePath:     {Severity: Minor, Remedy: "give every radio an address in one subnet"},

@@ -115,6 +115,10 @@ func (p *Participant) receiveGranting(m Message) {
 		p.passFloor() // further repeats would make everybody wait for a user who has gone (D77)
 	case m.Type == Release: // 7.2.3.7.9
 		p.dequeue(m.User)
+	case m.Type == Request && p.cfg.Remedies && p.rankOf(m.Sender).urgency == distress && p.rankOf(p.grant.SSRC).urgency < distress:
+		// Departure D67: a requester who has missed the grant would take a denial for that of the last talker.
+		p.enqueue(Entry{p.grant.SSRC, p.grant.User, p.grant.Priority})
+		p.grantTo(p.entry(m))
 	case m.Type == Request && m.User != p.grant.User: // 7.2.3.7.10, as is the next
 		p.deny(m.User, FloorBusy)
 	case m.Type == Request && p.c205 < p.cfg.C205+p.cfg.C201: // the limit is against a flood

@@ -110,7 +110,7 @@ func (b *bridge) choose(mesh, network *Channel) *carry {
 		if r.now.Mono < b.rest[server] { // another bridge may have better luck
 			return nil
 		}
-		return &carry{to: link, Relay: Relay{Claim{SSRC: near.SSRC}, Overrule}}
+		return &carry{to: link, Relay: Relay{Claim{SSRC: mesh.SSRC}, Overrule}}
 	case up:
 		return &carry{from: mesh, to: server, Relay: Relay{Claim: near}}
 	case !down, isLocal && !near.repeats(far), near.Origin != 0 && mesh.inUse() && !near.repeats(far):

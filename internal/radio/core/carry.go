@@ -212,6 +212,8 @@ func (b *bridge) notify(n floor.Notice) {
 		rest = callRest
 	case c.to.via == api.ViaNetwork && reason != reasonNotPermitted:
 		b.noteRefusal(c, reason)
+	case c.Force == Overrule: // a second bridge's declaration may have replaced this one's
+		c.declared = false
 	}
 	b.retryAfter(rest)
 }

@@ -231,9 +231,10 @@ func (s *Service) groupSDP(g *group) string {
 }
 
 // applyGroup carries out what a group's call machine asked for. The media is
-// open before the call is announced, and the floor is taken after.
+// open before the call is announced, and the floor is taken after. Another
+// user's renewal of an emergency asks for nothing, but changes who comes first.
 func (s *Service) applyGroup(g *group, effects []callctl.Effect) {
-	if len(effects) == 0 && g.calls.State() == g.reported {
+	if call, _ := g.channelCall(); len(effects) == 0 && g.calls.State() == g.reported && (g.channel == nil || g.channel.call == call) {
 		return
 	}
 	effects = slices.Clone(effects)

@@ -66,7 +66,7 @@ func (p *page) calls(s api.Status) {
 	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
 	for _, g := range s.Groups {
 		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.PlainState(), g.Call,
-			phrase.Via(s, g), when(phrase.Unaffiliated(s, g), "not affiliated"),
+			phrase.Via(s, g), when(phrase.Unaffiliated(s, g), "not affiliated"), when(g.Bridge != "", "bridge "+string(g.Bridge)),
 			when(g.PlainState() == api.StateLeft, "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {

@@ -150,7 +150,7 @@ func (w *World) judgeListeners(c *callForHelp, session *core.Session) {
 		if session.Via == api.ViaNetwork { // it is for the server to reach every member
 			reached = r != talker && slices.Contains(c.members, r) && r.isAffiliated(session.Group)
 		} else if reached && w.Server != nil {
-			reached = r.core.Status().Network.Mode != api.ModeNetwork
+			reached = r.On() && r.uses(api.ViaDirect)
 		}
 		if !reached || c.missed[r] || session.Group == "" || !c.undisturbed(r) ||
 			slices.Contains(r.Lacks, session.Format.Codec) || c.resumed && r.gate.down {
