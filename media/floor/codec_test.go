@@ -41,6 +41,10 @@ var samples = []struct {
 	{"89cc0012 0a11ce01 4d435054 06" + aliceHex + "0e060ca401030000 09" + carolHex + "03020203 0d028400",
 		Message{Type: PositionInfo, Sender: aliceSSRC, User: alice, Queued: Entry{carolSSRC, carol, 3},
 			Position: 2, Indicator: NormalCall | Queueing}},
+	{"80cc000e 0b0b0b02 4d435054 00020500 06" + bobHex + "0d028000 0b0e0006 6272696467650000 0ca40103",
+		Message{Type: Request, Sender: bobSSRC, User: bob, Priority: 5, Indicator: NormalCall, Track: Track{"bridge", carolSSRC}}},
+	{"82cc000f 0a11ce01 4d435054 06" + aliceHex + "0d028000 0e060a11ce010000 0b0e0007 6e6574776f726b00 00000000",
+		Message{Type: Taken, Sender: aliceSSRC, SSRC: aliceSSRC, User: alice, Indicator: NormalCall, Track: Track{Participant: "network"}}},
 }
 
 func octets(t testing.TB, text string) []byte {
@@ -61,6 +65,24 @@ func TestMessagesMatchTheirBytes(t *testing.T) {
 		if got, err := Parse(want); err != nil || !reflect.DeepEqual(got, []Message{s.message}) {
 			t.Errorf("%x decodes as %+v, %v; want %+v", want, got, err, s.message)
 		}
+	}
+}
+
+func TestTrackInfoOfOtherShapes(t *testing.T) {
+	for value, want := range map[string]Track{
+		"01 04 61626364 00000007 00000008": {"abcd", 7},
+		"00 00 00000007":                   {"", 7},
+		"00 01 61":                         {"a", 0},
+		"00 01 61000000 000007":            {"a", 0},
+		"00 05 61626364":                   {},
+		"00":                               {},
+	} {
+		if got := ParseTrack(octets(t, value)); got != want {
+			t.Errorf("%s: got %+v, want %+v", value, got, want)
+		}
+	}
+	if longest, more := (Track{strings.Repeat("a", 240), 7}), (Track{strings.Repeat("a", 241), 7}); ParseTrack(longest.Value()) != longest || more.Value() != nil {
+		t.Error("a participant type is not limited to 240 octets")
 	}
 }
 

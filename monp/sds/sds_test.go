@@ -56,6 +56,9 @@ var codings = []struct {
 		})},
 	{name: "protected", hex: "4" + head[1:] + "7a 0002 beef" + group,
 		pdu: message(func(m *sds.Message) { m.Payloads, m.Sealed = nil, []byte{0xbe, 0xef} })},
+	{name: "relayed", hex: head + group + hi + "e1", pdu: message(func(m *sds.Message) { m.Relayed = true })},
+	{name: "relayed and protected", hex: "4" + head[1:] + "7a 0002 beef" + group + "e1",
+		pdu: message(func(m *sds.Message) { m.Payloads, m.Sealed, m.Relayed = nil, []byte{0xbe, 0xef}, true })},
 	{name: "notification", hex: report + "0001 62", pdu: delivered},
 
 	{name: "any order, repeats and unknown elements", receivedOnly: true,

@@ -23,6 +23,7 @@ const (
 	fromServer = " 5e5e5e01 4d435054 "
 	fromBob    = " 0b0b0b02 4d435054 "
 	idleHex    = "85cc0004" + fromServer + "08020008 0d028400"
+	trackHex   = "0b0e0006 6272696467650000 00000007"
 )
 
 var samples = []struct {
@@ -44,6 +45,10 @@ var samples = []struct {
 		Message{Type: Taken, HeaderSSRC: serverSSRC, Talker: bob, Sequence: 7, HasSequence: true, Indicator: normal, SSRC: bobSSRC}, "2 1 7 33792 185273090 0 sip:bob@example.org"},
 	{"82cc0008" + fromServer + "05020000 0802ffff 0d024000 13010000 11057369703a6d00",
 		Message{Type: Taken, HeaderSSRC: serverSSRC, NoRequests: true, Sequence: 65535, HasSequence: true, Indicator: floor.BroadcastCall, Alias: "sip:m"}, "2 0 65535 16384 0 sip:m"},
+	{"80cc000b" + fromBob + "00020500 0d028400 13010000 06057369703a6400 " + trackHex,
+		Message{Type: Request, HeaderSSRC: bobSSRC, Priority: 5, Indicator: normal, Talker: "sip:d", Track: floor.Track{Participant: ByBridge, Reference: 7}}, "0 5 33792 0 sip:d 7 bridge"},
+	{"82cc000d" + fromServer + "04057369703a6400 05020001 0d028400 0e060b0b0b020000 13010000 " + trackHex,
+		Message{Type: Taken, HeaderSSRC: serverSSRC, Talker: "sip:d", Indicator: normal, SSRC: bobSSRC, Track: floor.Track{Participant: ByBridge, Reference: 7}}, "2 1 33792 185273090 0 7 sip:d bridge"},
 	{"83cc0004" + fromServer + "02020007 0d028400",
 		Message{Type: Deny, HeaderSSRC: serverSSRC, Cause: floor.QueueFull, Indicator: normal}, "3 7 33792"},
 	{"84cc0003" + fromBob + "0d028400", Message{Type: Release, HeaderSSRC: bobSSRC, Indicator: normal}, "4 33792"},
@@ -128,7 +133,7 @@ func TestParseSaysWhatIsWrong(t *testing.T) {
 }
 
 var tsharkFields = []string{"priority", "duration", "perm_to_req_floor", "msg_seq_num", "rej_cause.floor_deny",
-	"rej_cause.floor_revoke", "queue_pos_inf", "queue_pri_lev", "source", "msg_type", "floor_ind", "rtcp", "loc_type"}
+	"rej_cause.floor_revoke", "queue_pos_inf", "queue_pri_lev", "source", "msg_type", "floor_ind", "rtcp", "loc_type", "user_id", "floor_participant_ref"}
 
 func TestTsharkReadsEveryMessageThatIsSent(t *testing.T) {
 	var dump, stderr strings.Builder
@@ -141,7 +146,7 @@ func TestTsharkReadsEveryMessageThatIsSent(t *testing.T) {
 	}
 	cmd := exec.CommandContext(t.Context(), "sh", "-c", "text2pcap -q -u 5002,5002 - - | tshark -r - -d udp.port==5002,rtcp -T fields"+
 		" -e rtcp.app.subtype -e rtcp.app_data.mcptt."+strings.Join(tsharkFields, " -e rtcp.app_data.mcptt.")+
-		" -e rtcp.mcptt.granted_partys_id -e rtcp.mcptt.func_alias -e _ws.malformed -e _ws.expert")
+		" -e rtcp.mcptt.granted_partys_id -e rtcp.mcptt.func_alias -e rtcp.mcptt.participant_type -e _ws.malformed -e _ws.expert")
 	cmd.Stdin, cmd.Stderr = strings.NewReader(dump.String()), &stderr
 	out, err := cmd.Output()
 	var got []string
