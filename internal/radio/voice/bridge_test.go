@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"mcpttd/internal/testrig/beeps"
 	"mcpttd/media"
 	"mcpttd/media/stream"
 	"mcpttd/monp"
@@ -179,6 +180,34 @@ func TestWhatAnotherBridgeSendsIsCarriedOnlyFromTheNetwork(t *testing.T) {
 			r.listen(talkersOn(c.from, 7)[0], packets)
 			r.wantCarried(c.to, 5, 0, c.carried)
 			between(t, "what the bridge's own user hears", r.length(500), 180*ms, 220*ms)
+		})
+	}
+}
+
+func TestACopyThatOvertakesItsFloorMessageIsNotPlayedAgain(t *testing.T) {
+	mesh, network := talkersOn(onMesh, 7)[0], talkersOn(onNet, 8)[0]
+	network.Silent = true
+	for _, apart := range [][]Talker{{mesh, network}, {network, mesh}} {
+		simulate(t, func(t *testing.T) {
+			r, said := newBridge(t), beeps.Say(5)
+			direct, copied := newPeer(t, media.PCMU, 7).burst(said), newPeer(t, media.PCMU, 8).burst(said)
+			for _, packet := range copied {
+				packet[2] ^= 0x80 // a bridge has a numbering of its own
+			}
+			r.Hear([]Talker{mesh})
+			r.deliver(onMesh, direct[:25])
+			for _, packet := range copied[:25] {
+				r.receive(onNet, packet)
+			}
+			r.Hear(apart)
+			r.Hear([]Talker{{Stream: apart[0].Stream, SSRC: apart[0].SSRC, Echo: apart[1].source(), Gain: 100}})
+			go r.deliver(onNet, copied[25:])
+			r.deliver(onMesh, direct[25:])
+			r.Hear(nil)
+			wait(2 * time.Second)
+			if heard := beeps.Heard(r.heard()); !slices.Equal(heard, beeps.Numbers(5)) {
+				t.Errorf("played the beeps %v", heard)
+			}
 		})
 	}
 }

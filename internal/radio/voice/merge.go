@@ -121,11 +121,13 @@ func (l *listener) isRecording(from Source) bool {
 // A lead that has gone stays, so that an echo which lags does not play the end again.
 func (l *listener) keepLeads(list []Talker) []Talker {
 	list = slices.Clone(list)
+	// A copy whose voice has overtaken its Floor Taken was listed apart. The one that was played first is applied last, and leads.
+	before := slices.SortedStableFunc(slices.Values(l.hearList), func(a, b Talker) int { return l.seniority(a) - l.seniority(b) })
 	for i := range list {
 		if t := &list[i]; l.isRecording(t.Echo) && !l.isRecording(t.source()) { // its voice has overtaken both floor messages
 			t.lead(t.Echo, t.source())
 		}
-		for _, old := range l.hearList {
+		for _, old := range before {
 			switch t := &list[i]; {
 			case old.source() == t.source():
 				t.merged, t.latest = old.merged && old.Echo == t.Echo, old.latest
@@ -136,6 +138,16 @@ func (l *listener) keepLeads(list []Talker) []Talker {
 		}
 	}
 	return list
+}
+
+// seniority is highest for the talker that has been played for longest, and zero for one that is not played.
+func (l *listener) seniority(entry Talker) int {
+	for i, t := range l.talkers {
+		if t.state == speaking && t.stream.id == entry.Stream && t.ssrc == entry.SSRC {
+			return len(l.talkers) - i
+		}
+	}
+	return 0
 }
 
 // closeRetired closes the retired streams that no echo needs.
