@@ -49,6 +49,12 @@ func (e *delayEstimator) newBurst() {
 	e.burstCount = 0
 }
 
+// forgetBurst drops what has been observed of this burst.
+func (e *delayEstimator) forgetBurst() {
+	e.head = (e.head + transitHistory - e.burstCount) % transitHistory
+	e.count, e.burstCount = e.count-e.burstCount, 0
+}
+
 func (e *delayEstimator) observe(transit time.Duration) {
 	e.head = (e.head + 1) % transitHistory
 	e.transits[e.head] = transit

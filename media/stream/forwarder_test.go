@@ -123,6 +123,19 @@ func TestForwardingTranscodesWhereItMust(t *testing.T) {
 	}
 }
 
+func TestWhatABridgeHasHeldIsNotTakenForJitter(t *testing.T) {
+	said := speech.Sentence(t, 0)
+	came := burst(t, amr, codec.Options{}, said)
+	stall(came, 0, 200*ms)
+	sent := released(forward(t, bridgeSender(t, amr), amr, came))
+	eachSink(t, func(t *testing.T, s sink) {
+		h := s.listen(t, amr, sent)
+		if score := likeness.Score(said, h.pcm); score < 0.92 || h.buffers[0] < 150*ms || h.Buffer > 50*ms || h.Late+h.Concealed > 0 {
+			t.Errorf("score %.3f, from a buffer of %v: %+v", score, h.buffers[0], h.Stats)
+		}
+	})
+}
+
 func TestMalformedPacketsAreNotForwarded(t *testing.T) {
 	header := unhex(t, "80 61 0001 00000000 00000007")
 	for name, c := range map[string]struct {

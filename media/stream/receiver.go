@@ -31,6 +31,8 @@ const (
 	// that is wrong.
 	lateRunPackets = 4
 	lateRunTime    = 55 * time.Millisecond
+	// heldGap is the longest gap between the packets that a bridge has held, and then sends at once.
+	heldGap = media.FrameTime / 2
 )
 
 // ReceiverConfig describes an incoming stream.
@@ -71,6 +73,7 @@ type Receiver struct {
 
 	marked bool  // the last packet had the marker bit
 	start  int64 // position of the burst's first frame, or zero if that is unknown
+	held   bool  // a bridge has sent all of the burst so far at once
 
 	endedAt   time.Duration
 	lateRun   int
@@ -131,11 +134,16 @@ func (r *Receiver) Push(packet []byte, now time.Duration) error {
 	case newBurst:
 		r.anchor, r.anchorPosition = h.Timestamp, r.player.begin()
 		r.reception.restartJitter()
+		r.held = len(h.CSRC) > 0
 		if startsSpurt, r.start = h.Marker, 0; startsSpurt {
 			r.start = r.anchorPosition
 		}
 	case inBurst:
 		r.player.ended = trailing
+		// A bridge's wait for the floor is a delay to be made up, and not jitter.
+		if r.held = r.held && now-r.player.lastArrival < heldGap; r.held && order == next {
+			r.player.delay.forgetBurst()
+		}
 	}
 
 	position := r.position(h.Timestamp)
