@@ -101,14 +101,21 @@ func (b *bench) cleanRound(ctx context.Context, said []int16, round int, tallies
 	return nil
 }
 
-// startContenders gives each a network of its own.
-func (b *bench) startContenders(ctx context.Context) (paths [contenders]path, pairs [gstreamer][2]radio, err error) {
+// groupKeys makes a group's key file.
+func (b *bench) groupKeys() (file string, err error) {
 	dir, err := b.folder()
 	if err != nil {
-		return paths, pairs, err
+		return "", err
 	}
-	keys := filepath.Join(dir, "crew.keys")
-	if _, err := station.Output(exec.Command(b.programs.Control(), "keys", "new-group", keys)); err != nil {
+	file = filepath.Join(dir, "crew.keys")
+	_, err = station.Output(exec.Command(b.programs.Control(), "keys", "new-group", file))
+	return file, err
+}
+
+// startContenders gives each a network of its own.
+func (b *bench) startContenders(ctx context.Context) (paths [contenders]path, pairs [gstreamer][2]radio, err error) {
+	keys, err := b.groupKeys()
+	if err != nil {
 		return paths, pairs, err
 	}
 	settings := [...]station.Settings{protected: station.Crew(station.Settings{"keys": keys})}

@@ -32,6 +32,7 @@ var trials = []trial{
 	{"standby", standby},
 	{"network", throughServer},
 	{"fallback", fallback},
+	{"bridge", acrossBridge},
 }
 
 // bench is what a trial works with, and what it must undo afterwards.

@@ -162,11 +162,14 @@ func (r recording) played() (pcm []int16) {
 // mouthToEar is the mean time from the speaking of a sample to its leaving the
 // FIFO. Each loud half second is found in the recording by cross-correlation,
 // so it is exact on a link that loses nothing.
-func (r recording) mouthToEar(said []int16) (time.Duration, error) {
+func (r recording) mouthToEar(said []int16) (time.Duration, error) { return r.mouthToEarFrom(0, said) }
+
+// mouthToEarFrom leaves out what is said before a sample.
+func (r recording) mouthToEarFrom(start int, said []int16) (time.Duration, error) {
 	const piece = 25 * media.FrameSamples
 	var sum time.Duration
 	var frames int
-	for at := 0; at+piece <= len(said); at += piece {
+	for at := start; at+piece <= len(said); at += piece {
 		next, _ := slices.BinarySearch(r.arrived, media.Duration(int64(at)))
 		from := next * media.FrameSamples
 		if from+piece > len(r.pcm) || dsp.Level(said[at:at+piece]) < audible {
