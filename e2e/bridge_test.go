@@ -266,7 +266,6 @@ func TestBridgeWithoutSpeakForTranscodesInItsOwnName(t *testing.T) {
 	for name, protected := range map[string]bool{"clear": false, "protected": true} {
 		t.Run(name, func(t *testing.T) {
 			b := newSite(t).prepareBridged(bridging{protected: protected, meshCodec: media.Opus})
-			b.all = b.but(b.ava)
 			b.switchOn()
 			b.everybodyHears(b.dee, api.BridgeToNetwork)
 			b.everybodyHears(b.ned, api.BridgeToDirect)

@@ -65,9 +65,10 @@ func (f *Forwarder) Forward(packet []byte, now time.Duration, send func([]byte))
 	h, s := &f.in.Header, f.out
 	ahead := int(int16(h.SequenceNumber - f.top))
 	if !f.started || ahead > maxForwardedGap || ahead < -maxForwardedGap {
-		s.talking, s.header.CSRC = false, []uint32{cmp.Or(Contributor(packet), h.SSRC)}
+		s.talking = false
 		f.started, f.seen, f.next, ahead = true, 0, h.Timestamp, 1
 	}
+	s.header.CSRC = append(s.header.CSRC[:0], cmp.Or(Contributor(packet), h.SSRC))
 	if ahead > 0 {
 		f.top, f.seen = h.SequenceNumber, f.seen<<ahead|1
 	} else if age := -ahead; age >= 64 || f.seen>>age&1 == 1 {

@@ -90,6 +90,9 @@ func (s *Server) request(m *member, request Message) {
 	case s.talker != nil && m.repeats(s.talker):
 		s.requestRepeats(m, request.Priority)
 	case s.talker != nil: // 6.3.5.4.4
+		if s.talker.relay.Origin != 0 && m.rank().urgency <= s.talker.rank().urgency && request.Priority == 0 {
+			s.announce(m) // the bridge may carry this very user
+		}
 		s.enqueue(m, request.Priority)
 	case len(s.members) == 1: // 6.3.4.3.3
 		s.deny(m, OnlyParticipant)

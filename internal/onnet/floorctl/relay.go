@@ -1,7 +1,6 @@
 package floorctl
 
 import (
-	"math"
 	"time"
 
 	"mcpttd/internal/api"
@@ -46,13 +45,11 @@ func (p *Participant) SetRelay(r Relay) {
 	}
 }
 
-// request returns the Floor Request for it. Distress is the highest priority in an emergency, as in direct mode (D64).
+// request returns the Floor Request for it. The server knows who is in distress.
 func (r Relay) request(queueing bool) Message {
-	m := Message{Type: Request, Talker: r.User, Track: r.track(), Priority: min(r.Priority, math.MaxUint8-1)}
+	m := Message{Type: Request, Talker: r.User, Track: r.track(), Priority: r.Priority}
 	switch r.Urgency {
-	case api.UrgencyDistress:
-		m.Indicator, m.Priority = floor.EmergencyCall, math.MaxUint8
-	case api.UrgencyEmergency:
+	case api.UrgencyEmergency, api.UrgencyDistress:
 		m.Indicator = floor.EmergencyCall
 	case api.UrgencyPeril:
 		m.Indicator = floor.PerilCall
@@ -74,9 +71,6 @@ func relayIn(request Message) Relay {
 	if r.Origin == 0 {
 		return Relay{}
 	}
-	if r.Urgency == api.UrgencyEmergency && request.Priority == math.MaxUint8 {
-		r.Urgency = api.UrgencyDistress
-	}
 	return r
 }
 
@@ -88,41 +82,40 @@ type Standing struct {
 	ReceiveOnly bool
 }
 
-// standing lets a bridge claim less urgency than it has itself, but no more.
+// standing lets a bridge claim less urgency than it has itself, but no more. Its own user's distress is not another's.
 func (m *member) standing() Standing {
 	s := Standing{m.User, m.Urgency, m.Priority, m.ReceiveOnly}
 	if m.relay.Origin == 0 {
 		return s
 	}
-	if s.Urgency = min(s.Urgency, m.relay.Urgency); m.SpeaksFor == nil {
+	if s.Urgency = min(s.Urgency, m.relay.Urgency); m.StandingOf == nil {
 		return s
 	}
-	if other, may := m.SpeaksFor(m.relay.User); may {
-		s.User, s.Urgency, s.Priority = other.User, max(s.Urgency, other.Urgency), other.Priority
-		s.ReceiveOnly = (s.ReceiveOnly || other.ReceiveOnly) && s.Urgency < api.UrgencyEmergency
-	}
-	return s
+	return m.StandingOf(m.relay.User, s)
 }
 
 // repeats reports whether a request is for the talk burst that another member is sending already.
+// A member's word on that counts against itself, but cannot hold up one who is more urgent.
 func (m *member) repeats(talker *member) bool {
-	return m.sharesOrigin(talker) || m.relay.User != "" && m.relay.User == talker.User || talker.relay.User != "" && talker.relay.User == m.User
+	if m.relay.User != "" && m.relay.User == talker.User {
+		return true
+	}
+	return (m.sharesOrigin(talker) || talker.standing().User == m.User) && m.rank().urgency <= talker.rank().urgency
 }
 
 func (m *member) sharesOrigin(talker *member) bool {
 	return m.relay.Origin != 0 && m.relay.Origin == talker.relay.Origin
 }
 
-// requestRepeats moves a talk burst to another source if the present one has failed. Otherwise
-// the refusal follows the news of who talks, so that nobody takes it for a second talker.
+// requestRepeats moves a talk burst to another source if the present one has failed.
 func (s *Server) requestRepeats(m *member, priority uint8) {
-	believed := m.sharesOrigin(s.talker) || m.relay.Origin == 0 || m.standing().User == s.talker.User
+	believed := m.standing().User == s.talker.standing().User || m.sharesOrigin(s.talker) && m.rank().urgency == s.talker.rank().urgency
 	s.queue = without(s.queue, m)
 	if believed && !s.revoking() && s.timers.Now()-s.heardAt >= replaceAfter {
 		s.talker.trailingUntil, m.asked = s.timers.Now()+overtaking, priority
 		s.grant(m)
 	} else {
-		s.announce(m)
+		s.announce(m) // first, so that it is not taken for a second talker
 		s.deny(m, floor.FloorBusy)
 	}
 	s.review()

@@ -69,8 +69,8 @@ type MemberConfig struct {
 	ShowPosition bool
 	Position     Location // the last known
 
-	// SpeaksFor, unless it is nil, says whether the member may talk in another user's name, and with what rights.
-	SpeaksFor func(monp.UserID) (Standing, bool)
+	// StandingOf, unless it is nil, gives the name and the rights with which the member talks for another user, given its own.
+	StandingOf func(monp.UserID, Standing) Standing
 }
 
 // ServerOwner carries out what a Server decides. Any method may ask the server

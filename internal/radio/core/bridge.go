@@ -25,10 +25,10 @@ type bridge struct {
 	radio *Radio
 	group *group
 
-	carry   *carry // nil while it has nothing to send
-	refused refusal
-	wakeAt  time.Duration
-	rest    map[*service]time.Duration // until when it does not ask there again
+	carry            *carry // nil while it has nothing to send
+	refused          refusal
+	tickAt, mirrorAt time.Duration              // when it looks again, or zero
+	rest             map[*service]time.Duration // until when it does not ask there again
 	mirror
 }
 
@@ -64,19 +64,20 @@ func (b *bridge) state() api.BridgeState {
 func (b *bridge) advance() {
 	if !b.isOn() {
 		b.stop()
-		b.wakeAt, b.refused, b.mirror = 0, refusal{}, mirror{}
+		b.tickAt, b.mirrorAt, b.refused, b.mirror = 0, 0, refusal{}, mirror{usersOwn: b.usersOwn}
 		return
 	}
 	r := b.radio
-	b.mirrorCalls()
+	b.stayInCalls()
+	b.mirrorAt = b.mirrorUrgency()
 	mesh, network := r.channelIn(b.group, r.serviceBy(api.ViaDirect)), r.channelIn(b.group, r.serviceBy(api.ViaNetwork))
 	b.follow(b.choose(mesh, network))
 	b.advanceCarry()
 	switch busy := b.carry != nil || mesh.liveClaim().SSRC != 0 || network.liveClaim().SSRC != 0; {
 	case !busy:
-		b.wakeAt = 0
-	case b.wakeAt <= r.now.Mono:
-		b.wakeAt = r.now.Mono + bridgeTick
+		b.tickAt = 0
+	case b.tickAt <= r.now.Mono:
+		b.tickAt = r.now.Mono + bridgeTick
 	}
 }
 
@@ -99,8 +100,9 @@ func (b *bridge) choose(mesh, network *Channel) *carry {
 	if near.SSRC != b.refused.ssrc || near.Urgency == api.UrgencyDistress {
 		b.refused = refusal{}
 	}
-	// What a bridge has brought from the network never goes back, and a mere request does not disturb a talker there.
-	isLocal := near.SSRC != 0 && near.Origin == 0 && (mesh.holder.Present || far.SSRC == 0)
+	// What a bridge has brought from the network never goes back. A mere request does not
+	// disturb a talker there, and the originator of a call may have nothing to say.
+	isLocal := near.SSRC != 0 && near.Origin == 0 && (mesh.holder.Talking || !mesh.holder.Present && far.SSRC == 0)
 	up := isLocal && !mesh.isCopied() && b.reaches(server)
 	down := far.SSRC != 0 && !network.isCopied() && !network.carriesOwn() && b.reaches(link)
 	switch refused := b.refused.reason; {

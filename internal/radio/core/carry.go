@@ -119,7 +119,7 @@ func (b *bridge) ask(c *carry) {
 		b.restFor(c.to, callRest)
 	default:
 		c.called = true
-		if b.call(c.to, api.Basic); b.carry == c && c.channel == nil {
+		if b.do(c.to, StartCall, api.Basic); b.carry == c && c.channel == nil {
 			b.ask(c)
 		}
 	}
@@ -185,13 +185,10 @@ func (b *bridge) declare(c *carry) {
 		wanted = api.ImminentPeril
 	}
 	c.declared = true
-	b.call(c.to, wanted)
+	b.do(c.to, StartCall, wanted)
 }
 
 func (b *bridge) restFor(s *service, d time.Duration) {
-	if b.rest == nil {
-		b.rest = map[*service]time.Duration{}
-	}
 	b.rest[s] = b.radio.now.Mono + d
 }
 

@@ -56,6 +56,7 @@ type Channel struct {
 	since     time.Duration // the holder got the floor
 	lastHeard time.Duration
 	idle      bool // as last reported
+	voice     voiceSource
 	copies
 }
 
@@ -141,7 +142,7 @@ func (c *Channel) SetHolder(h FloorHolder) {
 	h.Talking = h.Talking && !c.isSpent()
 	if told := twin != nil && twin.holder.Talking && twin.claim.repeats(c.claim); h.Talking && h != c.holder && !told {
 		e := c.target().event(api.EventFloorTaken, "")
-		e.User, e.Alias, e.Location, e.Ambient = h.User, h.Alias, h.Position, c.Ambient
+		e.User, e.Alias, e.Location, e.Ambient = cmp.Or(c.named, h.User), h.Alias, h.Position, c.Ambient
 		r.report(e)
 	}
 	c.holder = h
@@ -243,8 +244,17 @@ func (r *Radio) MediaFailed(now Time, id SessionID) {
 func (r *Radio) ReceiveVoice(now Time, id SessionID, ssrc, csrc uint32) {
 	r.now = now
 	defer r.reconcile()
-	if c := r.channelOf(id); c != nil && c.floor.Voice(ssrc) && (c.Duplex() || c.holder.SSRC == ssrc) {
-		c.lastHeard, c.firstHeard, c.csrc = now.Mono, cmp.Or(c.firstHeard, now.Mono), csrc
+	c := r.channelOf(id)
+	if c == nil {
+		return
+	}
+	if !c.holder.Present || c.holder.SSRC == ssrc || !c.Speaking() {
+		c.voice = voiceSource{ssrc, csrc}
+	}
+	if c.floor.Voice(ssrc) && (c.Duplex() || c.holder.SSRC == ssrc) {
+		c.lastHeard, c.firstHeard = now.Mono, cmp.Or(c.firstHeard, now.Mono)
+	} else if c.voice.ssrc == ssrc {
+		c.voice = voiceSource{}
 	}
 }
 

@@ -41,7 +41,7 @@ func (a Claim) repeats(b Claim) bool {
 // copies is what a channel knows of its talk burst's other copy.
 type copies struct {
 	claim      Claim         // after the last input
-	csrc       uint32        // of its voice
+	named      monp.UserID   // by the other, if this one is a bridge's
 	firstHeard time.Duration // this copy's voice
 	copiedAt   time.Duration // the latest sign of the other, or zero
 	copyHeard  time.Duration // its latest voice
@@ -49,6 +49,9 @@ type copies struct {
 
 	last endedBurst
 }
+
+// voiceSource is the sender of a channel's latest packet. Its CSRC is zero unless a bridge has sent it.
+type voiceSource struct{ ssrc, csrc uint32 }
 
 type endedBurst struct {
 	Claim
@@ -59,8 +62,8 @@ type endedBurst struct {
 // presentClaim knows a bridge by its voice, if its messages have been missed.
 func (c *Channel) presentClaim() Claim {
 	claim := c.floor.Claim()
-	if c.holder.Present && claim.SSRC == c.holder.SSRC {
-		claim.Origin = cmp.Or(claim.Origin, c.csrc)
+	if claim.SSRC == c.voice.ssrc {
+		claim.Origin = cmp.Or(claim.Origin, c.voice.csrc)
 	}
 	return claim
 }
@@ -71,7 +74,9 @@ func (c *Channel) nextBurst() {
 	if c.holder.Present && c.firstHeard != 0 {
 		last = endedBurst{c.claim, c.lastHeard, c.copyHeard != 0}
 	}
-	c.copies = copies{last: last}
+	if c.copies = (copies{last: last}); c.holder.Present && c.voice.ssrc == c.holder.SSRC {
+		c.voice = voiceSource{}
+	}
 }
 
 func (c *Channel) noteCopy(twin *Channel) {
@@ -80,7 +85,10 @@ func (c *Channel) noteCopy(twin *Channel) {
 		return
 	}
 	now, theirs := c.radio.now.Mono, twin.presentClaim()
-	switch c.claim = c.presentClaim(); {
+	if c.claim = c.presentClaim(); c.claim.Origin != 0 && c.claim.Origin == theirs.SSRC {
+		c.named = cmp.Or(theirs.User, c.named)
+	}
+	switch {
 	case !c.holder.Present:
 	case c.claim.repeats(theirs) && !twin.holder.Present:
 		c.copiedAt = now
@@ -141,10 +149,5 @@ func (c *Channel) echo() *Channel {
 	return nil
 }
 
-// talker names the user of a talk burst. Of its two copies, a bridge's may bear the bridge's name.
-func (c *Channel) talker(echo *Channel) monp.UserID {
-	if echo != nil && c.claim.Origin != 0 && (echo.claim.Origin == 0 || c.Via == api.ViaDirect) {
-		return cmp.Or(echo.holder.User, c.holder.User)
-	}
-	return cmp.Or(c.Peer, c.holder.User)
-}
+// talker names the user of a talk burst, whose copy on the network may bear a bridge's name.
+func (c *Channel) talker() monp.UserID { return cmp.Or(c.Peer, c.named, c.holder.User) }

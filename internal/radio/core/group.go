@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/config"
@@ -59,7 +60,9 @@ func (r *Radio) configureGroups() {
 			r.refuseNextPress(reasonCallEnded) // it was made for other listeners
 		}
 		g.cfg, groups[i] = cfg, g
-		g.bridge.radio, g.bridge.group = r, g
+		if g.bridge.radio == nil {
+			g.bridge = bridge{radio: r, group: g, rest: map[*service]time.Duration{}}
+		}
 	}
 	r.groups = groups
 	r.sortChannels()
@@ -162,6 +165,7 @@ func (r *Radio) callUrgently(g *group, wanted api.CallType) error {
 		permitted = permit(upgrade, "permissions."+name+"_upgrade")
 	}
 	err := r.request(Request{Kind: StartCall, Target: g.target(), Type: r.atLeast(g, s, wanted)}, permit(inGroup, "group.allow_"+name), permitted)
+	g.bridge.usersOwn = g.bridge.usersOwn || err == nil
 	if p := r.press; err == nil && p != nil && p.target == g.target() { // it asks again, at its new rank (D81)
 		if p.second.state == secondBehind {
 			p.second.state = secondIdle

@@ -1,29 +1,35 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"mcpttd/internal/api"
 )
 
-// This file is a bridge's part in all but voice: it takes both services' calls,
+// This file is a bridge's part in all but voice: it stays in both services' calls,
 // and passes on emergencies and imminent perils, their ends, and alerts (D167).
 
 const (
-	// endWait is how long a service has to follow the other.
-	endWait = 2 * time.Second
+	// staleAfter is how long a declaration that a bridge has made outlasts the one that it stands for.
+	staleAfter = 3 * time.Second
 	// calmFor follows an end. It outlasts the re-INVITEs that have crossed, which several bridges would otherwise pass back and forth.
 	calmFor = 5 * time.Second
+	// The wait before a declaration or an end that has not worked is tried again doubles, between these.
+	firstRetry, longestRetry = 2 * time.Second, time.Minute
 )
 
 // mirror keeps the two calls of a group equally urgent.
 type mirror struct {
-	ending    *service      // has yet to follow the other's end of an urgency
-	endTo     api.Urgency   // which is now this
-	endAsked  time.Duration // of it
-	missed    bool          // it was out of reach then
-	raiseAt   time.Duration // the earliest that it asks for an urgent call again
-	calmUntil time.Duration
+	usersOwn bool     // the bridge's own user has asked for the urgency
+	source   *service // in which the urgency began. The other's may be only a second bridge's copy
+	ending   *service // has yet to be told that the other's has ended
+
+	calmUntil   time.Duration
+	unlikeSince time.Duration // the two urgencies; zero while they are alike
+	retryAt     time.Duration
+	retryWait   time.Duration
+	rejoinAt    time.Duration
 }
 
 // pass gives a service a request that another user has made in the other.
@@ -33,9 +39,10 @@ func (b *bridge) pass(to *service, req Request) {
 	}
 }
 
-func (b *bridge) call(s *service, t api.CallType) {
-	if req := (Request{Kind: StartCall, Target: b.group.target(), Type: t}); s.Check(req) == nil {
-		_ = s.Do(req) // the caller sees that there is no such call, and tries again later
+// do asks something of the group's call. The caller sees whether it has worked, and tries again later.
+func (b *bridge) do(s *service, kind RequestKind, t api.CallType) {
+	if req := (Request{Kind: kind, Target: b.group.target(), Type: t}); s.Check(req) == nil {
+		_ = s.Do(req)
 	}
 }
 
@@ -45,58 +52,71 @@ func (b *bridge) noteEvent(from *service, e api.Event) (tell bool) {
 		return true
 	}
 	r, to := b.radio, b.radio.otherThan(from)
-	switch other := to.Call(b.group.target()); {
+	switch {
 	case e.Kind == api.EventAlertEnded && e.Reason == reasonCancelled && from.via == api.ViaNetwork && e.User != r.cfg.User.ID:
 		b.pass(to, Request{Kind: RelayCancel, Target: b.group.target(), Alert: api.Alert{User: e.User}})
 	case e.Kind == api.EventCallEnded && e.CallType == api.Basic && b.carry != nil && b.carry.called && b.carry.to == from:
 		return r.press != nil // the user has not asked for that call
-	case e.Kind != api.EventCallType:
-	case e.CallType.Urgency() >= api.UrgencyPeril:
-		b.ending = nil
-	case other.Theirs && b.group.anyAlert: // a lapse must not end the emergency of a user in distress
-	default:
-		b.calmUntil = r.now.Mono + calmFor
-		b.ending, b.endTo, b.endAsked, b.missed = to, e.CallType.Urgency(), 0, !b.reaches(to)
+	case e.Kind != api.EventCallType || e.CallType.Urgency() >= api.UrgencyPeril:
+	case !b.group.anyAlert || !to.Call(b.group.target()).Theirs: // a lapse must not end the emergency of a user in distress
+		b.ending, b.source, b.calmUntil, b.usersOwn = to, nil, r.now.Mono+calmFor, false
 	}
 	return true
 }
 
-// mirrorCalls answers the group's calls, and makes each as urgent as another user has made the other.
-func (b *bridge) mirrorCalls() {
-	r, target := b.radio, b.group.target()
-	for _, s := range r.services {
-		if s.Call(target).Ringing != "" {
-			_ = s.Do(Request{Kind: Accept, Target: target}) // it rings, so it can be accepted
-		}
-	}
-	if b.mirrorEnd(); b.ending != nil || r.now.Mono < max(b.raiseAt, b.calmUntil) {
-		return
-	}
-	for _, from := range r.services {
-		to, call := r.otherThan(from), from.Call(target)
-		if other := to.Call(target); call.Joined && call.Theirs && call.Type.Urgency() >= api.UrgencyPeril && call.Type.Urgency() > other.Type.Urgency() && b.reaches(to) {
-			b.raiseAt = r.now.Mono + endWait
-			b.call(to, call.Type)
-			return
+// stayInCalls answers the group's calls, and returns to one that the radio left before it was a bridge.
+func (b *bridge) stayInCalls() {
+	now, isNew := b.radio.now.Mono, b.rejoinAt == 0
+	for _, s := range b.radio.services {
+		switch call := s.Call(b.group.target()); {
+		case call.Ringing != "":
+			b.do(s, Accept, "")
+		case !call.Joined && (isNew || now >= b.rejoinAt && call.Type != "" && s.via == api.ViaDirect):
+			b.rejoinAt = now + callRest
+			b.do(s, Rejoin, "")
 		}
 	}
 }
 
-// mirrorEnd ends an urgency in the service that still has it. After an outage it ends only the bridge's own, since another may be new.
-func (b *bridge) mirrorEnd() {
-	s, target, now := b.ending, b.group.target(), b.radio.now.Mono
-	if s == nil {
-		return
-	}
-	call := s.Call(target)
-	if b.endAsked == 0 || b.missed && call.Type != "" && !call.Theirs {
-		b.endAsked, b.missed = now, b.missed && call.Type == ""
-		_ = s.Do(Request{Kind: Downgrade, Target: target}) // it may have ended already
-		return
-	}
-	switch {
-	case b.missed && call.Type == "":
-	case b.missed, call.Type.Urgency() <= b.endTo, now-b.endAsked >= endWait:
+// mirrorUrgency declares in one service what another user has declared in the other, and ends a
+// declaration of its own that stands for none. It returns when it must be called again, or zero.
+func (b *bridge) mirrorUrgency() (due time.Duration) {
+	r, target, now := b.radio, b.group.target(), b.radio.now.Mono
+	if s := b.ending; s != nil {
 		b.ending = nil
+		b.do(s, Downgrade, "")
 	}
+	high, low := r.services[0], r.services[1]
+	if !b.reaches(high) || !b.reaches(low) {
+		b.unlikeSince = 0
+		return 0
+	}
+	if low.Call(target).Type.Urgency() > high.Call(target).Type.Urgency() {
+		high, low = low, high
+	}
+	call := high.Call(target)
+	if call.Type.Urgency() == low.Call(target).Type.Urgency() {
+		if b.unlikeSince, b.retryAt, b.retryWait = 0, 0, 0; call.Type.Urgency() < api.UrgencyPeril {
+			b.source = nil
+		}
+		return 0
+	}
+	switch b.unlikeSince, b.source = cmp.Or(b.unlikeSince, now), cmp.Or(b.source, high); {
+	case call.Theirs && call.Joined && (b.source == high || low.Call(target).Type == api.ImminentPeril):
+		due = max(b.retryAt, b.calmUntil)
+	case !call.Theirs && !b.usersOwn && !b.group.anyAlert:
+		due = max(b.retryAt, b.unlikeSince+staleAfter)
+	default:
+		return 0
+	}
+	if now < due {
+		return due
+	}
+	b.retryWait = min(max(2*b.retryWait, firstRetry), longestRetry)
+	if b.retryAt = now + b.retryWait; call.Theirs {
+		b.do(low, StartCall, call.Type)
+	} else {
+		b.do(high, Downgrade, "")
+	}
+	return b.retryAt
 }

@@ -135,7 +135,8 @@ func (r *Radio) Deadline() (time.Duration, bool) {
 		first.Add(s.Deadline())
 	}
 	for _, g := range r.groups {
-		first.Add(g.bridge.wakeAt, g.bridge.wakeAt != 0)
+		first.Add(g.bridge.tickAt, g.bridge.tickAt != 0)
+		first.Add(g.bridge.mirrorAt, g.bridge.mirrorAt != 0)
 	}
 	first.Add(r.texts.Deadline())
 	first.Add(r.consent.until, r.consent.until != 0)

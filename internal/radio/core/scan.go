@@ -14,7 +14,7 @@ import (
 const quietAfter = 500 * time.Millisecond
 
 func (r *Radio) talkerUrgency(c *Channel) api.Urgency {
-	if r.isAlerted(cmp.Or(c.Peer, c.holder.User)) {
+	if r.isAlerted(c.talker()) {
 		return api.UrgencyDistress
 	}
 	return c.floor.TalkerUrgency()
@@ -67,7 +67,7 @@ func (r *Radio) scan() {
 		if !c.hasTalker() || slices.Contains(r.channels[:i], echo) {
 			continue
 		}
-		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: c.talker(echo), Gain: 100}
+		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: c.talker(), Gain: 100}
 		if echo != nil {
 			t.Echo = Source{echo.ID, echo.holder.SSRC}
 			if echo == best {

@@ -31,12 +31,14 @@ func (r *Radio) Status() api.Status {
 // describeCall shows the call that matters most, or else the service that the next one would use.
 func (r *Radio) describeCall(status *api.GroupStatus) {
 	target := Target{Group: status.ID}
-	_, s := r.call(target)
+	call, s := r.call(target)
 	if s == nil {
 		s = r.serviceToTalk(target)
 	}
 	status.Via = s.via
-	s.DescribeGroup(status)
+	if s.DescribeGroup(status); call.Channel.isHeld() && call.Channel.named != "" {
+		status.Talker = call.Channel.named
+	}
 }
 
 // Indications is what the radio's lamps and ringer show.

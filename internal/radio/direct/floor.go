@@ -15,7 +15,9 @@ import (
 // This file makes a channel a core.Floor, by its floor participant.
 
 func (c *channel) Press() {
-	c.takesOver = c.isRelaying() && c.holder().Present && !c.Speaking()
+	if c.silent = 0; c.isRelaying() && c.holder().Present && !c.Speaking() {
+		c.silent = c.holder().SSRC
+	}
 	c.input((*floor.Participant).Press)
 }
 
@@ -225,15 +227,9 @@ func (c *channel) notify(n floor.Notice) {
 }
 
 func (c *channel) updateHolder() {
-	ssrc, user, present := c.participant.Talker()
-	h := core.FloorHolder{Present: present, Talking: present && ssrc != c.originator, SSRC: ssrc, User: monp.UserID(user)}
-	switch {
-	case !present:
-	case c.private != nil:
-		h.User = c.Peer
-	case user == "" && c.isBroadcast():
-		h.User = c.call.Originator
-	}
+	ssrc, user, present := c.talker()
+	unannounced := ssrc == c.originator || user == "" && c.claimOf(ssrc).isRelayed()
+	h := core.FloorHolder{Present: present, Talking: present && !unannounced, SSRC: ssrc, User: user}
 	if old := c.holder(); present && (!old.Present || old.SSRC != ssrc) {
 		c.voiced = false
 	}

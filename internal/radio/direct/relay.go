@@ -27,8 +27,8 @@ const (
 // relaying is a channel's part in bridging.
 type relaying struct {
 	relay     core.Relay
-	takesOver bool // from a talker who has fallen silent
-	toldTwice bool // as the last message said
+	silent    uint32 // the SSRC of a talker from whom it takes over
+	toldTwice bool   // as the last message said
 
 	claims  []claim // the latest last
 	asker   uint32
@@ -43,6 +43,8 @@ type claim struct {
 	kind     floor.Indicator
 	priority uint8
 }
+
+func (c claim) isRelayed() bool { return floorctl.OriginOf(c.track) != 0 }
 
 func (c *channel) isRelaying() bool { return c.relay != core.Relay{} }
 
@@ -90,12 +92,22 @@ func (c *channel) mark(m floor.Message) floor.Message {
 	}
 	m.Type = floor.Granted
 	m.Queue, _ = c.participant.Queue()
-	if c.takesOver { // strict radios keep to the silent talker until T203, unless a requester is granted the floor
-		c.takesOver = false
-		c.send(m)
-	}
+	c.dismissSilent(m)
 	m.Sender, m.User = grantorOf(c.SSRC), floor.UserID(c.relay.User)
 	return m
+}
+
+// dismissSilent moves strict radios on from a silent talker, to whom they would keep until T203.
+// A protected group lets nobody use another's SSRC, so there the bridge grants itself the floor.
+func (c *channel) dismissSilent(grant floor.Message) {
+	if c.silent == 0 {
+		return
+	}
+	if c.group.cfg.Keys == "" {
+		grant.Type, grant.Sender = floor.Release, c.silent
+	}
+	c.silent = 0
+	c.send(grant)
 }
 
 // unmark returns the Floor Taken for which a bridge's Floor Granted stands.
@@ -116,13 +128,14 @@ func (c *channel) claimOf(ssrc uint32) claim {
 func (c *channel) noteClaim(m floor.Message) {
 	known := c.claimOf(m.Sender)
 	switch known.track = m.Track; {
-	case m.Type == floor.Request && m.Track.Participant != floorctl.ByBridge:
+	case m.Type == floor.Taken:
+		known.user, known.kind = monp.UserID(m.User), m.Indicator
+	case m.Track.Participant == floorctl.ByBridge: // it names the bridge
+	case m.Type == floor.Request:
 		c.asker, c.askedAt = m.Sender, c.service.now()
 		fallthrough
 	case m.Type == floor.Granted && m.SSRC == m.Sender:
 		known.user, known.kind, known.priority = monp.UserID(m.User), m.Indicator, m.Priority
-	case m.Type == floor.Taken:
-		known.kind = m.Indicator
 	}
 	if m.Type != floor.Request && (m.Sender == c.asker || m.Type != floor.Release) {
 		c.asker = 0
@@ -133,20 +146,35 @@ func (c *channel) noteClaim(m floor.Message) {
 	}
 }
 
+// talker returns the other radio whose voice is played, if any. A bridge's is nameless until it has said whom it carries.
+func (c *channel) talker() (ssrc uint32, user monp.UserID, present bool) {
+	ssrc, name, present := c.participant.Talker()
+	switch known := c.claimOf(ssrc); {
+	case !present:
+	case c.private != nil:
+		user = c.Peer
+	case known.isRelayed():
+		user = known.user
+	case name == "" && c.isBroadcast():
+		user = c.call.Originator
+	default:
+		user = monp.UserID(name)
+	}
+	return ssrc, user, present
+}
+
 // Claim implements core.Floor.
 func (c *channel) Claim() core.Claim {
 	if c.group == nil || c.participant == nil {
 		return core.Claim{}
 	}
-	ssrc, user, talks := c.participant.Talker()
+	ssrc, user, talks := c.talker()
 	if !talks && (c.asker == 0 || c.service.now()-c.askedAt >= askingFor || c.State() == floor.HasPermission) {
 		return core.Claim{}
 	}
 	known := c.claimOf(ssrc)
-	if known.user = monp.UserID(user); !talks {
+	if known.user = user; !talks {
 		known = c.claimOf(c.asker)
-	} else if user == "" && c.isBroadcast() {
-		known.user = c.call.Originator
 	}
 	return core.Claim{
 		SSRC: known.ssrc, User: known.user, Origin: floorctl.OriginOf(known.track), Twice: known.track.Participant == alsoOnNetwork,

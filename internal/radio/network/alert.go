@@ -56,6 +56,7 @@ type groupAlerts struct {
 type alertExchange struct {
 	sent, confirmed body.Indication
 	sending         bool
+	stale           bool // a bridge has raised it after the user had cancelled it
 	sentPosition    *api.Position
 	sentAt          time.Duration
 	failures        int
@@ -165,7 +166,7 @@ func (a *groupAlerts) reconcile() {
 	switch a.sendRelayed(); {
 	case a.sending || a.rest.Running():
 	case !a.raised:
-		if s.host.CancelOwed(a.id) {
+		if s.host.CancelOwed(a.id) || a.stale {
 			a.send(body.False)
 		}
 	case a.confirmed != body.True:
@@ -244,7 +245,7 @@ func (a *groupAlerts) cancelAnswered(response *ua.Message) {
 }
 
 func (a *groupAlerts) settle() {
-	a.confirmed = body.False
+	a.confirmed, a.stale = body.False, false
 	a.rest.Stop()
 	a.service.host.SettleCancel(a.id)
 }
@@ -299,6 +300,8 @@ func (s *Service) noteAlert(g *group, info body.Info, parts body.Parts) {
 	a, user := s.alertsOf(g.cfg.ID), cmp.Or(info.OriginatedBy, info.CallingUser)
 	switch {
 	case info.Alert == body.Absent, info.Alert == body.False && info.Emergency == body.True, user == "", len(user) > core.MaxID:
+	case user == s.cfg.User.ID && info.Alert == body.True && info.CallingUser != user:
+		a.noteRelayed()
 	case user == s.cfg.User.ID:
 		a.noteOwn(info.Alert)
 	case info.Alert == body.True:
@@ -335,8 +338,13 @@ func (a *groupAlerts) list(user monp.UserID, organization string, position *api.
 		alert.Organization = organization
 	}
 	if i := a.index(user); i >= 0 {
-		alert.Position = cmp.Or(position, a.others[i].Position)
-		a.others = append(slices.Delete(a.others, i, i+1), alert)
+		if alert.InDistress() == a.others[i].InDistress() {
+			alert.Position = cmp.Or(position, a.others[i].Position)
+		}
+		known := a.others[i].InDistress()
+		if a.others = append(slices.Delete(a.others, i, i+1), alert); alert.InDistress() != known {
+			a.report(api.Event{Kind: api.EventAlert, User: user, Location: position})
+		}
 		return
 	}
 	if len(a.others) == maxAlerts {

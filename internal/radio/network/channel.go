@@ -25,6 +25,8 @@ const (
 	talkerCheck = 3 * time.Second
 	// listenerWait is how long a press waits for listeners who are thought to be on their way.
 	listenerWait = 3 * time.Second
+	// bridgeWait is how long a bridge may hold the floor for a talker who has finished.
+	bridgeWait = 600 * time.Millisecond
 )
 
 // channel is a core.Channel with its floor participant. It is the core.Floor, and the participant's owner.
@@ -224,11 +226,13 @@ func (ch *channel) AdoptSSRC(ssrc uint32) {
 }
 
 // asksAgain reports whether a denial may be out of date in a moment: the press has found
-// nobody else in the call, or the server did not yet know that its user is in distress (D99).
+// nobody else in the call, the server did not yet know that its user is in distress,
+// or a bridge may be about to give the floor back (D99).
 func (ch *channel) asksAgain(n floor.Notice) bool {
 	s := ch.service()
+	behindBridge := s.host.InDistress() && ch.participant.Talker().Origin != 0 && s.timers.Now()-ch.pressedAt < bridgeWait
 	return s.host.Pressed(ch.leg.target) && ch.relay.SSRC == 0 && s.timers.Now()-ch.pressedAt < listenerWait &&
-		(n.Cause == floorctl.OnlyParticipant && ch.leg.owner.awaitsListeners() || n.Kind == floor.Denied && ch.unranked)
+		(n.Cause == floorctl.OnlyParticipant && ch.leg.owner.awaitsListeners() || n.Kind == floor.Denied && (ch.unranked || behindBridge))
 }
 
 func (ch *channel) Notify(n floor.Notice) {

@@ -54,6 +54,13 @@ func (a *groupAlerts) relay(req core.Request) {
 	r.Alert, r.state = req.Alert, state
 }
 
+// noteRelayed handles the news that a bridge has raised this user's alert, which may be out of date.
+func (a *groupAlerts) noteRelayed() {
+	if a.stale = !a.service.host.AlertSaved(a.id); a.stale {
+		a.confirmed = body.Absent
+	}
+}
+
 func (a *groupAlerts) sendRelayed() {
 	s, c := a.service, a.service.client
 	i := slices.IndexFunc(a.relayed, func(r *relayedAlert) bool { return r.unsent })

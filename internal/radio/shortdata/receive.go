@@ -88,8 +88,7 @@ func (m *Machine) receiveMessage(now time.Duration, date time.Time, from netip.A
 	})
 	e := &m.texts[len(m.texts)-1]
 	effects := []Effect{Received{e.Text, envelope.Relayed}, Changed{}}
-	envelope.Sender = msg.Sender
-	m.planRelay(now, envelope, throughServer)
+	m.planRelay(now, envelope, msg, throughServer)
 	if e.owed == sds.RequestDelivery { // with no READ to merge it with, it need not wait
 		effects = append(effects, m.sendReports(now, date, e, sds.RequestDelivery)...)
 	}

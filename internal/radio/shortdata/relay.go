@@ -14,7 +14,7 @@ import (
 const relayAfter = 250 * time.Millisecond
 
 // planRelay has a new text sent by the other service, unless it comes that way too.
-func (m *Machine) planRelay(now time.Duration, msg sds.Message, throughServer bool) {
+func (m *Machine) planRelay(now time.Duration, msg, opened sds.Message, throughServer bool) {
 	if !slices.Contains(m.cfg.Bridged, msg.Group) || msg.Relayed && !throughServer || len(m.repeating) >= maxRepeating {
 		return
 	}
@@ -23,7 +23,13 @@ func (m *Machine) planRelay(now time.Duration, msg sds.Message, throughServer bo
 		r.send.Only, r.left = api.ViaDirect, m.cfg.Counters.CFS1
 	}
 	msg.Relayed = true
-	if carried, err := msg.AppendBinary(nil); err == nil { // it fails only for what no message can carry
+	carried, err := msg.AppendBinary(nil)
+	if opened.Sender != msg.Sender { // the server has not vouched for the name that is sealed in it
+		opened.Sender = msg.Sender
+		plain, _ := opened.AppendBinary(nil) // it has been decoded
+		carried, err = seal(m.cfg.Groups[msg.Group], msg, plain)
+	}
+	if err == nil { // else the keys have expired, which has a warning of its own
 		r.send.Carried = carried
 		m.repeating = append(m.repeating, r)
 	}

@@ -83,19 +83,18 @@ func (g *group) raiseAlert(r alertRecord) {
 	case a == nil:
 		a = g.addAlert(r)
 		g.f.cfg.Counters.Alerts++
-	case a.For != "" && r.For == "": // the bridge's own user is now in distress
-		g.tellStandIn(a, body.False)
+	case a.StandIn: // the bridge's own user is now in distress
+		r.For = a.For
 		a.alertRecord = r
-	case r.For == a.For && r.Position != nil && !exchange.SamePlace(r.Position, a.Position):
+		g.f.countDistress(r.User, 1)
+	case r.Position != nil && !exchange.SamePlace(r.Position, a.Position):
 		a.Position = r.Position
 		g.f.cfg.Report(api.Event{Kind: api.EventPosition, Group: g.ID, User: r.User, Location: r.Position})
 	default:
 		return
 	}
-	records.Put(g.f.journal, a.key(), a.alertRecord)
-	if g.announce(r.User, ""); a.For != "" {
-		g.tellStandIn(a, body.True)
-	}
+	g.endStandIns(r.User, r.User)
+	g.alertChanged(a)
 }
 
 func (g *group) addAlert(record alertRecord) *alert {
@@ -105,10 +104,18 @@ func (g *group) addAlert(record alertRecord) *alert {
 	a := &alert{alertRecord: record}
 	g.alerts[a.User] = a
 	g.announcements[a.User] = cmp.Or(g.announcements[a.User], &announcement{})
-	g.f.distress[a.User]++
 	g.f.cfg.Report(api.Event{Kind: api.EventAlert, Group: g.ID, User: a.User, Location: a.Position})
-	g.f.distressChanged(a.User)
+	if !a.StandIn {
+		g.f.countDistress(a.User, 1)
+	}
 	return a
+}
+
+func (f *Function) countDistress(user monp.UserID, change int) {
+	if f.distress[user] += change; f.distress[user] == 0 {
+		delete(f.distress, user)
+	}
+	f.distressChanged(user)
 }
 
 // endAlert ends a user's alert, if there is one.
@@ -118,24 +125,24 @@ func (g *group) endAlert(user, by monp.UserID, reason api.Reason) {
 		return
 	}
 	delete(g.alerts, user)
-	if f.distress[user]--; f.distress[user] == 0 {
-		delete(f.distress, user)
-	}
 	f.journal.Delete(a.key())
 	ended := api.Event{Kind: api.EventAlertEnded, Group: g.ID, User: user, Reason: reason}
 	if by != user {
 		ended.Peer = by
 	}
-	if a.For != "" {
-		g.tellStandIn(a, body.False)
-	} else if by != user {
+	for _, other := range a.For {
+		g.tellBridge(a, other, body.False)
+	}
+	if by != user && !a.StandIn {
 		g.tellAlert(user, by, user) // a radio whose user is still in distress raises it again
 	}
 	f.cfg.Report(ended)
 	if g.announce(user, by); f.roster.User(user) == nil { // a bridge can name users without end
 		delete(g.announcements, user)
 	}
-	f.distressChanged(user)
+	if !a.StandIn {
+		f.countDistress(user, -1)
+	}
 }
 
 // endAlerts ends those of a group that is removed or disabled.
@@ -155,10 +162,11 @@ func (g *group) reviewAlerts() {
 }
 
 // CancelAlerts is the operator's way to end a user's alerts. It reports whether there were any.
-func (f *Function) CancelAlerts(user monp.UserID) bool {
-	had := f.inDistress(user)
+func (f *Function) CancelAlerts(user monp.UserID) (had bool) {
 	for _, rules := range f.roster.Groups {
-		f.groups[rules.ID].endAlert(user, f.identity(), reasonCancelled)
+		g := f.groups[rules.ID]
+		had = g.endStandIns(user, f.identity()) || g.alerts[user] != nil || had
+		g.endAlert(user, f.identity(), reasonCancelled)
 	}
 	return had
 }
@@ -205,10 +213,18 @@ func (g *group) notice(subject exchange.Subject, user monp.UserID, info body.Inf
 // noteAffiliated tells a member all that stands: each alert, the member's own included, and the group's state (D145).
 func (g *group) noteAffiliated(user monp.UserID) {
 	for _, a := range g.standingAlerts() {
-		if a.User == user && a.For != "" {
-			g.tellStandIn(a, body.True)
-		} else {
+		switch {
+		case a.User == user && a.Bridge != "":
+			g.tellRelayed(user, a.Bridge)
+		case a.User != user || !a.StandIn:
 			g.tellAlert(a.User, "", user)
+		}
+		for _, other := range a.For {
+			if a.User == user {
+				g.tellBridge(a, other, body.True)
+			} else if other == user {
+				g.tellRelayed(user, a.User)
+			}
 		}
 	}
 	if own := g.alerts[user]; own != nil {

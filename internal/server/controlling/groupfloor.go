@@ -4,7 +4,6 @@ import (
 	"mcpttd/internal/onnet/floorctl"
 	"mcpttd/internal/roster"
 	"mcpttd/media/floor"
-	"mcpttd/monp"
 )
 
 // This file holds the rules of a group call's floor.
@@ -20,7 +19,7 @@ func (c *call) floorConfig() floorctl.ServerConfig {
 func (c *call) memberConfig(p *participant) floorctl.MemberConfig {
 	cfg := c.baseMemberConfig(p, c.group.declared[p.user])
 	cfg.Queueing, cfg.Originator, cfg.ReceiveOnly = p.sdp.Queueing && c.group.Queueing, p.user == c.originator, c.group.onlyListens(p.user)
-	cfg.SpeaksFor = func(user monp.UserID) (floorctl.Standing, bool) { return c.group.standingOf(user, p.user) }
+	cfg.StandingOf = c.group.standingOf
 	return cfg
 }
 

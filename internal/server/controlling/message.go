@@ -49,7 +49,7 @@ func (g *group) checkMessage(m exchange.Alert) *exchange.Response {
 		return refuse(ua.Forbidden, warning.GroupDisabled)
 	case !g.HasMember(m.User):
 		return refuse(ua.Forbidden, warning.NotMember)
-	case info.Alert == body.True && !g.mayKeep(g.alertIn(m)):
+	case info.Alert == body.True && !g.mayRelayAlert(m.User, alertNamed(m.User, info)):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Alert: body.False}}
 	case info.Alert == body.False && !g.mayCancelAlert(m.User, info):
 		return &exchange.Response{Status: ua.Forbidden, Info: &body.Info{Alert: body.Indicate(g.alerts[info.OriginatedBy] != nil)}}
@@ -67,17 +67,19 @@ func alertNamed(sender monp.UserID, info body.Info) monp.UserID {
 func (g *group) mayCancelAlert(user monp.UserID, info body.Info) bool {
 	named := alertNamed(user, info)
 	return named == user || g.f.roster.SpeaksFor(user, named, g.Group) || g.standsIn(user, named) ||
-		g.f.roster.User(named) != nil && g.f.roster.User(user).May(roster.CancelAlert)
+		(g.f.roster.User(named) != nil || g.f.BridgedUser(string(named)) != "") && g.f.roster.User(user).May(roster.CancelAlert)
 }
 
 // takeMessage acts on a MESSAGE that has passed, and sends its receipts (6.3.3.1.20).
 func (g *group) takeMessage(m exchange.Alert) {
 	switch m.Info.Alert {
 	case body.True:
-		if r := g.alertIn(m); r.For == "" || g.alerts[r.For] == nil {
-			g.raiseAlert(r)
+		if user := alertNamed(m.User, m.Info); user != m.User {
+			g.relayAlert(m, user)
+			return
 		}
-		g.confirmAlert(m.User, alertNamed(m.User, m.Info), m.Info)
+		g.raiseAlert(alertRecord{User: m.User, Organization: m.Info.Organization, Position: m.Position})
+		g.confirmAlert(m.User, m.User, m.Info)
 		return
 	case body.False:
 		g.cancelAlert(m.User, m.Info)
@@ -96,10 +98,14 @@ func (g *group) takeMessage(m exchange.Alert) {
 
 func (g *group) cancelAlert(by monp.UserID, request body.Info) {
 	user := alertNamed(by, request)
-	if g.standsIn(by, user) {
-		g.endAlert(by, by, reasonCancelled)
-	} else {
+	g.endStandIns(user, by)
+	switch a := g.alerts[user]; {
+	case a == nil || by != user || len(a.For) == 0:
 		g.endAlert(user, by, reasonCancelled)
+	case !a.StandIn: // it goes on for the others
+		a.StandIn, a.Organization, a.Position = true, api.StandInFor(a.For[len(a.For)-1]), nil
+		g.f.countDistress(user, -1)
+		g.alertChanged(a)
 	}
 	g.confirmAlert(by, user, request)
 }

@@ -27,8 +27,9 @@ type alertRecord struct {
 	Organization string        `json:"organization,omitempty"`
 	Position     *api.Position `json:"position,omitempty"`
 	Raised       time.Time     `json:"raised"`
-	Bridge       monp.UserID   `json:"bridge,omitempty"` // has raised it in User's name
-	For          monp.UserID   `json:"for,omitempty"`    // User is a bridge, which may not use this user's name
+	Bridge       monp.UserID   `json:"bridge,omitempty"`   // has raised it in User's name
+	For          []monp.UserID `json:"for,omitempty"`      // User is a bridge, which may not use the names of these users in distress
+	StandIn      bool          `json:"stand_in,omitempty"` // and its own user is not in distress
 }
 
 // key has a space between the IDs, since neither can hold one.

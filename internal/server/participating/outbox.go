@@ -17,7 +17,8 @@ import (
 
 const (
 	// maxUnanswered is how many MESSAGEs are on their way to one client.
-	maxUnanswered = 8
+	maxUnanswered  = 8
+	maxAboutGuests = 256
 	// A MESSAGE that has failed is sent again after a wait that doubles, or when the client shows life.
 	firstRetry   = 2 * time.Second
 	longestRetry = time.Minute
@@ -74,11 +75,25 @@ func (c *client) send(request *ua.Message, done func(*ua.Message)) {
 func (c *client) post(topic exchange.Topic, m outgoing) {
 	s := c.outbox.slot(topic)
 	if s == nil {
+		c.outbox.trim(func(t exchange.Topic) bool { return t.User != "" && c.f.roster.User(t.User) == nil })
 		s = &slot{topic: topic}
 		c.outbox.slots = append(c.outbox.slots, s)
 	}
 	s.latest, s.failed = &m, false
 	c.sendPosted()
+}
+
+// trim gives up the oldest MESSAGE about a user who is not in the roster, if there are too many. A bridge can name them without end.
+func (o *outbox) trim(aboutGuest func(exchange.Topic) bool) {
+	guests := 0
+	for _, s := range slices.Backward(o.slots) {
+		if aboutGuest(s.topic) {
+			if guests++; guests >= maxAboutGuests {
+				s.latest = nil
+			}
+		}
+	}
+	o.tidy()
 }
 
 func (o *outbox) slot(topic exchange.Topic) *slot {

@@ -137,6 +137,7 @@ func serverDisagreement(server api.ServerStatus, statuses []api.Status) error {
 		}
 		for _, g := range s.Groups {
 			listed, kept := alertsIn(g.ID, s.Alerts), alertsIn(g.ID, server.Alerts)
+			kept = slices.DeleteFunc(kept, func(user monp.UserID) bool { return user == s.User && g.Bridge != "" }) // it lists a stand-in under the true names
 			missing := slices.ContainsFunc(kept, func(user monp.UserID) bool { return !slices.Contains(listed, user) })
 			// Direct mode may bring alerts that the server never had, and the user's own stands even if it is refused.
 			stale := s.Network.Mode == api.ModeNetwork && slices.ContainsFunc(listed, func(user monp.UserID) bool { return user != s.User && !slices.Contains(kept, user) })

@@ -121,7 +121,7 @@ func (r *Radio) isServed(id monp.GroupID) bool {
 func TwoTalkers(radios []*Radio) error {
 	for i, a := range radios {
 		for _, b := range radios[:i] {
-			if a.Transmitting() && b.Transmitting() && Joined(a, b) && (!a.listsAlertOf(a) || !b.listsAlertOf(b)) {
+			if a.Transmitting() && b.Transmitting() && Joined(a, b) && (!a.world.isAlerted(a) || !b.world.isAlerted(b)) {
 				return fmt.Errorf("%s and %s both talk", a.Name, b.Name)
 			}
 		}

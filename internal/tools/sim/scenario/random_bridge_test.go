@@ -55,12 +55,13 @@ func (g *generator) split() {
 		i := g.IntN(len(meshes))
 		meshes[i] = append(meshes[i], r)
 	}
-	g.line("heal")
-	for _, mesh := range meshes[1:] {
+	var lists []string
+	for _, mesh := range meshes {
 		if len(mesh) > 0 {
-			g.line("partition %s", strings.Join(mesh, ","))
+			lists = append(lists, strings.Join(mesh, ","))
 		}
 	}
+	g.line("partition %s", strings.Join(lists, " "))
 }
 
 func (g *generator) meshFault() {
