@@ -88,6 +88,19 @@ func (r *Radio) noteOwnSSRC(ssrc uint32) {
 	r.ownSSRCs = append(r.ownSSRCs[max(len(r.ownSSRCs)+1-keptSSRCs, 0):], ssrc)
 }
 
+// isCarried reports whether a bridge holds a floor for a user, who may have vanished since.
+func (w *World) isCarried(user *Radio) bool {
+	return slices.ContainsFunc(w.Radios, func(r *Radio) bool {
+		return r.On() && r != user && slices.ContainsFunc(r.sessions, func(s core.Session) bool {
+			if r.carried[s.Group] == nil {
+				return false
+			}
+			call := r.callIn(s.Via, s.Group)
+			return call.Floor == api.HasPermission && call.Talker == user.Config.User.ID
+		})
+	})
+}
+
 // isBridge reports whether a user's name may stand for another's.
 func (w *World) isBridge(user monp.UserID) bool {
 	return slices.ContainsFunc(w.Radios, func(r *Radio) bool { return r.Config.User.ID == user && r.Config.BridgedGroups() != nil })

@@ -57,6 +57,7 @@ func (w *World) watchPress(talker *Radio) {
 		return
 	}
 	c := &callForHelp{talker: talker, at: w.now, resumed: talker.Transmitting(), inputs: map[*Radio]int{}, missed: map[*Radio]bool{}, played: map[reception]bool{}}
+	c.contested = slices.ContainsFunc(w.Radios, func(r *Radio) bool { return r != talker && w.isCarried(r) && w.isAlerted(r) })
 	for _, other := range w.callsForHelp {
 		other.contested = true
 	}
