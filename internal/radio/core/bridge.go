@@ -76,6 +76,8 @@ func (b *bridge) advance() {
 	switch busy := b.carry != nil || mesh.liveClaim().SSRC != 0 || network.liveClaim().SSRC != 0; {
 	case !busy:
 		b.tickAt = 0
+	case b.carry != nil && b.carry.onAir && b.carry.from.presentClaim().SSRC != b.carry.SSRC:
+		b.tickAt = r.now.Mono + tailWait
 	case b.tickAt <= r.now.Mono:
 		b.tickAt = r.now.Mono + bridgeTick
 	}

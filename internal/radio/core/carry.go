@@ -15,6 +15,8 @@ import (
 const (
 	// floorRest is the wait after a refusal of the floor, and callRest that after a call or a request that came to nothing.
 	floorRest, callRest = 150 * time.Millisecond, time.Second
+	// tailWait is for voice that its Floor Release has overtaken. A longer wait would refuse a quick reply.
+	tailWait = media.FrameTime / 2
 	// forceFor is how long a floor that has been won is still defended by force, against requests that crossed.
 	forceFor = time.Second
 )
@@ -60,7 +62,7 @@ func (c *carry) begin(now time.Duration) {
 // lingers reports whether a carry outlasts its source: for voice that the Floor Release has overtaken, or that waits for the floor.
 func (c *carry) lingers(next *carry, now time.Duration) bool {
 	if c.endedAt = cmp.Or(c.endedAt, now); c.onAir {
-		return next == nil && now-c.endedAt < bridgeTick
+		return next == nil && now-c.endedAt < tailWait
 	}
 	far := c.from.radio.channelIn(c.from.group, c.to)
 	copied := far != nil && (c.repeats(far.presentClaim()) || c.repeats(far.last.Claim) && far.last.at > c.since)
