@@ -127,6 +127,9 @@ func (c *channel) claimOf(ssrc uint32) claim {
 
 func (c *channel) noteClaim(m floor.Message) {
 	known := c.claimOf(m.Sender)
+	if known.track.Reference != m.Track.Reference { // a bridge has gone on to another talker
+		known = claim{ssrc: m.Sender}
+	}
 	switch known.track = m.Track; {
 	case m.Type == floor.Taken:
 		known.user, known.kind = monp.UserID(m.User), m.Indicator
