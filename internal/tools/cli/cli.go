@@ -31,7 +31,7 @@ func Command() *cobra.Command {
 		Long: "Operate the radio that mcpttd runs, set it up and examine its traffic. PTT is the\n" +
 			"push-to-talk button, and the floor is the right to talk, which one user has at a time.\n" +
 			"On the socket of an mcptt-server, the commands are status, events, metrics, reload,\n" +
-			"position request and alert cancel --user.\n\n" +
+			"web, position request and alert cancel --user.\n\n" +
 			"A command returns once the radio has accepted the request; a few wait briefly for a\n" +
 			"server's answer too. One that is refused exits with status 1 and the reason on\nstandard error.",
 		Version:       version.String(),
@@ -56,6 +56,7 @@ func Command() *cobra.Command {
 	)
 	section(root, "Watch:",
 		consoleCommand(),
+		webCommand(),
 		statusCommand(),
 		eventsCommand(),
 		peersCommand(),

@@ -1,0 +1,118 @@
+// Positions on a grid with a scale, north up. It needs no map.
+
+import { $, draw, on, svg } from "./dom.js";
+
+const metresPerDegree = 111320;
+const margin = 64; // px around the users, for their names
+const [closest, widest] = [0.05, 100000]; // metres in a pixel
+const plot = $("plot");
+let users = [];
+let camera; // { latitude, longitude, scale }; undefined while the plot fits itself to the users
+let focused;
+
+// east takes the short way round, so that a team astride the date line stays together.
+const east = (longitude, from) => ((((longitude - from) % 360) + 540) % 360) - 180;
+const narrowing = (latitude) => Math.max(0.01, Math.cos((latitude * Math.PI) / 180));
+const range = (values) => [Math.min(...values), Math.max(...values)];
+
+function fit() {
+  const from = users[0].position.longitude;
+  const [west, eastmost] = range(users.map((u) => east(u.position.longitude, from)));
+  const [south, north] = range(users.map((u) => u.position.latitude));
+  const latitude = (south + north) / 2;
+  const across = ((eastmost - west) * narrowing(latitude)) / Math.max(1, plot.clientWidth - 2 * margin);
+  const down = (north - south) / Math.max(1, plot.clientHeight - 2 * margin);
+  return { latitude, longitude: from + (west + eastmost) / 2, scale: Math.max(0.25, metresPerDegree * Math.max(across, down)) };
+}
+
+export function drawPlot(placed = users) {
+  users = placed;
+  const { clientWidth: width, clientHeight: height } = plot;
+  $("zoom").hidden = !users.length;
+  $("zoom-fit").disabled = !camera;
+  if (!users.length) return draw(plot, svg("text", { class: "nothing", x: "50%", y: "50%" }, "No radio has reported its position"));
+  if (!width) return;
+
+  const { latitude, longitude, scale } = camera ?? fit();
+  const project = (p) => ({
+    x: width / 2 + (east(p.longitude, longitude) * narrowing(latitude) * metresPerDegree) / scale,
+    y: height / 2 - ((p.latitude - latitude) * metresPerDegree) / scale,
+  });
+  const power = 10 ** Math.floor(Math.log10(60 * scale));
+  const metres = [1, 2, 5, 10].map((n) => n * power).find((m) => m >= 60 * scale);
+  const step = metres / scale;
+  const taken = [];
+  const importance = (u) => (u.id === focused ? 3 : u.state.tone === "alarm" ? 2 : u.state.tone === "good" ? 1 : 0);
+  // The important get their names placed first, and are drawn last.
+  const marks = [...users].sort((a, b) => importance(b) - importance(a)).map((u) => mark(u, project(u.position), scale, taken));
+  draw(plot,
+    svg("path", { class: "grid", d: grid(project(users[0].position), step, width, height) }),
+    svg("g", {}, marks.reverse()),
+    svg("path", { class: "rule", d: `M16 ${height - 22}v6h${step}v-6M24 50V32m-5 6l5-6 5 6` }),
+    svg("text", { class: "legend", x: 22, y: height - 24 }, metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
+    svg("text", { class: "legend", x: 24, y: 26, "text-anchor": "middle" }, "N"));
+}
+
+function grid(origin, step, width, height) {
+  let path = "";
+  for (let x = origin.x % step; x < width; x += step) path += `M${Math.round(x) + 0.5} 0V${height}`;
+  for (let y = origin.y % step; y < height; y += step) path += `M0 ${Math.round(y) + 0.5}H${width}`;
+  return path;
+}
+
+// mark puts the name where it covers no other, or leaves it out until the plot is zoomed in.
+function mark(user, { x, y }, scale, taken) {
+  if (x < 0 || y < 0 || x > plot.clientWidth || y > plot.clientHeight) return null;
+  const width = 7.5 * user.name.length;
+  const free = (a) => a.x >= 0 && a.x + width <= plot.clientWidth &&
+    !taken.some((b) => a.x < b.x + b.width && b.x < a.x + width && Math.abs(a.y - b.y) < 15);
+  const spots = [[14, 4], [-14 - width, 4], [-width / 2, -16], [-width / 2, 26]].map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }));
+  const spot = spots.find(free);
+  if (spot) taken.push(spot);
+  const { accuracy } = user.position;
+  return svg("g", { class: `mark ${user.state.tone ?? ""} ${user.id === focused ? "focused" : ""}` },
+    svg("title", {}, `${user.name}: ${user.state.text}, ${user.place}`),
+    accuracy > 0 && svg("circle", { class: "accuracy", cx: x, cy: y, r: accuracy / scale }),
+    svg("circle", { class: "halo", cx: x, cy: y, r: 12 }),
+    svg("circle", { class: "dot", cx: x, cy: y, r: 6.5 }),
+    spot && svg("text", { x: x + [14, -14, 0, 0][spots.indexOf(spot)], y: spot.y, "text-anchor": ["start", "end"][spots.indexOf(spot)] ?? "middle" }, user.name));
+}
+
+function move(change) {
+  if (!users.length) return;
+  const now = camera ?? fit();
+  camera = { ...now, ...change(now) };
+  drawPlot();
+}
+
+const zoom = (factor) => move(({ scale }) => ({ scale: Math.min(widest, Math.max(closest, scale * factor)) }));
+
+export function focusOn(id) {
+  focused = id;
+  const { latitude, longitude } = users.find((u) => u.id === id).position;
+  move(() => ({ latitude, longitude }));
+  plot.scrollIntoView({ block: "nearest" });
+}
+
+on("click", "#zoom-in", () => zoom(1 / 2));
+on("click", "#zoom-out", () => zoom(2));
+on("click", "#zoom-fit", () => {
+  camera = focused = undefined;
+  drawPlot();
+});
+
+let grip;
+plot.onpointerdown = (event) => {
+  plot.setPointerCapture(event.pointerId);
+  grip = event;
+};
+plot.onpointermove = (event) => {
+  if (event.pointerId !== grip?.pointerId || !plot.hasPointerCapture(event.pointerId)) return;
+  const [right, down] = [event.clientX - grip.clientX, event.clientY - grip.clientY];
+  grip = event;
+  move(({ latitude, longitude, scale }) => ({
+    latitude: Math.max(-90, Math.min(90, latitude + (down * scale) / metresPerDegree)),
+    longitude: longitude - (right * scale) / metresPerDegree / narrowing(latitude),
+  }));
+};
+new ResizeObserver(() => drawPlot()).observe(plot);
