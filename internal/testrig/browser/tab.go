@@ -140,10 +140,12 @@ func (tab *Tab) Space(down bool) {
 	tab.call("Input.dispatchKeyEvent", Params{"type": kind, "code": "Space", "key": " "})
 }
 
-// Screenshot fails if the page is wider than the screen. It saves a picture if [ScreenshotsVariable] is set.
+// Screenshot fails if the page is wider than the screen, or its sections overlap. It saves a picture if [ScreenshotsVariable] is set.
 func (tab *Tab) Screenshot(name string) {
 	tab.t.Helper()
 	tab.Await(`[...document.querySelectorAll("html, main, section")].every(e => e.scrollWidth <= e.clientWidth)`)
+	tab.Await(`(boxes => boxes.every(a => boxes.every(b => a === b || a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top)))(
+		[...document.querySelectorAll("section")].map(e => e.getBoundingClientRect()))`)
 	if dir := os.Getenv(ScreenshotsVariable); dir != "" {
 		path := filepath.Join(dir, strings.ReplaceAll(name, " ", "-")+".png")
 		must(tab.t, os.WriteFile(path, tab.call("Page.captureScreenshot", nil).Data, 0o644))

@@ -17,7 +17,7 @@ func (r radio) banners() []banner {
 		}
 	}
 	for _, w := range r.Health {
-		all = append(all, banner{Tone: caution, Title: printable.Line(w.Problem), Detail: printable.Line(w.Remedy)})
+		all = append(all, banner{Tone: caution, Title: printable.Line(w.Problem), Detail: sentence(w.Remedy)})
 	}
 	return all
 }

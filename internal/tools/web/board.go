@@ -88,8 +88,9 @@ func serverCalls(names phrase.Names, s api.ServerStatus) []call {
 		calls = append(calls, call{names.User(c.Caller) + " to " + callee, state(c.Talker, c.InCall, "Ringing"), tags(urgency(c.CallType)),
 			dots("Private call", when(c.Ambient, "ambient listening"), when(c.Duplex, "full duplex")), c.CallType.Urgency()})
 	}
-	// Only urgency moves a row, so that the list stays still in ordinary traffic.
-	slices.SortStableFunc(calls, func(a, b call) int { return cmp.Compare(b.urgency, a.urgency) })
+	// Only peril or an emergency moves a row, so that the list stays still in ordinary traffic.
+	rank := func(c call) api.Urgency { return max(c.urgency, api.UrgencyPrivate) }
+	slices.SortStableFunc(calls, func(a, b call) int { return cmp.Compare(rank(b), rank(a)) })
 	return calls
 }
 

@@ -10,8 +10,6 @@ import (
 
 	"github.com/coder/websocket"
 	"github.com/coder/websocket/wsjson"
-
-	"mcpttd/internal/printable"
 )
 
 // An update is a view without the lists that the page already has.
@@ -146,7 +144,7 @@ func (c connection) listen(ctx context.Context) {
 
 // hold keeps PTT down while held lasts. The press is answered when it is over.
 func (c connection) hold(ctx, held context.Context, r request) {
-	if time.Since(c.opened).Milliseconds()-r.Clock > maxPressAge.Milliseconds() {
+	if time.Since(c.opened).Milliseconds()-r.Clock > (staleLeases * c.lease).Milliseconds() {
 		c.answer(ctx, r, errLatePress)
 		return
 	}
@@ -166,7 +164,7 @@ func (c connection) hold(ctx, held context.Context, r request) {
 func (c connection) answer(ctx context.Context, r request, err error) {
 	a := answer{ID: r.ID}
 	if err != nil {
-		a.Error = printable.Line(err.Error())
+		a.Error = sentence(err.Error())
 	}
 	send(ctx, c, a)
 }

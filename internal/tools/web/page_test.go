@@ -83,7 +83,7 @@ func testPanel(t *testing.T, b *browser.Browser) {
 	tab.Type("#draft", "Two minutes")
 	tab.Screenshot("phone texts")
 	tab.Tap("#send", "")
-	tab.Shows("#notice", "the link is down")
+	tab.Shows("#notice", "The link is down")
 	r.Change(func(s *state) { s.Refusal = nil })
 	tab.Tap("#send", "") // the draft has outlasted the refusal
 	r.Await(t, "the text", func(s state) bool {

@@ -9,8 +9,8 @@ import (
 const (
 	// pttLease is four of the page's reminders, so that a short gap in Wi-Fi does not cut a talker off.
 	pttLease = time.Second
-	// maxPressAge allows for the second between two updates.
-	maxPressAge = 3 * time.Second
+	// staleLeases is the age at which a press is refused. The age includes the time since the page's last update.
+	staleLeases = 3
 )
 
 var (

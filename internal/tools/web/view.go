@@ -76,7 +76,7 @@ type entry struct {
 }
 
 func newEntry(id int, names phrase.Names, e api.Event) entry {
-	made := entry{ID: id, Time: e.Time, Where: names.Where(e), Text: names.Event(e)}
+	made := entry{ID: id, Time: e.Time, Where: when(e.Group != "" || e.Peer != "", names.Where(e)), Text: names.Event(e)}
 	switch e.Kind {
 	case api.EventAlert:
 		made.Tone = alarm
@@ -108,7 +108,11 @@ func urgency(t api.CallType) tag {
 }
 
 func alertBanner(names phrase.Names, a api.Alert) banner {
-	return banner{Tone: alarm, Title: names.User(a.InDistress()) + " needs help", Detail: "Alert from " + names.Alert(a)}
+	source := printable.Line(a.Organization)
+	if a.InDistress() != a.User {
+		source = "passed on by " + names.User(a.User)
+	}
+	return banner{Tone: alarm, Title: names.User(a.InDistress()) + " needs help", Detail: dots("In "+names.Group(a.Group), phrase.Place(a.Position), source)}
 }
 
 // sentence gives a capital to words that do not start with a name.

@@ -15,6 +15,7 @@ import (
 
 const (
 	busyInterval  = 150 * time.Millisecond // after an event, and while the level meter moves
+	boardInterval = 400 * time.Millisecond // after an event: a server's status is long
 	idleInterval  = time.Second
 	answerTimeout = 3 * time.Second // after this, what the page shows is too old to trust
 )
@@ -86,9 +87,10 @@ func (w *watcher) follow(ctx context.Context) error {
 			return err
 		}
 		w.publish(v)
-		soon := time.After(busyInterval)
-		due := time.After(idleInterval)
-		if v.Radio != nil && v.Radio.Display.Level != nil {
+		soon, due := time.After(busyInterval), time.After(idleInterval)
+		if v.Board != nil {
+			soon = time.After(boardInterval)
+		} else if v.Radio.Display.Level != nil {
 			due = soon
 		}
 		for waiting := true; waiting; {

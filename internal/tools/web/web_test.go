@@ -39,9 +39,7 @@ func start(t *testing.T, daemon *fakeradio.Radio, socket string, o Options, leas
 	t.Helper()
 	o.Address = cmp.Or(o.Address, "127.0.0.1:0")
 	server, err := Listen(client.New(socket), o)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	server.lease = lease
 	ctx, cancel := context.WithCancel(t.Context())
 	served := make(chan error)
@@ -60,4 +58,11 @@ func start(t *testing.T, daemon *fakeradio.Radio, socket string, o Options, leas
 func (r *rig) holds(n int) {
 	r.t.Helper()
 	r.Await(r.t, fmt.Sprint(n, " holds of PTT"), func(s state) bool { return s.Holds == n })
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }

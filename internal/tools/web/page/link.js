@@ -27,7 +27,7 @@ export function connect(show, lost) {
     clearTimeout(watchdog);
     socket = mine.onclose = mine.onmessage = null;
     mine.close();
-    for (const id of waiting.keys()) answered({ id, error: "the connection was lost before the answer came" });
+    for (const id of waiting.keys()) answered({ id, error: "The connection was lost before the answer came" });
     lost(wasOpen ? "Trying again." : await diagnose());
     setTimeout(connect, retryTime, show, lost);
   }

@@ -20,7 +20,7 @@ function show(update) {
   drawLog(log);
   const fresh = log.filter((entry) => entry.id > lastEntry);
   const notice = fresh.find((entry) => entry.notice);
-  if (notice && update.radio) notify(`${notice.where}: ${notice.text}`);
+  if (notice && update.radio) notify([notice.where, notice.text].filter(Boolean).join(": "));
   if (fresh.some((entry) => entry.tone === "alarm")) navigator.vibrate?.([300, 100, 300]);
   lastEntry = log[0]?.id ?? 0;
 }

@@ -41,7 +41,7 @@ export function drawTop(title, services, banners) {
 
 export function drawLog(log) {
   for (const list of document.querySelectorAll(".log")) {
-    const rows = log.map((e) => h("li", { class: e.tone }, time(e.time, "seconds"), h("p", {}, h("b", {}, e.where), " ", e.text)));
+    const rows = log.map((e) => h("li", { class: e.tone }, time(e.time, "seconds"), h("p", {}, e.where && h("b", {}, `${e.where} `), e.text)));
     draw(list, rows.length ? rows : empty("Nothing has happened yet"));
   }
 }

@@ -13,6 +13,7 @@ let focused;
 // east takes the short way round, so that a team astride the date line stays together.
 const east = (longitude, from) => ((((longitude - from) % 360) + 540) % 360) - 180;
 const narrowing = (latitude) => Math.max(0.01, Math.cos((latitude * Math.PI) / 180));
+const importance = (u) => (u.id === focused ? 3 : ({ alarm: 2, good: 1 }[u.state.tone] ?? 0));
 const range = (values) => [Math.min(...values), Math.max(...values)];
 
 function fit() {
@@ -41,8 +42,7 @@ export function drawPlot(placed = users) {
   const power = 10 ** Math.floor(Math.log10(60 * scale));
   const metres = [1, 2, 5, 10].map((n) => n * power).find((m) => m >= 60 * scale);
   const step = metres / scale;
-  const taken = [];
-  const importance = (u) => (u.id === focused ? 3 : u.state.tone === "alarm" ? 2 : u.state.tone === "good" ? 1 : 0);
+  const taken = users.map((u) => project(u.position)).map(({ x, y }) => ({ x: x - 6, y: y + 4, width: 12 }));
   // The important get their names placed first, and are drawn last.
   const marks = [...users].sort((a, b) => importance(b) - importance(a)).map((u) => mark(u, project(u.position), scale, taken));
   draw(plot,
@@ -60,14 +60,19 @@ function grid(origin, step, width, height) {
   return path;
 }
 
-// mark puts the name where it covers no other, or leaves it out until the plot is zoomed in.
+// mark puts the name where it covers nothing. An unimportant one that finds no room waits for a closer zoom.
 function mark(user, { x, y }, scale, taken) {
   if (x < 0 || y < 0 || x > plot.clientWidth || y > plot.clientHeight) return null;
   const width = 7.5 * user.name.length;
   const free = (a) => a.x >= 0 && a.x + width <= plot.clientWidth &&
     !taken.some((b) => a.x < b.x + b.width && b.x < a.x + width && Math.abs(a.y - b.y) < 15);
-  const spots = [[14, 4], [-14 - width, 4], [-width / 2, -16], [-width / 2, 26]].map(([dx, dy]) => ({ x: x + dx, y: y + dy, width }));
-  const spot = spots.find(free);
+  const spots = [
+    { anchor: "start", at: x + 14, x: x + 14, y: y + 4, width },
+    { anchor: "end", at: x - 14, x: x - 14 - width, y: y + 4, width },
+    { anchor: "middle", at: x, x: x - width / 2, y: y - 16, width },
+    { anchor: "middle", at: x, x: x - width / 2, y: y + 26, width },
+  ];
+  const spot = spots.find(free) ?? (importance(user) > 0 && spots[0]);
   if (spot) taken.push(spot);
   const { accuracy } = user.position;
   return svg("g", { class: `mark ${user.state.tone ?? ""} ${user.id === focused ? "focused" : ""}` },
@@ -75,7 +80,7 @@ function mark(user, { x, y }, scale, taken) {
     accuracy > 0 && svg("circle", { class: "accuracy", cx: x, cy: y, r: accuracy / scale }),
     svg("circle", { class: "halo", cx: x, cy: y, r: 12 }),
     svg("circle", { class: "dot", cx: x, cy: y, r: 6.5 }),
-    spot && svg("text", { x: x + [14, -14, 0, 0][spots.indexOf(spot)], y: spot.y, "text-anchor": ["start", "end"][spots.indexOf(spot)] ?? "middle" }, user.name));
+    spot && svg("text", { x: spot.at, y: spot.y, "text-anchor": spot.anchor }, user.name));
 }
 
 function move(change) {

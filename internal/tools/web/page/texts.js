@@ -5,7 +5,8 @@ import { ask } from "./link.js";
 import { empty, time } from "./parts.js";
 
 let unread = 0;
-let chosen; // the option that the user picked; until then, texts go to the selected group
+let chosen; // the recipient; without one, texts go to the selected group
+let picked = false; // the user chose it, so it outlasts the text
 
 const option = (label, address) => ({ label, value: JSON.stringify(address) });
 
@@ -43,6 +44,7 @@ function choose() {
 }
 
 export function writeTo(user) {
+  picked = true;
   chosen = option(`@${user}`, { user });
   $("recipient").append(h("option", { value: chosen.value }, chosen.label));
   $("recipient").value = chosen.value;
@@ -50,7 +52,10 @@ export function writeTo(user) {
 }
 
 on("click", "#texts", markRead);
-on("change", "#recipient", choose);
+on("change", "#recipient", () => {
+  picked = true;
+  choose();
+});
 on("input", "#draft", choose); // a half-written text keeps its recipient
 on("submit", "#compose", async (_, event) => {
   event.preventDefault();
@@ -59,5 +64,7 @@ on("submit", "#compose", async (_, event) => {
   $("send").disabled = true;
   const sent = await ask({ action: "text", text, position, ...JSON.parse($("recipient").value || "{}") });
   $("send").disabled = false;
-  if (sent && $("draft").value === text) $("draft").value = "";
+  if (!sent || $("draft").value !== text) return;
+  $("draft").value = "";
+  if (!picked) chosen = undefined;
 });
