@@ -44,14 +44,18 @@ func (s *Server) live(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return // Accept has answered
 	}
-	defer socket.CloseNow()
 	socket.SetReadLimit(maxMessage)
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
 	c := connection{s, socket, time.Now()}
+	defer c.close()
 	go c.show(ctx)
 	go c.ping(ctx)
 	c.listen(ctx)
+}
+
+func (c connection) close() {
+	_ = c.socket.CloseNow() // it may be closed already
 }
 
 // send closes the connection if the page does not read.
@@ -59,7 +63,7 @@ func send[M update | answer](ctx context.Context, c connection, message M) {
 	ctx, cancel := context.WithTimeout(ctx, clientTimeout)
 	defer cancel()
 	if wsjson.Write(ctx, c.socket, message) != nil {
-		_ = c.socket.CloseNow() // it may be closed already
+		c.close()
 	}
 }
 
@@ -89,7 +93,7 @@ func ifChanged[T person | text | entry](list, shown []T) []T {
 
 // ping frees the place of a page that has vanished. A browser answers for a hidden page too.
 func (c connection) ping(ctx context.Context) {
-	defer c.socket.CloseNow()
+	defer c.close()
 	for alive := true; alive; {
 		round, cancel := context.WithTimeout(ctx, clientTimeout)
 		if alive = c.socket.Ping(round) == nil; alive {

@@ -109,6 +109,8 @@ func testPTT(t *testing.T, b *browser.Browser) {
 	tab.Touch("#ptt", "Hold to talk")
 	r.holds(1)
 	tab.Shows("#ptt", "Wait")
+	tab.Await(`(send => WebSocket.prototype.send = function(m) { window.sent = m; send.call(this, m) })(WebSocket.prototype.send) && true`)
+	tab.Await(fmt.Sprintf(`JSON.parse(window.sent).action === %q`, pttHeld))
 	talking := fakeradio.Busy()
 	talking.Status.Groups[0].Floor, talking.Status.Audio.MicrophoneDB = api.HasPermission, -20
 	r.set(talking, api.Event{Kind: api.EventFloorGranted, Group: fakeradio.Crew})

@@ -118,7 +118,7 @@ func (r radio) display() display {
 func (r radio) call(c api.Call, state api.PlainState) display {
 	activity := r.activity(c, state)
 	d := display{Headline: activity.Text, Tone: activity.Tone}
-	d.Tags = tags(urgency(c.CallType), tag{Text: cmp.Or(when(c.Protected, "Protected"), when(c.CallType != "", "Clear"))})
+	d.Tags = tags(urgency(c.CallType), tag{Text: cmp.Or(when(c.Protected, "Protected"), when(c.CallType != "", "Not protected"))})
 	var quality string
 	switch c.Floor {
 	case api.HasPermission:

@@ -14,7 +14,7 @@ const (
 )
 
 var (
-	errSilent    = errors.New("PTT came up because the connection went silent; press it again")
+	errSilent    = errors.New("PTT came up: the connection went silent")
 	errLatePress = errors.New("the press took too long to reach the radio; press again")
 )
 

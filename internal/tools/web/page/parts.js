@@ -3,7 +3,7 @@
 import { $, draw, h, svg } from "./dom.js";
 
 const noticeTime = 6000;
-let noticeTimer;
+let noticeTimer, firstBanner;
 
 export const icon = (name) => svg("svg", { class: "icon" }, svg("use", { href: `#i-${name}` }));
 export const tags = (list) => list.map((t) => h("span", { class: `tag ${t.tone ?? ""}` }, t.text));
@@ -32,6 +32,8 @@ export function drawTop(title, services, banners) {
   document.title = `${alerts ? "ALERT · " : ""}${title} · MCPTT`;
   draw($("title"), title);
   draw($("services"), services.map(state));
+  if (banners[0]?.title !== firstBanner) $("banners").scrollTop = 0;
+  firstBanner = banners[0]?.title;
   draw($("banners"), banners.map((b) =>
     h("div", { class: `banner ${b.tone}` },
       icon(b.tone === "info" ? "person" : "warning"),
@@ -54,3 +56,4 @@ export function notify(words) {
   clearTimeout(noticeTimer);
   noticeTimer = setTimeout(() => draw(notice), noticeTime);
 }
+addEventListener("pointerdown", () => draw($("notice")));

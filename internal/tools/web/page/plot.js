@@ -4,6 +4,7 @@ import { $, draw, on, svg } from "./dom.js";
 
 const metresPerDegree = 111320;
 const margin = 64; // px around the users, for their names
+const maxNames = 200;
 const [closest, widest] = [0.05, 100000]; // metres in a pixel
 const plot = $("plot");
 let users = [];
@@ -31,6 +32,7 @@ export function drawPlot(placed = users) {
   const { clientWidth: width, clientHeight: height } = plot;
   $("zoom").hidden = !users.length;
   $("zoom-fit").disabled = !camera;
+  plot.classList.toggle("moved", Boolean(camera));
   if (!users.length) return draw(plot, svg("text", { class: "nothing", x: "50%", y: "50%" }, "No radio has reported its position"));
   if (!width) return;
 
@@ -42,9 +44,12 @@ export function drawPlot(placed = users) {
   const power = 10 ** Math.floor(Math.log10(60 * scale));
   const metres = [1, 2, 5, 10].map((n) => n * power).find((m) => m >= 60 * scale);
   const step = metres / scale;
-  const taken = users.map((u) => project(u.position)).map(({ x, y }) => ({ x: x - 6, y: y + 4, width: 12 }));
   // The important get their names placed first, and are drawn last.
-  const marks = [...users].sort((a, b) => importance(b) - importance(a)).map((u) => mark(u, project(u.position), scale, taken));
+  const points = users.map((user) => ({ user, ...project(user.position) }))
+    .filter(({ x, y }) => x >= 0 && y >= 0 && x <= width && y <= height)
+    .sort((a, b) => importance(b.user) - importance(a.user));
+  const taken = points.map(({ x, y }) => ({ x: x - 6, y: y + 4, width: 12, dot: true }));
+  const marks = points.map((point, i) => mark(point, scale, i < maxNames && placeName(point, points, taken, width)));
   draw(plot,
     svg("path", { class: "grid", d: grid(project(users[0].position), step, width, height) }),
     svg("g", {}, marks.reverse()),
@@ -60,20 +65,25 @@ function grid(origin, step, width, height) {
   return path;
 }
 
-// mark puts the name where it covers nothing. An unimportant one that finds no room waits for a closer zoom.
-function mark(user, { x, y }, scale, taken) {
-  if (x < 0 || y < 0 || x > plot.clientWidth || y > plot.clientHeight) return null;
+// placeName puts the name where it covers nothing. An important one may cover dots; the others wait for a closer zoom.
+function placeName({ user, x, y }, points, taken, plotWidth) {
   const width = 7.5 * user.name.length;
-  const free = (a) => a.x >= 0 && a.x + width <= plot.clientWidth &&
-    !taken.some((b) => a.x < b.x + b.width && b.x < a.x + width && Math.abs(a.y - b.y) < 15);
+  const clearOf = (boxes) => (a) => a.x >= 0 && a.x + width <= plotWidth &&
+    !boxes.some((b) => a.x < b.x + b.width && b.x < a.x + width && Math.abs(a.y - b.y) < 15);
   const spots = [
     { anchor: "start", at: x + 14, x: x + 14, y: y + 4, width },
     { anchor: "end", at: x - 14, x: x - 14 - width, y: y + 4, width },
     { anchor: "middle", at: x, x: x - width / 2, y: y - 16, width },
     { anchor: "middle", at: x, x: x - width / 2, y: y + 26, width },
   ];
-  const spot = spots.find(free) ?? (importance(user) > 0 && spots[0]);
+  // Beside a close neighbour, a name on the near side would seem to be the neighbour's.
+  if (points.some((p) => p.x > x && p.x < x + 30 && Math.abs(p.y - y) < 15)) spots.push(spots.shift());
+  const spot = spots.find(clearOf(taken)) ?? (importance(user) > 0 && spots.find(clearOf(taken.filter((b) => !b.dot))));
   if (spot) taken.push(spot);
+  return spot;
+}
+
+function mark({ user, x, y }, scale, spot) {
   const { accuracy } = user.position;
   return svg("g", { class: `mark ${user.state.tone ?? ""} ${user.id === focused ? "focused" : ""}` },
     svg("title", {}, `${user.name}: ${user.state.text}, ${user.place}`),
