@@ -1,10 +1,13 @@
 package web
 
 import (
+	"bufio"
 	"cmp"
 	"crypto/x509"
 	"encoding/pem"
+	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,6 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"mcpttd/internal/control/client"
 	"mcpttd/internal/testrig/fakeradio"
@@ -74,6 +78,43 @@ func TestOnlyOurHostOriginAndTokenGetIn(t *testing.T) {
 	}
 	if text := r.server.Invitation(false); !strings.HasPrefix(text, "http://radio.local:") || !strings.Contains(text, "others on the network can read") {
 		t.Errorf("the invitation is %q", text)
+	}
+}
+
+func TestHeadersAndConnectionsAreLimited(t *testing.T) {
+	r := start(t, nil, fakeradio.Socket(t), Options{}, pttLease)
+	send := func(request string) net.Conn {
+		conn, err := net.Dial("tcp", r.server.listener.Addr().String())
+		must(t, err)
+		t.Cleanup(func() { conn.Close() })
+		_, err = io.WriteString(conn, request)
+		must(t, err)
+		return conn
+	}
+	status := func(conn net.Conn, wait time.Duration) string {
+		defer conn.Close()
+		must(t, conn.SetReadDeadline(time.Now().Add(wait)))
+		line, _ := bufio.NewReader(conn).ReadString('\n')
+		return line
+	}
+	request := func(size int) string { return fmt.Sprintf("%-*s\r\n\r\n", size-4, "GET / HTTP/1.1\r\nHost: localhost") }
+	for size, want := range map[int]string{maxHeaderBytes: "401", maxHeaderBytes + 1: "431"} {
+		if got := status(send(request(size)), time.Minute); !strings.Contains(got, want) {
+			t.Errorf("a header of %d bytes got %q", size, got)
+		}
+	}
+
+	var idle net.Conn
+	for range maxConnections {
+		idle = send("")
+	}
+	waiting := send(request(100))
+	if got := status(send(request(100)), 200*time.Millisecond); got != "" {
+		t.Errorf("a connection too many got %q", got)
+	}
+	idle.Close()
+	if got := status(waiting, time.Minute); !strings.Contains(got, "401") {
+		t.Errorf("the connection that waited got %q", got)
 	}
 }
 

@@ -35,6 +35,9 @@ const (
 	clientTimeout  = 10 * time.Second
 )
 
+// headerSlack is how much net/http reads beyond Server.MaxHeaderBytes.
+const headerSlack = 4 << 10
+
 //go:embed page
 var embedded embed.FS
 
@@ -111,7 +114,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ReadTimeout:    clientTimeout,
 		WriteTimeout:   clientTimeout,
-		MaxHeaderBytes: maxHeaderBytes,
+		MaxHeaderBytes: maxHeaderBytes - headerSlack,
 		ErrorLog:       log.New(io.Discard, "", 0), // a stranger's failed handshakes must not fill the terminal
 	}
 	server.SetKeepAlivesEnabled(false) // an idle connection would count against the limit
