@@ -125,8 +125,25 @@ func testPTT(t *testing.T, b *browser.Browser) {
 		tab.Screenshot(name)
 	}
 
-	t.Log("the space bar, and a radio that restarts under it")
+	t.Log("a shortcut is no press, and what may swallow the keyup ends one")
 	tab.Resize(phone)
+	const isUp = `document.getElementById("ptt").ariaPressed === "false"`
+	for _, modifier := range []string{"ctrlKey", "altKey", "metaKey"} {
+		tab.Await(`document.body.dispatchEvent(new KeyboardEvent("keydown", {bubbles: true, code: "Space", ` + modifier + `: true})) && ` + isUp)
+	}
+	for _, event := range []string{
+		`KeyboardEvent("keydown", {bubbles: true, code: "MetaLeft", metaKey: true})`,
+		`MouseEvent("contextmenu", {bubbles: true})`,
+		`PointerEvent("pointerdown", {bubbles: true})`,
+	} {
+		tab.Space(true)
+		r.holds(1)
+		tab.Await(`document.getElementById("recipient").dispatchEvent(new ` + event + `) && ` + isUp)
+		r.holds(0)
+		tab.Space(false)
+	}
+
+	t.Log("the space bar, and a radio that restarts under it")
 	tab.Space(true)
 	r.holds(1)
 	r.stopDaemon()

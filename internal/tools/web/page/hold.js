@@ -63,11 +63,15 @@ on("pointerdown", "#ptt, [data-hold]", (button, event) => {
 });
 on("pointerout", "[data-hold]", (button) => held?.button === button && letGo());
 on("contextmenu", "#ptt, [data-hold]", (_, event) => event.preventDefault());
+// A menu of the browser's may take the keyup for itself.
+addEventListener("contextmenu", (event) => event.defaultPrevented || letGo());
+on("pointerdown", "select", letGo);
 
 addEventListener("keydown", (event) => {
   const { target, code, repeat } = event;
-  if (code === "Escape") letGo();
+  if (code === "Escape" || event.metaKey) letGo(); // macOS sends no keyup while Command is down
   if (code !== "Space" && code !== "Enter") return;
+  if (event.metaKey || event.ctrlKey || event.altKey) return; // a shortcut of the system's
   const keepsSpace = target.matches("input:not([type=range]), select, dialog *");
   if (target.matches("[data-hold]")) {
     event.preventDefault();
