@@ -180,6 +180,16 @@ func testAlerts(t *testing.T, b *browser.Browser) {
 	tab.Tap("#sheet button", "Raise an alert")
 	tab.Shows("#notice", "Keep the button held")
 	tab.Await("document.getAnimations().length === 0")
+	tab.Touch("#sheet button", "Emergency call in crew")
+	tab.Await("window.fill = document.getAnimations()[0], !!fill")
+	s := fakeradio.Busy()
+	s.Status.Groups[1].Addressed = true
+	r.set(s, api.Event{Kind: api.EventSelected, Group: fakeradio.Medic})
+	tab.Shows("#sheet", "Emergency call in medics")
+	tab.Await("!fill.finish()")
+	tab.Shows("#notice", "the button changed")
+	tab.Lift()
+	r.set(fakeradio.Busy(), api.Event{Kind: api.EventSelected, Group: fakeradio.Crew})
 	tab.AnimationRate(10)
 	tab.Touch("#sheet button", "Emergency call in crew")
 	r.told(api.Command{Action: api.GroupEmergency, Group: string(fakeradio.Crew)})
@@ -187,12 +197,17 @@ func testAlerts(t *testing.T, b *browser.Browser) {
 	if told := r.State().Commands; len(told) != 1 {
 		t.Errorf("a tap did something: %v", told)
 	}
+	r.Change(func(s *state) { s.Refusal = api.Errorf(api.Forbidden, "alerts are not allowed") })
 	tab.Tap("#sos", "")
+	tab.Touch("#sheet button", "Raise an alert")
+	tab.Shows("#sheet #notice", "Alerts are not allowed")
+	tab.Lift()
+	r.Change(func(s *state) { s.Refusal = nil })
 	tab.Touch("#sheet button", "Raise an alert")
 	r.told(api.Command{Action: api.AlertRaise})
 	tab.Lift()
 
-	s := fakeradio.Busy()
+	s = fakeradio.Busy()
 	s.Status.Groups[0].CallType, s.Status.Alarm = api.Emergency, true
 	s.Status.Alerts = []api.Alert{
 		{User: fakeradio.Bob, Group: fakeradio.Crew, Position: &api.Position{Latitude: 48.1, Longitude: 11.5}},

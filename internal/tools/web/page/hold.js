@@ -38,13 +38,13 @@ function confirm(button, by) {
     button,
     end() {
       fill.cancel();
-      notify("Keep the button held until it fills");
+      notify("Nothing was sent. Keep the button held until it fills");
     },
   };
   fill.onfinish = async () => {
     if (held?.button !== button) return;
     held = undefined;
-    if (!button.isConnected) return; // what it stood for has changed meanwhile
+    if (!button.isConnected) return notify("Nothing was sent: the button changed while you held it");
     notify("");
     navigator.vibrate?.(80);
     if (await ask(JSON.parse(button.dataset.hold))) $("sheet").close();
