@@ -67,6 +67,14 @@ func testPanel(t *testing.T, b *browser.Browser) {
 	tab.Await(`(v => (v.value = 40, v.dispatchEvent(new Event("change", {bubbles: true}))))(document.getElementById("volume"))`)
 	r.told(api.Command{Action: api.Volume, Percent: new(40)})
 
+	t.Log("an answer does not close a sheet that was opened since")
+	tab.Tap("#groups li:first-child .plain", "")
+	tab.Await(`["#sheet-body button:nth-child(2)", "#sheet-close", "#sos"].every(button => !document.querySelector(button).click())`)
+	r.told(api.Command{Action: api.GroupBroadcast, Group: string(fakeradio.Crew)})
+	tab.Await(`(import("./link.js").then(link => link.ask({action: "replay"})).then(() => window.answered = true), true)`)
+	tab.Await(`window.answered && document.getElementById("sheet").open`)
+	tab.Tap("#sheet-close", "")
+
 	tab.Tap("nav button", "People")
 	tab.Shows("#peers", "Heard 5 min ago in crew")
 	tab.Screenshot("phone people")

@@ -3,6 +3,7 @@
 import { $, on } from "./dom.js";
 import { ask, tell } from "./link.js";
 import { notify } from "./parts.js";
+import { askAndClose } from "./sheet.js";
 
 const reminderInterval = 250;
 const confirmTime = 1200;
@@ -41,13 +42,13 @@ function confirm(button, by) {
       notify("Nothing was sent. Keep the button held until it fills");
     },
   };
-  fill.onfinish = async () => {
+  fill.onfinish = () => {
     if (held?.button !== button) return;
     held = undefined;
     if (!button.isConnected) return notify("Nothing was sent: the button changed while you held it");
     notify("");
     navigator.vibrate?.(80);
-    if (await ask(JSON.parse(button.dataset.hold))) $("sheet").close();
+    askAndClose(JSON.parse(button.dataset.hold));
   };
 }
 

@@ -3,9 +3,10 @@
 import { drawBoard } from "./board.js";
 import { $, draw, on } from "./dom.js";
 import { letGo } from "./hold.js";
-import { ask, connect } from "./link.js";
+import { connect } from "./link.js";
 import { drawLog, notify } from "./parts.js";
 import { drawRadio } from "./radio.js";
+import { askAndClose } from "./sheet.js";
 
 let lastEntry; // undefined until this connection's first update, whose entries are old
 
@@ -36,9 +37,6 @@ function offline(title, reason) {
   draw($("offline-reason"), reason);
 }
 
-on("click", "[data-request]", async (button) => {
-  const inSheet = $("sheet").contains(button);
-  if ((await ask(JSON.parse(button.dataset.request))) && inSheet) $("sheet").close();
-});
+on("click", "[data-request]", (button) => askAndClose(JSON.parse(button.dataset.request)));
 
 connect(show, (reason) => offline("Not connected", reason));

@@ -1,6 +1,7 @@
 // The sheet that slides over the page, for what does not fit on it.
 
 import { $, draw } from "./dom.js";
+import { ask } from "./link.js";
 
 const sheet = $("sheet");
 let content;
@@ -16,6 +17,12 @@ export function openSheet(title, body) {
 
 export function refreshSheet() {
   if (sheet.open) draw($("sheet-body"), content());
+}
+
+// askAndClose leaves open a sheet that was opened since: a late answer must not take away the emergency buttons.
+export async function askAndClose(request) {
+  const asked = content;
+  if ((await ask(request)) && content === asked) sheet.close();
 }
 
 sheet.addEventListener("click", ({ target, clientY }) => {
