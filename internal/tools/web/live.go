@@ -30,6 +30,8 @@ type connection struct {
 	*Server
 	socket *websocket.Conn
 	opened time.Time
+	// unanswered has an item while a press awaits its answer, so that a page that does not read cannot pile them up.
+	unanswered chan struct{}
 }
 
 func (s *Server) live(w http.ResponseWriter, r *http.Request) {
@@ -47,7 +49,7 @@ func (s *Server) live(w http.ResponseWriter, r *http.Request) {
 	socket.SetReadLimit(maxMessage)
 	ctx, cancel := context.WithCancel(r.Context())
 	defer cancel()
-	c := connection{s, socket, time.Now()}
+	c := connection{s, socket, time.Now(), make(chan struct{}, 1)}
 	defer c.close()
 	go c.show(ctx)
 	go c.ping(ctx)
@@ -156,7 +158,9 @@ func (c connection) hold(ctx, held context.Context, r request) {
 		c.answer(ctx, r, err)
 		return
 	}
+	c.unanswered <- struct{}{} // the last press has ended, so this waits only for its answer to be sent
 	context.AfterFunc(held, func() {
+		defer func() { <-c.unanswered }()
 		var err error
 		if errors.Is(context.Cause(held), errSilent) {
 			err = errSilent
