@@ -80,7 +80,11 @@ func TestPTTComesUpWhenThePageGoesSilent(t *testing.T) {
 	r := startRadio(t, pttLease)
 	v := r.visit()
 	v.say(`{"action": "down"}`)
-	r.holds(1)
+	pressed := time.Now()
+	r.Await(t, "reminders to keep PTT down beyond one lease", func(s state) bool {
+		v.say(`{"action": "held"}`)
+		return s.Holds == 1 && time.Since(pressed) > pttLease*5/4
+	})
 	if got, err := v.next(); got != errSilent.Error() {
 		t.Errorf("got %q, %v", got, err)
 	}
