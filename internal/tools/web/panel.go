@@ -108,7 +108,7 @@ func (r radio) display() display {
 	d.Target = r.names.Peer(*private)
 	d.Tags = append([]tag{{"Private", info}}, d.Tags...)
 	if private.Duplex {
-		d.Headline, d.Tone, d.Detail = "Full duplex", onAir, "An automatic answer leaves the microphone shut"
+		d.Headline, d.Tone, d.Detail = "Full duplex", onAir, "The microphone is open, unless the call was answered automatically"
 		d.Buttons = append(d.Buttons, button{Label: "Open microphone", Request: request{Action: api.PrivateAccept}})
 	}
 	d.Buttons = append(d.Buttons, button{Label: "Hang up", Request: request{Action: api.PrivateHangUp}})
