@@ -85,6 +85,9 @@ func (c *Config) MistakeIn(list string, index int, setting string, err error) Mi
 	return c.origin.Of(c).MistakeIn(list, index, setting, err)
 }
 
+// Outline returns the settings that the file gives.
+func (c *Config) Outline() *settings.Part { return c.origin.Of(c).Outline() }
+
 // derive fills in the defaults that follow from other settings.
 func (c *Config) derive() {
 	usual := PolicyOff

@@ -8,18 +8,28 @@ import (
 	"mcpttd/internal/config/settings"
 )
 
-// Advice lists the settings that are valid, but have no effect or not the one that they seem to.
+// Advice is [Roster.AdviceOnSettings] for a server, which also needs each user to have a login.
 func (r *Roster) Advice() config.Mistakes {
+	f := r.origin.Of(r)
+	if r.Server != nil && !r.Server.ProxyAuthenticates {
+		r.adviseLogins(f)
+	}
+	return append(f.Mistakes, r.AdviceOnSettings()...)
+}
+
+// AdviceOnSettings lists the settings that are valid, but have no effect or not the one that they seem to.
+func (r *Roster) AdviceOnSettings() config.Mistakes {
 	f := r.origin.Of(r)
 	if s := r.Server; s != nil {
 		f.Needs(slices.ContainsFunc(s.Listen, config.IsTLS), "a listen address that starts with tls://", &s.Certificate, &s.PrivateKey)
 		f.Needs(len(s.TrustedProxies) > 0, "trusted_proxies", &s.ProxyAuthenticates)
-		r.adviseLogins(f)
 		adviseLocation(f, &s.Location)
 	}
 	for i := range r.Users {
 		u := &r.Users[i]
+		config.AdvisePassword(f, &u.Password)
 		f.Needs(u.May(TakePrivateCall), "the right take-private-call", &u.CalledBy)
+		f.Needs(r.WiFi != nil, "a [wifi] table", &u.Adapter)
 	}
 	for i := range r.Aliases {
 		a := &r.Aliases[i]
@@ -46,13 +56,9 @@ func (r *Roster) adviseLogins(f *settings.File) {
 	var without []*User
 	for i := range r.Users {
 		u := &r.Users[i]
-		config.AdvisePassword(f, &u.Password)
 		if u.Password == "" && u.Digests == (Digests{}) {
 			without = append(without, u)
 		}
-	}
-	if r.Server.ProxyAuthenticates {
-		return
 	}
 	if len(without) == 1 {
 		f.Fail(&without[0].Password, "%s has no password, and cannot log in; add one", without[0].Name)

@@ -96,6 +96,7 @@ func (k checker) checkGroups() {
 		}
 		k.resolve(&g.Required, members)
 		k.resolve(&g.ReceiveOnly, members)
+		k.resolve(&g.Bridges, members)
 		if g.Initiators == nil {
 			g.Initiators = g.Members
 		} else if len(k.resolve(&g.Initiators, members)) == 0 && len(k.Mistakes) == before {

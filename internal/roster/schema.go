@@ -16,6 +16,7 @@ import (
 // Roster is a whole fleet, with defaults filled in. Make one with [Load] or [Parse].
 type Roster struct {
 	Server *Server `toml:"server"` // nil for a fleet that is direct only
+	WiFi   *WiFi   `toml:"wifi"`   // nil if the radios' link is made in another way
 	// Radio holds only the settings that the file gives for every radio, and is nil without any.
 	Radio   *config.Config `toml:"radio" partial:"true"`
 	Users   []User         `toml:"user"`
@@ -115,7 +116,8 @@ type User struct {
 	MaxAffiliations int `toml:"max_affiliations" alias:"n2" default:"32" range:"1..1000"`
 	MaxCalls        int `toml:"max_calls" alias:"n6" default:"32" range:"1..1000"` // group calls at once
 
-	Radio *config.Config `toml:"radio" partial:"true"` // as the roster's, for this radio alone
+	Adapter string         `toml:"adapter" derived:"true"` // in place of wifi.adapter; NoAdapter keeps the radio off that link
+	Radio   *config.Config `toml:"radio" partial:"true"`   // as the roster's, for this radio alone
 
 	realm string
 }
@@ -184,6 +186,7 @@ type Group struct {
 	Queueing  bool          `toml:"queueing"`
 	Protected bool          `toml:"protected" default:"true"` // its radios are given a group key
 	Disabled  bool          `toml:"disabled"`
+	Bridges   []monp.UserID `toml:"bridges"` // whose radios carry it between direct mode and the network
 
 	Required        []monp.UserID `toml:"required"`
 	OnMissing       OnMissing     `toml:"on_missing" default:"proceed" oneof:"proceed abandon"`

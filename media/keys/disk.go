@@ -108,10 +108,7 @@ func write(path string, content File, publish func(draft *os.File) error) (err e
 			err = fmt.Errorf("write %s: %w", path, err)
 		}
 	}()
-	if err := content.Validate(); err != nil {
-		return err
-	}
-	text, err := content.stored()
+	text, err := Marshal(content)
 	defer clear(text)
 	if err != nil {
 		return err

@@ -68,6 +68,14 @@ func Parse[T File](text []byte) (T, error) {
 	return content, nil
 }
 
+// Marshal returns the text of a key file, which holds its secrets.
+func Marshal(content File) ([]byte, error) {
+	if err := content.Validate(); err != nil {
+		return nil, err
+	}
+	return content.stored()
+}
+
 func parse(data []byte) (File, error) {
 	text, err := textfile.DecodeTOML(data)
 	if err != nil {

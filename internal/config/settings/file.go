@@ -39,8 +39,9 @@ type Format struct {
 // Origin is where a struct's settings came from.
 type Origin struct {
 	name  string
-	dir   string         // where relative paths start
-	lines map[string]int // of the settings and tables that the file gives, by node.path
+	dir   string            // where relative paths start
+	lines map[string]int    // of the settings and tables that the file gives, by node.path
+	paths map[string]string // the file names among them, as they are written
 }
 
 // File is a struct with its origin, and collects what is wrong with it. Its
@@ -88,7 +89,7 @@ func withDefaults(name string, into any) *File {
 	if abs, err := filepath.Abs(dir); err == nil {
 		dir = abs
 	}
-	f := Origin{name, dir, map[string]int{}}.Of(into)
+	f := Origin{name, dir, map[string]int{}, map[string]string{}}.Of(into)
 	f.root.setDefaults()
 	return f
 }

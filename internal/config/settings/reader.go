@@ -226,6 +226,8 @@ func (r *reader) setting(n node, value *unstable.Node) {
 	}
 	if err := r.assign(n, texts...); err != nil {
 		r.reject(n, err)
+	} else if n.has("path") {
+		r.Origin.paths[n.path] = strings.TrimSpace(texts[0])
 	}
 }
 

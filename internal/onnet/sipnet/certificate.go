@@ -37,6 +37,11 @@ func SelfSigned(dir, domain string, hosts []string) (*tls.Certificate, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the certificate authority in %s: %w", dir, err)
 	}
+	return ServerCertificate(&authority, domain, hosts)
+}
+
+// ServerCertificate is [SelfSigned] with an authority that the caller keeps.
+func ServerCertificate(authority *tls.Certificate, domain string, hosts []string) (*tls.Certificate, error) {
 	leaf := template("mcptt-server")
 	// It is a client when it dials a proxy.
 	leaf.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
@@ -48,7 +53,7 @@ func SelfSigned(dir, domain string, hosts []string) (*tls.Certificate, error) {
 			leaf.IPAddresses = append(leaf.IPAddresses, address)
 		}
 	}
-	return issue(leaf, &authority)
+	return issue(leaf, authority)
 }
 
 func throwAwayCertificate() (*tls.Certificate, error) { return issue(template("mcpttd"), nil) }
@@ -105,23 +110,33 @@ func loadAuthority(dir string) (tls.Certificate, error) {
 	return authority, atomicfile.Write(public, want, atomicfile.Options{Mode: 0o644})
 }
 
-// makeAuthority writes the key and its certificate to one file, so that a crash cannot part them.
-func makeAuthority(path string) error {
+// NewAuthority makes an authority that can sign servers' certificates.
+func NewAuthority() (*tls.Certificate, error) {
 	c := template("mcptt-server authority")
 	c.IsCA, c.MaxPathLenZero, c.KeyUsage = true, true, x509.KeyUsageCertSign
-	authority, err := issue(c, nil)
+	return issue(c, nil)
+}
+
+// makeAuthority writes the key and its certificate to one file, so that a crash cannot part them.
+func makeAuthority(path string) error {
+	authority, err := NewAuthority()
 	if err != nil {
 		return err
 	}
-	key, err := x509.MarshalPKCS8PrivateKey(authority.PrivateKey)
+	certificate, key, err := EncodePair(authority)
 	if err != nil {
 		return err
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	content := append(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), certificatePEM(authority)...)
-	return atomicfile.Write(path, content, atomicfile.Options{})
+	return atomicfile.Write(path, append(key, certificate...), atomicfile.Options{})
+}
+
+// EncodePair returns a certificate and its private key in PEM.
+func EncodePair(c *tls.Certificate) (certificate, key []byte, err error) {
+	der, err := x509.MarshalPKCS8PrivateKey(c.PrivateKey)
+	return certificatePEM(c), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), err
 }
 
 func certificatePEM(c *tls.Certificate) []byte {
