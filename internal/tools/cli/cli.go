@@ -17,6 +17,7 @@ import (
 	"mcpttd/internal/tools/cli/doctorcmd"
 	"mcpttd/internal/tools/cli/initcmd"
 	"mcpttd/internal/tools/cli/keyscmd"
+	"mcpttd/internal/tools/cli/provisioncmd"
 	"mcpttd/internal/tools/cli/simcmd"
 	"mcpttd/internal/version"
 )
@@ -64,6 +65,8 @@ func Command() *cobra.Command {
 	)
 	section(root, "Set up and examine:",
 		initcmd.Command(),
+		provisioncmd.Provision(),
+		provisioncmd.Install(),
 		doctorcmd.Command(func(cmd *cobra.Command) string { return cmp.Or(namedSocket(cmd), client.DefaultSocket) }),
 		reloadCommand(),
 		asParent(keyscmd.Command(eraseKeys)),
