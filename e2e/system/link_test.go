@@ -37,6 +37,7 @@ func TestLinkService(t *testing.T) {
 		{"it sleeps until something changes, and cleans up through a second signal", linkSleepsAndCleansUp},
 		{"it takes the adapter from NetworkManager, keeps it and gives it back", linkUnderNetworkManager},
 		{"it starts when the adapter appears", linkFollowsItsAdapter},
+		{"a folder on the boot partition becomes the radio", bootInstallsAFolder},
 		{"it is purged", linkIsPurged},
 	})
 }
@@ -167,7 +168,7 @@ func linkFollowsItsAdapter(b board) {
 func linkIsPurged(b board) {
 	b.Run("systemctl start " + linkUnit + "; dpkg -P mcpttd")
 	contains(b.t, b.Run("iw dev wlan0 info; ! ip link show bat0"), "type managed")
-	if left := b.Run("find /etc /usr/lib /run/NetworkManager -name '*mcpttd-link*'"); left != "" {
+	if left := b.Run("find /etc /usr/lib /run/NetworkManager -name '*mcpttd-*'"); left != "" {
 		b.t.Errorf("a purge left:\n%s", left)
 	}
 }

@@ -17,7 +17,7 @@ import (
 
 // These modules are loaded at boot, each after those that it depends on.
 var (
-	modules     = []string{"virtio_mmio", "virtio_console", "evdev", "uinput", "uhid", "hid-generic", "snd-aloop"}
+	modules     = []string{"virtio_mmio", "virtio_console", "evdev", "uinput", "uhid", "hid-generic", "snd-aloop", "loop", "vfat", "nls_cp437", "nls_ascii"}
 	wifiModules = []string{"mac80211_hwsim", "batman-adv", "sch_prio"}
 )
 
