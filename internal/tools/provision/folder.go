@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"mcpttd/internal/config/settings"
 	"mcpttd/internal/tools/provision/kit"
@@ -32,15 +33,35 @@ func (f *fleet) folders() (all []*folder) {
 }
 
 // include copies in the file that a setting names by a relative path. An absolute one is the target machine's.
-func (f *fleet) include(into *folder, setting *settings.Part, name string) {
+// It reports whether the folder now has the file.
+func (f *fleet) include(into *folder, setting *settings.Part, name string) bool {
 	if setting.Text() == "" || filepath.IsAbs(setting.Text()) {
-		return
+		return false
 	}
 	var err error
 	if into.files[name], err = kit.Read(setting.Resolved); err != nil {
 		f.fail(f.at(setting.Source, "%v; name a file here to have it copied, or give its absolute path on the other machine", err))
 	}
 	setting.Words = []string{name}
+	return err == nil
+}
+
+// includeCapture is [fleet.include] for a recording that stands in for the
+// microphone. A radio starts without its microphone, so a missing one is no mistake.
+func (f *fleet) includeCapture(into *folder, setting *settings.Part) {
+	if setting == nil {
+		return
+	}
+	path, isWAV := strings.CutPrefix(setting.Resolved, "wav:")
+	if _, written, _ := strings.Cut(setting.Text(), ":"); !isWAV || filepath.IsAbs(strings.TrimSpace(written)) {
+		return
+	}
+	content, err := kit.Read(path)
+	if err != nil {
+		f.warn(f.at(setting.Source, "%v, so it is not copied; put it there, or give its absolute path on the radio", err).Error())
+		return
+	}
+	into.files[kit.Capture], setting.Words = content, []string{"wav:" + kit.Capture}
 }
 
 // isOurs reports whether a folder was made with these secrets.

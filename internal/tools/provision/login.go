@@ -1,6 +1,7 @@
 package provision
 
 import (
+	"bytes"
 	"cmp"
 	"net/netip"
 	"slices"
@@ -8,7 +9,9 @@ import (
 
 	"mcpttd/internal/config"
 	"mcpttd/internal/config/settings"
+	"mcpttd/internal/onnet/sipnet"
 	"mcpttd/internal/roster"
+	"mcpttd/internal/textfile"
 	"mcpttd/internal/tools/provision/kit"
 )
 
@@ -50,14 +53,37 @@ func (f *fleet) endpoints() (list []string) {
 // addLogin puts each secret in a file of its own, since the installed configuration is for all to read.
 func (f *fleet) addLogin(r *radio, c *settings.Part) {
 	network := c.Find("network")
-	servers := network.Find("server")
-	if servers == nil || len(servers.Words) == 0 {
-		return
+	if ca := network.Find("ca"); f.include(&r.folder, ca, kit.Authority) {
+		if _, err := sipnet.LoadRoots(ca.Resolved); err != nil {
+			f.fail(f.at(ca.Source, "%v", err))
+		}
 	}
-	f.include(&r.folder, network.Find("ca"), kit.Authority)
-	f.include(&r.folder, network.Find("password_file"), kit.Password)
-	f.include(&r.folder, network.Find("token_file"), kit.Token)
-	overTLS := slices.ContainsFunc(servers.Words, func(e string) bool { return strings.HasPrefix(e, "tls:") })
+	for _, name := range []string{kit.Password, kit.Token} { // each file is called after its setting
+		if file := network.Find(name + "_file"); f.include(&r.folder, file, name) && !isOneLine(r.files[name]) {
+			f.fail(f.at(file.Source, "%s does not hold one line of text; write the %s alone in it", file.Resolved, name))
+		}
+	}
+	if servers := network.Find("server"); servers != nil && len(servers.Words) > 0 {
+		f.supplyLogin(r, network, servers.Words)
+	}
+	for _, name := range []string{kit.Password, kit.Token} {
+		if secret := network.Find(name).Text(); secret != "" && network.Find(name+"_file") == nil {
+			network.Remove(name)
+			network.Set(name+"_file", name)
+			r.files[name] = []byte(secret + "\n")
+		}
+	}
+}
+
+func isOneLine(content []byte) bool {
+	text, err := textfile.Decode(content)
+	text = bytes.TrimRight(text, "\n")
+	return err == nil && len(text) > 0 && !bytes.ContainsRune(text, '\n')
+}
+
+// supplyLogin adds the fleet's authority and the user's password.
+func (f *fleet) supplyLogin(r *radio, network *settings.Part, servers []string) {
+	overTLS := slices.ContainsFunc(servers, func(e string) bool { return strings.HasPrefix(e, "tls:") })
 	if network.Find("ca") == nil && f.authority != nil && overTLS {
 		network.Set("ca", kit.Authority)
 		r.files[kit.Authority] = f.authority
@@ -70,12 +96,5 @@ func (f *fleet) addLogin(r *radio, c *settings.Part) {
 		network.Set("password", password)
 	} else if own == nil && r.user.Digests != (roster.Digests{}) {
 		f.fail(f.file.Mistake(&r.user.Digests, "a radio cannot log in with these; give the password in their place, or remove them to have one made"))
-	}
-	for _, name := range []string{kit.Password, kit.Token} { // each file is called after its setting
-		if secret := network.Find(name).Text(); secret != "" && network.Find(name+"_file") == nil {
-			network.Remove(name)
-			network.Set(name+"_file", name)
-			r.files[name] = []byte(secret + "\n")
-		}
 	}
 }

@@ -68,6 +68,8 @@ func TestEachMistakeIsListedOnceAtTheRostersLine(t *testing.T) {
 		{"[server]\ndomain = 'example.org'\n" + direct, ":1: server.listen: missing; add"},
 		{serverTable + direct + "[radio.network]\npassword = 'x'", ":17: radio.network.password: provision sets this"},
 		{serverTable + direct + "[radio.network]\nca = 'absent.pem'", ":17: radio.network.ca: stat "},
+		{serverTable + direct + "[radio.network]\nca = 'fleet.toml'", "fleet.toml holds no certificate"},
+		{serverTable + direct + "[radio.network]\ntoken_file = 'fleet.toml'", "fleet.toml does not hold one line"},
 		{serverTable + forAna("digests.md5 = '0123456789abcdef0123456789abcdef'"), ":7: user.digests: a radio cannot log in"},
 	} {
 		_, err := o.try(c.text)

@@ -210,6 +210,22 @@ func TestARostersOwnCertificateIsTrusted(t *testing.T) {
 	wantError(t, err, ":4: server.certificate: is for neither other.example")
 }
 
+func TestInputsBesideTheRosterAreCopied(t *testing.T) {
+	o := newOffice(t)
+	text := edit(direct, "[radio.audio]\n", "[radio.audio]\ncapture = 'WAV: in/voice.wav'\n") +
+		"[radio.network]\ntoken_file = 'in/token'\npassword = 'with no server'\n"
+	o.write("in/token", "a-token\n")
+	wantText(t, strings.Join(o.run(text).Warnings, "\n"), ":3: radio.audio.capture: stat "+o.path("in/voice.wav"))
+
+	o.write("in/voice.wav", "a voice")
+	o.changes(text, "ana", "ben", "cy")
+	must(t, os.RemoveAll(o.path("in")))
+	cfg, files := o.radio("ana"), o.files()
+	expect(t, "the microphone", cfg.Audio.Capture, "wav:"+o.path("kits/ana/microphone.wav"))
+	expect(t, "the copies", files["kits/ana/microphone.wav"]+", "+files["kits/ana/token"], "a voice, a-token\n")
+	expect(t, "the password in the configuration", cfg.Network.Password, "")
+}
+
 func TestRunningAgainChangesOnlyWhatTheRosterDid(t *testing.T) {
 	o := newOffice(t)
 	o.changes(direct, "ana", "ben", "cy")

@@ -79,6 +79,7 @@ func (f *fleet) planRadio(r *radio) error {
 	c.Set("security.identity", kit.Identity)
 	addPermissions(r.user, c)
 	c.Merge(r.given, "group", "contact")
+	f.includeCapture(&r.folder, c.Find("audio.capture"))
 	f.addLogin(r, c)
 	f.addGroups(r, c)
 	f.addContacts(r, c)

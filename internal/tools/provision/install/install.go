@@ -118,6 +118,8 @@ func (m Machine) stage(s *source) ([]byte, error) {
 	for part := range outline.All() {
 		if _, held := s.files[part.Text()]; held && part.Resolved != "" {
 			part.Words = []string{filepath.Join(s.keys, part.Text())}
+		} else if _, held := s.files[kit.Capture]; held && part.Key == "capture" {
+			part.Words = []string{"wav:" + filepath.Join(s.keys, kit.Capture)}
 		} else if part.Resolved != "" {
 			part.Words = []string{part.Resolved}
 		}

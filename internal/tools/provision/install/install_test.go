@@ -22,6 +22,7 @@ const fleet = `
 name = "it's #1 $(here)"
 [radio.audio]
 codec = "opus"
+capture = "wav:fleet.toml" # any file will do
 playback = "wav:heard.wav"
 [radio.network]
 server = "tcp://127.0.0.1"
@@ -138,6 +139,7 @@ func TestAFolderBecomesTheRadio(t *testing.T) {
 	b.expect("the card", slices.Sorted(maps.Keys(b.files("boot"))), "boot/config.txt", "boot/"+ReportFile)
 	b.expect("the radio", []string{string(cfg.User.ID), cfg.Audio.Playback, filepath.Dir(filepath.Dir(cfg.Groups[0].Keys)), files["etc/mcpttd/mcpttd.toml.old"]},
 		"sip:ana@example.org", "wav:"+b.path("state/heard.wav"), b.State, "# made by hand")
+	b.expect("the microphone", []string{cfg.Audio.Capture}, "wav:"+filepath.Join(filepath.Dir(cfg.Groups[0].Keys), "microphone.wav"))
 	b.expect("the commands", b.commands, "--no-block disable --now mcpttd-link@wlan1.service",
 		"enable mcpttd.service mcpttd-link@wlan0.service", "--no-block restart mcpttd.service mcpttd-link@wlan0.service")
 	if link := files["etc/mcpttd/link.conf"]; !strings.Contains(link, `name = "it's #1 $(here)"`) || !strings.Contains(link, "10.77.0.1/16") {

@@ -27,6 +27,7 @@ const (
 	Token     = "token"
 	Authority = "ca.pem"
 	LinkFile  = "link.conf"
+	Capture   = "microphone.wav"
 )
 
 // The files of the server's folder.
@@ -59,7 +60,7 @@ func GroupKeys(id monp.GroupID) string {
 // Owns reports whether provision gives files such a name. No other is ever read from a folder, or removed.
 func Owns(name string) bool {
 	return groupFile.MatchString(name) ||
-		slices.Contains([]string{Config, Identity, Password, Token, Authority, LinkFile, Roster, ServerIdentity, Certificate, PrivateKey}, name)
+		slices.Contains([]string{Config, Identity, Password, Token, Authority, LinkFile, Capture, Roster, ServerIdentity, Certificate, PrivateKey}, name)
 }
 
 // Heading starts each file of settings.
