@@ -138,6 +138,8 @@ func (f *fleet) identity(kms *keys.KMS, id monp.UserID) ([]byte, error) {
 func (f *fleet) password(u *roster.User) string {
 	own := f.secrets.Users[u.ID]
 	if u.Password != "" || u.Digests != (roster.Digests{}) || f.Server == nil {
+		own.Password = "" // it may have been replaced because it was lost, so it must not come back
+		f.secrets.Users[u.ID] = own
 		return u.Password
 	}
 	own.Password = cmp.Or(own.Password, rand.Text())

@@ -273,6 +273,17 @@ func TestRemovingAMemberRotatesThatGroupsKey(t *testing.T) {
 	}
 }
 
+func TestAReplacedPasswordDoesNotComeBack(t *testing.T) {
+	o := newOffice(t)
+	o.run(serverTable + direct)
+	lost := o.files()["kits/ana/password"]
+	o.changes(serverTable+edit(direct, ana, ana+"password = 'for the time being'\n"), "ana", "server")
+	o.changes(serverTable+direct, "ana", "server")
+	if o.files()["kits/ana/password"] == lost {
+		t.Error("the server takes the old password again")
+	}
+}
+
 func TestEachRadioKeepsAnAddressOfItsOwn(t *testing.T) {
 	o := newOffice(t)
 	expectAddresses := func(want map[string]string) {
