@@ -355,8 +355,8 @@ func TestInALargeFleetContactsAreThoseWhoShareAGroup(t *testing.T) {
 
 func TestNoNameLeadsOutOfItsFolder(t *testing.T) {
 	o := newOffice(t)
-	o.changes("[wifi]\n[radio.audio]\ncodec = 'opus'\n[[user]]\nid = '../a'\n[[user]]\nid = 'tel:+1'\n[[group]]\nid = '../Größe'\nmembers = ['../a', 'tel:+1']",
-		"%2E.%2Fa", "tel%3A+1")
+	o.changes("[wifi]\n[radio.audio]\ncodec = 'opus'\n[[user]]\nid = '../a'\n[[user]]\nid = '$tel:+1'\n[[group]]\nid = '../Größe'\nmembers = ['../a', '$tel:+1']",
+		"%2E.%2Fa", "%24tel%3A+1")
 	expect(t, "the key file's folder", filepath.Dir(o.radio("%2E.%2Fa").Groups[0].Keys), o.path("kits/%2E.%2Fa"))
 }
 

@@ -28,8 +28,8 @@ type radio struct {
 	address netip.Addr // on its link, if that is known
 }
 
-// notInFolderName is what FAT refuses in a name, and the dots that would hide a folder or lead out of it.
-var notInFolderName = regexp.MustCompile(`[/\\:*?"<>|]|^\.|\.$`)
+// notInFolderName is what FAT refuses in a name, and what would hide a folder from install or lead out of it.
+var notInFolderName = regexp.MustCompile(`[/\\:*?"<>|]|^[.$]|\.$`)
 
 const maxFolderName = 255
 
