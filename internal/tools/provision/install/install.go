@@ -10,11 +10,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/user"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"mcpttd/internal/atomicfile"
+	"mcpttd/internal/config"
 	"mcpttd/internal/config/settings"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/radio/daemon"
@@ -138,7 +141,10 @@ func (m Machine) stage(s *source) ([]byte, error) {
 	if err := os.WriteFile(trial, rendered.Text, 0o600); err != nil {
 		return nil, err
 	}
-	_, warnings, err := daemon.Check(trial)
+	cfg, warnings, err := daemon.Check(trial)
+	if err == nil {
+		err = m.checkAccess(s, cfg)
+	}
 	if mistakes, ok := errors.AsType[settings.Mistakes](err); ok {
 		for i, mistake := range mistakes {
 			mistakes[i].File, mistakes[i].Line = filepath.Join(s.dir, kit.Config), rendered.Trace(mistake).Line
@@ -149,6 +155,17 @@ func (m Machine) stage(s *source) ([]byte, error) {
 		s.notes = append(s.notes, "Warning: "+strings.ReplaceAll(w.String(), trial, filepath.Join(m.Etc, kit.Config)))
 	}
 	return rendered.Text, errors.Join(err, os.Remove(trial), os.Chown(s.keys, m.UID, m.GID), atomicfile.SyncFolder(m.State))
+}
+
+// checkAccess refuses files outside the folder that root can read, and the service cannot.
+func (m Machine) checkAccess(s *source, cfg *config.Config) (err error) {
+	account := &user.User{Username: daemon.ServiceUser, Uid: strconv.Itoa(m.UID), Gid: strconv.Itoa(m.GID)}
+	for _, problem := range daemon.UnreadableByService("", cfg, account) {
+		if !strings.Contains(problem, s.keys) { // those are about to be the service's
+			err = errors.Join(err, errors.New(problem))
+		}
+	}
+	return err
 }
 
 // put replaces a file in Etc. It keeps a copy of one that was made by hand.

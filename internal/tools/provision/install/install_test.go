@@ -171,6 +171,17 @@ func TestABadFolderChangesNothing(t *testing.T) {
 		"ana/link.conf:8: address":      func(b *board) { b.edit("boot/ana/link.conf", "0.1/16", "0.0/16") },
 		"several radios' folders":       func(b *board) { b.copyTo("boot/ben") },
 		"needs the packages iw":         func(b *board) { b.Has = func(string) bool { return false } },
+		"password is a symbolic link": func(b *board) {
+			b.must(errors.Join(os.Rename(b.path("boot/ana/password"), b.path("other")), os.Symlink(b.path("other"), b.path("boot/ana/password"))))
+		},
+		"holds over 20 MiB": func(b *board) {
+			b.must(os.Truncate(b.path("boot/ana/microphone.wav"), 1<<20))
+			b.edit("boot/ana/mcpttd.toml", " link.conf", strings.Repeat(" microphone.wav", 20))
+		},
+		"mcpttd.toml: no such file or directory; copy": func(b *board) { // only a group's key has come
+			b.must(errors.Join(os.RemoveAll(b.path("boot/ana")), os.Mkdir(b.path("boot/ana"), 0o755)))
+			b.write("boot/ana/group-crew-0.keys", "")
+		},
 		"mcpttd.toml.old": func(b *board) { // the link has been replaced by then
 			b.edit("boot/ana/link.conf", "channel = 6", "channel = 11")
 			b.edit("etc/mcpttd/mcpttd.toml", "# Made", "#")
@@ -192,6 +203,21 @@ func TestABadFolderChangesNothing(t *testing.T) {
 			t.Errorf("%s: something was changed", want)
 		}
 	}
+}
+
+func TestAFileThatOnlyRootCanReadIsRefused(t *testing.T) {
+	b := newBoard(t)
+	b.UID++
+	b.copyTo("boot/ana")
+	b.must(os.WriteFile(b.path("login"), []byte("not the service's"), 0o600))
+	b.edit("boot/ana/mcpttd.toml", "'password'", "'"+b.path("login")+"'")
+	if err := os.Chown(b.State, b.UID, b.GID); err != nil {
+		t.Skip("only root can install for another user")
+	}
+	if _, err := b.From(b.path("boot")); !strings.Contains(fmt.Sprint(err), "the service cannot read "+b.path("login")) {
+		t.Errorf("got %v", err)
+	}
+	b.expect("the commands", b.commands)
 }
 
 func TestOtherFoldersAreLeftAlone(t *testing.T) {

@@ -38,13 +38,8 @@ func findFolders(root string) (found []string, err error) {
 			return err
 		case err != nil || e.IsDir() && (strings.Count(name, "/") >= maxDepth || strings.ContainsAny(e.Name()[:1], ".$")):
 			return fs.SkipDir
-		case e.Name() != kit.Identity && e.Name() != kit.Config:
-			return nil
 		}
-		path := filepath.Join(root, name)
-		content, _ := kit.Read(path) // reading the folder reports this
-		// A configuration that was made by hand may be in use where it lies.
-		if (e.Name() == kit.Identity || kit.Fleet(content) != "") && !slices.Contains(found, filepath.Dir(path)) {
+		if path := filepath.Join(root, name); marksFolder(path) && !slices.Contains(found, filepath.Dir(path)) {
 			found = append(found, filepath.Dir(path))
 		}
 		return nil
@@ -55,7 +50,28 @@ func findFolders(root string) (found []string, err error) {
 	return found, nil
 }
 
+// marksFolder reports whether a file is one that only a radio's folder has.
+func marksFolder(path string) bool {
+	name := filepath.Base(path)
+	if name == kit.Config { // one that was made by hand may be in use where it lies
+		content, _ := kit.Read(path) // what cannot be read has no mark
+		return kit.Fleet(content) != ""
+	}
+	return name == kit.Identity || strings.HasPrefix(name, "group-") && kit.Owns(name)
+}
+
 const copyAgain = "copy the whole folder again, and eject the card before you take it out"
+
+// maxFolderSize fits a small board's memory, and a recording of the largest size.
+const maxFolderSize = 20 << 20
+
+// readFile refuses a link: root would hand its target to the service, and not erase it.
+func readFile(path string) ([]byte, error) {
+	if _, err := os.Readlink(path); err == nil {
+		return nil, fmt.Errorf("%s is a symbolic link", path)
+	}
+	return kit.Read(path)
+}
 
 func (m Machine) read(found []string) (*source, error) {
 	if len(found) > 1 {
@@ -63,7 +79,7 @@ func (m Machine) read(found []string) (*source, error) {
 	}
 	s := &source{dir: found[0], files: map[string][]byte{}}
 	path := filepath.Join(s.dir, kit.Config)
-	text, err := kit.Read(path)
+	text, err := readFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("%w; %s", err, copyAgain)
 	}
@@ -71,9 +87,13 @@ func (m Machine) read(found []string) (*source, error) {
 	if s.fleet = kit.Fleet(text); s.fleet == "" || len(names) == 0 || slices.ContainsFunc(names, func(name string) bool { return !kit.Owns(name) }) {
 		return nil, fmt.Errorf("%s lacks the first or last line that provision wrote; %s", path, copyAgain)
 	}
+	size := 0
 	for _, name := range names {
-		if s.files[name], err = kit.Read(filepath.Join(s.dir, name)); err != nil {
+		if s.files[name], err = readFile(filepath.Join(s.dir, name)); err != nil {
 			return nil, fmt.Errorf("%w; %s", err, copyAgain)
+		}
+		if size += len(s.files[name]); size > maxFolderSize {
+			return nil, fmt.Errorf("%s holds over %d MiB; %s", s.dir, maxFolderSize>>20, copyAgain)
 		}
 	}
 	// Relative paths start at the state, since the service can write nowhere else.
