@@ -2,7 +2,8 @@
 //
 // The keys go to a new folder under the service's state, where the radio can
 // erase them. Nothing uses them until the configuration is replaced, which is
-// one step. The source is erased last, so after a power cut the next boot starts again.
+// one step. The source is erased last, so after a power cut the next boot starts
+// again, or finishes erasing it.
 package install
 
 import (
@@ -30,6 +31,10 @@ const ReportFile = "mcpttd-install.txt"
 
 // keysPrefix starts the name of each folder of keys under the state.
 const keysPrefix = "provisioned-"
+
+// erasingMark is in an installed folder until its secrets are gone. It tells what
+// a power cut has left of one from a folder that was half copied.
+const erasingMark = "mcpttd-erasing"
 
 // Machine is where a radio is installed.
 type Machine struct {
@@ -61,12 +66,19 @@ func (m Machine) From(dir string) (string, error) {
 	if err == nil {
 		err = m.commit(s)
 	}
+	if _, unmarked := os.Lstat(filepath.Join(found[0], erasingMark)); err != nil && unmarked == nil && len(found) == 1 {
+		if err := eraseSource(found[0]); err != nil {
+			return "", errors.Join(err, report(err.Error()))
+		}
+		text := fmt.Sprintf("Erased the rest of %s, which was installed earlier. If you have copied a folder since, copy it again.\n", found[0])
+		return text, report(text)
+	}
 	if err != nil {
 		err = fmt.Errorf("NOT INSTALLED. The radio is as it was, and the folder still holds its secrets.\n%w", err)
 		return "", errors.Join(err, report(err.Error()))
 	}
 	err = errors.Join(m.startServices(s.link), m.eraseOtherKeys(s.keys))
-	if _, failure := kit.Erase(s.dir); err != nil || failure != nil {
+	if failure := eraseSource(s.dir); err != nil || failure != nil {
 		err = fmt.Errorf("%s is installed, but:\n%w", s.cfg.User.ID, errors.Join(err, failure))
 		return "", errors.Join(err, report(err.Error()))
 	}
@@ -78,6 +90,20 @@ func (m Machine) From(dir string) (string, error) {
 		text += note + "\n"
 	}
 	return text, report(text)
+}
+
+// eraseSource erases a folder that has been installed.
+func eraseSource(dir string) error {
+	mark := filepath.Join(dir, erasingMark)
+	_ = replace(mark, nil, 0) // on a full partition the secrets must go all the same
+	if _, err := kit.Erase(dir); err != nil {
+		return err
+	}
+	if err := os.RemoveAll(mark); err != nil {
+		return err
+	}
+	_ = os.Remove(dir) // it may hold other files, or be a mount point
+	return nil
 }
 
 // commit leaves the old set-up whole if it fails.

@@ -220,6 +220,25 @@ func TestAFileThatOnlyRootCanReadIsRefused(t *testing.T) {
 	b.expect("the commands", b.commands)
 }
 
+func TestTheNextBootErasesWhatAPowerCutLeft(t *testing.T) {
+	b := newBoard(t)
+	b.write("state/provisioned-1/.identity.keys.draft-123", "a secret")
+	b.copyTo("boot/ana")
+	b.boot()
+	if _, err := os.Stat(b.path("state/provisioned-1")); err == nil {
+		t.Error("the draft of a key file is still there")
+	}
+
+	installed := b.files("etc", "state")
+	b.write("boot/ana/"+erasingMark, "")
+	b.write("boot/ana/password", "the last to go")
+	b.boot()
+	b.expect("the card", slices.Sorted(maps.Keys(b.files("boot"))), "boot/"+ReportFile)
+	if b.commands != nil || !maps.Equal(b.files("etc", "state"), installed) {
+		t.Error("the radio was changed")
+	}
+}
+
 func TestOtherFoldersAreLeftAlone(t *testing.T) {
 	b := newBoard(t)
 	b.write("boot/radio/mcpttd.toml", "# made by hand, and perhaps in use")

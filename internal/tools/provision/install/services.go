@@ -8,6 +8,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"strconv"
+	"syscall"
 
 	"mcpttd/internal/radio/daemon"
 	"mcpttd/internal/radio/daemon/daemoncmd"
@@ -33,6 +34,7 @@ func This() (Machine, error) {
 			if output, err := exec.Command("systemctl", args...).CombinedOutput(); err != nil {
 				return fmt.Errorf("systemctl %q: %w: %s", args, err, output)
 			}
+			syscall.Sync() // systemctl does not, and an enabled unit must outlast the folder
 			return nil
 		},
 		Has: func(program string) bool {

@@ -57,7 +57,7 @@ func marksFolder(path string) bool {
 		content, _ := kit.Read(path) // what cannot be read has no mark
 		return kit.Fleet(content) != ""
 	}
-	return name == kit.Identity || strings.HasPrefix(name, "group-") && kit.Owns(name)
+	return name == kit.Identity || name == erasingMark || strings.HasPrefix(name, "group-") && kit.Owns(name)
 }
 
 const copyAgain = "copy the whole folder again, and eject the card before you take it out"

@@ -46,6 +46,7 @@ const maxFileSize = 16 << 20 // that of a roster
 var (
 	notPortable = regexp.MustCompile(`[^a-z0-9]+`)
 	groupFile   = regexp.MustCompile(`^group-[a-z0-9-]*\.keys$`)
+	draft       = regexp.MustCompile(`^\.(.+)\.draft-\d+$`) // what an interrupted write leaves
 	heading     = regexp.MustCompile(`(?m)^# Made by mcpttctl provision for fleet (\w+)\.`)
 	contents    = regexp.MustCompile(`(?m)^# The folder also holds:(.*)\. *$`)
 )
@@ -110,6 +111,9 @@ func Erase(dir string, except ...string) (erased []string, err error) {
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
 		name := strings.TrimPrefix(e.Name(), "._") // macOS adds such a twin to each file on FAT
+		if match := draft.FindStringSubmatch(name); match != nil {
+			name = match[1]
+		}
 		// A link is not followed: root erases folders that the radio's user can write to.
 		if e.Type().IsRegular() && Owns(name) && !slices.Contains(except, name) {
 			erased, err = append(erased, e.Name()), errors.Join(err, keys.Erase(filepath.Join(dir, e.Name())))
