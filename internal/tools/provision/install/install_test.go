@@ -180,7 +180,7 @@ func TestABadFolderChangesNothing(t *testing.T) {
 		},
 		"mcpttd.toml: no such file or directory; copy": func(b *board) { // only a group's key has come
 			b.must(errors.Join(os.RemoveAll(b.path("boot/ana")), os.Mkdir(b.path("boot/ana"), 0o755)))
-			b.write("boot/ana/group-crew-0.keys", "")
+			b.write("boot/ana/group-crew-0123abcd.keys", "")
 		},
 		"mcpttd.toml.old": func(b *board) { // the link has been replaced by then
 			b.edit("boot/ana/link.conf", "channel = 6", "channel = 11")
@@ -242,6 +242,7 @@ func TestTheNextBootErasesWhatAPowerCutLeft(t *testing.T) {
 func TestOtherFoldersAreLeftAlone(t *testing.T) {
 	b := newBoard(t)
 	b.write("boot/radio/mcpttd.toml", "# made by hand, and perhaps in use")
+	b.write("boot/radio/group-crew.keys", "likewise")
 	b.copyTo("boot/.Trashes/ana")
 	before := b.files(".")
 	if report := b.boot(); report != "" || !maps.Equal(b.files("."), before) {

@@ -45,7 +45,7 @@ const maxFileSize = 16 << 20 // that of a roster
 
 var (
 	notPortable = regexp.MustCompile(`[^a-z0-9]+`)
-	groupFile   = regexp.MustCompile(`^group-[a-z0-9-]*\.keys$`)
+	groupFile   = regexp.MustCompile(`^group-[a-z0-9-]*-[0-9a-f]{8}\.keys$`)
 	draft       = regexp.MustCompile(`^\.(.+)\.draft-\d+$`) // what an interrupted write leaves
 	heading     = regexp.MustCompile(`(?m)^# Made by mcpttctl provision for fleet (\w+)\.`)
 	contents    = regexp.MustCompile(`(?m)^# The folder also holds:(.*)\. *$`)
