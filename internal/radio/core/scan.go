@@ -69,7 +69,9 @@ func (r *Radio) scan() {
 		}
 		t := Talker{Session: c.ID, SSRC: c.holder.SSRC, User: c.talker(), Gain: 100}
 		if echo != nil {
-			t.Echo = Source{echo.ID, echo.holder.SSRC}
+			if t.Echo = (Source{echo.ID, echo.holder.SSRC}); c.claim.Origin != 0 && echo.claim.Origin == 0 {
+				t.User = echo.talker()
+			}
 			if echo == best {
 				c = echo
 			}

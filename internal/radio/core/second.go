@@ -243,6 +243,8 @@ func stateAfter(reason api.Reason) secondState {
 	switch reason {
 	case reasonBusy, reasonQueueFull, reasonDropped, reasonPreEmpted, reasonCollision, reasonCarried:
 		return secondBehind
+	case reasonUnanswered: // its service joins the call anew
+		return secondIdle
 	default:
 		return secondRefused
 	}

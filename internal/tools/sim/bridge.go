@@ -71,10 +71,11 @@ func (r *Radio) sendCarried(to *core.Session, in *Packet) {
 		r.violated("it sends %s's voice back to the service that it came from", in.Talker.Name)
 	case call.Floor != api.HasPermission:
 		r.violated("it carries %s's voice without the floor", in.Talker.Name)
-	case call.Talker != in.Talker.Config.User.ID && !r.world.isBridge(call.Talker) && in.From == in.Talker && !r.world.isBridge(in.From.Config.User.ID):
-		r.violated("it carries %s's voice as %s's", in.Talker.Name, call.Talker)
 	case slices.Contains(r.gate.sessions(), to.ID):
 		r.violated("it carries %s's voice and sends its own in one session", in.Talker.Name)
+	case r.callIn(api.ViaDirect, to.Group).CallType == api.Broadcast: // voice that no message has named passes for the originator's
+	case call.Talker != in.Talker.Config.User.ID && !r.world.isBridge(call.Talker) && in.From == in.Talker && !r.world.isBridge(in.From.Config.User.ID):
+		r.violated("it carries %s's voice as %s's", in.Talker.Name, call.Talker)
 	}
 	out := r.voicePacket(to.ID)
 	out.Talker, out.Frame, out.csrc = in.Talker, in.Frame, cmp.Or(in.csrc, in.SSRC)

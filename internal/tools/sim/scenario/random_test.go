@@ -181,6 +181,7 @@ func (g *generator) checkHeardByAll(talker string) {
 // runRandomScenarios returns how many listeners were checked to play a user in distress.
 func runRandomScenarios(t *testing.T, write func(rand.Source) string, first, count uint64) (heard int) {
 	t.Helper()
+	t.Parallel()
 	if *onlySeed != 0 {
 		first, count = *onlySeed, 1
 	}

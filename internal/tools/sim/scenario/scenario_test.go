@@ -4,6 +4,7 @@ import (
 	"embed"
 	"io/fs"
 	"path"
+	"runtime/debug"
 	"strings"
 	"testing"
 
@@ -12,6 +13,12 @@ import (
 
 //go:embed testdata/*.txt
 var scenarioFiles embed.FS
+
+// TestMain lets the heap grow: thousands of short runs would spend a fifth of their time collecting a small one.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(1000)
+	m.Run()
+}
 
 // standards are the comments with which a scenario claims clauses, as in "# TS 24.379: 10.2.2.4.2.1".
 var standards = []string{"Draft", "TS 24.379", "TS 24.380"}
