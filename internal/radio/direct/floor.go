@@ -228,6 +228,9 @@ func (c *channel) notify(n floor.Notice) {
 
 func (c *channel) updateHolder() {
 	ssrc, user, present := c.talker()
+	if present && user == "" && c.isBroadcast() { // a guess, which a bridge does not pass on
+		user = c.call.Originator
+	}
 	unannounced := ssrc == c.originator || user == "" && c.claimOf(ssrc).isRelayed()
 	h := core.FloorHolder{Present: present, Talking: present && !unannounced, SSRC: ssrc, User: user}
 	if old := c.holder(); present && (!old.Present || old.SSRC != ssrc) {

@@ -158,8 +158,6 @@ func (c *channel) talker() (ssrc uint32, user monp.UserID, present bool) {
 		user = c.Peer
 	case known.isRelayed():
 		user = known.user
-	case name == "" && c.isBroadcast():
-		user = c.call.Originator
 	default:
 		user = monp.UserID(name)
 	}

@@ -73,7 +73,6 @@ func (r *Radio) sendCarried(to *core.Session, in *Packet) {
 		r.violated("it carries %s's voice without the floor", in.Talker.Name)
 	case slices.Contains(r.gate.sessions(), to.ID):
 		r.violated("it carries %s's voice and sends its own in one session", in.Talker.Name)
-	case r.callIn(api.ViaDirect, to.Group).CallType == api.Broadcast: // voice that no message has named passes for the originator's
 	case call.Talker != in.Talker.Config.User.ID && !r.world.isBridge(call.Talker) && in.From == in.Talker && !r.world.isBridge(in.From.Config.User.ID):
 		r.violated("it carries %s's voice as %s's", in.Talker.Name, call.Talker)
 	}
