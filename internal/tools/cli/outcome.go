@@ -88,7 +88,7 @@ func callOutcome(role api.AmbientRole) judge {
 			return e.Via != api.ViaNetwork, ""
 		case e.Kind == api.EventCallEnded:
 			hungUp := e.Reason == "left" && e.Text == ""
-			return placed || slices.Contains(failures, e.Reason), when(!hungUp, phrase.Why(e))
+			return placed || slices.Contains(failures, e.Reason), phrase.When(!hungUp, phrase.Why(e))
 		default:
 			return e.Kind == api.EventCallStarted || e.Kind == api.EventCallRinging, ""
 		}
@@ -96,7 +96,7 @@ func callOutcome(role api.AmbientRole) judge {
 }
 
 func requestOutcome(e api.Event) (bool, string) {
-	return e.Kind == api.EventRequestAnswered, when(e.Reason != api.ReasonAllowed, phrase.Why(e))
+	return e.Kind == api.EventRequestAnswered, phrase.When(e.Reason != api.ReasonAllowed, phrase.Why(e))
 }
 
 func cancelOutcome(e api.Event) (bool, string) {
@@ -124,7 +124,7 @@ func aliasOutcome(alias string, want api.AliasState) judge {
 // textOutcome judges the text that sent will hold once the radio has taken it.
 func textOutcome(sent *api.Text) judge {
 	return func(e api.Event) (bool, string) {
-		return e.TextID != "" && e.TextID == sent.ID, when(e.Kind == api.EventTextFailed, phrase.Why(e))
+		return e.TextID != "" && e.TextID == sent.ID, phrase.When(e.Kind == api.EventTextFailed, phrase.Why(e))
 	}
 }
 

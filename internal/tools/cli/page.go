@@ -80,10 +80,3 @@ func (p *page) table(empty string, rows int, headings ...string) {
 func words(list ...string) string {
 	return strings.Join(slices.DeleteFunc(list, func(s string) bool { return s == "" }), ", ")
 }
-
-func when(condition bool, text string) string {
-	if condition {
-		return text
-	}
-	return ""
-}

@@ -38,7 +38,7 @@ func (p *page) serverGroups(groups []api.ServerGroup) {
 			call, floor = fmt.Sprintf("%s, %d in it", g.CallType, len(g.Participants)), "floor free"
 		}
 		if g.Talker != "" {
-			floor = words(p.User(g.Talker)+" is talking", when(len(g.Queue) > 0, "queue: "+p.Users(g.Queue)))
+			floor = words(p.User(g.Talker)+" is talking", phrase.When(len(g.Queue) > 0, "queue: "+p.Users(g.Queue)))
 		}
 		p.row(p.Group(g.ID), string(g.Type), strconv.Itoa(len(g.Affiliated)), call, floor)
 	}
@@ -47,10 +47,10 @@ func (p *page) serverGroups(groups []api.ServerGroup) {
 func (p *page) serverPrivate(calls []api.ServerPrivate) {
 	p.row("CALLER", "CALLEE", "STATE", "CALL", "FLOOR")
 	for _, c := range calls {
-		p.row(p.User(c.Caller), cmp.Or(when(c.Callee != "", p.User(c.Callee)), "first to answer"),
-			cmp.Or(when(c.InCall, string(api.StateInCall)), string(api.StateRinging)),
-			words(string(c.CallType), when(c.Ambient, "ambient listening"), when(c.Duplex, "full duplex")),
-			cmp.Or(when(c.Talker != "", p.User(c.Talker)+" is talking"), "-"))
+		p.row(p.User(c.Caller), cmp.Or(phrase.When(c.Callee != "", p.User(c.Callee)), "first to answer"),
+			cmp.Or(phrase.When(c.InCall, string(api.StateInCall)), string(api.StateRinging)),
+			words(string(c.CallType), phrase.When(c.Ambient, "ambient listening"), phrase.When(c.Duplex, "full duplex")),
+			cmp.Or(phrase.When(c.Talker != "", p.User(c.Talker)+" is talking"), "-"))
 	}
 }
 
@@ -61,7 +61,7 @@ func (p *page) serverUsers(users []api.ServerUser) {
 		for _, id := range u.Groups {
 			groups = append(groups, p.Group(id))
 		}
-		p.row(p.User(u.ID), cmp.Or(when(u.Registered, "registered"), "not registered"), cmp.Or(u.Address, "-"), cmp.Or(words(groups...), "-"), p.userNotes(u))
+		p.row(p.User(u.ID), cmp.Or(phrase.When(u.Registered, "registered"), "not registered"), cmp.Or(u.Address, "-"), cmp.Or(words(groups...), "-"), p.userNotes(u))
 	}
 }
 
@@ -71,17 +71,17 @@ func (p *page) userNotes(u api.ServerUser) string {
 		notes = append(notes, "as "+p.Alias(id))
 	}
 	return words(append(notes, strings.TrimSpace(phrase.At(u.Position)),
-		when(u.WaitingTexts == 1, "1 text waits"), when(u.WaitingTexts > 1, fmt.Sprint(u.WaitingTexts, " texts wait")),
-		when(u.FloorProtected, "floor control protected"), when(u.PreEstablished, "session ready"))...)
+		phrase.When(u.WaitingTexts == 1, "1 text waits"), phrase.When(u.WaitingTexts > 1, fmt.Sprint(u.WaitingTexts, " texts wait")),
+		phrase.When(u.FloorProtected, "floor control protected"), phrase.When(u.PreEstablished, "session ready"))...)
 }
 
 func (p *page) serverCounters(c api.ServerCounters) {
-	some := func(n uint64, what string) string { return when(n > 0, fmt.Sprint(n, " ", what)) }
+	some := func(n uint64, what string) string { return phrase.When(n > 0, fmt.Sprint(n, " ", what)) }
 	traffic := func(t api.Traffic) string {
 		return words(fmt.Sprintf("%d sent, %d received", t.Sent, t.Received), some(t.SendFailed, "not sent"), some(t.Dropped, "dropped"))
 	}
 	p.row("Logins", words(fmt.Sprint(c.Logins, " accepted"), some(c.LoginsRefused, "refused")))
-	p.row("Calls", words(fmt.Sprint(c.Calls, " started"), some(c.CallsRefused, "refused"), when(c.TalkBursts == 1, "1 talk burst"), when(c.TalkBursts > 1, fmt.Sprint(c.TalkBursts, " talk bursts"))))
+	p.row("Calls", words(fmt.Sprint(c.Calls, " started"), some(c.CallsRefused, "refused"), phrase.When(c.TalkBursts == 1, "1 talk burst"), phrase.When(c.TalkBursts > 1, fmt.Sprint(c.TalkBursts, " talk bursts"))))
 	p.row("Texts", fmt.Sprint(c.Texts, " accepted"))
 	p.row("Alerts", fmt.Sprint(c.Alerts, " raised"))
 	p.row("SIP", words(traffic(c.SIP), some(c.ConnectionsRefused, "connections refused")))

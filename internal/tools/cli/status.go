@@ -35,7 +35,7 @@ func (p *page) radio(s api.Status) {
 	if !s.HasLink() {
 		services = ": network only"
 	}
-	p.row(string(s.User) + services + when(s.PTT, ", PTT down"))
+	p.row(string(s.User) + services + phrase.When(s.PTT, ", PTT down"))
 	if network := phrase.Network(s.Network); network != "" {
 		p.row("Network: " + network)
 	}
@@ -65,18 +65,18 @@ func (p *page) radio(s api.Status) {
 func (p *page) calls(s api.Status) {
 	p.row("  GROUP", "STATE", "CALL", "FLOOR", "NOTES")
 	for _, g := range s.Groups {
-		p.call(cmp.Or(when(g.Selected, "* "), "  ")+g.Name, g.PlainState(), g.Call,
-			phrase.Via(s, g), when(phrase.Unaffiliated(s, g), "not affiliated"), when(g.Bridge != "", "bridge "+string(g.Bridge)),
-			when(g.PlainState() == api.StateLeft, "not listening"), when(g.Muted, "muted"), when(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
+		p.call(cmp.Or(phrase.When(g.Selected, "* "), "  ")+g.Name, g.PlainState(), g.Call,
+			phrase.Via(s, g), phrase.When(phrase.Unaffiliated(s, g), "not affiliated"), phrase.When(g.Bridge != "", "bridge "+string(g.Bridge)),
+			phrase.When(g.PlainState() == api.StateLeft, "not listening"), phrase.When(g.Muted, "muted"), phrase.When(g.Volume != 100, fmt.Sprintf("volume %d%%", g.Volume)))
 	}
 	for _, c := range s.Private {
-		p.call("  @"+p.Peer(c), c.PlainState(), c.Call, p.Ambient(c), when(s.Network.Server != "" && c.Via != "", "via "+string(c.Via)),
-			when(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
+		p.call("  @"+p.Peer(c), c.PlainState(), c.Call, p.Ambient(c), phrase.When(s.Network.Server != "" && c.Via != "", "via "+string(c.Via)),
+			phrase.When(c.Duplex, "full duplex"), strings.TrimSpace(phrase.At(c.Position)))
 	}
 }
 
 func (p *page) call(name string, state api.PlainState, c api.Call, notes ...string) {
-	notes = append(notes, string(c.Codec), when(c.Protected, "protected"), when(len(c.Queue) > 0, "queue: "+p.Users(c.Queue)))
+	notes = append(notes, string(c.Codec), phrase.When(c.Protected, "protected"), phrase.When(len(c.Queue) > 0, "queue: "+p.Users(c.Queue)))
 	p.row(name, string(state), cmp.Or(string(c.CallType), "-"), cmp.Or(p.Activity(c)+phrase.At(c.TalkerPosition), "-"), words(notes...))
 }
 
@@ -84,18 +84,18 @@ func (p *page) health(s api.Status) {
 	a := s.Audio
 	p.row("Audio", fmt.Sprintf("volume %d%%, microphone %.0f dBFS, speaker %.0f dBFS, delay %.0f ms", a.Volume, a.MicrophoneDB, a.SpeakerDB, a.DelayMS))
 	for _, t := range s.Talkers {
-		p.row("Heard", p.User(t.User)+when(t.Group != "", " in "+p.Group(t.Group))+": "+phrase.Quality(t.Reception))
+		p.row("Heard", p.User(t.User)+phrase.When(t.Group != "", " in "+p.Group(t.Group))+": "+phrase.Quality(t.Reception))
 	}
 	for _, in := range s.Inputs {
-		p.row("Input", in.Name+": "+cmp.Or(when(!in.Present, "absent"), when(in.Active, "active"), "idle"))
+		p.row("Input", in.Name+": "+cmp.Or(phrase.When(!in.Present, "absent"), phrase.When(in.Active, "active"), "idle"))
 	}
 	if s.Position != nil {
 		p.row("Position", phrase.Place(s.Position))
 	}
 	c := s.Counters
-	counts := []string{fmt.Sprintf("%d sent, %d received", c.Sent, c.Received), when(c.SendFailed > 0, fmt.Sprintf("%d not sent", c.SendFailed))}
+	counts := []string{fmt.Sprintf("%d sent, %d received", c.Sent, c.Received), phrase.When(c.SendFailed > 0, fmt.Sprintf("%d not sent", c.SendFailed))}
 	for _, drop := range c.Dropped.ByCause() {
-		counts = append(counts, when(drop.Count > 0, fmt.Sprintf("%d dropped (%s)", drop.Count, strings.ReplaceAll(drop.Cause, "_", " "))))
+		counts = append(counts, phrase.When(drop.Count > 0, fmt.Sprintf("%d dropped (%s)", drop.Count, strings.ReplaceAll(drop.Cause, "_", " "))))
 	}
 	p.row("Datagrams", words(counts...))
 }
@@ -104,7 +104,7 @@ func peersCommand() *cobra.Command {
 	return report("peers", "List who has been heard, where and when", (*client.Client).Peers, func(p *page, peers []api.Peer) {
 		p.table("Nobody has been heard yet.", len(peers), "USER", "NAME", "ADDRESS", "GROUP", "HEARD")
 		for _, peer := range peers {
-			p.row(string(peer.User), cmp.Or(peer.Name, "-"), cmp.Or(when(peer.Address.IsValid(), peer.Address.String()), "-"),
+			p.row(string(peer.User), cmp.Or(peer.Name, "-"), cmp.Or(phrase.When(peer.Address.IsValid(), peer.Address.String()), "-"),
 				cmp.Or(p.Group(peer.Group), "-"), phrase.Ago(peer.LastHeard, time.Now()))
 		}
 	})

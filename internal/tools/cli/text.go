@@ -63,7 +63,7 @@ func textListCommand() *cobra.Command {
 			p.table("No texts.", len(texts), "TIME", "FROM", "TO", "STATE", "TEXT")
 			for _, t := range texts {
 				p.row(t.Time.Local().Format(time.DateTime), p.User(t.From), p.Recipient(t),
-					words(p.Progress(t), when(t.Protected, "protected")), t.Text+phrase.At(t.Position))
+					words(p.Progress(t), phrase.When(t.Protected, "protected")), t.Text+phrase.At(t.Position))
 			}
 		})
 }

@@ -213,3 +213,11 @@ func Ago(then, now time.Time) string {
 		return fmt.Sprintf("%d d ago", d/(24*time.Hour))
 	}
 }
+
+// When returns the text if the condition holds.
+func When(condition bool, text string) string {
+	if condition {
+		return text
+	}
+	return ""
+}

@@ -6,6 +6,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/tools/phrase"
 )
 
 // banners are what needs a radio's user. Calls come first, so that many alerts cannot hide one that rings.
@@ -38,7 +39,7 @@ func (r radio) alertBanners() (all []banner) {
 		if a.User == r.User {
 			all = slices.Insert(all, 0, banner{
 				Tone: alarm, Title: "Your alert stands in " + r.names.Group(a.Group),
-				Detail:  cmp.Or(when(len(a.AcknowledgedBy) > 0, "Acknowledged by "+r.names.Users(a.AcknowledgedBy)), "Not acknowledged yet"),
+				Detail:  cmp.Or(phrase.When(len(a.AcknowledgedBy) > 0, "Acknowledged by "+r.names.Users(a.AcknowledgedBy)), "Not acknowledged yet"),
 				Buttons: []button{{Label: "Hold to cancel", Request: request{Action: api.AlertCancel, Group: string(a.Group)}, Hold: true}},
 			})
 		}

@@ -60,11 +60,11 @@ func newBoard(names phrase.Names, s api.ServerStatus, now time.Time) *board {
 		}
 	}
 	b.Totals = tags(tag{fmt.Sprintf("%d of %d registered", registered, len(s.Users)), good},
-		tag{when(len(s.Alerts) > 0, count(len(s.Alerts), "alert")), alarm})
+		tag{phrase.When(len(s.Alerts) > 0, count(len(s.Alerts), "alert")), alarm})
 	return b
 }
 
-func count(n int, thing string) string { return fmt.Sprint(n, " ", thing, when(n != 1, "s")) }
+func count(n int, thing string) string { return fmt.Sprint(n, " ", thing, phrase.When(n != 1, "s")) }
 
 func serverCalls(names phrase.Names, s api.ServerStatus) []call {
 	state := func(talker monp.UserID, inCall bool, otherwise string) tag {
@@ -80,13 +80,13 @@ func serverCalls(names phrase.Names, s api.ServerStatus) []call {
 	calls := []call{}
 	for _, g := range s.Groups {
 		calls = append(calls, call{names.Group(g.ID), state(g.Talker, g.InCall, "No call"), tags(urgency(g.CallType)), dots(
-			fmt.Sprint(len(g.Affiliated), " affiliated"), when(g.InCall, fmt.Sprint(len(g.Participants), " in the call")),
-			when(len(g.Queue) > 0, "queue: "+names.Users(g.Queue))), g.CallType.Urgency()})
+			fmt.Sprint(len(g.Affiliated), " affiliated"), phrase.When(g.InCall, fmt.Sprint(len(g.Participants), " in the call")),
+			phrase.When(len(g.Queue) > 0, "queue: "+names.Users(g.Queue))), g.CallType.Urgency()})
 	}
 	for _, c := range s.Private {
-		callee := cmp.Or(when(c.Callee == "", "first to answer"), names.User(c.Callee))
+		callee := cmp.Or(phrase.When(c.Callee == "", "first to answer"), names.User(c.Callee))
 		calls = append(calls, call{names.User(c.Caller) + " to " + callee, state(c.Talker, c.InCall, "Ringing"), tags(urgency(c.CallType)),
-			dots("Private call", when(c.Ambient, "ambient listening"), when(c.Duplex, "full duplex")), c.CallType.Urgency()})
+			dots("Private call", phrase.When(c.Ambient, "ambient listening"), phrase.When(c.Duplex, "full duplex")), c.CallType.Urgency()})
 	}
 	// Only peril or an emergency moves a row, so that the list stays still in ordinary traffic.
 	rank := func(c call) api.Urgency { return max(c.urgency, api.UrgencyPrivate) }
@@ -114,7 +114,7 @@ func serverUsers(names phrase.Names, s api.ServerStatus, now time.Time) []user {
 		u.Position = newer(alertAt, u.Position)
 		switch row := newUser(names, u, now); {
 		case inDistress:
-			row.State = tag{"Alert" + when(talking[u.ID], ", talking") + when(!u.Registered, ", not registered"), alarm}
+			row.State = tag{"Alert" + phrase.When(talking[u.ID], ", talking") + phrase.When(!u.Registered, ", not registered"), alarm}
 			distressed = append(distressed, row)
 		case talking[u.ID]:
 			row.State = tag{"Talking", good}
@@ -153,10 +153,10 @@ func newUser(names phrase.Names, u api.ServerUser, now time.Time) user {
 		aliases = append(aliases, names.Alias(id))
 	}
 	row := user{
-		ID: string(u.ID), Name: names.User(u.ID) + when(aliases != nil, " ("+strings.Join(aliases, ", ")+")"),
+		ID: string(u.ID), Name: names.User(u.ID) + phrase.When(aliases != nil, " ("+strings.Join(aliases, ", ")+")"),
 		Registered: u.Registered, Position: u.Position, Place: phrase.Place(u.Position),
-		Detail: dots(strings.Join(groups, ", "), when(u.Registered && groups == nil, "Not affiliated"),
-			when(u.WaitingTexts > 0, count(u.WaitingTexts, "text")+" waiting")),
+		Detail: dots(strings.Join(groups, ", "), phrase.When(u.Registered && groups == nil, "Not affiliated"),
+			phrase.When(u.WaitingTexts > 0, count(u.WaitingTexts, "text")+" waiting")),
 	}
 	if u.Position != nil && !u.Position.Time.IsZero() {
 		row.Place = dots(row.Place, phrase.Ago(u.Position.Time, now))

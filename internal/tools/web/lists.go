@@ -33,7 +33,7 @@ type text struct {
 func (r radio) people(peers []api.Peer, now time.Time) []person {
 	people := []person{}
 	for _, p := range peers {
-		heard := "Heard " + phrase.Ago(p.LastHeard, now) + when(p.Group != "", " in "+r.names.Group(p.Group))
+		heard := "Heard " + phrase.Ago(p.LastHeard, now) + phrase.When(p.Group != "", " in "+r.names.Group(p.Group))
 		people = append(people, person{string(p.User), r.names.User(p.User), heard})
 	}
 	slices.SortFunc(people, func(a, b person) int { return cmp.Compare(a.Name, b.Name) })
@@ -47,13 +47,13 @@ func (r radio) texts(kept []api.Text) []text {
 		for i, line := range lines {
 			lines[i] = printable.Line(line)
 		}
-		heading := r.names.User(t.From) + " to " + cmp.Or(when(t.Group == "", "you"), r.names.Recipient(t))
+		heading := r.names.User(t.From) + " to " + cmp.Or(phrase.When(t.Group == "", "you"), r.names.Recipient(t))
 		if t.Outgoing {
 			heading = "To " + r.names.Recipient(t)
 		}
 		texts = append(texts, text{
 			ID: t.ID, Time: t.Time, Heading: heading, Body: strings.Join(lines, "\n"),
-			Note:     dots(phrase.Place(t.Position), when(t.Outgoing, r.names.Progress(t)), printable.Line(t.Failure)),
+			Note:     dots(phrase.Place(t.Position), phrase.When(t.Outgoing, r.names.Progress(t)), printable.Line(t.Failure)),
 			Outgoing: t.Outgoing, Unread: !t.Outgoing && !t.Read, Failed: t.Failure != "",
 		})
 	}

@@ -101,7 +101,7 @@ func (r radio) display() display {
 	if private == nil {
 		d := r.call(g.Call, g.PlainState())
 		d.Target = r.names.Group(g.ID)
-		d.Tags = append(d.Tags, tags(tag{Text: when(g.Muted, "Muted"), Tone: caution}, tag{Text: sentence(phrase.Via(r.Status, g))})...)
+		d.Tags = append(d.Tags, tags(tag{Text: phrase.When(g.Muted, "Muted"), Tone: caution}, tag{Text: sentence(phrase.Via(r.Status, g))})...)
 		return d
 	}
 	d := r.call(private.Call, private.PlainState())
@@ -118,7 +118,7 @@ func (r radio) display() display {
 func (r radio) call(c api.Call, state api.PlainState) display {
 	activity := r.activity(c, state)
 	d := display{Headline: activity.Text, Tone: activity.Tone}
-	d.Tags = tags(urgency(c.CallType), tag{Text: cmp.Or(when(c.Protected, "Protected"), when(c.CallType != "", "Not protected"))})
+	d.Tags = tags(urgency(c.CallType), tag{Text: cmp.Or(phrase.When(c.Protected, "Protected"), phrase.When(c.CallType != "", "Not protected"))})
 	var quality string
 	switch c.Floor {
 	case api.HasPermission:
@@ -132,7 +132,7 @@ func (r radio) call(c api.Call, state api.PlainState) display {
 		d.Buttons = []button{{Label: "Leave the queue", Request: request{Action: api.PTTWithdraw}}}
 	default:
 	}
-	d.Detail = dots(phrase.Place(c.TalkerPosition), quality, when(len(c.Queue) > 0, "queue: "+r.names.Users(c.Queue)))
+	d.Detail = dots(phrase.Place(c.TalkerPosition), quality, phrase.When(len(c.Queue) > 0, "queue: "+r.names.Users(c.Queue)))
 	return d
 }
 
@@ -170,9 +170,9 @@ func (r radio) group(g api.GroupStatus) group {
 	return group{
 		ID: string(g.ID), Name: r.names.Group(g.ID), Selected: g.Selected, Volume: g.Volume, Buttons: buttons,
 		State: r.activity(g.Call, g.PlainState()),
-		Tags: tags(urgency(g.CallType), tag{Text: when(g.Muted, "Muted")},
-			tag{when(phrase.Unaffiliated(r.Status, g), "Not affiliated"), caution},
-			tag{Text: when(g.Bridge != "", "Bridge "+printable.Line(string(g.Bridge)))}),
+		Tags: tags(urgency(g.CallType), tag{Text: phrase.When(g.Muted, "Muted")},
+			tag{phrase.When(phrase.Unaffiliated(r.Status, g), "Not affiliated"), caution},
+			tag{Text: phrase.When(g.Bridge != "", "Bridge "+printable.Line(string(g.Bridge)))}),
 	}
 }
 

@@ -76,7 +76,7 @@ type entry struct {
 }
 
 func newEntry(id int, names phrase.Names, e api.Event) entry {
-	made := entry{ID: id, Time: e.Time, Where: when(e.Group != "" || e.Peer != "", names.Where(e)), Text: names.Event(e)}
+	made := entry{ID: id, Time: e.Time, Where: phrase.When(e.Group != "" || e.Peer != "", names.Where(e)), Text: names.Event(e)}
 	switch e.Kind {
 	case api.EventAlert:
 		made.Tone = alarm
@@ -118,14 +118,7 @@ func alertBanner(names phrase.Names, a api.Alert) banner {
 // sentence gives a capital to words that do not start with a name.
 func sentence(words string) string {
 	first, size := utf8.DecodeRuneInString(words)
-	return when(size > 0, printable.Line(string(unicode.ToUpper(first))+words[size:]))
-}
-
-func when(condition bool, words string) string {
-	if condition {
-		return words
-	}
-	return ""
+	return phrase.When(size > 0, printable.Line(string(unicode.ToUpper(first))+words[size:]))
 }
 
 // dots joins the parts that are not empty.

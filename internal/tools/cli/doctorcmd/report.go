@@ -12,6 +12,7 @@ import (
 
 	"mcpttd/internal/api"
 	"mcpttd/internal/printable"
+	"mcpttd/internal/tools/phrase"
 )
 
 const (
@@ -55,14 +56,6 @@ func section(title string, rows [][]string) [][]string {
 	return append([][]string{{title}}, each(rows, func(row []string) []string { return append([]string{""}, row...) })...)
 }
 
-// when returns the text if the condition holds.
-func when(condition bool, text string) string {
-	if condition {
-		return text
-	}
-	return ""
-}
-
 func list(items ...string) string {
 	return strings.Join(slices.DeleteFunc(items, func(s string) bool { return s == "" }), ", ")
 }
@@ -78,7 +71,7 @@ func (r report) rows() [][]string {
 		section("LEDs", each(r.LEDs, named.row)),
 		each(r.Unlisted, func(why string) []string { return []string{"Not listed: " + why} }),
 		r.Network.rows(),
-		[][]string{{}, {"The radio is " + when(!r.Running, "not ") + "running."}},
+		[][]string{{}, {"The radio is " + phrase.When(!r.Running, "not ") + "running."}},
 	)
 	if r.Levels != nil {
 		rows = append(rows, r.Levels.rows()...)
@@ -93,7 +86,7 @@ func (r report) rows() [][]string {
 		rows = append(rows, []string{"Nothing is wrong."})
 	}
 	if !r.Running {
-		rows = append(rows, []string{"Only a running radio can check " + when(r.Network != nil, "the server, its certificate, the login, ") + "the firewall and the other radios."})
+		rows = append(rows, []string{"Only a running radio can check " + phrase.When(r.Network != nil, "the server, its certificate, the login, ") + "the firewall and the other radios."})
 	}
 	return rows
 }
@@ -102,23 +95,25 @@ func (n named) row() []string { return []string{n.Name, n.Problem} }
 
 func (i netInterface) row() []string {
 	return []string{i.Name, list(append(each(i.Addresses, netip.Prefix.String),
-		when(i.Wireless, "Wi-Fi"), when(i.PowerSave, "power saving"), i.Problem)...)}
+		phrase.When(i.Wireless, "Wi-Fi"), phrase.When(i.PowerSave, "power saving"), i.Problem)...)}
 }
 
 func (c card) row() []string {
 	return []string{"alsa:" + c.ID, list(c.Description,
-		when(c.Capture, "capture"+choice(c.CaptureDevices)), when(c.Playback, "playback"+choice(c.PlaybackDevices)),
-		when(c.USBPort != "", "also alsa:usb:"+c.USBPort), c.Problem)}
+		phrase.When(c.Capture, "capture"+choice(c.CaptureDevices)), phrase.When(c.Playback, "playback"+choice(c.PlaybackDevices)),
+		phrase.When(c.USBPort != "", "also alsa:usb:"+c.USBPort), c.Problem)}
 }
 
 // choice gives the numbers that may follow a card's name, if there are several.
-func choice(devices []int) string { return when(len(devices) > 1, fmt.Sprint(" devices ", devices)) }
+func choice(devices []int) string {
+	return phrase.When(len(devices) > 1, fmt.Sprint(" devices ", devices))
+}
 
 func (c chip) rows() [][]string {
 	rows := [][]string{{list(c.Name, c.Path, c.Problem)}}
 	cells := make([]string, len(c.Lines))
 	for offset, l := range c.Lines {
-		cells[offset] = fmt.Sprintf("%3d %s%s", offset, cmp.Or(l.Name, "-"), when(l.Used, " ["+cmp.Or(l.Consumer, "in use")+"]"))
+		cells[offset] = fmt.Sprintf("%3d %s%s", offset, cmp.Or(l.Name, "-"), phrase.When(l.Used, " ["+cmp.Or(l.Consumer, "in use")+"]"))
 	}
 	for chunk := range slices.Chunk(cells, linesInARow) {
 		rows = append(rows, chunk)
@@ -130,11 +125,11 @@ func (d inputDevice) row() []string {
 	shown := d.Keys[:min(len(d.Keys), keysShown)]
 	more := len(d.Keys) - len(shown)
 	return []string{strconv.Quote(d.Name), d.Path,
-		list(strings.Join(shown, " ")+when(more > 0, fmt.Sprintf(" and %d more", more)), when(d.Wheel, "wheel"), d.Problem)}
+		list(strings.Join(shown, " ")+phrase.When(more > 0, fmt.Sprintf(" and %d more", more)), phrase.When(d.Wheel, "wheel"), d.Problem)}
 }
 
 func (c cm108) row() []string {
-	return []string{c.Path, list(when(c.USBPort != "", "usb:"+c.USBPort), c.Name, c.Problem)}
+	return []string{c.Path, list(phrase.When(c.USBPort != "", "usb:"+c.USBPort), c.Name, c.Problem)}
 }
 
 func (l levels) rows() [][]string {
@@ -143,11 +138,11 @@ func (l levels) rows() [][]string {
 		parts = append(parts, fmt.Sprintf("microphone %.0f dBFS", *l.MicrophoneDB))
 	}
 	for _, in := range l.Inputs {
-		parts = append(parts, in.Name+" "+cmp.Or(when(!in.Present, "absent"), when(in.Active, "ACTIVE"), "idle"))
+		parts = append(parts, in.Name+" "+cmp.Or(phrase.When(!in.Present, "absent"), phrase.When(in.Active, "ACTIVE"), "idle"))
 	}
 	return [][]string{{"Levels: " + cmp.Or(list(parts...), "no sound card or input is open")}}
 }
 
 func (k keyChange) rows() [][]string {
-	return [][]string{{k.Key + " " + cmp.Or(when(k.Down, "down"), "up")}}
+	return [][]string{{k.Key + " " + cmp.Or(phrase.When(k.Down, "down"), "up")}}
 }
