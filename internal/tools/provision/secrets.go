@@ -13,9 +13,9 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"mcpttd/internal/atomicfile"
 	"mcpttd/internal/printable"
 	"mcpttd/internal/textfile"
+	"mcpttd/internal/tools/provision/kit"
 	"mcpttd/media/keys"
 	"mcpttd/monp"
 )
@@ -141,10 +141,5 @@ func write(path string, content []byte) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	atomicfile.RemoveDrafts(path)
-	// Some shared folders cannot be synced, and the file is written all the same.
-	if err := atomicfile.Write(path, content, atomicfile.Options{}); !errors.Is(err, atomicfile.ErrFolderSync) {
-		return err
-	}
-	return nil
+	return kit.Write(path, content, 0)
 }

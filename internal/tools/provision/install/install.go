@@ -56,7 +56,7 @@ func (m Machine) From(dir string) (string, error) {
 		for line := range strings.Lines(text) {
 			lines = append(lines, printable.Line(strings.TrimSuffix(line, "\n"))+"\r\n") // for Notepad
 		}
-		return replace(filepath.Join(dir, ReportFile), []byte(strings.Join(lines, "")), 0)
+		return kit.Write(filepath.Join(dir, ReportFile), []byte(strings.Join(lines, "")), 0)
 	}
 	if err := report("The installation was interrupted. It starts again at the next boot."); err != nil {
 		return "", fmt.Errorf("nothing was installed, since the secrets could not be removed from %s afterwards: %w", dir, err)
@@ -95,7 +95,7 @@ func (m Machine) From(dir string) (string, error) {
 // eraseSource erases a folder that has been installed.
 func eraseSource(dir string) error {
 	mark := filepath.Join(dir, erasingMark)
-	_ = replace(mark, nil, 0) // on a full partition the secrets must go all the same
+	_ = kit.Write(mark, nil, 0) // on a full partition the secrets must go all the same
 	if _, err := kit.Erase(dir); err != nil {
 		return err
 	}
@@ -159,7 +159,7 @@ func (m Machine) stage(s *source) ([]byte, error) {
 	}
 	for name, content := range s.files {
 		path := filepath.Join(s.keys, name)
-		if err := errors.Join(replace(path, content, 0o600), os.Chown(path, m.UID, m.GID)); err != nil {
+		if err := errors.Join(kit.Write(path, content, 0o600), os.Chown(path, m.UID, m.GID)); err != nil {
 			return nil, err
 		}
 	}
@@ -200,24 +200,15 @@ func (m Machine) put(s *source, name string, content []byte) (undo func() error,
 	old, err := os.ReadFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return func() error { return os.Remove(path) }, replace(path, content, 0o644)
+		return func() error { return os.Remove(path) }, kit.Write(path, content, 0o644)
 	case err == nil && kit.Fleet(old) == "":
-		err = replace(path+".old", old, 0o600)
+		err = kit.Write(path+".old", old, 0o600)
 		s.notes = append(s.notes, fmt.Sprintf("The former %s is kept as %s.old.", name, path))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return func() error { return replace(path, old, 0o644) }, replace(path, content, 0o644)
-}
-
-// replace counts a file as written once it is in place.
-func replace(path string, content []byte, mode fs.FileMode) error {
-	atomicfile.RemoveDrafts(path)
-	if err := atomicfile.Write(path, content, atomicfile.Options{Mode: mode}); !errors.Is(err, atomicfile.ErrFolderSync) {
-		return err
-	}
-	return nil
+	return func() error { return kit.Write(path, old, 0o644) }, kit.Write(path, content, 0o644)
 }
 
 // eraseOtherKeys erases what earlier installations left.

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpttd/internal/atomicfile"
 	"mcpttd/internal/config"
 	"mcpttd/internal/textfile"
 	"mcpttd/media/keys"
@@ -103,6 +104,16 @@ func Read(path string) ([]byte, error) {
 	}
 	defer f.Close()
 	return io.ReadAll(f)
+}
+
+// Write replaces a file, with the mode as in [atomicfile.Options]. It counts the
+// file as written once it is in place, since some shared folders cannot be synced.
+func Write(path string, content []byte, mode os.FileMode) error {
+	atomicfile.RemoveDrafts(path)
+	if err := atomicfile.Write(path, content, atomicfile.Options{Mode: mode}); !errors.Is(err, atomicfile.ErrFolderSync) {
+		return err
+	}
+	return nil
 }
 
 // Erase overwrites and removes the files that provision makes, but for some. It
