@@ -80,12 +80,11 @@ func (c *Channel) nextBurst() {
 }
 
 func (c *Channel) noteCopy(twin *Channel) {
-	if twin == nil {
-		c.claim = c.presentClaim()
+	if c.claim = c.presentClaim(); twin == nil {
 		return
 	}
 	now, theirs := c.radio.now.Mono, twin.presentClaim()
-	if c.claim = c.presentClaim(); c.claim.Origin != 0 && c.claim.Origin == theirs.SSRC {
+	if c.claim.Origin != 0 && c.claim.Origin == theirs.SSRC {
 		c.named = cmp.Or(theirs.User, c.named)
 	}
 	switch {
